@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import compress, takewhile
+from itertools import takewhile, zip_longest
 
 from frr_flexalgo.compute.carrying import announcements
 from frr_flexalgo.compute.ends import Ends, check_ends
 from frr_flexalgo.compute.graph import Graph
 from frr_flexalgo.compute.names import Names
 from frr_flexalgo.compute.prefixes import PrefixTable
-from frr_flexalgo.compute.protection import protected_routes
+from frr_flexalgo.compute.protection import Backups
 from frr_flexalgo.compute.routes import Routing
 from frr_flexalgo.compute.rows import Mask
 from frr_flexalgo.compute.segment_routing import as_hosts_see, labelled_routes
@@ -55,27 +55,35 @@ class Analysis:
         self._tables: dict[tuple[tuple[View, ...], bool], PrefixTable] = {}
         self._known_ends: dict[tuple[View, ...], Ends] = {}
         self._local_views: tuple[View, ...] = ()
-        follows = earlier and all(map(_same_names, earlier._graphs, self._graphs))
-        self.names: Names = earlier.names if earlier and follows else Names(topology)
-        if topology.local is not None:
-            self._local_views = views = self.views(topology.local)
-            if earlier and follows:
-                table = earlier.table(earlier._local_views)
-                self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
+        same_names = earlier and all(map(_same_names, earlier._graphs, self._graphs))
+        self.names: Names = earlier.names if earlier and same_names else Names(topology)
+        if topology.local is None:
+            return
+        if earlier and [v.graph.area.name for v in earlier._local_views] == [
+            area.name for area in topology.areas if topology.local in area.routers
+        ]:
+            views = self._new_views(topology.local, earlier._local_views)
+            table = earlier.table(earlier._local_views)
+            self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
+        else:
+            views = self._new_views(topology.local)
+        self._local_views = views
 
     def views(self, root: RouterId, area: str | None = None) -> tuple[View, ...]:
         """The areas that `root` is in, or the named one, as it sees them."""
-        if self._local_views and (root, area) == (self.source.local, None):
-            return self._local_views
+        is_local = self._local_views and root == self.source.local
+        views = self._local_views if is_local else self._new_views(root)
+        if area is None:
+            return views
+        if found := tuple(view for view in views if view.graph.area.name == _area_name(area)):
+            return found
+        known = ", ".join(view.graph.area.name for view in views if view.graph.area.name) or "none"
+        raise NotFoundError(f'{self.names.of[root]} is not in an area "{area}"; it has: {known}')
+
+    def _new_views(self, root: RouterId, earlier: Sequence[View] = ()) -> tuple[View, ...]:
         graphs = [graph for graph in self._graphs if root in graph.area.routers]
         reached = {graph: graph.reached_by_igp(graph.index[root]) for graph in graphs}
-        if area is not None:
-            known = ", ".join(graph.area.name for graph in graphs if graph.area.name) or "none"
-            graphs = [graph for graph in graphs if graph.area.name == _area_name(area)]
-            if not graphs:
-                name = self.names.of[root]
-                raise NotFoundError(f'{name} is not in an area "{area}"; it has: {known}')
-        return tuple(self._view(graph, reached) for graph in graphs)
+        return tuple(self._view(graph, reached, old) for graph, old in zip_longest(graphs, earlier))
 
     def overview(self, router: str | None = None) -> list[View]:
         """Every area: as the vantage sees it, or else as its own largest part does."""
@@ -141,23 +149,23 @@ class Analysis:
         views = self.views(root)
         if dataplane == Dataplane.SR_MPLS:
             return labelled_routes(root, views, self.names.of, algorithm)
-        origins = self.table(views, locators=dataplane == Dataplane.SRV6).origins
-        routing = Routing(root, views, origins, self.names.of, dataplane, algorithm)
+        table = self.table(views, locators=dataplane == Dataplane.SRV6)
+        routing = Routing(root, views, table.origins, self.names.of, dataplane, algorithm)
+        settings = self.policy(root).protection
         if dataplane == Dataplane.SRV6:
-            return protected_routes(routing, {}, offline=False)
-        settings = (
-            dict.fromkeys(FLEX_ALGORITHMS, protection)
-            if protection
-            else self.policy(root).protection
-        )
+            settings = {}
+        elif protection:
+            settings = dict.fromkeys(FLEX_ALGORITHMS, protection)
         # Where protection is only assumed, so is the far end's readiness for a tunnel.
-        return protected_routes(
-            routing, settings, offline=self.source.local is None or bool(protection)
-        )
+        offline = self.source.local is None or bool(protection)
+        return Backups(routing, table, settings, offline=offline).routes()
 
-    def routing(self, root: RouterId) -> Routing:
+    def routing(self, root: RouterId, earlier: Routing | None = None) -> Routing:
+        """`earlier` is the local router's, in the analysis that this one follows."""
         views = self.views(root)
-        return Routing(root, views, self.table(views).origins, self.names.of)
+        table = self.table(views)
+        earlier = None if table.touched is None else earlier
+        return Routing(root, views, table.origins, self.names.of, earlier=earlier)
 
     def announcements(
         self, root: RouterId, routing: Routing | None = None
@@ -296,14 +304,14 @@ class Analysis:
         largest = graph.largest_part()
         return next(router for router in graph.area.routers if router in largest)
 
-    def _view(self, graph: Graph, reached: dict[Graph, Mask]) -> View:
+    def _view(self, graph: Graph, reached: dict[Graph, Mask], earlier: View | None) -> View:
         """The other topologies of a level have a say in its election."""
         levels = (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
         kin = [g for g in reached if g is not graph and g.area.kind is graph.area.kind in levels]
         key = (graph, b"".join(reached[g].tobytes() for g in (graph, *kin)))
         if key not in self._views:
-            voters = [router for g in kin for router in compress(g.routers, reached[g].tolist())]
-            self._views[key] = View(graph, reached[graph], self.names.of, voters)
+            voters = [g.router(node) for g in kin for node in g.nodes.definers if reached[g][node]]
+            self._views[key] = View(graph, reached[graph], self.names.of, voters, earlier)
         return self._views[key]
 
     def table(self, views: tuple[View, ...], *, locators: bool = False) -> PrefixTable:
@@ -313,7 +321,7 @@ class Analysis:
 
 
 def _outline(topology: Topology) -> object:
-    return topology.local, [(a.name, a.kind, a.domain_wide.keys()) for a in topology.areas]
+    return topology.local, [(a.name, a.kind) for a in topology.areas]
 
 
 def _same_names(before: Graph, after: Graph) -> bool:
@@ -321,7 +329,11 @@ def _same_names(before: Graph, after: Graph) -> bool:
         routers = (graph.area.routers[node] for node in after.changed if node >= 0)
         return [(router.hostname, router.aliases) for router in routers]
 
-    return before.index is after.index and naming(before) == naming(after)
+    return (
+        before.index is after.index
+        and before.area.domain_wide.keys() == after.area.domain_wide.keys()
+        and naming(before) == naming(after)
+    )
 
 
 def _area_name(word: str) -> str:

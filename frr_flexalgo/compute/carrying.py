@@ -17,13 +17,23 @@ from frr_flexalgo.model.topology import (
 )
 
 
+def carries(routing: Routing) -> bool:
+    """Whether the root passes prefixes from one area to another."""
+    return _has_two_levels(routing) or (
+        routing.is_border
+        and not all(view.graph.area.routers[routing.root].overload for view in routing.views)
+    )
+
+
+def _has_two_levels(routing: Routing) -> bool:
+    return AreaKind.LEVEL_1 in routing.kinds and AreaKind.LEVEL_2 in routing.kinds
+
+
 def announcements(
     routing: Routing, table: PrefixTable, policy: Policy
 ) -> dict[str | None, Announcement]:
     """For each of the root's areas, by name."""
-    two_levels = {AreaKind.LEVEL_1, AreaKind.LEVEL_2} <= set(routing.kinds)
-    drained = all(view.graph.area.routers[routing.root].overload for view in routing.views)
-    if not (routing.is_border or two_levels) or (drained and not two_levels):
+    if not carries(routing):
         return {
             view.graph.area.name: Announcement(view.joined(routing.root)) for view in routing.views
         }
@@ -32,7 +42,7 @@ def announcements(
         [*routing.ways.values(), *filter(None, contested)],
         key=lambda way: way.origin.advertised.prefix,
     )
-    if two_levels:
+    if _has_two_levels(routing):
         return {
             view.graph.area.name: _into_level(area, ways, routing, policy)
             for area, view in enumerate(routing.views)

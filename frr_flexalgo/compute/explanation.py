@@ -49,7 +49,7 @@ def pruned_links(
 ) -> list[PrunedLink]:
     """Those to and from routers that take no part are left out."""
     pruned = view.pruned(algorithm, dataplane)
-    alive = view.graph.nodes(view.reached, segments=True)[view.graph.source]
+    alive = view.graph.nodes.widened(view.reached, segments=True)[view.graph.source]
     return [x for x in _described(pruned, alive, names) if x.rule != NOT_PARTICIPATING]
 
 

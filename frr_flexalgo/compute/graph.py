@@ -2,136 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
-from itertools import compress
-from operator import attrgetter, is_not
-from typing import cast
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import cache, cached_property, lru_cache
+from operator import attrgetter
+from typing import Literal, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from frr_flexalgo.compute.edges import Listed
+from frr_flexalgo.compute.nodes import Nodes, changed_nodes
 from frr_flexalgo.compute.rows import Column, Costs, Indices, Mask, Rows
 from frr_flexalgo.model.ids import NodeId
-from frr_flexalgo.model.topology import (
-    MAX_LINK_METRIC,
-    Area,
-    Link,
-    Metric,
-    Participation,
-    Router,
-    generic_type,
-)
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Area, Link, Metric, Router, generic_type
+
+G = TypeVar("G", bound=np.generic)
 
 
 class Graph:
-    """Nodes are the routers in order of ID, then the segments. Edges are sorted by their ends.
-
-    Each segment is two nodes: one entered by routers that follow aliases and one by those that
-    do not. Both lead to every member, so an edge's source alone tells what its sender can see.
-    """
+    """Edges are sorted by their ends."""
 
     def __init__(self, area: Area, earlier: Graph | None = None) -> None:
-        """What has not changed since `earlier` is taken from it, if it has the same nodes."""
+        """What has not changed since `earlier` is taken from it."""
         self.area = area
-        changed = None if earlier is None else _changed(earlier.area, area)
-        self.changed: list[NodeId] = changed or []
-        """Since `earlier`. It means something only if the two share their `index`."""
-        if earlier is None or changed is None:
-            self._read_all()
+        self.changed: list[NodeId] = changed_nodes(earlier.area, area) if earlier else []
+        self.same_edges = False
+        """Since `earlier`, nothing has changed that pruning or SPF look at."""
+        self._was: Indices | None = None
+        if earlier is None:
+            self.nodes = Nodes.of(area)
+            self._listed = Listed.of(area, self.nodes)
         else:
-            self._read_changes(earlier)
-        first_segment = len(self.routers)
-        self.size: int = first_segment + 2 * len(area.segments)
-        self.is_router: Mask = np.arange(self.size) < first_segment
-        self.overloaded = self.nodes(self._routers.numbers(_OVERLOAD) > 0)
-        self.follows_aliases = self.nodes(self._routers.numbers(_FOLLOWS_ALIASES) > 0)
-        self.follows_aliases[first_segment::2] = True
-
-        self._row, self.source, self.target = self._two_way_edges()
-        self.links: Sequence[Link] = cast(Sequence[Link], self._links.items[self._row])
-        self.from_router: Mask = self.is_router[self.source]
-        self._metrics: dict[str, Costs] = {}
-
-    def _read_all(self) -> None:
-        area = self.area
-        self.routers: list[Router] = [area.routers[router] for router in sorted(area.routers)]
-        self.index: dict[NodeId, int] = {r.id: i for i, r in enumerate(self.routers)}
-        for position, segment in enumerate(sorted(area.segments)):
-            self.index[segment] = len(self.routers) + 2 * position
-        self._routers: Rows[Router] = Rows(self.routers)
-        links, self._near, self._far = self._listed_by(self.index)
-        self._links: Rows[Link] = Rows(links)
-
-    def _read_changes(self, earlier: Graph) -> None:
-        self.index = index = earlier.index
-        routers = [self.area.routers[node] for node in self.changed if node >= 0]
-        picks = np.arange(len(earlier.routers))
-        picks[[index[router.id] for router in routers]] = len(picks) + np.arange(len(routers))
-        self._routers = earlier._routers.changed(routers, picks)
-        self.routers = self._routers.items.tolist()
-
-        stale = np.zeros(earlier.size, dtype=bool)
-        stale[[index[node] for node in self.changed]] = True
-        links, near, far = self._listed_by(self.changed)
-        picks = np.flatnonzero(np.concatenate([~stale[earlier._near], np.ones(len(links), bool)]))
-        self._links = earlier._links.changed(links, picks)
-        self._near = np.concatenate([earlier._near, near])[picks]
-        self._far = np.concatenate([earlier._far, far])[picks]
-
-    def _listed_by(self, nodes: Iterable[NodeId]) -> tuple[list[Link], Indices, Indices]:
-        """The links of these nodes that lead to another node, with both their ends."""
-        area, index = self.area, self.index
-        links, near, far = [], [], []
-        for node in nodes:
-            listed = (
-                area.routers[node].links if node >= 0 else [Link(r, 0) for r in area.segments[node]]
+            self.nodes, self._was = earlier.nodes.after(area, self.changed)
+            self.same_edges = self.nodes is earlier.nodes and all(
+                node >= 0 and area.routers[node].links == earlier.area.routers[node].links
+                for node in self.changed
             )
-            for link in listed:
-                if link.to in index and link.to != node:
-                    links.append(link)
-                    near.append(index[node])
-                    far.append(index[link.to])
-        return links, np.array(near, dtype=np.intp), np.array(far, dtype=np.intp)
+            self._listed = earlier._listed if self.same_edges else self._listed_after(earlier)
+        nodes = self.nodes
+        self.index, self.size, self.is_router = nodes.index, nodes.size, nodes.is_router
+        self.overloaded = nodes.overloaded
+        self._links: Rows[Link] = self._listed.links
+        self._row, self.source, self.target = self._listed.edges(nodes)
+        self.links: Rows[Link] = self._links.picked(self._row)
+        self._metrics: dict[str, Costs] = {}
+        self._usable: tuple[int, Mask] | None = None
 
-    def _two_way_edges(self) -> tuple[Indices, Indices, Indices]:
-        """Each edge's row among the listed links, its source and its target."""
-        near, far, size = self._near, self._far, self.size
-        # Both directions of a link get neighbouring keys, so one sort brings them together.
-        keys = 2 * (np.minimum(near, far) * size + np.maximum(near, far)) + (near > far)
-        present = np.sort(keys)
-        pairs = present[:-1][np.diff(present) == 1]
-        two_way = pairs[pairs & 1 == 0] >> 1
-        if 2 * len(two_way) == len(keys):
-            row = np.arange(len(keys))
-        else:
-            row = np.flatnonzero(np.isin(keys >> 1, two_way))
-        source, target = near[row], far[row]
-        if self.area.segments:
-            target += ~self.is_router[target] & ~self.follows_aliases[source]
-            twins = ~self.is_router[source]
-            row = np.concatenate([row, row[twins]])
-            target = np.concatenate([target, target[twins]])
-            source = np.concatenate([source, source[twins] + 1])
-        order = np.argsort(source * size + target, kind="stable")
-        return row[order], source[order], target[order]
+    def _listed_after(self, earlier: Graph) -> Listed:
+        now_at = None
+        if self._was is not None:
+            now_at = np.full(earlier.size + 1, -1)
+            now_at[self._was] = np.arange(len(self._was))
+        return earlier._listed.after(self.area, self.nodes, self.changed, now_at)
 
-    def nodes(self, routers: list[bool] | Mask, *, segments: bool = False) -> Mask:
-        """Widen a value for each router to one for each node."""
-        mask = np.full(self.size, segments)
-        mask[: len(self.routers)] = routers
-        return mask
+    def renumbered(self, values: NDArray[G], fill: float) -> NDArray[G]:
+        """A value for each node of `earlier`, along the last axis, as one for each node here."""
+        if self._was is None:
+            return values
+        padding = np.full((*values.shape[:-1], 1), fill, dtype=values.dtype)
+        return np.concatenate((values, padding), axis=-1)[..., self._was]
+
+    def router(self, node: int) -> Router:
+        return self.area.routers[self.nodes.ids[node]]
+
+    @cached_property
+    def routers(self) -> list[Router]:
+        return list(map(self.area.routers.__getitem__, self.nodes.ids[: self.nodes.router_count]))
+
+    @cached_property
+    def from_router(self) -> Mask:
+        return self.is_router[self.source]
 
     def edges_from(self, node: int) -> range:
-        first, last = np.searchsorted(self.source, [node, node + 1]).tolist()
-        return range(first, last)
+        return range(self._starts.item(node), self._starts.item(node + 1))
+
+    @cached_property
+    def _starts(self) -> NDArray[np.int32]:
+        return _row_starts(self.source, self.size)
 
     def metric(self, kind: str) -> Costs:
         """Each edge's metric of this kind, or NaN where the link has none."""
         if kind not in self._metrics:
             values = self._links.numbers(_METRIC_READERS.get(kind) or _generic(kind))[self._row]
-            values[~self.from_router] = 0
+            if self.area.segments:
+                values[self._starts[self.nodes.router_count] :] = 0
             self._metrics[kind] = values
         return self._metrics[kind]
 
@@ -172,93 +129,110 @@ class Graph:
         )
 
     @cached_property
-    def listed(self) -> Mask:
-        return self._links.numbers(_LISTED)[self._row] > 0
-
-    @property
-    def participation(self) -> Column[Participation]:
-        return self._routers.column(_PARTICIPATION)
-
-    @property
-    def through_companion(self) -> Column[Participation]:
-        return self._routers.column(_THROUGH_COMPANION)
-
-    def routers_with(self, attribute: str, among: Mask) -> list[Router]:
-        """Those of which this attribute is true."""
-        found: list[Router] = self._routers.items[
-            among & (self._routers.numbers(_has(attribute)) > 0)
-        ].tolist()
-        return found
+    def unlisted(self) -> Mask | None:
+        """The edges that their router's sidecar does not list, if there are any."""
+        listed = self._links.numbers(_LISTED)
+        return None if np.count_nonzero(listed) == len(listed) else listed[self._row] == 0
 
     @cached_property
     def open_to_igp(self) -> Mask:
         return self.metric(Metric.IGP) < MAX_LINK_METRIC
 
     @cached_property
+    def all_open_to_igp(self) -> bool:
+        return int(np.count_nonzero(self.open_to_igp)) == len(self.links)
+
+    @cached_property
     def between_parts(self) -> Mask:
         """The edges whose ends do not reach each other in the base IGP."""
-        if self.open_to_igp.all():
-            return ~self.open_to_igp
-        _, part = connected_components(self.matrix(self.open_to_igp), connection="strong")
+        part = self.parts(self.open_to_igp, "strong")
         between: Mask = part[self.source] != part[self.target]
         return between
 
-    def matrix(self, edges: Mask, weights: Costs | None = None) -> csr_array[np.float64]:
-        """These edges for scipy, with the cheapest of parallel ones.
+    def parts(self, edges: Mask, connection: Literal["weak", "strong"]) -> NDArray[np.int32]:
+        """A label for each node, shared by those that these edges connect."""
+        ends = (self.source[edges], self.target[edges])
+        matrix = csr_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
+        return connected_components(matrix, connection=connection)[1]
 
-        Built from its parts, since scipy's constructors drop zero weights and sum duplicates.
-        """
-        picks = np.flatnonzero(edges)
-        data = np.ones(len(picks)) if weights is None else weights[picks]
-        if self._has_parallel_edges and len(picks):
-            keys = self.source[picks] * self.size + self.target[picks]
-            first = np.flatnonzero(np.diff(keys, prepend=-1))
-            picks, data = picks[first], np.minimum.reduceat(data, first)
-        starts = np.zeros(self.size + 1, dtype=np.int32)
-        np.cumsum(np.bincount(self.source[picks], minlength=self.size), out=starts[1:])
-        parts = (data, self.target[picks].astype(np.int32), starts)
-        return csr_array(parts, shape=(self.size, self.size))
+    def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
+        """For Dijkstra: the cheapest of parallel edges, and an infinite weight on all others."""
+        data = np.where(edges, weights, np.inf)
+        if self._parallel is None:
+            return _matrix(data, self._targets, self._starts)
+        first, targets, starts = self._parallel
+        return _matrix(np.minimum.reduceat(data, first), targets, starts)
+
+    def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
+        """For each start, the nodes that these edges lead to."""
+        # An edge that is left out becomes a loop, so that the rows stay as they are.
+        targets = np.where(edges, self._targets, self._sources)
+        matrix = _matrix(self.metric(Metric.IGP), targets, self._starts)
+        reached = np.zeros((len(starts), self.size), dtype=bool)
+        for row, start in enumerate(starts):
+            reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
+        return reached
 
     @cached_property
-    def _has_parallel_edges(self) -> bool:
-        return not np.diff(self.source * self.size + self.target).all()
+    def _sources(self) -> NDArray[np.int32]:
+        return self.source.astype(np.int32)
+
+    @cached_property
+    def _targets(self) -> NDArray[np.int32]:
+        return self.target.astype(np.int32)
+
+    @cached_property
+    def _parallel(self) -> tuple[Indices, NDArray[np.int32], NDArray[np.int32]] | None:
+        """If any edges are parallel: the first of each group, and the groups as a matrix has them."""
+        differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
+        if np.count_nonzero(differs) == len(differs):
+            return None
+        first = np.concatenate(([True], differs)).nonzero()[0]
+        return first, self._targets[first], _row_starts(self.source[first], self.size)
 
     def usable_from(self, root: int) -> Mask:
         """The edges that a path from `root` may take: none that leaves an overloaded transit."""
-        usable: Mask = self.target != root
-        if self.overloaded.any():
-            usable &= ~self.overloaded[self.source] | (self.source == root)
-        return usable
+        last = self._usable
+        if last is None or last[0] != root:
+            usable = self.target != root
+            if self.nodes.any_overloaded:
+                usable &= ~self.overloaded[self.source] | (self.source == root)
+            self._usable = last = root, usable
+        return last[1]
 
     def reached_by_igp(self, root: int) -> Mask:
         """The routers that the base IGP reaches from `root`."""
-        matrix = self.matrix(self.open_to_igp & self.usable_from(root))
-        reached = np.zeros(self.size, dtype=bool)
-        reached[breadth_first_order(matrix, root, return_predecessors=False)] = True
-        return reached[: len(self.routers)]
+        reached = self.reachable(self.open_to_igp & self.usable_from(root), [root])
+        return reached[0, : self.nodes.router_count]
 
     def largest_part(self) -> set[NodeId]:
         """The routers of the largest connected part, or parts if several are as large."""
-        _, labels = connected_components(self.matrix(self.open_to_igp), connection="weak")
-        labels = labels[: len(self.routers)]
+        labels = self.parts(self.open_to_igp, "weak")[: self.nodes.router_count]
         sizes = np.bincount(labels)[labels]
         return {self.routers[i].id for i in np.flatnonzero(sizes == sizes.max())}
 
 
-def _changed(before: Area, after: Area) -> list[NodeId] | None:
-    """The nodes that say something new, or None if any has come or gone."""
-    old, new = before.routers, after.routers
-    if len(old) != len(new) or before.segments.keys() != after.segments.keys():
-        return None
-    routers = list(compress(new, map(is_not, new.values(), map(old.get, new))))
-    if not all(router in old for router in routers):
-        return None
-    return routers + [s for s, members in after.segments.items() if members != before.segments[s]]
+def _row_starts(source: Indices, size: int) -> NDArray[np.int32]:
+    starts = np.zeros(size + 1, dtype=np.int32)
+    starts[1:] = np.bincount(source, minlength=size).cumsum()
+    return starts
+
+
+def _matrix(
+    data: Costs, targets: NDArray[np.int32], starts: NDArray[np.int32]
+) -> csr_array[np.float64]:
+    """scipy's constructor takes longer over its checks than Dijkstra over a small network."""
+    matrix = copy(_empty_matrix(len(starts) - 1))
+    matrix.data, matrix.indices, matrix.indptr = data, targets, starts
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _empty_matrix(size: int) -> csr_array[np.float64]:
+    return csr_array((size, size), dtype=np.float64)
 
 
 _NONE: frozenset[int] = frozenset()
-_OVERLOAD, _FOLLOWS_ALIASES = attrgetter("overload"), attrgetter("follows_aliases")
-_PARTICIPATION, _THROUGH_COMPANION = attrgetter("participation"), attrgetter("through_companion")
 _BANDWIDTH, _LISTED = attrgetter("attributes.bandwidth_bps"), attrgetter("listed")
 
 
@@ -268,11 +242,6 @@ def _affinity(link: Link) -> frozenset[int]:
 
 def _srlgs(link: Link) -> frozenset[int]:
     return link.attributes.srlgs or _NONE
-
-
-@cache
-def _has(attribute: str) -> Callable[[Router], bool]:
-    return lambda router: bool(getattr(router, attribute))
 
 
 _METRIC_READERS: dict[str, Callable[[Link], int | None]] = {

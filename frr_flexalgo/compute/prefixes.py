@@ -15,7 +15,6 @@ from frr_flexalgo.model.topology import (
     DomainWide,
     Router,
     RouteType,
-    TunnelEnd,
 )
 
 DOMAIN_WIDE = -1
@@ -54,31 +53,70 @@ class PrefixTable:
         They get no route, but are still passed on. If each border router withdrew on seeing the
         other's, both would then see no conflict and advertise again, for ever.
         """
-        self.touched = None if earlier is None else _touched(earlier._views, views)
+        self.touched = None if earlier is None else earlier._touched_in(views, names)
         """The prefixes that may differ from `earlier`."""
         if self.touched is None or self.touched:
-            self._read(views, locators)
-        self.external = {
-            p
-            for p, found in self.origins.items()
-            if any(o.advertised.type in EXTERNAL for o in found)
-        }
-        self.tunnel_senders = {
-            p
-            for p, found in self.origins.items()
-            if any(o.advertised.tunnel for o in found)
-            and any(o.advertised.tunnel & TunnelEnd.SENDS for o in found)
-        }
+            self._read(
+                earlier._suspects(self.touched, views) if earlier and self.touched else None,
+                locators,
+            )
+        self.rivalled: set[Prefix] = set()
+        """Those with several origins, among which the costs decide."""
+        self.external: set[Prefix] = set()
+        self.tunnel_ends: set[Prefix] = set()
+        for prefix, found in self.origins.items():
+            if len(found) > 1:
+                self.rivalled.add(prefix)
+            for _, _, advertised in found:
+                if advertised.type in EXTERNAL:
+                    self.external.add(prefix)
+                if advertised.tunnel:
+                    self.tunnel_ends.add(prefix)
         if earlier is not None and self.touched is not None:
             self._keep_the_rest(earlier, self.touched)
         self.ignored = sorted(self._ignored)
 
-    def _read(self, views: Sequence[View], locators: bool) -> None:
+    def _touched_in(self, views: Sequence[View], names: Mapping[RouterId, str]) -> set[Prefix]:
+        before, after = _domain_wide(self._views), _domain_wide(views)
+        pairs: list[tuple[Router | DomainWide | None, ...]] = [
+            *(pair for view in views for pair in view.changes.values()),
+            *((before.get(far), after.get(far)) for far in before.keys() | after.keys()),
+        ]
+        # The reasons hold names, which may have changed.
+        touched = {entry.prefix for entry in self.ignored} if self._names is not names else set()
+        rivals: set[Prefix] = set()
+        for pair in pairs:
+            was, now = (getattr(one, "ordinary_prefixes", ()) for one in pair)
+            rivals.update(() if was == now else set(was).symmetric_difference(now))
+            for field in ("algorithm_prefixes", "locators"):
+                was, now = (getattr(one, field, ()) for one in pair)
+                touched.update(() if was == now else map(_PREFIX, (*was, *now)))
+        # Most are the subnets of links, which no algorithm has.
+        touched.update(filter(self.origins.__contains__, rivals))
+        touched.update(entry.prefix for entry in self.ignored if entry.prefix in rivals)
+        return touched
+
+    def _suspects(self, prefixes: set[Prefix], views: Sequence[View]) -> list[RouterId] | None:
+        """The only routers that can advertise these in `views`; None if any may.
+
+        This table knows all who advertised a prefix only if it had nothing against it.
+        """
+        if not prefixes <= self.origins.keys() or any(e.prefix in prefixes for e in self.ignored):
+            return None
+        known = {origin.router for prefix in prefixes for origin in self.origins[prefix]}
+        return sorted(known.union(*(view.changes for view in views)))
+
+    def _read(self, suspects: list[RouterId] | None, locators: bool) -> None:
+        views = self._views
         own, rival = (
             ("locators", "algorithm_prefixes") if locators else ("algorithm_prefixes", "locators")
         )
-        routers = [(area, router) for area, view in enumerate(views) for router in view.routers]
-        everyone: list[tuple[int, Router | DomainWide]] = [*routers]
+        everyone: list[tuple[int, Router | DomainWide]] = [
+            (area, router)
+            for area, view in enumerate(views)
+            for router in (view.routers if suspects is None else map(view.reached_router, suspects))
+            if router
+        ]
         everyone += ((DOMAIN_WIDE, originator) for originator in _domain_wide(views).values())
         only = self.touched
         for area, originator in everyone:
@@ -105,8 +143,9 @@ class PrefixTable:
     def _keep_the_rest(self, earlier: "PrefixTable", touched: set[Prefix]) -> None:
         self.origins = patched(earlier.origins, touched, self.origins)
         self.contested = patched(earlier.contested, touched, self.contested)
-        self.external |= earlier.external - touched
-        self.tunnel_senders |= earlier.tunnel_senders - touched
+        self.rivalled = _patched_set(earlier.rivalled, touched, self.rivalled)
+        self.external = _patched_set(earlier.external, touched, self.external)
+        self.tunnel_ends = _patched_set(earlier.tunnel_ends, touched, self.tunnel_ends)
         self._ignored.update(entry for entry in earlier.ignored if entry.prefix not in touched)
 
     def _collect(self, area: int, router: RouterId, entries: Sequence[AlgorithmPrefix]) -> None:
@@ -141,25 +180,8 @@ def _domain_wide(views: Sequence[View]) -> dict[RouterId, DomainWide]:
     return {far.id: far for view in views for far in view.domain_wide}
 
 
-def _touched(before: Sequence[View], after: Sequence[View]) -> set[Prefix]:
-    pairs: list[tuple[Router | DomainWide | None, ...]] = []
-    for old, new in zip(before, after, strict=True):
-        nodes = {new.graph.index[node] for node in new.graph.changed if node >= 0}
-        nodes.update((old.reached != new.reached).nonzero()[0].tolist())
-        pairs += (
-            tuple(view.graph.routers[node] if view.reached[node] else None for view in (old, new))
-            for node in nodes
-        )
-    far = _domain_wide(before), _domain_wide(after)
-    pairs += ((far[0].get(router), far[1].get(router)) for router in far[0].keys() | far[1].keys())
-    touched: set[Prefix] = set()
-    for pair in pairs:
-        was, now = (getattr(one, "ordinary_prefixes", ()) for one in pair)
-        touched.update(() if was == now else set(was).symmetric_difference(now))
-        for field in ("algorithm_prefixes", "locators"):
-            was, now = (getattr(one, field, ()) for one in pair)
-            touched.update(() if was == now else map(_PREFIX, (*was, *now)))
-    return touched
+def _patched_set(old: set[Prefix], touched: set[Prefix], new: set[Prefix]) -> set[Prefix]:
+    return old - touched | new if touched else old
 
 
 def _is_first_hand(origin: Origin) -> bool:

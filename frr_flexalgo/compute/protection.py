@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.reach import Reach
+from frr_flexalgo.compute.prefixes import PrefixTable
 from frr_flexalgo.compute.routes import Routing, Way
 from frr_flexalgo.compute.rows import Costs, Mask
 from frr_flexalgo.compute.spf import FirstHop
@@ -20,42 +21,61 @@ _Backup = tuple[str, tuple[NextHop, ...]]
 _UNPROTECTED: _Backup = ("unprotected", ())
 
 
-def protected_routes(
-    routing: Routing, settings: Mapping[int, Protection], *, offline: bool
-) -> Iterator[Route]:
-    """Every route, with a backup where `settings` ask for one.
+class Backups:
+    """In a live network a tunnel needs an address at each end; `offline`, every router will do."""
 
-    In a live network a tunnel needs an address at each end; `offline`, every router will do.
-    """
-    alternates = {
-        key: _Alternates(reach, routing, key, offline)
-        for key, reach in routing.reaches.items()
-        if settings.get(key[1], Protection.NONE) is not Protection.NONE
-    }
-    for (area, algorithm), here in alternates.items():
-        here.elsewhere = [o for (a, n), o in alternates.items() if a != area and n == algorithm]
-    for prefix, way in routing.ways.items():
-        route = routing.route(prefix, way)
-        if around := alternates.get((way.area, route.algorithm)):
-            if len(route.next_hops) > 1:
-                how, backups = ("ecmp", ()) if around.has_two_links(way) else _UNPROTECTED
-            else:
-                remote = settings[route.algorithm] is Protection.REMOTE_LFA
-                how, backups = (
-                    around.backup(prefix, way, remote=remote) if way.routers else _UNPROTECTED
-                )
-            route = replace(route, backups=backups, protection=how)
-        yield route
+    def __init__(
+        self,
+        routing: Routing,
+        prefixes: PrefixTable,
+        settings: Mapping[int, Protection],
+        *,
+        offline: bool,
+    ) -> None:
+        self._routing = routing
+        self._settings = settings
+        self._alternates = alternates = {
+            key: _Alternates(routing, key, None if offline else prefixes.tunnel_ends)
+            for key in routing.reaches
+            if settings.get(key[1], Protection.NONE) is not Protection.NONE
+        }
+        for (area, algorithm), here in alternates.items():
+            here.elsewhere = [o for (a, n), o in alternates.items() if a != area and n == algorithm]
+
+    def __contains__(self, key: tuple[int, int]) -> bool:
+        """Whether routes in this area and algorithm are to be protected."""
+        return key in self._alternates
+
+    def moved_since(self, earlier: "Backups", key: tuple[int, int]) -> Mask:
+        """The nodes whose prefixes may have other backups, though their next hops stay."""
+        return self._alternates[key].moved_since(earlier._alternates[key])
+
+    def routes(self) -> Iterator[Route]:
+        return starmap(self.route, self._routing.ways.items())
+
+    def route(self, prefix: Prefix, way: Way) -> Route:
+        """With a backup, where the settings ask for one."""
+        route = self._routing.route(prefix, way)
+        if (around := self._alternates.get((way.area, route.algorithm))) is None:
+            return route
+        how, backups = _UNPROTECTED
+        if len(route.next_hops) > 1:
+            how = "ecmp" if around.has_two_links(way) else how
+        elif way.routers:
+            remote = self._settings[route.algorithm] is Protection.REMOTE_LFA
+            how, backups = around.backup(prefix, way, remote=remote)
+        return replace(route, backups=backups, protection=how)
 
 
 class _Alternates:
     """The distances from the root's neighbours, in one algorithm and area."""
 
-    def __init__(self, reach: Reach, routing: Routing, key: tuple[int, int], offline: bool) -> None:
-        self._reach = reach
+    def __init__(self, routing: Routing, key: tuple[int, int], ends: set[Prefix] | None) -> None:
+        """`ends` are the prefixes that are for tunnels; None if no addresses are needed."""
+        self._reach = reach = routing.reaches[key]
         self._routing = routing
         self._area, self._algorithm = key
-        self._offline = offline
+        self._end_prefixes = ends
         self._root = reach.paths.root
         self._pruned = pruned = reach.paths.pruned
         self._graph = graph = pruned.graph
@@ -66,6 +86,43 @@ class _Alternates:
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.elsewhere: list[_Alternates] = []
         """The same algorithm in the root's other areas."""
+
+    def moved_since(self, earlier: "_Alternates") -> Mask:
+        """A backup rests on the distances to its prefix from the nodes around the root, on those
+        among them, and on the ends of tunnels.
+        """
+        graph = self._graph
+        # Where areas meet, it rests on the distances from every border router too.
+        if self.elsewhere or self._surroundings() != earlier._surroundings():
+            return np.ones(graph.size, dtype=bool)
+        moved = self._reach.repriced_since(earlier._reach)
+        for now, before in zip(self._around, earlier._around, strict=True):
+            moved |= self._distances(now) != graph.renumbered(earlier._distances(before), np.inf)
+        for (primary, version), (_, backup) in earlier._remote.items():
+            key = self._hops[earlier._hops.index(primary)], version
+            self._remote[key] = self._remote_backup(*key)
+            if self._remote[key][1] != backup:
+                return np.ones(graph.size, dtype=bool)
+        return moved
+
+    @cached_property
+    def _around(self) -> list[int]:
+        """The root, its segments and its neighbours."""
+        return sorted({self._root}.union(*([h.neighbor, *self._failing(h)] for h in self._hops)))
+
+    def _surroundings(self) -> object:
+        graph, weights = self._graph, self._pruned.weights
+        return [self._distances(node)[self._around].tolist() for node in self._around], [
+            (
+                self._reach.look(hop),
+                weights.item(hop.edge),
+                graph.links[hop.edge].to,
+                hop.edge - self._hops[0].edge,
+                graph.router(hop.neighbor).border,
+                hop in self._reach.paths.first_hops,
+            )
+            for hop in self._hops
+        ]
 
     def has_two_links(self, way: Way) -> bool:
         return len({hop.edge for hop in self._primaries(way)}) > 1
@@ -89,7 +146,7 @@ class _Alternates:
 
         leavers = self._leavers(prefix, way, exits)
         # Beyond this area the path is unknown, and may well pass a border router again.
-        may_return = not first_hand and self._graph.routers[primary.neighbor].border
+        may_return = not first_hand and self._graph.router(primary.neighbor).border
         ranked = [
             (
                 may_return
@@ -193,7 +250,7 @@ class _Alternates:
             [to_far_end < to + on for to, on in zip(to_failing, onward, strict=True)]
         )
         q_space &= graph.is_router & ~graph.overloaded
-        ends = None if self._offline else self._tunnel_ends(version)
+        ends = None if self._end_prefixes is None else self._tunnel_ends(version)
         # On the way there, a router might prefer another area. Level 1 is preferred anyway.
         shared = [] if graph.area.kind is AreaKind.LEVEL_1 else [n for _, n, _ in self._shared]
         ranked = []
@@ -209,12 +266,12 @@ class _Alternates:
             ranked += [
                 (self._pruned.weights[hop.edge] + distance[node], -node, hop)
                 for node in np.flatnonzero(p_space & q_space).tolist()
-                if node != self._root and (ends is None or graph.routers[node].id in ends)
+                if node != self._root and (ends is None or graph.nodes.ids[node] in ends)
             ]
         if not ranked:
             return self._root, _UNPROTECTED
         _, negated, hop = min(ranked)
-        end = graph.routers[-negated].id
+        end = graph.nodes.ids[-negated]
         (first,) = self._reach.named([hop], version)
         hop_via = replace(
             first, via=self._routing.names[end], via_address=(ends and ends[end]) or None
@@ -236,10 +293,12 @@ class _Alternates:
         return {
             role: [
                 (prefix, origins[0].router)
-                for prefix, every in self._routing.origins.items()
+                for prefix in sorted(self._end_prefixes or ())
                 if (
                     origins := [
-                        o for o in every if o.area == self._area and not o.advertised.carried
+                        o
+                        for o in self._routing.origins[prefix]
+                        if o.area == self._area and not o.advertised.carried
                     ]
                 )
                 and len(origins) == 1

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from frr_flexalgo.compute.bandwidth import bandwidth_metric
 from frr_flexalgo.compute.graph import Graph
@@ -20,15 +19,13 @@ class Pruned:
     def __init__(
         self, graph: Graph, algorithm: int, dataplane: Dataplane, definition: Definition
     ) -> None:
-        def joined(participation: frozenset[tuple[str, int]]) -> bool:
-            return (dataplane, algorithm) in participation
-
         self.graph = graph
+        self.algorithm = algorithm
+        self.dataplane = dataplane
         self.definition = definition
         self.weights = graph.metric(definition.metric)
         """Each edge's metric in this algorithm, or NaN."""
-        self.takes_part = graph.nodes(graph.participation.where(joined), segments=True)
-        self.through_companion = graph.nodes(graph.through_companion.where(joined))
+        self.takes_part, self.all_take_part = graph.nodes.taking_part(dataplane, algorithm)
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         for rule in RULES:
             if rule.name == "missing_metric" and definition.metric == Metric.BANDWIDTH:
@@ -41,8 +38,7 @@ class Pruned:
         """A label for each node, shared by those that can pass traffic to each other for free."""
         graph = self.graph
         free = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
-        _, labels = connected_components(graph.matrix(free), connection="strong")
-        return labels
+        return graph.parts(free, "strong")
 
 
 class Rule(NamedTuple):
@@ -57,7 +53,9 @@ class Rule(NamedTuple):
         failing = self.prunes(pruned, graph, pruned.definition)
         if not isinstance(failing, np.ndarray):
             return None
-        return failing & graph.from_router if self.on_attributes else failing
+        return (
+            failing & graph.from_router if self.on_attributes and graph.area.segments else failing
+        )
 
 
 def _reverse_rule(name: str, fails: Callable[[frozenset[int], frozenset[int]], object]) -> Rule:
@@ -76,7 +74,7 @@ def _reverse_rule(name: str, fails: Callable[[frozenset[int], frozenset[int]], o
 RULES = (
     Rule(
         "not_participating",
-        lambda p, g, _: p.takes_part.all() or ~p.takes_part[g.source] | ~p.takes_part[g.target],
+        lambda p, g, _: p.all_take_part or ~p.takes_part[g.source] | ~p.takes_part[g.target],
         on_attributes=False,
     ),
     # A router that follows no aliases sees no router that takes part through a companion, so it
@@ -84,12 +82,14 @@ RULES = (
     Rule(
         "native_to_companion",
         lambda p, g, _: (
-            g.follows_aliases.all() or ~g.follows_aliases[g.source] & p.through_companion[g.target]
+            g.nodes.all_follow_aliases
+            or ~g.nodes.follows_aliases[g.source]
+            & g.nodes.through_companion(p.dataplane, p.algorithm)[g.target]
         ),
         on_attributes=False,
     ),
     # Until the sidecar lists a link, a red link would pass for one without colour.
-    Rule("not_listed", lambda _, g, __: ~g.listed),
+    Rule("not_listed", lambda _, g, __: g.unlisted),
     # RFC 9350 section 13.
     Rule("exclude", lambda _, g, d: d.exclude and g.affinity.where(lambda bits: bits & d.exclude)),
     Rule(
@@ -115,10 +115,13 @@ RULES = (
     _reverse_rule("include_any_reverse", lambda bits, given: not bits & given),
     _reverse_rule("include_all_reverse", lambda bits, given: given - bits),
     # Last of the definition's rules, since a grouped bandwidth counts only the links that are left.
-    Rule("missing_metric", lambda p, _, __: np.isnan(p.weights)),
+    Rule("missing_metric", lambda p, _, d: d.metric != Metric.IGP and np.isnan(p.weights)),
     # RFC 5305 section 3 closes such a link to the IGP metric and leaves it to other uses. But a
     # router that is drained with such links hears no definition and no prefix from beyond them.
     Rule(
-        "max_metric", lambda _, g, d: ~g.open_to_igp & ((d.metric == Metric.IGP) | g.between_parts)
+        "max_metric",
+        lambda _, g, d: (
+            g.all_open_to_igp or ~g.open_to_igp & (d.metric == Metric.IGP or g.between_parts)
+        ),
     ),
 )

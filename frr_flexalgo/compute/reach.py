@@ -1,6 +1,7 @@
 """Cost and next hops from one root to each router, in one algorithm and area."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -11,6 +12,8 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NextHop
 from frr_flexalgo.model.topology import Link
 
+_KEPT_CHOICES = 4096
+
 
 def next_hop(link: Link, neighbor: RouterId, name: str, version: int) -> NextHop:
     addresses = (g.address(version) for g in link.gateways if g.neighbor == neighbor)
@@ -18,47 +21,55 @@ def next_hop(link: Link, neighbor: RouterId, name: str, version: int) -> NextHop
 
 
 class Reach:
-    def __init__(self, paths: ShortestPaths, names: Mapping[RouterId, str]) -> None:
+    def __init__(
+        self, paths: ShortestPaths, names: Mapping[RouterId, str], earlier: "Reach | None" = None
+    ) -> None:
         self.paths = paths
         self._graph = paths.pruned.graph
         self._names = names
         self._next_hops: dict[tuple[bytes, int], tuple[NextHop, ...]] = {}
+        if earlier and earlier._looks == self._looks and len(earlier._next_hops) < _KEPT_CHOICES:
+            self._next_hops = earlier._next_hops
 
     def cost(self, router: RouterId) -> float:
         return self.paths.distance.item(self._graph.index[router])
 
-    def moved_since(self, earlier: "Reach") -> Mask:
-        """The nodes whose cost or next hops may differ. Both graphs must have the same nodes."""
-        moved: Mask = self.paths.distance != earlier.paths.distance
-        if self.paths.has_free_neighbor or earlier.paths.has_free_neighbor:
-            return np.ones_like(moved)
-        now, before = self._served(), earlier._served()
-        for hop in now.keys() | before.keys():
-            moved |= now.get(hop, False) != before.get(hop, False)
-        return moved
+    def repriced_since(self, earlier: "Reach") -> Mask:
+        """The nodes whose cost differs. `earlier` is of the graph that this one follows.
 
-    def _served(self) -> dict[Hashable, Mask]:
-        found: dict[Hashable, Mask] = {}
-        for (edge, node), served in zip(self.paths.first_hops, self.paths.served_by, strict=True):
-            link = self._graph.links[edge]
-            key = (node, link.interface, link.gateways)
-            found[key] = served | found.get(key, False)
-        return found
+        Beside a free neighbour hops count too, so there it may be any.
+        """
+        if self.paths.has_free_neighbor or earlier.paths.has_free_neighbor:
+            return np.ones(self._graph.size, dtype=bool)
+        differs: Mask = self.paths.distance != self._graph.renumbered(earlier.paths.distance, inf)
+        return differs
+
+    def rerouted_since(self, earlier: "Reach") -> Mask:
+        """The nodes whose next hops differ."""
+        now, before = self.paths.allowed, self._graph.renumbered(earlier.paths.allowed, False)
+        if self._looks == earlier._looks:
+            differs: Mask = np.logical_or.reduce(now != before)
+            return differs
+        differs = np.zeros(self._graph.size, dtype=bool)
+        for look in {*self._looks, *earlier._looks}:
+            here, there = ([one == look for one in r._looks] for r in (self, earlier))
+            differs |= now[here].any(axis=0) != before[there].any(axis=0)
+        return differs
+
+    def look(self, hop: FirstHop) -> Hashable:
+        """All that makes a first hop into a next hop, and that outlasts a graph."""
+        link, neighbor = self._graph.links[hop.edge], self._graph.nodes.ids[hop.neighbor]
+        return neighbor, self._names[neighbor], link.interface, link.gateways
+
+    @cached_property
+    def _looks(self) -> list[Hashable]:
+        return list(map(self.look, self.paths.first_hops))
 
     def next_hops(self, routers: Sequence[RouterId], version: int) -> tuple[NextHop, ...]:
         """Towards routers that are equally near."""
-        return self._chosen(self.paths.choice([self._graph.index[r] for r in routers]), version)
+        return self.chosen(self.paths.choice([self._graph.index[r] for r in routers]), version)
 
-    def towards(self, router: RouterId, version: int) -> tuple[NextHop, ...]:
-        """Empty if it is out of reach."""
-        node = self._graph.index[router]
-        return (
-            ()
-            if self.paths.distance.item(node) == inf
-            else self._chosen(self.paths.choice((node,)), version)
-        )
-
-    def _chosen(self, choice: bytes, version: int) -> tuple[NextHop, ...]:
+    def chosen(self, choice: bytes, version: int) -> tuple[NextHop, ...]:
         if (choice, version) not in self._next_hops:
             self._next_hops[choice, version] = self.named(self.paths.chosen(choice), version)
         return self._next_hops[choice, version]
@@ -66,6 +77,6 @@ class Reach:
     def named(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
         graph, found = self._graph, set()
         for edge, node in hops:
-            neighbor = graph.routers[node].id
+            neighbor = graph.nodes.ids[node]
             found.add(next_hop(graph.links[edge], neighbor, self._names[neighbor], version))
         return tuple(sorted(found, key=lambda hop: (hop.neighbor, hop.interface or "")))

@@ -6,13 +6,13 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from frr_flexalgo.compute.prefixes import DOMAIN_WIDE, Origin, PrefixTable
+from frr_flexalgo.compute.prefixes import DOMAIN_WIDE, Origin
 from frr_flexalgo.compute.reach import Reach
 from frr_flexalgo.compute.spf import ShortestPaths
 from frr_flexalgo.compute.view import View
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix, patched
-from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, NextHop, Route
+from frr_flexalgo.model.results import IgnoredPrefix, NextHop, Route
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,
@@ -62,6 +62,7 @@ class Routing:
         names: Mapping[RouterId, str],
         dataplane: Dataplane = Dataplane.IP,
         algorithm: int | None = None,
+        earlier: "Routing | None" = None,
     ) -> None:
         self.root = root
         self.views = views
@@ -70,21 +71,21 @@ class Routing:
         self.kinds = [view.graph.area.kind for view in views]
         self._dataplane = dataplane
         own = [view.graph.area.routers[root] for view in views]
-        self._own_ids = {root, *(alias for router in own for alias in router.aliases)}
+        self.own_ids = {root, *(alias for router in own for alias in router.aliases)}
         self.is_border = len(views) > 1 and any(router.border for router in own)
         self._on_backbone = self.is_border and any(
             kind is AreaKind.BACKBONE and view.reached.sum() > 1
             for kind, view in zip(self.kinds, views, strict=True)
         )
         self.stranded: set[IgnoredPrefix] = set()
-        self.reaches = {
-            (area, joined): Reach(
-                ShortestPaths(view.pruned(joined, plane), view.graph.index[root]), names
-            )
-            for area, view in enumerate(views)
-            for plane, joined in view.joined(root)
-            if plane == dataplane and algorithm in (None, joined)
-        }
+        self.reaches: dict[tuple[int, int], Reach] = {}
+        for area, view in enumerate(views):
+            for plane, joined in view.joined(root):
+                if plane == dataplane and algorithm in (None, joined):
+                    old = earlier.reaches.get((area, joined)) if earlier else None
+                    pruned, node = view.pruned(joined, plane), view.graph.index[root]
+                    paths = ShortestPaths(pruned, node, old.paths if old else None)
+                    self.reaches[area, joined] = Reach(paths, names, old)
 
     def route(self, prefix: Prefix, way: Way) -> Route:
         advertised = way.origin.advertised
@@ -106,54 +107,20 @@ class Routing:
         found = ((prefix, self.select(origins)) for prefix, origins in self.origins.items())
         return {prefix: way for prefix, way in found if way}
 
-    def follow(self, earlier: "Routing", table: PrefixTable) -> set[Prefix] | None:
-        """The prefixes whose ways may differ from those of `earlier`.
+    def follow(self, earlier: "Routing", moved: set[Prefix]) -> None:
+        """Take the ways of `earlier` to all prefixes but these."""
+        found = {p: way for p in moved if (way := self.select(self.origins.get(p, ())))}
+        self.ways = patched(earlier.ways, moved, found)
 
-        `table` has this routing's origins. None means that any may.
-        """
-        if table.touched is None or self._role() != earlier._role():
-            return None
-        # An external prefix rests on the ways to others.
-        moved = table.touched | table.external
-        for (area, algorithm), reach in self.reaches.items():
-            graph = self.views[area].graph
-            mask = reach.moved_since(earlier.reaches[area, algorithm])
-            mask[[graph.index[node] for node in graph.changed]] = True
-            for node in mask[: len(graph.routers)].nonzero()[0].tolist():
-                for entry in graph.routers[node].algorithm_prefixes:
-                    if entry.algorithm == algorithm:
-                        moved.add(entry.prefix)
-        if "ways" in vars(earlier):  # Only a border router needs the costs.
-            found = {p: way for p in moved if (way := self.select(self.origins.get(p, ())))}
-            self.ways = patched(earlier.ways, moved, found)
-        return moved
-
-    def forwarding(self, prefixes: Iterable[Prefix]) -> dict[Prefix, Forwarding]:
-        """What `route` gives, without the costs and so several times faster."""
-        found: dict[Prefix, Forwarding] = {}
-        shared: dict[int, Forwarding] = {}
-        intra_area, own = RouteType.INTRA_AREA, self._own_ids
-        for prefix in prefixes:
-            origins = self.origins.get(prefix, ())
-            if len(origins) != 1 or origins[0].advertised.type is not intra_area:
-                if way := self.select(origins):
-                    found[prefix] = Forwarding.of(self.route(prefix, way))
-                continue
-            area, router, advertised = origins[0]
-            reach = self.reaches.get((area, advertised.algorithm))
-            if reach and router not in own and (hops := reach.towards(router, prefix.version)):
-                if id(hops) not in shared:
-                    shared[id(hops)] = Forwarding(advertised.algorithm, hops)
-                found[prefix] = shared[id(hops)]
-        return found
-
-    def _role(self) -> object:
-        return self._own_ids, self.is_border, self._on_backbone, self.reaches.keys()
+    @property
+    def role(self) -> object:
+        """While this stays, a way changes only with its prefix's origins or the paths to them."""
+        return self.own_ids, self.is_border, self._on_backbone, self.reaches.keys()
 
     def select(self, origins: Sequence[Origin]) -> Way | None:
         """None if there is no way, or if the prefix is the root's own."""
         if len(origins) == 1 and origins[0].advertised.type is RouteType.INTRA_AREA:
-            return None if origins[0].router in self._own_ids else self._internal(origins[0])
+            return None if origins[0].router in self.own_ids else self._internal(origins[0])
         if self.is_own(origins):
             return None
         return _best(
@@ -173,7 +140,7 @@ class Routing:
 
     def is_own(self, origins: Sequence[Origin]) -> bool:
         return any(
-            origin.router in self._own_ids
+            origin.router in self.own_ids
             and origin.advertised.type is not RouteType.INTER_AREA
             and not origin.advertised.carried
             for origin in origins
@@ -198,7 +165,7 @@ class Routing:
 
     def _external(self, origin: Origin) -> Way | None:
         advertised = origin.advertised
-        if origin.router in self._own_ids:
+        if origin.router in self.own_ids:
             return None
         if advertised.forwarding_address is not None:
             way = self._to_forwarding_address(origin, advertised.forwarding_address)

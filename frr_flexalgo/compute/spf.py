@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.pruning import Pruned
 from frr_flexalgo.compute.rows import Costs, Mask
@@ -22,10 +22,14 @@ class FirstHop(NamedTuple):
 class ShortestPaths:
     """Distances are exact. Saturating them first would make unequal paths tie, and loop."""
 
-    def __init__(self, pruned: Pruned, root: int) -> None:
+    def __init__(self, pruned: Pruned, root: int, earlier: "ShortestPaths | None" = None) -> None:
+        """`earlier` is from the same router, in the graph that this one follows."""
         self.pruned = pruned
         self.root = root
         graph = pruned.graph
+        if earlier and graph.same_edges and earlier.pruned.definition == pruned.definition:
+            vars(self).update(vars(earlier), pruned=pruned)
+            return
         self._usable = pruned.kept & graph.usable_from(root)
         matrix = graph.matrix(self._usable, pruned.weights)
         self.distance: Costs = dijkstra(matrix, indices=[root])[0]
@@ -34,7 +38,7 @@ class ShortestPaths:
     def on_shortest_path(self) -> Mask:
         graph = self.pruned.graph
         arrival = self.distance[graph.source] + self.pruned.weights
-        tight: Mask = self._usable & np.isfinite(arrival) & (arrival == self.distance[graph.target])
+        tight: Mask = self._usable & (arrival < np.inf) & (arrival == self.distance[graph.target])
         return tight
 
     @cached_property
@@ -52,53 +56,57 @@ class ShortestPaths:
         graph = self.pruned.graph
 
         def onward(node: int) -> list[tuple[int, int]]:
-            return [(e, int(graph.target[e])) for e in graph.edges_from(node) if edges[e]]
+            return [(e, graph.target.item(e)) for e in graph.edges_from(node) if edges.item(e)]
 
         hops: list[FirstHop] = []
         for edge, node in onward(self.root):
-            far_side = [node] if graph.is_router[node] else [member for _, member in onward(node)]
+            far_side = (
+                [node]
+                if node < graph.nodes.router_count
+                else [member for _, member in onward(node)]
+            )
             hops += (FirstHop(edge, neighbor) for neighbor in far_side if neighbor != self.root)
         return hops
 
     @cached_property
     def has_free_neighbor(self) -> bool:
-        return not self.distance[[hop.neighbor for hop in self.first_hops]].all()
+        return not all(self.distance.item(hop.neighbor) for hop in self.first_hops)
 
     @cached_property
     def served_by(self) -> Mask:
         """For each first hop, the nodes that it lies on a shortest path to."""
-        graph = self.pruned.graph
-        matrix = graph.matrix(self.on_shortest_path)
-        served = np.zeros((len(self.first_hops), graph.size), dtype=bool)
-        for row, hop in zip(served, self.first_hops, strict=True):
-            row[breadth_first_order(matrix, hop.neighbor, return_predecessors=False)] = True
-        return served
+        neighbors = [hop.neighbor for hop in self.first_hops]
+        return self.pruned.graph.reachable(self.on_shortest_path, neighbors)
+
+    @cached_property
+    def allowed(self) -> Mask:
+        """For each first hop, the nodes that it is a next hop to."""
+        return self._loop_free(self._hops_via) if self.has_free_neighbor else self.served_by
+
+    @cached_property
+    def choices(self) -> list[bytes]:
+        """The next hops towards each node, as a key for `chosen`."""
+        return _packed(self.allowed)
 
     def choice(self, destinations: Sequence[int]) -> bytes:
-        """The first hops towards equally near destinations, as a key for `chosen`."""
+        """The same towards equally near destinations."""
         if len(destinations) == 1:
-            return self._choices[destinations[0]]
-        return self._choose(self._hops_via[:, destinations].min(axis=1, keepdims=True))[0]
+            return self.choices[destinations[0]]
+        if self.has_free_neighbor:
+            fewest = self._hops_via[:, destinations].min(axis=1, keepdims=True)
+            return _packed(self._loop_free(fewest))[0]
+        return _packed(self.served_by[:, destinations].max(axis=1, keepdims=True))[0]
 
     def chosen(self, choice: bytes) -> list[FirstHop]:
-        bits = np.unpackbits(np.frombuffer(choice, dtype=np.uint8))
-        return [self.first_hops[i] for i in np.flatnonzero(bits)]
+        bits = int.from_bytes(choice, "little")
+        return [hop for n, hop in enumerate(self.first_hops) if bits >> n & 1]
 
     @cached_property
     def _hops_via(self) -> Costs:
-        """For each first hop and node, the fewest hops on a shortest path; infinite if none.
-
-        Only a free neighbour makes the number matter, so otherwise it is left at 0.
-        """
-        if not self.has_free_neighbor:
-            return np.where(self.served_by, 0.0, np.inf)
+        """For each first hop and node, the fewest hops on a shortest path; infinite if none."""
         return dijkstra(self.hop_matrix, indices=[hop.neighbor for hop in self.first_hops])
 
-    @cached_property
-    def _choices(self) -> list[bytes]:
-        return self._choose(self._hops_via)
-
-    def _choose(self, hops_via: Costs) -> list[bytes]:
+    def _loop_free(self, hops_via: Costs) -> Mask:
         """Drop the first hops that could hand a packet back.
 
         Across a cycle of zero metrics two routers are equally far from everything, so each
@@ -106,11 +114,17 @@ class ShortestPaths:
         fewer hops from the destination.
         """
         allowed = np.isfinite(hops_via)
-        neighbors = [hop.neighbor for hop in self.first_hops]
-        if self.has_free_neighbor:
-            groups = self.pruned.zero_cost_groups
-            cyclic = groups[neighbors] == groups[self.root]
-            allowed[cyclic] &= hops_via[cyclic] == hops_via.min(axis=0)
-        packed = np.ascontiguousarray(np.packbits(allowed, axis=0).T)
-        choices: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-        return choices
+        groups = self.pruned.zero_cost_groups
+        cyclic = groups[[hop.neighbor for hop in self.first_hops]] == groups[self.root]
+        allowed[cyclic] &= hops_via[cyclic] == hops_via.min(axis=0)
+        return allowed
+
+
+def _packed(allowed: Mask) -> list[bytes]:
+    """Each column as bits."""
+    rows, columns = allowed.shape
+    packed = np.zeros((columns, rows // 8 + 1), dtype=np.uint8)
+    for row in range(rows):
+        packed[:, row // 8] |= allowed[row].view(np.uint8) << row % 8
+    choices: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+    return choices

@@ -74,7 +74,7 @@ def _within(view: View) -> str:
 
 def _of_area(network: Network, view: View) -> Iterator[Finding]:
     graph, names = view.graph, network.analysis.names.of
-    alive = graph.nodes(np.ones_like(view.reached) if network.whole else view.reached)
+    alive = graph.nodes.widened(np.ones_like(view.reached) if network.whole else view.reached)
     routers = graph.routers if network.whole else view.routers
     joined = sorted({entry for router in routers for entry in router.participation})
     used = {a for _, a in joined} | {p.algorithm for r in routers for p in r.algorithm_prefixes}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
-from frr_flexalgo.compute.election import elect
+from frr_flexalgo.compute.election import Winner, elect
 from frr_flexalgo.compute.graph import Graph
 from frr_flexalgo.compute.pruning import Pruned
 from frr_flexalgo.compute.rows import Mask
@@ -29,17 +29,50 @@ class View:
         reached: Mask,
         names: Mapping[RouterId, str],
         voters: Sequence[Router] = (),
+        earlier: "View | None" = None,
     ) -> None:
-        """`voters` are reached in the level's other topologies, and a definition holds in all."""
+        """`voters` are reached in the level's other topologies, and a definition holds in all.
+
+        `earlier` is the same router's view of the graph that this one follows.
+        """
         self._voters = voters
         self.graph = graph
         self.reached = reached
-        self.borders = graph.routers_with("border", reached)
+        self.changes = self._changes_since(earlier) if earlier else {}
+        """The routers that say something new, or have gained or lost their say: then and now."""
+        self.borders = self._reached_among(graph.nodes.borders)
         self.domain_wide = self._alive(graph.area.domain_wide)
-        self.winners = elect(self.standing())
+        self.winners: dict[int, Winner] = (
+            earlier.winners if earlier and self._same_vote(earlier) else elect(self.standing())
+        )
         self._names = names
         self._pruned: dict[tuple[int, Dataplane], Pruned] = {}
         self._trees: dict[tuple[int, Dataplane, RouterId], SourceTree] = {}
+
+    def reached_router(self, router: RouterId) -> Router | None:
+        found = self.graph.area.routers.get(router)
+        return found if found and self.reached.item(self.graph.index[router]) else None
+
+    def _reached_among(self, nodes: list[int]) -> list[Router]:
+        return [self.graph.router(node) for node in nodes if self.reached.item(node)]
+
+    def _changes_since(
+        self, earlier: "View"
+    ) -> dict[RouterId, tuple[Router | None, Router | None]]:
+        graph, before = self.graph, earlier.graph.nodes.widened(earlier.reached)
+        turned = graph.renumbered(before, False)[: len(self.reached)] != self.reached
+        routers = [*graph.changed, *(graph.nodes.ids[n] for n in turned.nonzero()[0].tolist())]
+        return {r: (earlier.reached_router(r), self.reached_router(r)) for r in routers if r >= 0}
+
+    def _same_vote(self, earlier: "View") -> bool:
+        def ballots(view: View) -> object:
+            others: list[Router | DomainWide] = [*view._voters, *view.domain_wide]
+            return [(other.id, other.definitions) for other in others]
+
+        return ballots(self) == ballots(earlier) and all(
+            (old.definitions if old else ()) == (new.definitions if new else ())
+            for old, new in self.changes.values()
+        )
 
     @cached_property
     def routers(self) -> list[Router]:
@@ -60,7 +93,7 @@ class View:
         """RFC 9350 section 5.2: a router's definition for this area hides its domain-wide one."""
         here = [
             (router.id, candidate)
-            for router in (*self.graph.routers_with("definitions", self.reached), *self._voters)
+            for router in (*self._reached_among(self.graph.nodes.definers), *self._voters)
             for candidate in router.definitions
         ]
         yield from here

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.protection import protected_routes
-from frr_flexalgo.compute.routes import Routing
+from frr_flexalgo.compute.carrying import announcements
+from frr_flexalgo.compute.forwarding import Forwarder
 from frr_flexalgo.compute.view import refusal
 from frr_flexalgo.fib.entries import Tunnel
 from frr_flexalgo.fib.tunnels import TunnelPlan
@@ -16,10 +17,14 @@ from frr_flexalgo.model.topology import (
     Announcement,
     Dataplane,
     Participation,
-    Protection,
     Topology,
     TunnelEnd,
 )
+
+
+class _Basis(NamedTuple):
+    settings: Settings
+    forwarder: Forwarder
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +36,7 @@ class Decision:
     table: dict[Prefix, Forwarding] = field(default_factory=dict)
     moved: set[Prefix] | None = None
     """The only prefixes whose routes may differ from the decision before; None if any may."""
-    basis: tuple[Settings, Routing] | None = None
+    basis: _Basis | None = None
     announcements: Mapping[str | None, Announcement] = field(default_factory=dict)
     refusals: Mapping[int, str] = field(default_factory=dict)
     """Why the router stays out of an algorithm in every area."""
@@ -51,67 +56,81 @@ class Decision:
 
 def decide(topology: Topology, settings: Settings, earlier: Decision | None = None) -> Decision:
     """`earlier` changes nothing in the result, and saves most of the work."""
+    return complete(decide_routes(topology, settings, earlier or Decision()))
+
+
+def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> Decision:
+    """The urgent part. The announcements and tunnels are still those of `earlier`."""
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
         return Decision()
-    analysis = Analysis(
-        replace(topology, policies={local: settings.policy}), earlier.analysis if earlier else None
+    analysis = Analysis(replace(topology, policies={local: settings.policy}), earlier.analysis)
+    before = (
+        earlier.basis.forwarder if earlier.basis and earlier.basis.settings is settings else None
     )
-    routing = analysis.routing(local)
+    routing = analysis.routing(local, before.routing if before else None)
     views = routing.views
-    table, moved = _routes(analysis, routing, settings, earlier)
-    conflicts = analysis.ignored_prefixes()
+    forwarder = Forwarder(routing, analysis.table(tuple(views)), settings.policy.protection)
+    moved = forwarder.follow(before) if before and not settings.fib.srv6_locators else None
+    if moved is None:
+        table = forwarder.entries(routing.origins)
+        for route in (
+            analysis.routes(dataplane=Dataplane.SRV6) if settings.fib.srv6_locators else ()
+        ):
+            table[route.prefix] = Forwarding.of(route)
+    else:
+        table = patched(earlier.table, moved, forwarder.entries(moved))
     wanted = configured & views[0].graph.area.routers[local].participation
     return Decision(
         analysis=analysis,
         router=analysis.names.of[local],
         table=table,
         moved=moved,
-        basis=(settings, routing),
-        announcements={
-            area: replace(found, participation=found.participation & configured)
-            for area, found in analysis.announcements(local, routing).items()
-        },
+        basis=_Basis(settings, forwarder),
+        announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
-        conflicts=(*conflicts, *sorted(routing.stranded)),
-        tunnels=_tunnels(routing, analysis.table(tuple(views)).tunnel_senders, settings),
+        conflicts=(*forwarder.prefixes.ignored, *sorted(routing.stranded)),
+        tunnels=earlier.tunnels,
     )
 
 
-def _routes(
-    analysis: Analysis, routing: Routing, settings: Settings, earlier: Decision | None
-) -> tuple[dict[Prefix, Forwarding], set[Prefix] | None]:
-    protection = settings.policy.protection
-    # A backup rests on the paths of the neighbours too, so any change may move it.
-    plain = not settings.fib.srv6_locators and set(protection.values()) <= {Protection.NONE}
-    if plain and earlier and earlier.basis and earlier.basis[0] is settings:
-        moved = routing.follow(earlier.basis[1], analysis.table(tuple(routing.views)))
-        if moved is not None:
-            return patched(earlier.table, moved, routing.forwarding(moved)), moved
-    if plain:
-        return routing.forwarding(routing.origins), None
-    routes = list(protected_routes(routing, protection, offline=False))
-    if settings.fib.srv6_locators:
-        routes += analysis.routes(dataplane=Dataplane.SRV6)
-    return {route.prefix: Forwarding.of(route) for route in routes}, None
+def complete(decision: Decision) -> Decision:
+    """What can wait until the routes are installed."""
+    if decision.analysis is None or decision.basis is None:
+        return decision
+    settings, forwarder = decision.basis
+    found = announcements(forwarder.routing, forwarder.prefixes, settings.policy)
+    configured = settings.advertised.participation
+    same_prefixes = decision.moved is not None and not forwarder.prefixes.touched
+    return replace(
+        decision,
+        announcements={
+            area: replace(one, participation=one.participation & configured)
+            for area, one in found.items()
+        },
+        tunnels=_tunnels(forwarder, settings, decision.tunnels if same_prefixes else None),
+    )
 
 
-def _tunnels(routing: Routing, senders: set[Prefix], settings: Settings) -> TunnelPlan:
+def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | None) -> TunnelPlan:
     """Tunnels may come from the routers that say they send them, and carry only the same
-    algorithm.
+    algorithm. `earlier` was made for the same settings and prefixes.
     """
     if settings.fib.backend == "none":
         return TunnelPlan()
+    routing = forwarder.routing
     own = {(end.algorithm, end.prefix.version): end for end in settings.advertised.tunnel_ends}
     accepted, algorithms = set(), set()
-    ways = (routing.select(routing.origins[prefix]) for prefix in senders)
-    for way in filter(None, ways) if settings.fib.accept_tunnels else ():
+    ways = (routing.select(routing.origins[prefix]) for prefix in forwarder.prefixes.tunnel_ends)
+    for way in filter(None, ways) if settings.fib.accept_tunnels and own else ():
         advertised, prefix = way.origin.advertised, way.origin.advertised.prefix
         if advertised.tunnel & TunnelEnd.SENDS and (
             end := own.get((advertised.algorithm, prefix.version))
         ):
             accepted.add(Tunnel(prefix.address, end.prefix.address))
             algorithms.add(advertised.algorithm)
+    if earlier and earlier.accepted == accepted:
+        return earlier
     inner = (
         p for p, origins in routing.origins.items() if origins[0].advertised.algorithm in algorithms
     )

@@ -1,0 +1,123 @@
+"""The nodes of an area, numbered, and what pruning and SPF need to know of each."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import compress
+from operator import is_not
+from typing import NamedTuple
+
+import numpy as np
+
+from frr_flexalgo.compute.rows import Column, Indices, Mask
+from frr_flexalgo.model.ids import NodeId
+from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router
+
+
+class Traits(NamedTuple):
+    overload: bool
+    follows_aliases: bool
+    border: bool
+    defines: bool
+    participation: Participation
+    through_companion: Participation
+
+    @classmethod
+    def of(cls, r: Router) -> Traits:
+        flags = r.overload, r.follows_aliases, r.border, bool(r.definitions)
+        return cls(*flags, r.participation, r.through_companion)
+
+
+class Nodes:
+    """The routers in order of ID, then the segments. Most changes leave all of this as it is.
+
+    Each segment is two nodes: one entered by routers that follow aliases and one by those that
+    do not. Both lead to every member, so an edge's source alone tells what its sender can see.
+    """
+
+    def __init__(self, ids: list[NodeId], index: dict[NodeId, int], traits: Column[Traits]) -> None:
+        self.ids = ids
+        self.index = index
+        """For a segment, the first of its two nodes."""
+        self.size = len(ids)
+        self.traits = traits
+        self.router_count = len(traits)
+        self.is_router: Mask = np.arange(self.size) < len(traits)
+        self.overloaded = self.widened(traits.where(lambda t: t.overload))
+        self.any_overloaded = bool(self.overloaded.any())
+        self.follows_aliases = self.widened(traits.where(lambda t: t.follows_aliases))
+        self.follows_aliases[len(traits) :: 2] = True
+        self._taking_part: dict[tuple[Dataplane, int], tuple[Mask, bool]] = {}
+
+    @classmethod
+    def of(cls, area: Area) -> Nodes:
+        ids, index = _numbered(area)
+        return cls(ids, index, Column.of(Traits.of(area.routers[r]) for r in sorted(area.routers)))
+
+    def after(self, area: Area, changed: list[NodeId]) -> tuple[Nodes, Indices | None]:
+        """The nodes of `area`, and each one's number here or -1, unless all keep their numbers."""
+        ids, index, was = self.ids, self.index, None
+        traits = {n: Traits.of(area.routers[n]) for n in changed if n in area.routers}
+        if any((n in index) != (n in area.routers or n in area.segments) for n in changed):
+            ids, index = _numbered(area)
+            was = np.array([self.index.get(node, -1) for node in ids], dtype=np.intp)
+            twins = was[len(area.routers) + 1 :: 2]
+            twins += twins >= 0
+        elif all(self.traits.at(index[node]) == new for node, new in traits.items()):
+            return self, None
+        picks = np.arange(len(area.routers)) if was is None else was[: len(area.routers)].copy()
+        picks[[index[node] for node in traits]] = self.router_count + np.arange(len(traits))
+        return Nodes(ids, index, self.traits.extended(traits.values())[picks]), was
+
+    def widened(self, routers: Mask, *, segments: bool = False) -> Mask:
+        """A value for each router as one for each node."""
+        mask = np.full(self.size, segments)
+        mask[: self.router_count] = routers
+        return mask
+
+    def taking_part(self, dataplane: Dataplane, algorithm: int) -> tuple[Mask, bool]:
+        """Which do, and whether all do."""
+        key = (dataplane, algorithm)
+        if key not in self._taking_part:
+            mask = self.widened(self.traits.where(lambda t: key in t.participation), segments=True)
+            self._taking_part[key] = mask, bool(mask.all())
+        return self._taking_part[key]
+
+    def through_companion(self, dataplane: Dataplane, algorithm: int) -> Mask:
+        key = (dataplane, algorithm)
+        return self.widened(self.traits.where(lambda t: key in t.through_companion))
+
+    @cached_property
+    def all_follow_aliases(self) -> bool:
+        return bool(self.follows_aliases.all())
+
+    @cached_property
+    def borders(self) -> list[int]:
+        return _positions(self.traits.where(lambda t: t.border))
+
+    @cached_property
+    def definers(self) -> list[int]:
+        return _positions(self.traits.where(lambda t: t.defines))
+
+
+def changed_nodes(before: Area, after: Area) -> list[NodeId]:
+    """Those that have come, have gone or say something new."""
+    old, new = before.routers, after.routers
+    changed = list(compress(new, map(is_not, new.values(), map(old.get, new))))
+    if len(new) - len(old) != sum(router not in old for router in changed):
+        changed += old.keys() - new.keys()
+    if before.segments != after.segments:
+        changed += {segment for segment, _ in before.segments.items() ^ after.segments.items()}
+    return changed
+
+
+def _numbered(area: Area) -> tuple[list[NodeId], dict[NodeId, int]]:
+    routers, segments = sorted(area.routers), sorted(area.segments)
+    index = dict(zip(routers, range(len(routers)), strict=True))
+    index.update((segment, len(routers) + 2 * n) for n, segment in enumerate(segments))
+    return routers + sorted(2 * segments), index
+
+
+def _positions(mask: Mask) -> list[int]:
+    found: list[int] = mask.nonzero()[0].tolist()
+    return found
