@@ -120,3 +120,37 @@ def random_network(seed, *, lowest_metric=1, dataplanes=("ip",)):
     for name in some(names, 0.3):
         net.prefix(name, "192.0.2.0/24", metric=rng.randint(0, 2))
     return net
+
+
+def everywhere(names, **areas):
+    net = Net(names, scope="domain")
+    net["areas"] = [{"id": int(key[1:]), "type": kind} for key, kind in areas.items()]
+    for router in net["routers"]:
+        router["algorithms"][0]["definition"] = {}
+    return net
+
+
+def random_areas(seed):
+    """A backbone, an ordinary area, an NSSA and a stub area, with external prefixes."""
+    rng = random.Random(seed)
+    core = [f"c{n}" for n in range(4)]
+    inner = {area: [f"r{area}-{n}" for n in range(3)] for area in (1, 2, 3)}
+    names = core + [name for members in inner.values() for name in members]
+    net = everywhere(" ".join(names), a2="nssa", a3="stub").prefix_everywhere()
+    for area, members in {
+        0: core,
+        **{a: m + rng.sample(core, 2) for a, m in inner.items()},
+    }.items():
+        for _ in range(7):
+            net.link(
+                *rng.sample(members, 2),
+                area=area,
+                metric=rng.randint(1, 9),
+                back={"metric": rng.randint(1, 9)},
+            )
+    for number in range(4):
+        for name in rng.sample(core + inner[1] + inner[2], 2):
+            net.prefix(
+                name, f"192.0.2.{number}/32", external=rng.randint(1, 2), metric=rng.randint(0, 9)
+            )
+    return net

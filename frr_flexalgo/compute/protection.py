@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
+from weakref import proxy
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -40,7 +41,9 @@ class Backups:
             if settings.get(key[1], Protection.NONE) is not Protection.NONE
         }
         for (area, algorithm), here in alternates.items():
-            here.elsewhere = [o for (a, n), o in alternates.items() if a != area and n == algorithm]
+            here.elsewhere = [
+                proxy(o) for (a, n), o in alternates.items() if a != area and n == algorithm
+            ]
 
     def __contains__(self, key: tuple[int, int]) -> bool:
         """Whether routes in this area and algorithm are to be protected."""
@@ -85,7 +88,9 @@ class _Alternates:
         self._from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.elsewhere: list[_Alternates] = []
-        """The same algorithm in the root's other areas."""
+        """The same algorithm in the root's other areas. Weakly, as a cycle would keep whole graphs
+        alive.
+        """
 
     def moved_since(self, earlier: "_Alternates") -> Mask:
         """A backup rests on the distances to its prefix from the nodes around the root, on those

@@ -21,6 +21,7 @@ from frr_flexalgo.model.settings import (
     IgpSettings,
     ServerTls,
     Settings,
+    SpfDelay,
 )
 from frr_flexalgo.model.topology import (
     MAX_LINK_METRIC,
@@ -66,6 +67,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         northbound={daemon: address for daemon, address in file.northbound if address},
         metrics=file.metrics.listen,
         log_format=file.log.format,
+        spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
         igp=IgpSettings(
             protocol=file.igp.protocol,
             companion_links=tuple(file.igp.companion_links),

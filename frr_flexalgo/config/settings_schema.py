@@ -28,6 +28,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_API,
     DEFAULT_COMPANION_LINK,
     Password,
+    SpfDelay,
 )
 
 # Every route with the configured protocol number is taken for the sidecar's own, and removed
@@ -163,6 +164,27 @@ class _LogTable(Table):
     format: Annotated[str, one_of("text", "json")] = "text"
 
 
+_Delay = Annotated[int, between(0, 60_000)]
+
+
+class _SpfDelayTable(Table):
+    """The defaults are those of RFC 8405 section 6."""
+
+    initial_ms: _Delay = 50
+    short_ms: _Delay = 200
+    long_ms: _Delay = 5000
+    time_to_learn_ms: _Delay = 500
+    holddown_ms: _Delay = 10_000
+
+    def value(self) -> SpfDelay:
+        if self.holddown_ms <= self.time_to_learn_ms:
+            raise MistakeError(
+                ("spf_delay", "holddown_ms"),
+                f"this must be longer than time_to_learn_ms, which is {self.time_to_learn_ms}",
+            )
+        return SpfDelay(**dict(self))
+
+
 class CodepointsTable(Table):
     isis_soft_dataplane: Annotated[int, between(1, 255), AfterValidator(_unassigned)] = 251
     ospf_soft_dataplane: Annotated[int, between(1, 65535)] = 32768
@@ -181,6 +203,7 @@ class SettingsTable(Table):
     northbound: _NorthboundTable = Field(default_factory=_NorthboundTable)
     metrics: _MetricsTable = Field(default_factory=_MetricsTable)
     log: _LogTable = Field(default_factory=_LogTable)
+    spf_delay: _SpfDelayTable | None = None
     affinities: AffinityNames = {}
     algorithms: list[AlgorithmTable] = []
     links: list[_LinkTable] = []

@@ -1,6 +1,7 @@
 """Starting, reloading and stopping the process."""
 
 import asyncio
+import gc
 import signal
 import sys
 from contextlib import AsyncExitStack, closing, suppress
@@ -32,6 +33,9 @@ def run(settings: Settings, path: Path | None = None) -> None:
     logs.configure(settings.log_format)
     # While a thread computes an answer for the API, routing waits this long for each of its turns.
     sys.setswitchinterval(0.0005)
+    # Nearly all that a database is made of lives long, so the collector's visits find nothing.
+    gc.freeze()
+    gc.set_threshold(20_000)
     try:
         asyncio.run(_run(Configuration(settings, path)))
     except (HostError, ListenError) as error:

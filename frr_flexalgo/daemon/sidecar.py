@@ -10,21 +10,19 @@ from math import inf
 from frr_flexalgo import __version__
 from frr_flexalgo.api.feeds import Published
 from frr_flexalgo.daemon.advice import advice
-from frr_flexalgo.daemon.damping import Damping
-from frr_flexalgo.daemon.decision import Decision, decide
+from frr_flexalgo.daemon.backoff import BackOff
+from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
+from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.logs import Standing, Throttled, log
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Resolver, Wanted
+from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.tunnels import Tunnels, remove_tunnels
 from frr_flexalgo.host.attachment import Attachment
 from frr_flexalgo.igp.speaker import Report, Speaker
-from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.results import Forwarding, Status
-from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.results import Status
+from frr_flexalgo.model.settings import Settings, SpfDelay
 from frr_flexalgo.model.topology import Announcement, Dataplane
 
-_MIN_COMPUTE_GAP_S = 0.005
-_RETRY_S = 2.0
 _REPORT_S = 1.0
 _ATTACH_WAIT_S = 15.0
 _MAX_PROBLEMS = 100
@@ -57,13 +55,14 @@ class Sidecar:
         self._now = asyncio.get_running_loop().time
         self._decision: Decision | None = None
         """None until there is a reason to touch the routes that an earlier run left."""
-        self._wanted = Wanted()
+        self._installer = Installer(backend)
         self._failed = self._stopping = self._caught_up = False
         self._forwarding = backend.forwarding
         self._interface_events = -1
-        self._compute_at = self._report_at = -inf
-        self._install_at = inf
-        self._damping = Damping()
+        self._back_off = BackOff()
+        self._changes = 0
+        """Those of the speaker that the back-off knows of."""
+        self._report_at = -inf
         self._standing = Standing(self._now())
         self._faults = Throttled(20, self._now())
         self._events = Throttled(50, self._now())
@@ -88,7 +87,7 @@ class Sidecar:
         self._wake.set()
         if self._speaker.ready and self._backend.installed:
             await asyncio.sleep(self._settings.fib.drain_s)
-        self._attachment.send(self._speaker.poll(self._now()))
+        self._attachment.poll()
         self._attachment.send(self._speaker.close())
         self._decision = Decision()
         self._install(verify=True)
@@ -102,7 +101,7 @@ class Sidecar:
             self._wake.set()
 
     def reinstall(self) -> None:
-        self._install_at = min(self._install_at, self._now() + 0.05)
+        self._installer.due_at = min(self._installer.due_at, self._now() + 0.05)
         self._wake.set()
 
     def status(self) -> Status:
@@ -142,45 +141,38 @@ class Sidecar:
     def audit(self) -> list[str]:
         if self._settings.fib.backend == "none":
             return []
-        held, wanted = self._backend.read(), self._wanted.primary
-        computed = self._decision.table if self._decision else {}
-        return [
-            *(f"{p} is computed but not installed" for p in sorted(computed.keys() - held.keys())),
-            *(f"{p} is installed but not computed" for p in sorted(held.keys() - computed.keys())),
-            *(
-                f"{p} is installed with other next hops"
-                for p, hops in held.items()
-                if wanted.get(p, hops) != hops
-            ),
-        ]
+        return self._installer.audit(self._decision.table if self._decision else {})
 
     def _step(self) -> float:
         """Do what is due, and return when to come back."""
-        speaker, now = self._speaker, self._now()
-        self._attachment.send(speaker.poll(now))
+        self._attachment.poll()
+        speaker, back_off, now = self._speaker, self._back_off, self._now()
         if self._stopping:
             return min(speaker.deadline, now + _REPORT_S)
-        deadline = inf
         if not speaker.ready:
             self._coast(now)
-        elif speaker.changed and now < self._compute_at:
-            deadline = self._compute_at
-        elif speaker.changed:
+        elif speaker.changed != self._changes:
+            self._changes = speaker.changed
+            back_off.event(self._settings.spf_delay, now)
+            # The delay is for computing. What the router says of itself must not wait for it.
+            if self._settings.spf_delay != SpfDelay() and self.published.analysis:
+                self._advertise()
+        if now >= back_off.due_at:
+            self._changes = 0
             self._compute()
+            back_off.computed(now, self._now())
             self.on_computation(self._now() - now)
-            # Under a storm of changes, half the time is left for hellos and flooding.
-            self._compute_at = self._now() + max(_MIN_COMPUTE_GAP_S, self._now() - now)
-        if self._decision and (now >= self._install_at or self._interfaces_changed()):
+        if self._decision and (now >= self._installer.due_at or self._interfaces_changed()):
             self._install(verify=True)
         if self._forwarding != self._backend.forwarding:
             self._advertise()
         self._log(now)
-        install_at = self._install_at if self._decision else inf
-        return min(deadline, speaker.deadline, install_at, self._report_at)
+        install_at = self._installer.due_at if self._decision else inf
+        return min(back_off.due_at, speaker.deadline, install_at, self._report_at)
 
     def _coast(self, now: float) -> None:
         """Without a database the last routes stay, for as long as others may still rely on them."""
-        self._caught_up = False
+        self._caught_up, self._changes, self._back_off.due_at = False, 0, inf
         if self.published.analysis is not None:
             self.published.publish(None)
         if now >= self._speaker.vouched_until and (
@@ -193,22 +185,26 @@ class Sidecar:
         configured = self._settings.advertised.participation
         before = self._decision or Decision()
         try:
-            decision, self._failed = decide(self._speaker.topology(), self._settings, before), False
+            self._decision = decide_routes(self._speaker.topology(), self._settings, before)
+            # Routes first: nobody should send traffic here before it can be forwarded.
+            self._install(verify=self._interfaces_changed())
+            self._decision, self._failed = complete(self._decision), False
         except Exception:
             # Routing on a stale result could loop; staying out of every algorithm cannot.
             if not self._failed:
                 log.exception("the computation failed")
-            decision, self._failed = Decision(), True
-        self._decision = decision
-        # Routes first: nobody should send traffic here before it can be forwarded.
-        self._install(verify=self._interfaces_changed(), moved=decision.moved)
+            self._decision, self._failed = Decision(), True
+            self._install(verify=True)
+        decision = self._decision
+        self._want_tunnels(decision)
         self._advertise()
         self.published.publish(decision.analysis)
-        was_in = {m.algorithm for m in before.memberships(configured) if m.participating}
-        for membership in decision.memberships(configured):
-            if membership.participating and membership.algorithm not in was_in:
-                text = f"taking part in algorithm {membership.algorithm}"
-                self._events.log(logging.INFO, text, self._now())
+        if decision.announcements != before.announcements:
+            was_in = {m.algorithm for m in before.memberships(configured) if m.participating}
+            for membership in decision.memberships(configured):
+                if membership.participating and membership.algorithm not in was_in:
+                    text = f"taking part in algorithm {membership.algorithm}"
+                    self._events.log(logging.INFO, text, self._now())
         if (decision.refusals, decision.conflicts) != (before.refusals, before.conflicts):
             self._report_at = -inf
 
@@ -225,39 +221,26 @@ class Sidecar:
             self._speaker.advertise(
                 {area: replace(a, tunnel_ends=ends) for area, a in announcements}
             )
-            self._attachment.send(self._speaker.poll(self._now()))
+            self._attachment.poll()
             self._wake.set()
 
     def _interfaces_changed(self) -> bool:
         """The kernel drops IPv4 routes over a link that goes down, and sends no event for them."""
         return self._attachment.interface_events != self._interface_events
 
-    def _install(self, *, verify: bool, moved: set[Prefix] | None = None) -> None:
-        """`moved` are the only prefixes whose routes may have changed since the last call."""
+    def _install(self, *, verify: bool) -> None:
         assert self._decision is not None
         self._interface_events = self._attachment.interface_events
-        interfaces, ends = self._attachment.interfaces, self._settings.advertised.tunnel_ends
-        sources = {(end.algorithm, end.prefix.version): end.prefix.address for end in ends}
-        table, damping = self._decision.table, self._damping
-        was_held = bool(damping.held)
-        damping.update((conflict.prefix for conflict in self._decision.conflicts), self._now())
-        if verify or was_held or damping.held or self._wanted.problems:
-            moved = None
-        routes: Iterable[tuple[Prefix, Forwarding]] = table.items()
-        if moved is not None:
-            routes = ((prefix, way) for prefix in moved if (way := table.get(prefix)))
-        elif damping.held:
-            routes = (route for route in routes if route[0] not in damping.held)
-        wanted = Resolver(interfaces, sources).resolve(
-            routes, self._settings.fib.multicast_algorithm
+        self._installer.install(
+            self._decision, self._settings, self._attachment.interfaces, self._now(), verify=verify
         )
-        self._wanted = wanted = wanted if moved is None else wanted.over(self._wanted, moved)
-        device_up = any(i.up for i in interfaces.values() if i.name == TUNNEL_DEVICE)
-        self.tunnels.want(self._decision.tunnels, device_up=device_up)
-        self._backend.apply(wanted, verify=verify)
-        self._install_at = (
-            self._now() + _RETRY_S if self._backend.problems else self._damping.deadline
-        )
+        if verify:
+            self._want_tunnels(self._decision)
+
+    def _want_tunnels(self, decision: Decision) -> None:
+        interfaces = self._attachment.interfaces.values()
+        device_up = any(i.up for i in interfaces if i.name == TUNNEL_DEVICE)
+        self.tunnels.want(decision.tunnels, device_up=device_up)
 
     def _problems(self, report: Report) -> list[str]:
         decision = self._decision or Decision()
@@ -268,14 +251,11 @@ class Sidecar:
             ),
             *self.outside_problems(),
             *report.problems,
-            *self._backend.problems,
-            *self._backend.limits,
-            *sorted(self._wanted.problems),
+            *self._installer.problems(),
             *(
                 f"not taking part in algorithm {a}: {why}"
                 for a, why in sorted(decision.refusals.items())
             ),
-            *self._damping.problems(),
             *map(str, decision.conflicts),
         ]
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix, patched
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop
 
 TUNNEL_DEVICE = "flexalgo-tun"
+_KEPT_NEXT_HOPS = 4096
 
 
 class Tunnel(NamedTuple):
@@ -41,14 +42,19 @@ class Wanted:
     touched: set[Prefix] | None = None
     """The only prefixes that may differ from what was wanted before; None if any may."""
 
-    def over(self, earlier: "Wanted", touched: set[Prefix]) -> "Wanted":
-        """These entries for the touched prefixes, and the earlier ones for the rest."""
-        tables = (
-            (getattr(w, name) for w in (earlier, self))
-            for name in ("primary", "backup", "multicast")
-        )
-        primary, backup, multicast = (patched(old, touched, new) for old, new in tables)
-        return Wanted(primary, backup, multicast, self.problems, touched)
+    has_tunnels: bool = False
+
+    def update(self, part: "Wanted", touched: set[Prefix]) -> None:
+        """Take the entries of `part` for the touched prefixes."""
+        self.problems, self.touched = part.problems, touched
+        for own, new in zip(self._tables, part._tables, strict=True):
+            own.update(new)
+            for prefix in touched.difference(new) if own and len(new) < len(touched) else ():
+                own.pop(prefix, None)
+
+    @property
+    def _tables(self) -> tuple[Entries, ...]:
+        return self.primary, self.backup, self.multicast
 
 
 class Resolver:
@@ -59,12 +65,15 @@ class Resolver:
     ) -> None:
         self._by_name = {interface.name: interface for interface in interfaces.values()}
         self._sources = sources
+        self._resolved: dict[tuple[int, bool], tuple[object, Hops]] = {}
 
     def resolve(
         self, routes: Iterable[tuple[Prefix, Forwarding]], multicast_algorithm: int | None = None
     ) -> Wanted:
-        wanted = Wanted()
-        resolved: dict[object, tuple[object, Hops]] = {}
+        """A problem with some next hops is reported by the first call that meets them."""
+        wanted, resolved = Wanted(), self._resolved
+        if len(resolved) > _KEPT_NEXT_HOPS:
+            resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
         for prefix, (algorithm, next_hops, backups, guarded) in routes:
             # Routes share a few tuples of next hops, so each is resolved once. The table keeps the
@@ -85,6 +94,7 @@ class Resolver:
             ):
                 wanted.backup[prefix] = backup
                 tunnelled.update((hop, primary) for hop in backups if hop.via_address)
+        wanted.has_tunnels = bool(tunnelled)
         for hop, protected in tunnelled:
             self._keep_reachable(hop, protected, wanted)
         return wanted

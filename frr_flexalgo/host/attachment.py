@@ -7,15 +7,17 @@ import socket
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, suppress
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.host import HostError
+from frr_flexalgo.host.heartbeat import Heartbeat
 from frr_flexalgo.host.interfaces import InterfaceEvents, read_interfaces
 from frr_flexalgo.host.ospf_api import ApiConnection
-from frr_flexalgo.host.packets import OspfSocket, PacketSocket
+from frr_flexalgo.host.packets import Listener, OspfSocket, PacketSocket
 from frr_flexalgo.host.veth import CompanionLink
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
@@ -27,6 +29,7 @@ from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
 _ETH_P_802_2 = 0x0004
 _RENEW_GAP_S = 2.0
+_LATE_S = 0.02
 
 NO_PRIVILEGES = (
     "the sidecar needs CAP_NET_ADMIN and CAP_NET_RAW; run it as root, for example with sudo. "
@@ -71,17 +74,35 @@ class Attachment:
             ]
             for link in self._links
         }
-        if version:
-            stack.enter_context(closing(OspfSocket(version, self._overheard)))
-        for ethertype in () if version else ethertypes:
+        self._overhearing: list[Listener] = [
             stack.enter_context(closing(PacketSocket(ethertype, self._overheard, everywhere=True)))
+            for ethertype in (() if version else ethertypes)
+        ]
+        if version:
+            self._overhearing.append(
+                stack.enter_context(closing(OspfSocket(version, self._overheard)))
+            )
+        self._heartbeat = stack.enter_context(closing(Heartbeat(self._send)))
+
+    def poll(self) -> None:
+        """Run the speaker's timers, and send what it has to say."""
+        clock = asyncio.get_running_loop().time
+        # After a long computation, the hellos that a timer waits for may lie unread in a socket.
+        if clock() > self._speaker.deadline + _LATE_S:
+            for listener in chain(self._overhearing, *self._sockets.values()):
+                listener.catch_up()
+        self.send(self._speaker.poll(clock()))
 
     def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
+        self._heartbeat.expect(self._speaker.beats)
         for link, frame in frames:
-            if self._api and link == API_LINK:
-                self._api.send(frame)
-            else:
-                self._sockets[link][0].send(frame)
+            self._send(link, frame)
+
+    def _send(self, link: str, frame: bytes) -> None:
+        if self._api and link == API_LINK:
+            self._api.send(frame)
+        else:
+            self._sockets[link][0].send(frame)
 
     async def refresh(self) -> None:
         """Read the interfaces, and make or raise any companion link that is missing or down."""

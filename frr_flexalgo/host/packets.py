@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import struct
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -15,11 +16,13 @@ _RECEIVE_BUFFER = 32 * 2**20
 _BATCH = 256
 """Packets read before timers and other sockets get their turn."""
 
+_CATCH_UP_S = 0.25
+
 OnPacket = Callable[[int, bytes], None]
 """Takes the interface's index and the packet."""
 
 
-class _Socket:
+class Listener:
     def __init__(self, family: int, protocol: int, on_packet: OnPacket) -> None:
         self._socket = socket.socket(family, socket.SOCK_RAW, protocol)
         self._socket.setblocking(False)
@@ -35,6 +38,13 @@ class _Socket:
         asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
 
+    def catch_up(self) -> None:
+        """Read all that waits, unless it keeps coming."""
+        until = time.monotonic() + _CATCH_UP_S
+        with suppress(OSError):
+            while time.monotonic() < until:
+                self._read_one()
+
     def _read(self) -> None:
         with suppress(OSError):
             for _ in range(_BATCH):
@@ -44,7 +54,7 @@ class _Socket:
         """Hand one packet on, or raise OSError if none waits."""
 
 
-class PacketSocket(_Socket):
+class PacketSocket(Listener):
     """Incoming frames of one EtherType: on every interface, or on one once it is bound.
 
     A tap on all EtherTypes would make the kernel copy every forwarded packet.
@@ -69,7 +79,7 @@ class PacketSocket(_Socket):
             self._on_packet(socket.if_nametoindex(name), frame)
 
 
-class OspfSocket(_Socket):
+class OspfSocket(Listener):
     """A copy of each OSPF packet that the kernel delivers to the host, with an IP header."""
 
     def __init__(self, version: int, on_packet: OnPacket) -> None:

@@ -17,6 +17,13 @@ class Notice(NamedTuple):
     fault: bool = False
 
 
+class Beat(NamedTuple):
+    link: str
+    frame: bytes
+    due_at: float
+    gap_s: float
+
+
 @dataclass(frozen=True, slots=True)
 class Report:
     adjacency: str
@@ -57,8 +64,12 @@ class Speaker(Protocol):
         """The database is whole and the neighbours are heard, so routes may be touched."""
 
     @property
-    def changed(self) -> bool:
-        """`topology` would differ from its last result."""
+    def changed(self) -> int:
+        """How many changes there have been since `topology` was last called."""
+
+    @property
+    def beats(self) -> list[Beat]:
+        """The hellos last sent. They may be sent again while `poll` cannot be called."""
 
     @property
     def vouched_until(self) -> float:

@@ -88,6 +88,17 @@ class Advertised:
 
 
 @dataclass(frozen=True, slots=True)
+class SpfDelay:
+    """The parameters of RFC 8405. The default computes at once."""
+
+    initial_ms: int = 0
+    short_ms: int = 0
+    long_ms: int = 0
+    time_to_learn_ms: int = 0
+    holddown_ms: int = 0
+
+
+@dataclass(frozen=True, slots=True)
 class Settings:
     igp: IgpSettings
     api: ApiSettings
@@ -100,3 +111,4 @@ class Settings:
     """The gRPC port of each FRR daemon that is to be read."""
     metrics: Endpoint | None
     log_format: str
+    spf_delay: SpfDelay = SpfDelay()

@@ -106,7 +106,7 @@ class LinkAttributes:
 
     def over(self, fallback: LinkAttributes) -> LinkAttributes:
         """These attributes, with the missing ones taken from `fallback`."""
-        if self == NO_ATTRIBUTES:
+        if self is NO_ATTRIBUTES or self == NO_ATTRIBUTES:
             return fallback
         pairs = ((getattr(self, name), getattr(fallback, name)) for name in self.__slots__)
         merged = LinkAttributes(*(theirs if ours is None else ours for ours, theirs in pairs))

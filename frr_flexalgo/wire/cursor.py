@@ -46,10 +46,14 @@ def exactly(value: bytes, size: int) -> bytes:
     return value
 
 
-def chunks(value: bytes, size: int) -> list[bytes]:
+def multiple_of(value: bytes, size: int) -> bytes:
     if len(value) % size:
         raise MalformedError(f"has length {len(value)}, which is not a multiple of {size}")
-    return [value[at : at + size] for at in range(0, len(value), size)]
+    return value
+
+
+def chunks(value: bytes, size: int) -> list[bytes]:
+    return [value[at : at + size] for at in range(0, len(multiple_of(value, size)), size)]
 
 
 @contextmanager

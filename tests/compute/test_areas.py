@@ -1,20 +1,10 @@
-import random
-
 import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.networks import Net
+from tests.networks import Net, everywhere, random_areas
 
 P = "192.0.2.1/32"
-
-
-def everywhere(names, **areas):
-    net = Net(names, scope="domain")
-    net["areas"] = [{"id": int(key[1:]), "type": kind} for key, kind in areas.items()]
-    for router in net["routers"]:
-        router["algorithms"][0]["definition"] = {}
-    return net
 
 
 def test_an_intra_area_route_wins_over_a_cheaper_inter_area_one():
@@ -62,27 +52,7 @@ def test_a_conflict_between_areas_settles():
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
 def test_forwarding_across_areas_never_loops_or_ends_short(seed):
-    rng = random.Random(seed)
-    core = [f"c{n}" for n in range(4)]
-    inner = {area: [f"r{area}-{n}" for n in range(3)] for area in (1, 2, 3)}
-    names = core + [name for members in inner.values() for name in members]
-    net = everywhere(" ".join(names), a2="nssa", a3="stub").prefix_everywhere()
-    for area, members in {
-        0: core,
-        **{a: m + rng.sample(core, 2) for a, m in inner.items()},
-    }.items():
-        for _ in range(7):
-            net.link(
-                *rng.sample(members, 2),
-                area=area,
-                metric=rng.randint(1, 9),
-                back={"metric": rng.randint(1, 9)},
-            )
-    for number in range(4):
-        for name in rng.sample(core + inner[1] + inner[2], 2):
-            net.prefix(
-                name, f"192.0.2.{number}/32", external=rng.randint(1, 2), metric=rng.randint(0, 9)
-            )
+    net = random_areas(seed)
     routes = list(net.analysis().routes(all_routers=True))
     forwarding = nx.DiGraph(
         ((r.router, str(r.prefix)), (h.neighbor, str(r.prefix)))

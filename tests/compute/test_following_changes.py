@@ -1,18 +1,21 @@
 """A decision that builds on the one before must equal one made from nothing."""
 
+import gc
+import os
 import random
+import weakref
 from dataclasses import replace
 
-from hypothesis import given, settings
+import pytest
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.results import Forwarding
-from tests.networks import random_network
-
-SETTINGS = read_settings({"igp": {"protocol": "isis"}, "algorithms": [{"id": 128}]})
+from frr_flexalgo.model.topology import TunnelEnd
+from tests.networks import Net, random_areas, random_network
 
 
 def changed(router, rng, others):
@@ -52,31 +55,71 @@ def changed(router, rng, others):
 
 
 def outcome(decision):
-    return decision.table, decision.conflicts, decision.announcements, decision.refusals
+    d = decision
+    return d.table, d.conflicts, d.announcements, d.refusals, d.tunnels
 
 
-@settings(max_examples=150)
-@given(st.integers(0, 10**6), st.sampled_from([0, 1]), st.booleans())
-def test_following_changes_gives_what_computing_afresh_gives(seed, lowest_metric, two_levels):
-    rng, net = random.Random(seed), random_network(seed, lowest_metric=lowest_metric)
-    for router in net["routers"] if two_levels else ():
+def settings_with(protection):
+    own = [{"prefix": "198.51.100.1/32", "algorithm": 128}]
+    algorithms = [{"id": 128, "protection": protection}]
+    return read_settings({"igp": {"protocol": "isis"}, "algorithms": algorithms, "prefixes": own})
+
+
+def network(seed, kind):
+    if kind == "areas":
+        return read_topology(random_areas(seed))
+    rng, net = random.Random(seed), random_network(seed, lowest_metric=int(kind != "zeros"))
+    for router in net["routers"] if kind == "levels" else ():
         router["level"] = rng.choice(["1", "2", "1-2", "1-2"])
-    first = read_topology(net)
+    topology = read_topology(net)
+    areas = (
+        replace(area, routers={r: with_tunnels(router) for r, router in area.routers.items()})
+        for area in topology.areas
+    )
+    return replace(topology, areas=tuple(areas))
+
+
+def with_tunnels(router):
+    both = TunnelEnd.SENDS | TunnelEnd.ACCEPTS
+    first, *rest = router.algorithm_prefixes or [None]
+    return replace(router, algorithm_prefixes=(first._replace(tunnel=both), *rest) if first else ())
+
+
+def changed_area(area, original, rng, local):
+    """One or two routers change, go or come back. So may segments and far originators."""
+    routers, originals = dict(area.routers), list(original.routers.values())
+    for router in rng.choices(originals, k=rng.randint(1, 2)):
+        routers[router.id] = rng.choice([router, changed(router, rng, originals)])
+        if router.id != local and rng.random() < 0.15:
+            del routers[router.id]
+    if rng.random() < 0.7:
+        return replace(area, routers=routers)
+    segments = {s: m[rng.random() < 0.3 :] for s, m in original.segments.items()}
+    return replace(
+        area,
+        routers=routers,
+        segments={s: members for s, members in segments.items() if rng.random() < 0.7},
+        domain_wide={r: far for r, far in original.domain_wide.items() if rng.random() < 0.8},
+    )
+
+
+@settings(max_examples=int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "200")))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["plain", "zeros", "levels", "areas"]),
+    st.sampled_from(["none", "lfa", "remote-lfa"]),
+)
+def test_following_changes_gives_what_computing_afresh_gives(seed, kind, protection):
+    rng, first, configured = random.Random(seed), network(seed, kind), settings_with(protection)
+    assume(first.areas[0].routers)
     topology = replace(first, local=rng.choice(list(first.areas[0].routers)))
-    decision = decide(topology, SETTINGS)
-    for _ in range(8):
+    decision = decide(topology, configured)
+    for _ in range(10):
         at = rng.randrange(len(first.areas))
-        originals, area = list(first.areas[at].routers.values()), topology.areas[at]
-        routers = {
-            r.id: rng.choice([r, changed(r, rng, originals)]) for r in rng.choices(originals, k=2)
-        }
-        segments = {
-            s: members[rng.random() < 0.2 :] for s, members in first.areas[at].segments.items()
-        }
-        area = replace(area, routers={**area.routers, **routers}, segments=segments)
+        area = changed_area(topology.areas[at], first.areas[at], rng, topology.local)
         topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
-        before, decision = decision, decide(topology, SETTINGS, decision)
-        assert outcome(decision) == outcome(decide(topology, SETTINGS))
+        before, decision = decision, decide(topology, configured, decision)
+        assert outcome(decision) == outcome(decide(topology, configured))
         assert decision.table == {r.prefix: Forwarding.of(r) for r in decision.analysis.routes()}
         differing = {
             p
@@ -86,12 +129,58 @@ def test_following_changes_gives_what_computing_afresh_gives(seed, lowest_metric
         assert decision.moved is None or differing <= decision.moved
 
 
-def test_a_change_that_moves_no_path_touches_only_its_routers_prefixes():
-    topology = read_topology(random_network(3))
-    (area,) = topology.areas
-    local, *_, far = area.routers
-    before = decide(replace(topology, local=local), SETTINGS)
-    area = replace(area, routers={**area.routers, far: replace(area.routers[far])})
-    after = decide(replace(topology, areas=(area,), local=local), SETTINGS, before)
-    assert after.moved <= {entry.prefix for entry in area.routers[far].algorithm_prefixes}
-    assert after.table == before.table
+def ring(protection="none"):
+    names = " ".join(f"r{n}" for n in range(1, 10))
+    topology = read_topology(Net(names).chain(f"{names} r1").prefix_everywhere())
+    topology, configured = replace(topology, local=1), settings_with(protection)
+    return topology.areas[0], configured, decide(topology, configured)
+
+
+def after(before, configured, area, routers):
+    topology = replace(before.analysis.source, areas=(replace(area, routers=routers),))
+    return decide(topology, configured, before)
+
+
+def owners(area, prefixes):
+    return {r.id for r in area.routers.values() if r.algorithm_prefixes[0].prefix in prefixes}
+
+
+def test_a_change_of_prefixes_runs_no_spf_and_touches_only_those(monkeypatch):
+    area, configured, before = ring()
+    monkeypatch.delattr("frr_flexalgo.compute.spf.dijkstra")
+    routers = {**area.routers, 5: replace(area.routers[5], algorithm_prefixes=())}
+    decision = after(before, configured, area, routers)
+    assert decision.moved == before.table.keys() - decision.table.keys()
+    assert owners(area, decision.moved) == {5}
+
+
+def test_a_router_that_leaves_or_comes_touches_only_the_routes_that_move():
+    area, configured, before = ring()
+    gone = after(before, configured, area, {r: x for r, x in area.routers.items() if r != 4})
+    back = after(gone, configured, area, area.routers)
+    assert owners(area, gone.moved) == owners(area, back.moved) == {4, 5}
+    assert back.table == before.table
+
+
+@pytest.mark.parametrize("protection", ["lfa", "remote-lfa"])
+def test_backups_are_not_computed_again_where_no_distance_changed(protection):
+    area, configured, before = ring(protection)
+    routers = {**area.routers, 5: replace(area.routers[5], hostname="other")}
+    assert owners(area, after(before, configured, area, routers).moved) == {5}
+
+
+def test_a_decision_is_freed_without_the_cycle_collector():
+    """The collector seldom runs in the daemon, and a cycle would hold a whole graph."""
+    topology = network(1, "areas")
+    border = next(r.id for r in topology.areas[0].routers.values() if r.border)
+    topology, configured = replace(topology, local=border), settings_with("remote-lfa")
+    gc.disable()
+    try:
+        first = decide(topology, configured)
+        graph = weakref.ref(first.analysis.views(border)[0].graph)
+        second = decide(topology, configured, first)
+        del first
+        assert second.table
+        assert graph() is None
+    finally:
+        gc.enable()

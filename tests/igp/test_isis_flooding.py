@@ -27,7 +27,7 @@ def test_the_handshake_mirrors_the_host_and_then_asks_for_the_database():
         30,
     )
     assert (first.three_way.state, second.three_way.state) == (State.INITIALIZING, State.UP)
-    assert rig.sent_of(Snp) == [Snp(level, OWN, (), (0, LAST_LSP_ID)) for level in (1, 2)]
+    assert rig.sent_of(Snp) == [Snp(level, OWN, b"", (0, LAST_LSP_ID)) for level in (1, 2)]
 
 
 def test_a_restarted_companion_never_says_down_and_continues_its_sequence():

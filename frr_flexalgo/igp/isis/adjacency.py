@@ -36,6 +36,7 @@ class Adjacency:
         """Counts the times that the host's end began anew, and so may have lost its database."""
         self.since = now
         self._hold_time_s = hold_time_s
+        self.hello_gap_s = min(hold_time_s / _HELLOS_PER_HOLD_TIME, 3)
         self._host_up = False
         self._expires_at = inf
         self._hello_at = now
@@ -60,7 +61,7 @@ class Adjacency:
             self._enter(State.DOWN, now)
         if now < self._hello_at:
             return None
-        self._hello_at = now + min(self._hold_time_s / _HELLOS_PER_HOLD_TIME, 3)
+        self._hello_at = now + self.hello_gap_s
         return self.hello(self.state, self._hold_time_s)
 
     @property

@@ -13,7 +13,7 @@ from frr_flexalgo.igp.heard import (
 from frr_flexalgo.igp.isis.adjacency import Adjacency
 from frr_flexalgo.igp.isis.level import Level
 from frr_flexalgo.igp.limit import overflow
-from frr_flexalgo.igp.speaker import Notice, Report
+from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.interface import Interface
@@ -31,6 +31,7 @@ _TOP_BIT = 1 << 47
 class IsisCompanion:
     def __init__(self, settings: Settings, now: float) -> None:
         self.notices: list[Notice] = []
+        self.beats: list[Beat] = []
         self.ready = False
         self.vouched_until = now + settings.igp.hold_time_s
         self._settings = settings
@@ -96,7 +97,10 @@ class IsisCompanion:
         self._acknowledged |= self.ready and all(
             x.originator.acknowledged for x in self._levels.values()
         )
-        return self._frames(pdus, adjacency)
+        frames = self._frames(pdus, adjacency)
+        if hello:
+            self.beats = [Beat(*frames[0], now + adjacency.hello_gap_s, adjacency.hello_gap_s)]
+        return frames
 
     @property
     def deadline(self) -> float:
@@ -108,8 +112,8 @@ class IsisCompanion:
         return min(deadlines)
 
     @property
-    def changed(self) -> bool:
-        return any(level.changed for level in self._levels.values())
+    def changed(self) -> int:
+        return sum(level.changed for level in self._levels.values())
 
     def ignored_on(self, link: str, now: float) -> bool:
         adjacency = self._adjacency
@@ -138,7 +142,7 @@ class IsisCompanion:
             level.originator.wanted = {}
 
     def close(self) -> list[tuple[str, bytes]]:
-        adjacency, self._adjacency = self._adjacency, None
+        adjacency, self._adjacency, self.beats = self._adjacency, None, []
         self._drop_levels()
         return self._frames([adjacency.hello(State.DOWN, 1)], adjacency) if adjacency else []
 

@@ -209,6 +209,10 @@ def _pair(
     metric changes, the neighbour alone. If the companion lists more alike links than the host,
     one is gone and nobody can tell which, so none is paired until the companion catches up.
     """
+    by_neighbor = {addition.neighbor: addition for addition in additions}
+    if len(by_neighbor) == len(additions) and len({e.neighbor for e in entries}) == len(entries):
+        found = ((entry.near, by_neighbor.get(entry.neighbor)) for entry in entries)
+        return [a if a and a.near.same_as(near) is not False else None for near, a in found]
     paired: list[NeighborEntry | None] = [None] * len(entries)
     free: dict[SourceId, list[NeighborEntry]] = defaultdict(list)
     for addition in additions:

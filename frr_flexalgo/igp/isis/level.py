@@ -50,7 +50,7 @@ class Level:
         self.database = Database(number, own_id, settings.igp, notices)
         self.builder = AreaBuilder(number, host.source)
         self.matching = Matching()
-        self.changed = True
+        self.changed = 1
         self.originator = Originator(
             self.database, own_id, 3 if 2 in host.levels else 1, host.max_areas
         )
@@ -65,6 +65,7 @@ class Level:
         self._own_prefixes: tuple[object, advertisement.Items] = (None, {})
         self._decoded: dict[bytes, Content] = {}
         self._drafted_from: object = None
+        self._advertised_from: object = None
         self._asked_at = -inf
         self._sync_deadline = -inf
 
@@ -112,7 +113,7 @@ class Level:
         return [*self._synchronise(now), *self.database.transmit(now)]
 
     def areas(self) -> list[Area]:
-        self.changed = False
+        self.changed = 0
         ports = {
             topology: {
                 (entry.neighbor, advertisement.near_end(entry, port)): port
@@ -128,7 +129,9 @@ class Level:
         each = [announcements.get(self.builder.name_of(t), Announcement()) for t in self.topologies]
         whole = replace(each[0], prefixes=tuple(entry for one in each for entry in one.prefixes))
         self._leaked = whole.definitions
-        self.originator.wanted = self._layout.place(self._items(whole))
+        if (inputs := (whole, self._drafted_from, self.settings)) != self._advertised_from:
+            self._advertised_from = inputs
+            self.originator.wanted = self._layout.place(self._items(whole))
 
     def status(self) -> AreaStatus:
         return AreaStatus(self.builder.name, len(self.builder.routers[0]), self.database.live)
@@ -170,13 +173,13 @@ class Level:
         if ask or self._asked_at == -inf:
             self._asked_at = now
         self._sync_deadline = quiet_at if quiet_at > now else now + _QUIET_S
-        return [Snp(database.level, self._own_id, (), (0, LAST_LSP_ID))] * (self._asked_at == now)
+        return [Snp(database.level, self._own_id, b"", (0, LAST_LSP_ID))] * (self._asked_at == now)
 
     def _absorb(self) -> None:
         """Bring the builder up to date. It gets our LSP as drafted, not as last flooded."""
         for source in self.database.changed - {self._own_id << 8}:
             self.builder.update(source, system_of(source, self.database.fragments(source)))
-            self.changed = True
+            self.changed += 1
         self.database.changed.clear()
         if (host := self.host_system) is None:
             return
@@ -216,7 +219,7 @@ class Level:
             if member != host.id
         )
         self.builder.update(self._own_id << 8, self._draft())
-        self.changed = True
+        self.changed += 1
 
     def _prefixes_of(self, router: RouterId) -> Iterable[PrefixEntry]:
         system = self.builder.systems.get(router)

@@ -11,6 +11,7 @@ from frr_flexalgo.model.settings import IgpSettings
 from frr_flexalgo.wire.isis.content import Content, decode_content
 from frr_flexalgo.wire.isis.pdu import (
     LAST_LSP_ID,
+    VERSION_SIZE,
     Lsp,
     LspEntry,
     LspId,
@@ -58,8 +59,6 @@ class Database:
         self.changed: set[SourceId] = set()
         """The systems whose LSPs say something new. A mere refresh does not count."""
         self.size = 0
-        self.live = 0
-        """How many records have content."""
         self.last_arrival = -inf
         self.unacknowledged: dict[LspId, float] = {}
         """What to send to the host, and when."""
@@ -67,10 +66,18 @@ class Database:
         self._soft_codepoint = igp.soft_dataplane_codepoint
         self._notices = notices
         self._ordered: list[LspId] = []
+        self._versions = bytearray()
+        """Those of the live LSPs, in order, as the host's CSNPs list them when all is well."""
+        self._live: list[LspId] = []
         self._to_acknowledge: dict[LspId, LspEntry] = {}
         self._next_expiry = inf
         self._described_to = -1
         self._missing: set[LspId] = set()
+
+    @property
+    def live(self) -> int:
+        """How many records have content."""
+        return len(self._live)
 
     @property
     def matches_host(self) -> bool:
@@ -114,17 +121,19 @@ class Database:
                 self._missing.clear()
             if first <= self._described_to + 1:
                 self._described_to = max(self._described_to, last)
-            for lsp_id in set(self.between(first, last)).difference(e.id for e in snp.entries):
-                if self.records[lsp_id].content:
-                    self.unacknowledged.setdefault(lsp_id, now)
+            start, end = bisect_left(self._live, first), bisect_right(self._live, last)
+            # The host describes its whole database every 10 s, which is what idling costs.
+            if not self.unacknowledged and (
+                snp.versions == self._versions[start * VERSION_SIZE : end * VERSION_SIZE]
+            ):
+                return
+            for lsp_id in set(self._live[start:end]).difference(e.id for e in snp.entries):
+                self.unacknowledged.setdefault(lsp_id, now)
         for entry in snp.entries:
             stored = self.records.get(entry.id)
             if stored is None:
                 if entry.lifetime_s and entry.sequence:
                     self._request(entry)
-            elif stored.content and entry.lifetime_s and entry[1:] == stored.lsp.entry[1:]:
-                # Nearly every entry of the host's periodic CSNPs, which is what idling costs.
-                self.unacknowledged.pop(entry.id, None)
             elif (order := compare(entry, stored.entry(now))) < 0:
                 self.unacknowledged.setdefault(entry.id, now)
             else:
@@ -186,7 +195,10 @@ class Database:
                 self._notices.append(Notice(f"{where}: {problem}", fault=True))
         if content is not before:
             self.changed.add(entry.id >> 8)
-            self.live += (content is not None) - (before is not None)
+        at, held = bisect_left(self._live, entry.id), before is not None
+        self._live[at : at + held] = [entry.id] if content else []
+        place = slice(at * VERSION_SIZE, (at + held) * VERSION_SIZE)
+        self._versions[place] = entry.version if content else b""
         expires_at = now + (entry.lifetime_s or ZERO_AGE_LIFETIME_S)
         self.records[entry.id] = Record(lsp, content, expires_at)
         self._next_expiry = min(self._next_expiry, expires_at)

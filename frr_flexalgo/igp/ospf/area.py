@@ -44,7 +44,7 @@ class OspfArea:
         self.lsdb = Lsdb(version_of(settings), codepoints_of(settings), notices)
         self.builder = AreaBuilder(self.lsdb, host, own_id)
         self.matching = Matching()
-        self.changed = True
+        self.changed = 1
         self.settings = settings
         self._scope = (False, False)
         self._decoded: dict[tuple[Key, bytes], Content] = {}
@@ -87,7 +87,7 @@ class OspfArea:
             self._draft()
 
     def area(self) -> Area:
-        self.changed = False
+        self.changed = 0
         ports: dict[tuple[int, int, int], list[Port]] = defaultdict(list)
         for link, port in self.matching.links:
             ports[link.identity].append(port)
@@ -116,4 +116,4 @@ class OspfArea:
             for key, body in bodies.items()
         }
         self.builder.set_draft({key: content for (key, _), content in self._decoded.items()})
-        self.changed = True
+        self.changed += 1

@@ -7,7 +7,7 @@ from frr_flexalgo.igp.heard import CLASH_RETRY_S, PATIENCE_S
 from frr_flexalgo.igp.limit import overflow
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.link import COSTLIEST, CompanionLink
-from frr_flexalgo.igp.speaker import Notice, Report
+from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
@@ -100,6 +100,10 @@ class OspfCompanion:
     @property
     def deadline(self) -> float:
         return min((link.deadline for link in self._links.values()), default=inf)
+
+    @property
+    def beats(self) -> list[Beat]:
+        return [Beat(name, *link.beat) for name, link in self._links.items() if link.beat]
 
     def ignored_on(self, name: str, now: float) -> bool:
         """A host that missed the link's address sends no OSPF hello at all."""

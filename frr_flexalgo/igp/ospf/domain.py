@@ -59,8 +59,8 @@ class Domain:
         self.heard.hear(ifindex, (packet.router, packet.area), neighbor, now + packet.body.dead_s)
 
     @property
-    def changed(self) -> bool:
-        return self._areas_changed or any(area.changed for area in self.areas)
+    def changed(self) -> int:
+        return self._areas_changed + sum(area.changed for area in self.areas)
 
     def topology(self) -> Topology:
         self._areas_changed = False
@@ -75,7 +75,7 @@ class Domain:
         for area in ordered:
             area.settings = self.settings
             area.lsdb.age(now)
-            area.changed |= area.builder.absorb()
+            area.changed += area.builder.absorb()
         able = [
             a for a in ordered if a.kind.gets_domain_wide and a.host_system and a.host_system.links
         ]

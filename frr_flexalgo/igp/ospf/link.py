@@ -70,6 +70,8 @@ class CompanionLink:
             area_options & ospf.OPTION_EXTERNAL | ospf.OPTION_OPAQUE if self._version == 2 else 0
         )
         self._hello_at = now
+        self.beat: tuple[bytes, float, float] | None = None
+        """The last hello, when the next is due, and their interval."""
         self._to_acknowledge: list[Header] = []
         self._begin(now)
         # A host that lists us still has our last run as its neighbour. If it helps with graceful
@@ -140,10 +142,10 @@ class CompanionLink:
     def poll(self, now: float) -> list[bytes]:
         packets: list[ospf.Body] = []
         if now >= self._hello_at:
-            self._hello_at = now + max(
-                0.25, min(self.hello.hello_s, _MAX_HELLO_GAP_S, self.hello.dead_s / 4)
-            )
+            gap_s = max(0.25, min(self.hello.hello_s, _MAX_HELLO_GAP_S, self.hello.dead_s / 4))
+            self._hello_at = now + gap_s
             packets.append(self._own_hello(frozenset([self.first.router])))
+            self.beat = self._frame(packets[0]), self._hello_at, gap_s
         if self._ask_for_grace:
             self._ask_for_grace = False
             # The clock outlasts us, and the host may still hold the last restart's request.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
-from frr_flexalgo.igp.speaker import Notice, Report
+from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.ospf.frame import decode_ip
@@ -79,6 +79,10 @@ class OspfSpeaker(Domain):
     @property
     def deadline(self) -> float:
         return min(self.timers, self._way.deadline)
+
+    @property
+    def beats(self) -> list[Beat]:
+        return [] if self._session else self._companion.beats
 
     def ignored_on(self, link: str, now: float) -> bool:
         return not self._session and self._companion.ignored_on(link, now)

@@ -58,10 +58,12 @@ class LinkEnd(NamedTuple):
 
     @property
     def labels(self) -> tuple[object, ...]:
-        return tuple(label for label in self if label is not None)
+        return () if self is NO_END else tuple(label for label in self if label is not None)
 
     def same_as(self, other: LinkEnd) -> bool | None:
         """None if the two have no kind of identifier in common."""
+        if self is NO_END or other is NO_END:
+            return None
         shared = [a == b for a, b in zip(self, other, strict=True) if None not in (a, b)]
         return all(shared) if shared else None
 

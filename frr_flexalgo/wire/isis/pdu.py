@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.settings import Password
 from frr_flexalgo.wire.checksum import fletcher, fletcher_holds
-from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks
+from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, multiple_of
 from frr_flexalgo.wire.isis import tlv
 from frr_flexalgo.wire.isis.authentication import placeholder, sign
 
@@ -25,6 +25,7 @@ LspId: TypeAlias = int
 
 LAST_LSP_ID = 2**64 - 1
 LSP_HEADER_SIZE = 27
+VERSION_SIZE = 14
 OVERLOAD = 0x04
 
 _LAN_HELLO = {1: 15, 2: 16}
@@ -103,6 +104,11 @@ class LspEntry(NamedTuple):
     sequence: int
     checksum: int
 
+    @property
+    def version(self) -> bytes:
+        """All but the lifetime, in VERSION_SIZE bytes."""
+        return _ENTRY.pack(*self)[2:]
+
 
 @dataclass(frozen=True, slots=True)
 class Lsp:
@@ -128,9 +134,23 @@ class Lsp:
 class Snp:
     level: int
     source: RouterId
-    entries: tuple[LspEntry, ...]
+    packed: bytes
+    """The entries. Most are only ever compared, as `versions`."""
     range: tuple[LspId, LspId] | None = None
     """The first and last ID that a complete SNP speaks for; None in a partial one."""
+
+    @property
+    def entries(self) -> list[LspEntry]:
+        return list(map(LspEntry._make, _ENTRY.iter_unpack(self.packed)))
+
+    @property
+    def versions(self) -> bytearray | None:
+        """Each entry's `version`, or None if any is of a purge."""
+        if 0 in memoryview(self.packed).cast("H")[:: _ENTRY.size // 2]:
+            return None
+        versions = bytearray(self.packed)
+        del versions[:: _ENTRY.size], versions[:: _ENTRY.size - 1]
+        return versions
 
 
 Pdu: TypeAlias = Hello | Lsp | Snp
@@ -166,9 +186,9 @@ def decode_pdu(data: bytes) -> Pdu:
         return _decode_hello(kind, header, tlvs, max_areas)
     header.take(2)
     source = header.number(7) >> 8
-    entries = (LspEntry(*_ENTRY.unpack(e)) for e in _items(tlvs[_LSP_ENTRIES], _ENTRY.size))
+    packed = b"".join(multiple_of(value, _ENTRY.size) for value in tlvs[_LSP_ENTRIES])
     covered = (header.number(8), header.number(8)) if kind in _CSNP.values() else None
-    return Snp(_LEVEL[kind], source, tuple(entries), covered)
+    return Snp(_LEVEL[kind], source, packed, covered)
 
 
 def _items(values: list[bytes], size: int) -> Iterator[bytes]:
@@ -257,9 +277,7 @@ def build_lsp(
 
 def encode_snp(snp: Snp, max_areas: int = 0, password: Password | None = None) -> bytes:
     kind = _PSNP[snp.level] if snp.range is None else _CSNP[snp.level]
-    body = placeholder(password) + b"".join(
-        tlv.pack(_LSP_ENTRIES, (_ENTRY.pack(*entry) for entry in snp.entries))
-    )
+    body = placeholder(password) + b"".join(tlv.pack(_LSP_ENTRIES, chunks(snp.packed, _ENTRY.size)))
     fixed = (_HEADER_SIZE[kind] + len(body)).to_bytes(2) + (snp.source << 8).to_bytes(7)
     covered = b"".join(bound.to_bytes(8) for bound in snp.range or ())
     return sign(_common_header(kind, max_areas) + fixed + covered + body, password)
@@ -267,6 +285,6 @@ def encode_snp(snp: Snp, max_areas: int = 0, password: Password | None = None) -
 
 def partial_snps(level: int, source: RouterId, entries: Iterable[LspEntry]) -> Iterator[Snp]:
     """As many PSNPs as it takes for each to fit an Ethernet frame."""
-    listed = tuple(entries)
+    listed = [_ENTRY.pack(*entry) for entry in entries]
     for at in range(0, len(listed), _ENTRIES_PER_PDU):
-        yield Snp(level, source, listed[at : at + _ENTRIES_PER_PDU])
+        yield Snp(level, source, b"".join(listed[at : at + _ENTRIES_PER_PDU]))
