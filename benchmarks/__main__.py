@@ -13,10 +13,18 @@ from benchmarks import report, rows
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.subject import Subject, subject
+from frr_flexalgo.model.topology import Protection
 
 _LIVE_ROWS = {
     row.__name__: row
-    for row in (rows.computation, rows.convergence, rows.memory, rows.idle, rows.streams)
+    for row in (
+        rows.computation,
+        rows.convergence,
+        rows.memory,
+        rows.idle,
+        rows.streams,
+        rows.hellos,
+    )
 }
 _ROWS = [*_LIVE_ROWS, "install"]
 _STARTED = time.monotonic()
@@ -34,6 +42,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--rows", nargs="+", choices=_ROWS, default=_ROWS)
     parser.add_argument("--samples", type=int, default=6, help="for each median; even")
     parser.add_argument("--native", action="store_true", help="flood no companions")
+    parser.add_argument("--protection", choices=list(map(str, Protection)), default="none")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write an SVG")
     options = parser.parse_args()
     options.sizes = sorted(set(options.sizes))
@@ -41,7 +50,7 @@ def _options() -> argparse.Namespace:
         parser.error("--sizes must be from 100 to 65535")
     if options.samples < 2 or options.samples % 2:
         parser.error("--samples must be 2, 4, 6 or so, since each change is also taken back")
-    if options.plot and set(options.rows) <= {"idle", "streams", "install"}:
+    if options.plot and set(options.rows) <= {"idle", "streams", "hellos", "install"}:
         parser.error("--plot needs computation, convergence or memory among --rows")
     if options.plot and not options.plot.parent.is_dir():
         parser.error(f"--plot: there is no directory {options.plot.parent}")
@@ -54,21 +63,26 @@ def _live(size: int, names: list[str], options: argparse.Namespace) -> Iterator[
     networks = [Network(size, algorithms, native=options.native) for algorithms in (0, 1, 8)]
     with ExitStack() as stack:
         _progress(f"{size:,} routers: flooding")
-        subjects = [stack.enter_context(subject(network)) for network in networks]
+        subjects = [
+            stack.enter_context(subject(network, options.protection)) for network in networks
+        ]
         with ThreadPoolExecutor() as threads:
             list(threads.map(Subject.load, subjects))
-        scene = rows.Scene(size, *subjects, networks[0].changes(), options.samples)
+        alone, one, eight = subjects
+        scene = rows.Scene(size, alone, one, eight, networks[0].changes(), options.samples)
         for name in names:
             _progress(f"{size:,} routers: {name}")
-            for one in scene.sidecars.values():
-                one.run_sidecar("none" if name == "computation" else "netlink")
+            for sidecar in (one, eight):
+                sidecar.run_sidecar("none" if name == "computation" else "netlink")
             yield from _LIVE_ROWS[name](scene)
 
 
 def main() -> None:
     options = _options()
-    sizes, figures = options.sizes, []
-    only_at = {"idle": sizes[-1], "streams": min(sizes, key=lambda size: abs(size - 1000))}
+    sizes = options.sizes
+    figures: list[Figure] = []
+    only_at = dict.fromkeys(("idle", "hellos"), sizes[-1])
+    only_at["streams"] = min(sizes, key=lambda size: abs(size - 1000))
     for size in sizes:
         if names := [n for n in _LIVE_ROWS if n in options.rows and only_at.get(n, size) == size]:
             figures += _live(size, names, options)

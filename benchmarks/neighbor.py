@@ -13,6 +13,10 @@ _HELLO, _LSP = 17, 20
 _THREE_WAY, _DOWN = 240, 2
 
 
+def is_hello(frame: bytes) -> bool:
+    return frame[_PDU_AT + 4] == _HELLO
+
+
 class Neighbor:
     def __init__(self, router: Router, system: int, host: int) -> None:
         (port,) = router.ports
@@ -48,7 +52,7 @@ class Neighbor:
         at = hello[1]
         while hello[at] != _THREE_WAY:
             at += 2 + hello[at + 1]
-        return b.hello(
+        answer: bytes = b.hello(
             self._system,
             int(hello[at + 2] == _DOWN),
             to=self._host,
@@ -56,3 +60,4 @@ class Neighbor:
             addresses=[self._address],
             hold=600,
         )
+        return answer

@@ -22,10 +22,10 @@ _BASICS = b.tlv(1, "03490001") + b.tlv(129, "cc")
 
 
 class Change(NamedTuple):
-    """One direction of a link, whose metric goes up and down in turn."""
+    """The metrics of these links go up and down in turn. Without any, the router goes and comes."""
 
     router: int
-    neighbor: int
+    neighbors: tuple[int, ...] = ()
 
 
 def address(kind: int, router: int) -> bytes:
@@ -42,6 +42,7 @@ class Network:
         self._native = native
         self._colours: dict[frozenset[int], int] = {}
         self._sequence = 0
+        self.absent: set[int] = set()
         rng = random.Random(size)
         ring = [2, ROOT, *range(3, size + 1)]
         pairs = list(zip(ring, ring[1:] + ring[:1], strict=True))
@@ -60,6 +61,8 @@ class Network:
     def lsps(self, router: int) -> list[bytes]:
         """The router's own and then its companion's, newer than at the last call."""
         self._sequence += 1
+        if router in self.absent:
+            return [b.lsp(router, sequence=self._sequence, lifetime=0)]
         links = self.metrics[router].items()
         host = [
             _BASICS,
@@ -88,8 +91,11 @@ class Network:
     def toggle(self, change: Change) -> set[bytes]:
         """Make the change or take it back. Returns the prefixes whose next hops differ after."""
         before = self.next_hops()
-        metric = self.metrics[change.router][change.neighbor]
-        self.metrics[change.router][change.neighbor] += -_RAISED if metric > _RAISED else _RAISED
+        metrics = self.metrics[change.router]
+        for to in change.neighbors:
+            metrics[to] += -_RAISED if metrics[to] > _RAISED else _RAISED
+        if not change.neighbors:
+            self.absent ^= {change.router}
         return {
             address(kind, int(router))
             for kind, hops in self.next_hops().items()
@@ -102,7 +108,7 @@ class Network:
             (router, to, metric, self._colours[frozenset((router, to))])
             for router, row in self.metrics.items()
             for to, metric in row.items()
-            if ROOT not in (router, to)
+            if ROOT not in (router, to) and self.absent.isdisjoint((router, to))
         ]
         near, far, metrics, colours = np.array(links).T
         found = {}
@@ -117,13 +123,17 @@ class Network:
         return sum(int(hops.any(axis=0).sum()) for hops in self.next_hops().values())
 
     def changes(self) -> dict[str, Change]:
-        """A near link that moves about a quarter of the routes, and a far one that moves few."""
+        """By name: from a far link that moves few routes to a neighbour that moves all of its."""
         close = sorted(set(NEIGHBORS).union(*(self.metrics[n] for n in NEIGHBORS)) - {ROOT})
-        near = (Change(r, to) for r in close for to in self.metrics[r] if to != ROOT)
-        far = (Change(r, to) for r in range(self.size // 2, self.size) for to in self.metrics[r])
+        near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
+        far = range(self.size // 2, self.size)
+        links = (Change(r, (to,)) for r in far for to in self.metrics[r])
+        first = NEIGHBORS[0]
         return {
-            "large": min(near, key=lambda change: abs(self._moves(change) - self.size / 4)),
-            "small": next(change for change in far if 0 < self._moves(change) <= 10),
+            "far link": next(change for change in links if 0 < self._moves(change) <= 10),
+            "far router": next(change for change in map(Change, far) if self._moves(change) <= 10),
+            "near link": min(near, key=lambda change: abs(self._moves(change) - self.size / 4)),
+            "neighbour": Change(first, tuple(to for to in self.metrics[first] if to != ROOT)),
         }
 
     def _moves(self, change: Change) -> int:

@@ -22,7 +22,7 @@ def _number(value: float) -> str:
 
 
 def _verdict(figure: Figure) -> str:
-    if figure.ratio_limit is not None:
+    if figure.ratio_limit is not None and figure.peer is not None:
         limit, holds = _number(figure.ratio_limit), figure.ours <= figure.ratio_limit * figure.peer
     elif figure.limit is not None:
         limit, holds = f"{figure.limit:,g} {figure.unit}".strip(), figure.ours <= figure.limit

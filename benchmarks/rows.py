@@ -13,13 +13,14 @@ from benchmarks.report import Figure
 from benchmarks.streams import STREAMS, watching
 from benchmarks.subject import Subject
 
-CONVERGENCE = "LSP to kernel, large change"
-COMPUTATION = "One algorithm, large change"
+CONVERGENCE = "LSP to kernel, near link"
+COMPUTATION = "One algorithm, near link"
 MEMORY = "Memory, eight algorithms"
 INSTALLING = "Installing routes"
 PLOTTED = (CONVERGENCE, COMPUTATION, MEMORY)
 
 _IDLE_S = 20
+_HOLD_TIME_S = 3
 
 
 class Scene(NamedTuple):
@@ -48,13 +49,13 @@ def computation(scene: Scene) -> Iterator[Figure]:
             taken["isisd"].append(scene.alone.spf_s())
             for name, subject in scene.sidecars.items():
                 seconds, cpu_s, moved[name] = subject.compute(change)
-                taken[name, "cpu"].append(cpu_s)
+                taken[f"{name}, CPU"].append(cpu_s)
                 taken[name].append(seconds)
         ms = {key: median(values) * 1e3 for key, values in taken.items()}
         peer = (ms["isisd"], "isisd's SPF")
         for name in scene.sidecars:
-            what = f"{name}, {kind} change"
-            note = f"routes moved: {moved[name]:,}; CPU {ms[name, 'cpu']:.1f} ms"
+            what = f"{name}, {kind}"
+            note = f"routes moved: {moved[name]:,}; CPU {ms[f'{name}, CPU']:.1f} ms"
             yield Figure(what, scene.size, "ms", ms[name], *peer, shares.get(name), note=note)
     for name, subject in scene.sidecars.items():
         note = f"routes: {subject.network.route_count():,}"
@@ -69,7 +70,7 @@ def convergence(scene: Scene) -> Iterator[Figure]:
         ours, peer = (
             median(sample.converged_s for sample in side) * 1e3 for side in zip(*pairs, strict=True)
         )
-        what, note = f"LSP to kernel, {kind} change", f"routes moved: {pairs[0][0].moved:,}"
+        what, note = f"LSP to kernel, {kind}", f"routes moved: {pairs[0][0].moved:,}"
         yield Figure(what, scene.size, "ms", ours, peer, "FRR alone", 1 / 3, note=note)
 
 
@@ -94,7 +95,7 @@ def idle(scene: Scene) -> Iterator[Figure]:
 
 
 def streams(scene: Scene) -> Iterator[Figure]:
-    subject, change = scene.one, scene.changes["large"]
+    subject, change = scene.one, scene.changes["near link"]
     delivered, watched, unwatched = [], [], []
     for _ in range(2):
         unwatched += [subject.converge(change).converged_s for _ in range(scene.samples)]
@@ -109,6 +110,13 @@ def streams(scene: Scene) -> Iterator[Figure]:
     yield Figure(f"LSP to the last of {STREAMS:,} streams", scene.size, "ms", last, limit=1000)
     what = f"LSP to kernel, with {STREAMS:,} streams"
     yield Figure(what, scene.size, "ms", ours, peer, "with none", 1)
+
+
+def hellos(scene: Scene) -> Iterator[Figure]:
+    gaps = scene.eight.hello_gaps_s(_HOLD_TIME_S)
+    late_ms = (max(gaps) - _HOLD_TIME_S / 10) * 1e3
+    note = f"one is due every {_HOLD_TIME_S * 100} ms"
+    yield Figure("Most that a hello is late, on starting", scene.size, "ms", late_ms, note=note)
 
 
 def installing(count: int) -> Figure:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
+from typing import Any, cast
 
 import grpc
 
@@ -27,7 +28,7 @@ def watching(api: str) -> Iterator[Callable[[], float]]:
     def last_arrival() -> float:
         if not ours.poll(60):
             raise TimeoutError("waited 60 s for the streams")
-        return ours.recv()
+        return float(ours.recv())
 
     try:
         last_arrival()
@@ -45,12 +46,12 @@ async def _watch(api: str, results: Connection) -> None:
     fields = {"algorithm": FIRST_ALGORITHM, "root": "r1", "dataplane": "ip"}
     request = calls.request(kinds.TREE, fields)
 
-    async def update(stream: grpc.aio.UnaryStreamCall) -> None:
+    async def update(stream: Any) -> None:
         while (await stream.read()).progress.more:
             pass
 
     async with grpc.aio.insecure_channel(api) as channel:
-        call = getattr(FlexAlgoStub(channel), kinds.TREE.stream)
+        call = getattr(cast(Any, FlexAlgoStub)(channel), kinds.TREE.stream)
         streams = [call(request) for _ in range(STREAMS)]
         while True:
             await asyncio.gather(*map(update, streams))

@@ -3,15 +3,19 @@
 import re
 import signal
 import socket
+import struct
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from http.client import HTTPConnection
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.neighbor import SO_RCVBUFFORCE, Neighbor
+from benchmarks.neighbor import SO_RCVBUFFORCE, Neighbor, is_hello
 from benchmarks.network import NEIGHBORS, ROOT, Change, Network
+from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
+from lab.frr import Frr
 from lab.namespace import wait_for
 from lab.network import Lab
 
@@ -22,6 +26,7 @@ _SPF_DELAY = (
 )
 _IPV4_ROUTE_EVENTS, _NEW_ROUTE = 0x40, 24
 _DESTINATION = b"\x08\x00\x01\x00"
+_SO_TIMESTAMP = 29
 _BURST = 40
 
 
@@ -41,6 +46,7 @@ class Subject:
 
     def load(self) -> None:
         host = self.router.host
+        assert isinstance(host, Frr)
         wait_for(lambda: host.show("show isis neighbor").count(" Up ") == 2, "the adjacencies")
         host.configure(_SPF_DELAY.format(2000))
         self.flood(range(2, self.network.size + 1))
@@ -48,19 +54,40 @@ class Subject:
         wanted = self.network.size - 1
         wait_for(lambda: self._host_routes() == wanted, "FRR's routes", 180)
 
-    def run_sidecar(self, backend: str) -> None:
-        """Start it, unless it already runs with this back end."""
-        router, fib = self.router, {"backend": backend}
-        if router.settings.get("fib") == fib:
+    def run_sidecar(self, backend: str, hold_time_s: int = 30) -> None:
+        """Start it, unless it already runs with these settings."""
+        router = self.router
+        igp = {**router.settings["igp"], "hold_time_s": hold_time_s}
+        settings = {**router.settings, "igp": igp, "fib": {"backend": backend}}
+        if router.settings == settings:
             return
         if "sidecar" in router.processes:
             router.stop_sidecar(signal.SIGKILL)
-        router.settings["fib"] = fib
+        router.settings = settings
         router.start_sidecar()
         wait_for(router.synced, "the sidecar to be synced", 180)
         wanted = self.network.route_count()
-        wait_for(lambda: router.status().routes_wanted == wanted, "the sidecar's routes")
+        wait_for(
+            lambda: getattr(router.status(), "routes_wanted", 0) == wanted, "the sidecar's routes"
+        )
         self.settle()
+
+    def hello_gaps_s(self, hold_time_s: int) -> list[float]:
+        """Those of a sidecar that starts with no routes in the kernel, until all are there."""
+        self.router.stop_sidecar()
+        times = []
+        with self.router.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap:
+            tap.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
+            tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
+            tap.bind((DEFAULT_COMPANION_LINK, 4))
+            self.run_sidecar("netlink", hold_time_s)
+            tap.setblocking(False)
+            with suppress(BlockingIOError):
+                while True:
+                    frame, ((_, _, stamp),), _, _ = tap.recvmsg(9999, 64)
+                    seconds, microseconds = struct.unpack("ll", stamp)
+                    times += [seconds + microseconds / 1e6] * is_hello(frame)
+        return [after - before for before, after in pairwise(times)]
 
     def flood(self, routers: range) -> None:
         lsps = (lsp for router in routers for lsp in self.network.lsps(router))
@@ -83,8 +110,9 @@ class Subject:
             self._neighbor.send(lsp)
             while pending:
                 message = events.recv(4096)
-                if message[4] == _NEW_ROUTE:
-                    at = message.find(_DESTINATION, 28) + 4
+                at = message.find(_DESTINATION, 28) + 4
+                router = int.from_bytes(message[at + 2 : at + 4])
+                if (message[4] == _NEW_ROUTE) != (router in self.network.absent):
                     pending.discard(message[at : at + 4])
             sample = Sample(sent_at, time.monotonic() - sent_at, moved)
         self.settle()
@@ -147,12 +175,12 @@ class Subject:
 
 
 @contextmanager
-def subject(network: Network) -> Iterator[Subject]:
+def subject(network: Network, protection: str) -> Iterator[Subject]:
     root = {
         "name": "r1",
         "links": [{"to": f"r{n}", "ipv6": False} for n in NEIGHBORS],
         "algorithms": [
-            {"id": algorithm, "definition": {"exclude": [bit]}}
+            {"id": algorithm, "definition": {"exclude": [bit]}, "protection": protection}
             for bit, algorithm in enumerate(network.algorithms)
         ],
         "sidecar": bool(network.algorithms)

@@ -75,6 +75,11 @@ def test_the_letter_case_of_keywords_keys_and_ids_changes_nothing(saved):
     ("old", "new", "message"),
     [
         ('["blue"]', '["bleu"]', 'links[0].affinity: unknown name "bleu" (did you mean "blue"?)'),
+        (
+            "[[prefixes]]",
+            "[spf_delay]\nholddown_ms = 500\n[[prefixes]]",
+            "spf_delay.holddown_ms: this must be longer than time_to_learn_ms, which is 500",
+        ),
         ("delay_us", "dely_us", 'links[0].dely_us: unknown key (did you mean "delay_us"?)'),
         ("[[prefixes]]", "[[prefix]]", 'prefix: unknown key (did you mean "prefixes"?)'),
         (

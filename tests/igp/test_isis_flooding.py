@@ -54,6 +54,27 @@ def test_nothing_is_advertised_until_every_lsp_in_the_csnp_has_arrived():
     assert rig.companion.ready
 
 
+@pytest.mark.parametrize(
+    ("listed", "asks", "sends"),
+    [
+        pytest.param([b.lsp(5, sequence=2, lifetime=7)], False, False, id="the same"),
+        pytest.param([b.lsp(5, sequence=3)], True, False, id="newer"),
+        pytest.param([b.lsp(5, sequence=2, flags=7)], True, False, id="another checksum"),
+        pytest.param([b.lsp(5, sequence=2, lifetime=0)], True, False, id="purged"),
+        pytest.param([b.lsp(5, sequence=1)], False, True, id="older"),
+        pytest.param([], False, True, id="missing"),
+    ],
+)
+def test_a_csnp_that_differs_in_one_entry_is_acted_on(listed, asks, sends):
+    rig = Rig().sync(ALONE, b.lsp(5), b.lsp(4), b.lsp(5, sequence=2), b.lsp(4, lifetime=0))
+    rig.wait(3)
+    own = rig.sent_of(Lsp)[-1].raw
+    rig.sent.clear()
+    rig.receive(b.snp(HOST, [ALONE, *listed, own], complete=True))
+    assert [e.id >> 16 for snp in rig.sent_of(Snp) for e in snp.entries] == [5] * asks
+    assert [lsp.entry.id >> 16 for lsp in rig.sent_of(Lsp)] == [5] * sends
+
+
 def test_the_wait_for_neighbours_hellos_is_bounded():
     rig = Rig().sync(b.lsp(HOST, TO_COMPANION, b.neighbor(2)))
     rig.wait(14)

@@ -1,0 +1,67 @@
+"""What is wanted after a change that names its prefixes must equal what a fresh start wants."""
+
+from ipaddress import ip_address
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.daemon.decision import Decision
+from frr_flexalgo.daemon.installer import Installer
+from frr_flexalgo.fib.backend import Backend
+from frr_flexalgo.fib.entries import TUNNEL_DEVICE
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.results import Forwarding, NextHop
+
+SETTINGS = read_settings(
+    {
+        "igp": {"protocol": "isis"},
+        "fib": {"backend": "zebra", "multicast_algorithm": 128},
+        "algorithms": [{"id": 128}],
+        "prefixes": [{"prefix": "2001:db8::9/128", "algorithm": 128}],
+    }
+)
+INTERFACES = {i: Interface(i, name, True) for i, name in enumerate(["e", "n", TUNNEL_DEVICE], 1)}
+PREFIXES = [Prefix.parse(f"2001:db8::{n}/128") for n in (1, 2, 3)]
+EAST, NORTH = ((NextHop(name, name, ip_address("fe80::1")),) for name in "en")
+TUNNEL = (NextHop("n", "n", ip_address("fe80::1"), "m", PREFIXES[0].address),)
+ENTRIES = [
+    None,
+    Forwarding(128, EAST),
+    Forwarding(129, NORTH),
+    Forwarding(128, (NextHop("e", "e", None),)),
+    Forwarding(128, EAST, NORTH, protected=True),
+    Forwarding(128, EAST, TUNNEL, protected=True),
+]
+
+
+class Tables(Backend):
+    """Like the real back ends, it looks only at the prefixes that it is told of."""
+
+    def __init__(self):
+        super().__init__()
+        self.held = {}
+
+    def apply(self, wanted, *, verify):
+        for prefix in PREFIXES if wanted.touched is None else wanted.touched:
+            tables = (wanted.primary, wanted.backup, wanted.multicast)
+            self.held[prefix] = [table.get(prefix) for table in tables]
+
+
+def started(table):
+    installer = Installer(backend := Tables())
+    installer.install(Decision(table=table), SETTINGS, INTERFACES, 0, verify=True)
+    return installer, backend
+
+
+@given(st.lists(st.tuples(st.sampled_from(PREFIXES), st.sampled_from(ENTRIES)), min_size=4))
+def test_installing_only_what_moved_gives_what_installing_everything_gives(changes):
+    table, (installer, backend) = {}, started({})
+    for prefix, entry in changes:
+        table = {p: e for p, e in {**table, prefix: entry}.items() if e}
+        decision = Decision(table=table, moved={prefix})
+        installer.install(decision, SETTINGS, INTERFACES, 0, verify=False)
+        fresh, expected = started(table)
+        assert backend.held == expected.held
+        assert list(installer.problems()) == list(fresh.problems())
