@@ -60,7 +60,7 @@ def plot(panels: Sequence[Sequence[Figure]]) -> str:
 
 def _panel(series: Sequence[Figure]) -> Iterator[str]:
     first, last = series[0], series[-1]
-    values = [log10(value) for figure in series for value in (figure.ours, figure.peer)]
+    values = [log10(value) for figure in series for value in (figure.ours, figure.peer) if value]
     low, high = floor(min(values)), ceil(max(values))
 
     def x(size: int) -> int:

@@ -65,10 +65,26 @@ def settings_with(protection):
     return read_settings({"igp": {"protocol": "isis"}, "algorithms": algorithms, "prefixes": own})
 
 
+def sparse(rng, lowest_metric):
+    """Large enough that most changes are far from the root, and with few loop-free alternates."""
+    names = [f"r{number}" for number in range(14)]
+    net = (
+        Net(" ".join(names)).prefix_everywhere().lan("x", " ".join(rng.sample(names, 3)), metric=4)
+    )
+    ring = zip(names, [*names[1:], names[0]], strict=True)
+    for pair in [*ring, *(rng.sample(names, 2) for _ in range(rng.randrange(5)))]:
+        net.link(*pair, metric=rng.randint(lowest_metric, 3))
+    for number in range(4):
+        for name in rng.sample(names, 2):
+            net.prefix(name, f"192.0.2.{number}/32")
+    return net
+
+
 def network(seed, kind):
     if kind == "areas":
         return read_topology(random_areas(seed))
-    rng, net = random.Random(seed), random_network(seed, lowest_metric=int(kind != "zeros"))
+    rng, lowest = random.Random(seed), int("zeros" not in kind)
+    net = sparse(rng, lowest) if "sparse" in kind else random_network(seed, lowest_metric=lowest)
     for router in net["routers"] if kind == "levels" else ():
         router["level"] = rng.choice(["1", "2", "1-2", "1-2"])
     topology = read_topology(net)
@@ -83,6 +99,14 @@ def with_tunnels(router):
     both = TunnelEnd.SENDS | TunnelEnd.ACCEPTS
     first, *rest = router.algorithm_prefixes or [None]
     return replace(router, algorithm_prefixes=(first._replace(tunnel=both), *rest) if first else ())
+
+
+def one_metric_changed(area, rng):
+    router = rng.choice(list(area.routers.values()))
+    links = list(router.links)
+    for at in rng.sample(range(len(links)), bool(links)):
+        links[at] = replace(links[at], metric=rng.randint(1, 6))
+    return replace(area, routers={**area.routers, router.id: replace(router, links=tuple(links))})
 
 
 def changed_area(area, original, rng, local):
@@ -103,20 +127,21 @@ def changed_area(area, original, rng, local):
     )
 
 
-@settings(max_examples=int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "200")))
-@given(
-    st.integers(0, 10**6),
-    st.sampled_from(["plain", "zeros", "levels", "areas"]),
-    st.sampled_from(["none", "lfa", "remote-lfa"]),
-)
-def test_following_changes_gives_what_computing_afresh_gives(seed, kind, protection):
+@pytest.mark.parametrize("kind", ["dense", "zeros", "sparse", "sparse zeros", "levels", "areas"])
+@settings(max_examples=int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "50")))
+@given(st.integers(0, 10**6), st.sampled_from(["none", "lfa", "remote-lfa"]))
+def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protection):
     rng, first, configured = random.Random(seed), network(seed, kind), settings_with(protection)
     assume(first.areas[0].routers)
     topology = replace(first, local=rng.choice(list(first.areas[0].routers)))
     decision = decide(topology, configured)
     for _ in range(10):
         at = rng.randrange(len(first.areas))
-        area = changed_area(topology.areas[at], first.areas[at], rng, topology.local)
+        area = topology.areas[at]
+        if area.routers and rng.random() < (0.9 if "sparse" in kind else 0.2):
+            area = one_metric_changed(area, rng)
+        else:
+            area = changed_area(area, first.areas[at], rng, topology.local)
         topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
         before, decision = decision, decide(topology, configured, decision)
         assert outcome(decision) == outcome(decide(topology, configured))
