@@ -39,10 +39,17 @@ def reload(router, **settings):
     wait_for(lambda: router.log("sidecar").count("applied") > applied, "the reload")
 
 
-@pytest.mark.parametrize("igp", [Isis(), Ospf(2)], ids=["isis", "ospfv2"])
-def test_a_computation_that_outlasts_every_holding_time_ends_no_adjacency(build, igp):
+@pytest.mark.parametrize(
+    ("igp", "timers"),
+    [
+        pytest.param(Isis(), " isis hello-interval 1\n isis hello-multiplier 5", id="isis"),
+        pytest.param(Ospf(2), " ip ospf hello-interval 1\n ip ospf dead-interval 5", id="ospfv2"),
+    ],
+)
+def test_a_computation_that_outlasts_every_holding_time_ends_no_adjacency(build, igp, timers):
     net = Net("a b").link("a", "b").prefix_everywhere()
     net.router("a")["sidecar"] = {"igp": {"hold_time_s": 5}} if igp.protocol == "isis" else {}
+    net.router("a")["frr"] = f"interface flexalgo0\n{timers}"
     lab = build(net, igp=igp)
     a, far = lab["a"], lab["b"]
     trigger = a.directory / "slow"
