@@ -55,8 +55,8 @@ class Analysis:
         self._tables: dict[tuple[tuple[View, ...], bool], PrefixTable] = {}
         self._known_ends: dict[tuple[View, ...], Ends] = {}
         self._local_views: tuple[View, ...] = ()
-        same_names = earlier and all(map(_same_names, earlier._graphs, self._graphs))
-        self.names: Names = earlier.names if earlier and same_names else Names(topology)
+        changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
+        self.names: Names = earlier.names.after(topology, changed) if earlier else Names(topology)
         if topology.local is None:
             return
         if earlier and [v.graph.area.name for v in earlier._local_views] == [
@@ -322,18 +322,6 @@ class Analysis:
 
 def _outline(topology: Topology) -> object:
     return topology.local, [(a.name, a.kind) for a in topology.areas]
-
-
-def _same_names(before: Graph, after: Graph) -> bool:
-    def naming(graph: Graph) -> list[object]:
-        routers = (graph.area.routers[node] for node in after.changed if node >= 0)
-        return [(router.hostname, router.aliases) for router in routers]
-
-    return (
-        before.index is after.index
-        and before.area.domain_wide.keys() == after.area.domain_wide.keys()
-        and naming(before) == naming(after)
-    )
 
 
 def _area_name(word: str) -> str:

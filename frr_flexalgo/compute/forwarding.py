@@ -81,7 +81,7 @@ class Forwarder:
                 if entry.next_hops:
                     found[prefix] = entry
             elif way := routing.select(origins):
-                found[prefix] = Forwarding.of(self._backups.route(prefix, way))
+                found[prefix] = self._backups.forwarding(prefix, way)
         return found
 
 

@@ -28,6 +28,23 @@ class Origin(NamedTuple):
     advertised: AlgorithmPrefix
 
 
+class _Rivals:
+    """At least every prefix in the areas that would suppress an algorithm prefix. Later tables add
+    to it.
+    """
+
+    def __init__(self, views: Sequence[View]) -> None:
+        routers = [router for view in views for router in view.routers]
+        self.seen = {prefix for router in routers for prefix in router.ordinary_prefixes}
+        self.seen.update(entry.prefix for router in routers for entry in router.locators)
+        self._room = 2 * len(self.seen) + 1000
+
+    def add(self, prefixes: set[Prefix]) -> bool:
+        """False once it has grown so much that it should be made anew."""
+        self.seen |= prefixes
+        return len(self.seen) < self._room
+
+
 class PrefixTable:
     """The algorithm prefixes in one router's views, with conflicts removed.
 
@@ -53,13 +70,13 @@ class PrefixTable:
         They get no route, but are still passed on. If each border router withdrew on seeing the
         other's, both would then see no conflict and advertise again, for ever.
         """
-        self.touched = None if earlier is None else earlier._touched_in(views, names)
+        self.touched: set[Prefix] | None = None
         """The prefixes that may differ from `earlier`."""
-        if self.touched is None or self.touched:
-            self._read(
-                earlier._suspects(self.touched, views) if earlier and self.touched else None,
-                locators,
-            )
+        self._rivals: _Rivals | None = None
+        if earlier is None:
+            self._read(None, locators)
+        else:
+            self._follow(earlier)
         self.rivalled: set[Prefix] = set()
         """Those with several origins, among which the costs decide."""
         self.external: set[Prefix] = set()
@@ -76,35 +93,37 @@ class PrefixTable:
             self._keep_the_rest(earlier, self.touched)
         self.ignored = sorted(self._ignored)
 
-    def _touched_in(self, views: Sequence[View], names: Mapping[RouterId, str]) -> set[Prefix]:
-        before, after = _domain_wide(self._views), _domain_wide(views)
+    def _follow(self, earlier: "PrefixTable") -> None:
+        views, ignored = self._views, {entry.prefix for entry in earlier.ignored}
+        before, after = _domain_wide(earlier._views), _domain_wide(views)
         pairs: list[tuple[Router | DomainWide | None, ...]] = [
             *(pair for view in views for pair in view.changes.values()),
             *((before.get(far), after.get(far)) for far in before.keys() | after.keys()),
         ]
-        # The reasons hold names, which may have changed.
-        touched = {entry.prefix for entry in self.ignored} if self._names is not names else set()
+        # The reasons for ignoring a prefix hold names.
+        self.touched = touched = set() if self._names is earlier._names else set(ignored)
         rivals: set[Prefix] = set()
         for pair in pairs:
+            was, now = (getattr(one, "algorithm_prefixes", ()) for one in pair)
+            touched.update(() if was == now else map(_PREFIX, (*was, *now)))
             was, now = (getattr(one, "ordinary_prefixes", ()) for one in pair)
             rivals.update(() if was == now else set(was).symmetric_difference(now))
-            for field in ("algorithm_prefixes", "locators"):
-                was, now = (getattr(one, field, ()) for one in pair)
-                touched.update(() if was == now else map(_PREFIX, (*was, *now)))
-        # Most are the subnets of links, which no algorithm has.
-        touched.update(filter(self.origins.__contains__, rivals))
-        touched.update(entry.prefix for entry in self.ignored if entry.prefix in rivals)
-        return touched
+            was, now = (getattr(one, "locators", ()) for one in pair)
+            rivals.update(() if was == now else map(_PREFIX, (*was, *now)))
+        # Most rivals are the subnets of links, which no algorithm has.
+        touched.update(p for p in rivals if p in earlier.origins or p in ignored)
+        self._rivals = earlier._rivals if earlier._rivals and earlier._rivals.add(rivals) else None
+        if touched:
+            self._read(None if touched & ignored else self._suspects(earlier, touched), False)
 
-    def _suspects(self, prefixes: set[Prefix], views: Sequence[View]) -> list[RouterId] | None:
-        """The only routers that can advertise these in `views`; None if any may.
-
-        This table knows all who advertised a prefix only if it had nothing against it.
-        """
-        if not prefixes <= self.origins.keys() or any(e.prefix in prefixes for e in self.ignored):
-            return None
-        known = {origin.router for prefix in prefixes for origin in self.origins[prefix]}
-        return sorted(known.union(*(view.changes for view in views)))
+    def _suspects(self, earlier: "PrefixTable", prefixes: set[Prefix]) -> list[RouterId] | None:
+        """The only routers that can advertise these, which were not ignored; None if any may."""
+        if new := [prefix for prefix in prefixes if prefix not in earlier.origins]:
+            self._rivals = self._rivals or _Rivals(self._views)
+            if not self._rivals.seen.isdisjoint(new):
+                return None
+        known = {origin.router for p in prefixes for origin in earlier.origins.get(p, ())}
+        return sorted(known.union(*(view.changes for view in self._views)))
 
     def _read(self, suspects: list[RouterId] | None, locators: bool) -> None:
         views = self._views

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
+from math import inf
 from weakref import proxy
 
 import numpy as np
@@ -15,7 +16,7 @@ from frr_flexalgo.compute.rows import Costs, Mask
 from frr_flexalgo.compute.spf import FirstHop
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
-from frr_flexalgo.model.results import NextHop, Route
+from frr_flexalgo.model.results import Forwarding, NextHop, Route
 from frr_flexalgo.model.topology import EXTERNAL, AreaKind, Protection, RouteType, TunnelEnd
 
 _Backup = tuple[str, tuple[NextHop, ...]]
@@ -57,17 +58,26 @@ class Backups:
         return starmap(self.route, self._routing.ways.items())
 
     def route(self, prefix: Prefix, way: Way) -> Route:
-        """With a backup, where the settings ask for one."""
-        route = self._routing.route(prefix, way)
-        if (around := self._alternates.get((way.area, route.algorithm))) is None:
-            return route
-        how, backups = _UNPROTECTED
-        if len(route.next_hops) > 1:
-            how = "ecmp" if around.has_two_links(way) else how
-        elif way.routers:
-            remote = self._settings[route.algorithm] is Protection.REMOTE_LFA
-            how, backups = around.backup(prefix, way, remote=remote)
-        return replace(route, backups=backups, protection=how)
+        _, _, backups, how = self._protected(prefix, way)
+        return self._routing.route(prefix, way, backups, how)
+
+    def forwarding(self, prefix: Prefix, way: Way) -> Forwarding:
+        algorithm, hops, backups, how = self._protected(prefix, way)
+        return Forwarding(algorithm, hops, backups, how is not None)
+
+    def _protected(
+        self, prefix: Prefix, way: Way
+    ) -> tuple[int, tuple[NextHop, ...], tuple[NextHop, ...], str | None]:
+        """The algorithm, the next hops, and if the settings ask for it the backups and their kind."""
+        algorithm, hops = way.origin.advertised.algorithm, self._routing.next_hops(prefix, way)
+        how: str | None = None
+        backups: tuple[NextHop, ...] = ()
+        if around := self._alternates.get((way.area, algorithm)):
+            how = "ecmp" if len(hops) > 1 and around.has_two_links(way) else "unprotected"
+            if len(hops) == 1 and way.routers:
+                remote = self._settings[algorithm] is Protection.REMOTE_LFA
+                how, backups = around.backup(prefix, way, remote=remote)
+        return algorithm, hops, backups, how
 
 
 class _Alternates:
@@ -85,6 +95,7 @@ class _Alternates:
         self._transit: Mask = pruned.kept & ~graph.overloaded[graph.source]
         self._matrix = graph.matrix(self._transit, pruned.weights)
         self._hops = reach.paths.hops_over(pruned.kept)
+        self._beside: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
         self._from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.elsewhere: list[_Alternates] = []
@@ -141,15 +152,21 @@ class _Alternates:
         advertised = way.origin.advertised
         first_hand = advertised.type is RouteType.INTRA_AREA and not advertised.carried
 
+        costs: dict[int, float] = {}
+
         def cost(node: int) -> float:
-            return self._cost(node, exits)
+            if node not in costs:
+                costs[node] = self._cost(node, exits)
+            return costs[node]
 
         def avoids(start: int, node: int) -> bool:
             """RFC 5286's inequality: none of the shortest paths from `start` passes the node."""
             delivers = first_hand and any(far == start for far, _ in exits)
-            return delivers or cost(start) < self._distances(start)[node] + cost(node)
+            return delivers or cost(start) < self._distances(start).item(node) + cost(node)
 
-        leavers = self._leavers(prefix, way, exits)
+        if primary not in self._beside:
+            self._beside[primary] = self._others(primary), self._failing(primary)
+        (others, failing), leavers = self._beside[primary], self._leavers(prefix, way, exits)
         # Beyond this area the path is unknown, and may well pass a border router again.
         may_return = not first_hand and self._graph.router(primary.neighbor).border
         ranked = [
@@ -157,16 +174,16 @@ class _Alternates:
                 may_return
                 or hop.neighbor == primary.neighbor
                 or not avoids(hop.neighbor, primary.neighbor),
-                self._pruned.weights[hop.edge] + cost(hop.neighbor),
+                self._pruned.weights.item(hop.edge) + cost(hop.neighbor),
                 -hop.neighbor,
                 hop,
             )
-            for hop in self._others(primary)
-            if all(avoids(hop.neighbor, node) for node in (*self._failing(primary), *leavers))
+            for hop in others
+            if all(avoids(hop.neighbor, node) for node in (*failing, *leavers))
         ]
         if ranked:
             link_only, *_, best = min(ranked)
-            return "link" if link_only else "node", self._reach.named([best], prefix.version)
+            return "link" if link_only else "node", self._reach.alone(best, prefix.version)
         if not remote:
             return _UNPROTECTED
         if (primary, prefix.version) not in self._remote:
@@ -175,8 +192,8 @@ class _Alternates:
         return backup if all(avoids(end, node) for node in leavers) else _UNPROTECTED
 
     def _cost(self, node: int, exits: Sequence[tuple[int, float]]) -> float:
-        distance = self._distances(node)
-        return float(min((distance[far] + metric for far, metric in exits), default=np.inf))
+        to = self._distances(node).item
+        return min([to(far) + metric for far, metric in exits], default=inf)
 
     def _leavers(self, prefix: Prefix, way: Way, exits: Sequence[tuple[int, float]]) -> list[int]:
         """The routers that may send the packet back through another area (RFC 5286 section 6.3).
@@ -277,7 +294,7 @@ class _Alternates:
             return self._root, _UNPROTECTED
         _, negated, hop = min(ranked)
         end = graph.nodes.ids[-negated]
-        (first,) = self._reach.named([hop], version)
+        (first,) = self._reach.alone(hop, version)
         hop_via = replace(
             first, via=self._routing.names[end], via_address=(ends and ends[end]) or None
         )

@@ -28,6 +28,7 @@ class Reach:
         self._graph = paths.pruned.graph
         self._names = names
         self._next_hops: dict[tuple[bytes, int], tuple[NextHop, ...]] = {}
+        self._alone: dict[tuple[FirstHop, int], tuple[NextHop, ...]] = {}
         if earlier and earlier._looks == self._looks and len(earlier._next_hops) < _KEPT_CHOICES:
             self._next_hops = earlier._next_hops
 
@@ -71,10 +72,15 @@ class Reach:
 
     def chosen(self, choice: bytes, version: int) -> tuple[NextHop, ...]:
         if (choice, version) not in self._next_hops:
-            self._next_hops[choice, version] = self.named(self.paths.chosen(choice), version)
+            self._next_hops[choice, version] = self._named(self.paths.chosen(choice), version)
         return self._next_hops[choice, version]
 
-    def named(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
+    def alone(self, hop: FirstHop, version: int) -> tuple[NextHop, ...]:
+        if (hop, version) not in self._alone:
+            self._alone[hop, version] = self._named([hop], version)
+        return self._alone[hop, version]
+
+    def _named(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
         graph, found = self._graph, set()
         for edge, node in hops:
             neighbor = graph.nodes.ids[node]

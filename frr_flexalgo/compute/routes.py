@@ -87,19 +87,25 @@ class Routing:
                     paths = ShortestPaths(pruned, node, old.paths if old else None)
                     self.reaches[area, joined] = Reach(paths, names, old)
 
-    def route(self, prefix: Prefix, way: Way) -> Route:
+    def next_hops(self, prefix: Prefix, way: Way) -> tuple[NextHop, ...]:
         advertised = way.origin.advertised
         if way.routers:
-            hops = self.reaches[way.area, advertised.algorithm].next_hops(
+            return self.reaches[way.area, advertised.algorithm].next_hops(
                 way.routers, prefix.version
             )
-        else:
-            hops = (
-                NextHop(str(advertised.forwarding_address), None, advertised.forwarding_address),
-            )
-        cost = min(int(way.cost), MAX_COST)
+        return (NextHop(str(advertised.forwarding_address), None, advertised.forwarding_address),)
+
+    def route(
+        self,
+        prefix: Prefix,
+        way: Way,
+        backups: tuple[NextHop, ...] = (),
+        protection: str | None = None,
+    ) -> Route:
+        advertised, cost = way.origin.advertised, min(int(way.cost), MAX_COST)
+        hops, router = self.next_hops(prefix, way), self.names[self.root]
         return Route(
-            self.names[self.root], advertised.algorithm, prefix, cost, hops, type=advertised.type
+            router, advertised.algorithm, prefix, cost, hops, backups, advertised.type, protection
         )
 
     @cached_property

@@ -65,7 +65,7 @@ class Resolver:
     ) -> None:
         self._by_name = {interface.name: interface for interface in interfaces.values()}
         self._sources = sources
-        self._resolved: dict[tuple[int, bool], tuple[object, Hops]] = {}
+        self._resolved: dict[tuple[int, ...], tuple[object, Hops]] = {}
 
     def resolve(
         self, routes: Iterable[tuple[Prefix, Forwarding]], multicast_algorithm: int | None = None
@@ -78,7 +78,7 @@ class Resolver:
         for prefix, (algorithm, next_hops, backups, guarded) in routes:
             # Routes share a few tuples of next hops, so each is resolved once. The table keeps the
             # tuple alive, so that its id cannot pass to another.
-            key = (id(next_hops), guarded)
+            key: tuple[int, ...] = (id(next_hops), guarded)
             if key not in resolved:
                 hops = (self._hop(hop, wanted.problems, guarded) for hop in next_hops)
                 resolved[key] = next_hops, frozenset(filter(None, hops))
@@ -88,10 +88,11 @@ class Resolver:
                     wanted.multicast[prefix] = primary
             if not backups:
                 continue
-            source = self._sources.get((algorithm, prefix.version))
-            if backup := frozenset(
-                filter(None, (self._backup(hop, source, wanted.problems) for hop in backups))
-            ):
+            if (key := (id(backups), algorithm, prefix.version)) not in resolved:
+                source = self._sources.get((algorithm, prefix.version))
+                hops = (self._backup(hop, source, wanted.problems) for hop in backups)
+                resolved[key] = backups, frozenset(filter(None, hops))
+            if backup := resolved[key][1]:
                 wanted.backup[prefix] = backup
                 tunnelled.update((hop, primary) for hop in backups if hop.via_address)
         wanted.has_tunnels = bool(tunnelled)

@@ -36,7 +36,8 @@ def changed(router, rng, others):
                 },
                 {"overload": not router.overload},
                 {"border": not router.border},
-                {"hostname": other.hostname},
+                {"hostname": rng.choice([other.hostname, other.id_text, None, "new"])},
+                {"locators": other.algorithm_prefixes[:1]},
                 {"participation": frozenset()},
                 {"definitions": other.definitions},
                 {
@@ -56,7 +57,7 @@ def changed(router, rng, others):
 
 def outcome(decision):
     d = decision
-    return d.table, d.conflicts, d.announcements, d.refusals, d.tunnels
+    return d.table, d.conflicts, d.announcements, d.refusals, d.tunnels, d.analysis.names.of
 
 
 def settings_with(protection):
