@@ -11,10 +11,11 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from frr_flexalgo.daemon.backends import claims_of
+from frr_flexalgo.daemon.backends import claims_of, zebra_backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel import KernelBackend
 from frr_flexalgo.fib.tunnels import remove_tunnels
+from frr_flexalgo.fib.zapi import ZapiError
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import NO_PRIVILEGES, claim
 from frr_flexalgo.host.veth import companion_links
@@ -31,7 +32,7 @@ def clean_up(settings: Settings) -> list[str]:
 
 
 async def _clean_up(settings: Settings) -> list[str]:
-    fib, removed = replace(settings.fib, backend="netlink"), []
+    fib, removed = replace(settings.fib, backend="zebra"), []
     with ExitStack() as stack:
         async with AsyncIPRoute() as netlink:
             links = await companion_links(netlink)
@@ -45,12 +46,15 @@ async def _clean_up(settings: Settings) -> list[str]:
                 await netlink.link("del", ifname=name)
                 removed.append(name)
         kernel = stack.enter_context(closing(KernelBackend(fib.table, fib.protocol, lambda: None)))
-        if count := kernel.clear():
-            removed.append(f"{count} routes")
+        count = kernel.clear()
         if kernel.problems:
             raise HostError(kernel.problems[0])
-        removed += [TUNNEL_DEVICE] * await remove_tunnels()
-        return removed + _remove_socket(settings.api.listen.path)
+        others = [TUNNEL_DEVICE] * await remove_tunnels() + _remove_socket(settings.api.listen.path)
+        try:
+            count += await zebra_backend(settings, lambda: None).clear()
+        except ZapiError as error:
+            raise HostError(f"cannot remove the routes that were given to zebra: {error}") from None
+        return removed + [f"{count} routes"] * bool(count) + others
 
 
 def _remove_socket(path: str | None) -> list[str]:

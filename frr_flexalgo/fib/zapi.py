@@ -32,6 +32,10 @@ class ZapiError(Exception):
     """This zebra cannot be spoken to. The message says why."""
 
 
+class NoZebraError(ZapiError):
+    """None runs in this network namespace."""
+
+
 class Dialect(NamedTuple):
     """What differs between releases, although all of them call their protocol version 6."""
 
@@ -50,6 +54,10 @@ class Dialect(NamedTuple):
     notice_request: int | None = None
     max_paths_at: int = 5
     """Its offset in the capabilities. From the end where the fields before it vary in size."""
+
+    @property
+    def tells_of_routes(self) -> bool:
+        return any(self.hello_flags) or self.notice_request is not None
 
 
 DIALECTS = (

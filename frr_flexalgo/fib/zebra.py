@@ -1,20 +1,24 @@
 """The zebra back end: the difference between wanted and sent, over zebra's client socket."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from frr_flexalgo.fib import zapi
+from frr_flexalgo.fib import leftovers, zapi
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import Hops, Wanted
-from frr_flexalgo.fib.zapi import Key, ZapiError
+from frr_flexalgo.fib.ledger import Ledger
+from frr_flexalgo.fib.zapi import Key, NoZebraError, ZapiError
+from frr_flexalgo.fib.zebra_session import Session
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
 _RETRY_S = 2.0
-_FLUSH_S = 2.0
+_FLUSH_S = 5.0
+_SWEEP_S = 30.0
+_TIDY_S = 60.0
 _NO_BACKUPS = (
     'zebra puts no backup routes into the kernel, so "protection" has no effect; '
     'set fib.backend = "netlink" to have them'
@@ -24,75 +28,7 @@ _NO_BACKUPS = (
 class Zebra(NamedTuple):
     socket: str
     dialect: zapi.Dialect
-
-
-class _Session:
-    """One connection. zebra drops a client's unicast routes when it ends, so the next sends all."""
-
-    def __init__(self, dialect: zapi.Dialect, writer: asyncio.StreamWriter, table: int) -> None:
-        self.writer = writer
-        self.max_paths = 0
-        """0 until zebra has answered the hello."""
-        self.sent: dict[Key, Hops] = {}
-        self.refused: set[Key] = set()
-        self.revived: set[int] = set()
-        self.retry = False
-        self.answered = asyncio.Event()
-        self._dialect = dialect
-        self._table = table
-
-    @property
-    def backlog(self) -> int:
-        return self.writer.transport.get_write_buffer_size()
-
-    def handle(self, event: zapi.Event) -> None:
-        match event:
-            case zapi.Welcome(max_paths):
-                self.max_paths = max_paths
-                self.answered.set()
-            case zapi.Verdict(key, refused=True) if key in self.sent:
-                self.refused.add(key)
-            case zapi.Verdict(key):
-                self.refused.discard(key)
-            case zapi.Revived(ifindex):
-                # After a flap too short to change what is wanted, the kernel has dropped the
-                # routes, and zebra waits for their owner to send them again.
-                self.revived.add(ifindex)
-
-    def sweep(self, keys: set[Key]) -> None:
-        """After a crash zebra reads our routes back from the kernel as instance 0, with a distance
-        that beats ours, and FRR 10 can fail to clear them away.
-        """
-        self.writer.write(
-            b"".join(
-                zapi.route(self._dialect, key, self._table, None, instance=0)
-                for key in keys
-                if not key.multicast
-            )
-        )
-
-    async def round_trip(self) -> None:
-        """zebra works in order, and answers every hello."""
-        self.answered.clear()
-        self.writer.write(zapi.hello(self._dialect))
-        await self.answered.wait()
-
-    def send(self, wanted: dict[Key, Hops]) -> None:
-        encode = cache(lambda hops: zapi.next_hops(hops, self.max_paths))
-        flapped = cache(lambda hops: any(hop.ifindex in self.revived for hop in hops))
-        again = self.refused if self.retry else set()
-        changes: dict[Key, bytes | None] = {
-            key: encode(hops)
-            for key, hops in wanted.items()
-            if self.sent.get(key) != hops or key in again or flapped(hops)
-        }
-        changes |= dict.fromkeys(self.sent.keys() - wanted.keys())
-        self.writer.write(
-            b"".join(zapi.route(self._dialect, k, self._table, hops) for k, hops in changes.items())
-        )
-        # FRR 8 tells of a multicast route only if it fails, so there no news is good news.
-        self.refused -= {k for k in changes if k.multicast or self.sent.get(k) != wanted.get(k)}
-        self.sent, self.revived, self.retry = wanted, set(), False
+    show: leftovers.Show
 
 
 class ZebraBackend(Backend):
@@ -101,31 +37,51 @@ class ZebraBackend(Backend):
     """
 
     def __init__(
-        self, locate: Callable[[], Zebra], table: int, on_change: Callable[[], None]
+        self, locate: Callable[[], Zebra], table: int, ledger: Ledger, on_change: Callable[[], None]
     ) -> None:
         super().__init__()
         self.forwarding = False
         self._on_change = on_change
         self._locate = locate
         self._table = table
+        self._ledger = ledger
         self._wanted: dict[Key, Hops] = {}
-        self._session: _Session | None = None
-        self._leftovers: set[Key] = set()
+        self._applied = False
+        self._backups_wanted = False
+        self._session: Session | None = None
+        self._removed = 0
+        self._why_lost = "zebra does not answer"
         self._behind = asyncio.Event()
+        self._tried = asyncio.Event()
 
     def apply(self, wanted: Wanted, *, verify: bool) -> None:
-        """Nothing is left to `verify`: zebra guards the kernel's table and tells of each flap."""
-        self._wanted = {Key(prefix, False): hops for prefix, hops in wanted.primary.items()}
-        self._wanted |= {Key(prefix, True): hops for prefix, hops in wanted.multicast.items()}
-        self.limits = [_NO_BACKUPS] if wanted.backup else []
+        """The kernel needs no reading: zebra guards its table and tells of each flap."""
+        tables = ((False, wanted.primary), (True, wanted.multicast))
+        if wanted.touched is None or verify or not self._applied:
+            given = {Key(p, multicast): h for multicast, t in tables for p, h in t.items()}
+            keys: Iterable[Key] = given.keys() | self._wanted.keys()
+            self._wanted = given
+        else:
+            keys = [Key(p, multicast) for multicast, _ in tables for p in wanted.touched]
+            for key in keys:
+                if hops := (wanted.multicast if key.multicast else wanted.primary).get(key.prefix):
+                    self._wanted[key] = hops
+                else:
+                    self._wanted.pop(key, None)
+        if session := self._session:
+            for key in keys:
+                differs = self._wanted.get(key) != session.sent.get(key)
+                (session.dirty.add if differs else session.dirty.discard)(key)
+        self._applied, self._backups_wanted = True, bool(wanted.backup)
         self._send()
 
     async def maintain(self) -> None:
         while True:
             path = "its socket"
             try:
-                path, dialect = await asyncio.to_thread(self._locate)
-                await self._converse(dialect, *await asyncio.open_unix_connection(path))
+                zebra = await asyncio.to_thread(self._locate)
+                path = zebra.socket
+                await self._converse(zebra, *await asyncio.open_unix_connection(path))
                 self._lose("zebra closed the connection")
             except ZapiError as error:
                 self._lose(str(error))
@@ -136,40 +92,71 @@ class ZebraBackend(Backend):
             await asyncio.sleep(_RECONNECT_S)
 
     async def flush(self) -> None:
-        """Hanging up removes only unicast routes, and makes zebra drop what it has not read."""
-        if session := self._session:
-            with suppress(OSError):
-                async with asyncio.timeout(_FLUSH_S):
-                    await session.writer.drain()
-                    self._send()
-                    await session.round_trip()
+        with suppress(OSError, ZapiError):
+            await self._flush(_FLUSH_S)
+
+    async def clear(self) -> int:
+        """Remove all that the ledger lists, with zebra or without. For a back end that is not
+        maintained. Returns how many routes that took out of the kernel; raises ZapiError.
+        """
+        if self._ledger.keys:
+            self.apply(Wanted(), verify=True)
+            maintaining = asyncio.create_task(self.maintain())
+            try:
+                await self._tried.wait()
+                await self._flush(_SWEEP_S)
+            except TimeoutError:
+                raise ZapiError("zebra does not answer") from None
+            finally:
+                maintaining.cancel()
+                await asyncio.wait([maintaining])
+        self._ledger.forget(set(self._ledger.keys))
+        return self._removed
 
     def close(self) -> None:
         if self._session:
             self._session.writer.transport.abort()
             self._session = None
 
+    async def _flush(self, limit_s: float) -> None:
+        if (session := self._session) and session.swept:
+            # Hanging up removes only unicast routes.
+            async with asyncio.timeout(limit_s):
+                await session.writer.drain()
+                self._send()
+                await session.settle()
+        elif not self._wanted:
+            try:
+                await asyncio.to_thread(self._locate)
+            except NoZebraError:
+                await self._sweep(None)
+            else:
+                raise ZapiError(self._why_lost)
+
     def _lose(self, why: str) -> None:
+        self._why_lost = why
         self.installed = {}
         self.problems = [f"not taking part in the ip dataplane: {why}"]
         self._set_forwarding(False)
 
     def _set_forwarding(self, forwarding: bool) -> None:
+        self._tried.set()
         if forwarding != self.forwarding:
             self.forwarding = forwarding
             self._on_change()
 
     async def _converse(
-        self, dialect: zapi.Dialect, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, zebra: Zebra, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        session = self._session = _Session(dialect, writer, self._table)
-        messages = zapi.Reader(dialect)
+        session = self._session = Session(zebra.dialect, writer, self._ledger)
+        messages = zapi.Reader(zebra.dialect)
         silence = asyncio.get_running_loop().call_later(
             _ANSWER_S, self._lose, "zebra does not answer"
         )
         writer.transport.set_write_buffer_limits(0)
-        writer.write(zapi.hello(dialect))
-        catching_up = asyncio.create_task(self._catch_up(session))
+        writer.write(zapi.hello(zebra.dialect))
+        jobs = (self._catch_up(session), self._keep_house(session, zebra))
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
             while data := await reader.read(1 << 16):
                 before = session.max_paths, len(session.refused)
@@ -182,11 +169,62 @@ class ZebraBackend(Backend):
                     self._behind.set()
         finally:
             silence.cancel()
-            catching_up.cancel()
-            self._leftovers.update(session.sent)
+            for task in tasks:
+                task.cancel()
             self.close()
 
-    async def _catch_up(self, session: _Session) -> None:
+    async def _keep_house(self, session: Session, zebra: Zebra) -> None:
+        """Clear away what earlier sessions left, and then keep the ledger from growing."""
+        await session.answered.wait()
+        while not session.swept:
+            try:
+                await self._sweep((session, zebra.show))
+                session.swept = True
+            except (ZapiError, OSError) as error:
+                why = getattr(error, "strerror", None) or str(error) or "zebra does not answer"
+                self._lose(f"cannot remove the routes that an earlier zebra left: {why}")
+                await asyncio.sleep(_RETRY_S)
+        # zebra keeps multicast routes. With hops that equal none, each is replaced or removed.
+        session.sent = dict.fromkeys(self._ledger.keys, frozenset())
+        session.dirty = session.sent.keys() | self._wanted.keys()
+        self._send()
+        idle: set[Key] = set()
+        while True:
+            await asyncio.sleep(_TIDY_S)
+            # A withdrawn route may yet be on its way to the kernel, so it stays for one round.
+            if (idle or self._ledger.problem) and not session.backlog:
+                with suppress(OSError):
+                    held = await asyncio.to_thread(leftovers.in_kernel, self._table)
+                    self._ledger.forget(
+                        key for key in idle if key not in session.sent and key.prefix not in held
+                    )
+            idle = self._ledger.keys.difference(session.sent)
+
+    async def _sweep(self, running: tuple[Session, leftovers.Show] | None) -> None:
+        """Remove the unicast routes of the ledger from zebra, if one runs, and from the kernel.
+
+        Asking zebra is not enough. Its own sweep can overtake the routes that it is reading from
+        the kernel and free their next-hop groups, and then it never learns of those routes.
+        """
+        ledger = self._ledger
+        unicast = [key for key in ledger.keys if not key.multicast]
+        if ours := {key.prefix for key in unicast}:
+            held = await asyncio.to_thread(leftovers.in_kernel, ledger.table)
+            familiar = cache(lambda hops: leftovers.are_among(hops, ledger.hops))
+            ours -= {prefix for prefix, hops in held.items() if not familiar(hops)}
+            if running:
+                session, show = running
+                ours -= await asyncio.to_thread(leftovers.of_other_clients, show, ledger.table)
+                session.disown(ours)
+                async with asyncio.timeout(_SWEEP_S):
+                    await session.settle()
+            stale = ours & held.keys()
+            await asyncio.to_thread(leftovers.remove_from_kernel, ledger.table, stale)
+            self._removed += len(stale)
+        ledger.table = self._table
+        ledger.forget(unicast if running else set(ledger.keys))
+
+    async def _catch_up(self, session: Session) -> None:
         """Send what had to wait for a slow zebra, and now and then what it refused."""
         now = asyncio.get_running_loop().time
         retry_at = now()
@@ -207,22 +245,18 @@ class ZebraBackend(Backend):
 
     def _send(self) -> None:
         session = self._session
-        if session is None or not session.max_paths or session.writer.is_closing():
+        if session is None or not session.swept or session.writer.is_closing():
             return
         # While zebra is not reading, changes merge in `_wanted` and do not pile up as bytes.
         held_back = session.backlog > 0
-        if not held_back:
+        if self._applied and not held_back:
             session.send(self._wanted)
-            session.sweep(self._leftovers)
-            self._leftovers = set()
         if session.backlog:
             self._behind.set()
         self._set_forwarding(True)
-        self.installed = {
-            key.prefix: hops
-            for key, hops in session.sent.items()
-            if not key.multicast and key not in session.refused
-        }
+        self.installed = session.installed
+        self.limits = [_NO_BACKUPS] * self._backups_wanted
+        self.limits += filter(None, [self._ledger.problem])
         self.problems = ["zebra is slow to take routes"] * held_back
         for multicast, kind in ((False, "route"), (True, "multicast route")):
             if prefixes := [key.prefix for key in session.refused if key.multicast == multicast]:

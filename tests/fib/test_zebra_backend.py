@@ -1,17 +1,31 @@
 """The back end against a stand-in for zebra that can stall, talk nonsense or be too new."""
 
 import asyncio
+import sys
 from contextlib import asynccontextmanager, closing
 from ipaddress import ip_address
 
+import pytest
+
 from frr_flexalgo.daemon.backends import find_zebra
+from frr_flexalgo.fib import leftovers, zebra
 from frr_flexalgo.fib.entries import Hop, Wanted
+from frr_flexalgo.fib.ledger import Ledger
 from frr_flexalgo.fib.zebra import ZebraBackend
 from frr_flexalgo.model.prefix import Prefix
 from tests.fib.test_zapi import message
 
 WELCOME = message(19, bytes.fromhex("00000002 00 00000040 00"))
 HELLO, ADD, DELETE = 18, 8, 9
+
+
+@pytest.fixture(autouse=True)
+def kernel(monkeypatch):
+    """Stands for the kernel's routes of protocol 194."""
+    held = {}
+    monkeypatch.setattr(leftovers, "in_kernel", lambda _: dict(held))
+    monkeypatch.setattr(leftovers, "remove_from_kernel", lambda _, ps: list(map(held.pop, ps)))
+    return held
 
 
 def routes(count, ifindex=1):
@@ -29,6 +43,13 @@ async def receive(reader):
     return int.from_bytes(data[6:8]), data[8:]
 
 
+async def refuse_probe(reader, writer):
+    command, body = await receive(reader)
+    assert (command, body[13:30]) == (ADD, b"\x80" + bytes(16))
+    writer.write(message(10, (0).to_bytes(4, sys.byteorder) + b"\x0a\x80" + bytes(16) + b"\1"))
+    assert (await receive(reader))[0] == DELETE
+
+
 @asynccontextmanager
 async def rig(directory, release="8.4.4"):
     """Gives the back end, and a queue of its connections."""
@@ -40,7 +61,9 @@ async def rig(directory, release="8.4.4"):
                 writer.write(answer.encode() + bytes(4))
 
     path, connections = str(directory / "zserv.api"), asyncio.Queue()
-    backend = ZebraBackend(lambda: find_zebra(path), 254, lambda: None)
+    backend = ZebraBackend(
+        lambda: find_zebra(path), 254, Ledger(directory / "ledger"), lambda: None
+    )
     async with (
         asyncio.timeout(60),
         await asyncio.start_unix_server(vty, directory / "zebra.vty"),
@@ -53,11 +76,16 @@ async def rig(directory, release="8.4.4"):
             task.cancel()
 
 
-async def accept(backend, connections):
+async def accept(backend, connections, swept=0):
     reader, writer = await connections.get()
     assert (await receive(reader))[0] == HELLO
     assert not backend.forwarding
     writer.write(WELCOME)
+    if swept:
+        for _ in range(swept):
+            command, body = await receive(reader)
+            assert (command, body[1:3]) == (DELETE, bytes(2))
+        await refuse_probe(reader, writer)
     await until(lambda: backend.forwarding)
     return reader, writer
 
@@ -101,19 +129,82 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             await until(lambda: any("not in version 6" in text for text in backend.problems))
             assert backend.installed == {}
             writer.close()
-            reader, writer = await accept(backend, connections)
+            reader, writer = await accept(backend, connections, swept=1)
             assert await receive(reader) == added
-            command, swept = await receive(reader)
-            assert (command, swept[1:3]) == (DELETE, bytes(2))
 
             backend.apply(routes(1), verify=True)
             backend.apply(routes(0), verify=True)
             flushed = asyncio.create_task(backend.flush())
             assert (added[0], (await receive(reader))[0]) == (ADD, DELETE)
-            assert (await receive(reader))[0] == HELLO
-            assert not flushed.done()
             writer.write(WELCOME)
+            assert not (await asyncio.wait([flushed], timeout=0.1))[0]
+            await refuse_probe(reader, writer)
             await flushed
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_only_touched_prefixes_are_looked_at_even_if_the_tables_change_in_place(tmp_path):
+    class Unwalkable(dict):
+        __iter__ = keys = items = values = None
+
+    async def scenario():
+        async with rig(tmp_path) as (backend, connections):
+            reader, writer = await accept(backend, connections)
+            wanted = routes(3)
+            backend.apply(wanted, verify=False)
+            for _ in range(3):
+                await receive(reader)
+            gone, moved, same = wanted.primary
+            del wanted.primary[gone]
+            wanted.primary[moved] = wanted.multicast[moved] = routes(1, 7).primary[gone]
+            expected = dict(wanted.primary)
+            wanted.primary, wanted.touched = Unwalkable(expected), {gone, moved, same}
+            backend.apply(wanted, verify=False)
+            seen = [await receive(reader) for _ in range(3)]
+            kinds = sorted((command, body[11], body[16]) for command, body in seen)
+            assert kinds == [(ADD, 1, 1), (ADD, 2, 1), (DELETE, 1, 0)]
+            assert backend.installed == expected
+
+            del wanted.primary[same]
+            backend.apply(wanted, verify=False)
+            command, body = await receive(reader)
+            assert (command, body[16]) == (DELETE, 2)
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_the_next_sidecar_removes_a_withdrawn_route_that_zebra_never_got_to(tmp_path, kernel):
+    async def scenario():
+        async with rig(tmp_path) as (backend, connections):
+            _, writer = await accept(backend, connections)
+            backend.apply(routes(2), verify=False)
+            backend.apply(routes(0), verify=False)
+            writer.close()
+        kernel.update(routes(3).primary)
+        _, rerouted, never_sent = kernel
+        kernel[rerouted] = frozenset([Hop(1, ip_address("10.0.0.2"))])
+        async with rig(tmp_path) as (backend, connections):
+            _, writer = await accept(backend, connections, swept=1)
+            assert list(kernel) == [rerouted, never_sent]
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_the_ledger_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kernel, monkeypatch):
+    monkeypatch.setattr(zebra, "_TIDY_S", 0.01)
+
+    async def scenario():
+        async with rig(tmp_path) as (backend, connections):
+            _, writer = await accept(backend, connections)
+            kernel.update(routes(2).primary)
+            backend.apply(routes(3), verify=False)
+            backend.apply(routes(1), verify=False)
+            await until(lambda: len(Ledger(tmp_path / "ledger").keys) < 3)
+            assert {key.prefix for key in Ledger(tmp_path / "ledger").keys} == kernel.keys()
             writer.close()
 
     asyncio.run(scenario())

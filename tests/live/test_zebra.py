@@ -2,9 +2,17 @@
 
 import json
 import signal
+import socket
+from contextlib import contextmanager
+from ipaddress import ip_address
+from unittest.mock import patch
 
 import pytest
 
+from frr_flexalgo.fib import zapi
+from frr_flexalgo.fib.entries import Hop
+from frr_flexalgo.model.prefix import Prefix
+from lab.router import CLI
 from tests.live.checks import eventually, expect_path
 from tests.networks import Net
 
@@ -116,6 +124,110 @@ def test_the_multicast_rib_follows_its_algorithm_and_what_fails_is_reported(buil
     # zebra keeps a client's multicast routes when it hangs up, so these need real deletions.
     assert a.stop_sidecar() == 0
     eventually(lambda: kernel(a, selector), {})
-    if host == "frr10" and rib(a, "show ip rpf"):
-        pytest.xfail("zebra 10.3 still lists a multicast route after its deletion")
     eventually(lambda: rib(a, "show ip rpf"), {})
+
+
+@contextmanager
+def sharpd(router, prefix, gateway):
+    """Debian ships no sharpd. This client has its type and instance, and one route."""
+    dialect = zapi.dialect_of(router.host.show("show version"))
+    hops = zapi.next_hops([Hop(router.ip_json("link show to-b")[0]["ifindex"], gateway)], 1)
+    with socket.socket(socket.AF_UNIX) as client:
+        client.connect(str(router.directory / "run/zserv.api"))
+        with patch.object(zapi, "INSTANCE", 0):
+            client.sendall(zapi.hello(dialect))
+        client.sendall(zapi.route(dialect, zapi.Key(Prefix.parse(prefix), False), 254, hops, 0))
+        eventually(lambda: instances(router).get(prefix), [0])
+        yield
+
+
+def instances(router):
+    """Of every sharp route that zebra knows."""
+    return {
+        prefix: found
+        for family in ("ip", "ipv6")
+        for prefix, routes in json.loads(router.host.show(f"show {family} route json")).items()
+        if (found := sorted(r.get("instance", 0) for r in routes if r["protocol"] == "sharp"))
+    }
+
+
+def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, host):
+    net = Net("a b", metric="delay").prefix_everywhere().link("a", "b", delay_us=5)
+    net.router("a")["sidecar"] = {"fib": {"backend": "zebra", "multicast_algorithm": 128}}
+    lab = build(net, host).start()
+    a, b, link = lab["a"], lab["b"], ["to-b"]
+    foreign, everything = "198.51.100.0/24", b.settings["prefixes"]
+    cleanup = (*CLI, "cleanup", "--config", a.write_settings())
+    eventually(lambda: kernel(a), {V4: link, V6: link})
+    via = {prefix: hops[0]["gateway"] for prefix, hops in a.kernel_routes("protocol 194").items()}
+    via[foreign] = via[V4]
+
+    def advertise(prefixes):
+        b.stop_sidecar()
+        b.settings["prefixes"] = prefixes
+        b.start_sidecar()
+
+    def crash_both():
+        a.stop("zebra", signal.SIGKILL)
+        a.stop_sidecar(signal.SIGKILL)
+
+    def start_zebra_unaware_of(*prefixes):
+        """The state in which zebra ends when its sweep overtakes the routes that it reads."""
+        a.run("ip", "nexthop", "flush")
+        for family in ("-4", "-6"):
+            a.run("ip", family, "route", "flush", "protocol", "194")
+        a.host.start_daemon("zebra")
+        eventually(lambda: "to-b" in a.host.show("show ip route connected"), True)
+        a.ip(*(f"route add {p} via {via[p]} dev to-b protocol 194 metric 20" for p in prefixes))
+        assert instances(a) == {}
+
+    # The sidecar lives on, and the IPv6 prefix goes while zebra is away.
+    a.stop("zebra", signal.SIGKILL)
+    advertise([{"prefix": V4, "algorithm": 128}])
+    eventually(lambda: [route["prefix"] for route in a.query("routes")["routes"]], [V4])
+    a.processes["sidecar"].send_signal(signal.SIGSTOP)
+    start_zebra_unaware_of(V4, V6, foreign)
+    a.processes["sidecar"].send_signal(signal.SIGCONT)
+    eventually(lambda: (instances(a), kernel(a)), ({V4: [200]}, {V4: link, foreign: link}), 15)
+
+    # Both crash, and sharpd takes one of our prefixes, by our next hop.
+    advertise(everything)
+    eventually(lambda: V6 in kernel(a), True)
+    crash_both()
+    advertise([{"prefix": V4, "algorithm": 128}])
+    start_zebra_unaware_of(V6, foreign)
+    with sharpd(a, V4, ip_address(via[V4])):
+        a.start_sidecar()
+        eventually(lambda: (instances(a), kernel(a)), ({V4: [0, 200]}, {V4: link, foreign: link}))
+        a.stop_sidecar(signal.SIGKILL)
+        eventually(lambda: instances(a), {V4: [0]})
+        assert rib(a, "show ip rpf")
+        a.run(*cleanup)
+        assert (instances(a), rib(a, "show ip rpf")) == ({V4: [0]}, {})
+        assert kernel(a) == {V4: link, foreign: link}
+
+    # With -K zebra keeps what it reads back, and would put back what is taken from the kernel.
+    advertise(everything)
+    a.start_sidecar()
+    eventually(lambda: instances(a), {V4: [200], V6: [200]})
+    eventually(lambda: len(kernel(a)), 3)
+    crash_both()
+    a.host.flags["zebra"] = ["--graceful_restart=600"]
+    a.host.start_daemon("zebra")
+    eventually(lambda: instances(a), {V4: [0], V6: [0], foreign: [0]})
+    assert "2 routes" in a.run(*cleanup)
+    assert (instances(a), kernel(a)) == ({foreign: [0]}, {foreign: link})
+
+    # With no zebra at all, both a stop and cleanup go to the kernel.
+    for how in (signal.SIGTERM, signal.SIGKILL):
+        a.host.stop()  # isisd 8.4 clings to a flexalgo0 that went while it had no zebra.
+        a.host.start()
+        a.start_sidecar()
+        eventually(lambda: len(kernel(a)), 3)
+        a.stop("zebra", signal.SIGKILL)
+        eventually(lambda: has_problem(a, "not taking part in the ip dataplane"), True)
+        a.stop_sidecar(how)
+        if how == signal.SIGKILL:
+            assert "2 routes" in a.run(*cleanup)
+        assert kernel(a) == {foreign: link}
+    assert not list(a.directory.glob("zebra-routes*"))

@@ -1,0 +1,95 @@
+"""A note of what was handed to zebra, for whoever must clear it away after a crash.
+
+In the kernel nothing tells our routes from sharpd's: they share protocol and metric.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from ipaddress import ip_address
+from pathlib import Path
+
+from frr_flexalgo.fib.entries import Hop, Hops
+from frr_flexalgo.fib.zapi import MAIN_TABLE, Key
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+
+_KINDS = ("unicast", "multicast")
+
+
+class Ledger:
+    """One line an entry, so that a change is one append. The file need not outlast a reboot, and
+    so is never synced. While it cannot be written, the ledger works from memory.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.table = MAIN_TABLE
+        self.keys: set[Key] = set()
+        self.hops: set[Hop] = set()
+        self.problem: str | None = None
+        self._path = path
+        with suppress(OSError):
+            # What follows the last line break is a line that a crash cut short.
+            for line in path.read_text(errors="replace").split("\n")[:-1]:
+                with suppress(ValueError, KeyError):
+                    self._read(line)
+
+    def record(self, routes: Mapping[Key, Hops]) -> None:
+        """Call it before the routes are sent."""
+        keys = [key for key in routes if key not in self.keys]
+        hops = {Hop(h.ifindex, h.gateway) for hops in set(routes.values()) for h in hops}
+        hops -= self.hops
+        self.keys.update(keys)
+        self.hops |= hops
+        if (keys or hops) and not self.problem:
+            try:
+                flags = os.O_WRONLY | os.O_APPEND | os.O_NOFOLLOW
+                with os.fdopen(os.open(self._path, flags), "w") as file:
+                    file.write(_lines(keys, hops))
+            except OSError:
+                self.forget(())
+
+    def forget(self, keys: Iterable[Key]) -> None:
+        """Writes the file anew. An empty ledger has none."""
+        self.keys.difference_update(keys)
+        try:
+            if self.keys:
+                self._replace(f"table {self.table}\n{_lines(self.keys, self.hops)}")
+            else:
+                self.hops.clear()
+                self._path.unlink(missing_ok=True)
+            self.problem = None
+        except OSError as error:
+            self.problem = (
+                f"cannot write {self._path}: {error.strerror}; if zebra and the sidecar both "
+                "crash, old routes may stay in the kernel"
+            )
+
+    def _replace(self, text: str) -> None:
+        self._path.parent.mkdir(exist_ok=True)
+        descriptor, name = tempfile.mkstemp(dir=self._path.parent, prefix=self._path.name)
+        try:
+            with os.fdopen(descriptor, "w") as file:
+                file.write(text)
+            Path(name).replace(self._path)
+        finally:
+            Path(name).unlink(missing_ok=True)
+
+    def _read(self, line: str) -> None:
+        match line.split():
+            case ["table", table] if 0 < int(table) < 2**32:
+                self.table = int(table)
+            case ["hop", ifindex, gateway]:
+                self.hops.add(Hop(int(ifindex), ip_address(gateway)))
+            case [kind, version, network, length] if kind in _KINDS:
+                prefix = Prefix(int(version), int(network, 16), int(length))
+                bits = ADDRESS_BITS[prefix.version]
+                if 0 <= prefix.length <= bits and 0 <= prefix.network < 1 << bits:
+                    self.keys.add(Key(prefix, kind == "multicast"))
+
+
+def _lines(keys: Iterable[Key], hops: Iterable[Hop]) -> str:
+    """Prefixes are plain numbers, which are many times faster to write and read."""
+    return "".join(f"hop {hop.ifindex} {hop.gateway}\n" for hop in hops) + "".join(
+        f"{_KINDS[multicast]} {p.version} {p.network:x} {p.length}\n" for p, multicast in keys
+    )

@@ -1,0 +1,85 @@
+"""Telling the routes that an earlier zebra installed for us from sharpd's. All of it blocks."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Set
+from contextlib import closing
+from errno import ESRCH
+from ipaddress import ip_address
+from os import strerror
+
+from frr_flexalgo.fib import rtnetlink as rt
+from frr_flexalgo.fib.entries import Entries, Hop, Hops
+from frr_flexalgo.fib.netlink import RouteSocket
+from frr_flexalgo.fib.nexthops import Nexthops
+from frr_flexalgo.fib.zapi import INSTANCE, MAIN_TABLE, ZapiError
+from frr_flexalgo.model.prefix import Prefix
+
+_SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
+_READ_BACK = 0x02
+"""ZEBRA_FLAG_SELFROUTE: zebra found the route in the kernel, and no client stands behind it."""
+_STAND_IN = ip_address("169.254.0.1")
+"""zebra can give an IPv4 route this gateway in place of an IPv6 one."""
+
+Show = Callable[[str], str | None]
+
+
+def in_kernel(table: int) -> Entries:
+    """The routes that any zebra has installed for any client of type sharp."""
+    with closing(RouteSocket()) as netlink:
+        objects = Nexthops(netlink, _ZEBRA_PROTOCOL)
+        objects.read()
+        return {
+            route.prefix: objects.by_id.get(route.nexthop_id, route.hops)
+            for route in netlink.dump(rt.Owner(table, _SHARP_PROTOCOL))
+            if route.metric == _METRIC
+        }
+
+
+def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> None:
+    owner = rt.Owner(table, _SHARP_PROTOCOL)
+    with closing(RouteSocket()) as netlink:
+        errors = netlink.request(
+            [(rt.DEL_ROUTE, 0, rt.route_body(owner, p, _METRIC, None)) for p in prefixes]
+        )
+    if codes := set(errors.values()) - {ESRCH}:
+        raise OSError(min(codes), strerror(min(codes)))
+
+
+def are_among(hops: Hops, used: Set[Hop]) -> bool:
+    """Any part of them counts, as the kernel drops the next hops of a link that goes down."""
+    return bool(hops) and all(
+        any(hop.ifindex == u.ifindex and hop.gateway in (u.gateway, _STAND_IN) for u in used)
+        for hop in hops
+    )
+
+
+def of_other_clients(show: Show, table: int) -> set[Prefix]:
+    """The prefixes that a running sharpd has routes for."""
+    instances = re.findall(
+        r"^Client: sharp(?: Instance: (\d+))?", _ask(show, "show zebra client"), re.MULTILINE
+    )
+    if set(instances) <= {str(INSTANCE)}:
+        return set()
+    where = "" if table == MAIN_TABLE else f" table {table}"
+    commands = [f"show {ip} route{where}" for ip in ("ip", "ipv6")]
+    # Only an FRR that was built with sharpd knows the word, which spares it listing all of BGP.
+    answers = [show(f"{c} sharp json") or _ask(show, f"{c} json") for c in commands]
+    try:
+        return {
+            Prefix.parse(prefix.split()[0])
+            for answer in answers
+            for prefix, routes in json.loads(answer.strip() or "{}").items()
+            for route in routes
+            if route["protocol"] == "sharp"
+            and route.get("instance") != INSTANCE
+            and not route["internalFlags"] & _READ_BACK
+        }
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise ZapiError("cannot read zebra's list of sharpd's routes") from None
+
+
+def _ask(show: Show, command: str) -> str:
+    if (answer := show(command)) is None:
+        raise ZapiError(f'zebra does not answer "{command}"')
+    return answer
