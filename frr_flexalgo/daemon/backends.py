@@ -7,33 +7,45 @@ from pathlib import Path
 
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.kernel import KernelBackend
-from frr_flexalgo.fib.zapi import ZapiError, dialect_of
+from frr_flexalgo.fib.ledger import Ledger
+from frr_flexalgo.fib.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.fib.zebra import Zebra, ZebraBackend
-from frr_flexalgo.host import vty
-from frr_flexalgo.model.settings import FibSettings
+from frr_flexalgo.host import daemons, vty
+from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
 
 
-def backend_for(fib: FibSettings, reinstall: Callable[[], None]) -> Backend:
+def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
     """The back end calls `reinstall` when it wants `apply` to be called again."""
+    fib = settings.fib
     if fib.backend == "netlink":
         return KernelBackend(fib.table, fib.protocol, reinstall)
     if fib.backend == "zebra":
         # zebra would take the routes of an earlier run with netlink for better than its own.
         with closing(KernelBackend(fib.table, fib.protocol, reinstall)) as earlier:
             earlier.clear()
-        return ZebraBackend(partial(find_zebra, fib.zebra_socket), fib.table, reinstall)
+        return zebra_backend(settings, reinstall)
     return Backend()
+
+
+def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
+    """Its ledger lies beside the API's socket, and is named for the network namespace."""
+    fib, namespace = settings.fib, Path("/proc/self/ns/net").stat().st_ino
+    directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
+    ledger = Ledger(directory / f"zebra-routes.{namespace}")
+    return ZebraBackend(partial(find_zebra, fib.zebra_socket), fib.table, ledger, reinstall)
 
 
 def find_zebra(configured: str | None) -> Zebra:
     """The release is asked of the vty socket beside it, so that it is the same zebra's."""
     paths = [configured] if configured else list(vty.sockets("zebra", "zserv.api"))
+    failure = ZapiError if daemons.sockets("/zebra.vty") else NoZebraError
     if not paths:
-        raise ZapiError("no zebra listens in this network namespace; is it running?")
+        raise failure("no zebra listens in this network namespace; is it running?")
     for path in paths:
-        if version := vty.show_at(str(Path(path).parent / "zebra.vty"), "show version"):
-            return Zebra(path, dialect_of(version))
-    raise ZapiError(
+        show = partial(vty.show_at, str(Path(path).parent / "zebra.vty"))
+        if version := show("show version"):
+            return Zebra(path, dialect_of(version), show)
+    raise failure(
         f"cannot ask zebra for its release at {Path(paths[0]).parent / 'zebra.vty'}; check that "
         "zebra runs, that the sidecar is in group frrvty, and fib.zebra_socket"
     )

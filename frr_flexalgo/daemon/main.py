@@ -65,9 +65,7 @@ async def _run(configuration: Configuration) -> None:
         attachment = await stack.enter_async_context(
             attach(speaker, settings.igp, wake.set, claims_of(settings.fib))
         )
-        backend = stack.enter_context(
-            closing(backend_for(settings.fib, lambda: sidecar.reinstall()))
-        )
+        backend = stack.enter_context(closing(backend_for(settings, lambda: sidecar.reinstall())))
         sidecar = Sidecar(settings, speaker, attachment, backend, wake)
         metrics = stack.enter_context(closing(Metrics(settings.metrics, status)))
         sidecar.outside_problems = configuration.problems
