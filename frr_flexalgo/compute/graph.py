@@ -183,7 +183,7 @@ class Graph:
 
     @cached_property
     def _parallel(self) -> tuple[Indices, NDArray[np.int32], NDArray[np.int32]] | None:
-        """If any edges are parallel: the first of each group, and the groups as a matrix has them."""
+        """The first of each group of parallel edges, and the groups as a matrix has them."""
         differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
         if np.count_nonzero(differs) == len(differs):
             return None

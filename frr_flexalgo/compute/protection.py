@@ -68,7 +68,7 @@ class Backups:
     def _protected(
         self, prefix: Prefix, way: Way
     ) -> tuple[int, tuple[NextHop, ...], tuple[NextHop, ...], str | None]:
-        """The algorithm, the next hops, and if the settings ask for it the backups and their kind."""
+        """The algorithm, the next hops, and where asked for the backups and their kind."""
         algorithm, hops = way.origin.advertised.algorithm, self._routing.next_hops(prefix, way)
         how: str | None = None
         backups: tuple[NextHop, ...] = ()
