@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 from lab.hosts import HOSTS, root_of
-from lab.igp import Igp, Isis, Ospf
+from lab.igp import PROTOCOLS, Igp
 from lab.multicast import GROUP, Multicast
 from lab.namespace import wait_for
 from lab.network import Lab, remove_lab
@@ -20,7 +20,6 @@ from lab.router import CLI
 NETWORK = Path(__file__).with_name("network.toml")
 KEPT_LAB = Path("/run/frr-flexalgo-demo")
 
-PROTOCOLS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2, api=True), "ospfv3": Ospf(3)}
 PURPOSES = ("the IGP", "algorithm 128, lowest delay", "algorithm 129, no red links")
 VIENNA = {
     4: ("10.255.0.6", "10.128.0.6", "10.129.0.6"),

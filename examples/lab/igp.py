@@ -28,3 +28,5 @@ class Ospf:
 
 
 Igp: TypeAlias = Isis | Ospf
+
+PROTOCOLS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2, api=True), "ospfv3": Ospf(3)}
