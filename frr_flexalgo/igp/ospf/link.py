@@ -8,7 +8,7 @@ from frr_flexalgo.igp.heard import PATIENCE_S
 from frr_flexalgo.igp.ospf.advertisement import Bodies, version_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.exchange import Exchange, State
-from frr_flexalgo.igp.ospf.origination import Originator
+from frr_flexalgo.igp.ospf.origination import Originator, sequence_at
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.companion_link import COMPANION_IPV6, COMPANION_MAC, companion_ipv4
 from frr_flexalgo.model.ids import RouterId
@@ -19,8 +19,8 @@ from frr_flexalgo.wire.ospf.content import BOUNDARY
 from frr_flexalgo.wire.ospf.frame import encode_frame
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, RouterLink, encode_router_link
 from frr_flexalgo.wire.ospf.lsa import (
-    FIRST_SEQUENCE,
     Header,
+    Key,
     Lsa,
     Role,
     build_lsa,
@@ -32,7 +32,7 @@ from frr_flexalgo.wire.ospf.tlv import tlv
 COSTLIEST = 0xFFFF
 _MAX_HELLO_GAP_S = 3
 _LSAS_PER_UPDATE = 6
-_HEADERS_PER_ACKNOWLEDGEMENT = 400
+_ENTRIES_PER_PACKET = 400
 _GRACE = tlv(1, (60).to_bytes(4)) + tlv(2, b"\x01")
 """RFC 3623: a minute's grace, for a restart of the software."""
 
@@ -87,6 +87,8 @@ class CompanionLink:
         self.area.kind = kind_of(self.first.area, self._options)
         self.area.presence = self._presence(boundary=False)
         self.since = now
+        self._to_request: list[Key] = []
+        self._requested: set[Key] = set()
 
     @property
     def full(self) -> bool:
@@ -149,7 +151,7 @@ class CompanionLink:
         if self._ask_for_grace:
             self._ask_for_grace = False
             # The clock outlasts us, and the host may still hold the last restart's request.
-            sequence = FIRST_SEQUENCE + int(now) % 2**31
+            sequence = sequence_at(now)
             key = key_for(
                 self._version, Role.GRACE, self.own_id, self._interface_id * (self._version == 3)
             )
@@ -158,10 +160,12 @@ class CompanionLink:
         lsas, headers = self.originator.poll(now) if self.full else [], self._to_acknowledge
         for at in range(0, len(lsas), _LSAS_PER_UPDATE):
             packets.append(ospf.Update(tuple(lsas[at : at + _LSAS_PER_UPDATE])))
-        for at in range(0, len(headers), _HEADERS_PER_ACKNOWLEDGEMENT):
-            packets.append(
-                ospf.Acknowledgement(tuple(headers[at : at + _HEADERS_PER_ACKNOWLEDGEMENT]))
-            )
+        # Before the acknowledgements, after which the host may no longer hold what is asked for.
+        keys, self._to_request = self._to_request, []
+        for at in range(0, len(keys), _ENTRIES_PER_PACKET):
+            packets.append(ospf.Request(tuple(keys[at : at + _ENTRIES_PER_PACKET])))
+        for at in range(0, len(headers), _ENTRIES_PER_PACKET):
+            packets.append(ospf.Acknowledgement(tuple(headers[at : at + _ENTRIES_PER_PACKET])))
         headers.clear()
         return [self._frame(packet) for packet in packets]
 
@@ -192,9 +196,25 @@ class CompanionLink:
             return
         self._to_acknowledge.append(lsa.header)
         self.exchange.arrived(key, now)
+        if key in self._requested:
+            self._requested.remove(key)
+        elif self._may_hide_a_version(lsa.header):
+            self._requested.add(key)
+            self._to_request.append(key)
         self.area.lsdb.store(lsa, now)
         if key.router == self.own_id:
             self.originator.receive(lsa, now)
+
+    def _may_hide_a_version(self, header: Header) -> bool:
+        """When a flushed LSA returns with a lower number, as after its router's restart, ospf6d
+        installs it but floods the flushed copy once more in its place.
+        """
+        return (
+            self._version == 3
+            and header.flushed
+            and header.key.router != self.own_id
+            and self.area.lsdb.get(header.key) is None
+        )
 
     def _own_hello(self, neighbors: frozenset[RouterId]) -> ospf.Hello:
         """The timers and the mask mirror the host's, so the two always agree."""

@@ -121,7 +121,15 @@ class Originator:
         elif body is not None:
             # RFC 2328 section 12.1.6: spent sequence numbers start again once the LSA is gone.
             sequence = header.sequence + 1 if header and not spent else FIRST_SEQUENCE
+            if header is None and self._version == 3:
+                # An ospf6d that still holds an earlier run's flushed copy takes a lower number
+                # without flooding it. The clock outlasts us, and rises faster than our numbers.
+                sequence = sequence_at(now)
             self._held[key] = _Held(build_lsa(key, sequence, self._options, body), now, now)
+
+
+def sequence_at(now: float) -> int:
+    return FIRST_SEQUENCE + int(now) % 2**31
 
 
 def _rank(header: Header) -> tuple[int, int, bool]:
