@@ -8,18 +8,22 @@ import struct
 import sys
 import time
 from contextlib import suppress
+from ipaddress import ip_address
 from itertools import count
 
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.fib import zapi
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
+from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.ospf.content import decode_content
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
 from tests import isis_bytes as i
 from tests import ospf_bytes as o
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP, Rig
-from tests.igp.test_ospf_companion import OspfRig, hello, ip_packet
+from tests.igp.test_ospf_companion import JOINS, OspfRig, hello, ip_packet
 
 ROUNDS = 30
 ISIS_TLVS = [
@@ -126,24 +130,44 @@ def ospf(rng):
         )
 
 
-def ospf_api(rng):
-    def message(kind, body):
-        return struct.pack("!BBHI", 1, kind, len(body), rng.randint(0, 6)) + body
+def open_api(speaker, now, *lsas):
+    """Play ospfd's part until the session is active. The host, router 1, has router 2 on eth1."""
+    speaker.set_interfaces({1: Interface(1, "eth1", True, addresses=(ip_address("10.0.1.1"),))})
+    speaker.overhear(1, hello(2, 1), now)
+    speaker.api_connected(now)
+    speaker.api_configuration("router ospf", now)
+    for lsa in (o.router_lsa(1, 2), o.router_lsa(2, 1), o.information(2, JOINS), *lsas):
+        speaker.receive(API_LINK, o.api_message(12, bytes(12), lsa), now)
+    speaker.receive(API_LINK, o.api_message(20, "00000001", sequence=3), now)
+    speaker.poll(now)
+    speaker.api_configuration("router ospf", now + 1)
+    for _, request in speaker.poll(now + 1):
+        reply = o.api_message(10, bytes(4), sequence=int.from_bytes(request[4:8]))
+        speaker.receive(API_LINK, reply, now + 1)
+    speaker.poll(now + 1)
 
-    speaker = OspfSpeaker(OspfRig().settings, 0.0)
-    speaker.api_connected(0.0)
-    speaker.api_configuration("router ospf", 0.0)
-    speaker.receive(API_LINK, message(12, bytes(12) + o.router_lsa(1, 2)), 0.0)
-    for now in range(ROUNDS):
+
+def ospf_api(rng):
+    settings = read_settings(
+        {"igp": {"protocol": "ospfv2"}, "algorithms": [{"id": 128, "definition": {}}]}
+    )
+    speaker, decision = OspfSpeaker(settings, 0.0), None
+    open_api(speaker, 0.0)
+    assert speaker.ready
+    for now in range(2, ROUNDS):
         kind, body = rng.choice(
             [
                 (10, bytes(4)),
                 (20, (1).to_bytes(4)),
-                *((k, bytes(12) + _lsa(rng, now)) for k in (12, 13)),
+                *((k, bytes(12) + _lsa(rng, now)) for k in (12, 12, 12, 13)),
             ]
         )
-        speaker.receive(API_LINK, damaged(rng, message(kind, body)), now)
+        message = o.api_message(kind, body, sequence=rng.randrange(30))
+        speaker.receive(API_LINK, damaged(rng, message), now)
         speaker.poll(now)
+        if speaker.ready and speaker.changed:
+            decision = decide(speaker.topology(), settings, decision)
+            speaker.advertise(decision.announcements)
         speaker.report(now)
 
 

@@ -45,5 +45,10 @@ def prefix_tlv(address, *sub_tlvs, route_type=1, algorithm=128, flags=0, metric=
     return tlv(1, [route_type, 32, 0, 0], address, reachability, *sub_tlvs)
 
 
+def api_message(kind, *parts, sequence=0):
+    body = join(*parts)
+    return struct.pack("!BBHI", 1, kind, len(body), sequence) + body
+
+
 def content(version, raw):
     return decode_content(version, decode_lsa(version, raw), Codepoints(32768, 32769))

@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from frr_flexalgo.host import vty
+from frr_flexalgo.igp.ospf.api_gaps import LISTING
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.wire.ospf import api
@@ -14,6 +15,7 @@ from frr_flexalgo.wire.ospf import api
 _LOOPBACK = "127.0.0.1"
 _RETRY_S = 0.5
 _AFTER_REFUSAL_S = 10
+_AFTER_OVERFLOW_S = 60
 _CONNECT_S = 5
 _NOT_OFFERED = "no OSPF API answers; the host is not FRR, or ospfd runs without the -a flag"
 _SPENT = "ospfd closed its API, which is safe to use again only after ospfd restarts"
@@ -66,7 +68,10 @@ class ApiConnection:
                 if listener not in (None, spent):
                     await self._connection()
             except* _UnwantedError:
-                pause = _AFTER_REFUSAL_S if self._speaker.api_refused else _RETRY_S
+                if self._speaker.api_overflowed:
+                    pause = _AFTER_OVERFLOW_S
+                elif self._speaker.api_refused:
+                    pause = _AFTER_REFUSAL_S
             except* (asyncio.IncompleteReadError, ConnectionResetError):
                 # "no router ospf" drops the clients, and the next connection crashes that ospfd.
                 spent = listener
@@ -96,6 +101,10 @@ class ApiConnection:
                 for reader in (replies, notices):
                     group.create_task(self._read(reader))
                 while self._speaker.wants_api:
+                    if self._speaker.api_listing_due(loop.time()):
+                        listing = await asyncio.to_thread(vty.show, "ospfd", LISTING)
+                        self._speaker.api_listing(listing or "")
+                        self._wake()
                     if self._speaker.api_undecided:
                         read_at = loop.time()
                         self._speaker.api_configuration(

@@ -8,6 +8,7 @@ from math import inf
 from frr_flexalgo.igp.heard import PATIENCE_S
 from frr_flexalgo.igp.limit import OVERHEAD, overflow
 from frr_flexalgo.igp.ospf.advertisement import Bodies
+from frr_flexalgo.igp.ospf.api_gaps import listing_gap_s
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.builder import SIDECAR_ROLES
 from frr_flexalgo.igp.ospf.domain import Domain
@@ -58,6 +59,8 @@ class ApiSession:
         self.refusal: str | None = None
         """Why the API must not be used."""
         self.ended = False
+        self.overflow: str | None = None
+        """The database is too large. Unlike a refusal, that says nothing against the API."""
         self._domain = domain
         self._host: RouterId | None = None
         self._early: list[api.LsaChange] = []
@@ -71,6 +74,7 @@ class ApiSession:
         self._outbox: list[bytes] = []
         self._judge_at = self._adjacent_at = inf
         self._reconcile_at = inf
+        self._has_news, self._listing_at = False, now
         self._since = now
         self._withdrawn = self._accepted = False
 
@@ -90,10 +94,19 @@ class ApiSession:
             # One read before ospfd had a neighbour may have been read while it was being loaded.
             self._judge_at = read_at
 
+    def listing_due(self, now: float) -> bool:
+        """Whenever ospfd loses a message, it sends one before or after."""
+        if self._host is None or not self._has_news or now < self._listing_at:
+            return False
+        lsas = sum(len(area.lsdb) for area in self._areas.values())
+        self._has_news, self._listing_at = False, now + listing_gap_s(lsas)
+        return True
+
     def receive(self, data: bytes, now: float) -> None:
+        self._has_news = True
         size = self._early_size + sum(area.lsdb.size for area in self._areas.values())
         if reason := overflow(size, self._domain.settings.igp):
-            self.refusal = reason
+            self.overflow, self.ended = reason, True
             return
         try:
             message = api.decode_message(data)
@@ -108,22 +121,27 @@ class ApiSession:
                 self._early_size += OVERHEAD + len(message.lsa.body)
             case api.LsaChange():
                 self._change(message, now)
+            case api.RouterIdChange(asked=False) if self._host is None:
+                pass  # From a starting ospfd. Only the answer marks the end of the database.
             case api.RouterIdChange(router) if self._host is None and router:
                 self._host, self.stage = router, Stage.JUDGING
                 for change in self._early:
                     self._change(change, now)
                 self._early, self._early_size = [], 0
             case api.RouterIdChange(router):
-                self.ended = router != self._host
+                self.ended |= router != self._host
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
+        if self.overflow:
+            self._domain.update((), now, all_there=False)
+            return []
         for area in self._areas.values():
             own = area.lsdb.get(key_for(2, Role.ROUTER, area.host, area.host))
             area.kind = kind_of(area.number, own.content.options) if own else area.kind
         if self.stage is Stage.JUDGING and not self.refusal:
             self._judge(now)
-        # A connection made while ospfd was starting can stay without news. Nothing is registered
-        # yet, so it is safe to begin again.
+        # ospfd can lose messages (see api_gaps). Nothing is registered yet, so it is safe to
+        # begin again.
         if self.stage in (Stage.READING, Stage.JUDGING) and self._judge_at == inf:
             self.ended |= now > self._since + _STALL_S
         if self.stage is Stage.ACTIVE and not self.refusal:
@@ -137,7 +155,9 @@ class ApiSession:
     @property
     def deadline(self) -> float:
         judging = self.stage is Stage.JUDGING
-        return inf if self.refusal else min(self._reconcile_at, self._judge_at if judging else inf)
+        if self.refusal or self.overflow:
+            return inf
+        return min(self._reconcile_at, self._judge_at if judging else inf)
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
         if not self._withdrawn:

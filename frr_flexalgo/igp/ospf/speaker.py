@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from frr_flexalgo.igp.ospf.api_gaps import oversized
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
@@ -25,6 +26,7 @@ class OspfSpeaker(Domain):
         self._companion = OspfCompanion(self, now)
         self._session: ApiSession | None = None
         self._connected_at = now
+        self._overflow: str | None = None
         self._unanswered: dict[str, bytes] = {}
         self._reason = "it is configured" if self.version == 2 else "OSPFv3 has no API"
 
@@ -39,6 +41,10 @@ class OspfSpeaker(Domain):
         return bool(self._session and self._session.refusal)
 
     @property
+    def api_overflowed(self) -> bool:
+        return bool(self._session and self._session.overflow)
+
+    @property
     def api_undecided(self) -> bool:
         return self._session is not None and self._session.stage is not Stage.ACTIVE
 
@@ -51,10 +57,19 @@ class OspfSpeaker(Domain):
             speaks = self.overheard_at > self._connected_at
             self._session.observe(configuration, read_at, speaks=speaks)
 
+    def api_listing_due(self, now: float) -> bool:
+        """If so, tell `api_listing` what ospfd's database holds."""
+        return self._session is not None and self._session.listing_due(now)
+
+    def api_listing(self, listing: str) -> None:
+        if self._session:
+            self._session.refusal = self._session.refusal or oversized(listing)
+
     def api_lost(self, reason: str, now: float) -> None:
         """The connection has ended, or could not be made."""
         session, self._session = self._session, None
         refusal = session and session.refusal
+        self._overflow = session.overflow if session and not refusal else None
         self._reason = refusal or reason
         self.update((), now, all_there=False)
         if self._mode == "auto" and (refusal or (self._unanswered and not session)):
@@ -98,6 +113,8 @@ class OspfSpeaker(Domain):
         return self._companion.close()
 
     def report(self, now: float) -> Report:
+        if overflow := self._session.overflow if self._session else self._overflow:
+            return Report("down", "ospf-api", problems=(overflow,))
         if self._session and self._session.stage is Stage.ACTIVE:
             reason = _API_IS_SAFE if self._mode == "auto" else "it is configured"
             return replace(self._session.report(now), attach_reason=reason)

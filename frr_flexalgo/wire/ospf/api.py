@@ -42,6 +42,8 @@ class LsaChange(NamedTuple):
 
 class RouterIdChange(NamedTuple):
     router: int
+    asked: bool
+    """Else it is the news that ospfd sends to every client, whatever that has asked for."""
 
 
 Request = tuple[Type, bytes]
@@ -86,4 +88,6 @@ def decode_message(data: bytes) -> Reply | LsaChange | RouterIdChange | None:
     if kind in (Type.LSA_UPDATE, Type.LSA_DELETE):
         area = int.from_bytes(cursor.take(12)[4:8])
         return LsaChange(area, decode_lsa(2, cursor.rest()), kind == Type.LSA_DELETE)
-    return RouterIdChange(cursor.number(4)) if kind == Type.ROUTER_ID_CHANGE else None
+    if kind == Type.ROUTER_ID_CHANGE:
+        return RouterIdChange(cursor.number(4), asked=sequence != 0)
+    return None
