@@ -16,6 +16,7 @@ help:
 	@echo "make quick   the checks and the tests that need no lab"
 	@echo "make bench, make fuzz   long runs; see CONTRIBUTING.md"
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
+	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
 	@echo "make proto   generate the gRPC code from proto/"
 
 demo: $(VENV)/.runtime
@@ -39,6 +40,7 @@ bench: $(VENV)/.runtime
 
 soak: $(VENV)/.dev
 	FRR_FLEXALGO_SOAK_EVENTS=$(or $(EVENTS),500) FRR_FLEXALGO_SOAK_SEED=$(or $(SEED),1) CI=true \
+		FRR_FLEXALGO_SOAK_PROTOCOL=$(or $(PROTOCOL),isis) \
 		$(BIN)/pytest --capture=no tests/live/test_soak.py
 
 lint: $(VENV)/.dev

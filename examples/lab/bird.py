@@ -1,5 +1,6 @@
 """BIRD on one lab router."""
 
+import re
 import signal
 from typing import TYPE_CHECKING
 
@@ -29,7 +30,7 @@ class Bird:
         router = self._router
         control = router.directory / "run/bird.ctl"
         control.unlink(missing_ok=True)
-        (router.directory / "run/bird.conf").write_text(self._configuration())
+        self._write_configuration()
         router.start(self.daemon, self._enter, "/usr/sbin/bird", "-f", "-c", "/run/bird/bird.conf")
         wait_for(control.exists, f"BIRD on {router.name}")
 
@@ -38,6 +39,14 @@ class Bird:
 
     def show(self, command: str) -> str:
         return self._router.run(self._enter, "/usr/sbin/birdc", command)
+
+    def reconfigure(self) -> None:
+        """Take up what has changed in the router's description."""
+        self._write_configuration()
+        self.show("configure")
+
+    def _write_configuration(self) -> None:
+        (self._router.directory / "run/bird.conf").write_text(self._configuration())
 
     def _configuration(self) -> str:
         router, igp = self._router, self._router.igp
@@ -60,7 +69,10 @@ class Bird:
                 router.loopbacks[4] + "/32" if igp.version == 2 else router.loopbacks[6] + "/128"
             )
             lines += [f"stubnet {loopback} {{ cost 1; }};"] * (number == 0)
-            lines += [stanzas.bird({f"flexalgo{number}": str(area)})] * router.has_sidecar
+            stanza = stanzas.bird({f"flexalgo{number}": str(area)})
+            if router.companion_dead_s:
+                stanza = re.sub(r"dead \d+", f"dead {router.companion_dead_s}", stanza)
+            lines += [stanza] * router.has_sidecar
             for port in router.ports:
                 if port.link.get("area", 0) == area:
                     kind = "ptp" if igp.point_to_point and "to" in port.link else "broadcast"

@@ -1,5 +1,6 @@
 """FRR on one lab router."""
 
+import re
 import signal
 from typing import TYPE_CHECKING
 
@@ -42,13 +43,18 @@ class Frr:
 
     def start(self) -> None:
         """Start the daemons that are not running, and configure them."""
-        router = self._router
         for daemon in (*self._host.base_daemons, self.daemon):
             self.start_daemon(daemon)
+        self.reconfigure()
+
+    def reconfigure(self) -> None:
+        """Take up what has changed in the router's description."""
+        router = self._router
         lines = self._isis(router.igp) if isinstance(router.igp, Isis) else self._ospf(router.igp)
-        self.configure(
-            "\n".join([*lines, self.stanza * router.has_sidecar, router.document.get("frr", "")])
-        )
+        stanza = self.stanza * router.has_sidecar
+        if router.companion_dead_s:
+            stanza = re.sub(r"(?<=dead-interval )\d+", str(router.companion_dead_s), stanza)
+        self.configure("\n".join([*lines, stanza, router.document.get("frr", "")]))
 
     def start_daemon(self, daemon: str) -> None:
         router = self._router

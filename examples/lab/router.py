@@ -42,6 +42,8 @@ class Router(Namespace):
         self.areas = sorted({link.get("area", 0) for link in document.get("links", [])}) or [0]
         self.area_types = {area["id"]: area["type"] for area in network.get("areas", [])}
         self.loopbacks = {4: f"10.255.0.{number}", 6: f"2001:db8:ffff::{number}"}
+        self.companion_dead_s: int | None = None
+        """In OSPF, a dead interval in place of the stanza's."""
         self.ports: list[plan.Port] = []
         self.api = f"unix:{self.directory}/api.sock"
         self.has_sidecar = document.get("sidecar") is not False

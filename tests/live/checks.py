@@ -23,14 +23,22 @@ def kernel_interfaces(router):
     }
 
 
+def expected_routes(router, network):
+    """The oracle's next hops, for the address families that the router's protocol carries."""
+    return {
+        prefix: hops
+        for prefix, (_, hops) in oracle.routes(network, router.name).items()
+        if router.igp.protocol != ("ospfv2" if ":" in prefix else "ospfv3")
+    }
+
+
 def expect_tables(lab, network=None):
     """Every sidecar's kernel table comes to equal what networkx makes of the network."""
     running = [router for router in lab if "sidecar" in router.processes]
     expected = {
         router.name: {
             prefix: sorted(interface for _, interface in hops)
-            for prefix, (_, hops) in oracle.routes(network or lab.network, router.name).items()
-            if router.igp.protocol != ("ospfv2" if ":" in prefix else "ospfv3")
+            for prefix, hops in expected_routes(router, network or lab.network).items()
         }
         for router in running
     }
@@ -80,7 +88,7 @@ def steady_traffic(source, source_address, sink, address):
             except OSError:
                 result["lost"] += 1
 
-    udp = (socket.AF_INET, socket.SOCK_DGRAM)
+    udp = (socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
     with source.socket(*udp) as sender, sink.socket(*udp) as receiver:
         sender.bind((source_address, 0))
         receiver.bind((address, 0))

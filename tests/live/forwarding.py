@@ -8,7 +8,7 @@ from pathlib import Path
 import networkx as nx
 
 from lab.namespace import wait_for
-from tests import oracle
+from tests.live.checks import expected_routes
 
 
 def _gateway(hop):
@@ -41,7 +41,7 @@ def expect_forwarding(lab, network=None, timeout_s=45):
     expected = {
         router.name: {
             prefix: sorted(hops)
-            for prefix, (_, hops) in oracle.routes(network or lab.network, router.name).items()
+            for prefix, hops in expected_routes(router, network or lab.network).items()
         }
         for router in lab
         if "sidecar" in router.processes

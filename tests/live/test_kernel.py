@@ -6,6 +6,7 @@ import pytest
 
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events
+from tests.live.setups import host_prefix, on
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -49,13 +50,16 @@ def test_an_ordinary_route_wins_even_over_the_route_of_a_dead_sidecar(build, hos
     wait_for(lambda: "as an ordinary prefix" in lab["a"].log("sidecar"), "the conflict in the log")
 
 
-def test_multipath_routes_keep_exactly_their_next_hops_through_flaps_and_flushes(build):
-    lab = build(twins()).start()
+@on("isis-frr8", "ospfv3-frr10")
+def test_multipath_routes_keep_exactly_their_next_hops_through_flaps_and_flushes(build, host, igp):
+    lab = build(twins(), host, igp).start()
     a = lab["a"]
     expect_tables(lab)
-    a.ip("route flush protocol 200", "route delete 2001:db8:128::2/128")
+    for family in ("-4", "-6"):
+        a.run("ip", family, "route", "flush", "protocol", "200")
     expect_tables(lab)
-    a.ip(f"route replace 10.128.0.2/32 via 10.0.1.2 protocol 200 metric {METRIC}")
+    gateway = "fe80::2 dev to-b" if igp.protocol == "ospfv3" else "10.0.1.2"
+    a.ip(f"route replace {host_prefix(igp, 2)} via {gateway} protocol 200 metric {METRIC}")
     expect_tables(lab)
     for interface in ("to-b-3", "to-b"):
         cut(lab, "a", interface)

@@ -11,6 +11,7 @@ import pytest
 from lab.namespace import wait_for
 from lab.router import CLI
 from tests.live.checks import eventually, expect_path, expect_tables, route_events, steady_traffic
+from tests.live.setups import address, hold_briefly, on, uses_api
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -37,34 +38,37 @@ def test_sidecars_may_start_before_their_hosts_and_say_what_they_wait_for(build,
     eventually(lambda: lab["a"].query("status")["synced"], True)
 
 
-@FRR
-def test_a_killed_sidecar_restarts_without_a_lost_packet_or_a_route_change(build, host):
-    lab = build(square(), host).start()
+@on("isis-frr8", "isis-frr10", "ospfv2-frr10", "ospfv3-bird3")
+def test_a_killed_sidecar_restarts_without_a_lost_packet_or_a_route_change(build, host, igp):
+    lab = build(square(), host, igp).start()
     expect_tables(lab)
     a, b = lab["a"], lab["b"]
     with (
         route_events(a) as elsewhere,
         route_events(b) as here,
-        steady_traffic(a, "10.128.0.1", lab["c"], "10.128.0.3") as traffic,
+        steady_traffic(a, address(igp, 1), lab["c"], address(igp, 3)) as traffic,
     ):
         b.stop_sidecar(signal.SIGKILL)
         b.start_sidecar()
         lab.wait_until_synced()
-    assert (elsewhere, here, traffic["lost"]) == ([], [], 0)
+        expect_tables(lab)
+    assert traffic["lost"] == 0
+    # ospfd withdraws what an API client advertised as soon as the client is gone.
+    assert (elsewhere, here) == ([], []) or uses_api(igp)
     assert traffic["sent"] > 50
 
 
-@FRR
+@on("isis-frr8", "isis-frr10")
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_the_host_may_restart(build, host, how):
-    lab = build(square(), host).start()
+def test_the_host_may_restart(build, host, igp, how):
+    lab = build(square(), host, igp).start()
     expect_tables(lab)
     lab["b"].host.stop(how)
     lab["b"].host.start()
     logged(lab["b"], "the adjacency with the host ended")
     lab.wait_until_synced()
     expect_tables(lab)
-    expect_path(lab, "10.128.0.3", "a b c")
+    expect_path(lab, address(igp, 3), "a b c")
 
 
 def test_a_restart_waits_for_every_router_on_a_segment(build):
@@ -78,29 +82,32 @@ def test_a_restart_waits_for_every_router_on_a_segment(build):
     assert events == []
 
 
-def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build):
-    lab = build(square()).start()
+@on("isis-frr8", "ospfv2-api")
+def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build, host, igp):
+    lab = build(square(), host, igp).start()
     expect_tables(lab)
-    with steady_traffic(lab["a"], "10.128.0.1", lab["c"], "10.128.0.3") as traffic:
+    with steady_traffic(lab["a"], address(igp, 1), lab["c"], address(igp, 3)) as traffic:
         assert lab["b"].stop_sidecar() == 0
     assert (lab["b"].kernel_routes(), traffic["lost"]) == ({}, 0)
-    expect_path(lab, "10.128.0.3", "a d c")
+    expect_path(lab, address(igp, 3), "a d c")
     lab["b"].start_sidecar()
     expect_tables(lab)
 
 
-def test_the_network_routes_around_a_sidecar_that_stays_dead(build):
-    net = square()
-    net.router("b")["sidecar"] = {"igp": {"hold_time_s": 5}}
-    lab = build(net).start()
+@on("isis-frr8", "ospfv2-api")
+def test_the_network_routes_around_a_sidecar_that_stays_dead(build, host, igp):
+    lab = build(net := square(), host, igp)
+    hold_briefly(lab["b"])
+    lab.start()
     expect_tables(lab)
     lab["b"].stop_sidecar(signal.SIGKILL)
     net.setting("b")["dataplanes"] = []
     expect_tables(lab)
 
 
-def test_a_companion_link_that_is_set_down_or_deleted_comes_back(build):
-    lab = build(square()).start()
+@on("isis-frr8", but="ospfv2-api")
+def test_a_companion_link_that_is_set_down_or_deleted_comes_back(build, host, igp):
+    lab = build(square(), host, igp).start()
     lab["a"].ip("address add 10.9.9.9 peer 0.0.0.0 dev algo0", "link set flexalgo0 down")
     wait_for(lambda: "UP" in lab["a"].ip_json("link show flexalgo0")[0]["flags"], "the link")
     lab["b"].ip("link delete flexalgo0")
@@ -122,14 +129,18 @@ def test_a_wrong_stanza_and_a_clash_of_ids_are_explained(build):
     expect_path(lab, "10.255.0.3", "a b c")
 
 
-def test_a_second_or_unprivileged_sidecar_is_refused_and_the_socket_is_private(build):
-    lab = build(Net("a b").link("a", "b").prefix_everywhere()).start()
+@on("isis-frr8")
+def test_a_second_or_unprivileged_sidecar_is_refused_and_the_socket_is_private(build, host, igp):
+    lab = build(Net("a b").link("a", "b").prefix_everywhere(), host, igp).start()
     expect_tables(lab)
     a = lab["a"]
     other = a.directory / "other.json"
     other.write_text(
         json.dumps(
-            {"igp": {"protocol": "isis", "companion_links": ["other0"]}, "api": {"listen": a.api}}
+            {
+                "igp": {"protocol": igp.protocol, "companion_links": ["other0"]},
+                "api": {"listen": a.api},
+            }
         )
     )
     for wrapper, config, message in [

@@ -4,10 +4,12 @@ import copy
 import os
 import random
 import signal
+from itertools import cycle
 
 import pytest
 
 from lab import plan
+from lab.igp import PROTOCOLS
 from lab.namespace import wait_for
 from tests import oracle
 from tests.live.forwarding import expect_forwarding, resident_mib
@@ -17,6 +19,9 @@ pytestmark = pytest.mark.live
 
 EVENTS = int(os.environ.get("FRR_FLEXALGO_SOAK_EVENTS", "12"))
 SEED = int(os.environ.get("FRR_FLEXALGO_SOAK_SEED", "1"))
+PROTOCOL = os.environ.get("FRR_FLEXALGO_SOAK_PROTOCOL")
+OSPF_HOSTS = ("frr10", "frr10", "frr8", "bird2", "bird3")
+"""An odd number, so that each is both steady and restarted. The first offers its API."""
 NAMES = [f"r{number}" for number in range(1, 13)]
 STEADY, RESTARTED = NAMES[::2], NAMES[1::2]
 """Memory is measured on the sidecars that run from start to end."""
@@ -28,7 +33,8 @@ GROWTH_MIB = 2
 class Changes:
     """Each changes the lab and its description alike, and says what it did."""
 
-    def __init__(self, build):
+    def __init__(self, build, protocol):
+        self.isis = protocol == "isis"
         self.rng = random.Random(SEED)
         self.net = Net(" ".join(NAMES), metric="delay").algorithm(129, exclude=["red"])
         ring = zip(NAMES, [*NAMES[1:], NAMES[0]], strict=True)
@@ -36,13 +42,19 @@ class Changes:
             self.net.link(near, far, back=self._attributes(), **self._attributes())
         for algorithm in ALGORITHMS:
             self.net.prefix_everywhere(algorithm)
-        self.lab = build(self.net).start()
-        self.down = []
+        if not self.isis:
+            for router, (place, host) in zip(self.net["routers"], cycle(enumerate(OSPF_HOSTS))):
+                router.update(host=host, api=place == 0)
+            for name in self.rng.sample(NAMES, 4):
+                self.net.lan("x", name, **self._attributes())
+        self.lab = build(self.net, igp=PROTOCOLS[protocol]).start()
+        self.down, self.detached = [], []
 
     def __iter__(self):
         """Every kind comes once in each round, so that a short run misses none."""
         kinds = [
-            *(self.link, self.link, self.metric, self.overload, self.sidecar, self.crash),
+            *(self.link, self.link, self.metric, self.overload if self.isis else self.segment),
+            *(self.sidecar, self.crash),
             *(self.host, self.definition, self.attributes, self.participation),
             *(self.prefix, self.prefix),
         ]
@@ -51,7 +63,8 @@ class Changes:
 
     def working_network(self):
         network = copy.deepcopy(self.net)
-        cut = {(port.router, port.interface) for wire in self.down for port in wire.ports}
+        ports = [*self.detached, *(port for wire in self.down for port in wire.ports)]
+        cut = {(port.router, port.interface) for port in ports}
         for router in network["routers"]:
             name = router["name"]
             router["links"] = [x for x in router["links"] if (name, x["interface"]) not in cut]
@@ -68,17 +81,27 @@ class Changes:
         if len(self.down) > self.rng.randrange(4):
             wire, state = self.down.pop(0), "up"
         else:
-            wire, state = self.rng.choice([w for w in self.lab.wires if w not in self.down]), "down"
+            working = [w for w in self.lab.wires if w not in self.down and not w.lan]
+            wire, state = self.rng.choice(working), "down"
             self.down.append(wire)
         port = wire.ports[0]
         self.lab[port.router].ip(f"link set dev {port.interface} {state}")
         return f"{port.router} sets {port.interface} {state}"
 
+    def segment(self):
+        """One router leaves and the last one returns, so the designated router changes."""
+        ports = next(wire.ports for wire in self.lab.wires if wire.lan)
+        leaving = self.rng.choice([port for port in ports if port not in self.detached])
+        for port, state in [(leaving, "down"), *((port, "up") for port in self.detached)]:
+            self.lab[port.router].ip(f"link set dev {port.interface} {state}")
+        self.detached = [leaving]
+        return f"{leaving.router} is the one off the segment"
+
     def metric(self):
         router = self._router()
         port = self.rng.choice(router.ports)
         port.link["metric"] = metric = self.rng.choice([10, 20, 30])
-        router.host.configure(f"interface {port.interface}\n isis metric {metric}")
+        router.host.reconfigure()
         return f"{router.name} gives {port.interface} the metric {metric}"
 
     def overload(self):
@@ -106,7 +129,7 @@ class Changes:
         router.host.stop(self.rng.choice([signal.SIGTERM, signal.SIGKILL]))
         router.host.start()
         wait_for(router.synced, f"the sidecar of {router.name}")
-        return f"{router.name} restarts isisd"
+        return f"{router.name} restarts {router.host.daemon}"
 
     def definition(self):
         """The first router always has one, so an algorithm is rarely undefined."""
@@ -169,8 +192,9 @@ class Changes:
 
 
 @pytest.mark.timeout(300 + 20 * EVENTS)
-def test_every_table_is_right_after_each_random_change_and_memory_stays_flat(build):
-    changes = Changes(build)
+@pytest.mark.parametrize("protocol", [PROTOCOL] if PROTOCOL else ["isis", "ospfv3"])
+def test_every_table_is_right_after_each_random_change_and_memory_stays_flat(build, protocol):
+    changes = Changes(build, protocol)
     lab, memory = changes.lab, []
     expect_forwarding(lab)
     for number, change in zip(range(1, EVENTS + 1), changes, strict=False):

@@ -1,21 +1,28 @@
 """What routers meet. Each ends with the right routes, and no duplicate or stale one.
 
 Restarts of the sidecar and of isisd, a second sidecar and a deleted companion link are in
-test_lifecycle.py; flushed routes and a flap are in test_kernel.py.
+test_lifecycle.py; flushed routes and a flap are in test_kernel.py. setups.py tells how to run
+them all on other protocols and hosts.
 """
 
+import re
 import signal
 import socket
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address, ip_network
+from itertools import count
 
 import pytest
 
+from lab.igp import Ospf
 from lab.namespace import wait_for
 from tests import isis_bytes as b
 from tests.live.checks import cut, eventually, expect_path, kernel_interfaces, route_events
 from tests.live.forwarding import expect_forwarding, resident_mib
 from tests.live.native import NativeRouter
+from tests.live.ospf_flood import flood_from
+from tests.live.setups import address, hold_briefly, host_prefix, on, uses_api
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -38,14 +45,28 @@ def frozen(router):
         process.send_signal(signal.SIGCONT)
 
 
+def reattached(lab, router):
+    """After the loss of the companion link, which a sidecar on the API does not notice."""
+    if not uses_api(router.igp):
+        wait_for(lambda: ENDED in router.log("sidecar"), "the end of the adjacency")
+    lab.wait_until_synced()
+
+
+def is_designated(router):
+    """On its segment. FRR and BIRD both print this state."""
+    family = "ip ospf" if router.igp.version == 2 else "ipv6 ospf6"
+    command = f"show {family} interface" if router.host.shell == "vtysh" else "show ospf interface"
+    return re.search(r"State:? DR\b", router.host.show(command))
+
+
 def overflowed_groups(router):
     rows = (line.split() for line in router.run("cat", "/proc/net/netlink").splitlines()[1:])
     return {int(row[3], 16) for row in rows if int(row[8])}
 
 
-@pytest.mark.parametrize("host", ["frr8", "frr10"])
-def test_zebra_may_restart_and_interfaces_change_their_addresses_and_names(build, host):
-    lab = build(square(), host).start()
+@on("isis-frr8", "isis-frr10", "ospfv2-frr10")
+def test_zebra_may_restart_and_interfaces_change_their_addresses_and_names(build, host, igp):
+    lab = build(square(), host, igp).start()
     a, transit = lab["a"], lab["b"]
     expect_forwarding(lab)
 
@@ -55,41 +76,44 @@ def test_zebra_may_restart_and_interfaces_change_their_addresses_and_names(build
 
     a.ip("link set dev to-b down", "link set dev to-b name uplink", "link set dev uplink up")
     a.ports[0].interface = a.ports[0].link["interface"] = "uplink"
-    a.host.start()
+    a.host.reconfigure()
     expect_forwarding(lab)
 
     a.ip("link set dev flexalgo0 down", "link set dev flexalgo0 name mistake")
-    wait_for(lambda: ENDED in a.log("sidecar"), "the end of the adjacency")
-    lab.wait_until_synced()
+    reattached(lab, a)
     expect_forwarding(lab)
 
-    transit.stop("zebra", signal.SIGKILL)
-    transit.host.start()
-    expect_forwarding(lab)
+    if host.startswith("frr"):
+        transit.stop("zebra", signal.SIGKILL)
+        transit.host.start()
+        expect_forwarding(lab)
     cut(lab, "b", "to-c")
     expect_forwarding(lab)
-    expect_path(lab, "10.128.0.3", "b a d c")
+    expect_path(lab, address(igp, 3), "b a d c")
 
 
-def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build):
+@on("isis-frr8", "ospfv3-frr10")
+def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, igp):
     net = square().link("b", "c")
-    net.router("b")["sidecar"] = {"igp": {"hold_time_s": 5}}
-    lab = build(net).start()
+    lab = build(net, host, igp)
     a, transit = lab["a"], lab["b"]
+    hold_briefly(transit)
+    lab.start()
     expect_forwarding(lab)
 
     with frozen(a):
         noise = [f"198.18.{n // 250}.{n % 250}/32" for n in range(1000)]
-        a.ip(*(f"address add {address} dev algo0" for address in noise))
+        a.ip(*(f"address add {prefix} dev algo0" for prefix in noise))
         a.ip(*(f"route add {prefix} via 10.0.1.2 protocol 200" for prefix in noise))
         assert overflowed_groups(a) >= {0x111, 0x440}
-        a.ip("route delete 10.128.0.3/32", "link delete flexalgo0")
-    wait_for(lambda: ENDED in a.log("sidecar"), "the end of the adjacency")
-    lab.wait_until_synced()
+        a.ip(f"route delete {host_prefix(igp, 3)}", "link delete flexalgo0")
+    reattached(lab, a)
     expect_forwarding(lab)
 
     with frozen(transit):
-        eventually(lambda: kernel_interfaces(a).get("10.128.0.3/32"), ["to-d"])
+        # ospfd has no timer for an API client, so there only a dead one is routed around.
+        if not uses_api(igp):
+            eventually(lambda: kernel_interfaces(a).get(host_prefix(igp, 3)), ["to-d"])
         cut(lab, "c", "to-b-2")
     expect_forwarding(lab)
 
@@ -97,7 +121,7 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build):
     net.setting("b")["dataplanes"] = []
     expect_forwarding(lab)
     assert transit.kernel_routes()
-    expect_path(lab, "10.128.0.3", "a d c")
+    expect_path(lab, address(igp, 3), "a d c")
 
 
 def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(build):
@@ -135,6 +159,121 @@ def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
         assert memory[1] - memory[0] < 5
         assert ENDED not in a.log("sidecar")
         assert a.synced()
+
+
+@on("ospfv2-api", "ospfv3-bird2", but="isis")
+def test_a_storm_of_lsas_ends_no_adjacency_and_leaves_no_route_or_memory_behind(build, host, igp):
+    net = Net("a n").link("a", "n")
+    net.router("n")["sidecar"] = False
+    lab = build(net, host, igp)
+    a, waves = lab["a"], count(1)
+    hold_briefly(a)
+    lab.start()
+
+    def wave():
+        """Each LSA replaces its prefix. Gives the new ones."""
+        number = next(waves)
+        first = ip_address("10.64.0.0" if igp.version == 2 else "2001:db8:64::") + 4096 * number
+        prefixes = [str(ip_network(first + n)) for n in range(2500)]
+        flood.send([flood.joins(), *(flood.prefix(*p, number) for p in enumerate(prefixes))])
+        return prefixes
+
+    def routes_follow():
+        """Nobody sends again what the host has dropped, so it may take another wave."""
+        prefixes = set(wave())
+        with suppress(TimeoutError):
+            return wait_for(lambda: set(a.kernel_routes()) == prefixes, "the routes", 5)
+
+    with flood_from(lab["n"]) as flood:
+        memory = []
+        for length in (3, 8):
+            for _ in range(length):
+                wave()
+            wait_for(routes_follow, "the routes of the last wave")
+            memory.append(resident_mib(a))
+    print(f"resident MiB: {memory}")
+    assert memory[1] - memory[0] < 5
+    assert ENDED not in a.log("sidecar")
+    assert a.synced()
+
+
+@on("isis-frr10", "ospfv2-api", "ospfv3-frr8")
+def test_a_router_beyond_its_database_limit_says_so_and_is_routed_around(build, host, igp):
+    net = Net("a b c d n").chain("n a b c").chain("a d c", metric=20).prefix_everywhere()
+    net.router("n").update(sidecar=False, algorithms=[], prefixes=[])
+    net.router("b")["sidecar"] = {"igp": {"max_database_mb": 1}}
+    lab = build(net, host, igp).start()
+    transit, ballast = lab["b"], range(100, 900)
+    expect_forwarding(lab)
+
+    def complains():
+        if igp.protocol == "isis":
+            with lab["n"].socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+                for system in ballast:
+                    lsp = b.lsp(system, b.tlv(250, bytes(255)) * 5)
+                    sender.sendto(b.frame(lsp), ("to-a", 0))
+                    time.sleep(0.002)
+        else:
+            with flood_from(lab["n"]) as flood:
+                flood.send(flood.ballast(number, 1280) for number in ballast)
+        return "raise igp.max_database_mb" in "".join(transit.status().problems)
+
+    wait_for(complains, "the complaint")
+    net.setting("b")["dataplanes"] = []
+    expect_forwarding(lab)
+    expect_path(lab, address(igp, 3), "a d c")
+    assert not transit.synced()
+    assert transit.status().attach == ("ospf-api" if uses_api(igp) else "companion")
+    wait_for(lambda: "larger than 1 MB" in transit.log("sidecar"), "the reason in the log")
+
+
+@on("ospfv2-api", "ospfv3-frr10", but="isis")
+def test_the_designated_router_may_fail_and_a_router_may_change_its_id(build, host, igp):
+    lab = build(Net("a b c d").lan("x", "a b c").chain("c d").prefix_everywhere(), host, igp)
+    # Of equal priorities, the first router to be there is elected and stays so.
+    lab["a"].host.start()
+    wait_for(lambda: is_designated(lab["a"]), "the election")
+    lab["a"].start_sidecar()
+    for name in "bcd":
+        lab[name].host.start()
+        lab[name].start_sidecar()
+    expect_forwarding(lab)
+
+    links = lab["a"].document["links"]
+    on_segment = links[:]
+    cut(lab, "a", "on-x")
+    expect_forwarding(lab)
+    wait_for(lambda: is_designated(lab["b"]) or is_designated(lab["c"]), "the next election")
+    lab["a"].ip("link set dev on-x up")
+    links[:] = on_segment
+    expect_forwarding(lab)
+
+    # One of the two is the designated router now, and c is a transit router.
+    for number, name in enumerate("bc", start=1):
+        router = lab[name]
+        router.id = f"10.99.0.{number}"
+        router.host.reconfigure()
+        if host.startswith("frr"):
+            router.host.show(f"clear {'ip ospf' if igp.version == 2 else 'ipv6 ospf6'} process")
+        eventually(lambda r=router: (r.status().router_id, r.synced()), (router.id, True))
+        expect_forwarding(lab)
+    expect_path(lab, address(igp, 4), "a c d")
+
+
+def test_the_companion_takes_over_when_a_router_lsa_is_too_large_for_the_api(build):
+    lab = build(Net("a b c").chain("a b c").prefix_everywhere(), "frr10", Ospf(api=True)).start()
+    assert {router.status().attach for router in lab} == {"ospf-api"}
+    lab["a"].stop_sidecar()
+    lab["c"].ip(*(f"address add 198.18.0.{n}/32 dev lo" for n in range(125)))
+    listing = "show ip ospf database router 10.255.0.3"
+    wait_for(lambda: lab["a"].host.show(listing).count("198.18.0.") == 125, "the large LSA")
+    lab["a"].start_sidecar()
+    for router in lab:
+        wait_for(
+            lambda r=router: "as a companion: the router LSA of 10.255.0.3" in r.log("sidecar"),
+            "the reason",
+        )
+    expect_forwarding(lab)
 
 
 def test_a_forged_hello_diverts_no_next_hop(build):
