@@ -1,88 +1,121 @@
-"""The links that an area's nodes list, and those that pass the two-way check."""
+"""Which nodes are joined, in the forms that scipy takes. A new metric leaves all of it as it is."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property, lru_cache
+from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from frr_flexalgo.compute.listed import Listed
 from frr_flexalgo.compute.nodes import Nodes
-from frr_flexalgo.compute.rows import Indices, Mask, Rows
-from frr_flexalgo.model.ids import NodeId
-from frr_flexalgo.model.topology import Area, Link
+from frr_flexalgo.compute.rows import Costs, Indices, Mask
+
+_Int32s: TypeAlias = NDArray[np.int32]
 
 
-class Listed(NamedTuple):
-    """In order of their ends, and parallel ones as their sender lists them."""
+class Edges:
+    """The links that pass the two-way check, in order of their ends."""
 
-    links: Rows[Link]
-    near: Indices
-    far: Indices
-    """The near end again, if the link leads to no node."""
-    two_way: Mask
+    def __init__(self, nodes: Nodes, listed: Listed) -> None:
+        row = listed.two_way.nonzero()[0]
+        source, target = listed.near[row], listed.far[row]
+        if nodes.size > nodes.router_count:
+            target += ~nodes.is_router[target] & ~nodes.follows_aliases[source]
+            twins = ~nodes.is_router[source]
+            row = np.concatenate((row, row[twins]))
+            target = np.concatenate((target, target[twins]))
+            source = np.concatenate((source, source[twins] + 1))
+            order = (source * nodes.size + target).argsort(kind="stable")
+            row, source, target = row[order], source[order], target[order]
+        self.row: Indices = row
+        """Each edge's place among the listed links."""
+        self.source: Indices = source
+        self.target: Indices = target
+        self.starts = _row_starts(source, nodes.size)
+        """Each node's first edge, and then the number of edges."""
+        self._nodes = nodes
+        self._sources, self._targets = source.astype(np.int32), target.astype(np.int32)
+        self._ones = np.ones(len(row))
+        # For the last root only, which in the daemon is nearly always the local router.
+        self._usable: tuple[int, Mask] | None = None
+        self._reached: tuple[int, Mask] | None = None
 
-    @classmethod
-    def of(cls, area: Area, nodes: Nodes) -> Listed:
-        links, near, far = _listed_by(area, nodes, nodes.index)
-        order = (near * nodes.size + far).argsort(kind="stable")
-        near, far = near[order], far[order]
-        return cls(Rows([links[n] for n in order.tolist()]), near, far, _two_way(near, far, nodes))
+    @cached_property
+    def from_router(self) -> Mask:
+        return self._nodes.is_router[self.source]
 
-    def after(
-        self, area: Area, nodes: Nodes, changed: list[NodeId], now_at: Indices | None
-    ) -> Listed:
-        """`now_at` has each earlier node's new number or -1, unless all keep their numbers."""
-        near, far, again = self.near, self.far, {node for node in changed if node in nodes.index}
-        if now_at is not None:
-            near, far = now_at[near], now_at[far]
-            loose = near[(near >= 0) & ((far == near) | (far < 0))]
-            again.update(nodes.ids[node] for node in loose.tolist())
-        stale = np.zeros(nodes.size + 1, dtype=bool)
-        stale[[-1, *(nodes.index[node] for node in again)]] = True
-        links, more_near, more_far = _listed_by(area, nodes, again)
-        fresh = np.ones(len(links), dtype=bool)
-        picks = np.concatenate((~stale[near], fresh)).nonzero()[0]
-        near, far = np.concatenate((near, more_near)), np.concatenate((far, more_far))
-        picks = picks[(near * nodes.size + far)[picks].argsort(kind="stable")]
-        near, far, two_way = near[picks], far[picks], np.concatenate((self.two_way, fresh))[picks]
-        unsure = (stale[near] | stale[far]).nonzero()[0]
-        two_way[unsure] = _two_way(near[unsure], far[unsure], nodes)
-        return Listed(self.links.changed(links, picks), near, far, two_way)
+    def usable_from(self, root: int) -> Mask:
+        """Those that a path from `root` may take: none that leaves an overloaded transit."""
+        last = self._usable
+        if last is None or last[0] != root:
+            usable = self.target != root
+            if self._nodes.any_overloaded:
+                usable &= ~self._nodes.overloaded[self.source] | (self.source == root)
+            self._usable = last = root, usable
+        return last[1]
 
-    def edges(self, nodes: Nodes) -> tuple[Indices, Indices, Indices]:
-        """Each edge's row here, its source and its target, in order of their ends."""
-        row = self.two_way.nonzero()[0]
-        source, target = self.near[row], self.far[row]
-        if nodes.size == nodes.router_count:
-            return row, source, target
-        target += ~nodes.is_router[target] & ~nodes.follows_aliases[source]
-        twins = ~nodes.is_router[source]
-        row = np.concatenate((row, row[twins]))
-        target = np.concatenate((target, target[twins]))
-        source = np.concatenate((source, source[twins] + 1))
-        order = (source * nodes.size + target).argsort(kind="stable")
-        return row[order], source[order], target[order]
+    def reached_from(self, root: int, among: Mask | None) -> Mask:
+        """The nodes that paths from `root` lead to, over these edges or else over any."""
+        if among is not None:
+            reached: Mask = self.reachable(among & self.usable_from(root), [root])[0]
+            return reached
+        last = self._reached
+        if last is None or last[0] != root:
+            self._reached = last = root, self.reachable(self.usable_from(root), [root])[0]
+        return last[1]
 
+    def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
+        """For each start, the nodes that these edges lead to."""
+        # An edge that is left out becomes a loop, so that the rows stay as they are.
+        matrix = _matrix(self._ones, np.where(edges, self._targets, self._sources), self.starts)
+        reached = np.zeros((len(starts), self._nodes.size), dtype=bool)
+        for row, start in enumerate(starts):
+            reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
+        return reached
 
-def _listed_by(
-    area: Area, nodes: Nodes, senders: Iterable[NodeId]
-) -> tuple[list[Link], Indices, Indices]:
-    index = nodes.index
-    links: list[Link] = []
-    near: list[int] = []
-    far: list[int] = []
-    for node in senders:
-        own = area.routers[node].links if node >= 0 else [Link(r, 0) for r in area.segments[node]]
-        at = index[node]
-        links += own
-        near += [at] * len(own)
-        far += [index.get(link.to, at) for link in own]
-    return links, np.array(near, dtype=np.intp), np.array(far, dtype=np.intp)
+    def parts(self, edges: Mask, connection: Literal["weak", "strong"]) -> _Int32s:
+        """A label for each node, shared by those that these edges connect."""
+        ends, size = (self.source[edges], self.target[edges]), self._nodes.size
+        matrix = csr_array((self._ones[edges], ends), shape=(size, size))
+        return connected_components(matrix, connection=connection)[1]
+
+    def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
+        """For Dijkstra: the cheapest of parallel edges, and infinity on those left out."""
+        data = np.where(edges, weights, np.inf)
+        if self._parallel is None:
+            return _matrix(data, self._targets, self.starts)
+        first, targets, starts = self._parallel
+        return _matrix(np.minimum.reduceat(data, first), targets, starts)
+
+    @cached_property
+    def _parallel(self) -> tuple[Indices, _Int32s, _Int32s] | None:
+        """The first of each group of parallel edges, and the groups as a matrix has them."""
+        differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
+        if np.count_nonzero(differs) == len(differs):
+            return None
+        first = np.concatenate(([True], differs)).nonzero()[0]
+        return first, self._targets[first], _row_starts(self.source[first], self._nodes.size)
 
 
-def _two_way(near: Indices, far: Indices, nodes: Nodes) -> Mask:
-    """The links must be in order of their ends."""
-    there, back = near * nodes.size + far, far * nodes.size + near
-    found: Mask = (there.take(there.searchsorted(back), mode="clip") == back) & (near != far)
-    return found
+def _row_starts(source: Indices, size: int) -> _Int32s:
+    starts = np.zeros(size + 1, dtype=np.int32)
+    starts[1:] = np.bincount(source, minlength=size).cumsum()
+    return starts
+
+
+def _matrix(data: Costs, targets: _Int32s, starts: _Int32s) -> csr_array[np.float64]:
+    """scipy's constructor takes longer over its checks than Dijkstra over a small network."""
+    matrix = copy(_empty_matrix(len(starts) - 1))
+    matrix.data, matrix.indices, matrix.indptr = data, targets, starts
+    return matrix
+
+
+@lru_cache(maxsize=16)
+def _empty_matrix(size: int) -> csr_array[np.float64]:
+    return csr_array((size, size), dtype=np.float64)

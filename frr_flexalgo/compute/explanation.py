@@ -63,7 +63,7 @@ def smallest_cut(
     graph = pruned.graph
     root, sink, endless = graph.index[source], graph.size, len(graph.links) + 1
     ends = [graph.index[target] for target in targets]
-    usable = graph.usable_from(root)
+    usable = graph.edges.usable_from(root)
     for edges in (
         usable & pruned.takes_part[graph.source] & pruned.takes_part[graph.target],
         usable,

@@ -1,15 +1,23 @@
 """One router's forwarding table, and which of its entries a change may have moved."""
 
 from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import or_
 
 from frr_flexalgo.compute.carrying import carries
+from frr_flexalgo.compute.graph import Graph
 from frr_flexalgo.compute.prefixes import PrefixTable
 from frr_flexalgo.compute.protection import Backups
+from frr_flexalgo.compute.reach import Reach
 from frr_flexalgo.compute.routes import Routing
 from frr_flexalgo.compute.rows import Mask
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType
+
+_Plain = tuple[Reach, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
+"""An algorithm's paths in an area, each node's choice, each router's node, and the entry for each
+IP version and choice."""
 
 
 class Forwarder:
@@ -20,40 +28,35 @@ class Forwarder:
         self.prefixes = prefixes
         self._backups = Backups(routing, prefixes, protection, offline=False)
 
-    def follow(self, earlier: "Forwarder") -> set[Prefix] | None:
+    def follow(self, earlier: "Forwarder") -> list[Prefix] | None:
         """The prefixes whose entries may differ from those of `earlier`; None if any may."""
         routing, prefixes = self.routing, self.prefixes
         if prefixes.touched is None or routing.role != earlier.routing.role:
             return None
-        # An external prefix rests on the ways to others.
-        moved = prefixes.touched | prefixes.external
         needs_costs = carries(routing)
-        for key, reach in routing.reaches.items():
-            before = earlier.routing.reaches[key]
-            graph = reach.paths.pruned.graph
-            nodes = reach.rerouted_since(before)
-            nodes[[graph.index[node] for node in graph.changed if node in graph.index]] = True
-            if needs_costs:
-                nodes |= reach.repriced_since(before)
-            if key in self._backups:
-                nodes |= self._backups.moved_since(earlier._backups, key)
-            moved.update(self._advertised_by(nodes, *key))
-            if prefixes.rivalled and not needs_costs:
-                nodes = reach.repriced_since(before) & ~nodes
-                moved.update(prefixes.rivalled.intersection(self._advertised_by(nodes, *key)))
+        # An external prefix rests on the ways to others.
+        moved = [*prefixes.touched, *prefixes.external]
+        for area, view in enumerate(routing.views):
+            graph = view.graph
+            changed = [graph.index[node] for node in graph.changed if node in graph.index]
+            rerouted, repriced = {}, {}
+            for key, reach in routing.reaches.items():
+                if key[0] != area:
+                    continue
+                before = earlier.routing.reaches[key]
+                rerouted[key[1]] = nodes = reach.rerouted_since(before)
+                nodes.put(changed, True)
+                if key in self._backups:
+                    nodes |= self._backups.moved_since(earlier._backups, key)
+                if needs_costs:
+                    nodes |= reach.repriced_since(before)
+                elif prefixes.rivalled:
+                    repriced[key[1]] = reach.repriced_since(before) & ~nodes
+            moved += _advertised(graph, rerouted)
+            moved += prefixes.rivalled.intersection(_advertised(graph, repriced))
         if needs_costs and "ways" in vars(earlier.routing):
             routing.follow(earlier.routing, moved)
         return moved
-
-    def _advertised_by(self, nodes: Mask, area: int, algorithm: int) -> list[Prefix]:
-        graph = self.routing.views[area].graph
-        ids, routers = graph.nodes.ids, graph.area.routers
-        return [
-            entry.prefix
-            for node in nodes[: graph.nodes.router_count].nonzero()[0].tolist()
-            for entry in routers[ids[node]].algorithm_prefixes
-            if entry.algorithm == algorithm
-        ]
 
     def entries(self, prefixes: Iterable[Prefix]) -> dict[Prefix, Forwarding]:
         """Those of these prefixes that have one.
@@ -61,29 +64,39 @@ class Forwarder:
         Most have one origin and no backup, so their next hops are those of that router.
         """
         routing, found = self.routing, {}
-        plain = {
-            key: (reach.paths.choices, reach.paths.pruned.graph.index, reach, _no_entries())
-            for key, reach in routing.reaches.items()
-            if key not in self._backups
-        }
+        plain: list[dict[int, _Plain]] = [{} for _ in routing.views]
+        for (area, algorithm), reach in routing.reaches.items():
+            if (area, algorithm) not in self._backups:
+                index = routing.views[area].graph.index
+                plain[area][algorithm] = reach, reach.paths.choices, index, {4: {}, 6: {}}
         intra_area, own, origins_of = RouteType.INTRA_AREA, routing.own_ids, routing.origins.get
         for prefix in prefixes:
             if not (origins := origins_of(prefix)):
                 continue
             area, router, advertised = origins[0]
-            algorithm = advertised.algorithm
-            simple = len(origins) == 1 and advertised.type is intra_area and router not in own
-            if simple and (here := plain.get((area, algorithm))):
-                choices, index, reach, shared = here
-                key = choices[index[router]], prefix.version
-                if not (entry := shared.get(key)):
-                    entry = shared[key] = Forwarding(algorithm, reach.chosen(*key))
-                if entry.next_hops:
+            here = plain[area].get(advertised.algorithm) if advertised.type is intra_area else None
+            if here and len(origins) == 1 and router not in own:
+                reach, choices, index, shared = here
+                choice, known = choices[index[router]], shared[prefix.version]
+                if choice not in known:
+                    hops = reach.chosen(choice, prefix.version)
+                    known[choice] = Forwarding(advertised.algorithm, hops) if hops else None
+                if entry := known[choice]:
                     found[prefix] = entry
             elif way := routing.select(origins):
                 found[prefix] = self._backups.forwarding(prefix, way)
         return found
 
 
-def _no_entries() -> dict[tuple[bytes, int], Forwarding]:
-    return {}
+def _advertised(graph: Graph, nodes: Mapping[int, Mask]) -> list[Prefix]:
+    """What the nodes given for each algorithm advertise in it, router by router."""
+    if not nodes:
+        return []
+    among = {algorithm: mask.tobytes() for algorithm, mask in nodes.items()}
+    ids, routers = graph.nodes.ids, graph.area.routers
+    return [
+        entry.prefix
+        for node in reduce(or_, nodes.values())[: graph.nodes.router_count].nonzero()[0].tolist()
+        for entry in routers[ids[node]].algorithm_prefixes
+        if entry.algorithm in among and among[entry.algorithm][node]
+    ]

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from copy import copy
-from functools import cache, cached_property, lru_cache
+from collections.abc import Callable
+from functools import cache, cached_property
 from operator import attrgetter
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from frr_flexalgo.compute.edges import Listed
+from frr_flexalgo.compute.edges import Edges
+from frr_flexalgo.compute.listed import Listed
 from frr_flexalgo.compute.nodes import Nodes, changed_nodes
 from frr_flexalgo.compute.rows import Column, Costs, Indices, Mask, Rows
 from frr_flexalgo.model.ids import NodeId
@@ -23,40 +21,44 @@ G = TypeVar("G", bound=np.generic)
 
 
 class Graph:
-    """Edges are sorted by their ends."""
-
     def __init__(self, area: Area, earlier: Graph | None = None) -> None:
         """What has not changed since `earlier` is taken from it."""
         self.area = area
         self.changed: list[NodeId] = changed_nodes(earlier.area, area) if earlier else []
-        self.same_edges = False
+        self.same_links = False
         """Since `earlier`, nothing has changed that pruning or SPF look at."""
         self._was: Indices | None = None
         if earlier is None:
             self.nodes = Nodes.of(area)
             self._listed = Listed.of(area, self.nodes)
+            self.edges = Edges(self.nodes, self._listed)
         else:
-            self.nodes, self._was = earlier.nodes.after(area, self.changed)
-            self.same_edges = self.nodes is earlier.nodes and all(
-                node >= 0 and area.routers[node].links == earlier.area.routers[node].links
-                for node in self.changed
-            )
-            self._listed = earlier._listed if self.same_edges else self._listed_after(earlier)
+            self._follow(earlier)
         nodes = self.nodes
         self.index, self.size, self.is_router = nodes.index, nodes.size, nodes.is_router
         self.overloaded = nodes.overloaded
         self._links: Rows[Link] = self._listed.links
-        self._row, self.source, self.target = self._listed.edges(nodes)
+        self._row, self.source, self.target = self.edges.row, self.edges.source, self.edges.target
         self.links: Rows[Link] = self._links.picked(self._row)
         self._metrics: dict[str, Costs] = {}
-        self._usable: tuple[int, Mask] | None = None
 
-    def _listed_after(self, earlier: Graph) -> Listed:
+    def _follow(self, earlier: Graph) -> None:
+        area, changed, listed = self.area, self.changed, earlier._listed
+        self.nodes, self._was = earlier.nodes.after(area, changed)
+        if self.nodes is earlier.nodes and min(changed, default=0) >= 0:
+            old, new = ([a.routers[r].links for r in changed] for a in (earlier.area, area))
+            if _targets(old) == _targets(new):
+                self.edges, self.same_links = earlier.edges, old == new
+                self._listed = (
+                    listed if self.same_links else listed.with_links_of(area, self.nodes, changed)
+                )
+                return
         now_at = None
         if self._was is not None:
             now_at = np.full(earlier.size + 1, -1)
             now_at[self._was] = np.arange(len(self._was))
-        return earlier._listed.after(self.area, self.nodes, self.changed, now_at)
+        self._listed = listed.after(area, self.nodes, changed, now_at)
+        self.edges = Edges(self.nodes, self._listed)
 
     def renumbered(self, values: NDArray[G], fill: float) -> NDArray[G]:
         """A value for each node of `earlier`, along the last axis, as one for each node here."""
@@ -72,23 +74,15 @@ class Graph:
     def routers(self) -> list[Router]:
         return list(map(self.area.routers.__getitem__, self.nodes.ids[: self.nodes.router_count]))
 
-    @cached_property
-    def from_router(self) -> Mask:
-        return self.is_router[self.source]
-
     def edges_from(self, node: int) -> range:
-        return range(self._starts.item(node), self._starts.item(node + 1))
-
-    @cached_property
-    def _starts(self) -> NDArray[np.int32]:
-        return _row_starts(self.source, self.size)
+        return range(self.edges.starts.item(node), self.edges.starts.item(node + 1))
 
     def metric(self, kind: str) -> Costs:
         """Each edge's metric of this kind, or NaN where the link has none."""
         if kind not in self._metrics:
             values = self._links.numbers(_METRIC_READERS.get(kind) or _generic(kind))[self._row]
             if self.area.segments:
-                values[self._starts[self.nodes.router_count] :] = 0
+                values[self.edges.starts[self.nodes.router_count] :] = 0
             self._metrics[kind] = values
         return self._metrics[kind]
 
@@ -145,91 +139,24 @@ class Graph:
     @cached_property
     def between_parts(self) -> Mask:
         """The edges whose ends do not reach each other in the base IGP."""
-        part = self.parts(self.open_to_igp, "strong")
+        part = self.edges.parts(self.open_to_igp, "strong")
         between: Mask = part[self.source] != part[self.target]
         return between
 
-    def parts(self, edges: Mask, connection: Literal["weak", "strong"]) -> NDArray[np.int32]:
-        """A label for each node, shared by those that these edges connect."""
-        ends = (self.source[edges], self.target[edges])
-        matrix = csr_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
-        return connected_components(matrix, connection=connection)[1]
-
-    def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
-        """For Dijkstra: the cheapest of parallel edges, and an infinite weight on all others."""
-        data = np.where(edges, weights, np.inf)
-        if self._parallel is None:
-            return _matrix(data, self._targets, self._starts)
-        first, targets, starts = self._parallel
-        return _matrix(np.minimum.reduceat(data, first), targets, starts)
-
-    def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
-        """For each start, the nodes that these edges lead to."""
-        # An edge that is left out becomes a loop, so that the rows stay as they are.
-        targets = np.where(edges, self._targets, self._sources)
-        matrix = _matrix(self.metric(Metric.IGP), targets, self._starts)
-        reached = np.zeros((len(starts), self.size), dtype=bool)
-        for row, start in enumerate(starts):
-            reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
-        return reached
-
-    @cached_property
-    def _sources(self) -> NDArray[np.int32]:
-        return self.source.astype(np.int32)
-
-    @cached_property
-    def _targets(self) -> NDArray[np.int32]:
-        return self.target.astype(np.int32)
-
-    @cached_property
-    def _parallel(self) -> tuple[Indices, NDArray[np.int32], NDArray[np.int32]] | None:
-        """The first of each group of parallel edges, and the groups as a matrix has them."""
-        differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
-        if np.count_nonzero(differs) == len(differs):
-            return None
-        first = np.concatenate(([True], differs)).nonzero()[0]
-        return first, self._targets[first], _row_starts(self.source[first], self.size)
-
-    def usable_from(self, root: int) -> Mask:
-        """The edges that a path from `root` may take: none that leaves an overloaded transit."""
-        last = self._usable
-        if last is None or last[0] != root:
-            usable = self.target != root
-            if self.nodes.any_overloaded:
-                usable &= ~self.overloaded[self.source] | (self.source == root)
-            self._usable = last = root, usable
-        return last[1]
-
     def reached_by_igp(self, root: int) -> Mask:
         """The routers that the base IGP reaches from `root`."""
-        reached = self.reachable(self.open_to_igp & self.usable_from(root), [root])
-        return reached[0, : self.nodes.router_count]
+        among = None if self.all_open_to_igp else self.open_to_igp
+        return self.edges.reached_from(root, among)[: self.nodes.router_count]
 
     def largest_part(self) -> set[NodeId]:
         """The routers of the largest connected part, or parts if several are as large."""
-        labels = self.parts(self.open_to_igp, "weak")[: self.nodes.router_count]
+        labels = self.edges.parts(self.open_to_igp, "weak")[: self.nodes.router_count]
         sizes = np.bincount(labels)[labels]
         return {self.routers[i].id for i in np.flatnonzero(sizes == sizes.max())}
 
 
-def _row_starts(source: Indices, size: int) -> NDArray[np.int32]:
-    starts = np.zeros(size + 1, dtype=np.int32)
-    starts[1:] = np.bincount(source, minlength=size).cumsum()
-    return starts
-
-
-def _matrix(
-    data: Costs, targets: NDArray[np.int32], starts: NDArray[np.int32]
-) -> csr_array[np.float64]:
-    """scipy's constructor takes longer over its checks than Dijkstra over a small network."""
-    matrix = copy(_empty_matrix(len(starts) - 1))
-    matrix.data, matrix.indices, matrix.indptr = data, targets, starts
-    return matrix
-
-
-@lru_cache(maxsize=16)
-def _empty_matrix(size: int) -> csr_array[np.float64]:
-    return csr_array((size, size), dtype=np.float64)
+def _targets(lists: list[tuple[Link, ...]]) -> list[list[NodeId]]:
+    return [[link.to for link in links] for links in lists]
 
 
 _NONE: frozenset[int] = frozenset()

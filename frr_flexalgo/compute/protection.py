@@ -93,7 +93,7 @@ class _Alternates:
         self._pruned = pruned = reach.paths.pruned
         self._graph = graph = pruned.graph
         self._transit: Mask = pruned.kept & ~graph.overloaded[graph.source]
-        self._matrix = graph.matrix(self._transit, pruned.weights)
+        self._matrix = graph.edges.matrix(self._transit, pruned.weights)
         self._hops = reach.paths.hops_over(pruned.kept)
         self._beside: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
         self._from: dict[int, Costs] = {}

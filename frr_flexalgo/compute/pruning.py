@@ -38,7 +38,7 @@ class Pruned:
         """A label for each node, shared by those that can pass traffic to each other for free."""
         graph = self.graph
         free = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
-        return graph.parts(free, "strong")
+        return graph.edges.parts(free, "strong")
 
 
 class Rule(NamedTuple):
@@ -54,7 +54,9 @@ class Rule(NamedTuple):
         if not isinstance(failing, np.ndarray):
             return None
         return (
-            failing & graph.from_router if self.on_attributes and graph.area.segments else failing
+            failing & graph.edges.from_router
+            if self.on_attributes and graph.area.segments
+            else failing
         )
 
 

@@ -1,7 +1,7 @@
 """The routes that one router selects (RFC 9502 sections 7 and 8, RFC 2328 section 16)."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -113,7 +113,7 @@ class Routing:
         found = ((prefix, self.select(origins)) for prefix, origins in self.origins.items())
         return {prefix: way for prefix, way in found if way}
 
-    def follow(self, earlier: "Routing", moved: set[Prefix]) -> None:
+    def follow(self, earlier: "Routing", moved: Collection[Prefix]) -> None:
         """Take the ways of `earlier` to all prefixes but these."""
         found = {p: way for p in moved if (way := self.select(self.origins.get(p, ())))}
         self.ways = patched(earlier.ways, moved, found)

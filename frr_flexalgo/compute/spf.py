@@ -27,11 +27,11 @@ class ShortestPaths:
         self.pruned = pruned
         self.root = root
         graph = pruned.graph
-        if earlier and graph.same_edges and earlier.pruned.definition == pruned.definition:
+        if earlier and graph.same_links and earlier.pruned.definition == pruned.definition:
             vars(self).update(vars(earlier), pruned=pruned)
             return
-        self._usable = pruned.kept & graph.usable_from(root)
-        matrix = graph.matrix(self._usable, pruned.weights)
+        self._usable = pruned.kept & graph.edges.usable_from(root)
+        matrix = graph.edges.matrix(self._usable, pruned.weights)
         self.distance: Costs = dijkstra(matrix, indices=[root])[0]
 
     @cached_property
@@ -45,7 +45,9 @@ class ShortestPaths:
     def hop_matrix(self) -> "csr_array[np.float64]":
         """The shortest paths weighted by hops, where crossing a segment is one hop."""
         graph = self.pruned.graph
-        return graph.matrix(self.on_shortest_path, graph.is_router[graph.target].astype(float))
+        return graph.edges.matrix(
+            self.on_shortest_path, graph.is_router[graph.target].astype(float)
+        )
 
     @cached_property
     def first_hops(self) -> list[FirstHop]:
@@ -76,7 +78,7 @@ class ShortestPaths:
     def served_by(self) -> Mask:
         """For each first hop, the nodes that it lies on a shortest path to."""
         neighbors = [hop.neighbor for hop in self.first_hops]
-        return self.pruned.graph.reachable(self.on_shortest_path, neighbors)
+        return self.pruned.graph.edges.reachable(self.on_shortest_path, neighbors)
 
     @cached_property
     def allowed(self) -> Mask:

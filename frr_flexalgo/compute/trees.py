@@ -35,9 +35,9 @@ def _parent_edges(paths: ShortestPaths) -> tuple[Indices, Indices]:
         chosen[nodes] = links[order][first]
         return chosen
 
-    direct = edges[graph.from_router[edges]]
+    direct = edges[graph.edges.from_router[edges]]
     onto_segments = best(graph.target[direct], direct)
-    links = np.where(graph.from_router[edges], edges, onto_segments[graph.source[edges]])
+    links = np.where(graph.edges.from_router[edges], edges, onto_segments[graph.source[edges]])
     return np.nan_to_num(hops, posinf=-1).astype(np.intp), best(graph.target[edges], links)
 
 

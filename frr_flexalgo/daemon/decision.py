@@ -85,7 +85,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         analysis=analysis,
         router=analysis.names.of[local],
         table=table,
-        moved=moved,
+        moved=None if moved is None else set(moved),
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from ipaddress import IPv4Address, IPv6Address, ip_interface
+from itertools import filterfalse
 from typing import NamedTuple, TypeAlias, TypeVar
 
 Address: TypeAlias = IPv4Address | IPv6Address
@@ -59,12 +60,11 @@ class Prefix(NamedTuple):
 def patched(
     old: dict[Prefix, T], touched: Collection[Prefix], new: Mapping[Prefix, T]
 ) -> dict[Prefix, T]:
-    """`old` stays as it is, since other threads may be reading it."""
+    """`new` has only touched prefixes. `old` stays as it is, since other threads may read it."""
     if not touched:
         return old
     result = old.copy()
     result.update(new)
-    for prefix in touched:
-        if prefix not in new:
-            result.pop(prefix, None)
+    for prefix in filterfalse(new.__contains__, touched) if len(new) < len(touched) else ():
+        result.pop(prefix, None)
     return result
