@@ -40,7 +40,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000, 10_000], metavar="N")
     parser.add_argument("--rows", nargs="+", choices=_ROWS, default=_ROWS)
-    parser.add_argument("--samples", type=int, default=6, help="for each median; even")
+    parser.add_argument("--samples", type=int, default=20, help="for each median; even")
     parser.add_argument("--native", action="store_true", help="flood no companions")
     parser.add_argument("--protection", choices=list(map(str, Protection)), default="none")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write an SVG")

@@ -22,10 +22,12 @@ _BASICS = b.tlv(1, "03490001") + b.tlv(129, "cc")
 
 
 class Change(NamedTuple):
-    """The metrics of these links go up and down in turn. Without any, the router goes and comes."""
+    """Made and taken back in turn. Without any neighbours, the router itself goes."""
 
     router: int
     neighbors: tuple[int, ...] = ()
+    fails: bool = False
+    """Else the metrics of the links to them rise."""
 
 
 def address(kind: int, router: int) -> bytes:
@@ -43,6 +45,7 @@ class Network:
         self._colours: dict[frozenset[int], int] = {}
         self._sequence = 0
         self.absent: set[int] = set()
+        self._failed: set[frozenset[int]] = set()
         rng = random.Random(size)
         ring = [2, ROOT, *range(3, size + 1)]
         pairs = list(zip(ring, ring[1:] + ring[:1], strict=True))
@@ -63,7 +66,7 @@ class Network:
         self._sequence += 1
         if router in self.absent:
             return [b.lsp(router, sequence=self._sequence, lifetime=0)]
-        links = self.metrics[router].items()
+        links = [link for link in self.metrics[router].items() if self._is_up(router, link[0])]
         host = [
             _BASICS,
             b.tlv(137, f"r{router}".encode()),
@@ -93,7 +96,10 @@ class Network:
         before = self.next_hops()
         metrics = self.metrics[change.router]
         for to in change.neighbors:
-            metrics[to] += -_RAISED if metrics[to] > _RAISED else _RAISED
+            if change.fails:
+                self._failed ^= {frozenset((change.router, to))}
+            else:
+                metrics[to] += -_RAISED if metrics[to] > _RAISED else _RAISED
         if not change.neighbors:
             self.absent ^= {change.router}
         return {
@@ -108,7 +114,9 @@ class Network:
             (router, to, metric, self._colours[frozenset((router, to))])
             for router, row in self.metrics.items()
             for to, metric in row.items()
-            if ROOT not in (router, to) and self.absent.isdisjoint((router, to))
+            if ROOT not in (router, to)
+            and self.absent.isdisjoint((router, to))
+            and self._is_up(router, to)
         ]
         near, far, metrics, colours = np.array(links).T
         found = {}
@@ -123,18 +131,22 @@ class Network:
         return sum(int(hops.any(axis=0).sum()) for hops in self.next_hops().values())
 
     def changes(self) -> dict[str, Change]:
-        """By name: from a far link that moves few routes to a neighbour that moves all of its."""
+        """By name: from a far metric that moves few routes to a neighbour that moves all of its."""
         close = sorted(set(NEIGHBORS).union(*(self.metrics[n] for n in NEIGHBORS)) - {ROOT})
         near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
         far = range(self.size // 2, self.size)
         links = (Change(r, (to,)) for r in far for to in self.metrics[r])
+        quarter = min(near, key=lambda change: abs(self._moves(change) - self.size / 4))
         first = NEIGHBORS[0]
         return {
-            "far link": next(change for change in links if 0 < self._moves(change) <= 10),
+            "far metric": next(change for change in links if 0 < self._moves(change) <= 10),
             "far router": next(change for change in map(Change, far) if self._moves(change) <= 10),
-            "near link": min(near, key=lambda change: abs(self._moves(change) - self.size / 4)),
-            "neighbour": Change(first, tuple(to for to in self.metrics[first] if to != ROOT)),
+            "near link": quarter._replace(fails=True),
+            "neighbour": Change(first, tuple(to for to in self.metrics[first] if to != ROOT), True),
         }
+
+    def _is_up(self, router: int, to: int) -> bool:
+        return frozenset((router, to)) not in self._failed
 
     def _moves(self, change: Change) -> int:
         self.toggle(change)

@@ -161,7 +161,6 @@ class Sidecar:
             self._changes = 0
             self._compute()
             back_off.computed(now, self._now())
-            self.on_computation(self._now() - now)
         if self._decision and (now >= self._installer.due_at or self._interfaces_changed()):
             self._install(verify=True)
         if self._forwarding != self._backend.forwarding:
@@ -183,11 +182,12 @@ class Sidecar:
 
     def _compute(self) -> None:
         configured = self._settings.advertised.participation
-        before = self._decision or Decision()
+        before, started = self._decision or Decision(), self._now()
         try:
             self._decision = decide_routes(self._speaker.topology(), self._settings, before)
             # Routes first: nobody should send traffic here before it can be forwarded.
             self._install(verify=self._interfaces_changed())
+            self.on_computation(self._now() - started)
             self._decision, self._failed = complete(self._decision), False
         except Exception:
             # Routing on a stale result could loop; staying out of every algorithm cannot.
