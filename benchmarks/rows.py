@@ -20,6 +20,7 @@ INSTALLING = "Installing routes"
 PLOTTED = (CONVERGENCE, COMPUTATION, MEMORY)
 
 _IDLE_S = 20
+_REFRESH_S = 900
 _HOLD_TIME_S = 3
 
 
@@ -83,15 +84,19 @@ def memory(scene: Scene) -> Iterator[Figure]:
 
 def idle(scene: Scene) -> Iterator[Figure]:
     subject, processes = scene.eight, ("sidecar", "isisd")
-    before = {process: subject.cpu_s(process) for process in processes}
-    time.sleep(_IDLE_S)
-    ours, peer = ((subject.cpu_s(p) - before[p]) / _IDLE_S * 100 for p in processes)
-    yield Figure("Idle, share of a core", scene.size, "%", ours, peer, "its isisd", limit=0.5)
     count, _ = subject.computations()
-    subject.flood(range(4, 9))
-    subject.settle()
-    computed = subject.computations()[0] - count
-    yield Figure("Computations as five routers refresh", scene.size, "", computed, limit=0)
+    refreshed = range(4, 4 + max(1, scene.size * _IDLE_S // _REFRESH_S))
+    for what, routers in (("Idle", range(0)), ("Idle, with refreshes", refreshed)):
+        before, started = {p: subject.cpu_s(p) for p in processes}, time.monotonic()
+        for router in routers:
+            subject.flood(range(router, router + 1))
+            time.sleep(_IDLE_S / len(routers))
+        time.sleep(max(0, started + _IDLE_S - time.monotonic()))
+        percent = 100 / (time.monotonic() - started)
+        ours, peer = ((subject.cpu_s(p) - before[p]) * percent for p in processes)
+        yield Figure(what, scene.size, "% of a core", ours, peer, "its isisd", limit=0.5)
+    computed, note = subject.computations()[0] - count, f"routers refreshed: {len(refreshed)}"
+    yield Figure("Computations while idle", scene.size, "", computed, limit=0, note=note)
 
 
 def streams(scene: Scene) -> Iterator[Figure]:

@@ -10,7 +10,7 @@ from frr_flexalgo.compute.forwarding import Forwarder
 from frr_flexalgo.compute.view import refusal
 from frr_flexalgo.fib.entries import Tunnel
 from frr_flexalgo.fib.tunnels import TunnelPlan
-from frr_flexalgo.model.prefix import Prefix, patched
+from frr_flexalgo.model.prefix import Prefix, missing, patched
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import (
@@ -34,8 +34,8 @@ class Decision:
     analysis: Analysis | None = None
     router: str | None = None
     table: dict[Prefix, Forwarding] = field(default_factory=dict)
-    moved: set[Prefix] | None = None
-    """The only prefixes whose routes may differ from the decision before; None if any may."""
+    moved: Mapping[Prefix, Forwarding | None] | None = None
+    """All that may differ from the table before, with None for no route; None if anything may."""
     basis: _Basis | None = None
     announcements: Mapping[str | None, Announcement] = field(default_factory=dict)
     refusals: Mapping[int, str] = field(default_factory=dict)
@@ -71,21 +71,24 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     routing = analysis.routing(local, before.routing if before else None)
     views = routing.views
     forwarder = Forwarder(routing, analysis.table(tuple(views)), settings.policy.protection)
-    moved = forwarder.follow(before) if before and not settings.fib.srv6_locators else None
-    if moved is None:
+    suspects = forwarder.follow(before) if before and not settings.fib.srv6_locators else None
+    moved: dict[Prefix, Forwarding | None] | None = None
+    if suspects is None:
         table = forwarder.entries(routing.origins)
         for route in (
             analysis.routes(dataplane=Dataplane.SRV6) if settings.fib.srv6_locators else ()
         ):
             table[route.prefix] = Forwarding.of(route)
     else:
-        table = patched(earlier.table, moved, forwarder.entries(moved))
+        found = forwarder.entries(suspects)
+        table = patched(earlier.table, suspects, found)
+        moved = {**found, **dict.fromkeys(missing(suspects, found))}
     wanted = configured & views[0].graph.area.routers[local].participation
     return Decision(
         analysis=analysis,
         router=analysis.names.of[local],
         table=table,
-        moved=None if moved is None else set(moved),
+        moved=moved,
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},

@@ -54,10 +54,10 @@ class Installer:
 
         A problem may have gone with any route, and a tunnel adds to the route to its end.
         """
-        table, moved = decision.table, decision.moved
+        moved = decision.moved
         if moved is None or self._wanted.problems or self._wanted.has_tunnels:
             return False
-        routes = [(prefix, entry) for prefix in moved if (entry := table.get(prefix))]
+        routes = ((prefix, entry) for prefix, entry in moved.items() if entry)
         part = self._resolver.resolve(routes, multicast)
         self._wanted.update(part, moved)
         return not part.has_tunnels

@@ -24,6 +24,7 @@ from frr_flexalgo.model.settings import Settings, SpfDelay
 from frr_flexalgo.model.topology import Announcement, Dataplane
 
 _REPORT_S = 1.0
+"""Also the longest time between two polls of the speaker."""
 _ATTACH_WAIT_S = 15.0
 _MAX_PROBLEMS = 100
 _FAILED = "the computation failed, so this router takes no part; please report the logged error"

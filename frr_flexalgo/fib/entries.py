@@ -1,11 +1,11 @@
 """Computed routes as the forwarding table needs them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.prefix import Address, Prefix, missing
 from frr_flexalgo.model.results import Forwarding, NextHop
 
 TUNNEL_DEVICE = "flexalgo-tun"
@@ -39,17 +39,17 @@ class Wanted:
     """For reverse-path lookups."""
     problems: set[str] = field(default_factory=set)
     """Why any next hop had to be left out."""
-    touched: set[Prefix] | None = None
+    touched: Collection[Prefix] | None = None
     """The only prefixes that may differ from what was wanted before; None if any may."""
 
     has_tunnels: bool = False
 
-    def update(self, part: "Wanted", touched: set[Prefix]) -> None:
+    def update(self, part: "Wanted", touched: Collection[Prefix]) -> None:
         """Take the entries of `part` for the touched prefixes."""
         self.problems, self.touched = part.problems, touched
         for own, new in zip(self._tables, part._tables, strict=True):
             own.update(new)
-            for prefix in touched.difference(new) if own and len(new) < len(touched) else ():
+            for prefix in missing(touched, new) if own else ():
                 own.pop(prefix, None)
 
     @property
@@ -75,7 +75,12 @@ class Resolver:
         if len(resolved) > _KEPT_NEXT_HOPS:
             resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
-        for prefix, (algorithm, next_hops, backups, guarded) in routes:
+        plain: dict[int, tuple[Forwarding, Hops]] = {}
+        for prefix, entry in routes:
+            if known := plain.get(id(entry)):
+                wanted.primary[prefix] = known[1]
+                continue
+            algorithm, next_hops, backups, guarded = entry
             # Routes share a few tuples of next hops, so each is resolved once. The table keeps the
             # tuple alive, so that its id cannot pass to another.
             key: tuple[int, ...] = (id(next_hops), guarded)
@@ -86,6 +91,8 @@ class Resolver:
                 wanted.primary[prefix] = primary
                 if algorithm == multicast_algorithm:
                     wanted.multicast[prefix] = primary
+                elif not guarded and not backups:
+                    plain[id(entry)] = entry, primary
             if not backups:
                 continue
             if (key := (id(backups), algorithm, prefix.version)) not in resolved:

@@ -4,11 +4,11 @@ import asyncio
 import errno
 import os
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from frr_flexalgo.fib import rtnetlink as rt
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import Entries, Hops, Wanted
+from frr_flexalgo.fib.entries import Entries, Wanted
 from frr_flexalgo.fib.netlink import Request, RouteSocket, TamperingSocket
 from frr_flexalgo.fib.nexthops import Nexthops
 from frr_flexalgo.model.prefix import Prefix
@@ -18,6 +18,7 @@ METRIC = 250 << 24
 route to ours, even one of ours that a crash left behind."""
 
 BACKUP_METRIC = METRIC + 1
+_ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
 
 
 class KernelBackend(Backend):
@@ -92,42 +93,38 @@ class KernelBackend(Backend):
         return rt.DEL_ROUTE, 0, rt.route_body(self._owner, prefix, metric, None)
 
     def _write(
-        self, installed: Entries, wanted: Entries, metric: int, touched: set[Prefix] | None
+        self, installed: Entries, wanted: Entries, metric: int, touched: Collection[Prefix] | None
     ) -> list[str]:
-        gone = [
-            p
-            for p in (installed if touched is None else touched)
-            if p not in wanted and p in installed
-        ]
-        changed = [
-            p
-            for p in (wanted if touched is None else touched)
-            if (hops := wanted.get(p)) and installed.get(p) != hops
-        ]
+        if not (installed or wanted):
+            return []
+        gone = [p for p in installed if p not in wanted] if touched is None else []
+        changed: Entries = {}
         objects: list[Request] = []
-        requests = [self._deletion(prefix, metric) for prefix in gone]
-        for prefix in changed:
-            flags = rt.CREATE | (rt.REPLACE if prefix in installed else rt.EXCLUSIVE)
-            target: Hops | int = wanted[prefix]
-            if next(iter(wanted[prefix])).guarded:
-                target = self._nexthops.id_for(wanted[prefix], objects)
-            requests.append(
-                (rt.NEW_ROUTE, flags, rt.route_body(self._owner, prefix, metric, target))
-            )
+        additions: list[Request] = []
+        for prefix in wanted if touched is None else touched:
+            hops, held = wanted.get(prefix), installed.get(prefix)
+            if hops and hops != held:
+                changed[prefix] = hops
+                flags = _ADD if held is None else _REPLACE
+                target = self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops
+                body = rt.route_body(self._owner, prefix, metric, target)
+                additions.append((rt.NEW_ROUTE, flags, body))
+            elif hops is None and held is not None:
+                gone.append(prefix)
         self._socket.request(objects)
-        errors = self._socket.request(requests)
+        errors = self._socket.request([*(self._deletion(p, metric) for p in gone), *additions])
 
         failed: dict[int, list[Prefix]] = defaultdict(list)
-        outdated = []
+        outdated, in_order = [], list(changed) if errors else []
         for position, code in errors.items():
             if position >= len(gone):
-                failed[code].append(prefix := changed[position - len(gone)])
+                failed[code].append(prefix := in_order[position - len(gone)])
                 if prefix in installed:  # No route is better than one along a path that was.
                     outdated.append(self._deletion(prefix, metric))
             elif code != errno.ESRCH:
                 failed[code].append(gone[position])
         self._socket.request(outdated)
-        installed.update((prefix, wanted[prefix]) for prefix in changed)
+        installed.update(changed)
         for prefix in (*gone, *(prefix for prefixes in failed.values() for prefix in prefixes)):
             installed.pop(prefix, None)
         return [_refusal(code, prefixes) for code, prefixes in failed.items()]

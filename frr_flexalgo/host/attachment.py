@@ -119,12 +119,12 @@ class Attachment:
                 await link.bring_up()
 
     def _from_host(self, link: str, _: int, frame: bytes) -> None:
-        self._speaker.receive(link, frame, asyncio.get_running_loop().time())
-        self._wake()
+        if self._speaker.receive(link, frame, asyncio.get_running_loop().time()):
+            self._wake()
 
     def _overheard(self, index: int, frame: bytes) -> None:
-        if not any(index in (link.host_index, link.own_index) for link in self._links):
-            self._speaker.overhear(index, frame, asyncio.get_running_loop().time())
+        ours = any(index in (link.host_index, link.own_index) for link in self._links)
+        if not ours and self._speaker.overhear(index, frame, asyncio.get_running_loop().time()):
             self._wake()
 
     async def maintain(self) -> None:
@@ -176,7 +176,7 @@ def claim(owner: str) -> socket.socket:
 async def attach(
     speaker: Speaker, igp: IgpSettings, wake: Callable[[], None], also_claim: Sequence[str]
 ) -> AsyncIterator[Attachment]:
-    """`wake` is called whenever the speaker has been told something.
+    """`wake` is called whenever the speaker has been told something new.
 
     `also_claim` names what else only one sidecar in this network namespace may have.
     """

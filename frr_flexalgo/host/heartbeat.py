@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from frr_flexalgo.igp.speaker import Beat
 
 _SLACK_S = 0.02
-_LONGEST_SLEEP_S = 0.5
+_LONGEST_SLEEP_S = 1.0
 _LONGEST_STALL_S = 15.0
 """A loop that is busy for longer may be hung, and the network should then route around it."""
 

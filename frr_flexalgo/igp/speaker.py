@@ -38,7 +38,10 @@ class Report:
 
 
 class Speaker(Protocol):
-    """Feed it events, then call `poll`; call `poll` again at `deadline`."""
+    """Feed it events, then call `poll`; call `poll` again at `deadline`.
+
+    For a frame that brings no news it returns False, and `poll` can then wait for a second.
+    """
 
     notices: list[Notice]
 
@@ -47,10 +50,10 @@ class Speaker(Protocol):
     def reconfigure(self, settings: Settings) -> None:
         """Advertise these from now on. How the sidecar attaches stays as it was."""
 
-    def receive(self, link: str, frame: bytes, now: float) -> None:
+    def receive(self, link: str, frame: bytes, now: float) -> bool:
         """A frame from the host on a companion link."""
 
-    def overhear(self, ifindex: int, frame: bytes, now: float) -> None:
+    def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
         """What a neighbour sent to the host on a real interface: a frame, or an IP packet."""
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:

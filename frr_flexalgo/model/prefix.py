@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Address, IPv6Address, ip_interface
 from itertools import filterfalse
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -65,6 +65,11 @@ def patched(
         return old
     result = old.copy()
     result.update(new)
-    for prefix in filterfalse(new.__contains__, touched) if len(new) < len(touched) else ():
+    for prefix in missing(touched, new):
         result.pop(prefix, None)
     return result
+
+
+def missing(touched: Collection[Prefix], new: Mapping[Prefix, object]) -> Iterable[Prefix]:
+    """The touched prefixes that `new` lacks. It has no others."""
+    return filterfalse(new.__contains__, touched) if len(new) < len(touched) else ()

@@ -1,10 +1,10 @@
 """The Fletcher checksum of ISO 8473, which guards LSPs and LSAs, and the Internet checksum."""
 
-from itertools import accumulate
-
 
 def _sums(data: bytes) -> tuple[int, int]:
-    return sum(data) % 255, sum(accumulate(data)) % 255
+    """As 256**k is 1 + 255k modulo 255**2, the remainder of the whole holds the weighted sum."""
+    total = sum(data)
+    return total % 255, ((int.from_bytes(data) - total) % 255**2 // 255 + total) % 255
 
 
 def fletcher_holds(data: bytes) -> bool:

@@ -152,7 +152,10 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
             for p in {*before.table, *decision.table}
             if before.table.get(p) != decision.table.get(p)
         }
-        assert decision.moved is None or differing <= decision.moved
+        assert decision.moved is None or (
+            differing <= decision.moved.keys()
+            and all(decision.table.get(p) == entry for p, entry in decision.moved.items())
+        )
 
 
 def ring(protection="none"):
@@ -176,7 +179,7 @@ def test_a_change_of_prefixes_runs_no_spf_and_touches_only_those(monkeypatch):
     monkeypatch.delattr("frr_flexalgo.compute.spf.dijkstra")
     routers = {**area.routers, 5: replace(area.routers[5], algorithm_prefixes=())}
     decision = after(before, configured, area, routers)
-    assert decision.moved == before.table.keys() - decision.table.keys()
+    assert decision.moved.keys() == before.table.keys() - decision.table.keys()
     assert owners(area, decision.moved) == {5}
 
 

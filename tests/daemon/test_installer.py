@@ -60,7 +60,7 @@ def test_installing_only_what_moved_gives_what_installing_everything_gives(chang
     table, (installer, backend) = {}, started({})
     for prefix, entry in changes:
         table = {p: e for p, e in {**table, prefix: entry}.items() if e}
-        decision = Decision(table=table, moved={prefix})
+        decision = Decision(table=table, moved={prefix: entry})
         installer.install(decision, SETTINGS, INTERFACES, 0, verify=False)
         fresh, expected = started(table)
         assert backend.held == expected.held

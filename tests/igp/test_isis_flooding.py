@@ -102,6 +102,24 @@ def test_the_own_lsp_is_refreshed_before_it_ages_out():
     assert (second.entry.sequence, second.body, second.entry.lifetime_s) == (2, first.body, 1200)
 
 
+def test_only_news_asks_for_a_poll_at_once():
+    rig = Rig().sync(ALONE, b.lsp(5))
+    rig.wait(3)
+    own = rig.sent_of(Lsp)[-1]
+
+    def is_news(pdu):
+        news = rig.companion.receive("flexalgo0", b.frame(pdu), rig.now)
+        rig.step()
+        return news
+
+    assert not is_news(b.snp(HOST, [ALONE, b.lsp(5), own.raw], complete=True))
+    assert not is_news(b.lsp(5, sequence=2))
+    assert rig.sent_of(Snp)[-1].entries[0][1:3] == (5 << 16, 2)
+    assert is_news(b.lsp(5, sequence=3, flags=7))
+    assert is_news(b.lsp(5, sequence=1))
+    assert is_news(b.lsp(OWN, own.body, sequence=9))
+
+
 def test_a_refreshed_lsp_causes_no_computation():
     rig = with_neighbor(Rig())
     before = rig.decision

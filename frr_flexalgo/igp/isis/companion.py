@@ -56,24 +56,21 @@ class IsisCompanion:
         for level in self._levels.values():
             level.settings = settings
 
-    def overhear(self, ifindex: int, frame: bytes, now: float) -> None:
-        data = decode_frame(frame)
+    def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
+        data, version = decode_frame(frame), self._heard.version
         if data and pdu.is_hello(data) and isinstance(hello := self._decode(data, ifindex), Hello):
             sender = (hello.source, hello.lan and hello.lan.level)
             self._heard.hear(ifindex, sender, hello, now + hello.hold_time_s)
+        return self._heard.version != version or bool(self.notices)
 
-    def receive(self, link: str, frame: bytes, now: float) -> None:
+    def receive(self, link: str, frame: bytes, now: float) -> bool:
         data = decode_frame(frame)
         received = self._decode(data, None) if data else None
         if isinstance(received, Hello):
             self._receive_hello(received, now)
         elif data and received and (level := self._levels.get(received.level)):
-            if not self._is_authentic(received, data, now):
-                return
-            if isinstance(received, Snp):
-                level.database.receive_snp(received, now)
-            else:
-                level.database.receive_lsp(received, now)
+            return not self._is_authentic(received, data, now) or level.receive(received, now)
+        return True
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
         self._heard.expire(now)

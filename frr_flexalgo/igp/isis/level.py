@@ -105,6 +105,17 @@ class Level:
             or any(other in members for members in self.builder.segments.values())
         )
 
+    def receive(self, received: Lsp | Snp, now: float) -> bool:
+        """False for what an idle network is full of: a refresh, or a CSNP that agrees."""
+        database = self.database
+        if isinstance(received, Snp):
+            return database.receive_snp(received, now) or not self.complete
+        size = database.size
+        database.receive_lsp(received, now)
+        is_own = received.entry.id >> 16 == self._own_id
+        has_work = database.changed or database.unacknowledged or database.size != size
+        return bool(has_work) or is_own or not self.complete
+
     def poll(self, now: float) -> list[Lsp | Snp]:
         self.database.age(now)
         if not self.id_is_taken:

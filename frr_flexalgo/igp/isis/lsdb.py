@@ -113,7 +113,8 @@ class Database:
         if not stored:
             self.last_arrival = now
 
-    def receive_snp(self, snp: Snp, now: float) -> None:
+    def receive_snp(self, snp: Snp, now: float) -> bool:
+        """False if it only confirms what is held."""
         if snp.range:
             first, last = snp.range
             if first == 0:
@@ -126,7 +127,7 @@ class Database:
             if not self.unacknowledged and (
                 snp.versions == self._versions[start * VERSION_SIZE : end * VERSION_SIZE]
             ):
-                return
+                return False
             for lsp_id in set(self._live[start:end]).difference(e.id for e in snp.entries):
                 self.unacknowledged.setdefault(lsp_id, now)
         for entry in snp.entries:
@@ -140,6 +141,7 @@ class Database:
                 self.unacknowledged.pop(entry.id, None)
                 if order > 0:
                     self._request(entry)
+        return True
 
     def originate(self, lsp: Lsp, now: float) -> None:
         self._store(lsp, now)

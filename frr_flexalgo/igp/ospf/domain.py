@@ -41,22 +41,23 @@ class Domain:
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
 
-    def overhear(self, ifindex: int, frame: bytes, now: float) -> None:
+    def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
         source, data = decode_ip(frame) or (None, b"")
         interface = self.heard.interfaces.get(ifindex)
         if source is None or data[:2] != bytes([self.version, HELLO]):
-            return
+            return False
         if interface and source in interface.addresses:  # The host's own, looped back.
-            return
+            return False
         try:
             packet = decode_packet(data)
         except MalformedError as error:
             self.notices.append(Notice(f"hello from {source} ignored: {error}", fault=True))
-            return
+            return True
         assert isinstance(packet.body, Hello)
         self.overheard_at = now
         neighbor = Neighbor(packet.router, packet.area, source)
         self.heard.hear(ifindex, (packet.router, packet.area), neighbor, now + packet.body.dead_s)
+        return True
 
     @property
     def changed(self) -> int:

@@ -79,13 +79,14 @@ class OspfSpeaker(Domain):
                 self._companion.receive(link, frame, now)
         self._unanswered.clear()
 
-    def receive(self, link: str, frame: bytes, now: float) -> None:
+    def receive(self, link: str, frame: bytes, now: float) -> bool:
         if link == API_LINK and self._session:
             self._session.receive(frame, now)
         elif self._mode == "companion":
             self._companion.receive(link, frame, now)
         elif decode_ip(frame[14:]):
             self._unanswered[link] = frame
+        return True
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
         self.heard.expire(now)
