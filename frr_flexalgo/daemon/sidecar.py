@@ -158,7 +158,7 @@ class Sidecar:
             # The delay is for computing. What the router says of itself must not wait for it.
             if self._settings.spf_delay != SpfDelay() and self.published.analysis:
                 self._advertise()
-        if now >= back_off.due_at:
+        if speaker.ready and now >= back_off.due_at:
             self._changes = 0
             self._compute()
             back_off.computed(now, self._now())
