@@ -29,7 +29,6 @@ from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
 _ETH_P_802_2 = 0x0004
 _RENEW_GAP_S = 2.0
-_LATE_S = 0.02
 
 NO_PRIVILEGES = (
     "the sidecar needs CAP_NET_ADMIN and CAP_NET_RAW; run it as root, for example with sudo. "
@@ -86,12 +85,12 @@ class Attachment:
 
     def poll(self) -> None:
         """Run the speaker's timers, and send what it has to say."""
-        clock = asyncio.get_running_loop().time
+        now = asyncio.get_running_loop().time()
         # After a long computation, the hellos that a timer waits for may lie unread in a socket.
-        if clock() > self._speaker.deadline + _LATE_S:
+        if now >= self._speaker.deadline:
             for listener in chain(self._overhearing, *self._sockets.values()):
                 listener.catch_up()
-        self.send(self._speaker.poll(clock()))
+        self.send(self._speaker.poll(now))
 
     def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
         self._heartbeat.expect(self._speaker.beats)

@@ -120,6 +120,14 @@ def test_only_news_asks_for_a_poll_at_once():
     assert is_news(b.lsp(OWN, own.body, sequence=9))
 
 
+def test_an_interface_outside_the_igp_causes_no_computation():
+    rig = with_neighbor(Rig())
+    before = rig.decision
+    rig.set_interfaces(1, 2)
+    rig.step()
+    assert rig.decision is before
+
+
 def test_a_refreshed_lsp_causes_no_computation():
     rig = with_neighbor(Rig())
     before = rig.decision

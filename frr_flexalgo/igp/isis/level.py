@@ -65,6 +65,7 @@ class Level:
         self._own_prefixes: tuple[object, advertisement.Items] = (None, {})
         self._decoded: dict[bytes, Content] = {}
         self._drafted_from: object = None
+        self._own: object = None
         self._advertised_from: object = None
         self._asked_at = -inf
         self._sync_deadline = -inf
@@ -229,8 +230,11 @@ class Level:
             - {g.neighbor for g in port.gateways}
             if member != host.id
         )
-        self.builder.update(self._own_id << 8, self._draft())
-        self.changed += 1
+        # An interface that is not the IGP's must neither cost a computation nor delay the next.
+        if (own := (self._draft(), self.matching.links, self.settings)) != self._own:
+            self._own = own
+            self.builder.update(self._own_id << 8, own[0])
+            self.changed += 1
 
     def _prefixes_of(self, router: RouterId) -> Iterable[PrefixEntry]:
         system = self.builder.systems.get(router)
