@@ -121,7 +121,7 @@ class ApiSession:
                 self._early_size += OVERHEAD + len(message.lsa.body)
             case api.LsaChange():
                 self._change(message, now)
-            case api.RouterIdChange(asked=False) if self._host is None:
+            case api.RouterIdChange(sequence=0) if self._host is None:
                 pass  # From a starting ospfd. Only the answer marks the end of the database.
             case api.RouterIdChange(router) if self._host is None and router:
                 self._host, self.stage = router, Stage.JUDGING

@@ -42,18 +42,17 @@ class LsaChange(NamedTuple):
 
 class RouterIdChange(NamedTuple):
     router: int
-    asked: bool
-    """Else it is the news that ospfd sends to every client, whatever that has asked for."""
+    sequence: int
+    """That of the request. 0 is the news that ospfd sends to every client, unasked."""
 
 
 Request = tuple[Type, bytes]
 
-WATCH_DATABASE: list[Request] = [
-    (Type.REGISTER_EVENT, _EVERY_LSA),
-    (Type.SYNC_LSDB, _EVERY_LSA),
-    # Its answer queues behind the database, and so marks the end of that.
-    (Type.SYNC_ROUTER_ID, bytes(4)),
-]
+READ_DATABASE: Request = (Type.SYNC_LSDB, _EVERY_LSA)
+MARKER: Request = (Type.SYNC_ROUTER_ID, bytes(4))
+"""Its answer queues behind the LSAs that ospfd has yet to send, and so marks the end of those."""
+
+WATCH_DATABASE: list[Request] = [(Type.REGISTER_EVENT, _EVERY_LSA), READ_DATABASE, MARKER]
 
 
 def registration(kind: Type, lsa_type: int, opaque_type: int) -> Request:
@@ -89,5 +88,5 @@ def decode_message(data: bytes) -> Reply | LsaChange | RouterIdChange | None:
         area = int.from_bytes(cursor.take(12)[4:8])
         return LsaChange(area, decode_lsa(2, cursor.rest()), kind == Type.LSA_DELETE)
     if kind == Type.ROUTER_ID_CHANGE:
-        return RouterIdChange(cursor.number(4), asked=sequence != 0)
+        return RouterIdChange(cursor.number(4), sequence)
     return None
