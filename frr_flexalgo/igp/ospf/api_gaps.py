@@ -1,30 +1,143 @@
-"""What ospfd's API leaves out: any LSA of over 1488 bytes, and with it the messages then queued.
+"""What ospfd's API leaves out: any message of over 1500 bytes, and with it those then queued.
 
-It says nothing of either, and the client may be left with an older version. Only ospfd's own
-listing shows the truth.
+That is an LSA of over 1488 bytes, or the news that over 374 routers have become reachable or
+unreachable. It says nothing of either. Only ospfd's own listing shows the truth.
 """
 
 import re
+from collections.abc import Mapping
+from math import inf
 
-from frr_flexalgo.wire.ospf.lsa import MAX_AGE_S
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.wire.ospf.lsa import MAX_AGE_S, Key, Lsa, Role, is_domain_wide, role_of
 
 LISTING = "show ip ospf database"
 
+Place = tuple[int, Key]
+"""An LSA's area, which is 0 for a domain-wide one, and its key."""
+
 _MAX_LINKS = 122
-_ROUTER_LSA = re.compile(r"^\S+ +(\S+) +(\d+) 0x\w+ 0x\w+ (\d+) *$", re.MULTILINE)
-
-
-def listing_gap_s(lsas: int) -> float:
-    """The least time between two listings, which cost ospfd more the longer they are."""
-    return 3 + lsas / 500
+_MAX_REPAIRS = 2
+_GAP_S = 3
+_QUIET_GAPS = 10
+_TYPES = {
+    "Router Link States": 1,
+    "Net Link States": 2,
+    "Summary Link States": 3,
+    "ASBR-Summary Link States": 4,
+    "AS External Link States": 5,
+    "NSSA-external Link States": 7,
+    "Link-Local Opaque-LSA": 9,
+    "Area-Local Opaque-LSA": 10,
+    "AS-external Opaque-LSA": 11,
+}
+_ID = r"\d+\.\d+\.\d+\.\d+"
+_HEADING = re.compile(rf"^ {{16}}(\w[\w -]*\w)(?: \(Area ({_ID}).*)?$", re.MULTILINE)
+# No space follows an ID that fills its column.
+_ROW = re.compile(
+    rf"^(?={_ID})([\d. ]{{15}})({_ID}) +(\d+) 0x(\w+) 0x(\w+)(?: (\d+) *$)?", re.MULTILINE
+)
 
 
 def oversized(listing: str) -> str | None:
     """Why the API must not be used, if the listing shows it."""
-    for router, age_s, links in _ROUTER_LSA.findall(listing):
-        if int(links) > _MAX_LINKS and int(age_s) < MAX_AGE_S:
+    for _, router, age_s, _, _, links in _ROW.findall(listing):
+        if links and int(links) > _MAX_LINKS and int(age_s) < MAX_AGE_S:
             return (
                 f"the router LSA of {router} has {links} links, and ospfd's API passes on none "
                 f"with more than {_MAX_LINKS}"
             )
     return None
+
+
+def place_of(area: int, key: Key) -> Place:
+    return 0 if is_domain_wide(2, key) else area, key
+
+
+def _number(dotted: str) -> int:
+    return int.from_bytes(bytes(map(int, dotted.split("."))))
+
+
+def _versions(listing: str) -> dict[Place, tuple[int, int]]:
+    """The sequence number and checksum of each LSA that is not flushed, if all is understood."""
+    versions = {}
+    parts = _HEADING.split(listing)
+    for title, area, rows in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
+        if title not in _TYPES:
+            return {}
+        number, kind = _number(area or "0"), _TYPES[title]
+        for lsa_id, router, age_s, sequence, checksum, _ in _ROW.findall(rows):
+            if int(age_s) < MAX_AGE_S:
+                key = Key(_number(router), kind, _number(lsa_id))
+                versions[number, key] = int(sequence, 16), int(checksum, 16)
+    return versions
+
+
+class Audit:
+    """Compares the mirror with ospfd's listing.
+
+    A request follows each listing, and its answer queues behind all earlier news. Once that has
+    come, an LSA with no news since the listing was asked for can differ only through a loss,
+    however busy the network is.
+    """
+
+    def __init__(self) -> None:
+        self.marker: int | None = None
+        """The number of the request whose answer is awaited."""
+        self._listed: dict[Place, tuple[int, int]] = {}
+        self._news: set[Place] = set()
+        self._misses: dict[Place, int] = {}
+        self._earliest = self._latest = -inf
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.marker is not None or bool(self._misses)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the API must not be used, if asking for the database again does not help."""
+        if lost := [key for (_, key), times in self._misses.items() if times > _MAX_REPAIRS]:
+            return (
+                f"ospfd's API keeps leaving out {len(lost)} of its LSAs, as it can if any has "
+                f"over 1488 bytes; the last is {lost[-1]}"
+            )
+        return None
+
+    def note(self, place: Place) -> None:
+        self._news.add(place)
+
+    def listing_due(self, now: float, lsas: int) -> bool:
+        """A listing costs ospfd more the longer it is. Nearly every loss comes with some news."""
+        if now < (self._earliest if self._news or self.in_doubt else self._latest):
+            return False
+        gap_s = _GAP_S + lsas / 500
+        self._earliest, self._latest = now + gap_s, now + _QUIET_GAPS * gap_s
+        self.marker, self._listed, self._news = None, {}, set()
+        return True
+
+    def read(self, listing: str, host: RouterId) -> bool:
+        """Whether it is this host's database. If so, set `marker`."""
+        listed = _versions(listing)
+        if not any(key.router == host for _, key in listed):
+            self._misses = {}
+            return False
+        self._listed = listed
+        return True
+
+    def compare(self, held: Mapping[Place, Lsa], now: float) -> tuple[list[Place], int]:
+        """Which LSAs ospfd no longer has, and how many the mirror lacks or has in an old form."""
+        listed, self._listed, self.marker = self._listed, {}, None
+        mirror = {
+            p: (lsa.header.sequence & 0xFFFFFFFF, lsa.header.checksum) for p, lsa in held.items()
+        }
+        self._misses = {
+            place: self._misses.get(place, 0) + 1
+            for place, version in listed.items()
+            if mirror.get(place) != version
+            and place not in self._news
+            # ospfd sends an NSSA's LSAs only as they change, so it is no use to ask for them.
+            and role_of(2, place[1]) not in (None, Role.NSSA)
+        }
+        if self._misses:
+            self._earliest = min(self._earliest, now + _GAP_S)
+        return list(mirror.keys() - listed.keys() - self._news), len(self._misses)

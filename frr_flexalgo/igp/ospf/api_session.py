@@ -8,7 +8,7 @@ from math import inf
 from frr_flexalgo.igp.heard import PATIENCE_S
 from frr_flexalgo.igp.limit import OVERHEAD, overflow
 from frr_flexalgo.igp.ospf.advertisement import Bodies
-from frr_flexalgo.igp.ospf.api_gaps import listing_gap_s
+from frr_flexalgo.igp.ospf.api_gaps import Audit, oversized, place_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.builder import SIDECAR_ROLES
 from frr_flexalgo.igp.ospf.domain import Domain
@@ -74,7 +74,7 @@ class ApiSession:
         self._outbox: list[bytes] = []
         self._judge_at = self._adjacent_at = inf
         self._reconcile_at = inf
-        self._has_news, self._listing_at = False, now
+        self._audit = Audit()
         self._since = now
         self._withdrawn = self._accepted = False
 
@@ -95,15 +95,15 @@ class ApiSession:
             self._judge_at = read_at
 
     def listing_due(self, now: float) -> bool:
-        """Whenever ospfd loses a message, it sends one before or after."""
-        if self._host is None or not self._has_news or now < self._listing_at:
-            return False
         lsas = sum(len(area.lsdb) for area in self._areas.values())
-        self._has_news, self._listing_at = False, now + listing_gap_s(lsas)
-        return True
+        return self._host is not None and self._audit.listing_due(now, lsas)
+
+    def listed(self, listing: str) -> None:
+        self.refusal = self.refusal or oversized(listing)
+        if self._host and not self.refusal and self._audit.read(listing, self._host):
+            self._audit.marker = self._send(api.MARKER)
 
     def receive(self, data: bytes, now: float) -> None:
-        self._has_news = True
         size = self._early_size + sum(area.lsdb.size for area in self._areas.values())
         if reason := overflow(size, self._domain.settings.igp):
             self.overflow, self.ended = reason, True
@@ -128,8 +128,10 @@ class ApiSession:
                 for change in self._early:
                     self._change(change, now)
                 self._early, self._early_size = [], 0
-            case api.RouterIdChange(router):
+            case api.RouterIdChange(router, sequence):
                 self.ended |= router != self._host
+                if sequence == self._audit.marker:
+                    self._repair(now)
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
         if self.overflow:
@@ -143,7 +145,7 @@ class ApiSession:
         # ospfd can lose messages (see api_gaps). Nothing is registered yet, so it is safe to
         # begin again.
         if self.stage in (Stage.READING, Stage.JUDGING) and self._judge_at == inf:
-            self.ended |= now > self._since + _STALL_S
+            self.ended |= now > self._since + _STALL_S and not self._audit.in_doubt
         if self.stage is Stage.ACTIVE and not self.refusal:
             self._domain.update(list(self._areas.values()), now, all_there=True, keeps_ready=True)
             self._domain.vouched_until = now
@@ -154,7 +156,7 @@ class ApiSession:
 
     @property
     def deadline(self) -> float:
-        judging = self.stage is Stage.JUDGING
+        judging = self.stage is Stage.JUDGING and not self._audit.in_doubt
         if self.refusal or self.overflow:
             return inf
         return min(self._reconcile_at, self._judge_at if judging else inf)
@@ -188,15 +190,35 @@ class ApiSession:
             yield 'ospfd takes no opaque LSAs; it and a neighbour need "capability opaque"'
         yield from self._domain.problems()
 
-    def _send(self, request: api.Request, subject: tuple[int, Key] | None = None) -> None:
+    def _send(self, request: api.Request, subject: tuple[int, Key] | None = None) -> int:
         sequence = next(self._sequence) & 0x7FFFFFFF
         if subject or request[0] is api.Type.REGISTER_OPAQUE_TYPE:
             self._pending[sequence] = subject
         self._outbox.append(api.encode_message(request, sequence))
+        return sequence
+
+    def _repair(self, now: float) -> None:
+        """On the same connection: ospfd would flush this router's LSAs at a new one."""
+        held = {
+            place_of(area.number, key): record.lsa
+            for area in self._areas.values()
+            for records in area.lsdb.by_router.values()
+            for key, record in records.items()
+            if record.expires_at > now + _REPLACEMENT_S
+        }
+        gone, missing = self._audit.compare(held, now)
+        for place in gone:
+            self._change(api.LsaChange(place[0], held[place], deleted=True), now)
+        self.refusal = self.refusal or self._audit.refusal
+        if missing and not self.refusal:
+            text = f"ospfd's API left out {missing} of its LSAs; asking for the database again"
+            self._domain.notices.append(Notice(text, fault=True))
+            self._send(api.READ_DATABASE)
 
     def _change(self, change: api.LsaChange, now: float) -> None:
         assert self._host is not None
         key = change.lsa.header.key
+        self._audit.note(place_of(change.area, key))
         if is_domain_wide(2, key):
             areas = list(self._areas.values())
             self._domain_wide[key] = change.lsa
@@ -229,6 +251,8 @@ class ApiSession:
         if any(not (content.aliases or content.definitions) for content in informed):
             self.refusal = _HAS_SEGMENT_ROUTING
         elif now >= self._judge_at:
+            if self._audit.in_doubt:
+                return
             self.stage = Stage.PROBING
             self._send(api.registration(api.Type.REGISTER_OPAQUE_TYPE, *_OPAQUE_TYPES[0]))
         elif any(content.links for content in own):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from frr_flexalgo.igp.ospf.api_gaps import oversized
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
@@ -63,7 +62,7 @@ class OspfSpeaker(Domain):
 
     def api_listing(self, listing: str) -> None:
         if self._session:
-            self._session.refusal = self._session.refusal or oversized(listing)
+            self._session.listed(listing)
 
     def api_lost(self, reason: str, now: float) -> None:
         """The connection has ended, or could not be made."""
