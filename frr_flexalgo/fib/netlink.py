@@ -12,7 +12,7 @@ from frr_flexalgo.fib import rtnetlink as rt
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
-_ROUTE_GROUPS = 0x40 | 0x400  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE
+_GROUPS = 0x40 | 0x400 | 1 << 31  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP
 _BATCH_BYTES = 64 * 1024
 _DUMP_ATTEMPTS = 5
 
@@ -88,6 +88,7 @@ class RouteSocket:
 class TamperingSocket:
     """Becomes readable when anyone but `own_port` changes a route of this protocol or metric.
 
+    Or deletes a nexthop object of ours, since the IPv4 routes that go with it send no event.
     The kernel does the sifting, so the churn of a BGP table never wakes the sidecar.
     """
 
@@ -97,7 +98,11 @@ class TamperingSocket:
         # Classic BPF: operation, jump if true, jump if false, operand. It loads big-endian.
         program = [
             (0x20, 0, 0, 12),  # load the sender's port
-            (0x15, 10, 0, socket.htonl(own_port)),  # our own: drop
+            (0x15, 14, 0, socket.htonl(own_port)),  # our own: drop
+            (0x28, 0, 0, 4),  # load the message's type
+            (0x15, 0, 2, socket.htons(rt.DEL_NEXTHOP)),
+            (0x30, 0, 0, rt.HEADER.size + 2),  # load the nexthop object's protocol
+            (0x15, 9, 10, protocol),  # ours: accept, else drop
             (0x30, 0, 0, rt.HEADER.size + 5),  # load the route's protocol
             (0x15, 7, 0, protocol),  # ours: accept
             (0x00, 0, 0, rt.ATTRIBUTES_AT),
@@ -113,7 +118,7 @@ class TamperingSocket:
         code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in program))
         option = struct.pack("HP", len(program), ctypes.addressof(code))
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
-        self.socket.bind((0, _ROUTE_GROUPS))
+        self.socket.bind((0, _GROUPS))
 
     def drain(self) -> bool:
         """Whether anything happened since the last call. An overflow counts."""

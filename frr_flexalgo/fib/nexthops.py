@@ -13,7 +13,6 @@ from frr_flexalgo.fib import rtnetlink as rt
 from frr_flexalgo.fib.entries import Hop, Hops
 from frr_flexalgo.fib.netlink import Request, RouteSocket
 
-_NEW, _DELETE, _GET = 104, 105, 106
 _ID, _GROUP, _INTERFACE, _GATEWAY = 1, 2, 5, 6
 _HEAD = struct.Struct("=BBBxI")
 _MEMBER = struct.Struct("=I4x")
@@ -33,7 +32,7 @@ class Nexthops:
     def read(self) -> None:
         self.by_id, self._taken = {}, set()
         groups = {}
-        for body in self._netlink.dump_bodies(_GET, _HEAD.pack(0, 0, 0, 0)):
+        for body in self._netlink.dump_bodies(rt.GET_NEXTHOP, _HEAD.pack(0, 0, 0, 0)):
             _, _, protocol, flags = _HEAD.unpack_from(body)
             found = rt.attributes(body[_HEAD.size :])
             self._taken.add(number := rt.number(found[_ID]))
@@ -73,7 +72,11 @@ class Nexthops:
                 )
             number = next(n for n in self._numbers if n not in self._taken)
             requests.append(
-                (_NEW, rt.CREATE | rt.EXCLUSIVE, body + rt.attribute(_ID, rt.U32.pack(number)))
+                (
+                    rt.NEW_NEXTHOP,
+                    rt.CREATE | rt.EXCLUSIVE,
+                    body + rt.attribute(_ID, rt.U32.pack(number)),
+                )
             )
             self._ids[hops], self.by_id[number] = number, hops
         return self._ids[hops]
@@ -89,7 +92,7 @@ class Nexthops:
         unused = sorted(self.by_id.keys() - needed, key=lambda n: -len(self.by_id[n]))
         self._netlink.request(
             [
-                (_DELETE, 0, _HEAD.pack(0, 0, 0, 0) + rt.attribute(_ID, rt.U32.pack(n)))
+                (rt.DEL_NEXTHOP, 0, _HEAD.pack(0, 0, 0, 0) + rt.attribute(_ID, rt.U32.pack(n)))
                 for n in unused
             ]
         )

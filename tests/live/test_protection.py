@@ -61,6 +61,16 @@ def arrives(sender, source, receiver, address, size=1):
             return False
 
 
+def test_routes_come_back_when_their_nexthop_objects_are_flushed(build):
+    """Only for IPv6 does the kernel tell of the routes that go with them."""
+    net = Net("s e n").chain("s e n s").prefix("e", "192.0.2.0/24")
+    net.setting("s")["protection"] = "lfa"
+    s = build(net).start()["s"]
+    eventually(lambda: len(s.ip_json("route show protocol 200")), 2)
+    s.ip("nexthop flush protocol 200")
+    eventually(lambda: len(s.ip_json("route show protocol 200")), 2)
+
+
 def test_an_lfa_or_the_other_equal_path_takes_over_on_carrier_loss(build):
     net = Net("s e n d").chain("s e d").chain("s n d").link("n", "e")
     lab = build(protected(net, "lfa", "s")).start()
