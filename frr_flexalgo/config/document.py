@@ -13,6 +13,14 @@ Place: TypeAlias = tuple[str | int, ...]
 
 MAX_FILE_BYTES = 256 * 2**20
 
+_TOML_TEXT = re.compile(
+    r'"""(?:\\.|(?!""")[^\\])*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|#[^\n]*'
+    r"|'''(?:(?!''').)*+'{0,5}|'[^'\n]*'?",
+    re.DOTALL,
+)
+"""Strings and comments."""
+_TOML_DEEP_KEY = re.compile(r"(?:\.[^.,=\n]*+){32}")
+
 
 class FileError(Exception):
     """A mistake in a file. The message names the file, the place and the cause."""
@@ -80,6 +88,11 @@ def _decode(raw: bytes) -> str:
 
 
 def _parse_toml(text: str) -> object:
+    # tomllib's time and memory grow with the square of a dotted key's length.
+    bare = _TOML_TEXT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if deep := _TOML_DEEP_KEY.search(bare):
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise MistakeError(f"line {line}", "the key is nested too deeply")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -175,6 +175,8 @@ def test_a_mistake_in_a_topology_is_named_with_its_place_and_cause(saved, second
         (b'{"routers": [{"name": "\\ud800"}]}', "n.json", "routers[0].name: "),
         (b"\n# Jos\xe9", "n.toml", "line 2: this is not UTF-8 text"),
         (b"[" * 100_000, "n.json", "the values are nested too deeply"),
+        (b"\n[a" + b".a" * 100_000 + b"]", "n.toml", "line 2: the key is nested too deeply"),
+        (b"b={a" + b' . "=,"' * 9999 + b"=1}", "n.toml", "line 1: the key is nested too deeply"),
         (b"9" * 100_000, "n.json", "a number has too many digits"),
         (b"{}", "n.yaml", "the name must end in .json or .toml"),
     ],
@@ -183,6 +185,13 @@ def test_a_mistake_in_a_topology_is_named_with_its_place_and_cause(saved, second
 def test_a_file_that_is_no_topology_is_refused_in_one_message(saved, content, name, message):
     with pytest.raises(FileError, match=re.escape(f"{name}: {message}")):
         load_topology(saved(content, name))
+
+
+@pytest.mark.parametrize("quote", ["'", '"', "'''", '"""'])
+def test_dots_in_strings_and_comments_are_no_nesting(saved, quote):
+    name = "a" + ".a" * 40
+    text = f"# it's {name}\n[[routers]]\nname = {quote}{name}{quote} # {name}"
+    assert load_topology(saved(text, "n.toml")).areas[0].routers[1].hostname == name
 
 
 def test_default_ids_rise_in_file_order_and_avoid_the_given_ones(saved):
