@@ -33,12 +33,15 @@ quick: lint
 	$(BIN)/pytest -n 2 -m "not live and not install"
 
 fuzz: $(VENV)/.dev
-	PYTHONPATH=examples $(BIN)/python -m tests.fuzz
+	PYTHONPATH=examples $(BIN)/python -m tests.fuzz $(call given,SECONDS,)
 
 bench: $(VENV)/.runtime
 	@PYTHONPATH=examples $(BIN)/python -m benchmarks $(ARGS)
 
 soak: $(VENV)/.dev
+	@echo "$(or $(EVENTS),1) $(or $(SEED),1) $(or $(PROTOCOL),isis)" | \
+		grep -Eqx '[1-9][0-9]* [0-9]+ (isis|ospfv2|ospfv3)' || \
+		{ echo "EVENTS is a number from 1, SEED a number, PROTOCOL isis, ospfv2 or ospfv3"; exit 2; }
 	FRR_FLEXALGO_SOAK_EVENTS=$(or $(EVENTS),500) FRR_FLEXALGO_SOAK_SEED=$(or $(SEED),1) CI=true \
 		FRR_FLEXALGO_SOAK_PROTOCOL=$(or $(PROTOCOL),isis) \
 		$(BIN)/pytest --capture=no tests/live/test_soak.py

@@ -187,12 +187,15 @@ TARGETS = [isis, ospf, ospf_api, zebra]
 
 if __name__ == "__main__":
     until = time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 300)
-    for seed in count(random.randrange(2**32)):
+    for rounds, seed in enumerate(count(random.randrange(2**32)), 1):
         for target in TARGETS:
             try:
                 target(random.Random(seed))
             except Exception as error:
                 error.add_note(f"target {target.__name__}, seed {seed}")
                 raise
-        if time.monotonic() > until:
+        left_s = until - time.monotonic()
+        if left_s < 0 or rounds % 200 == 0:
+            print(f"{rounds} rounds without a fault; {max(left_s, 0):.0f} s left", flush=True)
+        if left_s < 0:
             break

@@ -96,6 +96,8 @@ class Sidecar:
         await remove_tunnels()
 
     def reconfigure(self, settings: Settings) -> None:
+        if settings.spf_delay != self._settings.spf_delay:
+            self._back_off, self._changes = BackOff(), 0
         if settings != self._settings:
             self._settings = settings
             self._speaker.reconfigure(settings)
@@ -154,9 +156,11 @@ class Sidecar:
             self._coast(now)
         elif speaker.changed != self._changes:
             self._changes = speaker.changed
-            back_off.event(self._settings.spf_delay, now)
+            # Having just got the database is no news of the network, and must not be waited out.
+            delays = self._settings.spf_delay if self.published.analysis else SpfDelay()
+            back_off.event(delays, now)
             # The delay is for computing. What the router says of itself must not wait for it.
-            if self._settings.spf_delay != SpfDelay() and self.published.analysis:
+            if delays != SpfDelay():
                 self._advertise()
         if speaker.ready and now >= back_off.due_at:
             self._changes = 0

@@ -1,12 +1,15 @@
-"""Hellos during a long computation, and the delay before one."""
+"""Hellos during a long computation, the delay before one, and a clock that is set."""
 
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
+from lab.hosts import install_tools
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
+from lab.router import CLI
 from tests.live.checks import eventually, expect_tables, route_events
 from tests.networks import Net
 
@@ -78,15 +81,57 @@ def test_a_computation_that_outlasts_every_holding_time_ends_no_adjacency(build,
     assert "adjacency with the host ended" not in a.log("sidecar")
 
 
-def test_an_spf_delay_holds_back_the_routers_routes_but_not_its_advertisements(build):
-    lab = build(Net("a b").link("a", "b").prefix_everywhere()).start()
+def test_an_spf_delay_holds_back_routes_but_no_start_and_no_advertisement(build):
+    net = Net("a b").link("a", "b").prefix_everywhere()
+    lab = build(net).start()
     a, far = lab["a"], lab["b"]
     expect_tables(lab)
     routes, own = set(a.kernel_routes()), [{"prefix": "192.0.2.0/24", "algorithm": 128}]
 
-    reload(a, spf_delay=dict.fromkeys(["initial_ms", "short_ms", "long_ms"], 10_000))
+    a.stop_sidecar(signal.SIGKILL)
+    a.settings["spf_delay"] = dict.fromkeys(["initial_ms", "short_ms", "long_ms"], 60_000)
+    a.start_sidecar()
+    eventually(a.synced, True)
     reload(far, prefixes=[])
     reload(a, prefixes=own)
     eventually(lambda: list(far.kernel_routes()), ["192.0.2.0/24"])
     assert set(a.kernel_routes()) == routes
+
+    reload(a, spf_delay={"initial_ms": 1000})
     eventually(a.kernel_routes, {})
+
+
+def test_the_wall_clock_may_be_set_years_ahead_and_back(build):
+    """libfaketime sets the sidecar's alone. As on a real router, the monotonic clock runs on."""
+    install_tools(faketime="faketime")
+    (library,) = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+    lab = build(Net("a b").link("a", "b").prefix_everywhere())
+    a, far = lab["a"], lab["b"]
+    offset = a.directory / "clock"
+    offset.write_text("+0")
+    faked = (f"FAKETIME_TIMESTAMP_FILE={offset}", "FAKETIME_NO_CACHE=1", "DONT_FAKE_MONOTONIC=1")
+    lab.start_hosts()
+    far.start_sidecar()
+    a.start(
+        "sidecar",
+        "env",
+        f"LD_PRELOAD={library}",
+        *faked,
+        *CLI,
+        "run",
+        "--config",
+        a.write_settings(),
+    )
+    lab.wait_until_synced()
+    expect_tables(lab)
+
+    with route_events(a) as here, route_events(far) as there:
+        for years, prefix in ((10, "192.0.2.0/24"), (-10, "198.51.100.0/24")):
+            offset.write_text(f"{years:+}y")
+            for router, other, own in ((a, far, prefix), (far, a, prefix.replace("/24", "/25"))):
+                added = {"prefix": own, "algorithm": 128}
+                reload(router, prefixes=[*router.settings["prefixes"], added])
+                wait_for(lambda r=other, p=own: p in r.kernel_routes(), "the new route")
+    assert (len(here), len(there)) == (2, 2)
+    assert len({line[:4] for line in a.log("sidecar").splitlines()}) == 3
+    assert "adjacency with the host ended" not in a.log("sidecar")

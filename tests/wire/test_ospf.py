@@ -149,6 +149,14 @@ BODIES = [b.join(text) for text in (V2_PREFIX, V3_PREFIX, V2_LINK, "00000000" + 
 
 
 @settings(max_examples=600)
+@given(st.integers(0, 40), EDITS, st.integers(0, 99))
+def test_a_damaged_api_message_raises_nothing_but_the_one_error(kind, edits, keep):
+    whole = b.api_message(kind, bytes(12), b.lsa(1, 10, 4 << 24, BODIES[0]))
+    with suppress(MalformedError):
+        message = api.decode_message(mutated(whole, edits, keep))
+        assert message is None or isinstance(message, tuple)
+
+
 @given(
     st.sampled_from([*BODIES, tlv(16, "80000080", tlv(1, bytes(4))) + tlv(32769, bytes(4))]),
     EDITS,
