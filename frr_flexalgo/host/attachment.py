@@ -17,7 +17,7 @@ from frr_flexalgo.host import HostError
 from frr_flexalgo.host.heartbeat import Heartbeat
 from frr_flexalgo.host.interfaces import InterfaceEvents, read_interfaces
 from frr_flexalgo.host.ospf_api import ApiConnection
-from frr_flexalgo.host.packets import Listener, OspfSocket, PacketSocket
+from frr_flexalgo.host.packets import IsisHelloSocket, Listener, OspfSocket, PacketSocket
 from frr_flexalgo.host.veth import CompanionLink
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
@@ -74,7 +74,7 @@ class Attachment:
             for link in self._links
         }
         self._overhearing: list[Listener] = [
-            stack.enter_context(closing(PacketSocket(ethertype, self._overheard, everywhere=True)))
+            stack.enter_context(closing(IsisHelloSocket(ethertype, self._overheard)))
             for ethertype in (() if version else ethertypes)
         ]
         if version:

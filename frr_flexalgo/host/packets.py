@@ -1,6 +1,7 @@
 """Sockets for the IGP's packets on the event loop. None of them slows forwarded traffic."""
 
 import asyncio
+import ctypes
 import socket
 import struct
 import time
@@ -9,7 +10,7 @@ from contextlib import suppress
 
 from frr_flexalgo.wire.ospf import frame as ospf
 
-_SO_RCVBUFFORCE, _IP_PKTINFO = 33, 8
+_SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _IP_PKTINFO = 26, 33, 8
 _RECEIVE_BUFFER = 32 * 2**20
 """Room for the burst in which a host sends a database of 10,000 routers."""
 
@@ -77,6 +78,27 @@ class PacketSocket(Listener):
         # A frame for a VLAN that this router is not in arrives marked for another host.
         if kind not in (socket.PACKET_OTHERHOST, socket.PACKET_OUTGOING):
             self._on_packet(socket.if_nametoindex(name), frame)
+
+
+class IsisHelloSocket(PacketSocket):
+    """Hellos on every interface. The kernel drops other PDUs, so that no flood crowds one out."""
+
+    def __init__(self, ethertype: int, on_frame: OnPacket) -> None:
+        super().__init__(ethertype, on_frame, everywhere=True)
+        # Classic BPF: operation, jump if true, jump if false, operand.
+        program = (ctypes.c_uint64 * 6).from_buffer_copy(
+            struct.pack(
+                "HBBI" * 6,
+                *(0x30, 0, 0, 21),  # load the PDU type, behind Ethernet's header and LLC
+                *(0x54, 0, 0, 0x1F),  # without its reserved bits
+                *(0x35, 0, 2, 15),  # below the first kind of hello: drop
+                *(0x25, 1, 0, 17),  # above the last: drop
+                *(0x06, 0, 0, 2**32 - 1),  # accept
+                *(0x06, 0, 0, 0),  # drop
+            )
+        )
+        option = struct.pack("HP", len(program), ctypes.addressof(program))
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
 
 
 class OspfSocket(Listener):
