@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from lab.hosts import install_tools
+from lab.hosts import install_tools, locked, update_lists
 from lab.namespace import run
 
 ROOT = Path(__file__).parent.parent
@@ -48,9 +48,10 @@ HEALTHY = {
 
 
 def needs(command, package):
-    if not shutil.which(command) and os.geteuid() != 0:
+    if os.geteuid() == 0:
+        install_tools(**{command: package})
+    elif not shutil.which(command):
         pytest.skip(f"{command} is missing, and installing {package} needs root")
-    install_tools(**{command: package})
 
 
 def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
@@ -89,7 +90,8 @@ def promtool(tmp_path):
     if found := shutil.which("promtool"):
         return found
     if os.geteuid() == 0:
-        subprocess.run(["apt-get", "update"], capture_output=True, check=False)
+        with locked("apt"):
+            update_lists()
     package = "promtool" if run("apt-cache", "search", "-n", "^promtool$") else "prometheus"
     subprocess.run(["apt-get", "download", package], cwd=tmp_path, check=True)
     run("dpkg-deb", "--extract", *tmp_path.glob("*.deb"), tmp_path)

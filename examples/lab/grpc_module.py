@@ -4,11 +4,10 @@ The module is built once from Debian's source package, in a copy of the ordinary
 loaded by the stock daemons there.
 """
 
-import fcntl
 import shutil
 from pathlib import Path
 
-from lab.hosts import CACHE, HOSTS, _quietly, root_of
+from lab.hosts import HOSTS, _quietly, locked, root_of
 
 PORTS = {"zebra": 50051, "isisd": 50052}
 
@@ -45,8 +44,7 @@ def root() -> Path:
     copy = plain.with_name(f"{plain.name}-grpc")
     done = copy / ".module"
     # A lock of its own, so that labs without the module do not wait for the compiler.
-    with (CACHE / ".lock-grpc").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked("grpc"):
         if not done.exists():
             print(f"Building FRR's gRPC module in {copy}; this happens once ...", flush=True)
             shutil.rmtree(copy, ignore_errors=True)

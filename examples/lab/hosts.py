@@ -9,6 +9,8 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,17 +46,28 @@ def _quietly(*command: str | Path) -> None:
         )
 
 
-def _update() -> None:
+@contextmanager
+def locked(name: str) -> Iterator[None]:
+    """Tests run side by side, and apt fails rather than wait for another apt."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / f".lock-{name}").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def update_lists() -> None:
     """An unreachable third-party source fails the update, yet leaves Debian's lists usable."""
     subprocess.run(["apt-get", "update"], capture_output=True, check=False)
 
 
 def install_tools(**packages: str) -> None:
-    """Each keyword is a command, and its value the Debian package that has it."""
-    if missing := sorted({p for command, p in packages.items() if not shutil.which(command)}):
-        print(f"Installing {', '.join(missing)} ...", flush=True)
-        _update()
-        _quietly(*_APT_INSTALL, *missing)
+    """Each keyword is a command, and its value the Debian package that has it. It takes root."""
+    # A command appears before its package is whole, so even looking for it waits for the lock.
+    with locked("apt"):
+        if missing := sorted({p for command, p in packages.items() if not shutil.which(command)}):
+            print(f"Installing {', '.join(missing)} ...", flush=True)
+            update_lists()
+            _quietly(*_APT_INSTALL, "--option=DPkg::Lock::Timeout=300", *missing)
 
 
 def _mirror() -> list[str]:
@@ -68,9 +81,7 @@ def root_of(suite: str) -> Path:
     """The suite's root, built on first use."""
     root, packages = CACHE / suite, _PACKAGES[suite]
     done = root / ".installed"
-    CACHE.mkdir(parents=True, exist_ok=True)
-    with (CACHE / ".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked("roots"):
         install_tools(ip="iproute2", sysctl="procps")
         if done.exists() and set(packages) <= set(done.read_text().split()):
             return root
