@@ -28,6 +28,7 @@ from tests.networks import Net
 pytestmark = pytest.mark.live
 
 ENDED = "the adjacency with the host ended"
+RTMGRP_LINK, RTMGRP_IPV4_ROUTE = 0x1, 0x40
 
 
 def square():
@@ -59,9 +60,9 @@ def is_designated(router):
     return re.search(r"State:? DR\b", router.host.show(command))
 
 
-def overflowed_groups(router):
+def has_missed_events(router, group):
     rows = (line.split() for line in router.run("cat", "/proc/net/netlink").splitlines()[1:])
-    return {int(row[3], 16) for row in rows if int(row[8])}
+    return any(int(row[3], 16) & group and int(row[8]) for row in rows)
 
 
 @on("isis-frr8", "isis-frr10", "ospfv2-frr10")
@@ -105,7 +106,8 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, i
         noise = [f"198.18.{n // 250}.{n % 250}/32" for n in range(1000)]
         a.ip(*(f"address add {prefix} dev algo0" for prefix in noise))
         a.ip(*(f"route add {prefix} via 10.0.1.2 protocol 200" for prefix in noise))
-        assert overflowed_groups(a) >= {0x111, 0x440}
+        assert has_missed_events(a, RTMGRP_LINK)
+        assert has_missed_events(a, RTMGRP_IPV4_ROUTE)
         a.ip(f"route delete {host_prefix(igp, 3)}", "link delete flexalgo0")
     reattached(lab, a)
     expect_forwarding(lab)
