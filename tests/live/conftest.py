@@ -6,9 +6,13 @@ from lab.network import Lab
 
 
 @pytest.fixture
-def build():
+def build(request):
     """Builds labs that last as long as the test. No process may die, nor a sidecar hit a bug."""
     labs = []
+
+    def show_on_failure(title, text):
+        request.node.add_report_section("teardown", title, text)
+
     with ExitStack() as stack:
 
         def enter(*arguments, **options):
@@ -23,9 +27,9 @@ def build():
             for log in lab.directory.glob(f"*/{name}.log")
         ):
             text = log.read_text()
-            print(f"--- {log.parent.name} {log.stem}\n{text[-3000:]}")
+            show_on_failure(f"{log.stem} log of {log.parent.name}", text[-3000:])
             assert "Traceback" not in text
         for router in (router for lab in labs for router in lab):
-            print(router.name, router.status())
+            show_on_failure(f"status of {router.name}", str(router.status()))
             for label, process in router.processes.items():
                 assert process.poll() is None, f"{label} died: {router.log(label)[-3000:]}"
