@@ -34,6 +34,15 @@ runpy.run_module("frr_flexalgo", run_name="__main__")
 """
 
 
+def start_with(lab, *command):
+    """On router a, this command stands in for frr-flexalgo."""
+    lab.start_hosts()
+    lab["b"].start_sidecar()
+    lab["a"].start("sidecar", *command, "run", "--config", lab["a"].write_settings())
+    lab.wait_until_synced()
+    expect_tables(lab)
+
+
 def reload(router, **settings):
     router.settings |= settings
     applied = router.log("sidecar").count("applied")
@@ -56,20 +65,7 @@ def test_a_computation_that_outlasts_every_holding_time_ends_no_adjacency(build,
     lab = build(net, igp=igp)
     a, far = lab["a"], lab["b"]
     trigger = a.directory / "slow"
-    lab.start_hosts()
-    far.start_sidecar()
-    a.start(
-        "sidecar",
-        sys.executable,
-        "-c",
-        SLOW_SIDECAR,
-        trigger,
-        "run",
-        "--config",
-        a.write_settings(),
-    )
-    lab.wait_until_synced()
-    expect_tables(lab)
+    start_with(lab, sys.executable, "-c", SLOW_SIDECAR, trigger)
 
     with route_events(a) as here, route_events(far) as there:
         trigger.touch()
@@ -110,20 +106,7 @@ def test_the_wall_clock_may_be_set_years_ahead_and_back(build):
     offset = a.directory / "clock"
     offset.write_text("+0")
     faked = (f"FAKETIME_TIMESTAMP_FILE={offset}", "FAKETIME_NO_CACHE=1", "DONT_FAKE_MONOTONIC=1")
-    lab.start_hosts()
-    far.start_sidecar()
-    a.start(
-        "sidecar",
-        "env",
-        f"LD_PRELOAD={library}",
-        *faked,
-        *CLI,
-        "run",
-        "--config",
-        a.write_settings(),
-    )
-    lab.wait_until_synced()
-    expect_tables(lab)
+    start_with(lab, "env", f"LD_PRELOAD={library}", *faked, *CLI)
 
     with route_events(a) as here, route_events(far) as there:
         for years, prefix in ((10, "192.0.2.0/24"), (-10, "198.51.100.0/24")):
