@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
@@ -131,13 +132,17 @@ class Attachment:
 
     async def _maintain_links(self) -> None:
         loop = asyncio.get_running_loop()
-        renew_at = 0.0
+        renew_at, changed = 0.0, False
         while True:
-            changed = False
+            was_changed, changed = changed, False
             with suppress(TimeoutError):
                 async with asyncio.timeout(_RENEW_GAP_S):
                     await self._events.wait()
                     changed = True
+            if was_changed and not changed:
+                # pyroute2's messages are cycles, and the daemon's collector seldom runs by itself.
+                # Waiting for quiet keeps this out of the time that a failure takes.
+                gc.collect(1)
             try:
                 if changed or self.problem:
                     await self.refresh()

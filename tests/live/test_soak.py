@@ -27,7 +27,7 @@ STEADY, RESTARTED = NAMES[::2], NAMES[1::2]
 """Memory is measured on the sidecars that run from start to end."""
 ALGORITHMS = (128, 129)
 SPARE_PREFIXES = ("192.0.2.0/24", "192.0.2.0/25", "2001:db8:aaaa::/48")
-GROWTH_MIB = 2
+GROWTH_MIB = 1.5
 
 
 class Changes:
