@@ -90,7 +90,8 @@ def test_zebra_may_restart_and_interfaces_change_their_addresses_and_names(build
         expect_forwarding(lab)
     cut(lab, "b", "to-c")
     expect_forwarding(lab)
-    expect_path(lab, address(igp, 3), "b a d c")
+    # From an algorithm address, so that the answers do not rest on the restarted host's own routes.
+    expect_path(lab, address(igp, 3), "b a d c", source=address(igp, 2))
 
 
 @on("isis-frr8", "ospfv3-frr10")
