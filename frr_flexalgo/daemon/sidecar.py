@@ -83,6 +83,8 @@ class Sidecar:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_ATTACH_WAIT_S):
                     await self.published.next.wait()
+        if self._speaker.ready and self._backend.installed:
+            await asyncio.sleep(self._speaker.withdrawal_gap_s)
         self._stopping = True
         self._speaker.withdraw()
         self._wake.set()

@@ -44,6 +44,8 @@ class Speaker(Protocol):
     """
 
     notices: list[Notice]
+    withdrawal_gap_s: float
+    """Other routers may drop a withdrawal that follows an advertisement sooner than this."""
 
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None: ...
 

@@ -29,6 +29,8 @@ _TOP_BIT = 1 << 47
 
 
 class IsisCompanion:
+    withdrawal_gap_s = 0.0
+
     def __init__(self, settings: Settings, now: float) -> None:
         self.notices: list[Notice] = []
         self.beats: list[Beat] = []

@@ -18,7 +18,7 @@ from frr_flexalgo.wire.ospf.lsa import (
 )
 
 REFRESH_S = 1800
-_GAP_S = 1.1
+GAP_S = 1.1
 """Routers drop a version that follows the last within a second (RFC 2328's MinLSArrival)."""
 
 _FORGET_S = 300
@@ -104,11 +104,11 @@ class Originator:
         if header.flushed and (body is None or header.sequence == LAST_SEQUENCE):
             # Its number is kept for a while, in case the LSA is wanted again.
             return (
-                inf if held.send_at != inf else held.since + (_FORGET_S if body is None else _GAP_S)
+                inf if held.send_at != inf else held.since + (_FORGET_S if body is None else GAP_S)
             )
         if not header.flushed and (header.options, held.lsa.body) == (self._options, body):
             return held.since + REFRESH_S - header.age_s
-        return held.since + _GAP_S - min(header.age_s, _GAP_S) * (not header.flushed)
+        return held.since + GAP_S - min(header.age_s, GAP_S) * (not header.flushed)
 
     def _renew(self, key: Key, now: float) -> None:
         assert self._wanted is not None

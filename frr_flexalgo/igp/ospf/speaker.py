@@ -6,6 +6,7 @@ from dataclasses import replace
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
+from frr_flexalgo.igp.ospf.origination import GAP_S
 from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement
@@ -18,6 +19,8 @@ class OspfSpeaker(Domain):
     """Under `auto`, the API is tried until the host is heard on a companion link without having
     offered it. The choice of the companion then stands for this run.
     """
+
+    withdrawal_gap_s = GAP_S
 
     def __init__(self, settings: Settings, now: float) -> None:
         super().__init__(settings, now)
