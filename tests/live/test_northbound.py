@@ -55,7 +55,7 @@ def test_link_params_typed_in_vtysh_move_routes(build, igp):
         print(f"{line}: {took:.2f} s")
         assert took < 2
     # The file's delay stands beside the host's affinity, and the neighbour has both.
-    eventually(lambda: b.query("routes", "--from", "a")["routes"][0]["cost"], 200)
+    eventually(lambda: [r["cost"] for r in b.query("routes", "--from", "a")["routes"]][:1], [200])
 
     with route_events(a) as events:
         a.stop_sidecar(signal.SIGKILL)
