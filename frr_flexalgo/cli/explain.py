@@ -15,9 +15,9 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
+    from frr_flexalgo.compute.algorithm.area_view import View
     from frr_flexalgo.compute.explanation import PrunedLink
     from frr_flexalgo.compute.network import Network
-    from frr_flexalgo.compute.view import View
 
 
 @with_source
@@ -41,9 +41,9 @@ def explain(
     if end is not None and start is None and source.offline:
         fail("--to needs --from here")
     with source.network() as network:
+        from frr_flexalgo.compute.algorithm.area_view import refusal
         from frr_flexalgo.compute.explanation import pruned_links
         from frr_flexalgo.compute.network import Network
-        from frr_flexalgo.compute.view import refusal
 
         network = (
             Network(network.analysis.seen_by(dataplane).source, False)

@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import takewhile, zip_longest
 
-from frr_flexalgo.compute.carrying import announcements
+from frr_flexalgo.compute.algorithm.area_view import View, defining
+from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.ends import Ends, check_ends
-from frr_flexalgo.compute.graph import Graph
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.compute.names import Names
-from frr_flexalgo.compute.prefixes import PrefixTable
-from frr_flexalgo.compute.protection import Backups
-from frr_flexalgo.compute.routes import Routing
-from frr_flexalgo.compute.rows import Mask
-from frr_flexalgo.compute.segment_routing import as_hosts_see, labelled_routes
-from frr_flexalgo.compute.trees import SourceTree
-from frr_flexalgo.compute.view import View, defining
+from frr_flexalgo.compute.routing.inter_area import announcements
+from frr_flexalgo.compute.routing.lfa import Backups
+from frr_flexalgo.compute.routing.prefixes import PrefixTable
+from frr_flexalgo.compute.routing.segment_routing import as_hosts_see, labelled_routes
+from frr_flexalgo.compute.routing.selection import Routing
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
     Algorithm,

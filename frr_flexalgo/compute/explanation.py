@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from frr_flexalgo.compute.graph import opposites
-from frr_flexalgo.compute.pruning import RULES, Pruned
-from frr_flexalgo.compute.rows import Mask
-from frr_flexalgo.compute.view import View
+from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.algorithm.pruning import RULES, Pruned
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import Dataplane
 

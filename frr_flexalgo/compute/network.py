@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.prefixes import Origin
-from frr_flexalgo.compute.routes import Routing
+from frr_flexalgo.compute.routing.prefixes import Origin
+from frr_flexalgo.compute.routing.selection import Routing
 from frr_flexalgo.compute.settling import settled
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NotFoundError

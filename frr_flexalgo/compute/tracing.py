@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.explanation import PrunedLink, smallest_cut
 from frr_flexalgo.compute.network import Network
-from frr_flexalgo.compute.view import refusal
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (

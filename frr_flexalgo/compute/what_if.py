@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from frr_flexalgo.compute.graph import opposites
+from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.compute.network import Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.carrying import announcements
-from frr_flexalgo.compute.forwarding import Forwarder
-from frr_flexalgo.compute.view import refusal
+from frr_flexalgo.compute.routing.forwarding import Forwarder
+from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.fib.entries import Tunnel
 from frr_flexalgo.fib.tunnels import TunnelPlan
 from frr_flexalgo.model.prefix import Prefix, missing, patched

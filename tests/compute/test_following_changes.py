@@ -176,7 +176,7 @@ def owners(area, prefixes):
 
 def test_a_change_of_prefixes_runs_no_spf_and_touches_only_those(monkeypatch):
     area, configured, before = ring()
-    monkeypatch.delattr("frr_flexalgo.compute.spf.dijkstra")
+    monkeypatch.delattr("frr_flexalgo.compute.algorithm.spf.dijkstra")
     routers = {**area.routers, 5: replace(area.routers[5], algorithm_prefixes=())}
     decision = after(before, configured, area, routers)
     assert decision.moved.keys() == before.table.keys() - decision.table.keys()

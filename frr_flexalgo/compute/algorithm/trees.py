@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.graph import opposites
-from frr_flexalgo.compute.pruning import Pruned
-from frr_flexalgo.compute.reach import next_hop
-from frr_flexalgo.compute.rows import Indices
-from frr_flexalgo.compute.spf import ShortestPaths
+from frr_flexalgo.compute.algorithm.next_hops import next_hop
+from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.algorithm.spf import ShortestPaths
+from frr_flexalgo.compute.graph.columns import Indices
+from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NextHop, Path, Tree, TreeNode, tree_order
 from frr_flexalgo.model.topology import MAX_COST, Dataplane, Link

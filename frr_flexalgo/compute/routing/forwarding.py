@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import or_
 
-from frr_flexalgo.compute.carrying import carries
-from frr_flexalgo.compute.graph import Graph
-from frr_flexalgo.compute.prefixes import PrefixTable
-from frr_flexalgo.compute.protection import Backups
-from frr_flexalgo.compute.reach import Reach
-from frr_flexalgo.compute.routes import Routing
-from frr_flexalgo.compute.rows import Mask
+from frr_flexalgo.compute.algorithm.next_hops import Reach
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.compute.routing.inter_area import carries
+from frr_flexalgo.compute.routing.lfa import Backups
+from frr_flexalgo.compute.routing.prefixes import PrefixTable
+from frr_flexalgo.compute.routing.selection import Routing
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frr_flexalgo.compute.nodes import Nodes
-from frr_flexalgo.compute.rows import Indices, Mask, Rows
+from frr_flexalgo.compute.graph.columns import Indices, Mask, Rows
+from frr_flexalgo.compute.graph.nodes import Nodes
 from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import Area, Link
 

@@ -10,10 +10,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from frr_flexalgo.compute.edges import Edges
-from frr_flexalgo.compute.listed import Listed
-from frr_flexalgo.compute.nodes import Nodes, changed_nodes
-from frr_flexalgo.compute.rows import Column, Costs, Indices, Mask, Rows
+from frr_flexalgo.compute.graph.columns import Column, Costs, Indices, Mask, Rows
+from frr_flexalgo.compute.graph.edges import Edges
+from frr_flexalgo.compute.graph.nodes import Nodes, changed_nodes
+from frr_flexalgo.compute.graph.two_way import Listed
 from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, Area, Link, Metric, Router, generic_type
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
-from frr_flexalgo.compute.election import Winner, elect
-from frr_flexalgo.compute.graph import Graph
-from frr_flexalgo.compute.pruning import Pruned
-from frr_flexalgo.compute.rows import Mask
-from frr_flexalgo.compute.trees import SourceTree
+from frr_flexalgo.compute.algorithm.election import Winner, elect
+from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.algorithm.trees import SourceTree
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, TopologyLink, TopologyRouter
 from frr_flexalgo.model.topology import Candidate, Dataplane, DomainWide, Participation, Router

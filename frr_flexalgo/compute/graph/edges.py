@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from frr_flexalgo.compute.listed import Listed
-from frr_flexalgo.compute.nodes import Nodes
-from frr_flexalgo.compute.rows import Costs, Indices, Mask
+from frr_flexalgo.compute.graph.columns import Costs, Indices, Mask
+from frr_flexalgo.compute.graph.nodes import Nodes
+from frr_flexalgo.compute.graph.two_way import Listed
 
 _Int32s: TypeAlias = NDArray[np.int32]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from frr_flexalgo.compute.prefixes import DOMAIN_WIDE, PrefixTable
-from frr_flexalgo.compute.routes import Routing, Way
+from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, PrefixTable
+from frr_flexalgo.compute.routing.selection import Routing, Way
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,

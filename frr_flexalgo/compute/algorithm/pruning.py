@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from frr_flexalgo.compute.bandwidth import bandwidth_metric
-from frr_flexalgo.compute.graph import Graph
-from frr_flexalgo.compute.rows import Mask
+from frr_flexalgo.compute.algorithm.bandwidth import bandwidth_metric
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.topology import Dataplane, Definition, Metric
 
 

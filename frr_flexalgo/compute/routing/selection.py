@@ -6,10 +6,10 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from frr_flexalgo.compute.prefixes import DOMAIN_WIDE, Origin
-from frr_flexalgo.compute.reach import Reach
-from frr_flexalgo.compute.spf import ShortestPaths
-from frr_flexalgo.compute.view import View
+from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.algorithm.next_hops import Reach
+from frr_flexalgo.compute.algorithm.spf import ShortestPaths
+from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix, patched
 from frr_flexalgo.model.results import IgnoredPrefix, NextHop, Route

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from frr_flexalgo.compute.view import View
+from frr_flexalgo.compute.algorithm.area_view import View
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.results import IgnoredPrefix

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.pruning import Pruned
-from frr_flexalgo.compute.rows import Costs, Mask
+from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.graph.columns import Costs, Mask
 
 
 class FirstHop(NamedTuple):

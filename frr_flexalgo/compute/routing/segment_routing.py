@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from frr_flexalgo.compute.prefixes import DOMAIN_WIDE, Origin
-from frr_flexalgo.compute.routes import Routing, Way
-from frr_flexalgo.compute.view import View
+from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
+from frr_flexalgo.compute.routing.selection import Routing, Way
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Route

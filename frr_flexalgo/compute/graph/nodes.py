@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frr_flexalgo.compute.rows import Column, Indices, Mask
+from frr_flexalgo.compute.graph.columns import Column, Indices, Mask
 from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from frr_flexalgo.compute.graph import Graph
-from frr_flexalgo.compute.rows import Costs, Mask
+from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.topology import MAX_COST, Definition, Metric
 
 _ISIS_BELOW_THRESHOLDS = 0xFE000000

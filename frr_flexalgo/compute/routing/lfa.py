@@ -10,10 +10,10 @@ from weakref import proxy
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.prefixes import PrefixTable
-from frr_flexalgo.compute.routes import Routing, Way
-from frr_flexalgo.compute.rows import Costs, Mask
-from frr_flexalgo.compute.spf import FirstHop
+from frr_flexalgo.compute.algorithm.spf import FirstHop
+from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.routing.prefixes import PrefixTable
+from frr_flexalgo.compute.routing.selection import Routing, Way
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route

@@ -6,8 +6,8 @@ from math import inf
 
 import numpy as np
 
-from frr_flexalgo.compute.rows import Mask
-from frr_flexalgo.compute.spf import FirstHop, ShortestPaths
+from frr_flexalgo.compute.algorithm.spf import FirstHop, ShortestPaths
+from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NextHop
 from frr_flexalgo.model.topology import Link

@@ -1,0 +1,1 @@
+"""One algorithm in one area: election, pruning and shortest paths."""

@@ -1,0 +1,1 @@
+"""An area's routers and links as arrays."""

@@ -1,0 +1,1 @@
+"""From shortest paths to routes."""
