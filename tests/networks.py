@@ -2,8 +2,8 @@
 
 import random
 
-from frr_flexalgo.compute.settling import settled
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.insight.settling import settled
 
 LAB_KEYS = ("host", "api", "frr", "bird", "sidecar")
 

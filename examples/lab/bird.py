@@ -4,7 +4,7 @@ import re
 import signal
 from typing import TYPE_CHECKING
 
-from frr_flexalgo.host import stanzas
+from frr_flexalgo.doctor import stanzas
 from lab.hosts import HOSTS, root_of
 from lab.igp import Ospf
 from lab.jail import write_entry

@@ -13,9 +13,9 @@ from frr_flexalgo.cli import as_json
 from frr_flexalgo.cli.failure import FAILED
 from frr_flexalgo.cli.setup import CONFIG, settings_from
 from frr_flexalgo.cli.sources import Sidecar, with_source
-from frr_flexalgo.host import checks, survey
-from frr_flexalgo.host.findings import Finding, HostIgp, Results, Step, Unchecked, real_ports
-from frr_flexalgo.host.frr_isis import FrrIsis
+from frr_flexalgo.doctor import checks, discovery
+from frr_flexalgo.doctor.findings import Finding, HostIgp, Results, Step, Unchecked, real_ports
+from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.model.results import Status, UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
@@ -75,7 +75,7 @@ def _status(sidecar: Sidecar, settings: Settings | None) -> Status | str:
 
 
 def _examine(settings: Settings | None, config: Path | None, status: Status | None) -> Results:
-    found = survey.survey()
+    found = discovery.survey()
     protocol = settings.igp.protocol if settings else status.protocol if status else None
     host = found.igps.get(protocol or next(iter(found.igps), ""))
     if host:
@@ -95,7 +95,7 @@ def _examine(settings: Settings | None, config: Path | None, status: Status | No
     own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
     # An external prefix lies beyond this router.
     held = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
-    yield from checks.prefixes(held, survey.interfaces(), host)
+    yield from checks.prefixes(held, discovery.interfaces(), host)
 
 
 def _examine_host(
@@ -103,7 +103,7 @@ def _examine_host(
 ) -> Results:
     links = settings.igp.companion_links if settings else (DEFAULT_COMPANION_LINK,)
     attach = status.attach if status else settings.igp.attach if settings else "auto"
-    if attach != "ospf-api" and not (attach == "auto" and survey.offers_api(host)):
+    if attach != "ospf-api" and not (attach == "auto" and discovery.offers_api(host)):
         yield from host.stanza(links)
         if settings:
             yield from checks.links_for_areas(host, links)

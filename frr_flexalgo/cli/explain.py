@@ -16,8 +16,8 @@ from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
     from frr_flexalgo.compute.algorithm.area_view import View
-    from frr_flexalgo.compute.explanation import PrunedLink
-    from frr_flexalgo.compute.network import Network
+    from frr_flexalgo.insight.explain import PrunedLink
+    from frr_flexalgo.insight.network import Network
 
 
 @with_source
@@ -42,8 +42,8 @@ def explain(
         fail("--to needs --from here")
     with source.network() as network:
         from frr_flexalgo.compute.algorithm.area_view import refusal
-        from frr_flexalgo.compute.explanation import pruned_links
-        from frr_flexalgo.compute.network import Network
+        from frr_flexalgo.insight.explain import pruned_links
+        from frr_flexalgo.insight.network import Network
 
         network = (
             Network(network.analysis.seen_by(dataplane).source, False)
@@ -125,7 +125,7 @@ def _link(link: "PrunedLink") -> as_json.Object:
 def _path(
     network: "Network", algorithm: int, dataplane: Dataplane, start: str | None, end: str
 ) -> as_json.Object:
-    from frr_flexalgo.compute.tracing import trace
+    from frr_flexalgo.insight.trace import trace
 
     analysis = network.analysis
     root = analysis.vantage(start)
@@ -195,12 +195,12 @@ def _print(report: as_json.Object) -> None:
 def verify(source: Source, json: Json = False) -> None:
     """Exit with 1 for a partition, loop, black hole, conflict, bad definition or wrong route."""
     with source.network() as network:
-        from frr_flexalgo.compute import verification
+        from frr_flexalgo.insight import verify
 
-        errors, warnings = verification.findings(network)
+        errors, warnings = verify.findings(network)
     if not source.offline:
         with source.client() as client:
-            errors += (verification.Finding("kernel", None, text) for text in client.audit_routes())
+            errors += (verify.Finding("kernel", None, text) for text in client.audit_routes())
     if json:
         lists = {"errors": errors, "warnings": warnings}
         as_json.show({"ok": not errors} | {k: [f._asdict() for f in v] for k, v in lists.items()})

@@ -11,7 +11,7 @@ from frr_flexalgo.cli.failure import fail, warn
 from frr_flexalgo.cli.sources import Source, with_source
 
 if TYPE_CHECKING:
-    from frr_flexalgo.compute.network import Network
+    from frr_flexalgo.insight.network import Network
 
 
 @with_source
@@ -27,7 +27,7 @@ def export(
     if output and output.suffix.lower() != ".json":
         fail(f"{output}: the file is JSON, so its name must end in .json")
     with source.network() as network:
-        from frr_flexalgo.cli.topology_document import document_of
+        from frr_flexalgo.insight.export import document_of
 
         document = document_of(network)
         _check(network, document)
@@ -43,9 +43,9 @@ def export(
 
 def _check(network: "Network", document: as_json.Object) -> None:
     """A database can hold what a file cannot say, so the result is tried out."""
-    from frr_flexalgo.compute.network import Network
     from frr_flexalgo.config.document import MistakeError
     from frr_flexalgo.config.topology_file import read_topology
+    from frr_flexalgo.insight.network import Network
 
     if not network.routers:
         return

@@ -13,10 +13,10 @@ import typer
 from frr_flexalgo.cli.doctor import fix_lines
 from frr_flexalgo.cli.failure import FAILED, fail
 from frr_flexalgo.cli.snippet import Protocol
-from frr_flexalgo.host import survey
-from frr_flexalgo.host.checks import links_line
-from frr_flexalgo.host.findings import Finding, HostIgp, areas, real_ports
-from frr_flexalgo.host.frr_isis import FrrIsis
+from frr_flexalgo.doctor import discovery
+from frr_flexalgo.doctor.checks import links_line
+from frr_flexalgo.doctor.findings import Finding, HostIgp, areas, real_ports
+from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.model.settings import DEFAULT_CONFIG
 from frr_flexalgo.model.text import printable, toml_string
 
@@ -57,7 +57,7 @@ def init(
     links = [f"flexalgo{number}" for number in range(len(areas(host, ours)) or 1)]
     directory = (config if to_file else Path(DEFAULT_CONFIG)).absolute().parent
     keys, authentication = {}, None
-    findings = [] if survey.offers_api(host) else list(host.stanza(links))
+    findings = [] if discovery.offers_api(host) else list(host.stanza(links))
     if isinstance(host, FrrIsis) and host.passwords:
         if host.mixes_password_types:
             fail("give the host's area-password and domain-password one type, md5 or clear", FAILED)
@@ -71,7 +71,7 @@ def init(
             ]
     findings += [result for result in host.settings(None) if isinstance(result, Finding)]
     ports = list(real_ports(host, [*ours, *links]))
-    text = first_configuration(host.protocol, links, ports, authentication, survey.grpc_ports())
+    text = first_configuration(host.protocol, links, ports, authentication, discovery.grpc_ports())
     if to_file:
         _write(config, text, keys, force=force)
     else:
@@ -109,7 +109,7 @@ def first_configuration(
 
 
 def _host(protocol: Protocol | None) -> HostIgp:
-    found = survey.survey()
+    found = discovery.survey()
     if protocol is None and len(found.igps) > 1:
         fail(f"the host runs {' and '.join(found.igps)}; choose with --protocol")
     host = found.igps.get(protocol or next(iter(found.igps), ""))

@@ -10,7 +10,8 @@ import typer
 
 from frr_flexalgo.cli.failure import fail
 from frr_flexalgo.cli.setup import CONFIG, settings_from
-from frr_flexalgo.host import stanzas, vty
+from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.host import vty
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
 
 _FRR_CONF = Path("/etc/frr/frr.conf")

@@ -19,7 +19,7 @@ from frr_flexalgo.model.settings import DEFAULT_API
 if TYPE_CHECKING:
     from frr_flexalgo.api import Client
     from frr_flexalgo.compute.analysis import Analysis
-    from frr_flexalgo.compute.network import Network
+    from frr_flexalgo.insight.network import Network
     from frr_flexalgo.model.topology import Topology
 
 
@@ -86,7 +86,7 @@ class Source(Sidecar):
         with reported(self.topology or self.pcap):
             topology = self._load()
 
-            from frr_flexalgo.compute.network import Network
+            from frr_flexalgo.insight.network import Network
 
             yield Network(topology, whole=self.topology is not None)
 
@@ -96,7 +96,7 @@ class Source(Sidecar):
 
             return load_topology(self.topology)
         if self.pcap is not None:
-            from frr_flexalgo.cli.capture import load_capture
+            from frr_flexalgo.capture.load import load_capture
 
             topology, warnings = load_capture(self.pcap)
             for warning in warnings:

@@ -13,8 +13,8 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Route
 
 if TYPE_CHECKING:
-    from frr_flexalgo.compute.network import Network
-    from frr_flexalgo.compute.what_if import Chosen
+    from frr_flexalgo.insight.network import Network
+    from frr_flexalgo.insight.what_if import Chosen
 
 
 def _many(metavar: str, text: str) -> Any:
@@ -52,7 +52,7 @@ def what_if(
             "--set-definition or --sweep"
         )
     with source.network() as network:
-        from frr_flexalgo.compute import what_if as edits
+        from frr_flexalgo.insight import what_if as edits
 
         if algorithm is not None:
             network.check_known(algorithm)
@@ -102,7 +102,7 @@ def _way(route: Route | None, absent: str) -> str:
 
 
 def _link(network: "Network", text: str, option: str) -> "Chosen":
-    from frr_flexalgo.compute.what_if import named_link
+    from frr_flexalgo.insight.what_if import named_link
 
     names = network.analysis.names
     # A hostname may have a colon of its own.
@@ -114,8 +114,8 @@ def _link(network: "Network", text: str, option: str) -> "Chosen":
 
 
 def _set(network: "Network", links: list[str], definitions: list[str]) -> "Network":
-    from frr_flexalgo.compute import what_if as edits
     from frr_flexalgo.config.assignments import definition_edit, link_edit, split_assignment
+    from frr_flexalgo.insight import what_if as edits
 
     affinities = network.topology.affinity_names
     try:
@@ -144,7 +144,7 @@ def _sweep(
     from rich.console import Console
     from rich.progress import track
 
-    from frr_flexalgo.compute import what_if as edits
+    from frr_flexalgo.insight import what_if as edits
 
     before, names = edits.routes_of(network, routers, algorithm), network.analysis.names.of
     console = Console(stderr=True)

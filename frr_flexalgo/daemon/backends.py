@@ -10,7 +10,7 @@ from frr_flexalgo.fib.kernel import KernelBackend
 from frr_flexalgo.fib.ledger import Ledger
 from frr_flexalgo.fib.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.fib.zebra import Zebra, ZebraBackend
-from frr_flexalgo.host import daemons, vty
+from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
 
 
@@ -38,7 +38,7 @@ def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBac
 def find_zebra(configured: str | None) -> Zebra:
     """The release is asked of the vty socket beside it, so that it is the same zebra's."""
     paths = [configured] if configured else list(vty.sockets("zebra", "zserv.api"))
-    failure = ZapiError if daemons.sockets("/zebra.vty") else NoZebraError
+    failure = ZapiError if processes.sockets("/zebra.vty") else NoZebraError
     if not paths:
         raise failure("no zebra listens in this network namespace; is it running?")
     for path in paths:

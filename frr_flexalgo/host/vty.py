@@ -4,7 +4,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import suppress
 
-from frr_flexalgo.host import daemons
+from frr_flexalgo.host import processes
 
 _TIMEOUT_S = 5
 _END = b"\0\0\0"
@@ -12,8 +12,8 @@ _END = b"\0\0\0"
 
 
 def sockets(daemon: str, name: str) -> Iterator[str]:
-    for path in daemons.sockets(f"/{name}"):
-        yield from daemons.reachable_as(daemon, path)
+    for path in processes.sockets(f"/{name}"):
+        yield from processes.reachable_as(daemon, path)
 
 
 def _ask(connection: socket.socket, command: str) -> str:

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frr_flexalgo.api import snapshot
-from frr_flexalgo.cli.topology_document import document_of
-from frr_flexalgo.compute import verification, what_if
-from frr_flexalgo.compute.network import Network
-from frr_flexalgo.compute.tracing import trace
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.insight import verify, what_if
+from frr_flexalgo.insight.export import document_of
+from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.trace import trace
 from frr_flexalgo.model.topology import Dataplane
 from tests import oracle
 from tests.networks import Net, random_network
@@ -215,7 +215,7 @@ def test_verify_finds_a_black_hole_where_routers_see_different_prefixes():
         "black_hole",
         128,
         "b is sent traffic for 192.0.2.0/24 but has no route",
-    ) in verification.findings(network(net))[0]
+    ) in verify.findings(network(net))[0]
 
 
 def test_verify_finds_a_loop_where_one_router_computes_with_another_metric():
@@ -228,7 +228,7 @@ def test_verify_finds_a_loop_where_one_router_computes_with_another_metric():
     other = what_if.with_definition(one, 128, lambda d: replace(d, metric="igp"))
     routing, b = one.analysis.routing, one.analysis.names.find("b")
     one.analysis.routing = lambda root: other.analysis.routing(root) if root == b else routing(root)
-    assert "loop" in {finding.check for finding in verification.findings(one)[0]}
+    assert "loop" in {finding.check for finding in verify.findings(one)[0]}
 
 
 @settings(max_examples=60)
@@ -261,7 +261,7 @@ def test_a_cut_and_a_partition_are_found_in_whichever_area_they_lie(ask, red):
         net.setting(far)["definition"] = {"exclude": ["red"]}
     found = ask(net, "explain", "--algorithm", 128, "--from", "a", "--to", "192.0.2.4/32")
     assert [link["from"] + link["to"] for link in found["cut"]] == ["abcd"[red : red + 2]]
-    errors, _ = verification.findings(network(net))
+    errors, _ = verify.findings(network(net))
     assert any(error.message.startswith("no route from a") for error in errors)
 
 

@@ -2,9 +2,10 @@ import pytest
 
 from frr_flexalgo.cli.init import first_configuration
 from frr_flexalgo.config.settings_file import load_settings
-from frr_flexalgo.host import checks, daemons
-from frr_flexalgo.host.findings import Port, Unchecked
-from frr_flexalgo.host.frr_isis import FrrIsis
+from frr_flexalgo.doctor import checks
+from frr_flexalgo.doctor.findings import Port, Unchecked
+from frr_flexalgo.doctor.frr_isis import FrrIsis
+from frr_flexalgo.host import processes
 
 
 @pytest.mark.parametrize(
@@ -30,8 +31,8 @@ def test_only_the_levels_in_use_count_and_a_route_map_is_left_open():
 
 def test_options_are_read_in_each_spelling():
     words = ["-d", "-M", "snmp", "-Mgrpc:1", "--module=grpc:2", "--module", "grpc:3"]
-    assert daemons.option(words, "-M", "--module") == ["snmp", "grpc:1", "grpc:2", "grpc:3"]
-    assert daemons.option([], "-M") == []
+    assert processes.option(words, "-M", "--module") == ["snmp", "grpc:1", "grpc:2", "grpc:3"]
+    assert processes.option([], "-M") == []
 
 
 def test_a_first_configuration_is_valid_whatever_the_interfaces_are_called(saved):

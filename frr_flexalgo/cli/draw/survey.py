@@ -7,8 +7,8 @@ from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.draw.model import Cut, Drawing, Layer, Node, Step, Steps, Wire
 from frr_flexalgo.compute.algorithm.area_view import View
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.explanation import NOT_PARTICIPATING, pruned_links
 from frr_flexalgo.compute.graph.graph import Graph, opposites
+from frr_flexalgo.insight.explain import NOT_PARTICIPATING, pruned_links
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, NotFoundError
 from frr_flexalgo.model.topology import Dataplane, Link

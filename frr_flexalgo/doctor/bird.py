@@ -7,8 +7,8 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from frr_flexalgo.host import daemons, stanzas
-from frr_flexalgo.host.findings import (
+from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.doctor.findings import (
     Finding,
     Port,
     Results,
@@ -21,6 +21,7 @@ from frr_flexalgo.host.findings import (
     placed,
     stanza_finding,
 )
+from frr_flexalgo.host import processes
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import FibSettings
 
@@ -30,12 +31,12 @@ _MAX_INCLUDE_DEPTH = 8
 
 
 def sockets() -> set[str]:
-    return set(daemons.option(daemons.arguments("bird"), "-s")) or daemons.sockets("bird.ctl")
+    return set(processes.option(processes.arguments("bird"), "-s")) or processes.sockets("bird.ctl")
 
 
 def show(command: str) -> str | None:
     """The answer without its reply codes, or None if BIRD is out of reach. It blocks."""
-    for path in (path for name in sockets() for path in daemons.reachable_as("bird", name)):
+    for path in (path for name in sockets() for path in processes.reachable_as("bird", name)):
         with suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(_TIMEOUT_S)
             connection.connect(path)
@@ -52,16 +53,16 @@ def show(command: str) -> str | None:
 
 def configuration() -> str | None:
     """The file with all that it includes, and without comments."""
-    for name in daemons.option(daemons.arguments("bird"), "-c") or _FILES:
+    for name in processes.option(processes.arguments("bird"), "-c") or _FILES:
         with suppress(OSError):
-            return _read(Path(daemons.reachable_as("bird", name)[0]), _MAX_INCLUDE_DEPTH)
+            return _read(Path(processes.reachable_as("bird", name)[0]), _MAX_INCLUDE_DEPTH)
     return None
 
 
 def _read(path: Path, depth: int) -> str:
     def included(found: re.Match[str]) -> str:
         absolute = found[1].startswith("/")
-        base = Path(daemons.reachable_as("bird", "/")[0]) if absolute else path.parent
+        base = Path(processes.reachable_as("bird", "/")[0]) if absolute else path.parent
         files = sorted(base.glob(found[1].lstrip("/"))) if depth else []
         return "\n".join(_read(file, depth - 1) for file in files)
 

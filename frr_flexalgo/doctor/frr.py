@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from frr_flexalgo.host.findings import (
+from frr_flexalgo.doctor.findings import (
     Port,
     Results,
     Step,

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from frr_flexalgo.host import stanzas
-from frr_flexalgo.host.findings import (
+from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.doctor.findings import (
     Finding,
     Port,
     Results,
@@ -14,7 +14,7 @@ from frr_flexalgo.host.findings import (
     stanza_finding,
     vtysh,
 )
-from frr_flexalgo.host.frr_config import Block, FrrIgp
+from frr_flexalgo.doctor.frr import Block, FrrIgp
 from frr_flexalgo.model.companion_link import companion_ipv4
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import FibSettings

@@ -4,9 +4,9 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from frr_flexalgo.host import stanzas
-from frr_flexalgo.host.findings import Finding, Port, Results, Step, stanza_finding, vtysh
-from frr_flexalgo.host.frr_config import Block, FrrIgp
+from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.doctor.findings import Finding, Port, Results, Step, stanza_finding, vtysh
+from frr_flexalgo.doctor.frr import Block, FrrIgp
 from frr_flexalgo.model.settings import FibSettings, Password
 from frr_flexalgo.model.text import toml_string
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Routing
-from frr_flexalgo.compute.settling import settled
+from frr_flexalgo.insight.settling import settled
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import Area, Router, Topology

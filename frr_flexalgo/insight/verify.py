@@ -10,7 +10,7 @@ import numpy as np
 from frr_flexalgo.compute.algorithm.area_view import View
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.graph import opposites
-from frr_flexalgo.compute.network import Network
+from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import AreaKind, Dataplane, Link

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
-from frr_flexalgo.compute.explanation import PrunedLink, smallest_cut
-from frr_flexalgo.compute.network import Network
+from frr_flexalgo.insight.explain import PrunedLink, smallest_cut
+from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (

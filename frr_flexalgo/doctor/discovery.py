@@ -3,11 +3,12 @@
 import re
 from dataclasses import dataclass, field
 
-from frr_flexalgo.host import bird, daemons, stanzas, vty
-from frr_flexalgo.host.findings import HostIgp
-from frr_flexalgo.host.frr_config import blocks
-from frr_flexalgo.host.frr_isis import FrrIsis
-from frr_flexalgo.host.frr_ospf import HEADS, FrrOspf
+from frr_flexalgo.doctor import bird, stanzas
+from frr_flexalgo.doctor.findings import HostIgp
+from frr_flexalgo.doctor.frr import blocks
+from frr_flexalgo.doctor.frr_isis import FrrIsis
+from frr_flexalgo.doctor.frr_ospf import HEADS, FrrOspf
+from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.interface import Interface
 
 _DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
@@ -26,7 +27,7 @@ def survey() -> Survey:
     found = Survey()
     for protocol, daemon in _DAEMONS.items():
         if (text := vty.show(daemon)) is None:
-            found.out_of_reach += [daemon] * bool(daemons.sockets(f"/{daemon}.vty"))
+            found.out_of_reach += [daemon] * bool(processes.sockets(f"/{daemon}.vty"))
         elif protocol == "isis":
             if instance := stanzas.isis_instance(text):
                 found.igps[protocol] = FrrIsis(text, instance)
@@ -46,7 +47,7 @@ def offers_api(host: HostIgp) -> bool:
     if not isinstance(host, FrrOspf) or not host.api_is_safe:
         return False
     release = re.search(r"FRRouting (\d+)", vty.show("ospfd", "show version") or "")
-    asked = {"-a", "--apiserver"} & set(daemons.arguments("ospfd"))
+    asked = {"-a", "--apiserver"} & set(processes.arguments("ospfd"))
     return bool(asked and release and int(release[1]) >= _FIRST_RELEASE_WITH_API)
 
 
@@ -55,7 +56,7 @@ def grpc_ports() -> dict[str, int]:
     return {
         daemon: int(found[1])
         for daemon in ("isisd", "zebra")
-        for module in daemons.option(daemons.arguments(daemon), "-M", "--module")
+        for module in processes.option(processes.arguments(daemon), "-M", "--module")
         if (found := re.fullmatch(r"grpc:(\d+)", module))
     }
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from frr_flexalgo.cli.capture_file import CaptureFile
+from frr_flexalgo.capture.pcap import CaptureFile
+from frr_flexalgo.capture.replay import replay
 from frr_flexalgo.config.document import FileError
 from frr_flexalgo.config.settings_schema import CodepointsTable
-from frr_flexalgo.igp.replay import replay
 from frr_flexalgo.model.topology import Topology
 from frr_flexalgo.wire.captured import Captured, Dissector
 from frr_flexalgo.wire.ospf.information import Codepoints

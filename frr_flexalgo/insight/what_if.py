@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.graph.graph import opposites
-from frr_flexalgo.compute.network import Network
+from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError, Route

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
 
-from frr_flexalgo.host.findings import Finding, HostIgp, Port, Results, Step, Unchecked, areas
+from frr_flexalgo.doctor.findings import Finding, HostIgp, Port, Results, Step, Unchecked, areas
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import toml_string

@@ -1,0 +1,1 @@
+"""A capture file as packets and as a topology."""

@@ -1,0 +1,1 @@
+"""What is wrong in the host's configuration, and the fix."""
