@@ -11,7 +11,7 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from frr_flexalgo.fib.entries import Hop, Wanted
-from frr_flexalgo.fib.kernel import METRIC, KernelBackend
+from frr_flexalgo.fib.kernel.backend import METRIC, KernelBackend
 from frr_flexalgo.model.prefix import Prefix
 from lab.namespace import Namespace, remove_namespace, run
 

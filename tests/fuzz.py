@@ -13,7 +13,7 @@ from itertools import count
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
-from frr_flexalgo.fib import zapi
+from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.model.interface import Interface

@@ -7,7 +7,7 @@ from itertools import groupby
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
-from frr_flexalgo.igp.isis import area as isis_area
+from frr_flexalgo.igp.isis import builder as isis_area
 from frr_flexalgo.igp.isis.fold import node_id
 from frr_flexalgo.igp.isis.lsdb import ZERO_AGE_LIFETIME_S, Record
 from frr_flexalgo.igp.ospf import builder as ospf_builder

@@ -12,7 +12,7 @@ from frr_flexalgo.cli import (
     export,
     init,
     queries,
-    setup,
+    service,
     snippet,
     trees,
     what_if,
@@ -50,10 +50,10 @@ def _options(
 
 for command in (
     init.init,
-    setup.run,
-    setup.reload,
-    setup.cleanup,
-    setup.check,
+    service.run,
+    service.reload,
+    service.cleanup,
+    service.check,
     snippet.snippet,
     doctor.doctor,
     queries.status,

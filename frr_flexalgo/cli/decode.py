@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from frr_flexalgo.cli import as_json
-from frr_flexalgo.cli.as_json import Object
 from frr_flexalgo.cli.failure import reported, warn
+from frr_flexalgo.cli.render import as_json
+from frr_flexalgo.cli.render.as_json import Object
 from frr_flexalgo.model.text import printable
 
 _LABELS = {
@@ -39,7 +39,7 @@ def decode(
 ) -> None:
     """Print a capture's IS-IS and OSPF packets, with their Flex-Algorithm TLVs."""
     from frr_flexalgo.capture.load import NO_PACKETS, read_packets
-    from frr_flexalgo.cli.decode_fields import describe
+    from frr_flexalgo.cli.render.packets import describe
 
     losses: list[str] = []
     shown = None

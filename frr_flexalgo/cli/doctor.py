@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from frr_flexalgo.cli import as_json
 from frr_flexalgo.cli.failure import FAILED
-from frr_flexalgo.cli.setup import CONFIG, settings_from
+from frr_flexalgo.cli.render import as_json
+from frr_flexalgo.cli.service import CONFIG, settings_from
 from frr_flexalgo.cli.sources import Sidecar, with_source
 from frr_flexalgo.doctor import checks, discovery
 from frr_flexalgo.doctor.findings import Finding, HostIgp, Results, Step, Unchecked, real_ports

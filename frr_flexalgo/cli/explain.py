@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.failure import FAILED, fail
 from frr_flexalgo.cli.queries import Json
+from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.cli.trees import AlgorithmId
 from frr_flexalgo.model.prefix import Prefix

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from frr_flexalgo.cli import as_json
 from frr_flexalgo.cli.failure import fail, warn
+from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.sources import Source, with_source
 
 if TYPE_CHECKING:

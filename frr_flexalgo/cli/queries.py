@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.failure import FAILED, fail, warn
+from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Sidecar, Source, with_source
 from frr_flexalgo.model.results import Route
 from frr_flexalgo.model.topology import Dataplane, Protection

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from frr_flexalgo.cli.failure import fail
-from frr_flexalgo.cli.setup import CONFIG, settings_from
+from frr_flexalgo.cli.service import CONFIG, settings_from
 from frr_flexalgo.doctor import stanzas
 from frr_flexalgo.host import vty
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK

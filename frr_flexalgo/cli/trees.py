@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.failure import BAD_INPUT, FAILED, fail, warn
 from frr_flexalgo.cli.queries import InArea, Json
+from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.model.results import Tree
 from frr_flexalgo.model.topology import Dataplane

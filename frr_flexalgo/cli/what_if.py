@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.failure import fail
 from frr_flexalgo.cli.queries import Json, Only
+from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Route

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.kernel import KernelBackend
-from frr_flexalgo.fib.ledger import Ledger
-from frr_flexalgo.fib.zapi import NoZebraError, ZapiError, dialect_of
-from frr_flexalgo.fib.zebra import Zebra, ZebraBackend
+from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.zebra.backend import Zebra, ZebraBackend
+from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
 

@@ -13,9 +13,9 @@ from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.daemon.backends import claims_of, zebra_backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
-from frr_flexalgo.fib.kernel import KernelBackend
-from frr_flexalgo.fib.tunnels import remove_tunnels
-from frr_flexalgo.fib.zapi import ZapiError
+from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.kernel.tunnels import remove_tunnels
+from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import NO_PRIVILEGES, claim
 from frr_flexalgo.host.veth import companion_links

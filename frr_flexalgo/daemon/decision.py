@@ -9,7 +9,7 @@ from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.fib.entries import Tunnel
-from frr_flexalgo.fib.tunnels import TunnelPlan
+from frr_flexalgo.fib.kernel.tunnels import TunnelPlan
 from frr_flexalgo.model.prefix import Prefix, missing, patched
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings

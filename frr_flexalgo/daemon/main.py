@@ -9,16 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from frr_flexalgo import __version__
-from frr_flexalgo.api.server import ListenError, serve
+from frr_flexalgo.api.server.listener import ListenError, serve
 from frr_flexalgo.daemon import logs, systemd
 from frr_flexalgo.daemon.backends import backend_for, claims_of
-from frr_flexalgo.daemon.configuration import Configuration
 from frr_flexalgo.daemon.logs import log
 from frr_flexalgo.daemon.metrics import Metrics
+from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.sidecar import Sidecar
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import attach
-from frr_flexalgo.igp.isis.companion import IsisCompanion
+from frr_flexalgo.igp.isis.speaker import IsisCompanion
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.model.results import BadRequestError, Status
 from frr_flexalgo.model.settings import Settings

@@ -14,7 +14,7 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from frr_flexalgo.api.server import ListenError
+from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import Status
 

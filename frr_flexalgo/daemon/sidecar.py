@@ -8,7 +8,7 @@ from dataclasses import replace
 from math import inf
 
 from frr_flexalgo import __version__
-from frr_flexalgo.api.feeds import Published
+from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon.advice import advice
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
@@ -16,7 +16,7 @@ from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.logs import Standing, Throttled, log
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
-from frr_flexalgo.fib.tunnels import Tunnels, remove_tunnels
+from frr_flexalgo.fib.kernel.tunnels import Tunnels, remove_tunnels
 from frr_flexalgo.host.attachment import Attachment
 from frr_flexalgo.igp.speaker import Report, Speaker
 from frr_flexalgo.model.results import Status

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from frr_flexalgo.host import vty
-from frr_flexalgo.igp.ospf.api_gaps import LISTING
+from frr_flexalgo.igp.ospf.api_audit import LISTING
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.wire.ospf import api

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from frr_flexalgo.cli import as_json
-from frr_flexalgo.cli.as_json import Object
+from frr_flexalgo.cli.render import as_json
+from frr_flexalgo.cli.render.as_json import Object
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.what_if import link_names, partner
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id

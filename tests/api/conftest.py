@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from frr_flexalgo.api import Client
-from frr_flexalgo.api.feeds import Published
-from frr_flexalgo.api.server import serve
+from frr_flexalgo.api.server.listener import serve
+from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.config.settings_file import read_settings
 

@@ -11,7 +11,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 from frr_flexalgo.api import Client, Tls, UnavailableError
-from frr_flexalgo.api.server import ListenError
+from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.config.document import MistakeError
@@ -159,8 +159,8 @@ def test_streams_beyond_the_limit_are_refused_until_one_ends(server, stub, monke
             return None
         return stream
 
-    monkeypatch.setattr("frr_flexalgo.api.feeds.MAX_STREAMS", 3)
-    monkeypatch.setattr("frr_flexalgo.api.feeds.MAX_FEEDS", 2)
+    monkeypatch.setattr("frr_flexalgo.api.server.streams.MAX_STREAMS", 3)
+    monkeypatch.setattr("frr_flexalgo.api.server.streams.MAX_FEEDS", 2)
     server.publish(chain())
     streams = [opens(root) for root in "abcaa"]
     assert [stream is not None for stream in streams] == [True, True, False, True, False]

@@ -11,7 +11,7 @@ from itertools import permutations
 import pytest
 
 from frr_flexalgo.capture.load import load_capture, read_packets
-from frr_flexalgo.cli.decode_fields import describe
+from frr_flexalgo.cli.render.packets import describe
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.config.document import FileError
 from tests import isis_bytes as isis

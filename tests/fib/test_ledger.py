@@ -1,8 +1,8 @@
 from ipaddress import ip_address
 
 from frr_flexalgo.fib.entries import Hop
-from frr_flexalgo.fib.ledger import Ledger
-from frr_flexalgo.fib.zapi import Key
+from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
 
 HOP = Hop(3, ip_address("fe80::1"))

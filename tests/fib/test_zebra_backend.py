@@ -8,10 +8,10 @@ from ipaddress import ip_address
 import pytest
 
 from frr_flexalgo.daemon.backends import find_zebra
-from frr_flexalgo.fib import leftovers, zebra
 from frr_flexalgo.fib.entries import Hop, Wanted
-from frr_flexalgo.fib.ledger import Ledger
-from frr_flexalgo.fib.zebra import ZebraBackend
+from frr_flexalgo.fib.zebra import backend, stale_routes
+from frr_flexalgo.fib.zebra.backend import ZebraBackend
+from frr_flexalgo.fib.zebra.journal import Ledger
 from frr_flexalgo.model.prefix import Prefix
 from tests.fib.test_zapi import message
 
@@ -23,8 +23,8 @@ HELLO, ADD, DELETE = 18, 8, 9
 def kernel(monkeypatch):
     """Stands for the kernel's routes of protocol 194."""
     held = {}
-    monkeypatch.setattr(leftovers, "in_kernel", lambda _: dict(held))
-    monkeypatch.setattr(leftovers, "remove_from_kernel", lambda _, ps: list(map(held.pop, ps)))
+    monkeypatch.setattr(stale_routes, "in_kernel", lambda _: dict(held))
+    monkeypatch.setattr(stale_routes, "remove_from_kernel", lambda _, ps: list(map(held.pop, ps)))
     return held
 
 
@@ -195,7 +195,7 @@ def test_the_next_sidecar_removes_a_withdrawn_route_that_zebra_never_got_to(tmp_
 
 
 def test_the_ledger_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kernel, monkeypatch):
-    monkeypatch.setattr(zebra, "_TIDY_S", 0.01)
+    monkeypatch.setattr(backend, "_TIDY_S", 0.01)
 
     async def scenario():
         async with rig(tmp_path) as (backend, connections):

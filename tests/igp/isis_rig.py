@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
-from frr_flexalgo.igp.isis.companion import IsisCompanion
+from frr_flexalgo.igp.isis.speaker import IsisCompanion
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding

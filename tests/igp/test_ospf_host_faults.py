@@ -3,9 +3,9 @@
 import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.igp.ospf.adjacency import CompanionLink
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.exchange import State
-from frr_flexalgo.igp.ospf.link import CompanionLink
 from frr_flexalgo.igp.ospf.origination import Originator
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.wire.ospf import packet as ospf

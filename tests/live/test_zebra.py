@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 import pytest
 
-from frr_flexalgo.fib import zapi
 from frr_flexalgo.fib.entries import Hop
+from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.model.prefix import Prefix
 from lab.router import CLI
 from tests.live.checks import eventually, expect_path

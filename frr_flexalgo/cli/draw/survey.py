@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from frr_flexalgo.cli import as_json, tables
 from frr_flexalgo.cli.draw.model import Cut, Drawing, Layer, Node, Step, Steps, Wire
+from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.compute.algorithm.area_view import View
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.graph.graph import Graph, opposites

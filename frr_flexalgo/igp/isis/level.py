@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
-from frr_flexalgo.igp.heard import Heard
+from frr_flexalgo.igp.hellos import Heard
 from frr_flexalgo.igp.isis import advertisement
-from frr_flexalgo.igp.isis.area import AreaBuilder, system_of
+from frr_flexalgo.igp.isis.builder import AreaBuilder, system_of
 from frr_flexalgo.igp.isis.fold import System, node_id
 from frr_flexalgo.igp.isis.lsdb import Database
 from frr_flexalgo.igp.isis.origination import Layout, Originator

@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
 from math import ceil, inf
 
-from frr_flexalgo.igp.limit import OVERHEAD
+from frr_flexalgo.igp.limits import OVERHEAD
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.settings import IgpSettings

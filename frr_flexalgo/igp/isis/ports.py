@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from frr_flexalgo.igp.heard import best_ipv4
+from frr_flexalgo.igp.hellos import best_ipv4
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix

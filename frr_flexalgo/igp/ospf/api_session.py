@@ -5,10 +5,10 @@ from enum import Enum, auto
 from itertools import count
 from math import inf
 
-from frr_flexalgo.igp.heard import PATIENCE_S
-from frr_flexalgo.igp.limit import OVERHEAD, overflow
+from frr_flexalgo.igp.hellos import PATIENCE_S
+from frr_flexalgo.igp.limits import OVERHEAD, overflow
 from frr_flexalgo.igp.ospf.advertisement import Bodies
-from frr_flexalgo.igp.ospf.api_gaps import Audit, oversized, place_of
+from frr_flexalgo.igp.ospf.api_audit import Audit, oversized, place_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.builder import SIDECAR_ROLES
 from frr_flexalgo.igp.ospf.domain import Domain

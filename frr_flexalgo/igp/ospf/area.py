@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from frr_flexalgo.igp.heard import Heard
+from frr_flexalgo.igp.hellos import Heard
 from frr_flexalgo.igp.ospf.advertisement import Advertisement, Bodies, codepoints_of, version_of
 from frr_flexalgo.igp.ospf.builder import AreaBuilder
 from frr_flexalgo.igp.ospf.fold import System, far_node

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from frr_flexalgo.igp.heard import CLASH_RETRY_S, PATIENCE_S
-from frr_flexalgo.igp.limit import overflow
+from frr_flexalgo.igp.hellos import CLASH_RETRY_S, PATIENCE_S
+from frr_flexalgo.igp.limits import overflow
+from frr_flexalgo.igp.ospf.adjacency import COSTLIEST, CompanionLink
 from frr_flexalgo.igp.ospf.domain import Domain
-from frr_flexalgo.igp.ospf.link import COSTLIEST, CompanionLink
 from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.topology import Announcement

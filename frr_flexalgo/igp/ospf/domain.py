@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
-from frr_flexalgo.igp.heard import NEIGHBOR_WAIT_S, Heard, missing_interfaces
+from frr_flexalgo.igp.hellos import NEIGHBOR_WAIT_S, Heard, missing_interfaces
 from frr_flexalgo.igp.ospf.advertisement import version_of
 from frr_flexalgo.igp.ospf.area import OspfArea
 from frr_flexalgo.igp.ospf.ports import Neighbor

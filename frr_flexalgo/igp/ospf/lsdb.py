@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-from frr_flexalgo.igp.limit import OVERHEAD
+from frr_flexalgo.igp.limits import OVERHEAD
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.wire.ospf.content import Content, decode_content

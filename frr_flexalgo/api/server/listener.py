@@ -14,8 +14,8 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from frr_flexalgo.api.feeds import Published
-from frr_flexalgo.api.service import SERVICE, Audit, Reload, Service
+from frr_flexalgo.api.server.service import SERVICE, Audit, Reload, Service
+from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.model.results import Status
 from frr_flexalgo.model.settings import ApiSettings, ServerTls
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from frr_flexalgo.cli import as_json
+from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.model.results import Algorithm, Path, Route, Status, Tree, TreeNode
 from frr_flexalgo.model.text import printable, some_of
 from frr_flexalgo.model.topology import RouteType

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from frr_flexalgo.igp.heard import (
+from frr_flexalgo.igp.hellos import (
     CLASH_RETRY_S,
     NEIGHBOR_WAIT_S,
     PATIENCE_S,
@@ -12,7 +12,7 @@ from frr_flexalgo.igp.heard import (
 )
 from frr_flexalgo.igp.isis.adjacency import Adjacency
 from frr_flexalgo.igp.isis.level import Level
-from frr_flexalgo.igp.limit import overflow
+from frr_flexalgo.igp.limits import overflow
 from frr_flexalgo.igp.speaker import Beat, Notice, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from math import inf
 
-from frr_flexalgo.igp.heard import PATIENCE_S
+from frr_flexalgo.igp.hellos import PATIENCE_S
 from frr_flexalgo.igp.ospf.advertisement import Bodies, version_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.exchange import Exchange, State

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from functools import cache
 from ipaddress import ip_address
 
-from frr_flexalgo.fib import zapi
 from frr_flexalgo.fib.entries import Entries, Hop, Hops
-from frr_flexalgo.fib.ledger import Ledger
-from frr_flexalgo.fib.zapi import Key
+from frr_flexalgo.fib.zebra import zapi
+from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
 
 _PROBE = Key(Prefix(6, 0, 128), multicast=False)

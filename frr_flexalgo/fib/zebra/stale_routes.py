@@ -8,11 +8,11 @@ from errno import ESRCH
 from ipaddress import ip_address
 from os import strerror
 
-from frr_flexalgo.fib import rtnetlink as rt
 from frr_flexalgo.fib.entries import Entries, Hop, Hops
-from frr_flexalgo.fib.netlink import RouteSocket
-from frr_flexalgo.fib.nexthops import Nexthops
-from frr_flexalgo.fib.zapi import INSTANCE, MAIN_TABLE, ZapiError
+from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.nexthops import Nexthops
+from frr_flexalgo.fib.kernel.sockets import RouteSocket
+from frr_flexalgo.fib.zebra.zapi import INSTANCE, MAIN_TABLE, ZapiError
 from frr_flexalgo.model.prefix import Prefix
 
 _SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20

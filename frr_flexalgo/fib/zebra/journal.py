@@ -11,7 +11,7 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from frr_flexalgo.fib.entries import Hop, Hops
-from frr_flexalgo.fib.zapi import MAIN_TABLE, Key
+from frr_flexalgo.fib.zebra.zapi import MAIN_TABLE, Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 
 _KINDS = ("unicast", "multicast")

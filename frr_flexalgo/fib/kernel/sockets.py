@@ -8,7 +8,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from frr_flexalgo.fib import rtnetlink as rt
+from frr_flexalgo.fib.kernel import rtnetlink as rt
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from frr_flexalgo.api.errors import NOT_SYNCED, TooMuchError
 from frr_flexalgo.api.kinds import Kind
 from frr_flexalgo.api.messages import to_fields
-from frr_flexalgo.api.pages import fill
+from frr_flexalgo.api.server.pages import fill
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.model import results

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from ipaddress import ip_address
 from itertools import count
 
-from frr_flexalgo.fib import rtnetlink as rt
 from frr_flexalgo.fib.entries import Hop, Hops
-from frr_flexalgo.fib.netlink import Request, RouteSocket
+from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
 
 _ID, _GROUP, _INTERFACE, _GATEWAY = 1, 2, 5, 6
 _HEAD = struct.Struct("=BBBxI")

@@ -13,10 +13,10 @@ from google.protobuf.message import DecodeError
 
 from frr_flexalgo.api import snapshot
 from frr_flexalgo.api.errors import abort
-from frr_flexalgo.api.feeds import Feeds, Published, Query, ask
 from frr_flexalgo.api.kinds import KINDS, Kind
 from frr_flexalgo.api.messages import DATAPLANE_OF, to_fields
-from frr_flexalgo.api.pages import Pages, fill
+from frr_flexalgo.api.server.pages import Pages, fill
+from frr_flexalgo.api.server.streams import Feeds, Published, Query, ask
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.compute.ends import check_ends
 from frr_flexalgo.model.results import BadRequestError, QueryError, Status, check_algorithm

@@ -6,11 +6,11 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Collection
 
-from frr_flexalgo.fib import rtnetlink as rt
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import Entries, Wanted
-from frr_flexalgo.fib.netlink import Request, RouteSocket, TamperingSocket
-from frr_flexalgo.fib.nexthops import Nexthops
+from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.nexthops import Nexthops
+from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket, TamperingSocket
 from frr_flexalgo.model.prefix import Prefix
 
 METRIC = 250 << 24

@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from frr_flexalgo.fib import leftovers, zapi
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import Hops, Wanted
-from frr_flexalgo.fib.ledger import Ledger
-from frr_flexalgo.fib.zapi import Key, NoZebraError, ZapiError
-from frr_flexalgo.fib.zebra_session import Session
+from frr_flexalgo.fib.zebra import stale_routes, zapi
+from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.session import Session
+from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
@@ -28,7 +28,7 @@ _NO_BACKUPS = (
 class Zebra(NamedTuple):
     socket: str
     dialect: zapi.Dialect
-    show: leftovers.Show
+    show: stale_routes.Show
 
 
 class ZebraBackend(Backend):
@@ -194,13 +194,13 @@ class ZebraBackend(Backend):
             # A withdrawn route may yet be on its way to the kernel, so it stays for one round.
             if (idle or self._ledger.problem) and not session.backlog:
                 with suppress(OSError):
-                    held = await asyncio.to_thread(leftovers.in_kernel, self._table)
+                    held = await asyncio.to_thread(stale_routes.in_kernel, self._table)
                     self._ledger.forget(
                         key for key in idle if key not in session.sent and key.prefix not in held
                     )
             idle = self._ledger.keys.difference(session.sent)
 
-    async def _sweep(self, running: tuple[Session, leftovers.Show] | None) -> None:
+    async def _sweep(self, running: tuple[Session, stale_routes.Show] | None) -> None:
         """Remove the unicast routes of the ledger from zebra, if one runs, and from the kernel.
 
         Asking zebra is not enough. Its own sweep can overtake the routes that it is reading from
@@ -209,17 +209,17 @@ class ZebraBackend(Backend):
         ledger = self._ledger
         unicast = [key for key in ledger.keys if not key.multicast]
         if ours := {key.prefix for key in unicast}:
-            held = await asyncio.to_thread(leftovers.in_kernel, ledger.table)
-            familiar = cache(lambda hops: leftovers.are_among(hops, ledger.hops))
+            held = await asyncio.to_thread(stale_routes.in_kernel, ledger.table)
+            familiar = cache(lambda hops: stale_routes.are_among(hops, ledger.hops))
             ours -= {prefix for prefix, hops in held.items() if not familiar(hops)}
             if running:
                 session, show = running
-                ours -= await asyncio.to_thread(leftovers.of_other_clients, show, ledger.table)
+                ours -= await asyncio.to_thread(stale_routes.of_other_clients, show, ledger.table)
                 session.disown(ours)
                 async with asyncio.timeout(_SWEEP_S):
                     await session.settle()
             stale = ours & held.keys()
-            await asyncio.to_thread(leftovers.remove_from_kernel, ledger.table, stale)
+            await asyncio.to_thread(stale_routes.remove_from_kernel, ledger.table, stale)
             self._removed += len(stale)
         ledger.table = self._table
         ledger.forget(unicast if running else set(ledger.keys))

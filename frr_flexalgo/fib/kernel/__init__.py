@@ -1,0 +1,1 @@
+"""The netlink back end."""

@@ -1,0 +1,1 @@
+"""The zebra back end."""
