@@ -20,11 +20,11 @@ help:
 	@echo "make proto   generate the gRPC code from proto/"
 
 demo: $(VENV)/.runtime
-	@$(BIN)/python examples/demo.py $(if $(KEEP),--keep) $(call given,HOST,--host) \
+	@$(BIN)/python -m examples.demo $(if $(KEEP),--keep) $(call given,HOST,--host) \
 		$(call given,PROTOCOL,--protocol)
 
 demo-down: $(VENV)/.runtime
-	@$(BIN)/python examples/demo.py --down
+	@$(BIN)/python -m examples.demo --down
 
 test: lint $(if $(IS_ROOT),hosts)
 	$(BIN)/pytest -n 3 --dist loadgroup
@@ -33,10 +33,10 @@ quick: lint
 	$(BIN)/pytest -n 2 -m "not live and not install"
 
 fuzz: $(VENV)/.dev
-	PYTHONPATH=examples $(BIN)/python -m tests.fuzz $(call given,SECONDS,)
+	$(BIN)/python -m tests.fuzz $(call given,SECONDS,)
 
 bench: $(VENV)/.runtime
-	@PYTHONPATH=examples $(BIN)/python -m benchmarks $(ARGS)
+	@$(BIN)/python -m benchmarks $(ARGS)
 
 soak: $(VENV)/.dev
 	@echo "$(or $(EVENTS),1) $(or $(SEED),1) $(or $(PROTOCOL),isis)" | \
@@ -57,7 +57,7 @@ proto: $(VENV)/.dev
 		proto/frr_flexalgo/api/v1/flexalgo.proto proto/frr_flexalgo/host/northbound/get.proto
 
 hosts: $(VENV)/.runtime
-	PYTHONPATH=examples $(BIN)/python -m lab.hosts
+	$(BIN)/python -m lab.hosts
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis

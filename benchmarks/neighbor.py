@@ -3,8 +3,8 @@
 import socket
 import threading
 
+from lab import isis_bytes as b
 from lab.router import Router
-from tests import isis_bytes as b
 
 SO_RCVBUFFORCE = 33
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from tests import isis_bytes as b
+from lab import isis_bytes as b
 
 ROOT = 1
 """The real router. Its two neighbours on the ring, 2 and 3, are scripted."""

@@ -20,7 +20,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.ospf.content import decode_content
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
-from tests import isis_bytes as i
+from lab import isis_bytes as i
 from tests import ospf_bytes as o
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP, Rig
 from tests.igp.test_ospf_companion import JOINS, OspfRig, hello, ip_packet

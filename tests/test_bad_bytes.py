@@ -5,7 +5,8 @@ import pytest
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
-from tests import fuzz, isis_bytes, ospf_bytes
+from lab import isis_bytes
+from tests import fuzz, ospf_bytes
 from tests.igp.isis_rig import HOST, TO_COMPANION, Rig
 from tests.igp.test_ospf_companion import OspfRig
 

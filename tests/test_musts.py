@@ -10,7 +10,7 @@ from frr_flexalgo.wire.isis import capability
 from frr_flexalgo.wire.ospf import information
 from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.lsa import Role, key_for
-from tests import isis_bytes as i
+from lab import isis_bytes as i
 from tests import ospf_bytes as o
 from tests.compute.test_areas import everywhere
 from tests.compute.test_levels import two_areas

@@ -10,7 +10,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.wire.isis import pdu
 from frr_flexalgo.wire.isis.content import Content, decode_content
-from tests import isis_bytes as b
+from lab import isis_bytes as b
 
 HOST = 1
 UP, INITIALIZING, DOWN = 0, 1, 2

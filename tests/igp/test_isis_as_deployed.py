@@ -7,10 +7,10 @@ from frr_flexalgo.wire.definition import assemble
 from frr_flexalgo.wire.isis import capability
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.isis.pdu import Lsp
-from tests import isis_bytes as b
+from lab import isis_bytes as b
+from lab.isis_bytes import tlv
 from tests.igp.isis_rig import DOWN, HOST, OWN, TO_COMPANION, UP, Rig
 from tests.igp.test_isis_topology import C2, C3, LINK_ID, RED, P, chain, listed
-from tests.isis_bytes import tlv
 
 
 def test_the_newer_constraints_are_encoded_as_in_rfc_9843_and_rfc_9917():

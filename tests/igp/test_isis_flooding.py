@@ -2,7 +2,7 @@ import pytest
 
 from frr_flexalgo.wire.definition import assemble
 from frr_flexalgo.wire.isis.pdu import LAST_LSP_ID, Hello, Lsp, Snp, State
-from tests import isis_bytes as b
+from lab import isis_bytes as b
 from tests.igp.isis_rig import DOWN, HOST, INITIALIZING, OWN, TO_COMPANION, UP, Rig
 
 ALONE = b.lsp(HOST, TO_COMPANION, lifetime=9999)

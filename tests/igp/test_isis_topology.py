@@ -1,8 +1,8 @@
 import pytest
 
-from tests import isis_bytes as b
+from lab import isis_bytes as b
+from lab.isis_bytes import tlv
 from tests.igp.isis_rig import HOST, INITIALIZING, TO_COMPANION, Rig, companion_of
-from tests.isis_bytes import tlv
 
 P = "192.0.2.3/32"
 RED = b.asla(tlv(14, "00000001"))

@@ -4,7 +4,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from tests import isis_bytes as b
+from lab import isis_bytes as b
 
 
 class NativeRouter:

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
+from lab import isis_bytes as b
+from lab.isis_bytes import tlv
 from lab.namespace import wait_for
-from tests import isis_bytes as b
-from tests.isis_bytes import tlv
 from tests.live.checks import eventually, expect_path, kernel_interfaces
 from tests.live.native import NativeRouter
 from tests.networks import Net

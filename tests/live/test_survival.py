@@ -15,9 +15,9 @@ from itertools import count
 
 import pytest
 
+from lab import isis_bytes as b
 from lab.igp import Ospf
 from lab.namespace import wait_for
-from tests import isis_bytes as b
 from tests.live.checks import cut, eventually, expect_path, kernel_interfaces, route_events
 from tests.live.forwarding import expect_forwarding, resident_mib
 from tests.live.native import NativeRouter

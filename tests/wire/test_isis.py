@@ -13,8 +13,8 @@ from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.definition import assemble
 from frr_flexalgo.wire.isis import capability, links, pdu, prefixes
 from frr_flexalgo.wire.isis.content import decode_content, encode_alias
-from tests import isis_bytes as b
-from tests.isis_bytes import tlv
+from lab import isis_bytes as b
+from lab.isis_bytes import tlv
 
 
 def decode(*tlvs):

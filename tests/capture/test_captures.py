@@ -14,7 +14,7 @@ from frr_flexalgo.capture.load import load_capture, read_packets
 from frr_flexalgo.cli.render.packets import describe
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.config.document import FileError
-from tests import isis_bytes as isis
+from lab import isis_bytes as isis
 from tests import ospf_bytes as ospf
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")

@@ -15,7 +15,7 @@ from lab.network import Lab
 GROUP = ("239.1.1.1", 5000)
 RELAY_PORT = 47900
 
-_RELAY = Path(__file__).parents[1] / "relay.py"
+_RELAY = Path(__file__).parents[1] / "examples/relay.py"
 _HOST_ADDRESS = "198.18.0.2"
 _GAP_S = 0.002
 _LAST_ARRIVAL_S = 0.5
