@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from ipaddress import ip_address
 from pathlib import Path
 
-from frr_flexalgo.fib.entries import Hop, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.kernel.backend import METRIC, KernelBackend
 from frr_flexalgo.model.prefix import Prefix
 from lab.namespace import Namespace, remove_namespace, run
@@ -25,7 +25,7 @@ def prefixes(count: int) -> list[Prefix]:
 def by_sidecar(routes: list[Prefix]) -> float:
     async def install() -> float:
         hops = frozenset([Hop(socket.if_nametoindex("near"), ip_address(_GATEWAY))])
-        wanted = Wanted(dict.fromkeys(routes, hops))
+        wanted = DesiredRoutes(dict.fromkeys(routes, hops))
         with closing(KernelBackend(254, 200, lambda: None)) as backend:
             started = time.monotonic()
             backend.apply(wanted, verify=True)

@@ -166,7 +166,7 @@ def ospf_api(rng):
         speaker.receive(API_LINK, damaged(rng, message), now)
         speaker.poll(now)
         if speaker.ready and speaker.changed:
-            decision = decide(speaker.topology(), settings, decision)
+            decision = decide(speaker.take_topology(), settings, decision)
             speaker.advertise(decision.announcements)
         speaker.report(now)
 

@@ -3,7 +3,7 @@
 import random
 
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.insight.settling import settled
+from frr_flexalgo.insight.settling import converged
 
 LAB_KEYS = ("host", "api", "frr", "bird", "sidecar")
 
@@ -64,7 +64,7 @@ class Net(dict):
 
     def analysis(self):
         routers = [{k: v for k, v in r.items() if k not in LAB_KEYS} for r in self["routers"]]
-        return settled(read_topology({**self, "routers": routers}))
+        return converged(read_topology({**self, "routers": routers}))
 
     def routes(self, name):
         """For each prefix, the cost and the outgoing interfaces."""

@@ -22,7 +22,7 @@ def test_a_database_beyond_its_limit_takes_the_router_out_until_it_fits_again():
     host = rig.lsp(HOST, TO_COMPANION)
     assert rig.sync(host).companion.ready
     rig.receive(*(rig.lsp(n, isis_bytes.tlv(250, bytes(255)) * 5) for n in range(2, 800)))
-    assert (rig.companion.ready, rig.companion.vouched_until) == (False, rig.now)
+    assert (rig.companion.ready, rig.companion.hold_until) == (False, rig.now)
     assert "larger than 1 MB" in rig.problems()
     assert not rig.sync(host).companion.ready
     rig.wait(61)
@@ -51,7 +51,7 @@ def test_the_ospf_api_has_the_same_limit_and_is_tried_again(attach, at_once):
         speaker.receive(API_LINK, ospf_bytes.api_message(12, bytes(12), lsa), 20.0)
     speaker.poll(20.0)
     assert (speaker.ready, speaker.wants_api) == (False, False)
-    assert at_once or speaker.vouched_until <= 20.0
+    assert at_once or speaker.hold_until <= 20.0
 
     speaker.api_lost("it was closed", 20.0)
     assert "larger than 1 MB" in speaker.report(20.0).problems[0]

@@ -8,7 +8,7 @@ import typer
 
 from frr_flexalgo.cli.failure import reported, warn
 from frr_flexalgo.cli.render import as_json
-from frr_flexalgo.cli.render.as_json import Object
+from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.text import printable
 
 _LABELS = {

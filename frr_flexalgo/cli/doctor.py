@@ -12,9 +12,9 @@ import typer
 from frr_flexalgo.cli.failure import FAILED
 from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.service import CONFIG, settings_from
-from frr_flexalgo.cli.sources import Sidecar, with_source
+from frr_flexalgo.cli.sources import ApiOptions, with_source
 from frr_flexalgo.doctor import checks, discovery
-from frr_flexalgo.doctor.findings import Finding, HostIgp, Results, Step, Unchecked, real_ports
+from frr_flexalgo.doctor.findings import Finding, Fix, HostIgp, Results, Unchecked, real_interfaces
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.model.results import Status, UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, DEFAULT_CONFIG, Settings
@@ -31,7 +31,7 @@ _PLACES = {
 
 @with_source
 def doctor(
-    sidecar: Sidecar,
+    sidecar: ApiOptions,
     config: Annotated[Path | None, CONFIG] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
 ) -> None:
@@ -63,7 +63,7 @@ def doctor(
         raise typer.Exit(FAILED)
 
 
-def _status(sidecar: Sidecar, settings: Settings | None) -> Status | str:
+def _status(sidecar: ApiOptions, settings: Settings | None) -> Status | str:
     """The status, or why there is none."""
     if settings:
         sidecar = replace(sidecar, api=str(settings.api.listen))
@@ -110,7 +110,7 @@ def _examine_host(
     yield from host.settings(settings.fib if settings else None)
     if isinstance(host, FrrIsis) and settings and config:
         yield from host.authentication(settings.igp.authentication, config.absolute().parent)
-    yield from checks.kernel(real_ports(host, links))
+    yield from checks.kernel(real_interfaces(host, links))
 
 
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
@@ -127,7 +127,7 @@ def _as_json(finding: Finding) -> dict[str, object]:
     return {"check": finding.check, "problem": finding.problem, "fix": fix}
 
 
-def fix_lines(steps: Iterable[Step]) -> Iterable[str]:
+def fix_lines(steps: Iterable[Fix]) -> Iterable[str]:
     for where, group in groupby(steps, key=lambda step: step.where):
         yield f"  {_PLACES[where]}"
         yield from (printable(f"    {line}") for step in group for line in step.text.split("\n"))

@@ -11,11 +11,12 @@ from frr_flexalgo.cli.queries import Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.cli.trees import AlgorithmId
+from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
-    from frr_flexalgo.compute.algorithm.area_view import View
+    from frr_flexalgo.compute.algorithm.area_view import AreaView
     from frr_flexalgo.insight.explain import PrunedLink
     from frr_flexalgo.insight.network import Network
 
@@ -66,7 +67,7 @@ def explain(
             for r in view.routers
             if (dataplane, algorithm) not in r.participation
         }
-        report: as_json.Object = {
+        report: Object = {
             "algorithm": algorithm,
             "problem": refusal(views, algorithm),
             "definitions": definitions,
@@ -78,7 +79,7 @@ def explain(
     (as_json.show if json else _print)(report)
 
 
-def _definitions(network: "Network", view: "View", algorithm: int) -> list[as_json.Object]:
+def _definitions(network: "Network", view: "AreaView", algorithm: int) -> list[Object]:
     names, winner = network.analysis.names.of, view.winners.get(algorithm)
     standing = list(view.standing())
     silent = [
@@ -99,7 +100,7 @@ def _definitions(network: "Network", view: "View", algorithm: int) -> list[as_js
             reason = "a lower priority"
         else:
             reason = "the highest priority, then ID" if won else "the same priority and a lower ID"
-        definition = as_json.definition(candidate.definition)
+        definition = definition_keys(candidate.definition)
         found.append(
             {
                 "router": names[router],
@@ -112,7 +113,7 @@ def _definitions(network: "Network", view: "View", algorithm: int) -> list[as_js
     return found
 
 
-def _link(link: "PrunedLink") -> as_json.Object:
+def _link(link: "PrunedLink") -> Object:
     return {
         "from": link.source,
         "to": link.to,
@@ -124,7 +125,7 @@ def _link(link: "PrunedLink") -> as_json.Object:
 
 def _path(
     network: "Network", algorithm: int, dataplane: Dataplane, start: str | None, end: str
-) -> as_json.Object:
+) -> Object:
     from frr_flexalgo.insight.trace import trace
 
     analysis = network.analysis
@@ -156,8 +157,8 @@ def _path(
     }
 
 
-def _print(report: as_json.Object) -> None:
-    def links(found: list[as_json.Object]) -> None:
+def _print(report: Object) -> None:
+    def links(found: list[Object]) -> None:
         header = ("PRUNED FROM", "TO", "INTERFACE", "RULE", "BECAUSE")
         tables.table(header, (list(link.values()) for link in found), empty="No link is pruned.")
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from frr_flexalgo.cli.failure import fail, warn
-from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.config.definition_keys import Object
 
 if TYPE_CHECKING:
     from frr_flexalgo.insight.network import Network
@@ -41,7 +41,7 @@ def export(
         fail(f"{output}: cannot write the file: {error.strerror}")
 
 
-def _check(network: "Network", document: as_json.Object) -> None:
+def _check(network: "Network", document: Object) -> None:
     """A database can hold what a file cannot say, so the result is tried out."""
     from frr_flexalgo.config.document import MistakeError
     from frr_flexalgo.config.topology_file import read_topology

@@ -15,7 +15,7 @@ from frr_flexalgo.cli.failure import FAILED, fail
 from frr_flexalgo.cli.snippet import Protocol
 from frr_flexalgo.doctor import discovery
 from frr_flexalgo.doctor.checks import links_line
-from frr_flexalgo.doctor.findings import Finding, HostIgp, areas, real_ports
+from frr_flexalgo.doctor.findings import Finding, HostIgp, areas, real_interfaces
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.model.settings import DEFAULT_CONFIG
 from frr_flexalgo.model.text import printable, toml_string
@@ -53,7 +53,7 @@ def init(
     if to_file and not force:
         _refuse_existing(config)
     host = _host(protocol)
-    ours = [name for name in host.ports if re.fullmatch(r"flexalgo\d+", name)]
+    ours = [name for name in host.igp_interfaces if re.fullmatch(r"flexalgo\d+", name)]
     links = [f"flexalgo{number}" for number in range(len(areas(host, ours)) or 1)]
     directory = (config if to_file else Path(DEFAULT_CONFIG)).absolute().parent
     keys, authentication = {}, None
@@ -70,8 +70,10 @@ def init(
                 Finding(f.check, "the keys are not in their files yet", f.fix[:-1]) for f in copies
             ]
     findings += [result for result in host.settings(None) if isinstance(result, Finding)]
-    ports = list(real_ports(host, [*ours, *links]))
-    text = first_configuration(host.protocol, links, ports, authentication, discovery.grpc_ports())
+    igp_interfaces = list(real_interfaces(host, [*ours, *links]))
+    text = first_configuration(
+        host.protocol, links, igp_interfaces, authentication, discovery.grpc_ports()
+    )
     if to_file:
         _write(config, text, keys, force=force)
     else:
@@ -82,7 +84,7 @@ def init(
 def first_configuration(
     protocol: str,
     links: Sequence[str],
-    ports: Sequence[str],
+    igp_interfaces: Sequence[str],
     authentication: str | None,
     grpc: Mapping[str, int],
 ) -> str:
@@ -103,7 +105,7 @@ def first_configuration(
     parts += [
         f"[[links]]\ninterface = {toml_string(name)}\n"
         "# delay_us =    # measured, one way, in microseconds"
-        for name in ports
+        for name in igp_interfaces
     ]
     return "\n\n".join([*parts, _PREFIX]) + "\n"
 

@@ -7,7 +7,8 @@ import typer
 
 from frr_flexalgo.cli.failure import FAILED, fail, warn
 from frr_flexalgo.cli.render import as_json, tables
-from frr_flexalgo.cli.sources import Sidecar, Source, with_source
+from frr_flexalgo.cli.sources import ApiOptions, Source, with_source
+from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.results import Route
 from frr_flexalgo.model.topology import Dataplane, Protection
 
@@ -19,7 +20,7 @@ InArea = Annotated[
 
 @with_source
 def status(
-    sidecar: Sidecar,
+    sidecar: ApiOptions,
     check: Annotated[
         bool, typer.Option("--check", help="Exit with 1 unless it is synced.")
     ] = False,
@@ -122,7 +123,7 @@ def coverage(
     for route in _routes(source, router, all_routers, algorithm=algorithm, protection=assume):
         groups[route.router, route.algorithm].append(route)
     kinds = ("ecmp", "node", "link", "remote")
-    report: list[as_json.Object] = [
+    report: list[Object] = [
         {
             "router": name,
             "algorithm": number,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from frr_flexalgo.cli.failure import FAILED, fail, reported, warn
-from frr_flexalgo.cli.sources import Sidecar, with_source
+from frr_flexalgo.cli.sources import ApiOptions, with_source
 from frr_flexalgo.config.document import mistakes_in, read_document
 from frr_flexalgo.model.settings import DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
@@ -40,7 +40,7 @@ def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
 
 
 @with_source
-def reload(sidecar: Sidecar, config: Annotated[Path | None, CONFIG] = None) -> None:
+def reload(sidecar: ApiOptions, config: Annotated[Path | None, CONFIG] = None) -> None:
     """Make the running sidecar apply its changed file. A bad file changes nothing."""
     if config and sidecar.api is None:
         sidecar = replace(sidecar, api=str(settings_from(config).api.listen))

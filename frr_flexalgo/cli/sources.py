@@ -28,7 +28,7 @@ def _file(text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Sidecar:
+class ApiOptions:
     api: Annotated[
         str | None,
         typer.Option(
@@ -57,7 +57,7 @@ class Sidecar:
 
 
 @dataclass(frozen=True)
-class Source(Sidecar):
+class Source(ApiOptions):
     topology: Annotated[Path | None, _file("Compute from this topology file instead.")] = None
 
     pcap: Annotated[Path | None, _file("Compute from the database in this capture instead.")] = None
@@ -107,9 +107,9 @@ class Source(Sidecar):
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, a `Sidecar` or `Source`, with that class's options."""
+    """Replace a command's first parameter, `ApiOptions` or `Source`, with that class's options."""
     first, *own = inspect.signature(command).parameters.values()
-    shared = inspect.get_annotations(Sidecar, eval_str=True)
+    shared = inspect.get_annotations(ApiOptions, eval_str=True)
     shared |= inspect.get_annotations(first.annotation, eval_str=True)
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = own + [

@@ -10,6 +10,7 @@ from frr_flexalgo.cli.failure import BAD_INPUT, FAILED, fail, warn
 from frr_flexalgo.cli.queries import InArea, Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.results import Tree
 from frr_flexalgo.model.topology import Dataplane
 
@@ -130,7 +131,7 @@ def watch(
 
 def _follow(
     updates: "Iterable[Update[Tree]]",
-    absent: as_json.Object,
+    absent: Object,
     *,
     json: bool,
     with_role: bool,

@@ -9,6 +9,7 @@ from frr_flexalgo.cli.failure import fail
 from frr_flexalgo.cli.queries import Json, Only
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Route
 
@@ -149,7 +150,7 @@ def _sweep(
     before, names = edits.routes_of(network, routers, algorithm), network.analysis.names.of
     console = Console(stderr=True)
     failures = list(edits.single_failures(network))
-    ranked: list[as_json.Object] = []
+    ranked: list[Object] = []
     for failure in track(
         failures, "Failing", console=console, transient=True, disable=not console.is_terminal
     ):

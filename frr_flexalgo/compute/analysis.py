@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import takewhile, zip_longest
 
-from frr_flexalgo.compute.algorithm.area_view import View, defining
+from frr_flexalgo.compute.algorithm.area_view import AreaView, defining
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.ends import Ends, check_ends
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.compute.names import Names
 from frr_flexalgo.compute.routing.inter_area import announcements
-from frr_flexalgo.compute.routing.lfa import Backups
+from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.segment_routing import as_hosts_see, labelled_routes
-from frr_flexalgo.compute.routing.selection import Routing
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
     Algorithm,
@@ -51,10 +51,10 @@ class Analysis:
         before = earlier._graphs if earlier else [None] * len(topology.areas)
         self._graphs: list[Graph] = list(map(Graph, topology.areas, before))
         # Routers that reach the same routers share one view, and in a sound network all do.
-        self._views: dict[tuple[Graph, bytes], View] = {}
-        self._tables: dict[tuple[tuple[View, ...], bool], PrefixTable] = {}
-        self._known_ends: dict[tuple[View, ...], Ends] = {}
-        self._local_views: tuple[View, ...] = ()
+        self._views: dict[tuple[Graph, bytes], AreaView] = {}
+        self._tables: dict[tuple[tuple[AreaView, ...], bool], PrefixTable] = {}
+        self._known_ends: dict[tuple[AreaView, ...], Ends] = {}
+        self._local_views: tuple[AreaView, ...] = ()
         changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
         self.names: Names = earlier.names.after(topology, changed) if earlier else Names(topology)
         if topology.local is None:
@@ -69,7 +69,7 @@ class Analysis:
             views = self._new_views(topology.local)
         self._local_views = views
 
-    def views(self, root: RouterId, area: str | None = None) -> tuple[View, ...]:
+    def views(self, root: RouterId, area: str | None = None) -> tuple[AreaView, ...]:
         """The areas that `root` is in, or the named one, as it sees them."""
         is_local = self._local_views and root == self.source.local
         views = self._local_views if is_local else self._new_views(root)
@@ -80,12 +80,12 @@ class Analysis:
         known = ", ".join(view.graph.area.name for view in views if view.graph.area.name) or "none"
         raise NotFoundError(f'{self.names.of[root]} is not in an area "{area}"; it has: {known}')
 
-    def _new_views(self, root: RouterId, earlier: Sequence[View] = ()) -> tuple[View, ...]:
+    def _new_views(self, root: RouterId, earlier: Sequence[AreaView] = ()) -> tuple[AreaView, ...]:
         graphs = [graph for graph in self._graphs if root in graph.area.routers]
         reached = {graph: graph.reached_by_igp(graph.index[root]) for graph in graphs}
         return tuple(self._view(graph, reached, old) for graph, old in zip_longest(graphs, earlier))
 
-    def overview(self, router: str | None = None) -> list[View]:
+    def overview(self, router: str | None = None) -> list[AreaView]:
         """Every area: as the vantage sees it, or else as its own largest part does."""
         seen = {v.graph: v for v in self.views(self.vantage(router))} if self.names.of else {}
         for graph in self._graphs:
@@ -150,7 +150,7 @@ class Analysis:
         if dataplane == Dataplane.SR_MPLS:
             return labelled_routes(root, views, self.names.of, algorithm)
         table = self.table(views, locators=dataplane == Dataplane.SRV6)
-        routing = Routing(root, views, table.origins, self.names.of, dataplane, algorithm)
+        routing = Rib(root, views, table.origins, self.names.of, dataplane, algorithm)
         settings = self.policy(root).protection
         if dataplane == Dataplane.SRV6:
             settings = {}
@@ -158,17 +158,17 @@ class Analysis:
             settings = dict.fromkeys(FLEX_ALGORITHMS, protection)
         # Where protection is only assumed, so is the far end's readiness for a tunnel.
         offline = self.source.local is None or bool(protection)
-        return Backups(routing, table, settings, offline=offline).routes()
+        return Lfa(routing, table, settings, offline=offline).routes()
 
-    def routing(self, root: RouterId, earlier: Routing | None = None) -> Routing:
+    def routing(self, root: RouterId, earlier: Rib | None = None) -> Rib:
         """`earlier` is the local router's, in the analysis that this one follows."""
         views = self.views(root)
         table = self.table(views)
         earlier = None if table.touched is None else earlier
-        return Routing(root, views, table.origins, self.names.of, earlier=earlier)
+        return Rib(root, views, table.origins, self.names.of, earlier=earlier)
 
     def announcements(
-        self, root: RouterId, routing: Routing | None = None
+        self, root: RouterId, routing: Rib | None = None
     ) -> dict[str | None, Announcement]:
         routing = routing or self.routing(root)
         return announcements(routing, self.table(tuple(routing.views)), self.policy(root))
@@ -288,7 +288,7 @@ class Analysis:
         """In a file every router counts; in a live network, only those that the IGP reaches."""
         views = () if seen_from is None or self.source.local is None else self.views(seen_from)
         if views not in self._known_ends:
-            holders: Sequence[View | Graph] = views or self._graphs
+            holders: Sequence[AreaView | Graph] = views or self._graphs
             self._known_ends[views] = Ends(self.names, [r for h in holders for r in h.routers])
         return self._known_ends[views]
 
@@ -304,17 +304,17 @@ class Analysis:
         largest = graph.largest_part()
         return next(router for router in graph.area.routers if router in largest)
 
-    def _view(self, graph: Graph, reached: dict[Graph, Mask], earlier: View | None) -> View:
+    def _view(self, graph: Graph, reached: dict[Graph, Mask], earlier: AreaView | None) -> AreaView:
         """The other topologies of a level have a say in its election."""
         levels = (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
         kin = [g for g in reached if g is not graph and g.area.kind is graph.area.kind in levels]
         key = (graph, b"".join(reached[g].tobytes() for g in (graph, *kin)))
         if key not in self._views:
             voters = [g.router(node) for g in kin for node in g.nodes.definers if reached[g][node]]
-            self._views[key] = View(graph, reached[graph], self.names.of, voters, earlier)
+            self._views[key] = AreaView(graph, reached[graph], self.names.of, voters, earlier)
         return self._views[key]
 
-    def table(self, views: tuple[View, ...], *, locators: bool = False) -> PrefixTable:
+    def table(self, views: tuple[AreaView, ...], *, locators: bool = False) -> PrefixTable:
         if (views, locators) not in self._tables:
             self._tables[views, locators] = PrefixTable(views, self.names.of, locators=locators)
         return self._tables[views, locators]

@@ -49,10 +49,10 @@ def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
     return {segment: tuple(listed) for segment, listed in members.items()}
 
 
-def _carried(table: RouterTable, into: int, kind: RouteType) -> tuple[AlgorithmPrefix, ...]:
+def _readvertised(table: RouterTable, into: int, kind: RouteType) -> tuple[AlgorithmPrefix, ...]:
     """What a border router brings from areas that are not in the file."""
     return tuple(
-        AlgorithmPrefix(entry.prefix, entry.algorithm, entry.metric, kind, carried=True)
+        AlgorithmPrefix(entry.prefix, entry.algorithm, entry.metric, kind, readvertised=True)
         for entry in table.prefixes
         if entry.algorithm and entry.carried_into == into
     )
@@ -65,14 +65,14 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
         links = (
             x for x, t in zip(router.links, table.links, strict=True) if level in (t.level or "1-2")
         )
-        carried = _carried(
+        readvertised = _readvertised(
             table, int(level), RouteType.INTRA_AREA if level == "2" else RouteType.INTER_AREA
         )
         return replace(
             router,
             links=tuple(links),
             border=table.level in (None, "1-2"),
-            algorithm_prefixes=router.algorithm_prefixes + carried,
+            algorithm_prefixes=router.algorithm_prefixes + readvertised,
         )
 
     names = dict.fromkeys(table.area for table in file.routers)
@@ -117,8 +117,8 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             links = tuple(
                 x for x, t in zip(router.links, table.links, strict=True) if t.area == number
             )
-            carried = _carried(table, number, RouteType.INTER_AREA)
-            border = (len(own) > 1 and 0 in own) or bool(carried)
+            readvertised = _readvertised(table, number, RouteType.INTER_AREA)
+            border = (len(own) > 1 and 0 in own) or bool(readvertised)
             members[router.id] = replace(
                 router,
                 links=links,
@@ -127,7 +127,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
                 algorithm_prefixes=area_scoped(
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )
-                + carried,
+                + readvertised,
             )
         yield Area(
             name=format_router_id(number) if numbers != [0] else None,

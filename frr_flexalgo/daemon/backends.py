@@ -8,7 +8,7 @@ from pathlib import Path
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.zebra.backend import Zebra, ZebraBackend
-from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
@@ -28,11 +28,11 @@ def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
 
 
 def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
-    """Its ledger lies beside the API's socket, and is named for the network namespace."""
+    """Its journal lies beside the API's socket, and is named for the network namespace."""
     fib, namespace = settings.fib, Path("/proc/self/ns/net").stat().st_ino
     directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
-    ledger = Ledger(directory / f"zebra-routes.{namespace}")
-    return ZebraBackend(partial(find_zebra, fib.zebra_socket), fib.table, ledger, reinstall)
+    journal = Journal(directory / f"zebra-routes.{namespace}")
+    return ZebraBackend(partial(find_zebra, fib.zebra_socket), fib.table, journal, reinstall)
 
 
 def find_zebra(configured: str | None) -> Zebra:

@@ -92,7 +92,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
-        conflicts=(*forwarder.prefixes.ignored, *sorted(routing.stranded)),
+        conflicts=(*forwarder.prefixes.ignored, *sorted(routing.unresolved)),
         tunnels=earlier.tunnels,
     )
 

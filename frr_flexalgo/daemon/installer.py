@@ -6,7 +6,7 @@ from math import inf
 from frr_flexalgo.daemon.damping import Damping
 from frr_flexalgo.daemon.decision import Decision
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import Resolver, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Resolver
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
@@ -20,7 +20,7 @@ class Installer:
         self.due_at = inf
         """When to install again, though nothing has changed."""
         self._backend = backend
-        self._wanted = Wanted()
+        self._wanted = DesiredRoutes()
         self._resolver = Resolver({}, {})
         self._damping = Damping()
 

@@ -72,7 +72,7 @@ class Throttled:
         log.log(level, "%s%s", text, suffix)
 
 
-class Standing:
+class ProblemLog:
     """Logs each lasting problem once when it appears and once when it goes."""
 
     def __init__(self, now: float) -> None:

@@ -18,7 +18,7 @@ from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.sidecar import Sidecar
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import attach
-from frr_flexalgo.igp.isis.speaker import IsisCompanion
+from frr_flexalgo.igp.isis.speaker import IsisSpeaker
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.model.results import BadRequestError, Status
 from frr_flexalgo.model.settings import Settings
@@ -50,7 +50,7 @@ async def _run(configuration: Configuration) -> None:
         loop.add_signal_handler(number, signals.put_nowait, number)
     await configuration.northbound.first_read()
     settings = configuration.effective()
-    speaker = (IsisCompanion if settings.igp.protocol == "isis" else OspfSpeaker)(
+    speaker = (IsisSpeaker if settings.igp.protocol == "isis" else OspfSpeaker)(
         settings, loop.time()
     )
 

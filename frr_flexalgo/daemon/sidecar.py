@@ -13,7 +13,7 @@ from frr_flexalgo.daemon.advice import advice
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
 from frr_flexalgo.daemon.installer import Installer
-from frr_flexalgo.daemon.logs import Standing, Throttled, log
+from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel.tunnels import Tunnels, remove_tunnels
@@ -64,7 +64,7 @@ class Sidecar:
         self._changes = 0
         """Those of the speaker that the back-off knows of."""
         self._report_at = -inf
-        self._standing = Standing(self._now())
+        self._standing = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
         self._events = Throttled(50, self._now())
 
@@ -155,7 +155,7 @@ class Sidecar:
         if self._stopping:
             return min(speaker.deadline, now + _REPORT_S)
         if not speaker.ready:
-            self._coast(now)
+            self._hold_routes(now)
         elif speaker.changed != self._changes:
             self._changes = speaker.changed
             # Having just got the database is no news of the network, and must not be waited out.
@@ -176,14 +176,12 @@ class Sidecar:
         install_at = self._installer.due_at if self._decision else inf
         return min(back_off.due_at, speaker.deadline, install_at, self._report_at)
 
-    def _coast(self, now: float) -> None:
+    def _hold_routes(self, now: float) -> None:
         """Without a database the last routes stay, for as long as others may still rely on them."""
         self._caught_up, self._changes, self._back_off.due_at = False, 0, inf
         if self.published.analysis is not None:
             self.published.publish(None)
-        if now >= self._speaker.vouched_until and (
-            self._decision is None or self._decision.analysis
-        ):
+        if now >= self._speaker.hold_until and (self._decision is None or self._decision.analysis):
             self._decision = Decision()
             self._install(verify=True)
 
@@ -191,7 +189,7 @@ class Sidecar:
         configured = self._settings.advertised.participation
         before, started = self._decision or Decision(), self._now()
         try:
-            self._decision = decide_routes(self._speaker.topology(), self._settings, before)
+            self._decision = decide_routes(self._speaker.take_topology(), self._settings, before)
             # Routes first: nobody should send traffic here before it can be forwarded.
             self._install(verify=self._interfaces_changed())
             self.on_computation(self._now() - started)

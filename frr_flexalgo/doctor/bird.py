@@ -10,9 +10,9 @@ from pathlib import Path
 from frr_flexalgo.doctor import stanzas
 from frr_flexalgo.doctor.findings import (
     Finding,
-    Port,
+    Fix,
+    IgpInterface,
     Results,
-    Step,
     Unchecked,
     area_id,
     installs_beside_host,
@@ -97,16 +97,16 @@ class BirdOspf:
         version = 6 if "Channel ipv6" in self._details else 4
         self.protocol = "ospfv3" if version == 6 or "(IID " in listed else "ospfv2"
         self._types: dict[str, str] = {}
-        ports = {}
+        igp_interfaces = {}
         pattern = r"^Interface (\S+) .*?Type: (\S+).*?Area: (\S+).*?State: ([^\n]*)"
         for link, kind, area, state in re.findall(pattern, listed, re.MULTILINE | re.DOTALL):
-            ports[link] = Port("stub" in state, (version,), area)
+            igp_interfaces[link] = IgpInterface("stub" in state, (version,), area)
             self._types[link] = kind
-        self.ports: Mapping[str, Port] = ports
+        self.igp_interfaces: Mapping[str, IgpInterface] = igp_interfaces
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
         for link, area in placed(self, links).items():
-            port, written = self.ports.get(link), self._written(link)
+            port, written = self.igp_interfaces.get(link), self._written(link)
             if port is None and written is None:
                 faults = {"is in no area": True}
             else:
@@ -120,7 +120,7 @@ class BirdOspf:
                     "has authentication": bool(re.search(r"authentication\s+(?!\s|none)", body)),
                 }
             if found := [fault for fault, holds in faults.items() if holds]:
-                yield stanza_finding(link, found, Step("bird", stanzas.bird({link: area})))
+                yield stanza_finding(link, found, Fix("bird", stanzas.bird({link: area})))
 
     def settings(self, fib: FibSettings | None) -> Results:
         exported = re.search(r"Output filter:\s+(\S+)", self._details)
@@ -141,17 +141,17 @@ class BirdOspf:
             rule = f"import filter {{ if {ours} then reject; accept; }};"
             yield leak_finding(
                 f'"learn" with the export filter of {self._name}',
-                Step("bird", f"# In the channel of each kernel protocol that learns:\n{rule}"),
+                Fix("bird", f"# In the channel of each kernel protocol that learns:\n{rule}"),
             )
         else:
             yield Unchecked("whether BIRD's filters stop all our routes; none passes now")
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
-        if holder in self.ports and prefix.version in self.ports[holder].versions:
+        if holder in self.igp_interfaces and prefix.version in self.igp_interfaces[holder].versions:
             yield ordinary_finding(prefix, f"the IGP runs on {holder}")
         elif f"{prefix} " in (self._ask(f"show route {prefix} export {self._name}") or ""):
             rule = f"if net = {prefix} then reject;"
-            fix = Step("bird", f"# First in the export filter of {self._name}:\n{rule}")
+            fix = Fix("bird", f"# First in the export filter of {self._name}:\n{rule}")
             yield ordinary_finding(prefix, f"{self._name} exports it", fix)
 
     def _written(self, link: str) -> tuple[str, str] | None:

@@ -6,7 +6,15 @@ from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
 
-from frr_flexalgo.doctor.findings import Finding, HostIgp, Port, Results, Step, Unchecked, areas
+from frr_flexalgo.doctor.findings import (
+    Finding,
+    Fix,
+    HostIgp,
+    IgpInterface,
+    Results,
+    Unchecked,
+    areas,
+)
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import toml_string
@@ -14,15 +22,15 @@ from frr_flexalgo.model.text import toml_string
 _STRICT, _LOOSE = 1, 2
 
 
-def kernel(ports: Mapping[str, Port], root: Path = Path("/proc/sys")) -> Results:
+def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/sys")) -> Results:
     def read(key: str) -> int:
         return int((root / key).read_text())
 
-    versions = {version for port in ports.values() for version in port.versions}
+    versions = {version for port in igp_interfaces.values() for version in port.versions}
     try:
         ipv4 = {
             name: f"net/ipv4/conf/{name}"
-            for name, port in ports.items()
+            for name, port in igp_interfaces.items()
             if 4 in port.versions and (root / "net/ipv4/conf" / name).exists()
         }
         # The kernel takes the higher of the interface's value and that of "all".
@@ -47,17 +55,17 @@ def kernel(ports: Mapping[str, Port], root: Path = Path("/proc/sys")) -> Results
         yield Finding("forwarding", problem, (_sysctl(off, 1),))
 
 
-def _sysctl(keys: Iterable[str], value: int) -> Step:
+def _sysctl(keys: Iterable[str], value: int) -> Fix:
     # With slashes, sysctl leaves the dot in a name like eth0.100 alone.
     lines = [shlex.join(["sysctl", "-w", f"{key}={value}"]) for key in keys]
-    return Step("shell", "\n".join([*lines, "# To keep it, add it to a file in /etc/sysctl.d."]))
+    return Fix("shell", "\n".join([*lines, "# To keep it, add it to a file in /etc/sysctl.d."]))
 
 
 def prefixes(
     wanted: Iterable[Prefix], interfaces: Mapping[str, Interface], host: HostIgp | None
 ) -> Results:
     names = (f"algo{number}" for number in count())
-    spare = next(name for name in names if host is None or name not in host.ports)
+    spare = next(name for name in names if host is None or name not in host.igp_interfaces)
     for prefix in wanted:
         holders = [i for i in interfaces.values() if prefix in i.subnets]
         inside = [i for i in interfaces.values() if any(map(prefix.covers, i.addresses))]
@@ -76,23 +84,23 @@ def prefixes(
                     yield result
 
 
-def _hold(prefix: Prefix, spare: str, interfaces: Mapping[str, Interface]) -> Step:
+def _hold(prefix: Prefix, spare: str, interfaces: Mapping[str, Interface]) -> Fix:
     # Not every kernel has dummy interfaces, and an empty bridge serves as well.
     make = f"ip link add {spare} type dummy || ip link add {spare} type bridge"
     lines = [make] * (spare not in interfaces)
     lines += [f"ip link set {spare} up", f"ip address add {prefix} dev {spare}"]
-    return Step("shell", "\n".join(lines))
+    return Fix("shell", "\n".join(lines))
 
 
 def _move(
     prefix: Prefix, holder: Interface, spare: str, interfaces: Mapping[str, Interface]
-) -> tuple[Step, ...]:
+) -> tuple[Fix, ...]:
     """Only a host address is moved: a subnet may have neighbours on it."""
     if prefix.length != prefix.address.max_prefixlen:
         text = f"# Give the algorithm another prefix, or take {holder.name} out of the IGP."
-        return (Step("sidecar", text),)
+        return (Fix("sidecar", text),)
     remove = shlex.join(["ip", "address", "del", str(prefix), "dev", holder.name])
-    return Step("shell", remove), _hold(prefix, spare, interfaces)
+    return Fix("shell", remove), _hold(prefix, spare, interfaces)
 
 
 def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:
@@ -103,7 +111,7 @@ def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:
         yield Finding(
             "companion-links",
             f"the host is in the areas {', '.join(found)}, and each needs a companion link",
-            (Step("sidecar", f"# Under [igp]:\n{links_line(names)}"),),
+            (Fix("sidecar", f"# Under [igp]:\n{links_line(names)}"),),
             ("igp.companion_links",),
         )
 

@@ -11,7 +11,7 @@ from frr_flexalgo.model.settings import FibSettings
 MAIN_TABLE = 254
 
 
-class Step(NamedTuple):
+class Fix(NamedTuple):
     where: Literal["vtysh", "bird", "shell", "sidecar"]
     text: str
 
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 class Finding:
     check: str
     problem: str
-    fix: tuple[Step, ...] = ()
+    fix: tuple[Fix, ...] = ()
     """Empty if the problem's sentence holds its own remedy."""
     symptoms: tuple[str, ...] = ()
     """Words of the running sidecar's problems that follow from this fault."""
@@ -34,7 +34,7 @@ class Unchecked:
 Results: TypeAlias = Iterator[Finding | Unchecked]
 
 
-class Port(NamedTuple):
+class IgpInterface(NamedTuple):
     """An interface that the IGP knows."""
 
     passive: bool
@@ -46,7 +46,7 @@ class HostIgp(Protocol):
     """One protocol on the running host."""
 
     protocol: str
-    ports: Mapping[str, Port]
+    igp_interfaces: Mapping[str, IgpInterface]
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
         """What is missing or wrong about these companion links."""
@@ -61,25 +61,25 @@ class HostIgp(Protocol):
         """
 
 
-def vtysh(head: str, *lines: str) -> Step:
-    return Step("vtysh", "\n".join([head, *(f" {line}" for line in lines), "exit"]))
+def vtysh(head: str, *lines: str) -> Fix:
+    return Fix("vtysh", "\n".join([head, *(f" {line}" for line in lines), "exit"]))
 
 
 def installs_beside_host(fib: FibSettings | None) -> bool:
     return fib is None or (fib.backend == "netlink" and fib.table == MAIN_TABLE)
 
 
-def stanza_finding(link: str, faults: Sequence[str], *fix: Step) -> Finding:
+def stanza_finding(link: str, faults: Sequence[str], *fix: Fix) -> Finding:
     symptoms = (f"on {link};", f"{link} is a broadcast", f"{link} is of no use")
     return Finding("stanza", f"{link} {', and '.join(faults)}", fix, symptoms)
 
 
-def leak_finding(cause: str, fix: Step) -> Finding:
+def leak_finding(cause: str, fix: Fix) -> Finding:
     problem = f"{cause} advertises the sidecar's routes as ordinary ones, which then win"
     return Finding("redistribute-kernel", problem, (fix,), ("redistribute kernel",))
 
 
-def ordinary_finding(prefix: Prefix, cause: str, *fix: Step) -> Finding:
+def ordinary_finding(prefix: Prefix, cause: str, *fix: Fix) -> Finding:
     problem = f"{prefix} is an ordinary prefix too, so no algorithm routes it: {cause}"
     return Finding("prefix-in-igp", problem, fix, (f"{prefix}: ",))
 
@@ -88,29 +88,29 @@ def area_id(text: str) -> str:
     return str(IPv4Address(int(text))) if text.isdecimal() else text
 
 
-def real_ports(host: HostIgp, links: Sequence[str]) -> dict[str, Port]:
+def real_interfaces(host: HostIgp, links: Sequence[str]) -> dict[str, IgpInterface]:
     """Those on which the router may have neighbours."""
     return {
         name: port
-        for name, port in sorted(host.ports.items())
+        for name, port in sorted(host.igp_interfaces.items())
         if not port.passive and name != "lo" and name not in links
     }
 
 
 def areas(host: HostIgp, links: Sequence[str]) -> list[str]:
-    return sorted({port.area for port in real_ports(host, links).values()}, key=_area_order)
+    return sorted({port.area for port in real_interfaces(host, links).values()}, key=_area_order)
 
 
 def placed(host: HostIgp, links: Sequence[str]) -> dict[str, str]:
     """The area for each companion link: the one it is in, if that is of use, else a free one."""
     free, found = areas(host, links), {}
     for link in links:
-        if link in host.ports and (area := host.ports[link].area) in free:
+        if link in host.igp_interfaces and (area := host.igp_interfaces[link].area) in free:
             found[link] = area
             free.remove(area)
     for link in links:
         if link not in found:
-            present = host.ports[link].area if link in host.ports else "0.0.0.0"
+            present = host.igp_interfaces[link].area if link in host.igp_interfaces else "0.0.0.0"
             found[link] = free.pop(0) if free else present
     return found
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 
 from frr_flexalgo.doctor.findings import (
-    Port,
+    Fix,
+    IgpInterface,
     Results,
-    Step,
     Unchecked,
     installs_beside_host,
     leak_finding,
@@ -42,7 +42,7 @@ def blocks(text: str) -> dict[str, Block]:
 class FrrIgp:
     """`head` is the `router` line. Other VRFs' interfaces and instances are left out."""
 
-    ports: Mapping[str, Port]
+    igp_interfaces: Mapping[str, IgpInterface]
 
     def __init__(self, text: str, head: str) -> None:
         found = blocks(text)
@@ -64,7 +64,7 @@ class FrrIgp:
                 yield leak_finding(f'"{found[0]}"', vtysh(self.head, f"no {found[1]}"))
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
-        port = self.ports.get(holder)
+        port = self.igp_interfaces.get(holder)
         hidden = "advertise-passive-only" in self.router and port and not port.passive
         if port and prefix.version in port.versions and not hidden:
             yield ordinary_finding(prefix, f"the IGP runs on {holder}")
@@ -78,12 +78,12 @@ class FrrIgp:
                 )
 
     def carries(self, version: int) -> bool:
-        return any(version in port.versions for port in self.ports.values())
+        return any(version in port.versions for port in self.igp_interfaces.values())
 
-    def _filter(self, prefix: Prefix, line: str) -> tuple[Step, ...]:
+    def _filter(self, prefix: Prefix, line: str) -> tuple[Fix, ...]:
         family, name = "ip" if prefix.version == 4 else "ipv6", f"FLEXALGO-V{prefix.version}"
         return (
-            Step("vtysh", f"{family} prefix-list {name} permit {prefix}"),
+            Fix("vtysh", f"{family} prefix-list {name} permit {prefix}"),
             vtysh(f"route-map {name} deny 10", f"match {family} address prefix-list {name}"),
             vtysh(f"route-map {name} permit 20"),
             vtysh(self.head, f"{line} route-map {name}"),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from frr_flexalgo.doctor import stanzas
-from frr_flexalgo.doctor.findings import Finding, Port, Results, Step, stanza_finding, vtysh
+from frr_flexalgo.doctor.findings import Finding, Fix, IgpInterface, Results, stanza_finding, vtysh
 from frr_flexalgo.doctor.frr import Block, FrrIgp
 from frr_flexalgo.model.settings import FibSettings, Password
 from frr_flexalgo.model.text import toml_string
@@ -26,8 +26,8 @@ class FrrIsis(FrrIgp):
         self._instance = instance
         only = self.router.find(r"is-type level-(1|2)(?:-only)?")
         self._levels = [int(only[1])] if only else [1, 2]
-        self.ports = {
-            name: Port("isis passive" in block, versions)
+        self.igp_interfaces = {
+            name: IgpInterface("isis passive" in block, versions)
             for name, block in self.interfaces.items()
             if (versions := self._versions(block))
         }
@@ -41,7 +41,7 @@ class FrrIsis(FrrIgp):
         link = links[0]
         block = self.interfaces.get(link, Block())
         cures = {}
-        if link not in self.ports:
+        if link not in self.igp_interfaces:
             other = block.find_all(r"ip(?:v6)? router isis \S+")
             head, *lines, _ = stanzas.frr_isis(link, self._instance).splitlines()
             if self.carries(6) and not self.carries(4):
@@ -53,7 +53,7 @@ class FrrIsis(FrrIgp):
             cures["is not point-to-point"] = "isis network point-to-point"
         if any(self._each_level(block, _METRIC, _DEFAULT_METRIC)):
             cures["has a metric other than 0"] = "isis metric 0"
-        if self.ports[link].passive:
+        if self.igp_interfaces[link].passive:
             cures["is passive"] = "no isis passive"
         if block.find("isis password"):
             cures["has a password"] = "no isis password"
@@ -89,11 +89,11 @@ class FrrIsis(FrrIgp):
         names = " and ".join(f"{_SCOPES[level]}-password" for level in wrong)
         problem = f"igp.authentication does not match the host's {names}"
         files = self.key_files(directory)
-        fix = [Step("shell", _copy_key(level, path)) for level, path in files.items()]
+        fix = [Fix("shell", _copy_key(level, path)) for level, path in files.items()]
         if self.mixes_password_types:
             problem += "; first give both of the host's passwords one type, md5 or clear"
         line = self.authentication_line(files) if files else "# Remove the authentication line."
-        fix.append(Step("sidecar", f"# Under [igp]:\n{line}"))
+        fix.append(Fix("sidecar", f"# Under [igp]:\n{line}"))
         yield Finding("authentication", problem, tuple(fix), ("igp.authentication",))
 
     @property

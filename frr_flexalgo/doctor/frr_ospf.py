@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from frr_flexalgo.doctor import stanzas
 from frr_flexalgo.doctor.findings import (
     Finding,
-    Port,
+    Fix,
+    IgpInterface,
     Results,
-    Step,
     area_id,
     placed,
     stanza_finding,
@@ -38,8 +38,8 @@ class FrrOspf(FrrIgp):
         }
         running = json.loads(state or "{}").get("interfaces", {})
         in_area |= {name: e["area"].split()[0] for name, e in running.items() if "area" in e}
-        self.ports = {
-            name: Port(self._passive(name), (4 if self._v2 else 6,), area_id(area))
+        self.igp_interfaces = {
+            name: IgpInterface(self._passive(name), (4 if self._v2 else 6,), area_id(area))
             for name, area in in_area.items()
         }
 
@@ -51,9 +51,13 @@ class FrrOspf(FrrIgp):
         command, areas = self._command, placed(self, links)
         for number, link in enumerate(links):
             area, block = areas[link], self.interfaces.get(link, Block())
-            present = self.ports[link].area if link in self.ports else self._covering(number)
+            present = (
+                self.igp_interfaces[link].area
+                if link in self.igp_interfaces
+                else self._covering(number)
+            )
             cures: dict[str, list[str]] = {}
-            fix: list[Step] = []
+            fix: list[Fix] = []
             if present != area:
                 lines, fix = self._placement(link, number, area, block)
                 cures[f"is in area {present}, not {area}" if present else "is in no area"] = lines
@@ -79,7 +83,7 @@ class FrrOspf(FrrIgp):
 
     def _placement(
         self, link: str, number: int, area: str, block: Block
-    ) -> tuple[list[str], list[Step]]:
+    ) -> tuple[list[str], list[Fix]]:
         """The interface's lines and the router's. ospfd cannot mix the two ways to name an area."""
         text = stanzas.frr_ospf(self.protocol, {link: area})
         whole = [line.strip() for line in text.splitlines()]

@@ -1,6 +1,6 @@
 """What the daemon needs of a forwarding table."""
 
-from frr_flexalgo.fib.entries import Entries, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 
 
 class Backend:
@@ -15,7 +15,7 @@ class Backend:
         self.forwarding = True
         """False while no route at all can be installed, so that others must route around."""
 
-    def apply(self, wanted: Wanted, *, verify: bool) -> None:
+    def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         """Make the table hold just `wanted`. With `verify`, trust no memory of what it holds."""
 
     def read(self) -> Entries:

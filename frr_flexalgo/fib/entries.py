@@ -32,7 +32,7 @@ Entries: TypeAlias = dict[Prefix, Hops]
 
 
 @dataclass(slots=True)
-class Wanted:
+class DesiredRoutes:
     primary: Entries = field(default_factory=dict)
     backup: Entries = field(default_factory=dict)
     multicast: Entries = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Wanted:
 
     has_tunnels: bool = False
 
-    def update(self, part: "Wanted", touched: Collection[Prefix]) -> None:
+    def update(self, part: "DesiredRoutes", touched: Collection[Prefix]) -> None:
         """Take the entries of `part` for the touched prefixes."""
         self.problems, self.touched = part.problems, touched
         for own, new in zip(self._tables, part._tables, strict=True):
@@ -69,9 +69,9 @@ class Resolver:
 
     def resolve(
         self, routes: Iterable[tuple[Prefix, Forwarding]], multicast_algorithm: int | None = None
-    ) -> Wanted:
+    ) -> DesiredRoutes:
         """A problem with some next hops is reported by the first call that meets them."""
-        wanted, resolved = Wanted(), self._resolved
+        wanted, resolved = DesiredRoutes(), self._resolved
         if len(resolved) > _KEPT_NEXT_HOPS:
             resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
@@ -107,7 +107,7 @@ class Resolver:
             self._keep_reachable(hop, protected, wanted)
         return wanted
 
-    def _keep_reachable(self, hop: NextHop, protected: Hops, wanted: Wanted) -> None:
+    def _keep_reachable(self, hop: NextHop, protected: Hops, wanted: DesiredRoutes) -> None:
         """Outer packets follow the route to the tunnel's end, which must outlive the same link."""
         assert hop.via_address is not None
         end = Prefix(hop.via_address.version, int(hop.via_address), hop.via_address.max_prefixlen)

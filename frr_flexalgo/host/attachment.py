@@ -94,7 +94,7 @@ class Attachment:
         self.send(self._speaker.poll(now))
 
     def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
-        self._heartbeat.expect(self._speaker.beats)
+        self._heartbeat.expect(self._speaker.repeated_hellos)
         for link, frame in frames:
             self._send(link, frame)
 

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from frr_flexalgo.igp.speaker import Beat
+from frr_flexalgo.igp.speaker import RepeatedHello
 
 _SLACK_S = 0.02
 _LONGEST_SLEEP_S = 1.0
@@ -20,17 +20,17 @@ class Heartbeat:
     ) -> None:
         self._send = send
         self._longest_stall_s = longest_stall_s
-        self._beats: Sequence[Beat] = ()
+        self._beats: Sequence[RepeatedHello] = ()
         self._until = 0.0
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
         self._thread.start()
 
-    def expect(self, beats: Sequence[Beat]) -> None:
+    def expect(self, repeated_hellos: Sequence[RepeatedHello]) -> None:
         """No earlier hello goes out after this returns, so none can undo a farewell."""
         with self._lock:
-            self._beats, self._until = beats, time.monotonic() + self._longest_stall_s
+            self._beats, self._until = repeated_hellos, time.monotonic() + self._longest_stall_s
 
     def close(self) -> None:
         self._closed.set()
@@ -44,7 +44,7 @@ class Heartbeat:
                 self._beats = [self._kept(beat, now) for beat in self._beats if now < self._until]
                 sleep_s = min([_LONGEST_SLEEP_S, *(b.due_at + _SLACK_S - now for b in self._beats)])
 
-    def _kept(self, beat: Beat, now: float) -> Beat:
+    def _kept(self, beat: RepeatedHello, now: float) -> RepeatedHello:
         if now < beat.due_at + _SLACK_S:
             return beat
         self._send(beat.link, beat.frame)

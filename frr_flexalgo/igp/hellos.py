@@ -21,7 +21,7 @@ PATIENCE_S = 5.0
 CLASH_RETRY_S = 60.0
 
 
-class Heard(Generic[H]):
+class HelloTable(Generic[H]):
     """The latest hello of each sender, until its holding time ends or the interface goes down."""
 
     def __init__(self) -> None:

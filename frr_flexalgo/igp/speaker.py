@@ -17,7 +17,7 @@ class Notice(NamedTuple):
     fault: bool = False
 
 
-class Beat(NamedTuple):
+class RepeatedHello(NamedTuple):
     link: str
     frame: bytes
     due_at: float
@@ -70,20 +70,20 @@ class Speaker(Protocol):
 
     @property
     def changed(self) -> int:
-        """How many changes there have been since `topology` was last called."""
+        """How many changes there have been since `take_topology` was last called."""
 
     @property
-    def beats(self) -> list[Beat]:
+    def repeated_hellos(self) -> list[RepeatedHello]:
         """The hellos last sent. They may be sent again while `poll` cannot be called."""
 
     @property
-    def vouched_until(self) -> float:
+    def hold_until(self) -> float:
         """While not ready: until when the network may still count on this router's routes."""
 
     def ignored_on(self, link: str, now: float) -> bool:
         """The host speaks on this link, but has not heard the companion for some time."""
 
-    def topology(self) -> Topology:
+    def take_topology(self) -> Topology:
         """The local router appears with all that it is configured for."""
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from frr_flexalgo.compute.algorithm.area_view import View
-from frr_flexalgo.compute.algorithm.pruning import RULES, Pruned
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.pruning import RULES, AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.model.ids import NodeId, RouterId
@@ -45,7 +45,7 @@ class PrunedLink(NamedTuple):
 
 
 def pruned_links(
-    view: View, algorithm: int, dataplane: Dataplane, names: Mapping[RouterId, str]
+    view: AreaView, algorithm: int, dataplane: Dataplane, names: Mapping[RouterId, str]
 ) -> list[PrunedLink]:
     """Those to and from routers that take no part are left out."""
     pruned = view.pruned(algorithm, dataplane)
@@ -54,7 +54,10 @@ def pruned_links(
 
 
 def smallest_cut(
-    pruned: Pruned, source: RouterId, targets: Sequence[RouterId], names: Mapping[RouterId, str]
+    pruned: AlgorithmTopology,
+    source: RouterId,
+    targets: Sequence[RouterId],
+    names: Mapping[RouterId, str],
 ) -> list[PrunedLink]:
     """The fewest pruned links that every path to the targets would have to cross.
 
@@ -84,7 +87,9 @@ def smallest_cut(
     return []
 
 
-def _described(pruned: Pruned, among: Mask, names: Mapping[NodeId, str]) -> Iterator[PrunedLink]:
+def _described(
+    pruned: AlgorithmTopology, among: Mask, names: Mapping[NodeId, str]
+) -> Iterator[PrunedLink]:
     graph = pruned.graph
     rules: dict[int, str] = {}
     for rule in _IN_ORDER:
@@ -109,7 +114,7 @@ def _described(pruned: Pruned, among: Mask, names: Mapping[NodeId, str]) -> Iter
             )
 
 
-def _detail(pruned: Pruned, edge: int, sender: NodeId, rule: str) -> str:
+def _detail(pruned: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> str:
     link, definition = pruned.graph.links[edge], pruned.definition
     if rule in _FIXED_DETAILS:
         return _FIXED_DETAILS[rule]

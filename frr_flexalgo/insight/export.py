@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from frr_flexalgo.cli.render import as_json
-from frr_flexalgo.cli.render.as_json import Object
+from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.what_if import link_names, partner
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id
@@ -127,7 +126,7 @@ class _Writer:
         for number in sorted(defined.keys() | {algorithm for _, algorithm in joined}):
             definition = None
             if candidate := defined.get(number):
-                definition = as_json.definition(candidate.definition)
+                definition = definition_keys(candidate.definition)
                 definition.pop("unsupported", None)
                 definition |= _given(scope="domain" if candidate in wide else None)
             leaks = {"prefixes": policy.leak_prefixes, "definition": policy.leak_definitions}
@@ -196,7 +195,7 @@ class _Writer:
 
 
 def _is_carried(entry: AlgorithmPrefix) -> bool:
-    return entry.type is RouteType.INTER_AREA or (entry.carried and entry.type not in EXTERNAL)
+    return entry.type is RouteType.INTER_AREA or (entry.readvertised and entry.type not in EXTERNAL)
 
 
 def _prefix(entry: AlgorithmPrefix) -> Object:

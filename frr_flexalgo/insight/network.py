@@ -8,8 +8,8 @@ from functools import cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
-from frr_flexalgo.compute.routing.selection import Routing
-from frr_flexalgo.insight.settling import settled
+from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.insight.settling import converged
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import Area, Router, Topology
@@ -24,7 +24,7 @@ class Network:
 
     @cached_property
     def analysis(self) -> Analysis:
-        return settled(self.topology) if self.whole else Analysis(self.topology)
+        return converged(self.topology) if self.whole else Analysis(self.topology)
 
     @cached_property
     def routers(self) -> list[RouterId]:
@@ -42,7 +42,7 @@ class Network:
         )
         return Network(replace(self.topology, areas=tuple(areas)), self.whole)
 
-    def delivers(self, routing: Routing, origins: Sequence[Origin]) -> bool:
+    def delivers(self, routing: Rib, origins: Sequence[Origin]) -> bool:
         """Whether a packet for this prefix has arrived at the root, or leaves the known areas."""
         if routing.is_own(origins):
             return True

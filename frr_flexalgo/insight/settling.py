@@ -13,7 +13,7 @@ _MAX_ROUNDS = 16
 _Announced = Mapping[RouterId, Mapping[str | None, Announcement]]
 
 
-def settled(topology: Topology) -> Analysis:
+def converged(topology: Topology) -> Analysis:
     """Let every border router advertise, round after round, until nothing changes."""
     analysis = Analysis(topology)
     borders = {r.id for area in topology.areas for r in area.routers.values() if r.border}
@@ -38,7 +38,7 @@ def _with(area: Area, topology: Topology, announced: _Announced) -> Area:
     for border, by_area in announced.items():
         if border in routers and (here := by_area.get(area.name)):
             own = routers[border]
-            stated = {entry.prefix for entry in own.algorithm_prefixes if entry.carried}
+            stated = {entry.prefix for entry in own.algorithm_prefixes if entry.readvertised}
             routers[border] = replace(
                 own,
                 algorithm_prefixes=own.algorithm_prefixes

@@ -135,7 +135,7 @@ def _as_igp(
         and area.routers.keys().isdisjoint(ends)
     ):
         # Level 1 leaves by the nearest router that is in level 2 too.
-        default = AlgorithmPrefix(_PROBE, algorithm, 0, RouteType.INTER_AREA, carried=True)
+        default = AlgorithmPrefix(_PROBE, algorithm, 0, RouteType.INTER_AREA, readvertised=True)
         router = replace(router, algorithm_prefixes=(default,))
     return replace(
         router,
@@ -192,7 +192,7 @@ def _cause(
         return f"{names[start]} takes no part in the algorithm"
     routing = analysis.routing(start)
     routing.select(table.origins.get(prefix, ()))
-    ignored = routing.stranded if prefix in table.origins else table.ignored
+    ignored = routing.unresolved if prefix in table.origins else table.ignored
     if reasons := [entry.reason for entry in ignored if entry.prefix == prefix]:
         return "; ".join(reasons)
     if others := {o.advertised.algorithm for o in table.origins.get(prefix, ())} - {algorithm}:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.insight.network import Network
@@ -68,11 +68,11 @@ def _one_sided(link: Link, back: Link) -> set[str]:
     return sets | {k for k in keys if getattr(ours, k) is not None and getattr(theirs, k) is None}
 
 
-def _within(view: View) -> str:
+def _within(view: AreaView) -> str:
     return f" in {view.graph.area.name}" if view.graph.area.name else ""
 
 
-def _of_area(network: Network, view: View) -> Iterator[Finding]:
+def _of_area(network: Network, view: AreaView) -> Iterator[Finding]:
     graph, names = view.graph, network.analysis.names.of
     alive = graph.nodes.widened(np.ones_like(view.reached) if network.whole else view.reached)
     routers = graph.routers if network.whole else view.routers
@@ -86,11 +86,11 @@ def _of_area(network: Network, view: View) -> Iterator[Finding]:
             continue
         pruned = view.pruned(algorithm, dataplane)
         members = np.flatnonzero(pruned.takes_part & alive)
-        stranded = defaultdict(list)
+        unresolved = defaultdict(list)
         for root in members.tolist():
             missed = members[np.isinf(ShortestPaths(pruned, root).distance[members])]
-            stranded[tuple(missed.tolist())].append(root)
-        for ends, roots in stranded.items():
+            unresolved[tuple(missed.tolist())].append(root)
+        for ends, roots in unresolved.items():
             if ends:
                 near, far = (
                     some_of([names[graph.routers[n].id] for n in s]) for s in (roots, ends)
@@ -118,7 +118,7 @@ def _of_forwarding(network: Network) -> Iterator[Finding]:
                 route = routing.route(prefix, way)
                 onward[prefix][names[router]] = [h.neighbor for h in route.next_hops if way.routers]
                 algorithms[prefix] = route.algorithm
-        for ignored in (*analysis.table(tuple(routing.views)).ignored, *routing.stranded):
+        for ignored in (*analysis.table(tuple(routing.views)).ignored, *routing.unresolved):
             yield Finding("conflict", None, str(ignored))
     if network.whole and len(network.topology.areas) > 1:
         yield from _between_areas(onward, algorithms, joined)

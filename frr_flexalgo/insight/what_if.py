@@ -183,7 +183,7 @@ def harm(
             p
             for p, origins in routing.origins.items()
             if routing.is_own(origins)
-            and len({o.router for o in origins if not o.advertised.carried}) == 1
+            and len({o.router for o in origins if not o.advertised.readvertised}) == 1
         }
     else:
         after = without(network, [], [named_link(network, failure.router, failure.link)])

@@ -186,7 +186,7 @@ class AlgorithmPrefix(NamedTuple):
     type: RouteType = RouteType.INTRA_AREA
     forwarding_address: Address | None = None
     """For an external prefix: where its traffic should go instead of to the advertiser."""
-    carried: bool = False
+    readvertised: bool = False
     """A border router passes it on from another area; it is not that router's own."""
     propagate: bool = True
     """For an external prefix in an NSSA: border routers should translate it."""

@@ -3,7 +3,7 @@ import pytest
 from frr_flexalgo.cli.init import first_configuration
 from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.doctor import checks
-from frr_flexalgo.doctor.findings import Port, Unchecked
+from frr_flexalgo.doctor.findings import IgpInterface, Unchecked
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.host import processes
 
@@ -17,7 +17,7 @@ def test_rp_filter_counts_at_its_effective_value(tmp_path, shared, own, strict):
         path = tmp_path / "net/ipv4/conf" / key
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{value}\n")
-    found = checks.kernel({"e.7": Port(passive=False, versions=(4,))}, tmp_path)
+    found = checks.kernel({"e.7": IgpInterface(passive=False, versions=(4,))}, tmp_path)
     assert [finding.check for finding in found] == ["rp-filter"] * strict
 
 

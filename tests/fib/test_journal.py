@@ -1,7 +1,7 @@
 from ipaddress import ip_address
 
 from frr_flexalgo.fib.entries import Hop
-from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
 
@@ -10,13 +10,13 @@ V4, V6 = Key(Prefix.parse("10.0.0.0/24"), False), Key(Prefix.parse("2001:db8::/6
 
 
 def test_entries_outlast_the_process_and_damaged_lines_are_skipped(tmp_path):
-    ledger = Ledger(path := tmp_path / "ledger")
-    ledger.table = 1000
+    journal = Journal(path := tmp_path / "journal")
+    journal.table = 1000
     for key in (V4, V6):
-        ledger.record({key: frozenset([HOP])})
+        journal.record({key: frozenset([HOP])})
     damage = b"\xff\ntable -1\nunicast 5 0 0\nunicast 4 1ffffffff 32\nhop 1 x\nunicast 4 0 2"
     path.write_bytes(path.read_bytes() + damage)
-    later = Ledger(path)
+    later = Journal(path)
     assert (later.table, later.keys, later.hops) == (1000, {V4, V6}, {HOP})
     later.forget([V4, V6])
     assert not list(tmp_path.iterdir())
@@ -24,9 +24,9 @@ def test_entries_outlast_the_process_and_damaged_lines_are_skipped(tmp_path):
 
 def test_an_unwritable_file_is_reported_and_made_up_for(tmp_path):
     (tmp_path / "run").touch()
-    ledger = Ledger(path := tmp_path / "run/ledger")
-    ledger.record({V4: frozenset([HOP])})
-    assert f"cannot write {path}" in ledger.problem
+    journal = Journal(path := tmp_path / "run/journal")
+    journal.record({V4: frozenset([HOP])})
+    assert f"cannot write {path}" in journal.problem
     (tmp_path / "run").unlink()
-    ledger.forget(())
-    assert (ledger.problem, Ledger(path).keys) == (None, {V4})
+    journal.forget(())
+    assert (journal.problem, Journal(path).keys) == (None, {V4})

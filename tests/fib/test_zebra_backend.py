@@ -8,10 +8,10 @@ from ipaddress import ip_address
 import pytest
 
 from frr_flexalgo.daemon.backends import find_zebra
-from frr_flexalgo.fib.entries import Hop, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.zebra import backend, stale_routes
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
-from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
 from tests.fib.test_zapi import message
 
@@ -30,7 +30,7 @@ def kernel(monkeypatch):
 
 def routes(count, ifindex=1):
     hops = frozenset([Hop(ifindex, ip_address("10.0.0.1"))])
-    return Wanted({Prefix(4, number << 8, 24): hops for number in range(count)})
+    return DesiredRoutes({Prefix(4, number << 8, 24): hops for number in range(count)})
 
 
 async def until(condition):
@@ -62,7 +62,7 @@ async def rig(directory, release="8.4.4"):
 
     path, connections = str(directory / "zserv.api"), asyncio.Queue()
     backend = ZebraBackend(
-        lambda: find_zebra(path), 254, Ledger(directory / "ledger"), lambda: None
+        lambda: find_zebra(path), 254, Journal(directory / "journal"), lambda: None
     )
     async with (
         asyncio.timeout(60),
@@ -203,8 +203,8 @@ def test_the_ledger_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kern
             kernel.update(routes(2).primary)
             backend.apply(routes(3), verify=False)
             backend.apply(routes(1), verify=False)
-            await until(lambda: len(Ledger(tmp_path / "ledger").keys) < 3)
-            assert {key.prefix for key in Ledger(tmp_path / "ledger").keys} == kernel.keys()
+            await until(lambda: len(Journal(tmp_path / "journal").keys) < 3)
+            assert {key.prefix for key in Journal(tmp_path / "journal").keys} == kernel.keys()
             writer.close()
 
     asyncio.run(scenario())

@@ -2,7 +2,7 @@ import time
 from contextlib import closing
 
 from frr_flexalgo.host.heartbeat import Heartbeat
-from frr_flexalgo.igp.speaker import Beat
+from frr_flexalgo.igp.speaker import RepeatedHello
 from lab.namespace import wait_for
 
 
@@ -10,7 +10,12 @@ def test_only_an_overdue_hello_is_repeated():
     sent = []
     with closing(Heartbeat(lambda *hello: sent.append(hello))) as heartbeat:
         now = time.monotonic()
-        heartbeat.expect([Beat("late", b"1", now, 0.01), Beat("in time", b"2", now + 600, 0.01)])
+        heartbeat.expect(
+            [
+                RepeatedHello("late", b"1", now, 0.01),
+                RepeatedHello("in time", b"2", now + 600, 0.01),
+            ]
+        )
         wait_for(lambda: len(sent) > 2, "three hellos")
     assert set(sent) == {("late", b"1")}
 
@@ -18,6 +23,6 @@ def test_only_an_overdue_hello_is_repeated():
 def test_a_loop_that_hangs_is_not_vouched_for():
     sent = []
     with closing(Heartbeat(lambda *hello: sent.append(hello), longest_stall_s=0)) as heartbeat:
-        heartbeat.expect([Beat("late", b"1", 0, 0.01)])
+        heartbeat.expect([RepeatedHello("late", b"1", 0, 0.01)])
         wait_for(lambda: not heartbeat._beats, "the thread to give up")
     assert sent == []

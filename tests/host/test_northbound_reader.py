@@ -21,7 +21,7 @@ FILE = Advertised({128: OWN_DEFINITION}, frozenset(), {"eth1": OWN_LINK}, (), ()
 
 
 def tree(text):
-    return Answer(tree=Answer.Tree(json=text)).SerializeToString()
+    return Answer(tree=Answer.YangTree(json=text)).SerializeToString()
 
 
 def zebra(params):

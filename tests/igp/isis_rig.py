@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
-from frr_flexalgo.igp.isis.speaker import IsisCompanion
+from frr_flexalgo.igp.isis.speaker import IsisSpeaker
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
@@ -31,7 +31,7 @@ class Rig:
         settings.setdefault("algorithms", [{"id": 128, "definition": {"exclude": [0]}}])
         self.settings = read_settings({"igp": {"protocol": "isis", **(igp or {})}, **settings})
         self.now = 0.0
-        self.companion = IsisCompanion(self.settings, self.now)
+        self.companion = IsisSpeaker(self.settings, self.now)
         self.sent = []
         self.decision = None
         self.acknowledging = True
@@ -87,7 +87,7 @@ class Rig:
         """What the daemon does after each event."""
         frames = self.companion.poll(self.now)
         if self.companion.ready and self.companion.changed:
-            self.decision = decide(self.companion.topology(), self.settings, self.decision)
+            self.decision = decide(self.companion.take_topology(), self.settings, self.decision)
             self.companion.advertise(self.decision.announcements)
             frames += self.companion.poll(self.now)
         pdus = [pdu.decode_pdu(frame[17:]) for _, frame in frames]

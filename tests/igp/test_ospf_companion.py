@@ -65,7 +65,7 @@ class OspfRig(Rig):
     def step(self):
         frames = self.companion.poll(self.now)
         if self.companion.ready and self.companion.changed:
-            self.decision = decide(self.companion.topology(), self.settings, self.decision)
+            self.decision = decide(self.companion.take_topology(), self.settings, self.decision)
             self.companion.advertise(self.decision.announcements)
             frames += self.companion.poll(self.now)
         bodies = [ospf.decode_packet(decode_ip(frame[14:])[1]).body for _, frame in frames]

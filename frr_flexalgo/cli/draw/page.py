@@ -10,7 +10,7 @@ from string import Template
 from frr_flexalgo.cli.draw import svg
 from frr_flexalgo.cli.draw.layout import Place
 from frr_flexalgo.cli.draw.model import Drawing, Layer
-from frr_flexalgo.cli.render.as_json import Object
+from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.text import printable
 
 

@@ -4,10 +4,11 @@ import re
 from collections import defaultdict
 
 from frr_flexalgo.cli.draw.model import Cut, Drawing, Layer, Node, Step, Steps, Wire
-from frr_flexalgo.cli.render import as_json, tables
-from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.cli.render import tables
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.graph.graph import Graph, opposites
+from frr_flexalgo.config.definition_keys import definition_keys
 from frr_flexalgo.insight.explain import NOT_PARTICIPATING, pruned_links
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, NotFoundError
@@ -43,7 +44,7 @@ class Survey:
         self._sent_on: dict[tuple[Graph, RouterId, Link], int] = {}
         self._off_segment: dict[tuple[Graph, RouterId, NodeId], int] = {}
         # For each view, the edges that it answers for, each with its link and its sender.
-        self._watched: dict[View, dict[int, tuple[int, int]]] = defaultdict(dict)
+        self._watched: dict[AreaView, dict[int, tuple[int, int]]] = defaultdict(dict)
         for router, views in self._views.items():
             for view in views:
                 self._add_links(view, router)
@@ -73,7 +74,7 @@ class Survey:
             raise NotFoundError(f"the IGP does not reach {self._names.of[router]}")
         return self._number[router]
 
-    def _add_links(self, view: View, router: RouterId) -> None:
+    def _add_links(self, view: AreaView, router: RouterId) -> None:
         graph, near = view.graph, self._number[router]
         for edge in graph.edges_from(graph.index[router]):
             link = graph.links[edge]
@@ -87,7 +88,7 @@ class Survey:
             self._sent_on.setdefault((graph, router, link), self._edges[graph, edge])
             self._watched[view][edge] = (self._edges[graph, edge], near)
 
-    def _join_routers(self, view: View, router: RouterId, edge: int) -> tuple[int, str | None]:
+    def _join_routers(self, view: AreaView, router: RouterId, edge: int) -> tuple[int, str | None]:
         """Give the new link its other direction, and return its far end and interface."""
         graph = view.graph
         link = graph.links[edge]
@@ -98,7 +99,7 @@ class Survey:
                 return self._number[link.to], graph.links[back].interface
         return self._number[link.to], None
 
-    def _join_segment(self, view: View, router: RouterId, edge: int) -> tuple[int, None]:
+    def _join_segment(self, view: AreaView, router: RouterId, edge: int) -> tuple[int, None]:
         graph = view.graph
         segment = graph.links[edge].to
         if (graph, segment) not in self._segments:
@@ -134,7 +135,7 @@ class Survey:
         summary = f"algorithm {algorithm} ({dataplane}): {_summary(found)}"
         return Layer(algorithm, summary, idle, dict(cuts), trees)
 
-    def _pruned(self, view: View, algorithm: int) -> dict[int, tuple[str, str]]:
+    def _pruned(self, view: AreaView, algorithm: int) -> dict[int, tuple[str, str]]:
         """Each pruned edge's rule and detail. A router may take part in only some of its areas."""
         if problem := view.problem(algorithm):
             return dict.fromkeys(self._watched[view], ("no_definition", problem))
@@ -144,7 +145,7 @@ class Survey:
             link.edge: (link.rule, link.detail) for link in named
         }
 
-    def _steps(self, view: View, algorithm: int, root: RouterId) -> Steps:
+    def _steps(self, view: AreaView, algorithm: int, root: RouterId) -> Steps:
         graph, steps = view.graph, {}
         for router, parent, link, node in view.tree(algorithm, self._dataplane, root).branches():
             if router in self._number and parent in self._number:
@@ -162,7 +163,7 @@ def _summary(found: list[Algorithm]) -> str:
     definitions = dict.fromkeys(
         ", ".join(
             f"{key}{' bit' if _AFFINITY_KEY.fullmatch(key) else ''} {tables.listing(value)}"
-            for key, value in as_json.definition(entry.definition).items()
+            for key, value in definition_keys(entry.definition).items()
             if key != "priority"
         )
         for entry in found

@@ -2,12 +2,10 @@
 
 import json
 from dataclasses import asdict
-from typing import Any, TypeAlias
 
+from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.results import Algorithm, NextHop, Path, Route, Status, Tree
-from frr_flexalgo.model.topology import Definition, RouteType
-
-Object: TypeAlias = dict[str, Any]
+from frr_flexalgo.model.topology import RouteType
 
 
 def show(value: Object) -> None:
@@ -37,22 +35,11 @@ def route(value: Route) -> Object:
     }
 
 
-def definition(value: Definition) -> Object:
-    """The keys of the configuration, but only those that the definition uses."""
-    absent = asdict(Definition())
-    given = {
-        k: sorted(v) if isinstance(v, frozenset) else v
-        for k, v in asdict(value).items()
-        if v != absent[k]
-    }
-    return {"metric": value.metric, "priority": value.priority, **given}
-
-
 def algorithm(value: Algorithm) -> Object:
     return {
         "id": value.id,
         "defined_by": value.defined_by,
-        "definition": value.definition and definition(value.definition),
+        "definition": value.definition and definition_keys(value.definition),
         "participants": dict(value.participants),
         **({"problem": value.problem} if value.problem else {}),
         **({"area": value.area} if value.area else {}),

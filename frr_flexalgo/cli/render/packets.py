@@ -9,8 +9,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
 from frr_flexalgo.capture.load import ISIS_SOFT_CODEPOINT, OSPF_CODEPOINTS
-from frr_flexalgo.cli.render import as_json
-from frr_flexalgo.cli.render.as_json import Object
+from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.ids import format_router_id, format_system_id
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import BoundaryMetric, Dataplane, LinkAttributes
@@ -85,7 +84,7 @@ def _plain_name(member: Enum) -> str:
 
 def _definition(part: DefinitionPart) -> Object:
     found = assemble([part])
-    shown = as_json.definition(found) if found else {"ignored": True}
+    shown = definition_keys(found) if found else {"ignored": True}
     return {"algorithm": part.algorithm, **shown}
 
 

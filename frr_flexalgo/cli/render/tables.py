@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
-from frr_flexalgo.cli.render import as_json
+from frr_flexalgo.config.definition_keys import definition_keys
 from frr_flexalgo.model.results import Algorithm, Path, Route, Status, Tree, TreeNode
 from frr_flexalgo.model.text import printable, some_of
 from frr_flexalgo.model.topology import RouteType
@@ -57,7 +57,7 @@ def routes(found: Sequence[Route]) -> None:
 def algorithms(found: Sequence[Algorithm]) -> None:
     def rows() -> Iterator[Sequence[object]]:
         for algorithm in found:
-            keys = as_json.definition(algorithm.definition) if algorithm.definition else {}
+            keys = definition_keys(algorithm.definition) if algorithm.definition else {}
             metric, priority = keys.pop("metric", None), keys.pop("priority", None)
             constraints = "; ".join(f"{key} {listing(value)}" for key, value in keys.items())
             joined = [

@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import compress
 
 from frr_flexalgo.compute.algorithm.election import Winner, elect
-from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
@@ -16,7 +16,7 @@ from frr_flexalgo.model.topology import Candidate, Dataplane, DomainWide, Partic
 _KEPT_TREES = 8
 
 
-class View:
+class AreaView:
     """Only the routers that the base IGP reaches have a say.
 
     A dead router's advertisements stay in the database for many minutes. They must not keep a
@@ -29,7 +29,7 @@ class View:
         reached: Mask,
         names: Mapping[RouterId, str],
         voters: Sequence[Router] = (),
-        earlier: "View | None" = None,
+        earlier: "AreaView | None" = None,
     ) -> None:
         """`voters` are reached in the level's other topologies, and a definition holds in all.
 
@@ -46,7 +46,7 @@ class View:
             earlier.winners if earlier and self._same_vote(earlier) else elect(self.standing())
         )
         self._names = names
-        self._pruned: dict[tuple[int, Dataplane], Pruned] = {}
+        self._pruned: dict[tuple[int, Dataplane], AlgorithmTopology] = {}
         self._trees: dict[tuple[int, Dataplane, RouterId], SourceTree] = {}
 
     def reached_router(self, router: RouterId) -> Router | None:
@@ -57,15 +57,15 @@ class View:
         return [self.graph.router(node) for node in nodes if self.reached.item(node)]
 
     def _changes_since(
-        self, earlier: "View"
+        self, earlier: "AreaView"
     ) -> dict[RouterId, tuple[Router | None, Router | None]]:
         graph, before = self.graph, earlier.graph.nodes.widened(earlier.reached)
         turned = graph.renumbered(before, False)[: len(self.reached)] != self.reached
         routers = [*graph.changed, *(graph.nodes.ids[n] for n in turned.nonzero()[0].tolist())]
         return {r: (earlier.reached_router(r), self.reached_router(r)) for r in routers if r >= 0}
 
-    def _same_vote(self, earlier: "View") -> bool:
-        def ballots(view: View) -> object:
+    def _same_vote(self, earlier: "AreaView") -> bool:
+        def ballots(view: AreaView) -> object:
             others: list[Router | DomainWide] = [*view._voters, *view.domain_wide]
             return [(other.id, other.definitions) for other in others]
 
@@ -116,11 +116,11 @@ class View:
         wanted = self.graph.area.routers[router].participation
         return frozenset(entry for entry in wanted if self.problem(entry[1]) is None)
 
-    def pruned(self, algorithm: int, dataplane: Dataplane) -> Pruned:
+    def pruned(self, algorithm: int, dataplane: Dataplane) -> AlgorithmTopology:
         key = (algorithm, dataplane)
         if key not in self._pruned:
             definition = self.winners[algorithm].definition
-            self._pruned[key] = Pruned(self.graph, algorithm, dataplane, definition)
+            self._pruned[key] = AlgorithmTopology(self.graph, algorithm, dataplane, definition)
         return self._pruned[key]
 
     def tree(self, algorithm: int, dataplane: Dataplane, root: RouterId) -> SourceTree:
@@ -186,7 +186,7 @@ class View:
         )
 
 
-def defining(views: Sequence[View], algorithm: int) -> list[View]:
+def defining(views: Sequence[AreaView], algorithm: int) -> list[AreaView]:
     """The views in which the algorithm can be computed; an error if there is none."""
     if usable := [view for view in views if view.problem(algorithm) is None]:
         return usable
@@ -195,7 +195,7 @@ def defining(views: Sequence[View], algorithm: int) -> list[View]:
     )
 
 
-def refusal(views: Sequence[View], algorithm: int) -> str | None:
+def refusal(views: Sequence[AreaView], algorithm: int) -> str | None:
     """Why the algorithm can be computed in none of these views."""
     if not all(view.problem(algorithm) for view in views):
         return None

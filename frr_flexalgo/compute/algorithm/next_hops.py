@@ -20,22 +20,26 @@ def next_hop(link: Link, neighbor: RouterId, name: str, version: int) -> NextHop
     return NextHop(name, link.interface, next(addresses, None))
 
 
-class Reach:
+class NextHops:
     def __init__(
-        self, paths: ShortestPaths, names: Mapping[RouterId, str], earlier: "Reach | None" = None
+        self, paths: ShortestPaths, names: Mapping[RouterId, str], earlier: "NextHops | None" = None
     ) -> None:
         self.paths = paths
         self._graph = paths.pruned.graph
         self._names = names
         self._next_hops: dict[tuple[bytes, int], tuple[NextHop, ...]] = {}
         self._alone: dict[tuple[FirstHop, int], tuple[NextHop, ...]] = {}
-        if earlier and earlier._looks == self._looks and len(earlier._next_hops) < _KEPT_CHOICES:
+        if (
+            earlier
+            and earlier._identities == self._identities
+            and len(earlier._next_hops) < _KEPT_CHOICES
+        ):
             self._next_hops = earlier._next_hops
 
     def cost(self, router: RouterId) -> float:
         return self.paths.distance.item(self._graph.index[router])
 
-    def repriced_since(self, earlier: "Reach") -> Mask:
+    def repriced_since(self, earlier: "NextHops") -> Mask:
         """The nodes whose cost differs. `earlier` is of the graph that this one follows.
 
         Beside a free neighbour hops count too, so there it may be any.
@@ -45,26 +49,26 @@ class Reach:
         differs: Mask = self.paths.distance != self._graph.renumbered(earlier.paths.distance, inf)
         return differs
 
-    def rerouted_since(self, earlier: "Reach") -> Mask:
+    def rerouted_since(self, earlier: "NextHops") -> Mask:
         """The nodes whose next hops differ."""
         now, before = self.paths.allowed, self._graph.renumbered(earlier.paths.allowed, False)
-        if self._looks == earlier._looks:
+        if self._identities == earlier._identities:
             differs: Mask = np.logical_or.reduce(now != before)
             return differs
         differs = np.zeros(self._graph.size, dtype=bool)
-        for look in {*self._looks, *earlier._looks}:
-            here, there = ([one == look for one in r._looks] for r in (self, earlier))
+        for identity in {*self._identities, *earlier._identities}:
+            here, there = ([one == identity for one in r._identities] for r in (self, earlier))
             differs |= now[here].any(axis=0) != before[there].any(axis=0)
         return differs
 
-    def look(self, hop: FirstHop) -> Hashable:
+    def identity(self, hop: FirstHop) -> Hashable:
         """All that makes a first hop into a next hop, and that outlasts a graph."""
         link, neighbor = self._graph.links[hop.edge], self._graph.nodes.ids[hop.neighbor]
         return neighbor, self._names[neighbor], link.interface, link.gateways
 
     @cached_property
-    def _looks(self) -> list[Hashable]:
-        return list(map(self.look, self.paths.first_hops))
+    def _identities(self) -> list[Hashable]:
+        return list(map(self.identity, self.paths.first_hops))
 
     def next_hops(self, routers: Sequence[RouterId], version: int) -> tuple[NextHop, ...]:
         """Towards routers that are equally near."""

@@ -13,7 +13,7 @@ from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.topology import Dataplane, Definition, Metric
 
 
-class Pruned:
+class AlgorithmTopology:
     """The topology of one algorithm in one dataplane."""
 
     def __init__(
@@ -43,11 +43,11 @@ class Pruned:
 
 class Rule(NamedTuple):
     name: str
-    prunes: Callable[[Pruned, Graph, Definition], object]
+    prunes: Callable[[AlgorithmTopology, Graph, Definition], object]
     """The edges that fail; anything but an array if none can."""
     on_attributes: bool = True
 
-    def edges(self, pruned: Pruned) -> Mask | None:
+    def edges(self, pruned: AlgorithmTopology) -> Mask | None:
         """A segment is crossed with the sender's attributes, so its own edges have none to fail."""
         graph = pruned.graph
         failing = self.prunes(pruned, graph, pruned.definition)
@@ -63,7 +63,7 @@ class Rule(NamedTuple):
 def _reverse_rule(name: str, fails: Callable[[frozenset[int], frozenset[int]], object]) -> Rule:
     """Where it is not sure which link is the opposite one, each that might be must pass."""
 
-    def prunes(_: Pruned, graph: Graph, definition: Definition) -> Mask | None:
+    def prunes(_: AlgorithmTopology, graph: Graph, definition: Definition) -> Mask | None:
         if not (given := getattr(definition, name)):
             return None
         return graph.reverse_affinity.where(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Costs, Mask
 
 
@@ -22,7 +22,9 @@ class FirstHop(NamedTuple):
 class ShortestPaths:
     """Distances are exact. Saturating them first would make unequal paths tie, and loop."""
 
-    def __init__(self, pruned: Pruned, root: int, earlier: "ShortestPaths | None" = None) -> None:
+    def __init__(
+        self, pruned: AlgorithmTopology, root: int, earlier: "ShortestPaths | None" = None
+    ) -> None:
         """`earlier` is from the same router, in the graph that this one follows."""
         self.pruned = pruned
         self.root = root

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
-from frr_flexalgo.compute.algorithm.pruning import Pruned
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.columns import Indices
 from frr_flexalgo.compute.graph.graph import opposites
@@ -44,7 +44,7 @@ def _parent_edges(paths: ShortestPaths) -> tuple[Indices, Indices]:
 class SourceTree:
     def __init__(
         self,
-        pruned: Pruned,
+        pruned: AlgorithmTopology,
         algorithm: int,
         dataplane: Dataplane,
         root: RouterId,

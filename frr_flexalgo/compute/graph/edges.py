@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from frr_flexalgo.compute.graph.columns import Costs, Indices, Mask
 from frr_flexalgo.compute.graph.nodes import Nodes
-from frr_flexalgo.compute.graph.two_way import Listed
+from frr_flexalgo.compute.graph.two_way import AdvertisedLinks
 
 _Int32s: TypeAlias = NDArray[np.int32]
 
@@ -22,7 +22,7 @@ _Int32s: TypeAlias = NDArray[np.int32]
 class Edges:
     """The links that pass the two-way check, in order of their ends."""
 
-    def __init__(self, nodes: Nodes, listed: Listed) -> None:
+    def __init__(self, nodes: Nodes, listed: AdvertisedLinks) -> None:
         row = listed.two_way.nonzero()[0]
         source, target = listed.near[row], listed.far[row]
         if nodes.size > nodes.router_count:

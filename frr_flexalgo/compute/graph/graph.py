@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from frr_flexalgo.compute.graph.columns import Column, Costs, Indices, Mask, Rows
 from frr_flexalgo.compute.graph.edges import Edges
 from frr_flexalgo.compute.graph.nodes import Nodes, changed_nodes
-from frr_flexalgo.compute.graph.two_way import Listed
+from frr_flexalgo.compute.graph.two_way import AdvertisedLinks
 from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, Area, Link, Metric, Router, generic_type
 
@@ -30,7 +30,7 @@ class Graph:
         self._was: Indices | None = None
         if earlier is None:
             self.nodes = Nodes.of(area)
-            self._listed = Listed.of(area, self.nodes)
+            self._listed = AdvertisedLinks.of(area, self.nodes)
             self.edges = Edges(self.nodes, self._listed)
         else:
             self._follow(earlier)

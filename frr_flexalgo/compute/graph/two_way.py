@@ -13,7 +13,7 @@ from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import Area, Link
 
 
-class Listed(NamedTuple):
+class AdvertisedLinks(NamedTuple):
     """In order of their ends, and parallel ones as their sender lists them."""
 
     links: Rows[Link]
@@ -23,7 +23,7 @@ class Listed(NamedTuple):
     two_way: Mask
 
     @classmethod
-    def of(cls, area: Area, nodes: Nodes) -> Listed:
+    def of(cls, area: Area, nodes: Nodes) -> AdvertisedLinks:
         links, near, far = _listed_by(area, nodes, nodes.index)
         order = (near * nodes.size + far).argsort(kind="stable")
         near, far = near[order], far[order]
@@ -31,7 +31,7 @@ class Listed(NamedTuple):
 
     def after(
         self, area: Area, nodes: Nodes, changed: list[NodeId], now_at: Indices | None
-    ) -> Listed:
+    ) -> AdvertisedLinks:
         """`now_at` has each earlier node's new number or -1, unless all keep their numbers."""
         near, far, again = self.near, self.far, {node for node in changed if node in nodes.index}
         if now_at is not None:
@@ -48,9 +48,9 @@ class Listed(NamedTuple):
         near, far, two_way = near[picks], far[picks], np.concatenate((self.two_way, fresh))[picks]
         unsure = (stale[near] | stale[far]).nonzero()[0]
         two_way[unsure] = _two_way(near[unsure], far[unsure], nodes)
-        return Listed(self.links.changed(links, picks), near, far, two_way)
+        return AdvertisedLinks(self.links.changed(links, picks), near, far, two_way)
 
-    def with_links_of(self, area: Area, nodes: Nodes, routers: list[NodeId]) -> Listed:
+    def with_links_of(self, area: Area, nodes: Nodes, routers: list[NodeId]) -> AdvertisedLinks:
         """The links of these routers must lead where they did."""
         picks, index = np.arange(len(self.near)), nodes.index
         links: list[Link] = []
@@ -59,7 +59,7 @@ class Listed(NamedTuple):
             first, row = self.near.searchsorted(at), len(picks) + len(links)
             picks[first : first + len(own)] = np.arange(row, row + len(own))
             links += sorted(own, key=lambda link: index.get(link.to, at))
-        return Listed(self.links.changed(links, picks), self.near, self.far, self.two_way)
+        return AdvertisedLinks(self.links.changed(links, picks), self.near, self.far, self.two_way)
 
 
 def _listed_by(

@@ -4,36 +4,36 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import or_
 
-from frr_flexalgo.compute.algorithm.next_hops import Reach
+from frr_flexalgo.compute.algorithm.next_hops import NextHops
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
-from frr_flexalgo.compute.routing.inter_area import carries
-from frr_flexalgo.compute.routing.lfa import Backups
+from frr_flexalgo.compute.routing.inter_area import is_abr
+from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
-from frr_flexalgo.compute.routing.selection import Routing
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType
 
-_Plain = tuple[Reach, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
+_Plain = tuple[NextHops, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
 """An algorithm's paths in an area, each node's choice, each router's node, and the entry for each
 IP version and choice."""
 
 
 class Forwarder:
     def __init__(
-        self, routing: Routing, prefixes: PrefixTable, protection: Mapping[int, Protection]
+        self, routing: Rib, prefixes: PrefixTable, protection: Mapping[int, Protection]
     ) -> None:
         self.routing = routing
         self.prefixes = prefixes
-        self._backups = Backups(routing, prefixes, protection, offline=False)
+        self._backups = Lfa(routing, prefixes, protection, offline=False)
 
     def follow(self, earlier: "Forwarder") -> list[Prefix] | None:
         """The prefixes whose entries may differ from those of `earlier`; None if any may."""
         routing, prefixes = self.routing, self.prefixes
         if prefixes.touched is None or routing.role != earlier.routing.role:
             return None
-        needs_costs = carries(routing)
+        needs_costs = is_abr(routing)
         # An external prefix rests on the ways to others.
         moved = [*prefixes.touched, *prefixes.external]
         for area, view in enumerate(routing.views):
@@ -50,10 +50,10 @@ class Forwarder:
                     nodes |= self._backups.moved_since(earlier._backups, key)
                 if needs_costs:
                     nodes |= reach.repriced_since(before)
-                elif prefixes.rivalled:
+                elif prefixes.multi_origin:
                     repriced[key[1]] = reach.repriced_since(before) & ~nodes
             moved += _advertised(graph, rerouted)
-            moved += prefixes.rivalled.intersection(_advertised(graph, repriced))
+            moved += prefixes.multi_origin.intersection(_advertised(graph, repriced))
         if needs_costs and "ways" in vars(earlier.routing):
             routing.follow(earlier.routing, moved)
         return moved

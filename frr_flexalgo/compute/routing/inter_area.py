@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, PrefixTable
-from frr_flexalgo.compute.routing.selection import Routing, Way
+from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,
@@ -17,7 +17,7 @@ from frr_flexalgo.model.topology import (
 )
 
 
-def carries(routing: Routing) -> bool:
+def is_abr(routing: Rib) -> bool:
     """Whether the root passes prefixes from one area to another."""
     return _has_two_levels(routing) or (
         routing.is_border
@@ -25,15 +25,15 @@ def carries(routing: Routing) -> bool:
     )
 
 
-def _has_two_levels(routing: Routing) -> bool:
+def _has_two_levels(routing: Rib) -> bool:
     return AreaKind.LEVEL_1 in routing.kinds and AreaKind.LEVEL_2 in routing.kinds
 
 
 def announcements(
-    routing: Routing, table: PrefixTable, policy: Policy
+    routing: Rib, table: PrefixTable, policy: Policy
 ) -> dict[str | None, Announcement]:
     """For each of the root's areas, by name."""
-    if not carries(routing):
+    if not is_abr(routing):
         return {
             view.graph.area.name: Announcement(view.joined(routing.root)) for view in routing.views
         }
@@ -76,14 +76,16 @@ def announcements(
     return found
 
 
-def _into_level(into: int, ways: list[Way], routing: Routing, policy: Policy) -> Announcement:
+def _into_level(
+    into: int, ways: list[RouteCandidate], routing: Rib, policy: Policy
+) -> Announcement:
     """RFC 5302 section 3: level 1 goes up; level 2 goes down if configured, marked never to
     return.
     """
     view, up = routing.views[into], routing.kinds[into] is AreaKind.LEVEL_2
     joined = view.joined(routing.root)
 
-    def passes(way: Way) -> bool:
+    def passes(way: RouteCandidate) -> bool:
         advertised, source = way.origin.advertised, routing.views[way.area].graph.area
         if (
             Dataplane.IP,
@@ -98,7 +100,7 @@ def _into_level(into: int, ways: list[Way], routing: Routing, policy: Policy) ->
             return advertised.algorithm in policy.leak_prefixes
         # With FRR's default of both levels everywhere, each router would repeat every prefix.
         there = (o for o in routing.origins.get(advertised.prefix, ()) if o.area == into)
-        heard = routing.select([origin for origin in there if not origin.advertised.carried])
+        heard = routing.select([origin for origin in there if not origin.advertised.readvertised])
         return advertised.type is RouteType.INTRA_AREA and heard is None
 
     kind = RouteType.INTRA_AREA if up else RouteType.INTER_AREA
@@ -114,7 +116,7 @@ def _into_level(into: int, ways: list[Way], routing: Routing, policy: Policy) ->
     )
 
 
-def _crosses(way: Way, into: int, routing: Routing) -> bool:
+def _crosses(way: RouteCandidate, into: int, routing: Rib) -> bool:
     """RFC 2328 section 12.4.3: never back where it came from, and never an external route.
 
     An inter-area route goes on only from the backbone, so none returns there.
@@ -124,17 +126,17 @@ def _crosses(way: Way, into: int, routing: Routing) -> bool:
     return way.area != into and (kind is RouteType.INTRA_AREA or from_backbone)
 
 
-def _metric(way: Way) -> int:
+def _metric(way: RouteCandidate) -> int:
     """A saturated cost stays just below the value that means unreachable."""
     return min(int(way.cost), MAX_COST - 1)
 
 
-def _summary(way: Way) -> AlgorithmPrefix:
+def _summary(way: RouteCandidate) -> AlgorithmPrefix:
     prefix, algorithm = way.origin.advertised[:2]
-    return AlgorithmPrefix(prefix, algorithm, _metric(way), RouteType.INTER_AREA, carried=True)
+    return AlgorithmPrefix(prefix, algorithm, _metric(way), RouteType.INTER_AREA, readvertised=True)
 
 
-def _translations(ways: list[Way]) -> Iterator[AlgorithmPrefix]:
+def _translations(ways: list[RouteCandidate]) -> Iterator[AlgorithmPrefix]:
     """RFC 3101 section 3.2. Without a forwarding address the traffic must come to the translator,
     so the metric is set as that section sets it for a range of prefixes.
     """
@@ -145,4 +147,4 @@ def _translations(ways: list[Way]) -> Iterator[AlgorithmPrefix]:
             if advertised.forwarding_address is None:
                 type_1 = advertised.type is RouteType.EXTERNAL_1
                 metric = _metric(way) if type_1 else min(metric + 1, MAX_COST - 1)
-            yield advertised._replace(metric=metric, carried=True)
+            yield advertised._replace(metric=metric, readvertised=True)

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Costs, Mask
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
-from frr_flexalgo.compute.routing.selection import Routing, Way
+from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
@@ -23,12 +23,12 @@ _Backup = tuple[str, tuple[NextHop, ...]]
 _UNPROTECTED: _Backup = ("unprotected", ())
 
 
-class Backups:
+class Lfa:
     """In a live network a tunnel needs an address at each end; `offline`, every router will do."""
 
     def __init__(
         self,
-        routing: Routing,
+        routing: Rib,
         prefixes: PrefixTable,
         settings: Mapping[int, Protection],
         *,
@@ -50,23 +50,23 @@ class Backups:
         """Whether routes in this area and algorithm are to be protected."""
         return key in self._alternates
 
-    def moved_since(self, earlier: "Backups", key: tuple[int, int]) -> Mask:
+    def moved_since(self, earlier: "Lfa", key: tuple[int, int]) -> Mask:
         """The nodes whose prefixes may have other backups, though their next hops stay."""
         return self._alternates[key].moved_since(earlier._alternates[key])
 
     def routes(self) -> Iterator[Route]:
         return starmap(self.route, self._routing.ways.items())
 
-    def route(self, prefix: Prefix, way: Way) -> Route:
+    def route(self, prefix: Prefix, way: RouteCandidate) -> Route:
         _, _, backups, how = self._protected(prefix, way)
         return self._routing.route(prefix, way, backups, how)
 
-    def forwarding(self, prefix: Prefix, way: Way) -> Forwarding:
+    def forwarding(self, prefix: Prefix, way: RouteCandidate) -> Forwarding:
         algorithm, hops, backups, how = self._protected(prefix, way)
         return Forwarding(algorithm, hops, backups, how is not None)
 
     def _protected(
-        self, prefix: Prefix, way: Way
+        self, prefix: Prefix, way: RouteCandidate
     ) -> tuple[int, tuple[NextHop, ...], tuple[NextHop, ...], str | None]:
         """The algorithm, the next hops, and where asked for the backups and their kind."""
         algorithm, hops = way.origin.advertised.algorithm, self._routing.next_hops(prefix, way)
@@ -83,7 +83,7 @@ class Backups:
 class _Alternates:
     """The distances from the root's neighbours, in one algorithm and area."""
 
-    def __init__(self, routing: Routing, key: tuple[int, int], ends: set[Prefix] | None) -> None:
+    def __init__(self, routing: Rib, key: tuple[int, int], ends: set[Prefix] | None) -> None:
         """`ends` are the prefixes that are for tunnels; None if no addresses are needed."""
         self._reach = reach = routing.reaches[key]
         self._routing = routing
@@ -130,7 +130,7 @@ class _Alternates:
         graph, weights = self._graph, self._pruned.weights
         return [self._distances(node)[self._around].tolist() for node in self._around], [
             (
-                self._reach.look(hop),
+                self._reach.identity(hop),
                 weights.item(hop.edge),
                 graph.links[hop.edge].to,
                 hop.edge - self._hops[0].edge,
@@ -140,17 +140,17 @@ class _Alternates:
             for hop in self._hops
         ]
 
-    def has_two_links(self, way: Way) -> bool:
+    def has_two_links(self, way: RouteCandidate) -> bool:
         return len({hop.edge for hop in self._primaries(way)}) > 1
 
-    def _primaries(self, way: Way) -> list[FirstHop]:
+    def _primaries(self, way: RouteCandidate) -> list[FirstHop]:
         paths, index = self._reach.paths, self._graph.index
         return paths.chosen(paths.choice([index[router] for router in way.routers]))
 
-    def backup(self, prefix: Prefix, way: Way, *, remote: bool) -> _Backup:
+    def backup(self, prefix: Prefix, way: RouteCandidate, *, remote: bool) -> _Backup:
         primary, exits = self._primaries(way)[0], self._exits(prefix, way)
         advertised = way.origin.advertised
-        first_hand = advertised.type is RouteType.INTRA_AREA and not advertised.carried
+        first_hand = advertised.type is RouteType.INTRA_AREA and not advertised.readvertised
 
         costs: dict[int, float] = {}
 
@@ -166,7 +166,7 @@ class _Alternates:
 
         if primary not in self._beside:
             self._beside[primary] = self._others(primary), self._failing(primary)
-        (others, failing), leavers = self._beside[primary], self._leavers(prefix, way, exits)
+        (others, failing), exit_abrs = self._beside[primary], self._exit_abrs(prefix, way, exits)
         # Beyond this area the path is unknown, and may well pass a border router again.
         may_return = not first_hand and self._graph.router(primary.neighbor).border
         ranked = [
@@ -179,7 +179,7 @@ class _Alternates:
                 hop,
             )
             for hop in others
-            if all(avoids(hop.neighbor, node) for node in (*failing, *leavers))
+            if all(avoids(hop.neighbor, node) for node in (*failing, *exit_abrs))
         ]
         if ranked:
             link_only, *_, best = min(ranked)
@@ -189,13 +189,15 @@ class _Alternates:
         if (primary, prefix.version) not in self._remote:
             self._remote[primary, prefix.version] = self._remote_backup(primary, prefix.version)
         end, backup = self._remote[primary, prefix.version]
-        return backup if all(avoids(end, node) for node in leavers) else _UNPROTECTED
+        return backup if all(avoids(end, node) for node in exit_abrs) else _UNPROTECTED
 
     def _cost(self, node: int, exits: Sequence[tuple[int, float]]) -> float:
         to = self._distances(node).item
         return min([to(far) + metric for far, metric in exits], default=inf)
 
-    def _leavers(self, prefix: Prefix, way: Way, exits: Sequence[tuple[int, float]]) -> list[int]:
+    def _exit_abrs(
+        self, prefix: Prefix, way: RouteCandidate, exits: Sequence[tuple[int, float]]
+    ) -> list[int]:
         """The routers that may send the packet back through another area (RFC 5286 section 6.3).
 
         One that is nearer to the prefix than the root cannot. Nor can one in IS-IS, where a router
@@ -225,7 +227,7 @@ class _Alternates:
             if router != self._routing.root
         ]
 
-    def _exits(self, prefix: Prefix, way: Way) -> Sequence[tuple[int, float]]:
+    def _exits(self, prefix: Prefix, way: RouteCandidate) -> Sequence[tuple[int, float]]:
         """The routers of this area that advertise the prefix as the chosen ones do, with its
         metric.
         """
@@ -320,7 +322,7 @@ class _Alternates:
                     origins := [
                         o
                         for o in self._routing.origins[prefix]
-                        if o.area == self._area and not o.advertised.carried
+                        if o.area == self._area and not o.advertised.readvertised
                     ]
                 )
                 and len(origins) == 1

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.results import IgnoredPrefix
@@ -28,12 +28,12 @@ class Origin(NamedTuple):
     advertised: AlgorithmPrefix
 
 
-class _Rivals:
+class SuppressingPrefixes:
     """At least every prefix in the areas that would suppress an algorithm prefix. Later tables add
     to it.
     """
 
-    def __init__(self, views: Sequence[View]) -> None:
+    def __init__(self, views: Sequence[AreaView]) -> None:
         routers = [router for view in views for router in view.routers]
         self.seen = {prefix for router in routers for prefix in router.ordinary_prefixes}
         self.seen.update(entry.prefix for router in routers for entry in router.locators)
@@ -53,7 +53,7 @@ class PrefixTable:
 
     def __init__(
         self,
-        views: Sequence[View],
+        views: Sequence[AreaView],
         names: Mapping[RouterId, str],
         *,
         locators: bool = False,
@@ -72,18 +72,18 @@ class PrefixTable:
         """
         self.touched: set[Prefix] | None = None
         """The prefixes that may differ from `earlier`."""
-        self._rivals: _Rivals | None = None
+        self._rivals: SuppressingPrefixes | None = None
         if earlier is None:
             self._read(None, locators)
         else:
             self._follow(earlier)
-        self.rivalled: set[Prefix] = set()
+        self.multi_origin: set[Prefix] = set()
         """Those with several origins, among which the costs decide."""
         self.external: set[Prefix] = set()
         self.tunnel_ends: set[Prefix] = set()
         for prefix, found in self.origins.items():
             if len(found) > 1:
-                self.rivalled.add(prefix)
+                self.multi_origin.add(prefix)
             for _, _, advertised in found:
                 if advertised.type in EXTERNAL:
                     self.external.add(prefix)
@@ -119,7 +119,7 @@ class PrefixTable:
     def _suspects(self, earlier: "PrefixTable", prefixes: set[Prefix]) -> list[RouterId] | None:
         """The only routers that can advertise these, which were not ignored; None if any may."""
         if new := [prefix for prefix in prefixes if prefix not in earlier.origins]:
-            self._rivals = self._rivals or _Rivals(self._views)
+            self._rivals = self._rivals or SuppressingPrefixes(self._views)
             if not self._rivals.seen.isdisjoint(new):
                 return None
         known = {origin.router for p in prefixes for origin in earlier.origins.get(p, ())}
@@ -162,7 +162,7 @@ class PrefixTable:
     def _keep_the_rest(self, earlier: "PrefixTable", touched: set[Prefix]) -> None:
         self.origins = patched(earlier.origins, touched, self.origins)
         self.contested = patched(earlier.contested, touched, self.contested)
-        self.rivalled = _patched_set(earlier.rivalled, touched, self.rivalled)
+        self.multi_origin = _patched_set(earlier.multi_origin, touched, self.multi_origin)
         self.external = _patched_set(earlier.external, touched, self.external)
         self.tunnel_ends = _patched_set(earlier.tunnel_ends, touched, self.tunnel_ends)
         self._ignored.update(entry for entry in earlier.ignored if entry.prefix not in touched)
@@ -195,7 +195,7 @@ class PrefixTable:
         self._ignored.add(IgnoredPrefix(prefix, reason))
 
 
-def _domain_wide(views: Sequence[View]) -> dict[RouterId, DomainWide]:
+def _domain_wide(views: Sequence[AreaView]) -> dict[RouterId, DomainWide]:
     return {far.id: far for view in views for far in view.domain_wide}
 
 
@@ -207,4 +207,4 @@ def _is_first_hand(origin: Origin) -> bool:
     advertised = origin.advertised
     if advertised.type in EXTERNAL:
         return origin.area != DOMAIN_WIDE
-    return advertised.type is RouteType.INTRA_AREA and not advertised.carried
+    return advertised.type is RouteType.INTRA_AREA and not advertised.readvertised

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from frr_flexalgo.compute.algorithm.area_view import View
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
-from frr_flexalgo.compute.routing.selection import Routing, Way
+from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Route
@@ -39,13 +39,13 @@ def as_hosts_see(topology: Topology) -> Topology:
 
 
 def labelled_routes(
-    root: RouterId, views: Sequence[View], names: Mapping[RouterId, str], only: int | None
+    root: RouterId, views: Sequence[AreaView], names: Mapping[RouterId, str], only: int | None
 ) -> Iterator[Route]:
     by_name = {name: router for router, name in names.items()}
     for algorithm, origins in _origins(views).items():
         if only not in (None, algorithm):
             continue
-        routing = Routing(root, views, origins, names, Dataplane.SR_MPLS, algorithm)
+        routing = Rib(root, views, origins, names, Dataplane.SR_MPLS, algorithm)
         for prefix, way in routing.ways.items():
             route, routers = routing.route(prefix, way), views[way.area].graph.area.routers
             hops = tuple(
@@ -59,7 +59,7 @@ def labelled_routes(
                 yield replace(route, next_hops=hops)
 
 
-def _origins(views: Sequence[View]) -> dict[int, dict[Prefix, list[Origin]]]:
+def _origins(views: Sequence[AreaView]) -> dict[int, dict[Prefix, list[Origin]]]:
     found: dict[int, dict[Prefix, list[Origin]]] = defaultdict(lambda: defaultdict(list))
     far = {far.id: (view, far) for view in reversed(views) for far in view.domain_wide}
     advertised = [
@@ -87,14 +87,14 @@ def _claim(entry: AlgorithmPrefix) -> tuple[int, int, Prefix, int]:
 
 def _with_metric(entry: AlgorithmPrefix, m_flag: bool) -> AlgorithmPrefix | None:
     """With the M flag, a prefix from elsewhere needs the algorithm's own metric; else never."""
-    if m_flag and (entry.carried or entry.type is not RouteType.INTRA_AREA):
+    if m_flag and (entry.readvertised or entry.type is not RouteType.INTRA_AREA):
         if entry.flex_metric is None:
             return None
         entry = entry._replace(metric=entry.flex_metric[0], type=entry.flex_metric[1])
     return entry if entry.metric != MAX_COST else None
 
 
-def _label(way: Way, origins: Sequence[Origin], neighbor: Router) -> int | None:
+def _label(way: RouteCandidate, origins: Sequence[Origin], neighbor: Router) -> int | None:
     """RFC 8660 section 2.10. None if the neighbour has no label for the SID."""
     last = next(
         (o for o in origins if o.router == neighbor.id and neighbor.id in way.routers), None

@@ -6,8 +6,8 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-from frr_flexalgo.compute.algorithm.area_view import View
-from frr_flexalgo.compute.algorithm.next_hops import Reach
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.next_hops import NextHops
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
 from frr_flexalgo.model.ids import RouterId
@@ -28,7 +28,7 @@ _TYPE_RANK = {kind: rank for rank, kind in enumerate(RouteType)}
 _ANY_PREFIX = Prefix(4, 0, 0)
 
 
-class Way(NamedTuple):
+class RouteCandidate(NamedTuple):
     """How to get to something. The lowest rank is the best; equal ranks share the traffic."""
 
     rank: tuple[float, ...]
@@ -39,7 +39,7 @@ class Way(NamedTuple):
     origin: Origin
 
 
-def _best(ways: Iterable[Way | None]) -> Way | None:
+def _best(ways: Iterable[RouteCandidate | None]) -> RouteCandidate | None:
     best = None
     for way in ways:
         if way is None:
@@ -51,18 +51,18 @@ def _best(ways: Iterable[Way | None]) -> Way | None:
     return best
 
 
-class Routing:
+class Rib:
     """The ways to the prefixes in `origins`. `views` are those of the areas that `root` is in."""
 
     def __init__(
         self,
         root: RouterId,
-        views: Sequence[View],
+        views: Sequence[AreaView],
         origins: Mapping[Prefix, Sequence[Origin]],
         names: Mapping[RouterId, str],
         dataplane: Dataplane = Dataplane.IP,
         algorithm: int | None = None,
-        earlier: "Routing | None" = None,
+        earlier: "Rib | None" = None,
     ) -> None:
         self.root = root
         self.views = views
@@ -77,17 +77,17 @@ class Routing:
             kind is AreaKind.BACKBONE and view.reached.sum() > 1
             for kind, view in zip(self.kinds, views, strict=True)
         )
-        self.stranded: set[IgnoredPrefix] = set()
-        self.reaches: dict[tuple[int, int], Reach] = {}
+        self.unresolved: set[IgnoredPrefix] = set()
+        self.reaches: dict[tuple[int, int], NextHops] = {}
         for area, view in enumerate(views):
             for plane, joined in view.joined(root):
                 if plane == dataplane and algorithm in (None, joined):
                     old = earlier.reaches.get((area, joined)) if earlier else None
                     pruned, node = view.pruned(joined, plane), view.graph.index[root]
                     paths = ShortestPaths(pruned, node, old.paths if old else None)
-                    self.reaches[area, joined] = Reach(paths, names, old)
+                    self.reaches[area, joined] = NextHops(paths, names, old)
 
-    def next_hops(self, prefix: Prefix, way: Way) -> tuple[NextHop, ...]:
+    def next_hops(self, prefix: Prefix, way: RouteCandidate) -> tuple[NextHop, ...]:
         advertised = way.origin.advertised
         if way.routers:
             return self.reaches[way.area, advertised.algorithm].next_hops(
@@ -98,7 +98,7 @@ class Routing:
     def route(
         self,
         prefix: Prefix,
-        way: Way,
+        way: RouteCandidate,
         backups: tuple[NextHop, ...] = (),
         protection: str | None = None,
     ) -> Route:
@@ -109,11 +109,11 @@ class Routing:
         )
 
     @cached_property
-    def ways(self) -> dict[Prefix, Way]:
+    def ways(self) -> dict[Prefix, RouteCandidate]:
         found = ((prefix, self.select(origins)) for prefix, origins in self.origins.items())
         return {prefix: way for prefix, way in found if way}
 
-    def follow(self, earlier: "Routing", moved: Collection[Prefix]) -> None:
+    def follow(self, earlier: "Rib", moved: Collection[Prefix]) -> None:
         """Take the ways of `earlier` to all prefixes but these."""
         found = {p: way for p in moved if (way := self.select(self.origins.get(p, ())))}
         self.ways = patched(earlier.ways, moved, found)
@@ -123,7 +123,7 @@ class Routing:
         """While this stays, a way changes only with its prefix's origins or the paths to them."""
         return self.own_ids, self.is_border, self._on_backbone, self.reaches.keys()
 
-    def select(self, origins: Sequence[Origin]) -> Way | None:
+    def select(self, origins: Sequence[Origin]) -> RouteCandidate | None:
         """None if there is no way, or if the prefix is the root's own."""
         if len(origins) == 1 and origins[0].advertised.type is RouteType.INTRA_AREA:
             return None if origins[0].router in self.own_ids else self._internal(origins[0])
@@ -134,7 +134,7 @@ class Routing:
             for origin in origins
         )
 
-    def to_boundary_router(self, router: RouterId, algorithm: int) -> Way | None:
+    def to_boundary_router(self, router: RouterId, algorithm: int) -> RouteCandidate | None:
         """The way to the advertiser of domain-wide prefixes (RFC 2328 section 16.4, step 3)."""
         origins = [
             Origin(area, inside.id, AlgorithmPrefix(_ANY_PREFIX, algorithm))
@@ -148,11 +148,11 @@ class Routing:
         return any(
             origin.router in self.own_ids
             and origin.advertised.type is not RouteType.INTER_AREA
-            and not origin.advertised.carried
+            and not origin.advertised.readvertised
             for origin in origins
         )
 
-    def _internal(self, origin: Origin) -> Way | None:
+    def _internal(self, origin: Origin) -> RouteCandidate | None:
         area, router, advertised = origin
         reach, kind = self.reaches.get((area, advertised.algorithm)), self.kinds[area]
         if reach is None or router == self.root:
@@ -167,9 +167,9 @@ class Routing:
             return None
         # RFC 5302 section 3.3: level 1, then level 2, then what was leaked down into level 1.
         rank = (_TYPE_RANK[advertised.type], kind is AreaKind.LEVEL_2, cost, area)
-        return Way(rank, cost, area, (router,), origin)
+        return RouteCandidate(rank, cost, area, (router,), origin)
 
-    def _external(self, origin: Origin) -> Way | None:
+    def _external(self, origin: Origin) -> RouteCandidate | None:
         advertised = origin.advertised
         if origin.router in self.own_ids:
             return None
@@ -193,14 +193,14 @@ class Routing:
         outer = advertised.metric if advertised.type is RouteType.EXTERNAL_2 else 0
         translated = origin.area == DOMAIN_WIDE
         rank = (_TYPE_RANK[advertised.type], outer, self._detour(way), cost, translated, way.area)
-        return Way(rank, cost, way.area, way.routers, origin)
+        return RouteCandidate(rank, cost, way.area, way.routers, origin)
 
-    def _detour(self, way: Way) -> bool:
+    def _detour(self, way: RouteCandidate) -> bool:
         """RFC 2328 section 16.4.1: a way inside an area that is not the backbone is preferred."""
         inside = way.origin.advertised.type is RouteType.INTRA_AREA
         return not inside or self.kinds[way.area] is AreaKind.BACKBONE
 
-    def _to_forwarding_address(self, external: Origin, address: Address) -> Way | None:
+    def _to_forwarding_address(self, external: Origin, address: Address) -> RouteCandidate | None:
         """RFC 9350 section 13.1: the address itself must be reachable in the algorithm."""
         algorithm = external.advertised.algorithm
         for length in range(address.max_prefixlen, -1, -1):
@@ -219,13 +219,13 @@ class Routing:
                     if o.router == self.root and (o.area, algorithm) in self.reaches
                 ]
                 near = max(own, key=lambda origin: origin.area == external.area, default=None)
-                return near and Way((), 0, near.area, (), near)
+                return near and RouteCandidate((), 0, near.area, (), near)
             if way := _best(map(self._internal, origins)):
                 return way
         reason = (
             f"its forwarding address {address} is in no reachable prefix of algorithm {algorithm}"
         )
-        self.stranded.add(IgnoredPrefix(external.advertised.prefix, reason))
+        self.unresolved.add(IgnoredPrefix(external.advertised.prefix, reason))
         return None
 
     @cached_property
@@ -241,7 +241,7 @@ class Routing:
                         origins[router, algorithm].append(Origin(area, border.id, as_prefix))
         return origins
 
-    def _metrics_of(self, border: Router, view: View) -> Iterable[BoundaryMetric]:
+    def _metrics_of(self, border: Router, view: AreaView) -> Iterable[BoundaryMetric]:
         """RFC 9350 section 10.2: Segment Routing has FAAM with the M flag, else the base cost."""
         if self._dataplane == Dataplane.IP:
             return border.boundary_metrics

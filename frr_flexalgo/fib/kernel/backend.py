@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import Entries, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket, TamperingSocket
@@ -40,7 +40,7 @@ class KernelBackend(Backend):
         self._tampering.socket.close()
         self._socket.close()
 
-    def apply(self, wanted: Wanted, *, verify: bool) -> None:
+    def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         try:
             # A replacement would hit whatever route stands in the place of ours, so look first.
             touched = wanted.touched
@@ -67,7 +67,7 @@ class KernelBackend(Backend):
     def clear(self) -> int:
         """Remove every route of ours, and say how many there were."""
         count = len(self._socket.dump(self._owner))
-        self.apply(Wanted(), verify=True)
+        self.apply(DesiredRoutes(), verify=True)
         return count
 
     def _check_for_tampering(self) -> None:

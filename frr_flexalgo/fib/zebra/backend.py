@@ -7,9 +7,9 @@ from functools import cache
 from typing import NamedTuple
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import Hops, Wanted
+from frr_flexalgo.fib.entries import DesiredRoutes, Hops
 from frr_flexalgo.fib.zebra import stale_routes, zapi
-from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
 
@@ -37,14 +37,18 @@ class ZebraBackend(Backend):
     """
 
     def __init__(
-        self, locate: Callable[[], Zebra], table: int, ledger: Ledger, on_change: Callable[[], None]
+        self,
+        locate: Callable[[], Zebra],
+        table: int,
+        journal: Journal,
+        on_change: Callable[[], None],
     ) -> None:
         super().__init__()
         self.forwarding = False
         self._on_change = on_change
         self._locate = locate
         self._table = table
-        self._ledger = ledger
+        self._journal = journal
         self._wanted: dict[Key, Hops] = {}
         self._applied = False
         self._backups_wanted = False
@@ -54,7 +58,7 @@ class ZebraBackend(Backend):
         self._behind = asyncio.Event()
         self._tried = asyncio.Event()
 
-    def apply(self, wanted: Wanted, *, verify: bool) -> None:
+    def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         """The kernel needs no reading: zebra guards its table and tells of each flap."""
         tables = ((False, wanted.primary), (True, wanted.multicast))
         if wanted.touched is None or verify or not self._applied:
@@ -96,11 +100,11 @@ class ZebraBackend(Backend):
             await self._flush(_FLUSH_S)
 
     async def clear(self) -> int:
-        """Remove all that the ledger lists, with zebra or without. For a back end that is not
+        """Remove all that the journal lists, with zebra or without. For a back end that is not
         maintained. Returns how many routes that took out of the kernel; raises ZapiError.
         """
-        if self._ledger.keys:
-            self.apply(Wanted(), verify=True)
+        if self._journal.keys:
+            self.apply(DesiredRoutes(), verify=True)
             maintaining = asyncio.create_task(self.maintain())
             try:
                 await self._tried.wait()
@@ -110,7 +114,7 @@ class ZebraBackend(Backend):
             finally:
                 maintaining.cancel()
                 await asyncio.wait([maintaining])
-        self._ledger.forget(set(self._ledger.keys))
+        self._journal.forget(set(self._journal.keys))
         return self._removed
 
     def close(self) -> None:
@@ -148,7 +152,7 @@ class ZebraBackend(Backend):
     async def _converse(
         self, zebra: Zebra, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        session = self._session = Session(zebra.dialect, writer, self._ledger)
+        session = self._session = Session(zebra.dialect, writer, self._journal)
         messages = zapi.Reader(zebra.dialect)
         silence = asyncio.get_running_loop().call_later(
             _ANSWER_S, self._lose, "zebra does not answer"
@@ -174,7 +178,7 @@ class ZebraBackend(Backend):
             self.close()
 
     async def _keep_house(self, session: Session, zebra: Zebra) -> None:
-        """Clear away what earlier sessions left, and then keep the ledger from growing."""
+        """Clear away what earlier sessions left, and then keep the journal from growing."""
         await session.answered.wait()
         while not session.swept:
             try:
@@ -185,44 +189,44 @@ class ZebraBackend(Backend):
                 self._lose(f"cannot remove the routes that an earlier zebra left: {why}")
                 await asyncio.sleep(_RETRY_S)
         # zebra keeps multicast routes. With hops that equal none, each is replaced or removed.
-        session.sent = dict.fromkeys(self._ledger.keys, frozenset())
+        session.sent = dict.fromkeys(self._journal.keys, frozenset())
         session.dirty = session.sent.keys() | self._wanted.keys()
         self._send()
         idle: set[Key] = set()
         while True:
             await asyncio.sleep(_TIDY_S)
             # A withdrawn route may yet be on its way to the kernel, so it stays for one round.
-            if (idle or self._ledger.problem) and not session.backlog:
+            if (idle or self._journal.problem) and not session.backlog:
                 with suppress(OSError):
                     held = await asyncio.to_thread(stale_routes.in_kernel, self._table)
-                    self._ledger.forget(
+                    self._journal.forget(
                         key for key in idle if key not in session.sent and key.prefix not in held
                     )
-            idle = self._ledger.keys.difference(session.sent)
+            idle = self._journal.keys.difference(session.sent)
 
     async def _sweep(self, running: tuple[Session, stale_routes.Show] | None) -> None:
-        """Remove the unicast routes of the ledger from zebra, if one runs, and from the kernel.
+        """Remove the unicast routes of the journal from zebra, if one runs, and from the kernel.
 
         Asking zebra is not enough. Its own sweep can overtake the routes that it is reading from
         the kernel and free their next-hop groups, and then it never learns of those routes.
         """
-        ledger = self._ledger
-        unicast = [key for key in ledger.keys if not key.multicast]
+        journal = self._journal
+        unicast = [key for key in journal.keys if not key.multicast]
         if ours := {key.prefix for key in unicast}:
-            held = await asyncio.to_thread(stale_routes.in_kernel, ledger.table)
-            familiar = cache(lambda hops: stale_routes.are_among(hops, ledger.hops))
+            held = await asyncio.to_thread(stale_routes.in_kernel, journal.table)
+            familiar = cache(lambda hops: stale_routes.are_among(hops, journal.hops))
             ours -= {prefix for prefix, hops in held.items() if not familiar(hops)}
             if running:
                 session, show = running
-                ours -= await asyncio.to_thread(stale_routes.of_other_clients, show, ledger.table)
+                ours -= await asyncio.to_thread(stale_routes.of_other_clients, show, journal.table)
                 session.disown(ours)
                 async with asyncio.timeout(_SWEEP_S):
                     await session.settle()
             stale = ours & held.keys()
-            await asyncio.to_thread(stale_routes.remove_from_kernel, ledger.table, stale)
+            await asyncio.to_thread(stale_routes.remove_from_kernel, journal.table, stale)
             self._removed += len(stale)
-        ledger.table = self._table
-        ledger.forget(unicast if running else set(ledger.keys))
+        journal.table = self._table
+        journal.forget(unicast if running else set(journal.keys))
 
     async def _catch_up(self, session: Session) -> None:
         """Send what had to wait for a slow zebra, and now and then what it refused."""
@@ -256,7 +260,7 @@ class ZebraBackend(Backend):
         self._set_forwarding(True)
         self.installed = session.installed
         self.limits = [_NO_BACKUPS] * self._backups_wanted
-        self.limits += filter(None, [self._ledger.problem])
+        self.limits += filter(None, [self._journal.problem])
         self.problems = ["zebra is slow to take routes"] * held_back
         for multicast, kind in ((False, "route"), (True, "multicast route")):
             if prefixes := [key.prefix for key in session.refused if key.multicast == multicast]:

@@ -17,9 +17,9 @@ from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 _KINDS = ("unicast", "multicast")
 
 
-class Ledger:
+class Journal:
     """One line an entry, so that a change is one append. The file need not outlast a reboot, and
-    so is never synced. While it cannot be written, the ledger works from memory.
+    so is never synced. While it cannot be written, the journal works from memory.
     """
 
     def __init__(self, path: Path) -> None:
@@ -50,7 +50,7 @@ class Ledger:
                 self.forget(())
 
     def forget(self, keys: Iterable[Key]) -> None:
-        """Writes the file anew. An empty ledger has none."""
+        """Writes the file anew. An empty journal has none."""
         self.keys.difference_update(keys)
         try:
             if self.keys:

@@ -7,7 +7,7 @@ from ipaddress import ip_address
 
 from frr_flexalgo.fib.entries import Entries, Hop, Hops
 from frr_flexalgo.fib.zebra import zapi
-from frr_flexalgo.fib.zebra.journal import Ledger
+from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
 
@@ -18,7 +18,9 @@ _NOWHERE = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
 class Session:
     """zebra drops a client's unicast routes when it hangs up, so each session starts empty."""
 
-    def __init__(self, dialect: zapi.Dialect, writer: asyncio.StreamWriter, ledger: Ledger) -> None:
+    def __init__(
+        self, dialect: zapi.Dialect, writer: asyncio.StreamWriter, journal: Journal
+    ) -> None:
         self.writer = writer
         self.max_paths = 0
         """0 until zebra has answered the hello."""
@@ -34,7 +36,7 @@ class Session:
         self.answered = asyncio.Event()
         self._probed = asyncio.Event()
         self._dialect = dialect
-        self._ledger = ledger
+        self._journal = journal
 
     @property
     def backlog(self) -> int:
@@ -84,7 +86,7 @@ class Session:
         if self.revived:
             flapped = cache(lambda hops: any(hop.ifindex in self.revived for hop in hops))
             again.update(key for key, hops in self.sent.items() if flapped(hops))
-        self._ledger.record({key: hops for key, hops in changes.items() if hops})
+        self._journal.record({key: hops for key, hops in changes.items() if hops})
         for key, hops in changes.items():
             if hops:
                 self.sent[key] = hops
@@ -110,7 +112,7 @@ class Session:
     def _write(
         self, routes: Iterable[tuple[Key, bytes | None]], instance: int = zapi.INSTANCE
     ) -> None:
-        table = self._ledger.table
+        table = self._journal.table
         self.writer.write(
             b"".join(zapi.route(self._dialect, key, table, hops, instance) for key, hops in routes)
         )

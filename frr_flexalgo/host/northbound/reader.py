@@ -9,7 +9,7 @@ from tenacity import AsyncRetrying, retry_if_exception_type, wait_exponential
 
 from frr_flexalgo.host.northbound.get_pb2 import Answer, Question
 from frr_flexalgo.host.northbound.learned import Learned
-from frr_flexalgo.host.northbound.yang import BadAnswerError, Tree
+from frr_flexalgo.host.northbound.yang import BadAnswerError, YangTree
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.settings import Advertised
 from frr_flexalgo.model.text import printable
@@ -33,7 +33,7 @@ _INTERFACES = "/frr-interface:lib"
 
 async def _get(
     channel: grpc.aio.Channel, xpath: str, store: Question.Store = Question.CONFIGURATION
-) -> Tree:
+) -> YangTree:
     call = channel.unary_stream(
         "/frr.Northbound/Get", Question.SerializeToString, Answer.FromString
     )
@@ -41,7 +41,7 @@ async def _get(
     # gRPC gives None for a message that it cannot decode.
     if len(answers) != 1 or answers[0] is None:
         raise BadAnswerError(f"{xpath}: expected one tree")
-    return Tree.parse(answers[0].tree.json)
+    return YangTree.parse(answers[0].tree.json)
 
 
 async def _read_zebra(channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:

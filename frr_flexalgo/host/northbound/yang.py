@@ -81,7 +81,7 @@ class _Instance(BaseModel):
     vrf: str = "default"
 
 
-class Tree(BaseModel):
+class YangTree(BaseModel):
     """One answer of any daemon."""
 
     affinities: tuple[_Affinity, ...] = _at("frr-affinity-map:lib", "affinity-maps", "affinity-map")
@@ -89,7 +89,7 @@ class Tree(BaseModel):
     instances: tuple[_Instance, ...] = _at("frr-isisd:isis", "instance")
 
     @classmethod
-    def parse(cls, text: str) -> "Tree":
+    def parse(cls, text: str) -> "YangTree":
         try:
             return cls.model_validate_json(text.strip() or "{}")
         except ValidationError as error:

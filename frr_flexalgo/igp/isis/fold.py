@@ -135,7 +135,7 @@ def _algorithm_prefix(entry: PrefixEntry, level: int) -> AlgorithmPrefix:
     kind = RouteType.INTER_AREA if level == 1 and entry.down else RouteType.INTRA_AREA
     metric = entry.metric if entry.metric <= MAX_PATH_METRIC else MAX_COST
     return AlgorithmPrefix(
-        entry.prefix, entry.algorithm, metric, kind, carried=entry.foreign, tunnel=entry.tunnel
+        entry.prefix, entry.algorithm, metric, kind, readvertised=entry.foreign, tunnel=entry.tunnel
     )
 
 

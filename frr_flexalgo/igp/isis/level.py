@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
-from frr_flexalgo.igp.hellos import Heard
+from frr_flexalgo.igp.hellos import HelloTable
 from frr_flexalgo.igp.isis import advertisement
 from frr_flexalgo.igp.isis.builder import AreaBuilder, system_of
 from frr_flexalgo.igp.isis.fold import System, node_id
-from frr_flexalgo.igp.isis.lsdb import Database
+from frr_flexalgo.igp.isis.lsdb import Lsdb
 from frr_flexalgo.igp.isis.origination import Layout, Originator
 from frr_flexalgo.igp.isis.ports import Matching, match_ports, ports_by_neighbor
 from frr_flexalgo.igp.participation import tunnel_ends
@@ -42,12 +42,12 @@ class Level:
         host: Hello,
         own_id: RouterId,
         settings: Settings,
-        heard: Heard[Hello],
+        heard: HelloTable[Hello],
         notices: list[Notice],
     ) -> None:
         self.host = host
         self.complete = False
-        self.database = Database(number, own_id, settings.igp, notices)
+        self.database = Lsdb(number, own_id, settings.igp, notices)
         self.builder = AreaBuilder(number, host.source)
         self.matching = Matching()
         self.changed = 1

@@ -49,7 +49,7 @@ def compare(theirs: LspEntry, ours: LspEntry) -> int:
     return 1 if a > b else -1
 
 
-class Database:
+class Lsdb:
     def __init__(
         self, level: int, own_id: RouterId, igp: IgpSettings, notices: list[Notice]
     ) -> None:

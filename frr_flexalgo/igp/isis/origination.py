@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping
 from math import inf
 
-from frr_flexalgo.igp.isis.lsdb import Database, Record
+from frr_flexalgo.igp.isis.lsdb import Lsdb, Record
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.wire.isis.pdu import Lsp, LspEntry, build_lsp
 
@@ -51,7 +51,7 @@ class Layout:
 class Originator:
     """Keeps the database's copies of our LSPs equal to the wanted ones, whoever changed them."""
 
-    def __init__(self, database: Database, own_id: RouterId, flags: int, max_areas: int) -> None:
+    def __init__(self, database: Lsdb, own_id: RouterId, flags: int, max_areas: int) -> None:
         self.wanted: dict[int, bytes] | None = None
         """Each fragment's body. While None, the LSPs of an earlier run are left as they are."""
         self.deadline = inf

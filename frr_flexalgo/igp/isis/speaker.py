@@ -7,13 +7,13 @@ from frr_flexalgo.igp.hellos import (
     CLASH_RETRY_S,
     NEIGHBOR_WAIT_S,
     PATIENCE_S,
-    Heard,
+    HelloTable,
     missing_interfaces,
 )
 from frr_flexalgo.igp.isis.adjacency import Adjacency
 from frr_flexalgo.igp.isis.level import Level
 from frr_flexalgo.igp.limits import overflow
-from frr_flexalgo.igp.speaker import Beat, Notice, Report
+from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.interface import Interface
@@ -28,17 +28,17 @@ from frr_flexalgo.wire.isis.pdu import Hello, Lsp, Snp, State
 _TOP_BIT = 1 << 47
 
 
-class IsisCompanion:
+class IsisSpeaker:
     withdrawal_gap_s = 0.0
 
     def __init__(self, settings: Settings, now: float) -> None:
         self.notices: list[Notice] = []
-        self.beats: list[Beat] = []
+        self.repeated_hellos: list[RepeatedHello] = []
         self.ready = False
-        self.vouched_until = now + settings.igp.hold_time_s
+        self.hold_until = now + settings.igp.hold_time_s
         self._settings = settings
         self._link = settings.igp.companion_links[0]
-        self._heard: Heard[Hello] = Heard()
+        self._heard: HelloTable[Hello] = HelloTable()
         self._adjacency: Adjacency | None = None
         self._levels: dict[int, Level] = {}
         self._levels_for: object = None
@@ -91,14 +91,16 @@ class IsisCompanion:
         if any(level.id_is_taken for level in self._levels.values()):
             self._note_clash(adjacency.own_id, now + CLASH_RETRY_S)
         if self._silence:
-            self.vouched_until = now
+            self.hold_until = now
             return self.close()
         self._acknowledged |= self.ready and all(
             x.originator.acknowledged for x in self._levels.values()
         )
         frames = self._frames(pdus, adjacency)
         if hello:
-            self.beats = [Beat(*frames[0], now + adjacency.hello_gap_s, adjacency.hello_gap_s)]
+            self.repeated_hellos = [
+                RepeatedHello(*frames[0], now + adjacency.hello_gap_s, adjacency.hello_gap_s)
+            ]
         return frames
 
     @property
@@ -122,7 +124,7 @@ class IsisCompanion:
             and now > adjacency.since + 1
         )
 
-    def topology(self) -> Topology:
+    def take_topology(self) -> Topology:
         assert self._adjacency is not None
         areas = (
             area
@@ -141,7 +143,7 @@ class IsisCompanion:
             level.originator.wanted = {}
 
     def close(self) -> list[tuple[str, bytes]]:
-        adjacency, self._adjacency, self.beats = self._adjacency, None, []
+        adjacency, self._adjacency, self.repeated_hellos = self._adjacency, None, []
         self._drop_levels()
         return self._frames([adjacency.hello(State.DOWN, 1)], adjacency) if adjacency else []
 
@@ -207,7 +209,7 @@ class IsisCompanion:
         self._silent_since = now
         self._follow(self._adjacency, now)
         if self.ready:
-            self.vouched_until = now + self._settings.igp.hold_time_s
+            self.hold_until = now + self._settings.igp.hold_time_s
 
     def _follow(self, adjacency: Adjacency, now: float) -> None:
         """Start each adjacency with empty databases, so they never hold what the host has lost.
@@ -246,7 +248,7 @@ class IsisCompanion:
             level.matching.unheard or level.matching.silent for level in levels
         ):
             self.ready, self._ready_at = True, now
-            self.vouched_until = now + self._settings.igp.hold_time_s
+            self.hold_until = now + self._settings.igp.hold_time_s
             names = " and ".join(level.builder.name for level in levels)
             self.notices.append(Notice(f"the host's {names} database is complete"))
 

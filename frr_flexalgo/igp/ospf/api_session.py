@@ -142,13 +142,13 @@ class ApiSession:
             area.kind = kind_of(area.number, own.content.options) if own else area.kind
         if self.stage is Stage.JUDGING and not self.refusal:
             self._judge(now)
-        # ospfd can lose messages (see api_gaps). Nothing is registered yet, so it is safe to
+        # ospfd can lose messages (see api_audit). Nothing is registered yet, so it is safe to
         # begin again.
         if self.stage in (Stage.READING, Stage.JUDGING) and self._judge_at == inf:
             self.ended |= now > self._since + _STALL_S and not self._audit.in_doubt
         if self.stage is Stage.ACTIVE and not self.refusal:
             self._domain.update(list(self._areas.values()), now, all_there=True, keeps_ready=True)
-            self._domain.vouched_until = now
+            self._domain.hold_until = now
             if now >= self._reconcile_at:
                 self._reconcile(now)
         messages, self._outbox = self._outbox, []

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from frr_flexalgo.igp.hellos import Heard
+from frr_flexalgo.igp.hellos import HelloTable
 from frr_flexalgo.igp.ospf.advertisement import Advertisement, Bodies, codepoints_of, version_of
 from frr_flexalgo.igp.ospf.builder import AreaBuilder
 from frr_flexalgo.igp.ospf.fold import System, far_node
@@ -60,7 +60,9 @@ class OspfArea:
     def floods_domain(self) -> bool:
         return self._scope[1]
 
-    def update(self, heard: Heard[Neighbor], *, reaches_domain: bool, floods_domain: bool) -> None:
+    def update(
+        self, heard: HelloTable[Neighbor], *, reaches_domain: bool, floods_domain: bool
+    ) -> None:
         """Domain-wide LSAs are sent into one area: whether they may be sent at all, and
         whether this is that area.
         """

@@ -7,7 +7,7 @@ from frr_flexalgo.igp.hellos import CLASH_RETRY_S, PATIENCE_S
 from frr_flexalgo.igp.limits import overflow
 from frr_flexalgo.igp.ospf.adjacency import COSTLIEST, CompanionLink
 from frr_flexalgo.igp.ospf.domain import Domain
-from frr_flexalgo.igp.speaker import Beat, Notice, Report
+from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
@@ -76,7 +76,7 @@ class OspfCompanion:
             if _id_is_taken(link):
                 return self._leave(_clash(link.own_id), now)
         if self._domain.ready:
-            self._domain.vouched_until = min(link.expires_at for link in full.values())
+            self._domain.hold_until = min(link.expires_at for link in full.values())
         self._acknowledged = self._domain.ready and (
             self._acknowledged or all(link.originator.acknowledged for link in full.values())
         )
@@ -86,7 +86,7 @@ class OspfCompanion:
 
     def _leave(self, reason: str, now: float) -> list[tuple[str, bytes]]:
         self._silence = reason, now + CLASH_RETRY_S
-        self._domain.vouched_until = now
+        self._domain.hold_until = now
         frames = self.close()
         self._domain.update((), now, all_there=False)
         return frames
@@ -102,8 +102,8 @@ class OspfCompanion:
         return min((link.deadline for link in self._links.values()), default=inf)
 
     @property
-    def beats(self) -> list[Beat]:
-        return [Beat(name, *link.beat) for name, link in self._links.items() if link.beat]
+    def repeated_hellos(self) -> list[RepeatedHello]:
+        return [RepeatedHello(name, *link.beat) for name, link in self._links.items() if link.beat]
 
     def ignored_on(self, name: str, now: float) -> bool:
         """A host that missed the link's address sends no OSPF hello at all."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
-from frr_flexalgo.igp.hellos import NEIGHBOR_WAIT_S, Heard, missing_interfaces
+from frr_flexalgo.igp.hellos import NEIGHBOR_WAIT_S, HelloTable, missing_interfaces
 from frr_flexalgo.igp.ospf.advertisement import version_of
 from frr_flexalgo.igp.ospf.area import OspfArea
 from frr_flexalgo.igp.ospf.ports import Neighbor
@@ -25,11 +25,11 @@ class Domain:
         self.settings = settings
         self.version = version_of(settings)
         self.notices: list[Notice] = []
-        self.heard: Heard[Neighbor] = Heard()
+        self.heard: HelloTable[Neighbor] = HelloTable()
         self.areas: Sequence[OspfArea] = ()
         """Those whose database is complete, the backbone first."""
         self.ready = self.translates = False
-        self.vouched_until = now + _USUAL_DEAD_INTERVAL_S
+        self.hold_until = now + _USUAL_DEAD_INTERVAL_S
         self.overheard_at = -inf
         """The kernel delivers hellos only while the host listens for them."""
         self._wait_until = inf
@@ -63,7 +63,7 @@ class Domain:
     def changed(self) -> int:
         return self._areas_changed + sum(area.changed for area in self.areas)
 
-    def topology(self) -> Topology:
+    def take_topology(self) -> Topology:
         self._areas_changed = False
         return Topology(tuple(area.area() for area in self.areas), self.areas[0].host)
 

@@ -7,7 +7,7 @@ from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.origination import GAP_S
-from frr_flexalgo.igp.speaker import Beat, Notice, Report
+from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.ospf.frame import decode_ip
@@ -99,8 +99,8 @@ class OspfSpeaker(Domain):
         return min(self.timers, self._way.deadline)
 
     @property
-    def beats(self) -> list[Beat]:
-        return [] if self._session else self._companion.beats
+    def repeated_hellos(self) -> list[RepeatedHello]:
+        return [] if self._session else self._companion.repeated_hellos
 
     def ignored_on(self, link: str, now: float) -> bool:
         return not self._session and self._companion.ignored_on(link, now)

@@ -132,7 +132,9 @@ def encode_algorithm_prefixes(
         metric = min(advertised.metric, MAX_PATH_METRIC)
         fixed = metric.to_bytes(4) + bytes([flags, advertised.algorithm, prefix.length])
         significant = prefix.address.packed[: (prefix.length + 7) // 8]
-        sub_tlvs = tlv.tlv(_ATTRIBUTE_FLAGS, bytes([_READVERTISED])) if advertised.carried else b""
+        sub_tlvs = (
+            tlv.tlv(_ATTRIBUTE_FLAGS, bytes([_READVERTISED])) if advertised.readvertised else b""
+        )
         sub_tlvs += (
             tlv.tlv(_TAGS, encode_tunnel_tags(advertised.tunnel)) if advertised.tunnel else b""
         )
