@@ -1,0 +1,40 @@
+"""What one computation changes in a forwarding table."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from frr_flexalgo.model.prefix import Prefix, patched
+from frr_flexalgo.model.results import Forwarding
+
+
+@dataclass(frozen=True, slots=True)
+class RouteUpdate:
+    """The step from one forwarding table to the next.
+
+    An incremental update lists every route that differs, and may list some that do not.
+    """
+
+    full: bool
+    """`changed` is the whole new table, and any route that it lacks is gone."""
+    changed: dict[Prefix, Forwarding]
+    removed: Collection[Prefix] = ()
+
+    @classmethod
+    def whole(cls, table: dict[Prefix, Forwarding]) -> RouteUpdate:
+        """The update that replaces any table with this one."""
+        return cls(full=True, changed=table)
+
+    @property
+    def prefixes(self) -> list[Prefix]:
+        """The changed and the removed prefixes."""
+        return [*self.changed, *self.removed]
+
+    def applied_to(self, table: dict[Prefix, Forwarding]) -> dict[Prefix, Forwarding]:
+        """The new table. The old one stays as it is, since other threads may be reading it."""
+        return self.changed if self.full else patched(table, self.prefixes, self.changed)
+
+
+EMPTY_TABLE = RouteUpdate.whole({})
+"""The update that removes every route."""
