@@ -54,8 +54,8 @@ def test_the_ospf_api_has_the_same_limit_and_is_tried_again(attach, at_once):
     assert at_once or speaker.hold_until <= 20.0
 
     speaker.api_lost("it was closed", 20.0)
-    assert "larger than 1 MB" in speaker.report(20.0).problems[0]
+    assert "larger than 1 MB" in speaker.report(20.0).problems[0].text
     assert speaker.wants_api
     fuzz.open_api(speaker, 80.0)
     assert (speaker.ready, speaker.report(100.0).attach) == (True, "ospf-api")
-    assert "larger" not in "".join(speaker.report(100.0).problems)
+    assert "larger" not in "".join(p.text for p in speaker.report(100.0).problems)

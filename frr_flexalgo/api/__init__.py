@@ -5,6 +5,7 @@ from frr_flexalgo.api.calls import Tls
 from frr_flexalgo.api.client import Client
 from frr_flexalgo.api.updates import State, Update
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import (
     Algorithm,
     AreaStatus,
@@ -43,6 +44,7 @@ __all__ = [
     "NotParticipatingError",
     "Path",
     "Prefix",
+    "Problem",
     "QueryError",
     "Route",
     "State",

@@ -14,8 +14,17 @@ from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.service import CONFIG, settings_from
 from frr_flexalgo.cli.sources import ApiOptions, with_source
 from frr_flexalgo.doctor import checks, discovery
-from frr_flexalgo.doctor.findings import Finding, Fix, HostIgp, Results, Unchecked, real_interfaces
+from frr_flexalgo.doctor.findings import (
+    Finding,
+    Fix,
+    HostIgp,
+    Results,
+    Symptom,
+    Unchecked,
+    real_interfaces,
+)
 from frr_flexalgo.doctor.frr_isis import FrrIsis
+from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.results import Status, UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
@@ -88,7 +97,9 @@ def _examine(settings: Settings | None, config: Path | None, status: Status | No
     else:
         others = f"; set igp.protocol to {' or '.join(found.igps)}" if found.igps else ""
         problem = f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace"
-        yield Finding("no-host", problem + (others or "; start it"), (), ("hello from the host",))
+        yield Finding(
+            "no-host", problem + (others or "; start it"), (), (Symptom(Code.NO_HOST_HELLO),)
+        )
     if settings is None:
         yield Unchecked('authentication and prefixes: give --config, or run "frr-flexalgo init"')
         return
@@ -116,7 +127,8 @@ def _examine_host(
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
     """The sidecar's problems that no finding explains, and its advice."""
     symptoms = [symptom for finding in known for symptom in finding.symptoms]
-    problems = [p for p in status.problems if not any(symptom in p for symptom in symptoms)]
+    explained = {p.text for p in status.problem_details if any(s.matches(p) for s in symptoms)}
+    problems = [text for text in status.problems if text not in explained]
     return [Finding("sidecar", problem) for problem in problems] + [
         Finding("advice", advice) for advice in status.advice if advice not in problems
     ]

@@ -1,1 +1,12 @@
-"""The one owner of state: every other layer wired together on one asyncio loop."""
+"""The running sidecar: every other layer wired together on one asyncio loop.
+
+A change passes through the files in this order. The speaker counts it. `engine` waits for
+`backoff`, then has `decision` compute the routes and `installer` resolve them, less those that
+`damping` holds back. It returns `actions`, which `sidecar` carries out. `shutdown` is the order of
+a stop, and `status` with `advice` is what the operator sees. None of these but `sidecar` does I/O
+or reads a clock.
+
+`main` starts the process and takes its signals, `settings` reloads the file, and `backends` picks
+the back end. `logs`, `metrics` and `systemd` report outwards. `cleanup` removes what a stopped
+sidecar has left.
+"""

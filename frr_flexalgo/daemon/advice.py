@@ -1,4 +1,4 @@
-"""What keeps the local router's links out of an algorithm without any definition asking for it."""
+"""Likely mistakes: local links that an algorithm cannot use, though no constraint prunes them."""
 
 from collections.abc import Iterator
 from math import isnan

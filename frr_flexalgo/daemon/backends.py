@@ -15,12 +15,12 @@ from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
 
 
 def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
-    """The back end calls `reinstall` when it wants `apply` to be called again."""
+    """The configured back end. It calls `reinstall` when it wants `apply` to be called again."""
     fib = settings.fib
     if fib.backend == "netlink":
         return KernelBackend(fib.table, fib.protocol, reinstall)
     if fib.backend == "zebra":
-        # zebra would take the routes of an earlier run with netlink for better than its own.
+        # zebra would prefer the kernel routes of an earlier netlink run to those it is given.
         with closing(KernelBackend(fib.table, fib.protocol, reinstall)) as earlier:
             earlier.clear()
         return zebra_backend(settings, reinstall)
@@ -28,7 +28,7 @@ def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
 
 
 def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
-    """Its journal lies beside the API's socket, and is named for the network namespace."""
+    """A zebra back end, with its journal beside the API's socket, one for each namespace."""
     fib, namespace = settings.fib, Path("/proc/self/ns/net").stat().st_ino
     directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
     journal = Journal(directory / f"zebra-routes.{namespace}")
@@ -36,7 +36,7 @@ def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBac
 
 
 def find_zebra(configured: str | None) -> Zebra:
-    """The release is asked of the vty socket beside it, so that it is the same zebra's."""
+    """zebra's client socket, and its release as the vty socket in the same directory gives it."""
     paths = [configured] if configured else list(vty.sockets("zebra", "zserv.api"))
     failure = ZapiError if processes.sockets("/zebra.vty") else NoZebraError
     if not paths:
@@ -52,6 +52,8 @@ def find_zebra(configured: str | None) -> Zebra:
 
 
 def claims_of(fib: FibSettings) -> list[str]:
-    """Two sidecars with one protocol number would remove each other's routes for ever."""
-    claims = [f"protocol {fib.protocol} in table {fib.table}"] * (fib.backend != "none")
-    return claims + ["zebra's routes"] * (fib.backend == "zebra")
+    """What only one sidecar may own: two that share it would keep removing each other's routes."""
+    if fib.backend == "none":
+        return []
+    kernel = f"protocol {fib.protocol} in table {fib.table}"
+    return [kernel, "zebra's routes"] if fib.backend == "zebra" else [kernel]

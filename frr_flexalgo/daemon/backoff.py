@@ -8,8 +8,10 @@ _MIN_REST_S = 0.005
 
 
 class BackOff:
-    """The state of section 5 follows from two times: until `_quiet_at` it is SHORT_WAIT before
-    `_learned_at` and LONG_WAIT after.
+    """The state machine of RFC 8405 section 5, kept as two times.
+
+    It is in QUIET from `_quiet_at`. Before that it is in SHORT_WAIT until `_learned_at`, and then
+    in LONG_WAIT.
     """
 
     def __init__(self) -> None:
@@ -26,5 +28,5 @@ class BackOff:
             self.due_at = max(now + delay_ms / 1e3, self._rested_at)
 
     def computed(self, started: float, now: float) -> None:
-        """Whatever the delays, a storm of changes leaves half the time for flooding."""
+        """Rest as long as the computation took, so that a storm leaves half the time to flood."""
         self.due_at, self._rested_at = inf, now + max(_MIN_REST_S, now - started)

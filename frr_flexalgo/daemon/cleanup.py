@@ -23,7 +23,7 @@ from frr_flexalgo.model.settings import Settings
 
 
 def clean_up(settings: Settings) -> list[str]:
-    """Returns what was removed, in words."""
+    """Remove the links, routes, tunnels and API socket, and return their names."""
     try:
         return asyncio.run(_clean_up(settings))
     except (NetlinkError, OSError) as error:
@@ -48,13 +48,16 @@ async def _clean_up(settings: Settings) -> list[str]:
         kernel = stack.enter_context(closing(KernelBackend(fib.table, fib.protocol, lambda: None)))
         count = kernel.clear()
         if kernel.problems:
-            raise HostError(kernel.problems[0])
-        others = [TUNNEL_DEVICE] * await remove_tunnels() + _remove_socket(settings.api.listen.path)
+            raise HostError(kernel.problems[0].text)
+        others = [TUNNEL_DEVICE] if await remove_tunnels() else []
+        others += _remove_socket(settings.api.listen.path)
         try:
             count += await zebra_backend(settings, lambda: None).clear()
         except ZapiError as error:
             raise HostError(f"cannot remove the routes that were given to zebra: {error}") from None
-        return removed + [f"{count} routes"] * bool(count) + others
+        if count:
+            removed.append(f"{count} routes")
+        return removed + others
 
 
 def _remove_socket(path: str | None) -> list[str]:

@@ -1,4 +1,4 @@
-"""Holding back a route that keeps calling up its own rival.
+"""Flap damping for routes that the host redistributes back into the IGP.
 
 A host that redistributes kernel routes advertises ours as an ordinary prefix. That suppresses
 the route, which ends the advertisement, which brings the route back, many times a second.
@@ -9,12 +9,15 @@ from collections.abc import Iterable, Iterator
 from math import inf
 
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
 
 _STRIKES = 3
 _WINDOW_S = 120.0
 
 
 class Damping:
+    """Holds a prefix back after its third conflict, until two minutes pass without one."""
+
     def __init__(self) -> None:
         self.held: set[Prefix] = set()
         self._ignored: set[Prefix] = set()
@@ -32,9 +35,13 @@ class Damping:
             del self._strikes[prefix]
         self.held = {prefix for prefix, times in self._strikes.items() if len(times) == _STRIKES}
 
-    def problems(self) -> Iterator[str]:
+    def problems(self) -> Iterator[Problem]:
         if self.held:
             yield (
-                f"{len(self.held)} prefixes such as {min(self.held)} keep coming into conflict and "
-                'are held back; does a router have "redistribute kernel"?'
+                Problem(
+                    Code.PREFIX_DAMPED,
+                    str(min(self.held)),
+                    f"{len(self.held)} prefixes such as {min(self.held)} keep coming into conflict "
+                    'and are held back; does a router have "redistribute kernel"?',
+                )
             )

@@ -1,4 +1,4 @@
-"""All that the local router concludes from one topology."""
+"""What the local router concludes from one topology: its routes, announcements and tunnels."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,9 +8,8 @@ from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
-from frr_flexalgo.fib.entries import Tunnel
-from frr_flexalgo.fib.kernel.tunnels import TunnelPlan
-from frr_flexalgo.model.prefix import Prefix, missing, patched
+from frr_flexalgo.fib.entries import Tunnel, TunnelPlan
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import (
@@ -20,22 +19,25 @@ from frr_flexalgo.model.topology import (
     Topology,
     TunnelEnd,
 )
+from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 
 class _Basis(NamedTuple):
+    """What `complete` and the next computation take over from this one."""
+
     settings: Settings
     forwarder: Forwarder
 
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """The default is that of a router without a database: it takes part in nothing."""
+    """One computation's result. The default is for no database: no routes and no algorithms."""
 
     analysis: Analysis | None = None
     router: str | None = None
     table: dict[Prefix, Forwarding] = field(default_factory=dict)
-    moved: Mapping[Prefix, Forwarding | None] | None = None
-    """All that may differ from the table before, with None for no route; None if anything may."""
+    update: RouteUpdate = EMPTY_TABLE
+    """The step from the table of the decision before to `table`."""
     basis: _Basis | None = None
     announcements: Mapping[str | None, Announcement] = field(default_factory=dict)
     refusals: Mapping[int, str] = field(default_factory=dict)
@@ -55,12 +57,12 @@ class Decision:
 
 
 def decide(topology: Topology, settings: Settings, earlier: Decision | None = None) -> Decision:
-    """`earlier` changes nothing in the result, and saves most of the work."""
+    """Both parts of a computation. `earlier` saves most of the work, and changes no result."""
     return complete(decide_routes(topology, settings, earlier or Decision()))
 
 
 def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> Decision:
-    """The urgent part. The announcements and tunnels are still those of `earlier`."""
+    """The routes, which are urgent. The announcements and tunnels are still those of `earlier`."""
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
         return Decision()
@@ -71,24 +73,17 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     routing = analysis.routing(local, before.routing if before else None)
     views = routing.views
     forwarder = Forwarder(routing, analysis.table(tuple(views)), settings.policy.protection)
-    suspects = forwarder.follow(before) if before and not settings.fib.srv6_locators else None
-    moved: dict[Prefix, Forwarding | None] | None = None
-    if suspects is None:
-        table = forwarder.entries(routing.origins)
-        for route in (
-            analysis.routes(dataplane=Dataplane.SRV6) if settings.fib.srv6_locators else ()
-        ):
-            table[route.prefix] = Forwarding.of(route)
+    if settings.fib.srv6_locators:
+        locators = {r.prefix: Forwarding.of(r) for r in analysis.routes(dataplane=Dataplane.SRV6)}
+        update = RouteUpdate.whole(forwarder.entries(routing.origins) | locators)
     else:
-        found = forwarder.entries(suspects)
-        table = patched(earlier.table, suspects, found)
-        moved = {**found, **dict.fromkeys(missing(suspects, found))}
+        update = forwarder.update_from(before)
     wanted = configured & views[0].graph.area.routers[local].participation
     return Decision(
         analysis=analysis,
         router=analysis.names.of[local],
-        table=table,
-        moved=moved,
+        table=update.applied_to(earlier.table),
+        update=update,
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
@@ -98,13 +93,13 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
 
 
 def complete(decision: Decision) -> Decision:
-    """What can wait until the routes are installed."""
+    """Add the announcements and tunnels, which can wait until the routes are installed."""
     if decision.analysis is None or decision.basis is None:
         return decision
     settings, forwarder = decision.basis
     found = announcements(forwarder.routing, forwarder.prefixes, settings.policy)
     configured = settings.advertised.participation
-    same_prefixes = decision.moved is not None and not forwarder.prefixes.touched
+    same_prefixes = not decision.update.full and not forwarder.prefixes.touched
     return replace(
         decision,
         announcements={
@@ -116,22 +111,23 @@ def complete(decision: Decision) -> Decision:
 
 
 def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | None) -> TunnelPlan:
-    """Tunnels may come from the routers that say they send them, and carry only the same
-    algorithm. `earlier` was made for the same settings and prefixes.
+    """The remote LFA tunnels to accept: from routers that advertise that they send them, and
+    only for prefixes of the same algorithm. `earlier` was made for the same settings and prefixes.
     """
     if settings.fib.backend == "none":
         return TunnelPlan()
     routing = forwarder.routing
     own = {(end.algorithm, end.prefix.version): end for end in settings.advertised.tunnel_ends}
     accepted, algorithms = set(), set()
-    ways = (routing.select(routing.origins[prefix]) for prefix in forwarder.prefixes.tunnel_ends)
-    for way in filter(None, ways) if settings.fib.accept_tunnels and own else ():
-        advertised, prefix = way.origin.advertised, way.origin.advertised.prefix
-        if advertised.tunnel & TunnelEnd.SENDS and (
-            end := own.get((advertised.algorithm, prefix.version))
-        ):
-            accepted.add(Tunnel(prefix.address, end.prefix.address))
-            algorithms.add(advertised.algorithm)
+    if settings.fib.accept_tunnels and own:
+        for prefix in forwarder.prefixes.tunnel_ends:
+            if (best := routing.select(routing.origins[prefix])) is None:
+                continue
+            advertised = best.origin.advertised
+            end = own.get((advertised.algorithm, prefix.version))
+            if end and advertised.tunnel & TunnelEnd.SENDS:
+                accepted.add(Tunnel(prefix.address, end.prefix.address))
+                algorithms.add(advertised.algorithm)
     if earlier and earlier.accepted == accepted:
         return earlier
     inner = (

@@ -1,30 +1,32 @@
-"""From a decision's routes to the back end."""
+"""From a decision's routes to the entries that the forwarding table should hold."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from math import inf
+from collections.abc import Iterator, Mapping
 
 from frr_flexalgo.daemon.damping import Damping
 from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import DesiredRoutes, Resolver
+from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Resolver
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.settings import Settings
-
-_RETRY_S = 2.0
+from frr_flexalgo.model.updates import RouteUpdate
 
 
 class Installer:
-    def __init__(self, backend: Backend) -> None:
-        self.due_at = inf
-        """When to install again, though nothing has changed."""
-        self._backend = backend
-        self._wanted = DesiredRoutes()
+    """Resolves next hops to interfaces, and leaves out the prefixes that are damped."""
+
+    def __init__(self) -> None:
+        self._desired = DesiredRoutes()
         self._resolver = Resolver({}, {})
         self._damping = Damping()
 
-    def install(
+    @property
+    def deadline(self) -> float:
+        """When a damped prefix is released, so that the routes must be resolved again."""
+        return self._damping.deadline
+
+    def resolve(
         self,
         decision: Decision,
         settings: Settings,
@@ -32,48 +34,50 @@ class Installer:
         now: float,
         *,
         verify: bool,
-    ) -> None:
-        """Without `verify`, the last call had the decision before and the same interfaces."""
+    ) -> DesiredRoutes:
+        """With `verify`, resolve every route. Without it, apply only this decision's changes;
+        the last call must then have had the decision before it, and the same interfaces.
+        """
         damping = self._damping
         was_held = bool(damping.held)
         damping.update((conflict.prefix for conflict in decision.conflicts), now)
         multicast = settings.fib.multicast_algorithm
-        if verify or was_held or damping.held or not self._patch(decision, multicast):
+        if verify or was_held or damping.held or not self._merge(decision.update, multicast):
             ends = settings.advertised.tunnel_ends
             sources = {(end.algorithm, end.prefix.version): end.prefix.address for end in ends}
             self._resolver = Resolver(interfaces, sources)
-            routes: Iterable[tuple[Prefix, Forwarding]] = decision.table.items()
+            table = decision.table
             if damping.held:
-                routes = (route for route in routes if route[0] not in damping.held)
-            self._wanted = self._resolver.resolve(routes, multicast)
-        self._backend.apply(self._wanted, verify=verify)
-        self.due_at = now + _RETRY_S if self._backend.problems else damping.deadline
+                table = {p: entry for p, entry in table.items() if p not in damping.held}
+            self._desired = self._resolver.resolve(RouteUpdate.whole(table), multicast)
+        return self._desired
 
-    def _patch(self, decision: Decision, multicast: int | None) -> bool:
-        """Resolve only the routes that moved, if that is enough.
+    def _merge(self, update: RouteUpdate, multicast: int | None) -> bool:
+        """Resolve only the routes of an incremental update, and say whether that was enough.
 
-        A problem may have gone with any route, and a tunnel adds to the route to its end.
+        It is not while a next hop has a problem, which any route may have ended, or while there
+        is a tunnel, which adds a backup to the route to its far end.
         """
-        moved = decision.moved
-        if moved is None or self._wanted.problems or self._wanted.has_tunnels:
+        if update.full or self._desired.problems or self._desired.has_tunnels:
             return False
-        routes = ((prefix, entry) for prefix, entry in moved.items() if entry)
-        part = self._resolver.resolve(routes, multicast)
-        self._wanted.update(part, moved)
+        part = self._resolver.resolve(update, multicast)
+        self._desired.merge(part)
         return not part.has_tunnels
 
-    def problems(self) -> Iterator[str]:
-        yield from (*self._backend.problems, *self._backend.limits, *sorted(self._wanted.problems))
+    def problems(self) -> Iterator[Problem]:
+        yield from sorted(self._desired.problems, key=lambda problem: problem.text)
         yield from self._damping.problems()
 
-    def audit(self, computed: Mapping[Prefix, Forwarding]) -> list[str]:
-        held, wanted = self._backend.read(), self._wanted.primary
+    def audit(self, computed: Mapping[Prefix, Forwarding], installed: Entries) -> list[str]:
+        """Each difference between the computed routes and those read from the table, in words."""
+        desired = self._desired.primary
+        absent, extra = computed.keys() - installed.keys(), installed.keys() - computed.keys()
         return [
-            *(f"{p} is computed but not installed" for p in sorted(computed.keys() - held.keys())),
-            *(f"{p} is installed but not computed" for p in sorted(held.keys() - computed.keys())),
+            *(f"{prefix} is computed but not installed" for prefix in sorted(absent)),
+            *(f"{prefix} is installed but not computed" for prefix in sorted(extra)),
             *(
-                f"{p} is installed with other next hops"
-                for p, hops in held.items()
-                if wanted.get(p, hops) != hops
+                f"{prefix} is installed with other next hops"
+                for prefix, hops in installed.items()
+                if desired.get(prefix, hops) != hops
             ),
         ]

@@ -22,9 +22,9 @@ _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _SCRAPE_TIMEOUT_S = 10
 
 
-class Metrics(Collector):
-    def __init__(self, listen: Endpoint | None, status: Callable[[], Status]) -> None:
-        registry = CollectorRegistry()
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
         self.computations = Histogram(
             "frr_flexalgo_computation_seconds",
             "From a changed database to installed routes.",
@@ -33,22 +33,22 @@ class Metrics(Collector):
         )
         reloads = Counter("frr_flexalgo_reloads", "Reloads.", ["result"], registry=registry)
         self._applied, self._refused = reloads.labels("applied"), reloads.labels("refused")
-        self._status = status
-        self._loop = asyncio.get_running_loop()
-        self._server = None
-        if listen:
-            registry.register(self)
-            ProcessCollector(registry=registry)
-            try:
-                self._server, _ = start_http_server(listen.port, listen.host, registry)
-            except OSError as error:
-                cause = f"cannot listen on {listen}: {error.strerror}; change metrics.listen"
-                raise ListenError(cause) from None
 
-    def close(self) -> None:
-        if self._server:
-            self._server.shutdown()
-            self._server.server_close()
+    @contextmanager
+    def served(self, listen: Endpoint, status: Callable[[], Status]) -> Iterator[None]:
+        """Answer scrapes, on a thread, while the block runs."""
+        self._registry.register(_Gauges(status))
+        ProcessCollector(registry=self._registry)
+        try:
+            server, _ = start_http_server(listen.port, listen.host, self._registry)
+        except OSError as error:
+            cause = f"cannot listen on {listen}: {error.strerror}; change metrics.listen"
+            raise ListenError(cause) from None
+        try:
+            yield
+        finally:
+            server.shutdown()
+            server.server_close()
 
     @contextmanager
     def counting_reload(self) -> Iterator[None]:
@@ -56,8 +56,16 @@ class Metrics(Collector):
             yield
         self._applied.inc()
 
+
+class _Gauges(Collector):
+    """The figures of `status`, read at each scrape."""
+
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status = status
+        self._loop = asyncio.get_running_loop()
+
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        """It runs on the server's thread, and the state belongs to the loop."""
+        """Runs on the HTTP server's thread, and so asks the event loop, which owns the state."""
 
         async def read() -> Status:
             return self._status()

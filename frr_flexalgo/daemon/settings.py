@@ -12,6 +12,7 @@ from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.daemon import logs
 from frr_flexalgo.daemon.logs import log
 from frr_flexalgo.host.northbound import Northbound
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import BadRequestError
 from frr_flexalgo.model.settings import Settings
 
@@ -25,22 +26,33 @@ _FIXED = (
 
 
 class Configuration:
-    def __init__(self, settings: Settings, path: Path | None) -> None:
+    """`on_change` is called whenever `settings` has been replaced."""
+
+    def __init__(self, file: Settings, path: Path | None, on_change: Callable[[], None]) -> None:
         self.path = path
-        self.on_change: Callable[[Settings], None] = lambda _: None
-        self.northbound = Northbound(settings.northbound, lambda: self.on_change(self.effective()))
-        self._file = settings
+        self.northbound = Northbound(file.northbound, self._changed)
+        self._file = file
+        self._on_change = on_change
         self._refusal: str | None = None
         self._reading = asyncio.Lock()
+        self.settings = self._merged()
 
-    def effective(self) -> Settings:
+    def _merged(self) -> Settings:
         file = self._file
         igp = replace(file.igp, hostname=file.igp.hostname or socket.gethostname())
         return replace(file, igp=igp, advertised=self.northbound.merged(file.advertised))
 
-    def problems(self) -> Iterator[str]:
+    def _changed(self) -> None:
+        self.settings = self._merged()
+        self._on_change()
+
+    def problems(self) -> Iterator[Problem]:
         if self._refusal:
-            yield f"the changed file is refused, and the one before stays: {self._refusal}"
+            yield Problem(
+                Code.RELOAD_REFUSED,
+                str(self.path or ""),
+                f"the changed file is refused, and the one before stays: {self._refusal}",
+            )
         yield from self.northbound.problems
 
     def log_warnings(self) -> None:
@@ -48,7 +60,7 @@ class Configuration:
             log.warning("%s", warning)
 
     async def reload(self) -> None:
-        """All of the file is applied, or none of it."""
+        """Apply the whole file, or raise BadRequestError and apply none of it."""
         async with self._reading:
             try:
                 self._file, self._refusal = await asyncio.to_thread(self._read), None
@@ -58,7 +70,7 @@ class Configuration:
         logs.configure(self._file.log_format)
         log.info("applied %s", self.path)
         self.log_warnings()
-        self.on_change(self.effective())
+        self._changed()
 
     def _read(self) -> Settings:
         if self.path is None:

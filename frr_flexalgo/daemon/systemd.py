@@ -1,4 +1,4 @@
-"""Telling systemd how the service is doing, as sd_notify(3) describes. Without it, nothing."""
+"""Telling systemd how the service is doing, by sd_notify(3). Without systemd nothing is sent."""
 
 import asyncio
 import os
@@ -29,8 +29,9 @@ def reloading() -> Iterator[None]:
 
 
 async def keep_informed(status: Callable[[], Status]) -> None:
-    """Ready does not wait for the host, which may start later. The pings come from the loop that
-    routes, so they stop if it hangs.
+    """Report readiness at once, since the host may start later, and then feed the watchdog.
+
+    The pings come from the event loop that routes, so they stop if it hangs.
     """
     notify("READY=1")
     watchdog = os.environ.get("WATCHDOG_USEC", "")

@@ -12,11 +12,13 @@ from frr_flexalgo.doctor.findings import (
     HostIgp,
     IgpInterface,
     Results,
+    Symptom,
     Unchecked,
     areas,
 )
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.text import toml_string
 
 _STRICT, _LOOSE = 1, 2
@@ -112,7 +114,7 @@ def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:
             "companion-links",
             f"the host is in the areas {', '.join(found)}, and each needs a companion link",
             (Fix("sidecar", f"# Under [igp]:\n{links_line(names)}"),),
-            ("igp.companion_links",),
+            (Symptom(Code.TOO_FEW_COMPANION_LINKS),),
         )
 
 

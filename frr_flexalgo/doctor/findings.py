@@ -6,6 +6,7 @@ from ipaddress import IPv4Address
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import FibSettings
 
 MAIN_TABLE = 254
@@ -16,14 +17,35 @@ class Fix(NamedTuple):
     text: str
 
 
+class Symptom(NamedTuple):
+    """A problem of the running sidecar that follows from a finding."""
+
+    code: Code
+    subject: str | None = None
+    """None matches any subject."""
+
+    def matches(self, problem: Problem) -> bool:
+        return problem.code == self.code and self.subject in (None, problem.subject)
+
+
+_STANZA_CODES = (
+    Code.NO_HOST_HELLO,
+    Code.NOT_POINT_TO_POINT,
+    Code.LINK_AUTHENTICATION,
+    Code.HELLO_REFUSED,
+    Code.NO_DATABASE_EXCHANGE,
+    Code.SPARE_COMPANION_LINK,
+)
+
+
 @dataclass(frozen=True)
 class Finding:
     check: str
     problem: str
     fix: tuple[Fix, ...] = ()
     """Empty if the problem's sentence holds its own remedy."""
-    symptoms: tuple[str, ...] = ()
-    """Words of the running sidecar's problems that follow from this fault."""
+    symptoms: tuple[Symptom, ...] = ()
+    """The sidecar's problems that this fault explains, and that `doctor` so leaves out."""
 
 
 @dataclass(frozen=True)
@@ -70,18 +92,18 @@ def installs_beside_host(fib: FibSettings | None) -> bool:
 
 
 def stanza_finding(link: str, faults: Sequence[str], *fix: Fix) -> Finding:
-    symptoms = (f"on {link};", f"{link} is a broadcast", f"{link} is of no use")
+    symptoms = tuple(Symptom(code, link) for code in _STANZA_CODES)
     return Finding("stanza", f"{link} {', and '.join(faults)}", fix, symptoms)
 
 
 def leak_finding(cause: str, fix: Fix) -> Finding:
     problem = f"{cause} advertises the sidecar's routes as ordinary ones, which then win"
-    return Finding("redistribute-kernel", problem, (fix,), ("redistribute kernel",))
+    return Finding("redistribute-kernel", problem, (fix,), (Symptom(Code.PREFIX_DAMPED),))
 
 
 def ordinary_finding(prefix: Prefix, cause: str, *fix: Fix) -> Finding:
     problem = f"{prefix} is an ordinary prefix too, so no algorithm routes it: {cause}"
-    return Finding("prefix-in-igp", problem, fix, (f"{prefix}: ",))
+    return Finding("prefix-in-igp", problem, fix, (Symptom(Code.PREFIX_IGNORED, str(prefix)),))
 
 
 def area_id(text: str) -> str:

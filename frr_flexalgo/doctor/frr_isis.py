@@ -5,8 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from frr_flexalgo.doctor import stanzas
-from frr_flexalgo.doctor.findings import Finding, Fix, IgpInterface, Results, stanza_finding, vtysh
+from frr_flexalgo.doctor.findings import (
+    Finding,
+    Fix,
+    IgpInterface,
+    Results,
+    Symptom,
+    stanza_finding,
+    vtysh,
+)
 from frr_flexalgo.doctor.frr import Block, FrrIgp
+from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.settings import FibSettings, Password
 from frr_flexalgo.model.text import toml_string
 
@@ -69,7 +78,7 @@ class FrrIsis(FrrIgp):
                 "the host has narrow metrics, and Flexible Algorithm needs wide ones; while "
                 'other routers are narrow, use "metric-style transition"',
                 (vtysh(self.head, "metric-style wide"),),
-                ("does not list the companion",),
+                (Symptom(Code.COMPANION_NOT_LISTED),),
             )
         wait_s = max(self._each_level(self.router, _GENERATION, _DEFAULT_GENERATION_S))
         if wait_s > _SLOW_GENERATION_S:
@@ -77,7 +86,7 @@ class FrrIsis(FrrIgp):
                 "lsp-gen-interval",
                 f"lsp-gen-interval is {wait_s} s, so a change may take as long to count",
                 (vtysh(self.head, "lsp-gen-interval 1"),),
-                ("lsp-gen-interval",),
+                (Symptom(Code.COMPANION_NOT_LISTED),),
             )
         yield from self.leaks(fib)
 
@@ -94,7 +103,7 @@ class FrrIsis(FrrIgp):
             problem += "; first give both of the host's passwords one type, md5 or clear"
         line = self.authentication_line(files) if files else "# Remove the authentication line."
         fix.append(Fix("sidecar", f"# Under [igp]:\n{line}"))
-        yield Finding("authentication", problem, tuple(fix), ("igp.authentication",))
+        yield Finding("authentication", problem, tuple(fix), (Symptom(Code.AUTHENTICATION),))
 
     @property
     def mixes_password_types(self) -> bool:

@@ -9,6 +9,7 @@ from frr_flexalgo.doctor.findings import (
     Fix,
     IgpInterface,
     Results,
+    Symptom,
     area_id,
     placed,
     stanza_finding,
@@ -17,6 +18,7 @@ from frr_flexalgo.doctor.findings import (
 from frr_flexalgo.doctor.frr import Block, FrrIgp
 from frr_flexalgo.model.companion_link import companion_ipv4
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.settings import FibSettings
 
 HEADS = {"ospfv2": "router ospf", "ospfv3": "router ospf6"}
@@ -77,7 +79,7 @@ class FrrOspf(FrrIgp):
                 "opaque-lsas",
                 "ospfd floods no opaque LSAs; turning them on restarts its adjacencies",
                 (vtysh(self.head, "capability opaque"),),
-                ("capability opaque",),
+                (Symptom(Code.NO_OPAQUE_LSAS),),
             )
         yield from self.leaks(fib)
 

@@ -1,6 +1,7 @@
 """What the daemon needs of a forwarding table."""
 
 from frr_flexalgo.fib.entries import DesiredRoutes, Entries
+from frr_flexalgo.model.problems import Problem
 
 
 class Backend:
@@ -8,9 +9,9 @@ class Backend:
 
     def __init__(self) -> None:
         self.installed: Entries = {}
-        self.problems: list[str] = []
+        self.problems: list[Problem] = []
         """Why the table is not as wanted; empty when it is."""
-        self.limits: list[str] = []
+        self.limits: list[Problem] = []
         """What is wanted that this back end can never do. It does not count against `synced`."""
         self.forwarding = True
         """False while no route at all can be installed, so that others must route around."""

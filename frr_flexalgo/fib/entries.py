@@ -1,12 +1,14 @@
 """Computed routes as the forwarding table needs them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix, missing
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Forwarding, NextHop
+from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 TUNNEL_DEVICE = "flexalgo-tun"
 _KEPT_NEXT_HOPS = 4096
@@ -15,6 +17,15 @@ _KEPT_NEXT_HOPS = 4096
 class Tunnel(NamedTuple):
     source: Address
     destination: Address
+
+
+@dataclass(frozen=True, slots=True)
+class TunnelPlan:
+    sends: bool = False
+    accepted: frozenset[Tunnel] = frozenset()
+    """The tunnels that may end here."""
+    inner: frozenset[Prefix] = frozenset()
+    """Where the packets inside them may be going."""
 
 
 class Hop(NamedTuple):
@@ -35,18 +46,18 @@ Entries: TypeAlias = dict[Prefix, Hops]
 class DesiredRoutes:
     primary: Entries = field(default_factory=dict)
     backup: Entries = field(default_factory=dict)
-    multicast: Entries = field(default_factory=dict)
-    """For reverse-path lookups."""
-    problems: set[str] = field(default_factory=set)
+    rpf: Entries = field(default_factory=dict)
+    """For multicast's reverse-path forwarding check."""
+    problems: set[Problem] = field(default_factory=set)
     """Why any next hop had to be left out."""
-    touched: Collection[Prefix] | None = None
-    """The only prefixes that may differ from what was wanted before; None if any may."""
-
+    update: RouteUpdate = EMPTY_TABLE
+    """The update last resolved. Unless it is full, only its prefixes differ from before."""
     has_tunnels: bool = False
 
-    def update(self, part: "DesiredRoutes", touched: Collection[Prefix]) -> None:
-        """Take the entries of `part` for the touched prefixes."""
-        self.problems, self.touched = part.problems, touched
+    def merge(self, part: "DesiredRoutes") -> None:
+        """Take in the result of resolving an incremental update."""
+        self.problems, self.update = part.problems, part.update
+        touched = part.update.prefixes
         for own, new in zip(self._tables, part._tables, strict=True):
             own.update(new)
             for prefix in missing(touched, new) if own else ():
@@ -54,7 +65,7 @@ class DesiredRoutes:
 
     @property
     def _tables(self) -> tuple[Entries, ...]:
-        return self.primary, self.backup, self.multicast
+        return self.primary, self.backup, self.rpf
 
 
 class Resolver:
@@ -67,16 +78,14 @@ class Resolver:
         self._sources = sources
         self._resolved: dict[tuple[int, ...], tuple[object, Hops]] = {}
 
-    def resolve(
-        self, routes: Iterable[tuple[Prefix, Forwarding]], multicast_algorithm: int | None = None
-    ) -> DesiredRoutes:
+    def resolve(self, update: RouteUpdate, multicast_algorithm: int | None = None) -> DesiredRoutes:
         """A problem with some next hops is reported by the first call that meets them."""
-        wanted, resolved = DesiredRoutes(), self._resolved
+        wanted, resolved = DesiredRoutes(update=update), self._resolved
         if len(resolved) > _KEPT_NEXT_HOPS:
             resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
         plain: dict[int, tuple[Forwarding, Hops]] = {}
-        for prefix, entry in routes:
+        for prefix, entry in update.changed.items():
             if known := plain.get(id(entry)):
                 wanted.primary[prefix] = known[1]
                 continue
@@ -90,7 +99,7 @@ class Resolver:
             if primary := resolved[key][1]:
                 wanted.primary[prefix] = primary
                 if algorithm == multicast_algorithm:
-                    wanted.multicast[prefix] = primary
+                    wanted.rpf[prefix] = primary
                 elif not guarded and not backups:
                     plain[id(entry)] = entry, primary
             if not backups:
@@ -117,7 +126,7 @@ class Resolver:
         if falls and not has_lfa and (first := self._hop(hop, wanted.problems, guarded=False)):
             wanted.backup[end] = frozenset([first])
 
-    def _backup(self, hop: NextHop, source: Address | None, problems: set[str]) -> Hop | None:
+    def _backup(self, hop: NextHop, source: Address | None, problems: set[Problem]) -> Hop | None:
         if hop.via_address is None:
             return self._hop(hop, problems, guarded=False)
         device = self._by_name.get(TUNNEL_DEVICE)
@@ -125,12 +134,16 @@ class Resolver:
             return Hop(device.index, None, tunnel=Tunnel(source, hop.via_address))
         return None
 
-    def _hop(self, hop: NextHop, problems: set[str], guarded: bool) -> Hop | None:
+    def _hop(self, hop: NextHop, problems: set[Problem], guarded: bool) -> Hop | None:
         address, interface = hop.address, self._by_name.get(hop.interface or "")
         if address is None:
             problems.add(
-                f"{hop.neighbor} gives no address on {hop.interface} in the family of some "
-                "routes through it; enable that family on both ends of the link"
+                Problem(
+                    Code.NO_NEXT_HOP,
+                    hop.neighbor,
+                    f"{hop.neighbor} gives no address on {hop.interface} in the family of some "
+                    "routes through it; enable that family on both ends of the link",
+                )
             )
             return None
         if hop.interface is None:
@@ -139,7 +152,13 @@ class Resolver:
             if (
                 interface := next((i for i in attached if address not in i.addresses), None)
             ) is None:
-                problems.add(f"the forwarding address {address} is no neighbour's")
+                problems.add(
+                    Problem(
+                        Code.NO_NEXT_HOP,
+                        str(address),
+                        f"the forwarding address {address} is no neighbour's",
+                    )
+                )
         if not (interface and interface.up):
             return None
         return Hop(

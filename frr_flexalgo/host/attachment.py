@@ -24,6 +24,7 @@ from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.igp.speaker import Speaker
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import IgpSettings
 from frr_flexalgo.wire.isis.frame import JUMBO_LLC
 from frr_flexalgo.wire.ospf.frame import ETHERTYPES
@@ -49,7 +50,7 @@ class Attachment:
         self.interfaces: dict[int, Interface] = {}
         self.interface_events = 0
         """Rises even when a flap has left the interfaces as they were."""
-        self.problem: str | None = None
+        self.problem: Problem | None = None
         self._speaker = speaker
         self._netlink = netlink
         self._wake = wake
@@ -152,7 +153,9 @@ class Attachment:
                         await link.renew_address()
                 self.problem = None
             except (HostError, NetlinkError, OSError) as error:
-                self.problem = f"cannot keep the companion link up: {_reason(error)}"
+                self.problem = Problem(
+                    Code.COMPANION_LINK, "", f"cannot keep the companion link up: {_reason(error)}"
+                )
 
     def _publish(self, interfaces: dict[int, Interface]) -> None:
         self.interfaces = interfaces

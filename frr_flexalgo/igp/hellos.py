@@ -6,6 +6,7 @@ from math import inf
 from typing import Generic, TypeVar
 
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 
 H = TypeVar("H")
@@ -69,7 +70,9 @@ def best_ipv4(addresses: tuple[IPv4Address, ...], interface: Interface) -> IPv4A
     return max(addresses, key=interface.on_link, default=None)
 
 
-def missing_interfaces(settings: Settings, interfaces: Mapping[int, Interface]) -> Iterator[str]:
+def missing_interfaces(
+    settings: Settings, interfaces: Mapping[int, Interface]
+) -> Iterator[Problem]:
     names = {interface.name for interface in interfaces.values()}
     for name in sorted(settings.advertised.links.keys() - names):
-        yield f'links: this router has no interface "{name}"'
+        yield Problem(Code.UNKNOWN_INTERFACE, name, f'links: this router has no interface "{name}"')

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Topology
@@ -34,7 +35,7 @@ class Report:
     areas: tuple[AreaStatus, ...] = ()
     accepted: bool = False
     """The host lists the sidecar and takes its advertisements."""
-    problems: tuple[str, ...] = ()
+    problems: tuple[Problem, ...] = ()
 
 
 class Speaker(Protocol):
@@ -84,7 +85,10 @@ class Speaker(Protocol):
         """The host speaks on this link, but has not heard the companion for some time."""
 
     def take_topology(self) -> Topology:
-        """The local router appears with all that it is configured for."""
+        """The database as a topology; this sets `changed` to 0.
+
+        The local router appears with all that it is configured for.
+        """
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
         """Advertise the settings, and into each area of the last topology its announcement."""

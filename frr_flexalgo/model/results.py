@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.topology import Dataplane, Definition, RouteType
 
 
@@ -220,3 +221,5 @@ class Status:
     """What keeps this router's links out of an algorithm and may be a mistake."""
     config: str | None = None
     """The path of the configuration file."""
+    problem_details: tuple[Problem, ...] = ()
+    """`problems` in the same order, with codes. Empty from a sidecar that has no codes."""

@@ -152,10 +152,10 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
             for p in {*before.table, *decision.table}
             if before.table.get(p) != decision.table.get(p)
         }
-        assert decision.moved is None or (
-            differing <= decision.moved.keys()
-            and all(decision.table.get(p) == entry for p, entry in decision.moved.items())
-        )
+        update = decision.update
+        assert update.full or differing <= set(update.prefixes)
+        assert update.changed.items() <= decision.table.items()
+        assert decision.table.keys().isdisjoint(update.removed)
 
 
 def ring(protection="none"):
@@ -179,15 +179,15 @@ def test_a_change_of_prefixes_runs_no_spf_and_touches_only_those(monkeypatch):
     monkeypatch.delattr("frr_flexalgo.compute.algorithm.spf.dijkstra")
     routers = {**area.routers, 5: replace(area.routers[5], algorithm_prefixes=())}
     decision = after(before, configured, area, routers)
-    assert decision.moved.keys() == before.table.keys() - decision.table.keys()
-    assert owners(area, decision.moved) == {5}
+    assert set(decision.update.prefixes) == before.table.keys() - decision.table.keys()
+    assert owners(area, decision.update.prefixes) == {5}
 
 
 def test_a_router_that_leaves_or_comes_touches_only_the_routes_that_move():
     area, configured, before = ring()
     gone = after(before, configured, area, {r: x for r, x in area.routers.items() if r != 4})
     back = after(gone, configured, area, area.routers)
-    assert owners(area, gone.moved) == owners(area, back.moved) == {4, 5}
+    assert owners(area, gone.update.prefixes) == owners(area, back.update.prefixes) == {4, 5}
     assert back.table == before.table
 
 
@@ -195,7 +195,7 @@ def test_a_router_that_leaves_or_comes_touches_only_the_routes_that_move():
 def test_backups_are_not_computed_again_where_no_distance_changed(protection):
     area, configured, before = ring(protection)
     routers = {**area.routers, 5: replace(area.routers[5], hostname="other")}
-    assert owners(area, after(before, configured, area, routers).moved) == {5}
+    assert owners(area, after(before, configured, area, routers).update.prefixes) == {5}
 
 
 def test_a_decision_is_freed_without_the_cycle_collector():

@@ -4,6 +4,7 @@ from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Hop, Resolver
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
+from frr_flexalgo.model.updates import RouteUpdate
 from tests.networks import Net
 
 
@@ -68,6 +69,6 @@ def test_the_route_to_a_tunnels_end_outlives_the_link_that_the_tunnel_protects()
         Route("s", 128, Prefix.parse(f"{end}/128"), 1, primary, protection="unprotected"),
     ]
     wanted = Resolver(interfaces, {(128, 6): ip_address("2001:db8::2")}).resolve(
-        (r.prefix, Forwarding.of(r)) for r in routes
+        RouteUpdate.whole({r.prefix: Forwarding.of(r) for r in routes})
     )
     assert wanted.backup[routes[1].prefix] == {Hop(2, gateway)}

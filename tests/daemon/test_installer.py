@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import Decision
 from frr_flexalgo.daemon.installer import Installer
-from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop
+from frr_flexalgo.model.updates import RouteUpdate
 
 SETTINGS = read_settings(
     {
@@ -36,32 +36,27 @@ ENTRIES = [
 ]
 
 
-class Tables(Backend):
+class Tables(dict):
     """Like the real back ends, it looks only at the prefixes that it is told of."""
 
-    def __init__(self):
-        super().__init__()
-        self.held = {}
-
-    def apply(self, wanted, *, verify):
-        for prefix in PREFIXES if wanted.touched is None else wanted.touched:
-            tables = (wanted.primary, wanted.backup, wanted.multicast)
-            self.held[prefix] = [table.get(prefix) for table in tables]
+    def apply(self, desired):
+        for prefix in PREFIXES if desired.update.full else desired.update.prefixes:
+            self[prefix] = [t.get(prefix) for t in (desired.primary, desired.backup, desired.rpf)]
 
 
 def started(table):
-    installer = Installer(backend := Tables())
-    installer.install(Decision(table=table), SETTINGS, INTERFACES, 0, verify=True)
-    return installer, backend
+    installer, held = Installer(), Tables()
+    held.apply(installer.resolve(Decision(table=table), SETTINGS, INTERFACES, 0, verify=True))
+    return installer, held
 
 
 @given(st.lists(st.tuples(st.sampled_from(PREFIXES), st.sampled_from(ENTRIES)), min_size=4))
 def test_installing_only_what_moved_gives_what_installing_everything_gives(changes):
-    table, (installer, backend) = {}, started({})
+    table, (installer, held) = {}, started({})
     for prefix, entry in changes:
-        table = {p: e for p, e in {**table, prefix: entry}.items() if e}
-        decision = Decision(table=table, moved={prefix: entry})
-        installer.install(decision, SETTINGS, INTERFACES, 0, verify=False)
+        update = RouteUpdate(False, {prefix: entry}) if entry else RouteUpdate(False, {}, [prefix])
+        decision = Decision(table=(table := update.applied_to(table)), update=update)
+        held.apply(installer.resolve(decision, SETTINGS, INTERFACES, 0, verify=False))
         fresh, expected = started(table)
-        assert backend.held == expected.held
+        assert held == expected
         assert list(installer.problems()) == list(fresh.problems())

@@ -26,7 +26,7 @@ def test_an_unwritable_file_is_reported_and_made_up_for(tmp_path):
     (tmp_path / "run").touch()
     journal = Journal(path := tmp_path / "run/journal")
     journal.record({V4: frozenset([HOP])})
-    assert f"cannot write {path}" in journal.problem
+    assert f"cannot write {path}" in journal.problem.text
     (tmp_path / "run").unlink()
     journal.forget(())
     assert (journal.problem, Journal(path).keys) == (None, {V4})

@@ -13,6 +13,7 @@ from frr_flexalgo.fib.zebra import backend, stale_routes
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.updates import RouteUpdate
 from tests.fib.test_zapi import message
 
 WELCOME = message(19, bytes.fromhex("00000002 00 00000040 00"))
@@ -94,7 +95,7 @@ def test_an_unknown_release_is_named_and_sent_nothing(tmp_path):
     async def scenario():
         async with rig(tmp_path, "11.0") as (backend, connections):
             backend.apply(routes(1), verify=True)
-            await until(lambda: any("not for FRR 11.0" in text for text in backend.problems))
+            await until(lambda: any("not for FRR 11.0" in p.text for p in backend.problems))
             assert connections.empty()
             assert not backend.forwarding
 
@@ -107,7 +108,7 @@ def test_changes_merge_while_zebra_does_not_read(tmp_path):
             reader, writer = await accept(backend, connections)
             for ifindex in (1, 2, 3):
                 backend.apply(routes(20_000, ifindex), verify=False)
-            assert backend.problems == ["zebra is slow to take routes"]
+            assert [p.text for p in backend.problems] == ["zebra is slow to take routes"]
             seen = [(await receive(reader))[1][-2] for _ in range(40_000)]
             assert seen == [1] * 20_000 + [3] * 20_000
             await until(lambda: not backend.problems)
@@ -126,7 +127,7 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             assert await receive(reader) == added
 
             writer.write(b"not zebra at all")
-            await until(lambda: any("not in version 6" in text for text in backend.problems))
+            await until(lambda: any("not in version 6" in p.text for p in backend.problems))
             assert backend.installed == {}
             writer.close()
             reader, writer = await accept(backend, connections, swept=1)
@@ -158,9 +159,10 @@ def test_only_touched_prefixes_are_looked_at_even_if_the_tables_change_in_place(
                 await receive(reader)
             gone, moved, same = wanted.primary
             del wanted.primary[gone]
-            wanted.primary[moved] = wanted.multicast[moved] = routes(1, 7).primary[gone]
+            wanted.primary[moved] = wanted.rpf[moved] = routes(1, 7).primary[gone]
             expected = dict(wanted.primary)
-            wanted.primary, wanted.touched = Unwalkable(expected), {gone, moved, same}
+            wanted.primary = Unwalkable(expected)
+            wanted.update = RouteUpdate(False, dict.fromkeys([moved, same]), [gone])
             backend.apply(wanted, verify=False)
             seen = [await receive(reader) for _ in range(3)]
             kinds = sorted((command, body[11], body[16]) for command, body in seen)

@@ -21,7 +21,7 @@ FILE = Advertised({128: OWN_DEFINITION}, frozenset(), {"eth1": OWN_LINK}, (), ()
 
 
 def tree(text):
-    return Answer(tree=Answer.YangTree(json=text)).SerializeToString()
+    return Answer(tree=Answer.Tree(json=text)).SerializeToString()
 
 
 def zebra(params):
@@ -139,7 +139,7 @@ def test_a_bad_answer_is_reported_and_the_last_values_stay(reading, answer, word
         async with reading("zebra", zebra({"delay": 5})) as (frr, northbound, changes):
             frr.answer = answer
             await until(lambda: northbound.problems)
-            assert words in northbound.problems[0]
+            assert words in northbound.problems[0].text
             frr.answer = zebra({"delay": 6})
             await until(lambda: not northbound.problems)
             assert [change.links["eth1"].delay_us for change in changes] == [5, 6]
@@ -152,7 +152,7 @@ def test_a_late_call_neither_holds_up_the_start_nor_is_cancelled(reading, monkey
 
     async def scenario():
         async with reading("zebra", None) as (frr, northbound, _):
-            assert "for 0.1 s; only the file's values apply" in northbound.problems[0]
+            assert "for 0.1 s; only the file's values apply" in northbound.problems[0].text
             monkeypatch.setattr(reader, "POLL_S", 60)
             frr.answer = zebra({"delay": 5})
             await until(lambda: not northbound.problems)

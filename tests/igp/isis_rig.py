@@ -125,4 +125,4 @@ class Rig:
         }
 
     def problems(self):
-        return "\n".join(self.companion.report(self.now).problems)
+        return "\n".join(p.text for p in self.companion.report(self.now).problems)

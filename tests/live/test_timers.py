@@ -17,9 +17,9 @@ pytestmark = pytest.mark.live
 
 SLOW_SIDECAR = """
 import pathlib, runpy, sys, time
-from frr_flexalgo.daemon import sidecar
+from frr_flexalgo.daemon import engine
 
-trigger, decide_routes = pathlib.Path(sys.argv.pop(1)), sidecar.decide_routes
+trigger, decide_routes = pathlib.Path(sys.argv.pop(1)), engine.decide_routes
 
 def slowly(*arguments):
     if trigger.exists():
@@ -29,7 +29,7 @@ def slowly(*arguments):
         trigger.unlink()
     return decide_routes(*arguments)
 
-sidecar.decide_routes = slowly
+engine.decide_routes = slowly
 runpy.run_module("frr_flexalgo", run_name="__main__")
 """
 

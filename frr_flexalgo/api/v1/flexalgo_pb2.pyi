@@ -64,7 +64,7 @@ class SnapshotPart(_message.Message):
     def __init__(self, data: _Optional[bytes] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("version", "protocol", "attach", "synced", "adjacency", "router", "router_id", "companion_id", "areas", "algorithms", "routes_wanted", "routes_installed", "problems", "attach_reason", "advice", "config")
+    __slots__ = ("version", "protocol", "attach", "synced", "adjacency", "router", "router_id", "companion_id", "areas", "algorithms", "routes_wanted", "routes_installed", "problems", "attach_reason", "advice", "config", "problem_details")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     ATTACH_FIELD_NUMBER: _ClassVar[int]
@@ -81,6 +81,7 @@ class Status(_message.Message):
     ATTACH_REASON_FIELD_NUMBER: _ClassVar[int]
     ADVICE_FIELD_NUMBER: _ClassVar[int]
     CONFIG_FIELD_NUMBER: _ClassVar[int]
+    PROBLEM_DETAILS_FIELD_NUMBER: _ClassVar[int]
     version: str
     protocol: str
     attach: str
@@ -97,7 +98,18 @@ class Status(_message.Message):
     attach_reason: str
     advice: _containers.RepeatedScalarFieldContainer[str]
     config: str
-    def __init__(self, version: _Optional[str] = ..., protocol: _Optional[str] = ..., attach: _Optional[str] = ..., synced: _Optional[bool] = ..., adjacency: _Optional[str] = ..., router: _Optional[str] = ..., router_id: _Optional[str] = ..., companion_id: _Optional[str] = ..., areas: _Optional[_Iterable[_Union[AreaStatus, _Mapping]]] = ..., algorithms: _Optional[_Iterable[_Union[Membership, _Mapping]]] = ..., routes_wanted: _Optional[int] = ..., routes_installed: _Optional[int] = ..., problems: _Optional[_Iterable[str]] = ..., attach_reason: _Optional[str] = ..., advice: _Optional[_Iterable[str]] = ..., config: _Optional[str] = ...) -> None: ...
+    problem_details: _containers.RepeatedCompositeFieldContainer[Problem]
+    def __init__(self, version: _Optional[str] = ..., protocol: _Optional[str] = ..., attach: _Optional[str] = ..., synced: _Optional[bool] = ..., adjacency: _Optional[str] = ..., router: _Optional[str] = ..., router_id: _Optional[str] = ..., companion_id: _Optional[str] = ..., areas: _Optional[_Iterable[_Union[AreaStatus, _Mapping]]] = ..., algorithms: _Optional[_Iterable[_Union[Membership, _Mapping]]] = ..., routes_wanted: _Optional[int] = ..., routes_installed: _Optional[int] = ..., problems: _Optional[_Iterable[str]] = ..., attach_reason: _Optional[str] = ..., advice: _Optional[_Iterable[str]] = ..., config: _Optional[str] = ..., problem_details: _Optional[_Iterable[_Union[Problem, _Mapping]]] = ...) -> None: ...
+
+class Problem(_message.Message):
+    __slots__ = ("code", "subject", "text")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    code: str
+    subject: str
+    text: str
+    def __init__(self, code: _Optional[str] = ..., subject: _Optional[str] = ..., text: _Optional[str] = ...) -> None: ...
 
 class AreaStatus(_message.Message):
     __slots__ = ("name", "routers", "advertisements")

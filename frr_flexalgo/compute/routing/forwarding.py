@@ -11,9 +11,10 @@ from frr_flexalgo.compute.routing.inter_area import is_abr
 from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Prefix, missing
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType
+from frr_flexalgo.model.updates import RouteUpdate
 
 _Plain = tuple[NextHops, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
 """An algorithm's paths in an area, each node's choice, each router's node, and the entry for each
@@ -28,14 +29,21 @@ class Forwarder:
         self.prefixes = prefixes
         self._backups = Lfa(routing, prefixes, protection, offline=False)
 
-    def follow(self, earlier: "Forwarder") -> list[Prefix] | None:
-        """The prefixes whose entries may differ from those of `earlier`; None if any may."""
+    def update_from(self, earlier: "Forwarder | None") -> RouteUpdate:
+        """The update that turns the table of `earlier` into this one."""
+        touched = self.prefixes.touched
+        if earlier is None or touched is None or self.routing.role != earlier.routing.role:
+            return RouteUpdate.whole(self.entries(self.routing.origins))
+        moved = self._follow(earlier, touched)
+        changed = self.entries(moved)
+        return RouteUpdate(full=False, changed=changed, removed=set(missing(moved, changed)))
+
+    def _follow(self, earlier: "Forwarder", touched: Iterable[Prefix]) -> list[Prefix]:
+        """The prefixes whose entries may differ from those of `earlier`."""
         routing, prefixes = self.routing, self.prefixes
-        if prefixes.touched is None or routing.role != earlier.routing.role:
-            return None
         needs_costs = is_abr(routing)
         # An external prefix rests on the ways to others.
-        moved = [*prefixes.touched, *prefixes.external]
+        moved = [*touched, *prefixes.external]
         for area, view in enumerate(routing.views):
             graph = view.graph
             changed = [graph.index[node] for node in graph.changed if node in graph.index]

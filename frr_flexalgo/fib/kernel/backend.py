@@ -4,7 +4,8 @@ import asyncio
 import errno
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import replace
 
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import DesiredRoutes, Entries
@@ -12,6 +13,8 @@ from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket, TamperingSocket
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.updates import RouteUpdate
 
 METRIC = 250 << 24
 """zebra reads the top byte as the distance. So the kernel and zebra both prefer any ordinary
@@ -43,16 +46,20 @@ class KernelBackend(Backend):
     def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         try:
             # A replacement would hit whatever route stands in the place of ours, so look first.
-            touched = wanted.touched
+            update = wanted.update
             if self._tampering.drain() or verify or not self._trusted:
                 self._read_table()
-                touched = None
-            self.problems = self._write(self.installed, wanted.primary, METRIC, touched)
-            self.problems += self._write(self._backups, wanted.backup, BACKUP_METRIC, touched)
+                update = replace(update, full=True)
+            self.problems = self._write(self.installed, wanted.primary, METRIC, update)
+            self.problems += self._write(self._backups, wanted.backup, BACKUP_METRIC, update)
             if self._nexthops.by_id:
                 self._nexthops.remove_unused(set(self.installed.values()))
         except OSError as error:
-            self.problems = [f"cannot update the kernel's routes: {error.strerror}"]
+            self.problems = [
+                Problem(
+                    Code.FIB_UNAVAILABLE, "", f"cannot update the kernel's routes: {error.strerror}"
+                )
+            ]
         self._trusted = not self.problems
 
     def read(self) -> Entries:
@@ -93,15 +100,15 @@ class KernelBackend(Backend):
         return rt.DEL_ROUTE, 0, rt.route_body(self._owner, prefix, metric, None)
 
     def _write(
-        self, installed: Entries, wanted: Entries, metric: int, touched: Collection[Prefix] | None
-    ) -> list[str]:
+        self, installed: Entries, wanted: Entries, metric: int, update: RouteUpdate
+    ) -> list[Problem]:
         if not (installed or wanted):
             return []
-        gone = [p for p in installed if p not in wanted] if touched is None else []
+        gone = [p for p in installed if p not in wanted] if update.full else []
         changed: Entries = {}
         objects: list[Request] = []
         additions: list[Request] = []
-        for prefix in wanted if touched is None else touched:
+        for prefix in wanted if update.full else update.prefixes:
             hops, held = wanted.get(prefix), installed.get(prefix)
             if hops and hops != held:
                 changed[prefix] = hops
@@ -130,9 +137,13 @@ class KernelBackend(Backend):
         return [_refusal(code, prefixes) for code, prefixes in failed.items()]
 
 
-def _refusal(code: int, prefixes: list[Prefix]) -> str:
+def _refusal(code: int, prefixes: list[Prefix]) -> Problem:
     more = f" and {len(prefixes) - 1} more" if len(prefixes) > 1 else ""
     reason = (
         "another program's route has the same metric" if code == errno.EEXIST else os.strerror(code)
     )
-    return f"the kernel refuses the route to {min(prefixes)}{more}: {reason}"
+    return Problem(
+        Code.ROUTE_REFUSED,
+        str(min(prefixes)),
+        f"the kernel refuses the route to {min(prefixes)}{more}: {reason}",
+    )

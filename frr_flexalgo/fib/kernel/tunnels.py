@@ -5,14 +5,14 @@ import errno
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Tunnel
+from frr_flexalgo.fib.entries import TUNNEL_DEVICE, TunnelPlan
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
 
 _TABLE = "inet frr_flexalgo"
 _LINK_TABLE = "netdev frr_flexalgo"
@@ -22,15 +22,6 @@ _ADDRESS = "169.254.251.1"
 _UP_WITHOUT_ARP = 0x1 | 0x80
 _MTU = 9000
 _RETRY_S = 5
-
-
-@dataclass(frozen=True, slots=True)
-class TunnelPlan:
-    sends: bool = False
-    accepted: frozenset[Tunnel] = frozenset()
-    """The tunnels that may end here."""
-    inner: frozenset[Prefix] = frozenset()
-    """Where the packets inside them may be going."""
 
 
 def _set(name: str, kind: str, elements: Iterable[str]) -> str:
@@ -102,7 +93,9 @@ class Tunnels:
 
     def __init__(self, port: int, on_change: Callable[[], None]) -> None:
         self.applied: TunnelPlan | None = None
-        self.problem: str | None = None
+        self.problem: Problem | None = None
+        self.own_ends: frozenset[Prefix] = frozenset()
+        """The addresses at which tunnels are now accepted."""
         self._port = port
         self._on_change = on_change
         self._wanted: TunnelPlan | None = None
@@ -120,7 +113,7 @@ class Tunnels:
                 async with asyncio.timeout(_RETRY_S if self.problem else None):
                     await self._changed.wait()
             self._changed.clear()
-            plan, before = self._wanted or TunnelPlan(), self.applied
+            plan = self._wanted or TunnelPlan()
             try:
                 await (remove_tunnels() if plan == TunnelPlan() else self._apply(plan))
                 self.applied, self.problem = plan, None
@@ -128,8 +121,12 @@ class Tunnels:
                 reason = (
                     os.strerror(error.code) if isinstance(error, NetlinkError) else error.strerror
                 )
-                self.applied, self.problem = None, f"no remote LFA tunnels: {reason}"
-            if _own_ends(before) != _own_ends(self.applied):
+                self.applied, self.problem = (
+                    None,
+                    Problem(Code.NO_TUNNELS, "", f"no remote LFA tunnels: {reason}"),
+                )
+            if (ends := _own_ends(self.applied)) != self.own_ends:
+                self.own_ends = ends
                 self._on_change()
 
     async def _apply(self, plan: TunnelPlan) -> None:
@@ -152,11 +149,6 @@ class Tunnels:
             await netlink.link(
                 "set", index=link["index"], flags=_UP_WITHOUT_ARP, change=_UP_WITHOUT_ARP
             )
-
-    @property
-    def own_ends(self) -> frozenset[Prefix]:
-        """The addresses at which tunnels are now accepted."""
-        return _own_ends(self.applied)
 
 
 def _own_ends(plan: TunnelPlan | None) -> frozenset[Prefix]:

@@ -12,6 +12,7 @@ from frr_flexalgo.fib.zebra import stale_routes, zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
+from frr_flexalgo.model.problems import Code, Problem
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
@@ -19,9 +20,11 @@ _RETRY_S = 2.0
 _FLUSH_S = 5.0
 _SWEEP_S = 30.0
 _TIDY_S = 60.0
-_NO_BACKUPS = (
+_NO_BACKUPS = Problem(
+    Code.NO_BACKUPS,
+    "",
     'zebra puts no backup routes into the kernel, so "protection" has no effect; '
-    'set fib.backend = "netlink" to have them'
+    'set fib.backend = "netlink" to have them',
 )
 
 
@@ -60,15 +63,15 @@ class ZebraBackend(Backend):
 
     def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         """The kernel needs no reading: zebra guards its table and tells of each flap."""
-        tables = ((False, wanted.primary), (True, wanted.multicast))
-        if wanted.touched is None or verify or not self._applied:
+        tables = ((False, wanted.primary), (True, wanted.rpf))
+        if wanted.update.full or verify or not self._applied:
             given = {Key(p, multicast): h for multicast, t in tables for p, h in t.items()}
             keys: Iterable[Key] = given.keys() | self._wanted.keys()
             self._wanted = given
         else:
-            keys = [Key(p, multicast) for multicast, _ in tables for p in wanted.touched]
+            keys = [Key(p, multicast) for multicast, _ in tables for p in wanted.update.prefixes]
             for key in keys:
-                if hops := (wanted.multicast if key.multicast else wanted.primary).get(key.prefix):
+                if hops := (wanted.rpf if key.multicast else wanted.primary).get(key.prefix):
                     self._wanted[key] = hops
                 else:
                     self._wanted.pop(key, None)
@@ -140,7 +143,9 @@ class ZebraBackend(Backend):
     def _lose(self, why: str) -> None:
         self._why_lost = why
         self.installed = {}
-        self.problems = [f"not taking part in the ip dataplane: {why}"]
+        self.problems = [
+            Problem(Code.FIB_UNAVAILABLE, "", f"not taking part in the ip dataplane: {why}")
+        ]
         self._set_forwarding(False)
 
     def _set_forwarding(self, forwarding: bool) -> None:
@@ -259,13 +264,20 @@ class ZebraBackend(Backend):
             self._behind.set()
         self._set_forwarding(True)
         self.installed = session.installed
-        self.limits = [_NO_BACKUPS] * self._backups_wanted
+        self.limits = [_NO_BACKUPS] if self._backups_wanted else []
         self.limits += filter(None, [self._journal.problem])
-        self.problems = ["zebra is slow to take routes"] * held_back
+        self.problems = (
+            [Problem(Code.FIB_SLOW, "", "zebra is slow to take routes")] if held_back else []
+        )
         for multicast, kind in ((False, "route"), (True, "multicast route")):
             if prefixes := [key.prefix for key in session.refused if key.multicast == multicast]:
                 more = f" and {len(prefixes) - 1} more" if len(prefixes) > 1 else ""
                 self.problems.append(
-                    f"zebra refuses the {kind} to {min(prefixes)}{more}: a route map denies it, "
-                    "no next hop is usable, or the kernel refused; zebra's log says which"
+                    Problem(
+                        Code.ROUTE_REFUSED,
+                        str(min(prefixes)),
+                        f"zebra refuses the {kind} to {min(prefixes)}{more}: a route map "
+                        "denies it, no next hop is usable, or the kernel refused; zebra's log "
+                        "says which",
+                    )
                 )

@@ -13,6 +13,7 @@ from pathlib import Path
 from frr_flexalgo.fib.entries import Hop, Hops
 from frr_flexalgo.fib.zebra.zapi import MAIN_TABLE, Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.model.problems import Code, Problem
 
 _KINDS = ("unicast", "multicast")
 
@@ -26,7 +27,7 @@ class Journal:
         self.table = MAIN_TABLE
         self.keys: set[Key] = set()
         self.hops: set[Hop] = set()
-        self.problem: str | None = None
+        self.problem: Problem | None = None
         self._path = path
         with suppress(OSError):
             # What follows the last line break is a line that a crash cut short.
@@ -60,9 +61,11 @@ class Journal:
                 self._path.unlink(missing_ok=True)
             self.problem = None
         except OSError as error:
-            self.problem = (
+            self.problem = Problem(
+                Code.JOURNAL,
+                str(self._path),
                 f"cannot write {self._path}: {error.strerror}; if zebra and the sidecar both "
-                "crash, old routes may stay in the kernel"
+                "crash, old routes may stay in the kernel",
             )
 
     def _replace(self, text: str) -> None:

@@ -11,6 +11,7 @@ from frr_flexalgo.host.northbound.get_pb2 import Answer, Question
 from frr_flexalgo.host.northbound.learned import Learned
 from frr_flexalgo.host.northbound.yang import BadAnswerError, YangTree
 from frr_flexalgo.model.endpoint import Endpoint
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Advertised
 from frr_flexalgo.model.text import printable
 
@@ -71,7 +72,7 @@ _READERS = {"zebra": _read_zebra, "isisd": _read_isisd}
 class _Daemon:
     def __init__(self, name: str, address: Endpoint, on_change: Callable[[], None]) -> None:
         self.learned = Learned()
-        self.problems: list[str] = []
+        self.problems: list[Problem] = []
         self.tried = asyncio.Event()
         self._name, self._address, self._on_change = name, address, on_change
 
@@ -134,7 +135,10 @@ class _Daemon:
 
     def _update(self, learned: Learned, notes: list[str]) -> None:
         self.tried.set()
-        problems = [printable(f"northbound.{self._name}: {note}") for note in notes]
+        problems = [
+            Problem(Code.NORTHBOUND, self._name, printable(f"northbound.{self._name}: {note}"))
+            for note in notes
+        ]
         if (learned, problems) != (self.learned, self.problems):
             self.learned, self.problems = learned, problems
             self._on_change()
@@ -149,7 +153,7 @@ class Northbound:
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
-    def problems(self) -> list[str]:
+    def problems(self) -> list[Problem]:
         return [problem for daemon in self._daemons for problem in daemon.problems]
 
     def merged(self, advertised: Advertised) -> Advertised:

@@ -14,6 +14,7 @@ from frr_flexalgo.igp.isis.ports import Matching, match_ports, ports_by_neighbor
 from frr_flexalgo.igp.participation import tunnel_ends
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_system_id
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Area, Definition
@@ -148,22 +149,38 @@ class Level:
     def status(self) -> AreaStatus:
         return AreaStatus(self.builder.name, len(self.builder.routers[0]), self.database.live)
 
-    def problems(self) -> Iterator[str]:
+    def problems(self) -> Iterator[Problem]:
         name = self.builder.name
         for entry in self.matching.unheard:
             yield (
-                f"{name}: the host lists a link to {format_source_id(entry.neighbor)}, but no "
-                "hello confirms it; the link takes no part"
+                Problem(
+                    Code.NO_NEIGHBOR_HELLO,
+                    format_source_id(entry.neighbor),
+                    f"{name}: the host lists a link to {format_source_id(entry.neighbor)}, but no "
+                    "hello confirms it; the link takes no part",
+                )
             )
         for member in self.matching.silent:
-            yield f"{name}: no hello from {format_system_id(member)}, on a segment with the host"
+            yield Problem(
+                Code.NO_NEIGHBOR_HELLO,
+                format_system_id(member),
+                f"{name}: no hello from {format_system_id(member)}, on a segment with the host",
+            )
         if self.matching.guessed:
             yield (
-                f"{name}: the parallel links {', '.join(self.matching.guessed)} have different "
-                "metrics and nothing to tell which has which; give each a subnet of its own"
+                Problem(
+                    Code.AMBIGUOUS_LINKS,
+                    self.matching.guessed[0],
+                    f"{name}: the parallel links {', '.join(self.matching.guessed)} have different "
+                    "metrics and nothing to tell which has which; give each a subnet of its own",
+                )
             )
         if self._layout.left_out:
-            yield f"{name}: not everything fits into 256 LSP fragments; raise igp.lsp_mtu"
+            yield Problem(
+                Code.LSPS_FULL,
+                name,
+                f"{name}: not everything fits into 256 LSP fragments; raise igp.lsp_mtu",
+            )
 
     def _synchronise(self, now: float) -> list[Snp]:
         """An empty CSNP makes the host send its whole database at once.

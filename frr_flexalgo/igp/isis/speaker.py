@@ -17,6 +17,7 @@ from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Topology
 from frr_flexalgo.wire.cursor import MalformedError
@@ -46,7 +47,7 @@ class IsisSpeaker:
         self._wait_until = inf
         self._broadcast = False
         self._rejected = (0, -inf)
-        self._silence: tuple[str, float] | None = None
+        self._silence: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
         self._withdrawn = self._acknowledged = False
 
@@ -254,51 +255,81 @@ class IsisSpeaker:
 
     def _note_clash(self, own_id: RouterId, until: float) -> None:
         """Fall silent: two systems that fight over one ID would disturb the whole network."""
-        reason = (
+        reason = Problem(
+            Code.ID_CLASH,
+            format_system_id(own_id),
             f"the companion's system ID {format_system_id(own_id)} clashes with another router's; "
-            "set igp.companion_id to a free one"
+            "set igp.companion_id to a free one",
         )
         self._silence = reason, until
 
-    def _problems(self, now: float) -> Iterator[str]:
+    def _problems(self, now: float) -> Iterator[Problem]:
         link, adjacency = self._link, self._adjacency
         if now < self._rejected[1] + 3 * PATIENCE_S:
             kind = "area" if self._rejected[0] == 1 else "domain"
             yield (
-                f"the host's level-{self._rejected[0]} PDUs fail authentication; "
-                f"igp.authentication must match its {kind}-password"
+                Problem(
+                    Code.AUTHENTICATION,
+                    f"level-{self._rejected[0]}",
+                    f"the host's level-{self._rejected[0]} PDUs fail authentication; "
+                    f"igp.authentication must match its {kind}-password",
+                )
             )
         if self._silence:
             yield self._silence[0]
         elif self._broadcast:
-            yield f'{link} is a broadcast circuit on the host; add "isis network point-to-point"'
+            yield Problem(
+                Code.NOT_POINT_TO_POINT,
+                link,
+                f'{link} is a broadcast circuit on the host; add "isis network point-to-point"',
+            )
         elif adjacency is None or adjacency.state is State.DOWN:
             if now > self._silent_since + PATIENCE_S:
                 yield (
-                    f"no IS-IS hello from the host on {link}; check that isisd runs and has "
-                    'the stanza that "frr-flexalgo snippet" prints'
+                    Problem(
+                        Code.NO_HOST_HELLO,
+                        link,
+                        f"no IS-IS hello from the host on {link}; check that isisd runs and has "
+                        'the stanza that "frr-flexalgo snippet" prints',
+                    )
                 )
         elif adjacency.state is State.INITIALIZING:
             if now > adjacency.since + PATIENCE_S:
                 cure = 'remove "isis password"' if adjacency.host.authenticated else "see its log"
-                yield f"the host does not accept the companion's hellos on {link}; {cure}"
+                yield Problem(
+                    Code.HELLO_REFUSED,
+                    link,
+                    f"the host does not accept the companion's hellos on {link}; {cure}",
+                )
         elif not self.ready:
             if now > adjacency.since + NEIGHBOR_WAIT_S + PATIENCE_S:
-                yield f"the host has not sent its whole database on {link}"
+                yield Problem(
+                    Code.DATABASE_INCOMPLETE,
+                    link,
+                    f"the host has not sent its whole database on {link}",
+                )
         else:
             yield from self._problems_when_ready(now, adjacency)
 
-    def _problems_when_ready(self, now: float, adjacency: Adjacency) -> Iterator[str]:
+    def _problems_when_ready(self, now: float, adjacency: Adjacency) -> Iterator[Problem]:
         levels = self._levels.values()
         if not self._acknowledged and now > self._ready_at + PATIENCE_S:
             yield (
-                "the host does not acknowledge the companion's LSPs; "
-                "igp.authentication must match its area-password and domain-password"
+                Problem(
+                    Code.AUTHENTICATION,
+                    "",
+                    "the host does not acknowledge the companion's LSPs; "
+                    "igp.authentication must match its area-password and domain-password",
+                )
             )
         if now > adjacency.since + PATIENCE_S and not all(x.listed_by_host for x in levels):
             yield (
-                "the host's LSP does not list the companion yet; "
-                'a lower "lsp-gen-interval" shortens the wait'
+                Problem(
+                    Code.COMPANION_NOT_LISTED,
+                    "",
+                    "the host's LSP does not list the companion yet; "
+                    'a lower "lsp-gen-interval" shortens the wait',
+                )
             )
         for level in levels:
             yield from level.problems()

@@ -13,6 +13,7 @@ from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.companion_link import COMPANION_IPV6, COMPANION_MAC, companion_ipv4
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.content import BOUNDARY
@@ -173,17 +174,33 @@ class CompanionLink:
         """A hello that lists nobody ends the adjacency at once."""
         return self._frame(self._own_hello(frozenset()))
 
-    def problems(self, name: str, now: float) -> Iterator[str]:
+    def problems(self, name: str, now: float) -> Iterator[Problem]:
         if self.first.authenticated:
-            yield f"the host wants authentication on {name}; turn it off for that interface"
+            yield Problem(
+                Code.LINK_AUTHENTICATION,
+                name,
+                f"the host wants authentication on {name}; turn it off for that interface",
+            )
         elif self.hello.designated_router:
-            yield f"{name} is a broadcast network on the host; make it point-to-point"
+            yield Problem(
+                Code.NOT_POINT_TO_POINT,
+                name,
+                f"{name} is a broadcast network on the host; make it point-to-point",
+            )
         elif (
             self._version == 2 and self.full and not self.exchange.host_options & ospf.OPTION_OPAQUE
         ):
-            yield 'the host floods no opaque LSAs; add "capability opaque" under "router ospf"'
+            yield Problem(
+                Code.NO_OPAQUE_LSAS,
+                "",
+                'the host floods no opaque LSAs; add "capability opaque" under "router ospf"',
+            )
         elif not self.full and now > self.since + 2 * PATIENCE_S:
-            yield f"the host exchanges no database on {name}; check that it is point-to-point"
+            yield Problem(
+                Code.NO_DATABASE_EXCHANGE,
+                name,
+                f"the host exchanges no database on {name}; check that it is point-to-point",
+            )
 
     @property
     def _interface_id(self) -> int:

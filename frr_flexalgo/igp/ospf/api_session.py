@@ -14,6 +14,7 @@ from frr_flexalgo.igp.ospf.builder import SIDECAR_ROLES
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.speaker import Notice, Report
 from frr_flexalgo.model.ids import RouterId, format_router_id
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.ospf import api
@@ -59,7 +60,7 @@ class ApiSession:
         self.refusal: str | None = None
         """Why the API must not be used."""
         self.ended = False
-        self.overflow: str | None = None
+        self.overflow: Problem | None = None
         """The database is too large. Unlike a refusal, that says nothing against the API."""
         self._domain = domain
         self._host: RouterId | None = None
@@ -185,9 +186,13 @@ class ApiSession:
             problems=tuple(self._problems(now)),
         )
 
-    def _problems(self, now: float) -> Iterator[str]:
+    def _problems(self, now: float) -> Iterator[Problem]:
         if self._domain.ready and not self._accepted and now > self._since + 3 * PATIENCE_S:
-            yield 'ospfd takes no opaque LSAs; it and a neighbour need "capability opaque"'
+            yield Problem(
+                Code.NO_OPAQUE_LSAS,
+                "",
+                'ospfd takes no opaque LSAs; it and a neighbour need "capability opaque"',
+            )
         yield from self._domain.problems()
 
     def _send(self, request: api.Request, subject: tuple[int, Key] | None = None) -> int:

@@ -9,6 +9,7 @@ from frr_flexalgo.igp.ospf.adjacency import COSTLIEST, CompanionLink
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.ids import format_router_id
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.ospf.frame import decode_ip
@@ -27,7 +28,7 @@ class OspfCompanion:
         self._links: dict[str, CompanionLink] = {}
         self._silent_since = dict.fromkeys(self._names, now)
         self._parked: str | None = None
-        self._silence: tuple[str, float] | None = None
+        self._silence: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
         self._withdrawn = self._acknowledged = False
 
@@ -84,7 +85,7 @@ class OspfCompanion:
             (name, frame) for name, link in self._links.items() for frame in link.poll(now)
         ]
 
-    def _leave(self, reason: str, now: float) -> list[tuple[str, bytes]]:
+    def _leave(self, reason: Problem, now: float) -> list[tuple[str, bytes]]:
         self._silence = reason, now + CLASH_RETRY_S
         self._domain.hold_until = now
         frames = self.close()
@@ -169,7 +170,7 @@ class OspfCompanion:
             self._names.index(name), hello, own_id, mtu, domain.settings, domain.notices, now
         )
 
-    def _problems(self, now: float) -> Iterator[str]:
+    def _problems(self, now: float) -> Iterator[Problem]:
         if self._silence:
             yield self._silence[0]
             return
@@ -177,19 +178,30 @@ class OspfCompanion:
             if link := self._links.get(name):
                 yield from link.problems(name, now)
                 if link.full and self._domain.ready and link.area not in self._domain.areas:
-                    yield f"{name} is of no use: another link is in area {link.area.name} already"
+                    yield Problem(
+                        Code.SPARE_COMPANION_LINK,
+                        name,
+                        f"{name} is of no use: another link is in area {link.area.name} already",
+                    )
             elif now > self._silent_since[name] + 2 * PATIENCE_S + 1:
                 yield (
-                    f"no OSPF hello from the host on {name}; check that it runs and has the "
-                    'stanza that "frr-flexalgo snippet" prints, and that the link is not passive'
+                    Problem(
+                        Code.NO_HOST_HELLO,
+                        name,
+                        f"no OSPF hello from the host on {name}; check that it runs and has "
+                        'the stanza that "frr-flexalgo snippet" prints, and that the link is not '
+                        "passive",
+                    )
                 )
         yield from self._domain.problems()
 
 
-def _clash(own_id: int) -> str:
-    return (
+def _clash(own_id: int) -> Problem:
+    return Problem(
+        Code.ID_CLASH,
+        format_router_id(own_id),
         f"the companion's router ID {format_router_id(own_id)} clashes with another router's; "
-        "set igp.companion_id to a free one"
+        "set igp.companion_id to a free one",
     )
 
 

@@ -10,6 +10,7 @@ from frr_flexalgo.igp.ospf.ports import Neighbor
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import EXTERNAL, Topology
 from frr_flexalgo.wire.cursor import MalformedError
@@ -118,14 +119,18 @@ class Domain:
             return f"{format_router_id(min(routers))} runs MPLS-TE, and FRR would crash on them"
         return None
 
-    def problems(self) -> Iterator[str]:
+    def problems(self) -> Iterator[Problem]:
         if not self.ready:
             return
         for area in self.areas:
             for router in sorted(area.matching.unheard):
                 yield (
-                    f"area {area.name}: the host lists {format_router_id(router)} as a neighbour, "
-                    "but no hello confirms it; the link takes no part"
+                    Problem(
+                        Code.NO_NEIGHBOR_HELLO,
+                        format_router_id(router),
+                        f"area {area.name}: the host lists {format_router_id(router)} as a "
+                        "neighbour, but no hello confirms it; the link takes no part",
+                    )
                 )
         advertised, kinds = self.settings.advertised, {area.kind for area in self.areas}
         own = advertised.domain_wide_definitions or any(
@@ -133,7 +138,11 @@ class Domain:
         )
         needed = any(kind.gets_domain_wide for kind in kinds) and (own or self.translates)
         if needed and (bar := self._bar_to_domain_wide(self.areas)):
-            yield f"external prefixes and domain-wide definitions are not advertised: {bar}"
+            yield Problem(
+                Code.NO_DOMAIN_WIDE_LSAS,
+                "",
+                f"external prefixes and domain-wide definitions are not advertised: {bar}",
+            )
         host = self.areas[0].host_system
         if (
             len(self.settings.igp.companion_links) == len(self.areas) == 1
@@ -141,5 +150,9 @@ class Domain:
             and host.router_lsa
             and host.router_lsa.flags & BORDER
         ):
-            yield "the host is a border router; give igp.companion_links one link for each area"
+            yield Problem(
+                Code.TOO_FEW_COMPANION_LINKS,
+                "",
+                "the host is a border router; give igp.companion_links one link for each area",
+            )
         yield from missing_interfaces(self.settings, self.heard.interfaces)

@@ -8,6 +8,7 @@ from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.origination import GAP_S
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.ospf.frame import decode_ip
@@ -28,7 +29,7 @@ class OspfSpeaker(Domain):
         self._companion = OspfCompanion(self, now)
         self._session: ApiSession | None = None
         self._connected_at = now
-        self._overflow: str | None = None
+        self._overflow: Problem | None = None
         self._unanswered: dict[str, bytes] = {}
         self._reason = "it is configured" if self.version == 2 else "OSPFv3 has no API"
 
@@ -126,7 +127,9 @@ class OspfSpeaker(Domain):
             return Report("initializing", self._mode, waiting)
         if self._mode == "ospf-api":
             return Report(
-                "down", self._mode, problems=(f"cannot use the OSPF API: {self._reason}",)
+                "down",
+                self._mode,
+                problems=(Problem(Code.OSPF_API, "", f"cannot use the OSPF API: {self._reason}"),),
             )
         return replace(self._companion.report(now), attach=self._mode, attach_reason=self._reason)
 

@@ -1,0 +1,107 @@
+"""The engine's input and output: the state of the local router, and what to do to it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.fib.entries import DesiredRoutes, TunnelPlan
+from frr_flexalgo.igp.speaker import Notice
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.topology import Announcement
+
+
+class LocalState(NamedTuple):
+    """What the engine needs to know of the router, beyond the link-state database."""
+
+    interfaces: Mapping[int, Interface]
+    interface_events: int
+    """A count that rises even when a flap has left the interfaces as they were."""
+    forwarding: bool
+    """False while the back end can install no route at all."""
+    routes_installed: int
+    fib_problems: Sequence[Problem] = ()
+    """Why the forwarding table is not as desired."""
+    fib_limits: Sequence[Problem] = ()
+    """What is desired that the back end can never do."""
+    tunnel_ends: frozenset[Prefix] = frozenset()
+    """The addresses at which remote LFA tunnels are now accepted."""
+    other_problems: Sequence[Problem] = ()
+    """The problems of the companion links, the tunnel device and the configuration."""
+
+
+@dataclass(frozen=True, slots=True)
+class Install:
+    """Make the forwarding table hold these routes. With `verify`, read the table first."""
+
+    routes: DesiredRoutes
+    verify: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SetTunnels:
+    """Make the tunnel device and its filter follow this plan."""
+
+    plan: TunnelPlan
+    device_up: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Advertise:
+    """Flood the settings, and into each area its announcement."""
+
+    announcements: Mapping[str | None, Announcement]
+
+
+@dataclass(frozen=True, slots=True)
+class Publish:
+    """Answer the API's queries from this analysis, or with "not synced" if there is none."""
+
+    analysis: Analysis | None
+
+
+@dataclass(frozen=True, slots=True)
+class Withdraw:
+    """Take back every advertisement, for good."""
+
+
+@dataclass(frozen=True, slots=True)
+class Detach:
+    """End the adjacency with the host."""
+
+
+@dataclass(frozen=True, slots=True)
+class LogProblems:
+    """Log how these problems, which are all that stand now, differ from the last ones."""
+
+    problems: Sequence[Problem]
+
+
+@dataclass(frozen=True, slots=True)
+class LogFailure:
+    """Log the bug that stopped a computation."""
+
+    error: Exception
+
+
+@dataclass(frozen=True, slots=True)
+class RecordComputation:
+    """Count the time from a changed database to installed routes."""
+
+    seconds: float
+
+
+Action: TypeAlias = (
+    Install
+    | SetTunnels
+    | Advertise
+    | Publish
+    | Withdraw
+    | Detach
+    | Notice
+    | LogProblems
+    | LogFailure
+    | RecordComputation
+)

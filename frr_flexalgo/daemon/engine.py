@@ -1,0 +1,336 @@
+"""The daemon's decisions: when to compute, and what to install, advertise and publish.
+
+The engine does no I/O and reads no clock. Its caller feeds and polls the speaker, calls `step`,
+carries out the actions in order, and calls `step` again until there are none. It comes back after
+each event, and at `deadline`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import inf
+
+from frr_flexalgo.daemon.actions import (
+    Action,
+    Advertise,
+    Detach,
+    Install,
+    LocalState,
+    LogFailure,
+    LogProblems,
+    Publish,
+    RecordComputation,
+    SetTunnels,
+    Withdraw,
+)
+from frr_flexalgo.daemon.backoff import BackOff
+from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
+from frr_flexalgo.daemon.installer import Installer
+from frr_flexalgo.daemon.shutdown import Phase, Shutdown
+from frr_flexalgo.daemon.status import COMPUTATION_FAILED, build_status, problems_of
+from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Entries
+from frr_flexalgo.igp.speaker import Notice, Report, Speaker
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.results import Status
+from frr_flexalgo.model.settings import Settings, SpfDelay
+from frr_flexalgo.model.topology import Dataplane
+
+_REPORT_S = 1.0
+"""How often problems are logged, and so the longest time between two polls of the speaker."""
+_RETRY_S = 2.0
+"""The pause before installing again what the back end has refused."""
+_REINSTALL_S = 0.05
+"""The pause before repairing the table, so that a burst of foreign changes costs one repair."""
+
+
+@dataclass(slots=True)
+class _Computation:
+    """A computation whose routes are being installed. The rest follows in the next step."""
+
+    started_at: float
+    before: Decision
+    install_error: Exception | None = None
+    abandoned: bool = False
+    """It failed, and the routes are being removed."""
+
+
+class Engine:
+    def __init__(self, settings: Settings, speaker: Speaker) -> None:
+        self._settings = settings
+        self._speaker = speaker
+        self._installer = Installer()
+        self._shutdown = Shutdown()
+        self._decision: Decision | None = None
+        """None until there is a reason to touch the routes that an earlier run left."""
+        self._failed = False
+
+        self._back_off = BackOff()
+        self._changes_seen = 0
+        """The speaker's count of changes when the back-off was last told of one."""
+        self._computation: _Computation | None = None
+        self._busy_since: float | None = None
+        """When the computation began whose last actions are being carried out."""
+        self._published = False
+        self._caught_up = False
+        """The host accepts the sidecar, and since then every change was computed at least once."""
+
+        self._installing = False
+        self._verify_at = inf
+        self._interface_events = -1
+        """`LocalState.interface_events` at the last installation."""
+        self._advertised_for: tuple[bool, frozenset[Prefix]] | None = None
+        """`LocalState.forwarding` and `tunnel_ends` at the last advertisement."""
+        self._report_at = -inf
+
+    def reconfigure(self, settings: Settings) -> None:
+        if settings.spf_delay != self._settings.spf_delay:
+            self._back_off, self._changes_seen = BackOff(), 0
+        if settings != self._settings:
+            self._settings = settings
+            self._speaker.reconfigure(settings)
+
+    def reinstall(self, now: float) -> None:
+        """The back end asks for the routes again, as when another program has changed them."""
+        self._verify_at = min(self._verify_at, now + _REINSTALL_S)
+
+    def install_failed(self, error: Exception) -> None:
+        """The back end raised at `Install`. Unless new routes can be the cause, that is fatal."""
+        if self._computation is None or self._computation.abandoned:
+            raise error
+        self._computation.install_error = error
+
+    def stop(self, now: float, *, table_has_routes: bool) -> None:
+        """Begin to leave the network. Keep calling `step` until `stopped`."""
+        self._shutdown.begin(now, await_database=table_has_routes and self._decision is None)
+
+    @property
+    def stopped(self) -> bool:
+        return self._shutdown.phase is Phase.STOPPED
+
+    @property
+    def deadline(self) -> float:
+        """When to call `step` again if nothing happens."""
+        deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
+        if self._routing:
+            deadlines.append(self._back_off.due_at)
+            if self._decision:
+                deadlines.append(self._verify_at)
+        return min(deadlines)
+
+    def step(self, local: LocalState, now: float) -> list[Action]:
+        """The most urgent actions that are due. `local` shows the effect of the last ones."""
+        if self._installing:
+            self._installing = False
+            self._verify_at = now + _RETRY_S if local.fib_problems else self._installer.deadline
+        if self._busy_since is not None:
+            self._back_off.computed(self._busy_since, now)
+            self._busy_since = None
+        if self._computation:
+            return self._finish_computation(self._computation, local, now)
+        actions = self._leave(local, now)
+        if not actions and self._routing:
+            actions = (
+                self._follow_database(local, now)
+                or self._verify_routes(local, now)
+                or self._follow_back_end(local)
+            )
+        return actions or self._report(local, now)
+
+    def status(self, local: LocalState, now: float) -> Status:
+        report = self._speaker.report(now)
+        return build_status(
+            self._settings,
+            report,
+            self._decision or Decision(),
+            local,
+            self._problems(report, local),
+            caught_up=self._is_caught_up(report),
+        )
+
+    def audit(self, installed: Entries) -> list[str]:
+        """How the routes read from the forwarding table differ from the computed ones."""
+        if self._settings.fib.backend == "none":
+            return []
+        return self._installer.audit(self._decision.table if self._decision else {}, installed)
+
+    @property
+    def _routing(self) -> bool:
+        """Whether the engine still follows the network: it has not withdrawn."""
+        return self._shutdown.phase not in (Phase.DRAINING, Phase.STOPPED)
+
+    def _leave(self, local: LocalState, now: float) -> list[Action]:
+        """The next actions of a stop. A router that carries no traffic need not wait."""
+        gap_s = drain_s = 0.0
+        if self._speaker.ready and local.routes_installed:
+            gap_s, drain_s = self._speaker.withdrawal_gap_s, self._settings.fib.drain_s
+        match self._shutdown.advance(now, gap_s, drain_s):
+            case Phase.DRAINING:
+                return [Withdraw()]
+            case Phase.STOPPED:
+                return [Detach(), *self._remove_routes(local, now)]
+        return []
+
+    def _follow_database(self, local: LocalState, now: float) -> list[Action]:
+        speaker = self._speaker
+        if not speaker.ready:
+            return self._hold_routes(local, now)
+        if speaker.changed != self._changes_seen:
+            self._changes_seen = speaker.changed
+            # The first database is no event in the network, so no back-off applies to it.
+            delays = self._settings.spf_delay if self._published else SpfDelay()
+            self._back_off.event(delays, now)
+            # The back-off delays SPF only. What the router says of its own links must not wait.
+            if delays != SpfDelay() and (actions := self._advertise(local)):
+                return actions
+        if now >= self._back_off.due_at:
+            return self._start_computation(local, now)
+        return []
+
+    def _hold_routes(self, local: LocalState, now: float) -> list[Action]:
+        """Without a database the last routes stay, for as long as others may still rely on them."""
+        self._caught_up, self._changes_seen, self._back_off.due_at = False, 0, inf
+        actions: list[Action] = []
+        if self._published:
+            self._published = False
+            actions.append(Publish(None))
+        may_have_routes = self._decision is None or self._decision.analysis is not None
+        if may_have_routes and now >= self._speaker.hold_until:
+            actions += self._remove_routes(local, now)
+        return actions
+
+    def _start_computation(self, local: LocalState, now: float) -> list[Action]:
+        """Routes come first: nobody should send traffic here before it can be forwarded."""
+        before = self._decision or Decision()
+        self._changes_seen = 0
+        self._computation = computation = _Computation(now, before)
+        try:
+            self._decision = decide_routes(self._speaker.take_topology(), self._settings, before)
+            return self._install(self._decision, local, now, verify=self._interfaces_changed(local))
+        except Exception as error:
+            return self._give_up(computation, error, local, now)
+
+    def _finish_computation(
+        self, computation: _Computation, local: LocalState, now: float
+    ) -> list[Action]:
+        assert self._decision is not None
+        actions: list[Action] = []
+        if not computation.abandoned:
+            if computation.install_error:
+                return self._give_up(computation, computation.install_error, local, now)
+            try:
+                self._decision, self._failed = complete(self._decision), False
+            except Exception as error:
+                return self._give_up(computation, error, local, now)
+            actions.append(RecordComputation(now - computation.started_at))
+        decision, before = self._decision, computation.before
+        self._computation, self._busy_since = None, computation.started_at
+        self._published = decision.analysis is not None
+        self._shutdown.database_arrived(now)
+        if (decision.refusals, decision.conflicts) != (before.refusals, before.conflicts):
+            self._report_at = -inf
+        return [
+            *actions,
+            _tunnels_for(decision, local),
+            *self._advertise(local),
+            Publish(decision.analysis),
+            *self._newly_joined(before, decision),
+        ]
+
+    def _give_up(
+        self, computation: _Computation, error: Exception, local: LocalState, now: float
+    ) -> list[Action]:
+        """Routing on a stale result could loop; staying out of every algorithm cannot."""
+        first_failure, self._failed = not self._failed, True
+        computation.abandoned = True
+        actions = self._remove_routes(local, now)
+        return [LogFailure(error), *actions] if first_failure else actions
+
+    def _newly_joined(self, before: Decision, decision: Decision) -> Iterator[Notice]:
+        if decision.announcements == before.announcements:
+            return
+        configured = self._settings.advertised.participation
+        was_in = {m.algorithm for m in before.memberships(configured) if m.participating}
+        for membership in decision.memberships(configured):
+            if membership.participating and membership.algorithm not in was_in:
+                yield Notice(f"taking part in algorithm {membership.algorithm}")
+
+    def _verify_routes(self, local: LocalState, now: float) -> list[Action]:
+        if self._decision and (now >= self._verify_at or self._interfaces_changed(local)):
+            return self._install(self._decision, local, now, verify=True)
+        return []
+
+    def _interfaces_changed(self, local: LocalState) -> bool:
+        """The kernel drops IPv4 routes over a link that goes down, and sends no event for them."""
+        return local.interface_events != self._interface_events
+
+    def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
+        self._decision = Decision()
+        return self._install(self._decision, local, now, verify=True)
+
+    def _install(
+        self, decision: Decision, local: LocalState, now: float, *, verify: bool
+    ) -> list[Action]:
+        self._installing, self._interface_events = True, local.interface_events
+        routes = self._installer.resolve(
+            decision, self._settings, local.interfaces, now, verify=verify
+        )
+        if verify:
+            return [Install(routes, verify), _tunnels_for(decision, local)]
+        return [Install(routes, verify)]
+
+    def _follow_back_end(self, local: LocalState) -> list[Action]:
+        """Advertise again when the router gains or loses the means to forward."""
+        if self._advertised_for != (local.forwarding, local.tunnel_ends):
+            return self._advertise(local)
+        return []
+
+    def _advertise(self, local: LocalState) -> list[Action]:
+        """Advertise only what the router can do: forward IP, and end tunnels at its addresses."""
+        self._advertised_for = local.forwarding, local.tunnel_ends
+        if not self._speaker.ready or self._decision is None:
+            return []
+        held = {address for i in local.interfaces.values() for address in i.addresses}
+        ends = frozenset(end for end in local.tunnel_ends if end.address in held)
+        announcements = {}
+        for area, announcement in self._decision.announcements.items():
+            joined = announcement.participation
+            if not local.forwarding:
+                joined = frozenset(entry for entry in joined if entry[0] is not Dataplane.IP)
+            announcements[area] = replace(announcement, participation=joined, tunnel_ends=ends)
+        return [Advertise(announcements)]
+
+    def _report(self, local: LocalState, now: float) -> list[Action]:
+        """The speaker's notices, and once a second the problems."""
+        actions: list[Action] = [*self._speaker.notices]
+        self._speaker.notices.clear()
+        if now >= self._report_at:
+            self._report_at = now + _REPORT_S
+            report = self._speaker.report(now)
+            self._caught_up = self._is_caught_up(report)
+            if self._routing:
+                actions.append(LogProblems(self._problems(report, local)))
+        elif self._speaker.ready and not self._caught_up:
+            self._caught_up = self._is_caught_up(self._speaker.report(now))
+        return actions
+
+    def _is_caught_up(self, report: Report) -> bool:
+        """Once caught up, the milliseconds between a change and its computation do not count."""
+        return report.accepted and (self._caught_up or not self._speaker.changed)
+
+    def _problems(self, report: Report, local: LocalState) -> list[Problem]:
+        problems = list(local.other_problems)
+        if self._failed:
+            problems.append(COMPUTATION_FAILED)
+        return [
+            *problems,
+            *report.problems,
+            *local.fib_problems,
+            *local.fib_limits,
+            *self._installer.problems(),
+            *problems_of(self._decision or Decision()),
+        ]
+
+
+def _tunnels_for(decision: Decision, local: LocalState) -> SetTunnels:
+    device_up = any(i.up for i in local.interfaces.values() if i.name == TUNNEL_DEVICE)
+    return SetTunnels(decision.tunnels, device_up)

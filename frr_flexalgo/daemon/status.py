@@ -1,0 +1,73 @@
+"""The sidecar's state as `status` shows it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from frr_flexalgo import __version__
+from frr_flexalgo.daemon.actions import LocalState
+from frr_flexalgo.daemon.advice import advice
+from frr_flexalgo.daemon.decision import Decision
+from frr_flexalgo.igp.speaker import Report
+from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.results import Membership, Status
+from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.topology import Dataplane
+
+_MAX_PROBLEMS = 100
+
+COMPUTATION_FAILED = Problem(
+    Code.COMPUTATION_FAILED,
+    "",
+    "the computation failed, so this router takes no part; please report the logged error",
+)
+
+
+def problems_of(decision: Decision) -> Iterator[Problem]:
+    """The algorithms that the router stays out of, and the prefixes that it ignores."""
+    for algorithm, why in sorted(decision.refusals.items()):
+        text = f"not taking part in algorithm {algorithm}: {why}"
+        yield Problem(Code.NOT_PARTICIPATING, str(algorithm), text)
+    for conflict in decision.conflicts:
+        yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
+
+
+def build_status(
+    settings: Settings,
+    report: Report,
+    decision: Decision,
+    local: LocalState,
+    problems: list[Problem],
+    *,
+    caught_up: bool,
+) -> Status:
+    if len(problems) > _MAX_PROBLEMS:
+        shown = problems[: _MAX_PROBLEMS - 1]
+        problems = [*shown, Problem(Code.MORE, "", f"and {len(problems) - len(shown)} more")]
+    installed = local.forwarding and not local.fib_problems
+    return Status(
+        version=__version__,
+        protocol=settings.igp.protocol,
+        attach=report.attach,
+        attach_reason=report.attach_reason,
+        synced=caught_up and decision.analysis is not None and installed,
+        adjacency=report.adjacency,
+        router=decision.router or report.router_id,
+        router_id=report.router_id,
+        companion_id=report.companion_id,
+        areas=report.areas,
+        algorithms=tuple(_memberships(settings, decision, local)),
+        routes_wanted=len(decision.table),
+        routes_installed=local.routes_installed,
+        problems=tuple(problem.text for problem in problems),
+        problem_details=tuple(problems),
+        advice=tuple(advice(decision.analysis)[:_MAX_PROBLEMS]) if decision.analysis else (),
+    )
+
+
+def _memberships(settings: Settings, decision: Decision, local: LocalState) -> Iterator[Membership]:
+    for membership in decision.memberships(settings.advertised.participation):
+        only_ip = membership.dataplanes == (Dataplane.IP,)
+        if only_ip and membership.participating and not local.forwarding:
+            yield replace(membership, participating=False, reason="no route can be installed")
+        else:
+            yield membership
