@@ -2,6 +2,7 @@
 
 import random
 
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight.settling import converged
 
@@ -66,11 +67,14 @@ class Net(dict):
         routers = [{k: v for k, v in r.items() if k not in LAB_KEYS} for r in self["routers"]]
         return converged(read_topology({**self, "routers": routers}))
 
+    def queries(self):
+        return Queries(self.analysis())
+
     def routes(self, name):
         """For each prefix, the cost and the outgoing interfaces."""
         return {
             str(route.prefix): (route.cost, [hop.interface for hop in route.next_hops])
-            for route in self.analysis().routes(router=name)
+            for route in self.queries().routes(router=name)
         }
 
 

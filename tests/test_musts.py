@@ -3,6 +3,7 @@
 import pytest
 
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.igp.ospf.fold import System, fold
 from frr_flexalgo.model.topology import Area, BoundaryMetric, Dataplane, Definition, Topology
 from frr_flexalgo.wire.definition import assemble
@@ -49,7 +50,7 @@ def test_a_definition_never_goes_up_to_level_2():
     net.setting("a")["definition"] = {"priority": 255}
     leaked = [d for found in announced(net, "x") for d in found.definitions.values()]
     assert [definition.priority for definition in leaked] == [128]
-    assert net.analysis().algorithms(router="m")[0].defined_by == "m"
+    assert net.queries().algorithms(router="m")[0].defined_by == "m"
 
 
 def test_the_parts_of_a_split_definition_have_one_fixed_portion():
@@ -213,7 +214,9 @@ def test_faam_serves_only_segment_routing_and_ipfaam_only_ip(kind, ip, sr):
         o.lsa(9, 11, 7 << 24 | 1, o.prefix_tlv("c000020a", route_type=5, metric=5)),
     )
     assert [route.cost for route in rig.computed()] == ip
-    assert [route.cost for route in rig.decision.analysis.routes(dataplane="sr-mpls")] == sr
+    assert [
+        route.cost for route in Queries(rig.decision.analysis).routes(dataplane="sr-mpls")
+    ] == sr
 
 
 def test_a_border_router_advertises_ipfaam_for_an_asbr_that_it_reaches():

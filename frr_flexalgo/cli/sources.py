@@ -19,6 +19,7 @@ from frr_flexalgo.model.settings import DEFAULT_API
 if TYPE_CHECKING:
     from frr_flexalgo.api import Client
     from frr_flexalgo.compute.analysis import Analysis
+    from frr_flexalgo.compute.queries import Queries
     from frr_flexalgo.insight.network import Network
     from frr_flexalgo.model.topology import Topology
 
@@ -71,10 +72,16 @@ class Source(ApiOptions):
         return (self.topology or self.pcap) is not None
 
     @contextmanager
-    def open(self) -> Iterator[Client | Analysis]:
+    def open(self) -> Iterator[Client | Queries]:
         """Both kinds answer the same queries with the same values."""
-        with self.analysis() if self.offline else self.client() as found:
-            yield found
+        if self.offline:
+            with self.analysis() as analysis:
+                from frr_flexalgo.compute.queries import Queries
+
+                yield Queries(analysis)
+        else:
+            with self.client() as client:
+                yield client
 
     @contextmanager
     def analysis(self) -> Iterator[Analysis]:

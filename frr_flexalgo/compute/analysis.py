@@ -1,15 +1,13 @@
-"""Every question about one topology. The daemon, the API and offline queries all ask here."""
+"""What is computed from one topology, on demand and once: graphs, area views and prefixes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import takewhile, zip_longest
+from itertools import zip_longest
 
-from frr_flexalgo.compute.algorithm.area_view import AreaView, defining
-from frr_flexalgo.compute.algorithm.trees import SourceTree
-from frr_flexalgo.compute.ends import Ends, check_ends
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
-from frr_flexalgo.compute.names import Names
+from frr_flexalgo.compute.names import Ends, Names
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
@@ -17,18 +15,8 @@ from frr_flexalgo.compute.routing.segment_routing import as_hosts_see, labelled_
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
-    Algorithm,
-    BadRequestError,
-    IgnoredPrefix,
-    NoPathError,
     NotFoundError,
-    NotParticipatingError,
-    Path,
     Route,
-    TopologyRouter,
-    Tree,
-    check_algorithm,
-    route_order,
 )
 from frr_flexalgo.model.topology import (
     Announcement,
@@ -105,40 +93,6 @@ class Analysis:
         stripped = as_hosts_see(self.source)
         return self if stripped == self.source else Analysis(stripped)
 
-    def routes(
-        self,
-        *,
-        router: str | None = None,
-        all_routers: bool = False,
-        algorithm: int | None = None,
-        dataplane: Dataplane = Dataplane.IP,
-        protection: str | None = None,
-        abandoned: Callable[[], bool] = bool,
-    ) -> Iterator[Route]:
-        """What a router installs; by default the local one. It ends early once `abandoned`."""
-        if algorithm is not None:
-            check_algorithm(algorithm)
-        if all_routers and router is not None:
-            raise BadRequestError("ask for one router's routes or for all routers', not both")
-        if dataplane == Dataplane.SOFT:
-            raise BadRequestError("the soft dataplane has no routes; ask for a tree or a path")
-        if protection not in (None, *Protection):
-            raise BadRequestError(f"protection must be one of {', '.join(Protection)}")
-        names, seen = self.names, self.seen_by(dataplane)
-        assumed = Protection(protection) if protection else None
-        roots = (
-            sorted(names.routers, key=names.of.__getitem__)
-            if all_routers
-            else [self.vantage(router)]
-        )
-        return (
-            route
-            for root in takewhile(lambda _: not abandoned(), roots)
-            for route in sorted(
-                seen.routes_of(root, dataplane, algorithm, assumed), key=route_order
-            )
-        )
-
     def routes_of(
         self,
         root: RouterId,
@@ -176,115 +130,7 @@ class Analysis:
     def policy(self, router: RouterId) -> Policy:
         return self.source.policies.get(router, Policy())
 
-    def ignored_prefixes(self, router: str | None = None) -> list[IgnoredPrefix]:
-        return self.table(self.views(self.vantage(router))).ignored if self.names.of else []
-
-    def algorithms(self, *, router: str | None = None, area: str | None = None) -> list[Algorithm]:
-        """Each algorithm once, from the area where it is defined and most routers take part."""
-
-        def extent(algorithm: Algorithm) -> tuple[int, bool]:
-            return sum(map(len, algorithm.participants.values())), algorithm.definition is not None
-
-        if router is None and not self.names.of:
-            return []
-        widest: dict[int, Algorithm] = {}
-        for view in self.views(self.vantage(router), area):
-            for algorithm in view.algorithms():
-                widest[algorithm.id] = max(
-                    widest.get(algorithm.id, algorithm), algorithm, key=extent
-                )
-        return [widest[algorithm] for algorithm in sorted(widest)]
-
-    def topology(
-        self, algorithm: int, *, dataplane: Dataplane = Dataplane.SOFT, area: str | None = None
-    ) -> list[TopologyRouter]:
-        check_algorithm(algorithm)
-        views = defining(self.seen_by(dataplane).views(self.vantage(None), area), algorithm)
-        widest = max(views, key=lambda v: v.pruned(algorithm, dataplane).takes_part.sum())
-        return widest.topology(algorithm, dataplane)
-
-    def tree(
-        self,
-        algorithm: int,
-        root: str,
-        *,
-        dataplane: Dataplane = Dataplane.SOFT,
-        receivers: Sequence[str] = (),
-        router: str | None = None,
-        area: str | None = None,
-    ) -> Tree:
-        check_algorithm(algorithm)
-        check_ends(root, *receivers)
-        trees = self._trees(algorithm, dataplane, root, area)
-        ends = self._ends(trees[0].root)
-        candidates = {word: ends.candidates(word) for word in receivers}
-        whole = max(
-            trees,
-            key=lambda t: (sum(t.nearest(c) is not None for c in candidates.values()), len(t)),
-        )
-        nearest = {word: whole.nearest(routers) for word, routers in candidates.items()}
-        return whole.cut(
-            [end for end in nearest.values() if end is not None] if receivers else None,
-            unreached=[word for word, end in nearest.items() if end is None],
-            router=self.source.local if router is None else self.names.find(router),
-        )
-
-    def path(
-        self,
-        algorithm: int,
-        destination: str,
-        *,
-        source: str | None = None,
-        dataplane: Dataplane = Dataplane.SOFT,
-        area: str | None = None,
-    ) -> Path:
-        check_algorithm(algorithm)
-        check_ends(destination, *([] if source is None else [source]))
-        if source is None:
-            if self.source.local is None:
-                raise BadRequestError("a path in a topology file needs a source: --from ROUTER")
-            source = self.names.of[self.source.local]
-        trees = sorted(self._trees(algorithm, dataplane, source, area), key=len, reverse=True)
-        ends = self._ends(trees[0].root).find(destination)
-        for tree in trees:
-            if (end := tree.nearest(ends)) is not None:
-                return tree.path_to(end)
-        self._participant(ends, algorithm, dataplane)
-        names = self.names.of
-        raise NoPathError(
-            f"algorithm {algorithm} has no path from {names[trees[0].root]} to {names[max(ends)]}"
-        )
-
-    def _trees(
-        self, algorithm: int, dataplane: Dataplane, word: str, area: str | None
-    ) -> list[SourceTree]:
-        """The root's tree in each area where it takes part."""
-        root = self._participant(self._ends(self.source.local).find(word), algorithm, dataplane)
-        views = [
-            v
-            for v in self.seen_by(dataplane).views(root, area)
-            if (dataplane, algorithm) in v.joined(root)
-        ]
-        if not views:
-            raise NotParticipatingError(
-                f"{self.names.of[root]} takes no part in algorithm {algorithm} in {area}"
-            )
-        return [view.tree(algorithm, dataplane, root) for view in views]
-
-    def _participant(
-        self, routers: list[RouterId], algorithm: int, dataplane: Dataplane
-    ) -> RouterId:
-        """The one of highest ID that takes part."""
-        for router in sorted(routers, reverse=True):
-            if any((dataplane, algorithm) in view.joined(router) for view in self.views(router)):
-                return router
-        name = self.names.of[max(routers)]
-        defining(self.views(max(routers)), algorithm)
-        raise NotParticipatingError(
-            f"{name} takes no part in algorithm {algorithm} in the {dataplane} dataplane"
-        )
-
-    def _ends(self, seen_from: RouterId | None) -> Ends:
+    def ends(self, seen_from: RouterId | None) -> Ends:
         """In a file every router counts; in a live network, only those that the IGP reaches."""
         views = () if seen_from is None or self.source.local is None else self.views(seen_from)
         if views not in self._known_ends:

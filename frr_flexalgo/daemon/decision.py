@@ -74,7 +74,8 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     views = routing.views
     forwarder = Forwarder(routing, analysis.table(tuple(views)), settings.policy.protection)
     if settings.fib.srv6_locators:
-        locators = {r.prefix: Forwarding.of(r) for r in analysis.routes(dataplane=Dataplane.SRV6)}
+        routes = analysis.seen_by(Dataplane.SRV6).routes_of(local, Dataplane.SRV6)
+        locators = {route.prefix: Forwarding.of(route) for route in routes}
         update = RouteUpdate.whole(forwarder.entries(routing.origins) | locators)
     else:
         update = forwarder.update_from(before)

@@ -9,6 +9,7 @@ from frr_flexalgo.api import Client
 from frr_flexalgo.api.server.listener import serve
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
 
 
@@ -40,7 +41,7 @@ class Server:
         analysis = net and Analysis(replace(net.analysis().source, local=1))
         self._loop.call_soon_threadsafe(self._published.publish, analysis)
         self.run(asyncio.sleep(0))
-        return analysis
+        return analysis and Queries(analysis)
 
     def close(self):
         self.stop()

@@ -13,6 +13,7 @@ import pytest
 from frr_flexalgo.capture.load import load_capture, read_packets
 from frr_flexalgo.cli.render.packets import describe
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.document import FileError
 from lab import isis_bytes as isis
 from tests import ospf_bytes as ospf
@@ -126,7 +127,7 @@ def test_real_routers_captures_read_as_tshark_reads_them(cases):
             path, "frame.number", "isis.lsp.lsp_id", "ospf.srcrouter"
         )
         json.dumps(packets)
-        assert Analysis(load_capture(path)[0]).algorithms() is not None
+        assert Queries(Analysis(load_capture(path)[0])).algorithms() is not None
 
 
 @pytest.mark.parametrize(
@@ -180,7 +181,7 @@ def test_the_text_shows_flex_algorithm_and_neither_form_a_password(cli, saved):
 
 def test_a_companion_folds_into_its_host(load):
     topology, warnings = load(pcap(NETWORK))
-    (route,) = Analysis(topology).routes(router="b")
+    (route,) = Queries(Analysis(topology)).routes(router="b")
     assert (route.cost, route.next_hops[0].neighbor, warnings) == (700, "a", [])
     assert set(topology.areas[0].routers) == {1, 2}
 

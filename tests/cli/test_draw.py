@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from frr_flexalgo.cli.draw.survey import Survey
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.model.results import QueryError
 from frr_flexalgo.model.topology import Dataplane
 from lab.hosts import install_tools
@@ -110,7 +111,7 @@ def test_two_clicks_show_the_path_in_each_algorithm(opened):
 def test_150_routers_do_not_overlap_and_can_be_moved_and_zoomed(opened, saved):
     net = large_network()
     page = opened(saved(net), "--from", "pop007", "--to", "pop149")
-    path = net.analysis().path(128, "pop149", source="pop007", dataplane=Dataplane.IP)
+    path = net.queries().path(128, "pop149", source="pop007", dataplane=Dataplane.IP)
     assert hops(page) == [hop.router for hop in path.hops]
 
     def boxes():
@@ -173,7 +174,7 @@ def test_every_drawn_path_is_the_computed_one_and_takes_no_pruned_direction(seed
     for start, end in permutations([n.name for n in survey.nodes if not n.segment], 2):
         drawing = survey.drawing(128, start, end, every_root=False)
         try:
-            wanted = analysis.path(128, end, source=start, dataplane=Dataplane.IP).hops[1:]
+            wanted = Queries(analysis).path(128, end, source=start, dataplane=Dataplane.IP).hops[1:]
         except QueryError:
             wanted = ()
         steps = list(reversed(drawing.steps().items()))

@@ -13,7 +13,7 @@ SEEDS = st.integers(0, 2**32)
 
 def computed(net):
     tables = {router["name"]: {} for router in net["routers"]}
-    for route in net.analysis().routes(all_routers=True):
+    for route in net.queries().routes(all_routers=True):
         hops = {(hop.neighbor, hop.interface) for hop in route.next_hops}
         tables[route.router][str(route.prefix)] = route.cost, hops
     return tables

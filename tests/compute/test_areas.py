@@ -38,7 +38,7 @@ def test_a_forwarding_address_must_be_reachable_in_the_algorithm():
     net.prefix("e", P, external=1, metric=1, forwarding_address="10.0.0.9")
     assert net.routes("a") == {}
     assert net.prefix("f", "10.0.0.0/24").routes("a")[P] == (4, ["to-f"])
-    (route,) = net.analysis().routes(router="f")
+    (route,) = net.queries().routes(router="f")
     assert str(route.next_hops[0].address) == "10.0.0.9"
 
 
@@ -46,14 +46,14 @@ def test_a_conflict_between_areas_settles():
     net = everywhere("x y m p q").algorithm(129, scope="domain").chain("x m y")
     net.link("x", "p", area=1).link("y", "q", area=2).prefix("p", P).prefix("q", P, 129)
     assert net.routes("m") == net.routes("x") == {}
-    assert "different algorithms" in net.analysis().ignored_prefixes("m")[0].reason
+    assert "different algorithms" in net.queries().ignored_prefixes("m")[0].reason
 
 
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
 def test_forwarding_across_areas_never_loops_or_ends_short(seed):
     net = random_areas(seed)
-    routes = list(net.analysis().routes(all_routers=True))
+    routes = list(net.queries().routes(all_routers=True))
     forwarding = nx.DiGraph(
         ((r.router, str(r.prefix)), (h.neighbor, str(r.prefix)))
         for r in routes

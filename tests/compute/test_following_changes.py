@@ -10,6 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.daemon.decision import decide
@@ -146,7 +147,9 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
         topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
         before, decision = decision, decide(topology, configured, decision)
         assert outcome(decision) == outcome(decide(topology, configured))
-        assert decision.table == {r.prefix: Forwarding.of(r) for r in decision.analysis.routes()}
+        assert decision.table == {
+            r.prefix: Forwarding.of(r) for r in Queries(decision.analysis).routes()
+        }
         differing = {
             p
             for p in {*before.table, *decision.table}

@@ -50,7 +50,7 @@ def test_forwarding_across_levels_never_loops_or_ends_short(seed):
         )
     for name in rng.sample(names, 2):
         net.prefix(name, "192.0.2.0/24")
-    routes = net.analysis().routes(all_routers=True)
+    routes = net.queries().routes(all_routers=True)
     forwarding = nx.DiGraph(
         ((r.router, str(r.prefix)), (h.neighbor, str(r.prefix)))
         for r in routes

@@ -10,7 +10,7 @@ P = "192.0.2.1/32"
 
 def route(net, name, protection="remote-lfa"):
     net.setting(name)["protection"] = protection
-    (found,) = net.analysis().routes(router=name)
+    (found,) = net.queries().routes(router=name)
     return found.protection, [(hop.interface, hop.via) for hop in found.backups]
 
 
@@ -69,7 +69,7 @@ def test_every_backup_delivers_after_its_failure_with_the_routes_from_before(see
         router["algorithms"][0]["definition"] = {**net.setting("r0")["definition"], "priority": 255}
     routes = {
         (r.router, str(r.prefix)): r
-        for r in net.analysis().routes(all_routers=True, protection="remote-lfa")
+        for r in net.queries().routes(all_routers=True, protection="remote-lfa")
     }
     owners = {
         (router["name"], p["prefix"]) for router in net["routers"] for p in router["prefixes"]
@@ -106,7 +106,7 @@ def test_there_is_a_backup_wherever_networkx_finds_an_lfa_or_a_pq_node(seed):
         for link in router["links"]:
             link.pop("to_interface", None)
     owner = {router["prefixes"][0]["prefix"]: router["name"] for router in net["routers"]}
-    for found in net.analysis().routes(all_routers=True, protection="remote-lfa"):
+    for found in net.queries().routes(all_routers=True, protection="remote-lfa"):
         s, d, (primary, *more) = found.router, owner[str(found.prefix)], found.next_hops
         graph = oracle.pruned_graph(net, s, 128)
         lengths = dict(nx.all_pairs_dijkstra_path_length(graph))

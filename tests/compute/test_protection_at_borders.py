@@ -9,9 +9,7 @@ from tests.networks import Net
 
 
 def protection(net):
-    (route,) = (
-        net.prefix("d", "192.0.2.1/32").analysis().routes(router="s", protection="remote-lfa")
-    )
+    (route,) = net.prefix("d", "192.0.2.1/32").queries().routes(router="s", protection="remote-lfa")
     return route.protection
 
 
@@ -54,7 +52,7 @@ def test_of_two_prefixes_with_one_sid_the_lower_keeps_it():
     net = Net("s a b", dataplanes=["sr-mpls"]).chain("s a b")
     for name, prefix in (("a", "192.0.2.2/32"), ("b", "192.0.2.1/32")):
         net.prefix(name, prefix, dataplane="sr-mpls", sid=1)
-    routes = net.analysis().routes(router="s", dataplane="sr-mpls")
+    routes = net.queries().routes(router="s", dataplane="sr-mpls")
     assert [str(route.prefix) for route in routes] == ["192.0.2.1/32"]
 
 

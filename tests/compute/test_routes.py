@@ -80,7 +80,7 @@ def test_parallel_links_are_judged_one_by_one():
 def test_a_segment_is_crossed_with_the_senders_metric_and_attributes():
     net = Net("a b", metric="delay", include_any=["blue"]).prefix_everywhere()
     net.lan("x", "a", delay_us=7, affinity=["blue"]).lan("x", "b")
-    (route, _) = net.analysis().routes(router="a")
+    (route, _) = net.queries().routes(router="a")
     assert (route.cost, route.next_hops[0].neighbor) == (7, "b")
     assert net.routes("b") == {}
 
@@ -125,7 +125,7 @@ def test_a_definition_wins_by_priority_then_by_numeric_id():
         net.router(name)["id"] = router_id
         net.setting(name).update(definition={"priority": priority})
     net.setting("c")["dataplanes"] = []
-    (algorithm,) = net.analysis().algorithms()
+    (algorithm,) = net.queries().algorithms()
     assert (algorithm.defined_by, algorithm.participants["ip"]) == ("c", ("a", "b"))
 
 
@@ -133,14 +133,14 @@ def test_a_router_that_the_igp_cannot_reach_has_no_say():
     net = Net("gone a b", priority=255, metric="te").link("a", "b").prefix("b", P)
     net.prefix("gone", P, algorithm=0).setting("a")["definition"] = {"priority": 0}
     assert net.routes("a") == {P: (10, ["to-b"])}
-    assert net.analysis().algorithms()[0].defined_by == "a"
-    assert net.analysis().algorithms(router="gone")[0].defined_by == "gone"
+    assert net.queries().algorithms()[0].defined_by == "a"
+    assert net.queries().algorithms(router="gone")[0].defined_by == "gone"
 
 
 def test_without_a_definition_nobody_takes_part():
     net = Net("a b").link("a", "b").prefix("b", P)
     del net.setting("a")["definition"]
-    (algorithm,) = net.analysis().algorithms()
+    (algorithm,) = net.queries().algorithms()
     assert (algorithm.defined_by, algorithm.participants["ip"], net.routes("a")) == (None, (), {})
 
 
@@ -156,7 +156,7 @@ def test_conflicting_prefixes_are_set_aside_with_a_reason(router, algorithm, rou
     net = Net("a b c").chain("a b c").algorithm(129).prefix("c", "2001:db8::/32")
     net.prefix(router, "2001:0DB8:0::/32", algorithm, metric=1)
     assert net.routes("a") == ({"2001:db8::/32": (20, ["to-b"])} if routed else {})
-    assert [ignored.reason for ignored in net.analysis().ignored_prefixes()] == [reason]
+    assert [ignored.reason for ignored in net.queries().ignored_prefixes()] == [reason]
 
 
 def test_a_covering_ordinary_prefix_suppresses_nothing():

@@ -2,6 +2,7 @@
 
 from ipaddress import ip_address
 
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.igp.isis.speaker import IsisSpeaker
@@ -113,9 +114,9 @@ class Rig:
     def computed(self):
         """The routes that the API gives, which must be those that are installed."""
         analysis = self.decision.analysis
-        routes = list(analysis.routes()) if analysis else []
+        routes = list(Queries(analysis).routes()) if analysis else []
         if analysis and self.settings.fib.srv6_locators:
-            routes += analysis.routes(dataplane="srv6")
+            routes += Queries(analysis).routes(dataplane="srv6")
         assert self.decision.table == {route.prefix: Forwarding.of(route) for route in routes}
         return routes
 

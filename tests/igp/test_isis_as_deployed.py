@@ -2,6 +2,7 @@ import hmac
 
 import pytest
 
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.model.topology import Definition, Threshold
 from frr_flexalgo.wire.definition import assemble
 from frr_flexalgo.wire.isis import capability
@@ -117,7 +118,9 @@ def sr_chain(*sub_tlvs, definition=b""):
 
 
 def labels(rig, router):
-    found = rig.decision.analysis.routes(router=f"0000.0000.000{router}", dataplane="sr-mpls")
+    found = Queries(rig.decision.analysis).routes(
+        router=f"0000.0000.000{router}", dataplane="sr-mpls"
+    )
     return [(route.cost, hop.label) for route in found for hop in route.next_hops]
 
 

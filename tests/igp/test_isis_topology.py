@@ -1,5 +1,6 @@
 import pytest
 
+from frr_flexalgo.compute.queries import Queries
 from lab import isis_bytes as b
 from lab.isis_bytes import tlv
 from tests.igp.isis_rig import HOST, INITIALIZING, TO_COMPANION, Rig, companion_of
@@ -177,7 +178,7 @@ def test_a_prefix_that_is_also_a_locator_is_ignored_and_reported():
 def test_a_tie_breaks_on_the_id_on_the_wire():
     rig = chain()
     rig.update(3, b.capability(b.definition(128, metric=2)), fragment=1)
-    assert rig.decision.analysis.algorithms()[0].defined_by == "0000.0000.0001"
+    assert Queries(rig.decision.analysis).algorithms()[0].defined_by == "0000.0000.0001"
 
 
 def test_an_unsupported_winner_makes_the_router_withdraw_and_say_why():

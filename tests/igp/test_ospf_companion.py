@@ -3,6 +3,7 @@ from ipaddress import ip_address
 
 import pytest
 
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
@@ -213,7 +214,7 @@ def test_segment_routing_takes_fapm_and_faam_with_the_m_flag_and_else_the_base_m
         b.lsa(9, 5, 0xC0000209, "ffffffff 0000000b", bytes(8)),
         b.lsa(9, 11, 7 << 24, with_sid("c0000209", 5, 1000)),
     )
-    routes = rig.decision.analysis.routes(dataplane="sr-mpls")
+    routes = Queries(rig.decision.analysis).routes(dataplane="sr-mpls")
     assert [(r.cost, r.next_hops[0].label) for r in routes] == [
         (inter_area, 16007),
         (external, 16009),

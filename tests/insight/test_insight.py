@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from frr_flexalgo.api import snapshot
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight import verify, what_if
 from frr_flexalgo.insight.export import document_of
@@ -169,7 +170,7 @@ def test_a_failed_link_gives_the_routes_that_networkx_finds_without_it(seed):
     after = what_if.without(
         one, [], [what_if.named_link(one, one.analysis.names.find(near["name"]), link["interface"])]
     )
-    found = {str(r.prefix): r.cost for r in after.analysis.routes(router="r0")}
+    found = {str(r.prefix): r.cost for r in Queries(after.analysis).routes(router="r0")}
     assert found == {prefix: cost for prefix, (cost, _) in oracle.routes(cut, "r0").items()}
 
 
@@ -242,7 +243,9 @@ def test_an_export_and_a_snapshot_give_the_same_routes(seed, shape):
             link["area"] = int("to" in link and max(link["to"], router["name"]) > "r5")
     one = network(net)
     assert snapshot.decode(snapshot.encode(one.topology)) == one.topology
-    routes = [list(n.analysis.routes(all_routers=True)) for n in (one, network(document_of(one)))]
+    routes = [
+        list(Queries(n.analysis).routes(all_routers=True)) for n in (one, network(document_of(one)))
+    ]
     assert routes[0] == routes[1]
 
 

@@ -18,7 +18,7 @@ from frr_flexalgo.api.messages import DATAPLANE_OF, to_fields
 from frr_flexalgo.api.server.pages import Pages, fill
 from frr_flexalgo.api.server.streams import Feeds, Published, Query, ask
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.compute.ends import check_ends
+from frr_flexalgo.compute.names import check_ends
 from frr_flexalgo.model.results import BadRequestError, QueryError, Status, check_algorithm
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
@@ -105,7 +105,7 @@ class Service:
 
     async def _get_snapshot(self, _: bytes, context: Any) -> None:
         def encoded() -> bytes:
-            return snapshot.encode(ask(attrgetter("source"), self._published.analysis))
+            return snapshot.encode(ask(attrgetter("analysis.source"), self._published.analysis))
 
         try:
             data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)

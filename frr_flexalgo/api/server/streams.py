@@ -18,13 +18,14 @@ from frr_flexalgo.api.messages import to_fields
 from frr_flexalgo.api.server.pages import fill
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.model import results
 
 MAX_STREAMS = 4096
 MAX_FEEDS = 256
 
 T = TypeVar("T")
-Query = Callable[[Analysis], Any]
+Query = Callable[[Queries], Any]
 
 _STATES: dict[type[Exception], pb.State] = {
     results.NoAlgorithmError: pb.STATE_NO_ALGORITHM,
@@ -66,7 +67,7 @@ class Published(_Changes):
 def ask(query: Query, analysis: Analysis | None) -> Any:
     if analysis is None:
         raise results.UnavailableError(NOT_SYNCED)
-    return query(analysis)
+    return query(Queries(analysis))
 
 
 @dataclass(slots=True)

@@ -1,0 +1,189 @@
+"""The queries that the API and the offline commands answer, with routers by name."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
+
+from frr_flexalgo.compute.algorithm.area_view import defining
+from frr_flexalgo.compute.algorithm.trees import SourceTree
+from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.names import check_ends
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.results import (
+    Algorithm,
+    BadRequestError,
+    IgnoredPrefix,
+    NoPathError,
+    NotParticipatingError,
+    Path,
+    Route,
+    TopologyRouter,
+    Tree,
+    check_algorithm,
+    route_order,
+)
+from frr_flexalgo.model.topology import (
+    Dataplane,
+    Protection,
+)
+
+
+class Queries:
+    """Its methods take the arguments of the API's clients, and give the same values."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+
+    def routes(
+        self,
+        *,
+        router: str | None = None,
+        all_routers: bool = False,
+        algorithm: int | None = None,
+        dataplane: Dataplane = Dataplane.IP,
+        protection: str | None = None,
+        abandoned: Callable[[], bool] = bool,
+    ) -> Iterator[Route]:
+        """What a router installs; by default the local one. It ends early once `abandoned`."""
+        if algorithm is not None:
+            check_algorithm(algorithm)
+        if all_routers and router is not None:
+            raise BadRequestError("ask for one router's routes or for all routers', not both")
+        if dataplane == Dataplane.SOFT:
+            raise BadRequestError("the soft dataplane has no routes; ask for a tree or a path")
+        if protection not in (None, *Protection):
+            raise BadRequestError(f"protection must be one of {', '.join(Protection)}")
+        names, seen = self.analysis.names, self.analysis.seen_by(dataplane)
+        assumed = Protection(protection) if protection else None
+        roots = (
+            sorted(names.routers, key=names.of.__getitem__)
+            if all_routers
+            else [self.analysis.vantage(router)]
+        )
+        return (
+            route
+            for root in takewhile(lambda _: not abandoned(), roots)
+            for route in sorted(
+                seen.routes_of(root, dataplane, algorithm, assumed), key=route_order
+            )
+        )
+
+    def ignored_prefixes(self, router: str | None = None) -> list[IgnoredPrefix]:
+        return (
+            self.analysis.table(self.analysis.views(self.analysis.vantage(router))).ignored
+            if self.analysis.names.of
+            else []
+        )
+
+    def algorithms(self, *, router: str | None = None, area: str | None = None) -> list[Algorithm]:
+        """Each algorithm once, from the area where it is defined and most routers take part."""
+
+        def extent(algorithm: Algorithm) -> tuple[int, bool]:
+            return sum(map(len, algorithm.participants.values())), algorithm.definition is not None
+
+        if router is None and not self.analysis.names.of:
+            return []
+        widest: dict[int, Algorithm] = {}
+        for view in self.analysis.views(self.analysis.vantage(router), area):
+            for algorithm in view.algorithms():
+                widest[algorithm.id] = max(
+                    widest.get(algorithm.id, algorithm), algorithm, key=extent
+                )
+        return [widest[algorithm] for algorithm in sorted(widest)]
+
+    def topology(
+        self, algorithm: int, *, dataplane: Dataplane = Dataplane.SOFT, area: str | None = None
+    ) -> list[TopologyRouter]:
+        check_algorithm(algorithm)
+        views = defining(
+            self.analysis.seen_by(dataplane).views(self.analysis.vantage(None), area), algorithm
+        )
+        widest = max(views, key=lambda v: v.pruned(algorithm, dataplane).takes_part.sum())
+        return widest.topology(algorithm, dataplane)
+
+    def tree(
+        self,
+        algorithm: int,
+        root: str,
+        *,
+        dataplane: Dataplane = Dataplane.SOFT,
+        receivers: Sequence[str] = (),
+        router: str | None = None,
+        area: str | None = None,
+    ) -> Tree:
+        check_algorithm(algorithm)
+        check_ends(root, *receivers)
+        trees = self._trees(algorithm, dataplane, root, area)
+        ends = self.analysis.ends(trees[0].root)
+        candidates = {word: ends.candidates(word) for word in receivers}
+        whole = max(
+            trees,
+            key=lambda t: (sum(t.nearest(c) is not None for c in candidates.values()), len(t)),
+        )
+        nearest = {word: whole.nearest(routers) for word, routers in candidates.items()}
+        return whole.cut(
+            [end for end in nearest.values() if end is not None] if receivers else None,
+            unreached=[word for word, end in nearest.items() if end is None],
+            router=self.analysis.source.local
+            if router is None
+            else self.analysis.names.find(router),
+        )
+
+    def path(
+        self,
+        algorithm: int,
+        destination: str,
+        *,
+        source: str | None = None,
+        dataplane: Dataplane = Dataplane.SOFT,
+        area: str | None = None,
+    ) -> Path:
+        check_algorithm(algorithm)
+        check_ends(destination, *([] if source is None else [source]))
+        if source is None:
+            if self.analysis.source.local is None:
+                raise BadRequestError("a path in a topology file needs a source: --from ROUTER")
+            source = self.analysis.names.of[self.analysis.source.local]
+        trees = sorted(self._trees(algorithm, dataplane, source, area), key=len, reverse=True)
+        ends = self.analysis.ends(trees[0].root).find(destination)
+        for tree in trees:
+            if (end := tree.nearest(ends)) is not None:
+                return tree.path_to(end)
+        self._participant(ends, algorithm, dataplane)
+        names = self.analysis.names.of
+        raise NoPathError(
+            f"algorithm {algorithm} has no path from {names[trees[0].root]} to {names[max(ends)]}"
+        )
+
+    def _trees(
+        self, algorithm: int, dataplane: Dataplane, word: str, area: str | None
+    ) -> list[SourceTree]:
+        """The root's tree in each area where it takes part."""
+        root = self._participant(
+            self.analysis.ends(self.analysis.source.local).find(word), algorithm, dataplane
+        )
+        views = [
+            v
+            for v in self.analysis.seen_by(dataplane).views(root, area)
+            if (dataplane, algorithm) in v.joined(root)
+        ]
+        if not views:
+            raise NotParticipatingError(
+                f"{self.analysis.names.of[root]} takes no part in algorithm {algorithm} in {area}"
+            )
+        return [view.tree(algorithm, dataplane, root) for view in views]
+
+    def _participant(
+        self, routers: list[RouterId], algorithm: int, dataplane: Dataplane
+    ) -> RouterId:
+        """The one of highest ID that takes part."""
+        for router in sorted(routers, reverse=True):
+            if any(
+                (dataplane, algorithm) in view.joined(router)
+                for view in self.analysis.views(router)
+            ):
+                return router
+        name = self.analysis.names.of[max(routers)]
+        defining(self.analysis.views(max(routers)), algorithm)
+        raise NotParticipatingError(
+            f"{name} takes no part in algorithm {algorithm} in the {dataplane} dataplane"
+        )
