@@ -1,4 +1,4 @@
-"""The addresses on a companion link. No traffic uses them; hosts just refuse a link without."""
+"""The addresses on a companion link. No traffic uses them; a host refuses a link with none."""
 
 from ipaddress import IPv4Address, IPv6Address
 

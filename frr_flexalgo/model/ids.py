@@ -21,7 +21,7 @@ def format_system_id(router: RouterId) -> str:
 
 
 def format_router_id(router: RouterId) -> str:
-    """Also the form of an OSPF area's ID."""
+    """The dotted form of an OSPF router ID or area ID."""
     return str(IPv4Address(router))
 
 

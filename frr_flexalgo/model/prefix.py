@@ -60,7 +60,10 @@ class Prefix(NamedTuple):
 def patched(
     old: dict[Prefix, T], touched: Collection[Prefix], new: Mapping[Prefix, T]
 ) -> dict[Prefix, T]:
-    """`new` has only touched prefixes. `old` stays as it is, since other threads may read it."""
+    """A copy of `old` in which each touched prefix has its value in `new`, or is absent.
+
+    `new` may hold touched prefixes only. `old` is not changed, since other threads may read it.
+    """
     if not touched:
         return old
     result = old.copy()
@@ -71,5 +74,5 @@ def patched(
 
 
 def missing(touched: Collection[Prefix], new: Mapping[Prefix, object]) -> Iterable[Prefix]:
-    """The touched prefixes that `new` lacks. It has no others."""
+    """The touched prefixes that `new` lacks. `new` may hold touched prefixes only."""
     return filterfalse(new.__contains__, touched) if len(new) < len(touched) else ()

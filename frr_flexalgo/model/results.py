@@ -55,7 +55,7 @@ class NextHop:
     interface: str | None
     """None in a live network for any router but the sidecar's own."""
     address: Address | None
-    """Known for the sidecar's own router only."""
+    """The gateway, known for the sidecar's own router only."""
     via: str | None = None
     """For a remote LFA, the router where the tunnel ends."""
     via_address: Address | None = None
@@ -113,9 +113,9 @@ class Tree:
     router: str | None
     """The router that `upstream` and `downstream` are for: by default the sidecar's own."""
     upstream: NextHop | None
-    """Where its traffic comes from. None at the root, and off the tree."""
+    """The neighbour that `router` gets the traffic from. None at the root, and off the tree."""
     downstream: tuple[NextHop, ...]
-    """Where it must send a copy."""
+    """The neighbours that `router` must send a copy to."""
     unreached: tuple[str, ...]
     """The receivers that are unknown, take no part or cannot be reached."""
     area: str | None = None
@@ -177,7 +177,7 @@ class Algorithm:
     definition: Definition | None
     participants: Mapping[Dataplane, tuple[str, ...]]
     problem: str | None = None
-    """Why a sidecar cannot take part, if it cannot."""
+    """Why sidecars cannot take part; None if they can."""
     area: str | None = None
 
 

@@ -37,9 +37,9 @@ class IgpSettings:
     attach: str
     domain_wide_lsas: bool
     authentication: Mapping[int, Password]
-    """For each IS-IS level that has one."""
+    """The password of each IS-IS level that has one."""
     hostname: str | None
-    """For OSPF, whose hosts advertise none. The daemon fills in the machine's."""
+    """The name to advertise in OSPF, where hosts advertise none. By default the machine's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,15 +74,15 @@ class FibSettings:
 
 @dataclass(frozen=True, slots=True)
 class Advertised:
-    """What the sidecar says for its router."""
+    """What the sidecar is configured to advertise for its router."""
 
     definitions: Mapping[int, Definition]
     participation: Participation
     links: Mapping[str, LinkAttributes]
     tunnel_ends: tuple[AlgorithmPrefix, ...]
-    """The first host prefix of each algorithm and family."""
+    """The first host prefix of each algorithm and family, where remote LFA tunnels can end."""
     prefixes: tuple[AlgorithmPrefix, ...]
-    """All the others."""
+    """The algorithm prefixes other than `tunnel_ends`."""
     domain_wide_definitions: frozenset[int]
     """The algorithms whose definitions go beyond this router's areas."""
 

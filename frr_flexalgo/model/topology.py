@@ -84,7 +84,7 @@ class Definition:
 
 
 class Candidate(NamedTuple):
-    """A definition that stands for election."""
+    """One router's FAD, from which the winning FAD is chosen (RFC 9350 section 5.3)."""
 
     algorithm: int
     definition: Definition
@@ -146,7 +146,7 @@ class Link:
     interface: str | None = None
     gateways: tuple[Gateway, ...] = ()
     host_attributes: LinkAttributes | None = None
-    """Those that the host itself advertises, where a companion has added to them."""
+    """The attributes that the host itself advertises; None unless a companion adds others."""
 
 
 class RouteType(StrEnum):
@@ -166,13 +166,13 @@ class Sid(NamedTuple):
 
     value: int
     is_label: bool = False
-    """Else it is an index into each router's SRGB."""
+    """`value` is an MPLS label; otherwise it is an index into each router's SRGB."""
     no_php: bool = False
     explicit_null: bool = False
 
 
 class TunnelEnd(IntFlag):
-    """What a host prefix is for in remote LFA."""
+    """The role of a host prefix in remote LFA: tunnels are sent from it, or accepted at it."""
 
     NONE = 0
     SENDS = 1
@@ -180,6 +180,8 @@ class TunnelEnd(IntFlag):
 
 
 class AlgorithmPrefix(NamedTuple):
+    """One advertisement of a prefix in an algorithm (RFC 9502 section 6)."""
+
     prefix: Prefix
     algorithm: int
     metric: int = 0
@@ -187,7 +189,7 @@ class AlgorithmPrefix(NamedTuple):
     forwarding_address: Address | None = None
     """For an external prefix: where its traffic should go instead of to the advertiser."""
     readvertised: bool = False
-    """A border router passes it on from another area; it is not that router's own."""
+    """The advertiser is an ABR that passes the prefix on from another area or level."""
     propagate: bool = True
     """For an external prefix in an NSSA: border routers should translate it."""
     tunnel: TunnelEnd = TunnelEnd.NONE
@@ -197,7 +199,7 @@ class AlgorithmPrefix(NamedTuple):
 
 
 class BoundaryMetric(NamedTuple):
-    """A border router's cost to the advertiser of external prefixes (RFC 9502 section 6.5)."""
+    """An ABR's cost to an ASBR in one algorithm: the IPFAAM of RFC 9502 section 6.5."""
 
     router: RouterId
     algorithm: int
@@ -225,15 +227,15 @@ class Router:
     sid_prefixes: tuple[AlgorithmPrefix, ...] = ()
     srgb: tuple[range, ...] = ()
     addresses: tuple[bytes, ...] = ()
-    """Its own addresses on its links, packed, as far as they are advertised."""
+    """The router's addresses on its links, packed, as far as they are advertised."""
     aliases: tuple[RouterId, ...] = ()
-    """Its companions' IDs."""
+    """The IDs of the router's companions."""
     border: bool = False
     boundary_routers: tuple[tuple[RouterId, int], ...] = ()
-    """The advertisers of domain-wide information beyond this router, with the base IGP's cost."""
+    """The ASBRs in other areas that this ABR advertises, with the base IGP's cost to each."""
     boundary_metrics: tuple[BoundaryMetric, ...] = ()
     sr_boundary_metrics: tuple[BoundaryMetric, ...] = ()
-    """The same for Segment Routing: FAAM."""
+    """The ABR's costs to ASBRs for Segment Routing: the FAAM of RFC 9350."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -264,7 +266,7 @@ class AreaKind(StrEnum):
 def area_scoped(
     own: Iterable[AlgorithmPrefix], kind: AreaKind, also_domain_wide: bool
 ) -> tuple[AlgorithmPrefix, ...]:
-    """Which of a router's own prefixes go into an area: external ones only into an NSSA."""
+    """A router's own prefixes that go into an area. External ones go only into an NSSA."""
     return tuple(
         entry._replace(propagate=not also_domain_wide) if entry.type in EXTERNAL else entry
         for entry in own
@@ -285,7 +287,7 @@ class Area:
     multi_topology: int = 0
     """An IS-IS level is one area for each topology that it has (RFC 5120)."""
     widest_metric: int = MAX_LINK_METRIC
-    """What a link's metric can hold: 24 bits in IS-IS, 32 in OSPF."""
+    """The largest value of a link's metric: 24 bits in IS-IS, 32 in OSPF."""
     segment_names: Mapping[NodeId, str] = field(default_factory=dict)
 
     def label(self, node: NodeId, names: Mapping[RouterId, str]) -> str:
@@ -324,11 +326,11 @@ class Announcement:
 
     participation: Participation = frozenset()
     prefixes: tuple[AlgorithmPrefix, ...] = ()
-    """Carried in from its other areas."""
+    """Inter-area prefixes, from the router's other areas."""
     boundary_metrics: tuple[BoundaryMetric, ...] = ()
     translated: tuple[AlgorithmPrefix, ...] = ()
-    """External prefixes of its NSSAs, to be flooded domain-wide."""
+    """External prefixes from the router's NSSAs, to be flooded domain-wide."""
     definitions: Mapping[int, Definition] = field(default_factory=dict)
-    """The winners of level 2, to be repeated in level 1."""
+    """The winning FADs of level 2, to be leaked into level 1."""
     tunnel_ends: frozenset[Prefix] = frozenset()
-    """Its own prefixes at which it accepts remote LFA tunnels."""
+    """The router's own prefixes at which it accepts remote LFA tunnels."""
