@@ -85,7 +85,8 @@ def _joined_by_igp(network, near, link):
                 "lan" in own or (router["name"], far) in two_way
             ):
                 graph.add_edge(router["name"], far)
-    return nx.has_path(graph, near, end) and nx.has_path(graph, end, near)
+    onward = graph.subgraph(graph.nodes - (_overloaded(network) - {near, end}))
+    return nx.has_path(onward, near, end) and nx.has_path(graph, end, near)
 
 
 def pruned_graph(network, root, algorithm, dataplane="ip"):

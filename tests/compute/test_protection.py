@@ -1,5 +1,5 @@
 import networkx as nx
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests import oracle
@@ -38,6 +38,20 @@ def test_a_backup_stays_inside_the_algorithm_and_off_overloaded_routers():
     assert route(net, "s") == ("unprotected", [])
 
 
+def test_no_route_or_backup_leads_to_a_router_that_overload_cuts_off_from_the_prefix():
+    """The IGP joins n to d only through s, so n ignores the prefixes of d."""
+
+    def network(direct_delay):
+        net = Net("s n d", metric="delay").prefix("d", P)
+        net.link("s", "d", delay_us=direct_delay).link("s", "n", delay_us=2)
+        net.link("n", "d", delay_us=2, metric=2**24 - 1).router("s")["overload"] = True
+        return net
+
+    assert network(1).routes("n") == {}
+    assert route(network(1), "s") == ("unprotected", [])
+    assert network(9).routes("s") == {P: (9, ["to-d"])}
+
+
 def test_a_ring_needs_a_tunnel_to_the_pq_node():
     net = Net("s e a b c d").chain("s e a b c d s").prefix("e", P)
     assert route(net, "s", "lfa") == ("unprotected", [])
@@ -63,6 +77,7 @@ def test_coverage_counts_each_kind_and_names_the_rest(cli, saved):
 
 @settings(max_examples=120)
 @given(st.integers(0, 2**32), st.integers(0, 1))
+@example(seed=1394753, lowest_metric=0)  # A maximum-metric link beside overloaded routers.
 def test_every_backup_delivers_after_its_failure_with_the_routes_from_before(seed, lowest_metric):
     net = random_network(seed, lowest_metric=lowest_metric)
     for router in net["routers"]:

@@ -138,9 +138,23 @@ class Graph:
 
     @cached_property
     def between_parts(self) -> Mask:
-        """The edges whose ends do not reach each other in the base IGP."""
-        part = self.edges.parts(self.open_to_igp, "strong")
-        between: Mask = part[self.source] != part[self.target]
+        """A mask of the edges whose ends do not reach each other in the base IGP.
+
+        No path crosses an overloaded router, so one does not join a near end to a far end.
+        """
+
+        def between_components(edges: Mask) -> Mask:
+            component = self.edges.parts(edges, "strong")
+            differs: Mask = component[self.source] != component[self.target]
+            return differs
+
+        between = between_components(self.open_to_igp)
+        if self.nodes.any_overloaded:
+            transit = self.open_to_igp & ~self.overloaded[self.source]
+            doubtful = ~self.open_to_igp & ~between & between_components(transit)
+            for edge in doubtful.nonzero()[0].tolist():
+                reached = self.edges.reached_from(self.source.item(edge), self.open_to_igp)
+                between[edge] = not reached[self.target[edge]]
         return between
 
     def reached_by_igp(self, root: int) -> Mask:
