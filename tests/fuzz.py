@@ -3,6 +3,7 @@
 Damage is done before a checksum is added, so that it gets past that.
 """
 
+import json
 import random
 import struct
 import sys
@@ -11,17 +12,21 @@ from contextlib import suppress
 from ipaddress import ip_address
 from itertools import count
 
+from frr_flexalgo.capture.replay import replay
+from frr_flexalgo.cli.render.packets import describe
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.wire.captured import Dissector, Frame
 from frr_flexalgo.wire.ospf.content import decode_content
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
 from lab import isis_bytes as i
 from tests import ospf_bytes as o
+from tests.capture import framing
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP, Rig
 from tests.igp.test_ospf_companion import JOINS, OspfRig, hello, ip_packet
 
@@ -183,7 +188,26 @@ def zebra(rng):
         list(reader.feed(damaged(rng, message)))
 
 
-TARGETS = [isis, ospf, ospf_api, zebra]
+def capture(rng):
+    lsp = i.lsp(2, *rng.sample(ISIS_TLVS, 3))
+    packets = [i.frame(lsp), framing.ipv4(framing.update(_lsa(rng, 0), _lsa(rng, 1)))]
+    dissector, found = Dissector(), []
+    for number in range(ROUNDS):
+        link_type, wrap = rng.choice(list(framing.FRAMINGS.values()))
+        whole = wrap(rng.choice(packets))
+        data = (
+            damaged(rng, whole[:48]) + damaged(rng, whole[48:])
+            if number % 4
+            else whole[: rng.randrange(64)]
+        )
+        if packet := dissector.dissect(Frame(number, 0.0, link_type, data, len(whole))):
+            found.append(packet)
+            json.dumps(describe(packet))
+    list(dissector.skipped())
+    replay(found, 251, Codepoints(32768, 32769))
+
+
+TARGETS = [isis, ospf, ospf_api, zebra, capture]
 
 if __name__ == "__main__":
     until = time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 300)

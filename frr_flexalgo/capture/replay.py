@@ -257,7 +257,7 @@ def replay(
             faults.append(f"frame {captured.frame} ({captured.error})")
         if isinstance(captured.packet, ospf.Packet):
             ospfs[captured.protocol].add(captured.packet, captured.frame, captured.time_s)
-        elif captured.packet:
+        elif captured.packet and not captured.wrong_checksum:
             is_is.add(captured.packet, captured.time_s)
     if not unread:
         return None

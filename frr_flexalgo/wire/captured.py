@@ -9,75 +9,111 @@ from typing import NamedTuple
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.isis import pdu as isis
-from frr_flexalgo.wire.link_layers import LINK_TYPES, Network
+from frr_flexalgo.wire.link_layers import LINK_TYPES, Network, decode_gre
 from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.fragments import Reassembly
-from frr_flexalgo.wire.ospf.frame import decode_ip
+from frr_flexalgo.wire.ospf.frame import GRE, PROTOCOL, split_ip
 from frr_flexalgo.wire.ospf.lsa import HEADER_SIZE
 
 _UPDATE = 4
+_ESP = 50
+_IP_HEADER_SIZES = {4: 20, 6: 40}
 
 
 class Frame(NamedTuple):
+    """One record of a capture file."""
+
     number: int
     time_s: float
     link_type: int
     data: bytes
     length: int
-    """On the wire; more than the data's if the frame was snapped."""
+    """The length on the wire, which exceeds that of `data` if the frame was snapped."""
 
 
 @dataclass(frozen=True, slots=True)
 class Captured:
+    """An IS-IS or OSPF packet of a capture, or the reason why it cannot be read."""
+
     frame: int
     time_s: float
     protocol: str
     is_hello: bool
     packet: isis.Pdu | ospf.Packet | None
     error: str | None = None
-    """With a packet too, if that is the readable beginning of an update."""
+    """What is wrong. Of an OSPF update that is cut short, `packet` still has the whole LSAs."""
     sender: Address | None = None
+    wrong_checksum: bool = False
+    """`packet` is an LSP that can be shown, but that a router would discard."""
 
 
 class Dissector:
+    """Finds the packets in the frames of one capture, and counts the frames that it cannot read."""
+
     def __init__(self) -> None:
         self._reassembly = Reassembly()
-        self._unknown: Counter[int] = Counter()
+        self._unreadable: Counter[str] = Counter()
 
     def dissect(self, frame: Frame) -> Captured | None:
-        if frame.link_type not in LINK_TYPES:
-            self._unknown[frame.link_type] += 1
+        try:
+            found = self._unwrap(frame)
+        except MalformedError as fault:
+            self._unreadable[str(fault)] += 1
             return None
-        network, data = LINK_TYPES[frame.link_type](frame.data) or (None, b"")
-        if network is Network.ISIS:
-            protocol, sender, is_hello = "isis", None, isis.is_hello(data)
-        elif found := decode_ip(self._reassembly.add(data) or b""):
-            sender, data = found
+        if found is None:
+            return None
+        sender, data = found
+        if sender is None:
+            protocol, is_hello = "isis", isis.is_hello(data)
+        else:
             protocol = "ospfv2" if sender.version == 4 else "ospfv3"
             is_hello = data[1:2] == bytes([ospf.HELLO])
-        else:
-            return None
         packet: isis.Pdu | ospf.Packet | None
+        wrong_checksum = False
         try:
             packet, error = ospf.decode_packet(data) if sender else isis.decode_pdu(data), None
+        except isis.ChecksumError as fault:
+            packet, error, wrong_checksum = fault.lsp, str(fault), True
         except MalformedError as fault:
             packet, error = _whole_lsas(data) if sender else None, str(fault)
             if len(frame.data) < frame.length:
                 error = f"only {len(frame.data)} of the frame's {frame.length} bytes were captured"
         if isinstance(packet, ospf.Packet):
             protocol = f"ospfv{packet.version}"
-        return Captured(frame.number, frame.time_s, protocol, is_hello, packet, error, sender)
+        return Captured(
+            frame.number, frame.time_s, protocol, is_hello, packet, error, sender, wrong_checksum
+        )
 
     def skipped(self) -> Iterator[str]:
-        """What may have held packets and gave none."""
-        for link_type, count in sorted(self._unknown.items()):
-            yield f"link type {link_type} is not supported; frames skipped: {count}"
+        """A warning for each reason why frames that may hold IS-IS or OSPF gave no packet."""
+        for reason, count in sorted(self._unreadable.items()):
+            yield f"{reason}; frames skipped: {count}"
         if count := self._reassembly.unfinished:
             yield f"IP fragments are missing; packets skipped: {count}"
 
+    def _unwrap(self, frame: Frame) -> tuple[Address | None, bytes] | None:
+        """An OSPF packet with its sender, or an IS-IS PDU with None, from inside any tunnels."""
+        if frame.link_type not in LINK_TYPES:
+            raise MalformedError(f"link type {frame.link_type} is not supported")
+        payload = LINK_TYPES[frame.link_type](frame.data)
+        while payload:
+            network, data = payload
+            if network is Network.ISIS:
+                return None, data
+            if not data or len(data) < _IP_HEADER_SIZES.get(data[0] >> 4, 0):
+                raise MalformedError("an IP header is cut short")
+            if (ip := split_ip(self._reassembly.add(data) or b"")) is None:
+                return None
+            if ip.protocol == PROTOCOL:
+                return ip.source, ip.payload
+            if ip.protocol == _ESP and ip.source.version == 6 and ip.source.is_link_local:
+                raise MalformedError("ESP from a link-local address may hide OSPFv3")
+            payload = decode_gre(ip.payload) if ip.protocol == GRE else None
+        return None
+
 
 def _whole_lsas(data: bytes) -> ospf.Packet | None:
-    """An update that is cut short, as one that ends with its last whole LSA."""
+    """The whole LSAs of a Link State Update that is cut short, as an update of their own."""
     if data[1:2] != bytes([_UPDATE]):
         return None
     count_at = 24 if data[0] == 2 else 16

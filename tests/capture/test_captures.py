@@ -3,8 +3,6 @@
 import gzip
 import json
 import random
-import shutil
-import struct
 import subprocess
 from itertools import permutations
 
@@ -17,63 +15,26 @@ from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.document import FileError
 from lab import isis_bytes as isis
 from tests import ospf_bytes as ospf
+from tests.capture.framing import (
+    FRAMINGS,
+    MACS,
+    block,
+    cooked,
+    frame_relay,
+    gre,
+    hdlc,
+    in_gre,
+    ipv4,
+    ipv6,
+    ospf_packet,
+    pcap,
+    section,
+    update,
+)
+from tests.tools import tool
 
-needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
-
-MACS = bytes.fromhex("01005e000005 020000000099")
 ARP = MACS + b"\x08\x06" + bytes(28)
 COMPANION = 0x8000_0000_0002
-
-
-def pcap(frames, link_type=1, *, snap=65535, order="<", step_s=1):
-    records = (
-        struct.pack(order + "4I", n * step_s, 0, len(f[:snap]), len(f)) + f[:snap]
-        for n, f in enumerate(frames)
-    )
-    header = struct.pack(order + "IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, snap, link_type)
-    return header + b"".join(records)
-
-
-def block(order, kind, layout, *fields, data=b""):
-    body = struct.pack(order + layout, *fields) + data + bytes(-len(data) % 4)
-    size = struct.pack(order + "I", len(body) + 12)
-    return struct.pack(order + "I", kind) + size + body + size
-
-
-def section(order, link_types, frames):
-    """`frames` are pairs of an interface's number and the bytes."""
-    return b"".join(
-        [
-            block(order, 0x0A0D0D0A, "IHHq", 0x1A2B3C4D, 1, 0, -1),
-            *(block(order, 1, "HHI", link_type, 0, 65535) for link_type in link_types),
-            *(block(order, 6, "5I", i, 0, 0, len(f), len(f), data=f) for i, f in frames),
-        ]
-    )
-
-
-def ipv4(payload, fragment=0):
-    head = struct.pack("!BBHHHBBH", 0x45, 0, 20 + len(payload), 7, fragment, 1, 89, 0)
-    return MACS + b"\x08\x00" + head + bytes([10, 0, 0, 1, 224, 0, 0, 5]) + payload
-
-
-def ospf_packet(kind, body, password=b""):
-    head = struct.pack("!BBHIIHH8s", 2, kind, 24 + len(body), 1, 0, 0, bool(password), password)
-    return head + body
-
-
-def update(*lsas, password=b""):
-    return ospf_packet(4, len(lsas).to_bytes(4) + b"".join(lsas), password)
-
-
-def cooked(frame, version):
-    kind = frame[12:14] if frame[12] >= 6 else b"\0\4"
-    if version == 1:
-        return struct.pack("!HHH8s", 0, 1, 6, frame[6:12]) + kind + frame[14:]
-    return kind + struct.pack("!HIHBB8s", 0, 2, 1, 0, 6, frame[6:12]) + frame[14:]
-
-
-def hdlc(frame, padding):
-    return b"\x8f\0" + (frame[12:] if frame[12] >= 6 else b"\xfe\xfe" + padding + frame[17:])
 
 
 def first(delay=100, **header):
@@ -98,6 +59,8 @@ ITS_COMPANION = isis.lsp(
 NETWORK = [isis.frame(pdu) for pdu in (first(), SECOND, ITS_COMPANION)]
 ROUTER_LSAS = ospf.router_lsa(1, 2), ospf.router_lsa(2, 1)
 MIXED = [NETWORK[0], ARP, ipv4(update(*ROUTER_LSAS))]
+V3_HELLO = ipv6(ospf.join("03 01 0024 00000003", bytes(8), "00000005 01000013 000a 0028", bytes(8)))
+WRONG_CHECKSUM = "the checksum is wrong"
 
 
 @pytest.fixture
@@ -111,12 +74,19 @@ def decoded(saved):
 
 
 def tshark(path, *fields):
-    command = ["tshark", "-r", path, "-Y", "isis || ospf", "-Tfields", *(f"-e{f}" for f in fields)]
+    command = [
+        tool("tshark"),
+        "-r",
+        path,
+        "-Y",
+        "isis || ospf",
+        "-Tfields",
+        *(f"-e{f}" for f in fields),
+    ]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [line.split("\t") for line in output.splitlines()]
 
 
-@needs_tshark
 def test_real_routers_captures_read_as_tshark_reads_them(cases):
     paths = sorted((cases / "captures").glob("*.pcap*"))
     assert paths
@@ -130,25 +100,88 @@ def test_real_routers_captures_read_as_tshark_reads_them(cases):
         assert Queries(Analysis(load_capture(path)[0])).algorithms() is not None
 
 
+def test_real_routers_lsps_have_a_wrong_checksum_just_where_tshark_says_so(cases):
+    for path in sorted((cases / "captures").glob("[iI]*.pcap*")):
+        packets = map(describe, read_packets(path, []))
+        assert [WRONG_CHECKSUM in p.get("problems", ()) for p in packets] == [
+            status == "0" for (status,) in tshark(path, "isis.lsp.checksum.status")
+        ]
+
+
+@pytest.mark.parametrize("name", FRAMINGS)
+def test_every_framing_gives_the_same_packets(decoded, name):
+    (link_type, wrap), frames = FRAMINGS[name], [*MIXED, V3_HELLO]
+    plain = decoded(pcap(frames))
+    assert [(p["frame"], p["type"]) for p in plain] == [(1, "lsp"), (3, "update"), (4, "hello")]
+    assert decoded(pcap(map(wrap, frames), link_type, order=">")) == plain
+    assert decoded(gzip.compress(pcap(map(wrap, frames), link_type))) == plain
+
+
+def test_tshark_finds_the_same_packets_in_every_framing(saved):
+    link_types, wraps = zip(*FRAMINGS.values(), strict=True)
+    frames = [(i, wrap(f)) for i, wrap in enumerate(wraps) for f in (MIXED[0], MIXED[2], V3_HELLO)]
+    path = saved(section("<", link_types, frames), "x.pcapng")
+    ours = [
+        [str(p["frame"]), p.get("id", ""), p.get("router", "")]
+        for p in map(describe, read_packets(path, []))
+    ]
+    assert len(ours) == len(frames)
+    theirs = tshark(path, "frame.number", "isis.lsp.lsp_id", "ospf.srcrouter")
+    differing = [(list(FRAMINGS)[frames[int(p[0]) - 1][0]], p[1]) for p in ours if p not in theirs]
+    # tshark 4.0 takes a padding byte of 0x83 for the PDU, and knows no OSI on a GRE interface.
+    assert set(differing) <= {(n, "0000.0000.0001.00-00") for n in ("padded HDLC", "cooked on GRE")}
+
+
+def test_a_pdu_in_a_fragmented_gre_packet_is_read(decoded):
+    whole = gre(NETWORK[0])
+    (packet,) = decoded(pcap([ipv4(whole[:48], 0x2000, 47), ipv4(whole[48:], 6, 47)]))
+    assert (packet["frame"], packet["hostnames"]) == (2, ["a"])
+
+
 @pytest.mark.parametrize(
-    ("link_type", "wrap"),
+    ("link_type", "frame", "reason"),
     [
-        (1, lambda f: f[:12] + bytes.fromhex("81000005") + f[12:]),
-        (1, lambda f: f[:12] + bytes.fromhex("88a80005 81000006") + f[12:]),
-        (104, lambda f: hdlc(f, b"")),
-        (104, lambda f: hdlc(f, b"\x83")),
-        (113, lambda f: cooked(f, 1)),
-        (276, lambda f: cooked(f, 2)),
+        (105, ARP, "link type 105 is not supported"),
+        (1, MACS, "a link-layer or GRE header is cut short"),
+        (1, MIXED[2][:30], "an IP header is cut short"),
+        (107, bytes(8), "a Frame Relay address is longer than four bytes"),
+        (107, bytes.fromhex("1841 03 b1 0000"), "Frame Relay NLPID 0xb1 is not supported"),
+        (178, ARP, "a Juniper header lacks its magic number"),
+        (178, b"MGC\x80\xff\xff", "a link-layer or GRE header is cut short"),
+        (1, in_gre(ARP, 1), "GRE with source routing or a version above 0 is not supported"),
+        (1, in_gre(MACS + b"\x88\xbe"), "GRE protocol type 0x88be is not supported"),
+        (1, ipv6(bytes(24), 50), "ESP from a link-local address may hide OSPFv3"),
     ],
 )
-def test_every_framing_gives_the_same_packets(decoded, link_type, wrap):
-    plain = decoded(pcap(MIXED))
-    assert [(p["frame"], p["type"]) for p in plain] == [(1, "lsp"), (3, "update")]
-    assert decoded(pcap(map(wrap, MIXED), link_type, order=">")) == plain
-    assert decoded(gzip.compress(pcap(map(wrap, MIXED), link_type))) == plain
+def test_unreadable_frames_are_counted_in_one_warning(load, link_type, frame, reason):
+    frames = [(1, frame), *((0, f) for f in NETWORK), (1, frame)]
+    topology, warnings = load(section("<", [1, link_type], frames))
+    assert set(topology.areas[0].routers) == {1, 2}
+    assert warnings == [f"the database is incomplete: {reason}; frames skipped: 2"]
 
 
-@needs_tshark
+def test_frames_of_other_protocols_get_no_warning(load):
+    keepalive, lmi = in_gre(MACS + bytes(2)), bytes.fromhex("0001 03 08 00 75")
+    others = [ARP, ipv4(bytes(8), protocol=17), ipv4(bytes(24), protocol=50), keepalive]
+    frames = [*((0, f) for f in NETWORK + others), (1, lmi), (1, frame_relay(ARP))]
+    assert load(section("<", [1, 107], frames))[1] == []
+
+
+def test_decode_warns_of_unreadable_frames(cli, saved):
+    done = cli("decode", saved(pcap([NETWORK[0], MACS]), "x.pcap"))
+    assert (done.returncode, done.stdout.count("frame ")) == (0, 1)
+    assert "header is cut short; frames skipped: 1" in done.stderr
+
+
+def test_an_lsp_with_a_wrong_checksum_is_shown_and_not_used(load, decoded):
+    content = pcap([NETWORK[0][:-2] + b"\7\0", *NETWORK[1:]])
+    assert (decoded(content)[0]["hostnames"], decoded(content)[0]["problems"]) == (
+        ["a"],
+        [WRONG_CHECKSUM],
+    )
+    assert set(load(content)[0].areas[0].routers) == {2}
+
+
 def test_pcapng_frames_count_across_sections_interfaces_and_kinds_of_block(saved, decoded):
     content = (
         section("<", [1, 276], [(1, cooked(MIXED[0], 2)), (0, ARP), (0, MIXED[2])])

@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 from contextlib import suppress
 
@@ -15,6 +14,7 @@ from frr_flexalgo.wire.isis import capability, links, pdu, prefixes
 from frr_flexalgo.wire.isis.content import decode_content, encode_alias
 from lab import isis_bytes as b
 from lab.isis_bytes import tlv
+from tests.tools import tool
 
 
 def decode(*tlvs):
@@ -219,7 +219,6 @@ def test_damaged_bytes_raise_nothing_but_the_one_error(edits, keep):
             pdu.decode_pdu(mutated(raw, edits, keep))
 
 
-@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 @pytest.mark.parametrize(
     "name",
     [
@@ -230,7 +229,7 @@ def test_damaged_bytes_raise_nothing_but_the_one_error(edits, keep):
     ],
 )
 def test_real_routers_pdus_decode_as_tshark_decodes_them(cases, name):
-    command = ["tshark", "-r", cases / "captures" / name, "-Y", "isis", "-T", "ek", "-x"]
+    command = [tool("tshark"), "-r", cases / "captures" / name, "-Y", "isis", "-T", "ek", "-x"]
     lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
     frames = [json.loads(line)["layers"] for line in lines[1::2]]
     assert frames

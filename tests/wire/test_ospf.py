@@ -1,5 +1,4 @@
 import json
-import shutil
 import subprocess
 from contextlib import suppress
 from ipaddress import ip_address
@@ -24,6 +23,7 @@ from frr_flexalgo.wire.ospf.frame import decode_ip
 from frr_flexalgo.wire.ospf.lsa import Key, Role, build_lsa, checksum_holds, decode_lsa
 from tests import ospf_bytes as b
 from tests.ospf_bytes import content, tlv
+from tests.tools import tool
 from tests.wire.test_isis import EDITS, mutated
 
 
@@ -178,7 +178,6 @@ def test_damaged_bytes_raise_nothing_but_the_one_error(body, edits, keep):
     decode_ip(damaged)
 
 
-@pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 @pytest.mark.parametrize(
     "name",
     [
@@ -189,7 +188,7 @@ def test_damaged_bytes_raise_nothing_but_the_one_error(body, edits, keep):
     ],
 )
 def test_real_routers_packets_decode_as_tshark_decodes_them(cases, name):
-    command = ["tshark", "-r", cases / "captures" / name, "-Y", "ospf", "-T", "ek", "-x"]
+    command = [tool("tshark"), "-r", cases / "captures" / name, "-Y", "ospf", "-T", "ek", "-x"]
     lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
     frames = [json.loads(line)["layers"] for line in lines[1::2]]
     assert frames

@@ -25,6 +25,7 @@ from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, TRANSIT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa, checksum_holds, role_of
 
+_WRONG_CHECKSUM = "the checksum is wrong"
 _LINK_KINDS = {POINT_TO_POINT: "point-to-point", TRANSIT: "transit", 3: "stub", 4: "virtual"}
 
 
@@ -34,6 +35,8 @@ def describe(captured: Captured) -> Object:
         found = _ospf(packet)
     elif packet:
         found = _isis(packet)
+    if captured.wrong_checksum:
+        found["problems"] = [*found.get("problems", ()), _WRONG_CHECKSUM]
     return _present(
         frame=captured.frame,
         time=round(captured.time_s, 6),
@@ -41,7 +44,7 @@ def describe(captured: Captured) -> Object:
         type=found.pop("type", "hello" if captured.is_hello else "unreadable"),
         sender=captured.sender,
         **found,
-        error=captured.error,
+        error=None if captured.wrong_checksum else captured.error,
     )
 
 
@@ -253,7 +256,7 @@ def _lsa(version: int, lsa: Lsa) -> Object:
         ],
         boundary_metrics=map(_boundary_metric, content.boundary_metrics),
         sr_boundary_metrics=map(_boundary_metric, content.sr_boundary_metrics),
-        problems=content.problems + (() if checksum_holds(lsa) else ("the checksum is wrong",)),
+        problems=content.problems + (() if checksum_holds(lsa) else (_WRONG_CHECKSUM,)),
     )
 
 

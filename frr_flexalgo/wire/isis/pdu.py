@@ -156,6 +156,14 @@ class Snp:
 Pdu: TypeAlias = Hello | Lsp | Snp
 
 
+class ChecksumError(MalformedError):
+    """An LSP fails its checksum. `lsp` is for showing it, and must not enter an LSDB."""
+
+    def __init__(self, lsp: Lsp) -> None:
+        super().__init__(f"LSP {format_lsp_id(lsp.entry.id)} has a wrong checksum")
+        self.lsp = lsp
+
+
 def is_hello(data: bytes) -> bool:
     return len(data) > 4 and data[4] & 0x1F in (_P2P_HELLO, *_LAN_HELLO.values())
 
@@ -199,7 +207,7 @@ def _decode_lsp(level: int, raw: bytes) -> Lsp:
     entry = LspEntry(*_ENTRY.unpack_from(raw, 10))
     # A purge may have lost its body without its checksum being mended (RFC 3719 section 7).
     if entry.lifetime_s and not (entry.checksum and fletcher_holds(raw[_CHECKSUMMED_FROM:])):
-        raise MalformedError(f"LSP {format_lsp_id(entry.id)} has a wrong checksum")
+        raise ChecksumError(Lsp(level, entry, raw))
     return Lsp(level, entry, raw)
 
 

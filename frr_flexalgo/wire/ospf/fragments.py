@@ -1,8 +1,8 @@
-"""Putting IP fragments together again. OSPF leaves an update beyond the MTU to IP."""
+"""IP reassembly for captures. OSPF and GRE rely on IP to fragment what exceeds the MTU."""
 
 from dataclasses import dataclass, field
 
-from frr_flexalgo.wire.ospf.frame import AUTHENTICATION_HEADER, PROTOCOL
+from frr_flexalgo.wire.ospf.frame import AUTHENTICATION_HEADER, GRE, PROTOCOL
 
 _FRAGMENT_HEADER = 44
 
@@ -14,17 +14,19 @@ class _Datagram:
 
 
 class Reassembly:
+    """Collects the fragments of the IP packets that may hold OSPF or GRE."""
+
     def __init__(self) -> None:
         self._pending: dict[bytes, _Datagram] = {}
         self._done: set[bytes] = set()
 
     @property
     def unfinished(self) -> int:
-        """A capture on several interfaces repeats fragments; those leftovers do not count."""
+        """How many packets lack a fragment. Repeats of a finished packet's fragments are left out."""
         return len(self._pending.keys() - self._done)
 
     def add(self, packet: bytes) -> bytes | None:
-        """The whole packet, once it is there. What is no fragment of OSPF passes through."""
+        """The whole packet once its last fragment is in. An unfragmented one is returned as is."""
         if len(packet) >= 20 and packet[0] >> 4 == 4:
             word, start = int.from_bytes(packet[6:8]), 4 * (packet[0] & 15)
             protocol, offset, more = packet[9], 8 * (word & 0x1FFF), word & 0x2000
@@ -39,7 +41,7 @@ class Reassembly:
             head = packet[:6] + bytes([protocol]) + packet[7:40]
         else:
             return packet
-        if protocol not in (PROTOCOL, AUTHENTICATION_HEADER):
+        if protocol not in (PROTOCOL, GRE, AUTHENTICATION_HEADER):
             return None
         datagram = self._pending.setdefault(key, _Datagram())
         datagram.pieces[offset] = packet[start:end]
