@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -92,3 +95,11 @@ def test_the_ospf_snippets_put_each_link_into_its_area(cli, saved):
         'interface "f1" { type ptp;' in cli("snippet", "--config", config, "--host", "bird3").stdout
     )
     assert cli("snippet", "--host", "bird").returncode == 2
+
+
+def test_the_shell_completes_commands():
+    asking = {"COMP_WORDS": "frr-flexalgo rel", "COMP_CWORD": "1"}
+    environment = os.environ | asking | {"_FRR_FLEXALGO_COMPLETE": "complete_bash"}
+    command = [sys.executable, "-m", "frr_flexalgo"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["reload"]

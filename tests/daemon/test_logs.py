@@ -15,11 +15,3 @@ def test_only_the_journal_gets_a_priority_in_place_of_the_time(tmp_path, journal
         subprocess.run([sys.executable, "-c", LOG], stderr=stream, env=environment, check=True)
     (line,) = path.read_text().splitlines()
     assert (line.startswith("<4>a"), " WARNING a" in line) == (journal, not journal)
-
-
-def test_the_shell_completes_commands():
-    asking = {"COMP_WORDS": "frr-flexalgo rel", "COMP_CWORD": "1"}
-    environment = os.environ | asking | {"_FRR_FLEXALGO_COMPLETE": "complete_bash"}
-    command = [sys.executable, "-m", "frr_flexalgo"]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["reload"]
