@@ -13,22 +13,15 @@ from frr_flexalgo.cli.failure import FAILED
 from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.service import CONFIG, settings_from
 from frr_flexalgo.cli.sources import ApiOptions, with_source
-from frr_flexalgo.doctor import checks, discovery
+from frr_flexalgo.doctor.examine import examine, from_sidecar
 from frr_flexalgo.doctor.findings import (
     Finding,
     Fix,
-    HostIgp,
-    Results,
-    Symptom,
     Unchecked,
-    real_interfaces,
 )
-from frr_flexalgo.doctor.frr_isis import FrrIsis
-from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.results import Status, UnavailableError
-from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, DEFAULT_CONFIG, Settings
+from frr_flexalgo.model.settings import DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
-from frr_flexalgo.model.topology import EXTERNAL
 
 _PLACES = {
     "vtysh": 'In vtysh, after "configure"; then "write memory":',
@@ -57,7 +50,7 @@ def doctor(
             if not asked and not isinstance(status, Status):
                 status = _status(sidecar, settings)
     running = status if isinstance(status, Status) else None
-    results = list(dict.fromkeys(_examine(settings, config, running)))
+    results = list(dict.fromkeys(examine(settings, config, running)))
     findings = [result for result in results if isinstance(result, Finding)]
     unchecked = [result.text for result in results if isinstance(result, Unchecked)]
     if running:
@@ -81,57 +74,6 @@ def _status(sidecar: ApiOptions, settings: Settings | None) -> Status | str:
             return client.status()
         except UnavailableError as error:
             return str(error)
-
-
-def _examine(settings: Settings | None, config: Path | None, status: Status | None) -> Results:
-    found = discovery.survey()
-    protocol = settings.igp.protocol if settings else status.protocol if status else None
-    host = found.igps.get(protocol or next(iter(found.igps), ""))
-    if host:
-        yield from _examine_host(host, settings, config, status)
-    elif found.out_of_reach:
-        yield Unchecked(
-            f"the host's settings, rp_filter and forwarding: {', '.join(found.out_of_reach)} "
-            "cannot be asked; run as root, where the host's sockets can be seen"
-        )
-    else:
-        others = f"; set igp.protocol to {' or '.join(found.igps)}" if found.igps else ""
-        problem = f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace"
-        yield Finding(
-            "no-host", problem + (others or "; start it"), (), (Symptom(Code.NO_HOST_HELLO),)
-        )
-    if settings is None:
-        yield Unchecked('authentication and prefixes: give --config, or run "frr-flexalgo init"')
-        return
-    own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
-    # An external prefix lies beyond this router.
-    held = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
-    yield from checks.prefixes(held, discovery.interfaces(), host)
-
-
-def _examine_host(
-    host: HostIgp, settings: Settings | None, config: Path | None, status: Status | None
-) -> Results:
-    links = settings.igp.companion_links if settings else (DEFAULT_COMPANION_LINK,)
-    attach = status.attach if status else settings.igp.attach if settings else "auto"
-    if attach != "ospf-api" and not (attach == "auto" and discovery.offers_api(host)):
-        yield from host.stanza(links)
-        if settings:
-            yield from checks.links_for_areas(host, links)
-    yield from host.settings(settings.fib if settings else None)
-    if isinstance(host, FrrIsis) and settings and config:
-        yield from host.authentication(settings.igp.authentication, config.absolute().parent)
-    yield from checks.kernel(real_interfaces(host, links))
-
-
-def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
-    """The sidecar's problems that no finding explains, and its advice."""
-    symptoms = [symptom for finding in known for symptom in finding.symptoms]
-    explained = {p.text for p in status.problem_details if any(s.matches(p) for s in symptoms)}
-    problems = [text for text in status.problems if text not in explained]
-    return [Finding("sidecar", problem) for problem in problems] + [
-        Finding("advice", advice) for advice in status.advice if advice not in problems
-    ]
 
 
 def _as_json(finding: Finding) -> dict[str, object]:
