@@ -63,8 +63,14 @@ def _examine_host(
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
     """The sidecar's problems that no finding explains, and its advice."""
     symptoms = [symptom for finding in known for symptom in finding.symptoms]
-    explained = {p.text for p in status.problem_details if any(s.matches(p) for s in symptoms)}
-    problems = [text for text in status.problems if text not in explained]
+    if status.problem_details:
+        problems = [
+            problem.text
+            for problem in status.problem_details
+            if not any(symptom.matches(problem) for symptom in symptoms)
+        ]
+    else:  # A sidecar of an earlier release sends no codes, so none of its problems is hidden.
+        problems = list(status.problems)
     return [Finding("sidecar", problem) for problem in problems] + [
         Finding("advice", advice) for advice in status.advice if advice not in problems
     ]
