@@ -57,6 +57,18 @@ class AsyncClient:
             reply = await self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout_s)
         return from_message(Status, reply)
 
+    async def reload(self) -> Status:
+        """Make the sidecar read its file again. `BadRequestError` says why it refuses one."""
+        with translated(self._endpoint):
+            reply = await self._stub.Reload(pb.ReloadRequest(), timeout=self._timeout_s)
+        return from_message(Status, reply)
+
+    async def audit_routes(self) -> list[str]:
+        """How the forwarding table differs from the computed routes, in words."""
+        with translated(self._endpoint):
+            reply = await self._stub.AuditRoutes(pb.AuditRequest(), timeout=self._timeout_s)
+        return list(reply.differences)
+
     async def algorithms(
         self, *, router: str | None = None, area: str | None = None
     ) -> list[Algorithm]:

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 import grpc
 import tenacity
 
-from frr_flexalgo.api import calls, kinds, snapshot
+from frr_flexalgo.api import calls, kinds
 from frr_flexalgo.api.calls import Tls
 from frr_flexalgo.api.errors import translated
 from frr_flexalgo.api.messages import from_message
@@ -25,7 +25,7 @@ from frr_flexalgo.model.results import (
     UnavailableError,
 )
 from frr_flexalgo.model.settings import DEFAULT_API
-from frr_flexalgo.model.topology import Dataplane, Topology
+from frr_flexalgo.model.topology import Dataplane
 
 T = TypeVar("T")
 
@@ -71,14 +71,8 @@ class Client:
     def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""
         with translated(self._endpoint):
-            return list(
-                self._stub.AuditRoutes(pb.AuditRequest(), timeout=self._timeout_s).differences
-            )
-
-    def _snapshot(self) -> Topology:
-        with translated(self._endpoint):
-            parts = self._stub.GetSnapshot(pb.SnapshotRequest(), timeout=10 * self._timeout_s)
-            return snapshot.decode(b"".join(part.data for part in parts))
+            reply = self._stub.AuditRoutes(pb.AuditRequest(), timeout=self._timeout_s)
+        return list(reply.differences)
 
     def algorithms(self, *, router: str | None = None, area: str | None = None) -> list[Algorithm]:
         """Each algorithm's winning definition, and who takes part."""

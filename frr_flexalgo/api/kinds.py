@@ -24,7 +24,7 @@ class Kind(Generic[T]):
     """An answer travels as a summary and keyed entries; either may be missing."""
 
     name: str
-    """As in the names of its messages; in lower case, the method of `Analysis` that answers."""
+    """The noun in the names of the RPCs and their messages, such as `Tree` in `TreeRequest`."""
     verb: str
     summary: Any = None
     entry: Any = None
@@ -67,5 +67,3 @@ ROUTES = Kind[list[Route]]("Routes", "List", entry=Route, key=_route_key, order=
 TOPOLOGY = Kind[list[TopologyRouter]]("Topology", "Get", entry=TopologyRouter, key=lambda r: r.name)
 PATH = Kind[Path]("Path", "Get", summary=Path)
 TREE = Kind[Tree]("Tree", "Get", Tree, TreeNode, lambda node: node.router, tree_order, "nodes")
-
-KINDS: tuple[Kind[Any], ...] = (ALGORITHMS, ROUTES, TOPOLOGY, PATH, TREE)

@@ -10,16 +10,33 @@ from enum import Enum
 from ipaddress import IPv4Address, IPv6Address
 from typing import Any
 
+import grpc
+
+from frr_flexalgo.api.calls import Tls, open_channel
+from frr_flexalgo.api.errors import translated
+from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
+from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.model import topology as model
+from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import QueryError
 
+_TIMEOUT_S = 300.0
 _RECORDS: dict[str, Any] = {
     name: kind
     for name, kind in vars(model).items()
     if isinstance(kind, type) and kind.__module__ == model.__name__
 } | {kind.__name__: kind for kind in (Prefix, IPv4Address, IPv6Address, range)}
 _CONTAINERS: dict[str, Any] = {kind.__name__: kind for kind in (tuple, frozenset, dict, bytes)}
+
+
+def fetch(address: str, tls: Tls | None = None) -> model.Topology:
+    """The topology of the sidecar at `address`. The arguments and errors are `Client`'s."""
+    endpoint = Endpoint.parse(address)
+    with open_channel(grpc, endpoint, tls) as channel, translated(endpoint):
+        stub = FlexAlgoStub(channel)  # type: ignore[no-untyped-call]
+        parts = stub.GetSnapshot(pb.SnapshotRequest(), timeout=_TIMEOUT_S)
+        return decode(b"".join(part.data for part in parts))
 
 
 def encode(topology: model.Topology) -> bytes:

@@ -1,7 +1,7 @@
 """The commands that ask about a network."""
 
 from collections import defaultdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,10 @@ from frr_flexalgo.cli.sources import ApiOptions, Source, with_source
 from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.results import Route
 from frr_flexalgo.model.topology import Dataplane, Protection
+
+if TYPE_CHECKING:
+    from frr_flexalgo.api import Client
+    from frr_flexalgo.compute.queries import Queries
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 InArea = Annotated[
@@ -75,15 +79,38 @@ Only = Annotated[
 ]
 
 
-def _routes(source: Source, router: str | None, all_routers: bool, **query: Any) -> list[Route]:
+def _routes(
+    source: Source,
+    router: str | None,
+    all_routers: bool,
+    algorithm: int | None,
+    *,
+    dataplane: Dataplane = Dataplane.IP,
+    protection: Protection | None = None,
+) -> list[Route]:
     if all_routers and router is not None:
         fail("give either --from or --all, not both")
     all_routers |= source.offline and router is None
-    with source.open() as network:
-        found = list(network.routes(router=router, all_routers=all_routers, **query))
-        if ignored_prefixes := getattr(network, "ignored_prefixes", None):
-            for ignored in ignored_prefixes(router):
-                warn(str(ignored))
+
+    def routes_from(network: "Client | Queries") -> list[Route]:
+        return list(
+            network.routes(
+                router=router,
+                all_routers=all_routers,
+                algorithm=algorithm,
+                dataplane=dataplane,
+                protection=protection,
+            )
+        )
+
+    if not source.offline:
+        with source.client() as client:
+            return routes_from(client)
+    with source.queries() as queries:
+        found = routes_from(queries)
+        # A running sidecar lists these among the problems in its status.
+        for ignored in queries.ignored_prefixes(router):
+            warn(str(ignored))
     return found
 
 
@@ -99,7 +126,7 @@ def routes(
     json: Json = False,
 ) -> None:
     """List the routes that a router installs for algorithm prefixes."""
-    found = _routes(source, router, all_routers, algorithm=algorithm, dataplane=dataplane)
+    found = _routes(source, router, all_routers, algorithm, dataplane=dataplane)
     if json:
         as_json.show({"routes": [as_json.route(route) for route in found]})
     else:
@@ -120,7 +147,7 @@ def coverage(
 ) -> None:
     """Show which routes are protected, how, and which are not."""
     groups: dict[tuple[str, int], list[Route]] = defaultdict(list)
-    for route in _routes(source, router, all_routers, algorithm=algorithm, protection=assume):
+    for route in _routes(source, router, all_routers, algorithm, protection=assume):
         groups[route.router, route.algorithm].append(route)
     kinds = ("ecmp", "node", "link", "remote")
     report: list[Object] = [

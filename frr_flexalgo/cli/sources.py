@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -17,11 +17,13 @@ from frr_flexalgo.cli.failure import fail, reported, warn
 from frr_flexalgo.model.settings import DEFAULT_API
 
 if TYPE_CHECKING:
-    from frr_flexalgo.api import Client
+    from frr_flexalgo.api import Client, Tls
     from frr_flexalgo.compute.analysis import Analysis
     from frr_flexalgo.compute.queries import Queries
     from frr_flexalgo.insight.network import Network
     from frr_flexalgo.model.topology import Topology
+
+T = TypeVar("T")
 
 
 def _file(text: str) -> Any:
@@ -43,18 +45,23 @@ class ApiOptions:
 
     @contextmanager
     def client(self) -> Iterator[Client]:
-        from frr_flexalgo.api import Client, Tls
+        from frr_flexalgo.api import Client
+
+        with self._connect(lambda address, tls: Client(address, tls=tls)) as client, reported():
+            yield client
+
+    def _connect(self, connect: Callable[[str, Tls | None], T]) -> T:
+        """Call `connect` with the address and TLS files, and report a mistake in either."""
+        from frr_flexalgo.api import Tls
 
         address = os.environ.get("FRR_FLEXALGO_API", DEFAULT_API) if self.api is None else self.api
         files = (self.tls_ca, self.tls_certificate, self.tls_key)
         try:
-            client = Client(address, tls=Tls(*files) if any(files) else None)
+            return connect(address, Tls(*files) if any(files) else None)
         except ValueError as error:
             fail(f"--api: {error}")
         except OSError as error:
             fail(f"{error.filename}: cannot read the file: {error.strerror}")
-        with client, reported():
-            yield client
 
 
 @dataclass(frozen=True)
@@ -75,13 +82,18 @@ class Source(ApiOptions):
     def open(self) -> Iterator[Client | Queries]:
         """Both kinds answer the same queries with the same values."""
         if self.offline:
-            with self.analysis() as analysis:
-                from frr_flexalgo.compute.queries import Queries
-
-                yield Queries(analysis)
+            with self.queries() as queries:
+                yield queries
         else:
             with self.client() as client:
                 yield client
+
+    @contextmanager
+    def queries(self) -> Iterator[Queries]:
+        with self.analysis() as analysis:
+            from frr_flexalgo.compute.queries import Queries
+
+            yield Queries(analysis)
 
     @contextmanager
     def analysis(self) -> Iterator[Analysis]:
@@ -109,8 +121,10 @@ class Source(ApiOptions):
             for warning in warnings:
                 warn(f"{self.pcap}: {warning}")
             return topology
-        with self.client() as client:
-            return client._snapshot()
+
+        from frr_flexalgo.api import snapshot
+
+        return self._connect(snapshot.fetch)
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:

@@ -59,6 +59,20 @@ def tree(
     json: Json = False,
 ) -> None:
     """Show the shortest-path tree from a root, which is the same on every router."""
+    _show_once(source, algorithm, root, dataplane, receivers, router, area, json=json)
+
+
+def _show_once(
+    source: Source,
+    algorithm: int,
+    root: str,
+    dataplane: Dataplane,
+    receivers: list[str] | None,
+    router: str | None,
+    area: str | None,
+    *,
+    json: bool,
+) -> None:
     with source.open() as network:
         found = network.tree(
             algorithm,
@@ -112,9 +126,11 @@ def watch(
     json: Json = False,
 ) -> None:
     """Show a tree at once and after every change, until interrupted. A file's is shown once."""
-    with source.open() as network:
-        query = getattr(network, "tree" if source.offline else "watch_tree")
-        found = query(
+    if source.offline:
+        _show_once(source, algorithm, root, dataplane, receivers, router, area, json=json)
+        return
+    with source.client() as client:
+        updates = client.watch_tree(
             algorithm,
             root,
             dataplane=dataplane,
@@ -122,11 +138,8 @@ def watch(
             router=router,
             area=area,
         )
-        if source.offline:
-            _show(found, json=json, with_role=router is not None)
-        else:
-            absent = {"algorithm": algorithm, "root": root, "nodes": []}
-            _follow(found, absent, json=json, with_role=router is not None, patient=wait)
+        absent = {"algorithm": algorithm, "root": root, "nodes": []}
+        _follow(updates, absent, json=json, with_role=router is not None, patient=wait)
 
 
 def _follow(

@@ -11,6 +11,23 @@ from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.model.results import BadRequestError, Status
+
+STATUS = Status(
+    version="0.1.0",
+    protocol="isis",
+    attach="companion",
+    synced=False,
+    adjacency="down",
+    router=None,
+    router_id=None,
+    companion_id=None,
+    areas=(),
+    algorithms=(),
+    routes_wanted=0,
+    routes_installed=0,
+    problems=(),
+)
 
 
 class Server:
@@ -18,6 +35,9 @@ class Server:
 
     def __init__(self, directory):
         self.address = f"unix:{directory}/api.sock"
+        self.status = STATUS
+        self.differences = []
+        self.refusal = None
         self._loop = asyncio.new_event_loop()
         self._stack = AsyncExitStack()
         self._published = Published()
@@ -31,7 +51,20 @@ class Server:
         settings = read_settings(
             {"igp": {"protocol": "isis"}, "api": {"listen": self.address, **api}}
         )
-        self.run(self._stack.enter_async_context(serve(settings.api, self._published, None)))
+        serving = serve(
+            settings.api,
+            self._published,
+            lambda: self.status,
+            self._reload,
+            lambda: self.differences,
+        )
+        self.run(self._stack.enter_async_context(serving))
+
+    async def _reload(self):
+        """Refuse with `refusal`, or else count the reload in the status."""
+        if self.refusal:
+            raise BadRequestError(self.refusal)
+        self.status = replace(self.status, routes_wanted=self.status.routes_wanted + 1)
 
     def stop(self):
         self.run(self._stack.aclose())

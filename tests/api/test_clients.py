@@ -1,9 +1,11 @@
 import asyncio
+import inspect
 import json
 import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,11 +13,16 @@ import pytest
 from frr_flexalgo.api import (
     AsyncClient,
     BadRequestError,
+    Client,
+    Dataplane,
     NoPathError,
     NotParticipatingError,
+    Problem,
+    QueryError,
     State,
     UnavailableError,
     Update,
+    snapshot,
 )
 from frr_flexalgo.api.calls import Mailbox
 from tests.networks import Net, random_network
@@ -57,6 +64,115 @@ def test_both_clients_give_what_the_analysis_gives_at_once_and_after_a_change(
                 assert await getattr(async_client, query)(*arguments) == expected
 
     asyncio.run(follow())
+
+
+def test_both_clients_have_the_same_methods_and_parameters():
+    def methods(client):
+        return {
+            name: list(inspect.signature(method).parameters.values())
+            for name, method in inspect.getmembers(client, inspect.isfunction)
+            if name == "__init__" or not name.startswith("_")
+        }
+
+    assert methods(AsyncClient) == methods(Client)
+    assert {"reload", "audit_routes", "watch_tree"} <= methods(Client).keys()
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def call(request, server, client):
+    """Calls a method by name on each of the two clients in turn."""
+
+    async def awaited(method):
+        async with AsyncClient(server.address) as async_client:
+            return await getattr(async_client, method)()
+
+    if request.param == "blocking":
+        return lambda method: getattr(client, method)()
+    return lambda method: asyncio.run(awaited(method))
+
+
+def test_a_reload_gives_the_new_status_or_the_reason_for_refusing(server, call):
+    before = server.status
+    assert call("reload") == server.status != before
+    server.refusal = "r1.toml: igp.protocol: this key is required"
+    with pytest.raises(BadRequestError, match=server.refusal):
+        call("reload")
+
+
+def test_an_audit_gives_the_first_hundred_differences(server, call):
+    assert call("audit_routes") == []
+    server.differences = [f"10.0.0.{n}/32 is missing" for n in range(101)]
+    assert call("audit_routes") == server.differences[:100]
+
+
+PROBLEMS = (
+    Problem("no-host-hello", "flexalgo0", "the host is silent"),
+    Problem("from-a-later-release", "", "something new"),
+)
+TEXTS = tuple(problem.text for problem in PROBLEMS)
+
+
+def test_problems_arrive_with_their_codes_known_or_not(server, call):
+    server.status = replace(server.status, problems=TEXTS, problem_details=PROBLEMS)
+    status = call("status")
+    assert (status.problems, status.problem_details) == (TEXTS, PROBLEMS)
+
+
+def test_the_json_status_has_the_problems_as_text_and_with_codes(server, cli):
+    server.status = replace(server.status, problems=TEXTS, problem_details=PROBLEMS)
+    shown = json.loads(cli("status", "--api", server.address, "--json").stdout)
+    assert shown["problems"] == list(TEXTS)
+    assert shown["problem_details"] == [
+        {"code": "no-host-hello", "subject": "flexalgo0", "text": "the host is silent"},
+        {"code": "from-a-later-release", "subject": "", "text": "something new"},
+    ]
+
+
+def test_a_snapshot_is_the_topology_that_the_sidecar_computes_on(server, cli):
+    with pytest.raises(UnavailableError, match="no complete link-state database"):
+        snapshot.fetch(server.address)
+    refused = cli("export", "--api", server.address)
+    assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
+    topology = server.publish(triangle(5)).analysis.source
+    assert snapshot.fetch(server.address) == topology
+    assert len(json.loads(cli("export", "--api", server.address, "--json").stdout)["routers"]) == 3
+
+
+def test_every_argument_of_a_query_reaches_the_computation(server, client):
+    """Each argument changes the answer, so one that the server dropped would show."""
+
+    def outcome(network, query, arguments, options):
+        try:
+            return plain(getattr(network, query)(*arguments, **options))
+        except QueryError as error:
+            return type(error), str(error)
+
+    queries = server.publish(triangle(5))
+    other_dataplane, other_area = {"dataplane": Dataplane.SRV6}, {"area": "x"}
+    for query, variants in {
+        "algorithms": [{"router": "x"}, other_area],
+        "routes": [
+            {"router": "b"},
+            {"all_routers": True},
+            {"algorithm": 129},
+            {"protection": "lfa"},
+            other_dataplane,
+        ],
+        "topology": [other_dataplane, other_area],
+        "path": [{"source": "b"}, other_dataplane, other_area],
+        "tree": [{"receivers": ["b"]}, {"router": "b"}, other_dataplane, other_area],
+    }.items():
+        default = outcome(queries, query, QUERIES[query], {})
+        for options in variants:
+            expected = outcome(queries, query, QUERIES[query], options)
+            assert outcome(client, query, QUERIES[query], options) == expected != default
+
+
+@pytest.mark.parametrize("module", ["api", "api.snapshot", "cli.app"])
+def test_the_client_and_the_command_start_without_the_heavy_packages(module):
+    code = f"import sys, frr_flexalgo.{module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "scipy", "pydantic"} & set(loaded)
 
 
 def test_all_routers_routes_survive_the_wire(server, client):

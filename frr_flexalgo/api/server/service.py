@@ -5,7 +5,7 @@ import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from operator import attrgetter, methodcaller
+from operator import methodcaller
 from typing import Any
 
 import grpc
@@ -13,13 +13,13 @@ from google.protobuf.message import DecodeError
 
 from frr_flexalgo.api import snapshot
 from frr_flexalgo.api.errors import abort
-from frr_flexalgo.api.kinds import KINDS, Kind
-from frr_flexalgo.api.messages import DATAPLANE_OF, to_fields
+from frr_flexalgo.api.kinds import Kind
+from frr_flexalgo.api.messages import to_fields
+from frr_flexalgo.api.server.answers import QUERY_FOR, Query, ask
 from frr_flexalgo.api.server.pages import Pages, fill
-from frr_flexalgo.api.server.streams import Feeds, Published, Query, ask
+from frr_flexalgo.api.server.streams import Feeds, Published
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.compute.names import check_ends
-from frr_flexalgo.model.results import BadRequestError, QueryError, Status, check_algorithm
+from frr_flexalgo.model.results import BadRequestError, QueryError, Status
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
 
@@ -28,27 +28,6 @@ Reload = Callable[[], Awaitable[None]]
 
 Audit = Callable[[], list[str]]
 _PART_BYTES = 2**20
-
-
-def _query(kind: Kind[Any], request: Any, **more: object) -> Query:
-    """A request's fields are the keyword arguments of the analysis's method."""
-    arguments = {
-        field.name: getattr(request, field.name)
-        for field in request.DESCRIPTOR.fields
-        if field.name != "page_token" and (not field.has_presence or request.HasField(field.name))
-    }
-    if number := arguments.pop("dataplane", None):
-        if number not in DATAPLANE_OF:
-            raise BadRequestError(f"unknown dataplane {number}")
-        arguments["dataplane"] = DATAPLANE_OF[number]
-    # A bad request is refused at once, even while there is no database to put it to.
-    if "algorithm" in arguments:
-        check_algorithm(arguments["algorithm"])
-    ends = [
-        arguments[name] for name in ("root", "source", "destination", "router") if name in arguments
-    ]
-    check_ends(*ends, *arguments.get("receivers", ()))
-    return methodcaller(kind.name.lower(), **arguments, **more)
 
 
 class Service:
@@ -83,7 +62,7 @@ class Service:
             "AuditRoutes": unary(self._audit_routes, None, serialize),
             "GetSnapshot": stream(self._get_snapshot, None, serialize),
         }
-        for kind in KINDS:
+        for kind in QUERY_FOR:
             methods[kind.unary] = unary(partial(self._get, kind), None, serialize)
             methods[kind.stream] = stream(partial(self._watch, kind), None, None)
         return grpc.method_handlers_generic_handler(SERVICE, methods)
@@ -105,7 +84,8 @@ class Service:
 
     async def _get_snapshot(self, _: bytes, context: Any) -> None:
         def encoded() -> bytes:
-            return snapshot.encode(ask(attrgetter("analysis.source"), self._published.analysis))
+            topology = ask(lambda queries: queries.analysis.source, self._published.analysis)
+            return snapshot.encode(topology)
 
         try:
             data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)
@@ -116,9 +96,9 @@ class Service:
 
     async def _get(self, kind: Kind[Any], raw: bytes, context: Any) -> Any:
         loop, response = asyncio.get_running_loop(), kind.message("Response")
-        over = threading.Event()
+        abandoned = threading.Event()
 
-        def pages(query: Query) -> list[Any]:
+        def pages(query: Query[object]) -> list[Any]:
             generation, analysis = self._published.latest
             summary, entries = kind.split(ask(query, analysis))
             filled = fill(partial(response, generation=generation), "entries", entries)
@@ -130,28 +110,31 @@ class Service:
             request = _parse(kind, raw)
             if token := getattr(request, "page_token", ""):
                 return self._pages.fetch(token, response, loop.time())
-            if getattr(request, "all_routers", False):
-                workers, query = self._bulk_worker, _query(kind, request, abandoned=over.is_set)
-            else:
-                workers, query = self._unary_workers, _query(kind, request)
+            query = QUERY_FOR[kind](request, abandoned.is_set)
+            workers = self._bulk_worker if _for_all_routers(request) else self._unary_workers
             filled = await loop.run_in_executor(workers, pages, query)
             return self._pages.keep(filled, loop.time())
         except QueryError as error:
             await abort(context, error)
         finally:
-            over.set()
+            abandoned.set()
 
     async def _watch(self, kind: Kind[Any], raw: bytes, context: Any) -> None:
         try:
             request = _parse(kind, raw)
-            if getattr(request, "all_routers", False):
+            if _for_all_routers(request):
                 raise BadRequestError("a stream follows one router's routes, not all routers'")
             key = request.SerializeToString(deterministic=True)
-            with self._feeds.subscription(kind, key, _query(kind, request)) as feed:
+            query = QUERY_FOR[kind](request, lambda: False)
+            with self._feeds.subscription(kind, key, query) as feed:
                 async for message in feed.messages():
                     await context.write(message)
         except QueryError as error:
             await abort(context, error)
+
+
+def _for_all_routers(request: object) -> bool:
+    return isinstance(request, pb.RoutesRequest) and request.all_routers
 
 
 def _parse(kind: Kind[Any], raw: bytes) -> Any:

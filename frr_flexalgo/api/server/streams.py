@@ -12,20 +12,19 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any, TypeVar
 
-from frr_flexalgo.api.errors import NOT_SYNCED, TooMuchError
+from frr_flexalgo.api.errors import TooMuchError
 from frr_flexalgo.api.kinds import Kind
 from frr_flexalgo.api.messages import to_fields
+from frr_flexalgo.api.server.answers import Query, ask
 from frr_flexalgo.api.server.pages import fill
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.model import results
 
 MAX_STREAMS = 4096
 MAX_FEEDS = 256
 
 T = TypeVar("T")
-Query = Callable[[Queries], Any]
 
 _STATES: dict[type[Exception], pb.State] = {
     results.NoAlgorithmError: pb.STATE_NO_ALGORITHM,
@@ -62,12 +61,6 @@ class Published(_Changes):
     def publish(self, analysis: Analysis | None) -> None:
         self.latest = (self.latest[0] + 1, analysis)
         self.announce()
-
-
-def ask(query: Query, analysis: Analysis | None) -> Any:
-    if analysis is None:
-        raise results.UnavailableError(NOT_SYNCED)
-    return query(Queries(analysis))
 
 
 @dataclass(slots=True)
@@ -119,7 +112,9 @@ class Feed(_Changes):
     one that is stuck holds no more than the update that it is in the middle of.
     """
 
-    def __init__(self, kind: Kind[Any], query: Query, published: Published, turns: _Turns) -> None:
+    def __init__(
+        self, kind: Kind[Any], query: Query[object], published: Published, turns: _Turns
+    ) -> None:
         super().__init__()
         self.streams = 0
         self._kind = kind
@@ -223,7 +218,7 @@ class Feeds:
         self._streams = 0
 
     @contextmanager
-    def subscription(self, kind: Kind[Any], request: bytes, query: Query) -> Iterator[Feed]:
+    def subscription(self, kind: Kind[Any], request: bytes, query: Query[object]) -> Iterator[Feed]:
         key = (kind.name, request)
         if self._streams >= MAX_STREAMS:
             raise TooMuchError(f"{MAX_STREAMS} streams are open, which is the limit")
