@@ -4,7 +4,7 @@ import random
 
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.insight.settling import converged
+from frr_flexalgo.insight.network import converged
 
 LAB_KEYS = ("host", "api", "frr", "bird", "sidecar")
 
