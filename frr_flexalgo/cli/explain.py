@@ -16,8 +16,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
-    from frr_flexalgo.compute.algorithm.area_view import AreaView
-    from frr_flexalgo.insight.explain import PrunedLink
+    from frr_flexalgo.insight.explain import Candidacy, PrunedLink
     from frr_flexalgo.insight.network import Network
 
 
@@ -43,7 +42,7 @@ def explain(
         fail("--to needs --from here")
     with source.network() as network:
         from frr_flexalgo.compute.algorithm.area_view import refusal
-        from frr_flexalgo.insight.explain import pruned_links
+        from frr_flexalgo.insight.explain import election, pruned_links
         from frr_flexalgo.insight.network import Network
 
         network = (
@@ -54,7 +53,7 @@ def explain(
         analysis, names = network.analysis, network.analysis.names.of
         views = analysis.overview(start)
         network.check_known(algorithm)
-        definitions = [d for view in views for d in _definitions(network, view, algorithm)]
+        definitions = [_candidacy(c) for view in views for c in election(view, algorithm, names)]
         pruned = (
             link._replace(edge=0)
             for view in views
@@ -79,38 +78,14 @@ def explain(
     (as_json.show if json else _print)(report)
 
 
-def _definitions(network: "Network", view: "AreaView", algorithm: int) -> list[Object]:
-    names, winner = network.analysis.names.of, view.winners.get(algorithm)
-    standing = list(view.standing())
-    silent = [
-        (r.id, c) for r in view.graph.routers for c in r.definitions if (r.id, c) not in standing
-    ]
-    found = []
-    for router, candidate in sorted(
-        dict.fromkeys(standing + silent),
-        key=lambda e: (e[1].definition.priority, e[1].originator),
-        reverse=True,
-    ):
-        if candidate.algorithm != algorithm:
-            continue
-        won = (router, candidate.definition) == winner
-        if winner is None or (router, candidate) in silent:
-            reason = "the IGP does not reach it"
-        elif candidate.definition.priority < winner.definition.priority:
-            reason = "a lower priority"
-        else:
-            reason = "the highest priority, then ID" if won else "the same priority and a lower ID"
-        definition = definition_keys(candidate.definition)
-        found.append(
-            {
-                "router": names[router],
-                "area": view.graph.area.name,
-                "won": won,
-                "reason": reason,
-                "definition": definition,
-            }
-        )
-    return found
+def _candidacy(candidacy: "Candidacy") -> Object:
+    return {
+        "router": candidacy.router,
+        "area": candidacy.area,
+        "won": candidacy.outcome.won,
+        "reason": candidacy.outcome.value,
+        "definition": definition_keys(candidacy.definition),
+    }
 
 
 def _link(link: "PrunedLink") -> Object:

@@ -1,6 +1,7 @@
 """Why links are pruned, by the very rules that prune them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.election import precedence
 from frr_flexalgo.compute.algorithm.pruning import RULES, AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import opposites
 from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.model.topology import Dataplane, Definition
 
 NOT_PARTICIPATING = "not_participating"
 
@@ -32,6 +34,48 @@ _ATTRIBUTES = {
     "min_bandwidth": "bandwidth_bps",
     "max_delay_us": "delay_us",
 }
+
+
+class Outcome(Enum):
+    """Why a FAD won or lost the election. The values are shown to the operator."""
+
+    WON = "the highest priority, then ID"
+    UNREACHABLE = "the IGP does not reach it"
+    LOWER_PRIORITY = "a lower priority"
+    LOWER_ID = "the same priority and a lower ID"
+
+    @property
+    def won(self) -> bool:
+        return self is Outcome.WON
+
+
+class Candidacy(NamedTuple):
+    """One router's FAD in one area, and how it fared in the election."""
+
+    router: str
+    area: str | None
+    definition: Definition
+    outcome: Outcome
+
+
+def election(view: AreaView, algorithm: int, names: Mapping[RouterId, str]) -> list[Candidacy]:
+    """Every FAD of the algorithm in this area, by falling priority and ID."""
+    winner, reachable = view.winners.get(algorithm), list(view.standing())
+    in_lsdb = [(router.id, fad) for router in view.graph.routers for fad in router.definitions]
+    found = []
+    for router, fad in sorted(dict.fromkeys(reachable + in_lsdb), key=precedence, reverse=True):
+        if fad.algorithm != algorithm:
+            continue
+        if winner is None or (router, fad) not in reachable:
+            outcome = Outcome.UNREACHABLE
+        elif (router, fad.definition) == winner:
+            outcome = Outcome.WON
+        elif fad.definition.priority < winner.definition.priority:
+            outcome = Outcome.LOWER_PRIORITY
+        else:
+            outcome = Outcome.LOWER_ID
+        found.append(Candidacy(names[router], view.graph.area.name, fad.definition, outcome))
+    return found
 
 
 class PrunedLink(NamedTuple):

@@ -12,7 +12,13 @@ class Winner(NamedTuple):
     definition: Definition
 
 
-def elect(standing: Iterable[tuple[RouterId, Candidate]]) -> dict[int, Winner]:
-    """For each algorithm, the definition of highest priority, and among those of highest ID."""
-    ranked = sorted(standing, key=lambda entry: (entry[1].definition.priority, entry[1].originator))
-    return {c.algorithm: Winner(router, c.definition) for router, c in ranked}
+def elect(advertised: Iterable[tuple[RouterId, Candidate]]) -> dict[int, Winner]:
+    """The winning FAD of each algorithm, among those that these routers advertise."""
+    ranked = sorted(advertised, key=precedence)
+    return {fad.algorithm: Winner(router, fad.definition) for router, fad in ranked}
+
+
+def precedence(advertised: tuple[RouterId, Candidate]) -> tuple[int, RouterId]:
+    """The highest priority wins, and then the highest System-ID or Router ID."""
+    _, fad = advertised
+    return fad.definition.priority, fad.originator
