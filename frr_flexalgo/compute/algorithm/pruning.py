@@ -28,7 +28,7 @@ class AlgorithmTopology:
         self.takes_part, self.all_take_part = graph.nodes.taking_part(dataplane, algorithm)
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         for rule in RULES:
-            if rule.name == "missing_metric" and definition.metric == Metric.BANDWIDTH:
+            if rule.prunes is _missing_metric and definition.metric == Metric.BANDWIDTH:
                 self.weights = bandwidth_metric(graph, definition, self.kept)
             if (failing := rule.edges(self)) is not None:
                 self.kept &= ~failing
@@ -42,88 +42,154 @@ class AlgorithmTopology:
 
 
 class Rule(NamedTuple):
+    """A reason to prune links. `explain` runs the same rules to say why a link is gone."""
+
     name: str
-    prunes: Callable[[AlgorithmTopology, Graph, Definition], object]
-    """The edges that fail; anything but an array if none can."""
+    """Shown by `explain`. For a constraint, also the name of its field in `Definition`."""
+    prunes: Callable[[AlgorithmTopology], Mask | None]
+    """Returns a mask of the edges that fail, or None if the rule does not apply."""
     on_attributes: bool = True
+    """The rule tests link attributes, which the edges out of a pseudonode do not have."""
 
     def edges(self, pruned: AlgorithmTopology) -> Mask | None:
-        """A segment is crossed with the sender's attributes, so its own edges have none to fail."""
-        graph = pruned.graph
-        failing = self.prunes(pruned, graph, pruned.definition)
-        if not isinstance(failing, np.ndarray):
-            return None
-        return (
-            failing & graph.edges.from_router
-            if self.on_attributes and graph.area.segments
-            else failing
-        )
+        """A mask of the edges that this rule prunes, or None if it does not apply."""
+        graph, failing = pruned.graph, self.prunes(pruned)
+        if failing is not None and self.on_attributes and graph.area.segments:
+            return failing & graph.edges.from_router
+        return failing
 
 
-def _reverse_rule(name: str, fails: Callable[[frozenset[int], frozenset[int]], object]) -> Rule:
-    """Where it is not sure which link is the opposite one, each that might be must pass."""
+def _not_participating(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13: a node that does not participate is pruned, and so are its links."""
+    if topology.all_take_part:
+        return None
+    return ~topology.takes_part[topology.graph.source] | ~topology.takes_part[topology.graph.target]
 
-    def prunes(_: AlgorithmTopology, graph: Graph, definition: Definition) -> Mask | None:
-        if not (given := getattr(definition, name)):
-            return None
-        return graph.reverse_affinity.where(
-            lambda each: any(b is None or fails(b, given) for b in each)
-        )
 
-    return Rule(name, prunes, on_attributes=False)
+def _native_to_companion(topology: AlgorithmTopology) -> Mask | None:
+    """A native router cannot see participation that a companion advertises, so it never forwards
+    to such a neighbour. Computing otherwise would let traffic loop between the two.
+    """
+    graph, nodes = topology.graph, topology.graph.nodes
+    if nodes.all_follow_aliases:
+        return None
+    through_companion = nodes.through_companion(topology.dataplane, topology.algorithm)
+    return ~nodes.follows_aliases[graph.source] & through_companion[graph.target]
+
+
+def _not_listed(topology: AlgorithmTopology) -> Mask | None:
+    """Until its router's sidecar lists a link, a red link would pass for one without colour."""
+    return topology.graph.unlisted
+
+
+def _exclude_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13, rule 1 (exclude Admin Group): the link has an excluded colour."""
+    if not (excluded := topology.definition.exclude):
+        return None
+    return topology.graph.affinity.where(lambda colours: colours & excluded)
+
+
+def _exclude_srlg(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13, rule 2 (exclude SRLG): the link is in an excluded SRLG."""
+    if not (excluded := topology.definition.exclude_srlgs):
+        return None
+    return topology.graph.srlgs.where(lambda srlgs: srlgs & excluded)
+
+
+def _include_any_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13, rule 3 (include-any Admin Group): the link has none of the colours."""
+    if not (wanted := topology.definition.include_any):
+        return None
+    return topology.graph.affinity.where(wanted.isdisjoint)
+
+
+def _include_all_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13, rule 4 (include-all Admin Group): the link lacks one of the colours."""
+    if not (required := topology.definition.include_all):
+        return None
+    return topology.graph.affinity.where(lambda colours: required - colours)
+
+
+def _missing_metric(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9350 section 13, rule 5: the link does not advertise the FAD's Metric-Type."""
+    if topology.definition.metric == Metric.IGP:
+        return None
+    return np.isnan(topology.weights)
+
+
+def _exclude_minimum_bandwidth(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9843 section 3. A link without a bandwidth stays, since NaN compares false."""
+    if not (minimum := topology.definition.min_bandwidth):
+        return None
+    return topology.graph.bandwidth < minimum
+
+
+def _exclude_maximum_delay(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9843 section 3. A link without a delay stays, since NaN compares false."""
+    if (maximum := topology.definition.max_delay_us) is None:
+        return None
+    return topology.graph.metric(Metric.DELAY) > maximum
+
+
+def _exclude_reverse_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9917: the reverse link has an excluded colour."""
+    if not (excluded := topology.definition.exclude_reverse):
+        return None
+    return _reverse_link_fails(topology.graph, lambda colours: not excluded.isdisjoint(colours))
+
+
+def _include_any_reverse_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9917: the reverse link has none of the colours."""
+    if not (wanted := topology.definition.include_any_reverse):
+        return None
+    return _reverse_link_fails(topology.graph, wanted.isdisjoint)
+
+
+def _include_all_reverse_admin_group(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 9917: the reverse link lacks one of the colours."""
+    if not (required := topology.definition.include_all_reverse):
+        return None
+    return _reverse_link_fails(topology.graph, lambda colours: not required <= colours)
+
+
+def _reverse_link_fails(graph: Graph, fails: Callable[[frozenset[int]], bool]) -> Mask:
+    """A mask of the edges whose reverse link fails the test, or is not listed yet.
+
+    Where parallel links cannot be paired, each link that may be the reverse one must pass.
+    """
+    return graph.reverse_affinity.where(
+        lambda possible: any(colours is None or fails(colours) for colours in possible)
+    )
+
+
+def _max_metric(topology: AlgorithmTopology) -> Mask | None:
+    """RFC 5305 section 3 closes a link of maximum metric to the IGP metric, but not to others.
+
+    With another metric it is pruned only if the IGP does not join its ends: a router that is
+    drained with such links accepts no FAD and no prefix from beyond them.
+    """
+    graph = topology.graph
+    if graph.all_open_to_igp:
+        return None
+    if topology.definition.metric == Metric.IGP:
+        return ~graph.open_to_igp
+    return ~graph.open_to_igp & graph.between_parts
 
 
 RULES = (
-    Rule(
-        "not_participating",
-        lambda p, g, _: p.all_take_part or ~p.takes_part[g.source] | ~p.takes_part[g.target],
-        on_attributes=False,
-    ),
-    # A router that follows no aliases sees no router that takes part through a companion, so it
-    # never forwards to one. Computing otherwise would let traffic loop between the two.
-    Rule(
-        "native_to_companion",
-        lambda p, g, _: (
-            g.nodes.all_follow_aliases
-            or ~g.nodes.follows_aliases[g.source]
-            & g.nodes.through_companion(p.dataplane, p.algorithm)[g.target]
-        ),
-        on_attributes=False,
-    ),
-    # Until the sidecar lists a link, a red link would pass for one without colour.
-    Rule("not_listed", lambda _, g, __: g.unlisted),
-    # RFC 9350 section 13.
-    Rule("exclude", lambda _, g, d: d.exclude and g.affinity.where(lambda bits: bits & d.exclude)),
-    Rule(
-        "exclude_srlgs",
-        lambda _, g, d: d.exclude_srlgs and g.srlgs.where(lambda srlgs: srlgs & d.exclude_srlgs),
-    ),
-    Rule(
-        "include_any",
-        lambda _, g, d: d.include_any and g.affinity.where(lambda bits: not bits & d.include_any),
-    ),
-    Rule(
-        "include_all",
-        lambda _, g, d: d.include_all and g.affinity.where(lambda bits: d.include_all - bits),
-    ),
-    # RFC 9843 section 3. A link that lacks the attribute survives, since NaN compares false.
-    Rule("min_bandwidth", lambda _, g, d: d.min_bandwidth and g.bandwidth < d.min_bandwidth),
-    Rule(
-        "max_delay_us",
-        lambda _, g, d: d.max_delay_us is not None and g.metric(Metric.DELAY) > d.max_delay_us,
-    ),
-    # RFC 9917.
-    _reverse_rule("exclude_reverse", lambda bits, given: bits & given),
-    _reverse_rule("include_any_reverse", lambda bits, given: not bits & given),
-    _reverse_rule("include_all_reverse", lambda bits, given: given - bits),
-    # Last of the definition's rules, since a grouped bandwidth counts only the links that are left.
-    Rule("missing_metric", lambda p, _, d: d.metric != Metric.IGP and np.isnan(p.weights)),
-    # RFC 5305 section 3 closes such a link to the IGP metric and leaves it to other uses. But a
-    # router that is drained with such links hears no definition and no prefix from beyond them.
-    Rule(
-        "max_metric",
-        lambda _, g, d: (
-            g.all_open_to_igp or ~g.open_to_igp & (d.metric == Metric.IGP or g.between_parts)
-        ),
-    ),
+    Rule("not_participating", _not_participating, on_attributes=False),
+    Rule("native_to_companion", _native_to_companion, on_attributes=False),
+    Rule("not_listed", _not_listed),
+    Rule("exclude", _exclude_admin_group),
+    Rule("exclude_srlgs", _exclude_srlg),
+    Rule("include_any", _include_any_admin_group),
+    Rule("include_all", _include_all_admin_group),
+    Rule("min_bandwidth", _exclude_minimum_bandwidth),
+    Rule("max_delay_us", _exclude_maximum_delay),
+    Rule("exclude_reverse", _exclude_reverse_admin_group, on_attributes=False),
+    Rule("include_any_reverse", _include_any_reverse_admin_group, on_attributes=False),
+    Rule("include_all_reverse", _include_all_reverse_admin_group, on_attributes=False),
+    # After every constraint, since the bandwidth of parallel links counts only those that are left.
+    Rule("missing_metric", _missing_metric),
+    Rule("max_metric", _max_metric),
 )
