@@ -88,7 +88,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
-        conflicts=(*forwarder.prefixes.ignored, *sorted(routing.unresolved)),
+        conflicts=(*forwarder.prefixes.ignored, *routing.unresolved(forwarder.prefixes.external)),
         tunnels=earlier.tunnels,
     )
 

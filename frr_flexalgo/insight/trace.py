@@ -190,9 +190,9 @@ def _cause(
         return why
     if not joins(start):
         return f"{names[start]} takes no part in the algorithm"
-    routing = analysis.routing(start)
-    routing.select(table.origins.get(prefix, ()))
-    ignored = routing.unresolved if prefix in table.origins else table.ignored
+    ignored = (
+        analysis.routing(start).unresolved([prefix]) if prefix in table.origins else table.ignored
+    )
     if reasons := [entry.reason for entry in ignored if entry.prefix == prefix]:
         return "; ".join(reasons)
     if others := {o.advertised.algorithm for o in table.origins.get(prefix, ())} - {algorithm}:

@@ -118,7 +118,8 @@ def _of_forwarding(network: Network) -> Iterator[Finding]:
                 route = routing.route(prefix, way)
                 onward[prefix][names[router]] = [h.neighbor for h in route.next_hops if way.routers]
                 algorithms[prefix] = route.algorithm
-        for ignored in (*analysis.table(tuple(routing.views)).ignored, *routing.unresolved):
+        table = analysis.table(tuple(routing.views))
+        for ignored in (*table.ignored, *routing.unresolved(table.external)):
             yield Finding("conflict", None, str(ignored))
     if network.whole and len(network.topology.areas) > 1:
         yield from _between_areas(onward, algorithms, joined)

@@ -30,11 +30,28 @@ class ShortestPaths:
         self.root = root
         graph = pruned.graph
         if earlier and graph.same_links and earlier.pruned.definition == pruned.definition:
-            vars(self).update(vars(earlier), pruned=pruned)
+            self._share_results_of(earlier)
             return
-        self._usable = pruned.kept & graph.edges.usable_from(root)
+        self._usable: Mask = pruned.kept & graph.edges.usable_from(root)
         matrix = graph.edges.matrix(self._usable, pruned.weights)
         self.distance: Costs = dijkstra(matrix, indices=[root])[0]
+
+    def _share_results_of(self, earlier: "ShortestPaths") -> None:
+        """Skip SPF: with the same links and FAD, nodes and edges keep their numbers and results.
+
+        Nothing here refers to the earlier graph, so that graph can be freed.
+        """
+        self._usable = earlier._usable
+        self.distance = earlier.distance
+        self.on_shortest_path = earlier.on_shortest_path
+        self.first_hops = earlier.first_hops
+        self.has_free_neighbor = earlier.has_free_neighbor
+        self.allowed = earlier.allowed
+        self.choices = earlier.choices
+        if earlier.has_free_neighbor:
+            self._hops_via = earlier._hops_via
+        else:
+            self.served_by = earlier.served_by
 
     @cached_property
     def on_shortest_path(self) -> Mask:

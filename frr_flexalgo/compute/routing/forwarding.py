@@ -62,8 +62,8 @@ class Forwarder:
                     repriced[key[1]] = reach.repriced_since(before) & ~nodes
             moved += _advertised(graph, rerouted)
             moved += prefixes.multi_origin.intersection(_advertised(graph, repriced))
-        if needs_costs and "ways" in vars(earlier.routing):
-            routing.follow(earlier.routing, moved)
+        if needs_costs:
+            routing.reuse_selection(earlier.routing, moved)
         return moved
 
     def entries(self, prefixes: Iterable[Prefix]) -> dict[Prefix, Forwarding]:

@@ -77,7 +77,8 @@ class Rib:
             kind is AreaKind.BACKBONE and view.reached.sum() > 1
             for kind, view in zip(self.kinds, views, strict=True)
         )
-        self.unresolved: set[IgnoredPrefix] = set()
+        self._ways: dict[Prefix, RouteCandidate] | None = None
+        self._longest_matches: dict[tuple[Address, int], list[Origin]] = {}
         self.reaches: dict[tuple[int, int], NextHops] = {}
         for area, view in enumerate(views):
             for plane, joined in view.joined(root):
@@ -108,15 +109,38 @@ class Rib:
             router, advertised.algorithm, prefix, cost, hops, backups, advertised.type, protection
         )
 
-    @cached_property
+    @property
     def ways(self) -> dict[Prefix, RouteCandidate]:
-        found = ((prefix, self.select(origins)) for prefix, origins in self.origins.items())
-        return {prefix: way for prefix, way in found if way}
+        """The best candidate for each reachable prefix, computed on first use."""
+        if self._ways is None:
+            self._ways = self._select_each(self.origins)
+        return self._ways
 
-    def follow(self, earlier: "Rib", moved: Collection[Prefix]) -> None:
-        """Take the ways of `earlier` to all prefixes but these."""
-        found = {p: way for p in moved if (way := self.select(self.origins.get(p, ())))}
-        self.ways = patched(earlier.ways, moved, found)
+    def reuse_selection(self, earlier: "Rib", changed: Collection[Prefix]) -> None:
+        """Take `selected` from `earlier`, if that has computed it, and select `changed` again."""
+        if earlier._ways is not None:
+            self._ways = patched(earlier._ways, changed, self._select_each(changed))
+
+    def _select_each(self, prefixes: Iterable[Prefix]) -> dict[Prefix, RouteCandidate]:
+        origins_of = self.origins.get
+        return {p: way for p in prefixes if (way := self.select(origins_of(p, ())))}
+
+    def unresolved(self, prefixes: Iterable[Prefix]) -> list[IgnoredPrefix]:
+        """The external prefixes among these whose forwarding address is unreachable, in order."""
+        found = set()
+        for prefix in prefixes:
+            origins = self.origins.get(prefix, ())
+            for _, router, advertised in origins:
+                address, algorithm = advertised.forwarding_address, advertised.algorithm
+                if address is None or advertised.type not in EXTERNAL or router in self.own_ids:
+                    continue
+                if not self._longest_match(address, algorithm) and not self.is_own(origins):
+                    reason = (
+                        f"its forwarding address {address} is in no reachable prefix of "
+                        f"algorithm {algorithm}"
+                    )
+                    found.add(IgnoredPrefix(prefix, reason))
+        return sorted(found)
 
     @property
     def role(self) -> object:
@@ -203,30 +227,32 @@ class Rib:
     def _to_forwarding_address(self, external: Origin, address: Address) -> RouteCandidate | None:
         """RFC 9350 section 13.1: the address itself must be reachable in the algorithm."""
         algorithm = external.advertised.algorithm
-        for length in range(address.max_prefixlen, -1, -1):
-            origins = [
-                origin
-                for origin in self.origins.get(
-                    Prefix.masked(address.version, int(address), length), ()
-                )
-                if origin.advertised.algorithm == algorithm
-                and origin.advertised.type not in EXTERNAL
-            ]
-            if self.is_own(origins):
-                own = [
-                    o
-                    for o in origins
-                    if o.router == self.root and (o.area, algorithm) in self.reaches
+        origins = self._longest_match(address, algorithm)
+        if not self.is_own(origins):
+            return _best(map(self._internal, origins))
+        own = [o for o in origins if o.router == self.root and (o.area, algorithm) in self.reaches]
+        connected = max(own, key=lambda origin: origin.area == external.area, default=None)
+        return connected and RouteCandidate((), 0, connected.area, (), connected)
+
+    def _longest_match(self, address: Address, algorithm: int) -> list[Origin]:
+        """The origins of the longest internal prefix that holds the address and is reachable or
+        the root's own. Empty if there is none.
+        """
+        key = (address, algorithm)
+        if key not in self._longest_matches:
+            self._longest_matches[key] = []
+            for length in range(address.max_prefixlen, -1, -1):
+                prefix = Prefix.masked(address.version, int(address), length)
+                origins = [
+                    origin
+                    for origin in self.origins.get(prefix, ())
+                    if origin.advertised.algorithm == algorithm
+                    and origin.advertised.type not in EXTERNAL
                 ]
-                near = max(own, key=lambda origin: origin.area == external.area, default=None)
-                return near and RouteCandidate((), 0, near.area, (), near)
-            if way := _best(map(self._internal, origins)):
-                return way
-        reason = (
-            f"its forwarding address {address} is in no reachable prefix of algorithm {algorithm}"
-        )
-        self.unresolved.add(IgnoredPrefix(external.advertised.prefix, reason))
-        return None
+                if self.is_own(origins) or any(map(self._internal, origins)):
+                    self._longest_matches[key] = origins
+                    break
+        return self._longest_matches[key]
 
     @cached_property
     def _boundary_metrics(self) -> dict[tuple[RouterId, int], list[Origin]]:
