@@ -13,14 +13,6 @@ H = TypeVar("H")
 
 MAX_NEIGHBORS_PER_INTERFACE = 2048
 
-NEIGHBOR_WAIT_S = 15.0
-"""How long to wait for the hellos of all the host's neighbours: beyond any usual interval."""
-
-PATIENCE_S = 5.0
-"""How long something may be amiss before it is called a problem."""
-
-CLASH_RETRY_S = 60.0
-
 
 class HelloTable(Generic[H]):
     """The latest hello of each sender, until its holding time ends or the interface goes down."""

@@ -55,6 +55,9 @@ class System(NamedTuple):
         content = self.content
         return any(e.neighbor == router << 8 for e in content.neighbors + content.narrow_neighbors)
 
+    def lists_only(self, router: RouterId) -> bool:
+        return all(entry.neighbor == router << 8 for entry in self.entries)
+
     def overloaded_in(self, topology: int) -> bool:
         """RFC 5120 section 4: the header's bit speaks for topology 0 only."""
         return (

@@ -3,16 +3,10 @@
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from frr_flexalgo.igp.hellos import (
-    CLASH_RETRY_S,
-    NEIGHBOR_WAIT_S,
-    PATIENCE_S,
-    HelloTable,
-    missing_interfaces,
-)
+from frr_flexalgo.igp.hellos import HelloTable, missing_interfaces
 from frr_flexalgo.igp.isis.adjacency import Adjacency
 from frr_flexalgo.igp.isis.level import Level
-from frr_flexalgo.igp.limits import overflow
+from frr_flexalgo.igp.limits import NEIGHBOR_WAIT_S, PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id
@@ -84,13 +78,13 @@ class IsisSpeaker:
         if reason := overflow(
             sum(x.database.size for x in self._levels.values()), self._settings.igp
         ):
-            self._silence = reason, now + CLASH_RETRY_S
+            self._silence = reason, now + REJOIN_DELAY_S
         elif adjacency.state is State.UP:
             for level in self._levels.values():
                 pdus += level.poll(now)
             self._become_ready(now)
         if any(level.id_is_taken for level in self._levels.values()):
-            self._note_clash(adjacency.own_id, now + CLASH_RETRY_S)
+            self._note_clash(adjacency.own_id, now + REJOIN_DELAY_S)
         if self._silence:
             self.hold_until = now
             return self.close()
@@ -202,7 +196,7 @@ class IsisSpeaker:
         configured = self._settings.igp.companion_id
         own_id = hello.source ^ _TOP_BIT if configured is None else configured
         if own_id == hello.source or any(heard.source == own_id for _, heard in self._heard):
-            self._note_clash(own_id, now + CLASH_RETRY_S)
+            self._note_clash(own_id, now + REJOIN_DELAY_S)
             return
         if self._adjacency is None or self._adjacency.host.source != hello.source:
             self._adjacency = Adjacency(own_id, self._settings.igp.hold_time_s, hello, now)
@@ -265,7 +259,7 @@ class IsisSpeaker:
 
     def _problems(self, now: float) -> Iterator[Problem]:
         link, adjacency = self._link, self._adjacency
-        if now < self._rejected[1] + 3 * PATIENCE_S:
+        if now < self._rejected[1] + 3 * PROBLEM_DELAY_S:
             kind = "area" if self._rejected[0] == 1 else "domain"
             yield (
                 Problem(
@@ -284,7 +278,7 @@ class IsisSpeaker:
                 f'{link} is a broadcast circuit on the host; add "isis network point-to-point"',
             )
         elif adjacency is None or adjacency.state is State.DOWN:
-            if now > self._silent_since + PATIENCE_S:
+            if now > self._silent_since + PROBLEM_DELAY_S:
                 yield (
                     Problem(
                         Code.NO_HOST_HELLO,
@@ -294,7 +288,7 @@ class IsisSpeaker:
                     )
                 )
         elif adjacency.state is State.INITIALIZING:
-            if now > adjacency.since + PATIENCE_S:
+            if now > adjacency.since + PROBLEM_DELAY_S:
                 cure = 'remove "isis password"' if adjacency.host.authenticated else "see its log"
                 yield Problem(
                     Code.HELLO_REFUSED,
@@ -302,7 +296,7 @@ class IsisSpeaker:
                     f"the host does not accept the companion's hellos on {link}; {cure}",
                 )
         elif not self.ready:
-            if now > adjacency.since + NEIGHBOR_WAIT_S + PATIENCE_S:
+            if now > adjacency.since + NEIGHBOR_WAIT_S + PROBLEM_DELAY_S:
                 yield Problem(
                     Code.DATABASE_INCOMPLETE,
                     link,
@@ -313,7 +307,7 @@ class IsisSpeaker:
 
     def _problems_when_ready(self, now: float, adjacency: Adjacency) -> Iterator[Problem]:
         levels = self._levels.values()
-        if not self._acknowledged and now > self._ready_at + PATIENCE_S:
+        if not self._acknowledged and now > self._ready_at + PROBLEM_DELAY_S:
             yield (
                 Problem(
                     Code.AUTHENTICATION,
@@ -322,7 +316,7 @@ class IsisSpeaker:
                     "igp.authentication must match its area-password and domain-password",
                 )
             )
-        if now > adjacency.since + PATIENCE_S and not all(x.listed_by_host for x in levels):
+        if now > adjacency.since + PROBLEM_DELAY_S and not all(x.listed_by_host for x in levels):
             yield (
                 Problem(
                     Code.COMPANION_NOT_LISTED,

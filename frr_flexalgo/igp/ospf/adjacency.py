@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from math import inf
 
-from frr_flexalgo.igp.hellos import PATIENCE_S
+from frr_flexalgo.igp.limits import PROBLEM_DELAY_S
 from frr_flexalgo.igp.ospf.advertisement import Bodies, version_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
 from frr_flexalgo.igp.ospf.exchange import Exchange, State
@@ -195,7 +195,7 @@ class CompanionLink:
                 "",
                 'the host floods no opaque LSAs; add "capability opaque" under "router ospf"',
             )
-        elif not self.full and now > self.since + 2 * PATIENCE_S:
+        elif not self.full and now > self.since + 2 * PROBLEM_DELAY_S:
             yield Problem(
                 Code.NO_DATABASE_EXCHANGE,
                 name,

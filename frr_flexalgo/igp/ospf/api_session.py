@@ -5,8 +5,7 @@ from enum import Enum, auto
 from itertools import count
 from math import inf
 
-from frr_flexalgo.igp.hellos import PATIENCE_S
-from frr_flexalgo.igp.limits import OVERHEAD, overflow
+from frr_flexalgo.igp.limits import OVERHEAD, PROBLEM_DELAY_S, overflow
 from frr_flexalgo.igp.ospf.advertisement import Bodies
 from frr_flexalgo.igp.ospf.api_audit import Audit, oversized, place_of
 from frr_flexalgo.igp.ospf.area import OspfArea, kind_of
@@ -187,7 +186,7 @@ class ApiSession:
         )
 
     def _problems(self, now: float) -> Iterator[Problem]:
-        if self._domain.ready and not self._accepted and now > self._since + 3 * PATIENCE_S:
+        if self._domain.ready and not self._accepted and now > self._since + 3 * PROBLEM_DELAY_S:
             yield Problem(
                 Code.NO_OPAQUE_LSAS,
                 "",

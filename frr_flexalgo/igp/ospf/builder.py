@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
+from frr_flexalgo.igp.aliases import SystemTable
 from frr_flexalgo.igp.ospf.fold import Ports, System, fold, segment_id
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import MAX_COST, Area, AreaKind, DomainWide, Router
 from frr_flexalgo.wire.ospf.content import Content
-from frr_flexalgo.wire.ospf.links import POINT_TO_POINT
 from frr_flexalgo.wire.ospf.lsa import Key, Role, role_of
 
 SIDECAR_ROLES = frozenset(
@@ -25,10 +25,10 @@ SIDECAR_ROLES = frozenset(
 
 class AreaBuilder:
     def __init__(self, lsdb: Lsdb, host: RouterId, own_id: RouterId) -> None:
-        self.systems: dict[RouterId, System] = {}
+        self._table: SystemTable[System] = SystemTable(host)
+        self.systems, self.claimants = self._table.systems, self._table.claimants
         self.segments: dict[NodeId, tuple[RouterId, ...]] = {}
         self.routers: dict[RouterId, Router] = {}
-        self.claimants: dict[RouterId, set[RouterId]] = defaultdict(set)
         self.te_lsas: set[Key] = set()
         self._lsdb = lsdb
         self._host = host
@@ -36,7 +36,6 @@ class AreaBuilder:
         self._draft: dict[Key, Content] = {}
         self._networks: dict[NodeId, set[Key]] = defaultdict(set)
         self._domain_wide: dict[RouterId, DomainWide] = {}
-        self._stale: set[RouterId] = set()
 
     def absorb(self) -> bool:
         """Take in what changed in the database. Returns whether any of it matters."""
@@ -58,19 +57,19 @@ class AreaBuilder:
         """The sidecar's own LSAs as they are meant, in place of those last flooded."""
         self._draft = draft
         self._update_system(self._own_id)
-        self._stale.add(self._host)
+        self._table.stale.add(self._host)
 
     def build(self, name: str, kind: AreaKind, ports: Ports) -> Area:
-        for router in self._stale:
+        for router in self._table.stale:
             system = self.systems.get(router)
-            if system is None or system.router_lsa is None or self._is_companion(system):
+            if system is None or system.router_lsa is None or self._table.is_companion(system):
                 self.routers.pop(router, None)
             else:
                 own_ports = ports if router == self._host else {}
                 self.routers[router] = fold(
-                    self._lsdb.version, system, self._companions(system), own_ports
+                    self._lsdb.version, system, self._table.companions_of(system), own_ports
                 )
-        self._stale.clear()
+        self._table.stale.clear()
         domain_wide = dict(self._domain_wide) if kind.gets_domain_wide else {}
         return Area(
             name, dict(self.routers), dict(self.segments), kind, domain_wide, widest_metric=MAX_COST
@@ -89,22 +88,12 @@ class AreaBuilder:
         }
         if router == self._own_id:
             contents |= self._draft
-        self._stale.add(router)
+        ordered = [contents[key] for key in sorted(contents)]
+        system = System(router, ordered) if ordered else None
+        self._table.replace(router, system)
         self._domain_wide.pop(router, None)
-        if (old := self.systems.pop(router, None)) and old.alias is not None:
-            self._stale.add(old.alias)
-            self.claimants[old.alias].discard(router)
-            if not self.claimants[old.alias]:
-                del self.claimants[old.alias]
-        if contents:
-            system = self.systems[router] = System(
-                router, [contents[key] for key in sorted(contents)]
-            )
-            if system.domain_wide:
-                self._domain_wide[router] = system.domain_wide
-            if system.alias is not None:
-                self._stale.add(system.alias)
-                self.claimants[system.alias].add(router)
+        if system and system.domain_wide:
+            self._domain_wide[router] = system.domain_wide
 
     def _update_segment(self, key: Key) -> None:
         """After a router changes its ID, two LSAs describe one OSPFv2 segment until the old one
@@ -119,16 +108,3 @@ class AreaBuilder:
         else:
             del self._networks[segment]
             self.segments.pop(segment, None)
-
-    def _is_companion(self, system: System) -> bool:
-        """A companion is no router of its own, even while its alias does not count."""
-        if system.alias is None or system.alias == system.id or system.id == self._host:
-            return False
-        return all((x.kind, x.neighbor) == (POINT_TO_POINT, system.alias) for x in system.links)
-
-    def _companions(self, host: System) -> list[System]:
-        """An alias counts only while the router and the companion list each other."""
-        claimants = (self.systems[c] for c in sorted(self.claimants.get(host.id, ())))
-        return [
-            c for c in claimants if self._is_companion(c) and c.lists(host.id) and host.lists(c.id)
-        ]

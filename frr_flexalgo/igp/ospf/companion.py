@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from frr_flexalgo.igp.hellos import CLASH_RETRY_S, PATIENCE_S
-from frr_flexalgo.igp.limits import overflow
+from frr_flexalgo.igp.limits import PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
 from frr_flexalgo.igp.ospf.adjacency import COSTLIEST, CompanionLink
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
@@ -86,7 +85,7 @@ class OspfCompanion:
         ]
 
     def _leave(self, reason: Problem, now: float) -> list[tuple[str, bytes]]:
-        self._silence = reason, now + CLASH_RETRY_S
+        self._silence = reason, now + REJOIN_DELAY_S
         self._domain.hold_until = now
         frames = self.close()
         self._domain.update((), now, all_there=False)
@@ -111,7 +110,7 @@ class OspfCompanion:
         return (
             name not in self._links
             and not self._silence
-            and now > self._silent_since[name] + 3 * PATIENCE_S
+            and now > self._silent_since[name] + 3 * PROBLEM_DELAY_S
         )
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
@@ -163,7 +162,7 @@ class OspfCompanion:
         self._silence = None
         own_id = domain.settings.igp.companion_id or hello.router ^ _TOP_BIT
         if own_id in (0, hello.router) or any(n.router == own_id for _, n in domain.heard):
-            self._silence = _clash(own_id), now + CLASH_RETRY_S
+            self._silence = _clash(own_id), now + REJOIN_DELAY_S
             return
         mtu = next((i.mtu for i in domain.heard.interfaces.values() if i.name == name), 1500)
         self._links[name] = CompanionLink(
@@ -183,7 +182,7 @@ class OspfCompanion:
                         name,
                         f"{name} is of no use: another link is in area {link.area.name} already",
                     )
-            elif now > self._silent_since[name] + 2 * PATIENCE_S + 1:
+            elif now > self._silent_since[name] + 2 * PROBLEM_DELAY_S + 1:
                 yield (
                     Problem(
                         Code.NO_HOST_HELLO,

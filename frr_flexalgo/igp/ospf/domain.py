@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
-from frr_flexalgo.igp.hellos import NEIGHBOR_WAIT_S, HelloTable, missing_interfaces
+from frr_flexalgo.igp.hellos import HelloTable, missing_interfaces
+from frr_flexalgo.igp.limits import NEIGHBOR_WAIT_S
 from frr_flexalgo.igp.ospf.advertisement import version_of
 from frr_flexalgo.igp.ospf.area import OspfArea
 from frr_flexalgo.igp.ospf.ports import Neighbor

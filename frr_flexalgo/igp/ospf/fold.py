@@ -50,6 +50,9 @@ class System:
     def lists(self, router: RouterId) -> bool:
         return any(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
 
+    def lists_only(self, router: RouterId) -> bool:
+        return all(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
+
     @property
     def participation(self) -> Participation:
         """RFC 9502 section 5.2: area scope before domain scope, then the lowest instance."""

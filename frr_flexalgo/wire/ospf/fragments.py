@@ -22,7 +22,7 @@ class Reassembly:
 
     @property
     def unfinished(self) -> int:
-        """How many packets lack a fragment. Repeats of a finished packet's fragments are left out."""
+        """How many packets lack a fragment, not counting repeats of finished ones."""
         return len(self._pending.keys() - self._done)
 
     def add(self, packet: bytes) -> bytes | None:
