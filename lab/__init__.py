@@ -1,1 +1,13 @@
-"""Real routers in network namespaces, built from a topology file, for the demo and live tests."""
+"""Real routers in network namespaces, for the demo, the live tests and the benchmarks.
+
+`network.Lab` takes the content of a topology file. `plan` turns that into wires and addresses, and
+`Lab` makes a `router.Router` for each router: a `namespace.Namespace` that runs a host and a
+sidecar. The host is `frr.Frr` or `bird.Bird`, configured for the protocol that `igp` describes.
+
+A host's programs come from a Debian root, which `hosts` builds on first use and `grpc_module`
+extends with FRR's northbound. `jail` gives each router its own directories in that root. Every
+wait goes through `namespace.wait_for`, which asks `crashes` whether a host daemon has died.
+
+`trace` and `multicast` send real packets through a lab. `isis_bytes` writes IS-IS PDUs for
+scripted neighbours, without the product's encoders.
+"""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from frr_flexalgo.doctor import stanzas
 from lab.hosts import HOSTS, root_of
-from lab.igp import Ospf
+from lab.igp import Ospf, is_point_to_point
 from lab.jail import write_entry
 from lab.namespace import wait_for
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Bird:
-    """Beyond a topology file's keys, a router may have `bird`: more lines for the protocol."""
+    """The daemon and the configuration of BIRD on a router. Its methods match those of `Frr`."""
 
     daemon = "bird"
     shell = "birdc"
@@ -31,7 +31,9 @@ class Bird:
         control = router.directory / "run/bird.ctl"
         control.unlink(missing_ok=True)
         self._write_configuration()
-        router.start(self.daemon, self._enter, "/usr/sbin/bird", "-f", "-c", "/run/bird/bird.conf")
+        router.start_host_daemon(
+            self.daemon, self._enter, "/usr/sbin/bird", "-f", "-c", "/run/bird/bird.conf"
+        )
         wait_for(control.exists, f"BIRD on {router.name}")
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
@@ -40,8 +42,11 @@ class Bird:
     def show(self, command: str) -> str:
         return self._router.run(self._enter, "/usr/sbin/birdc", command)
 
+    def lsdb(self) -> str:
+        return self.show("show ospf lsadb")
+
     def reconfigure(self) -> None:
-        """Take up what has changed in the router's description."""
+        """Configure BIRD from the router's `document` and `ports`, as they are now."""
         self._write_configuration()
         self.show("configure")
 
@@ -62,20 +67,21 @@ class Bird:
         ]
         for number, area in enumerate(router.areas):
             lines += [f"area {area} {{"]
-            lines += (
-                [f"{router.area_types[area]};", "summary yes;"] if area in router.area_types else []
-            )
+            if area in router.area_types:
+                lines += [f"{router.area_types[area]};", "summary yes;"]
             loopback = (
                 router.loopbacks[4] + "/32" if igp.version == 2 else router.loopbacks[6] + "/128"
             )
-            lines += [f"stubnet {loopback} {{ cost 1; }};"] * (number == 0)
+            if number == 0:
+                lines.append(f"stubnet {loopback} {{ cost 1; }};")
             stanza = stanzas.bird({f"flexalgo{number}": str(area)})
             if router.companion_dead_s:
                 stanza = re.sub(r"dead \d+", f"dead {router.companion_dead_s}", stanza)
-            lines += [stanza] * router.has_sidecar
+            if router.has_sidecar:
+                lines.append(stanza)
             for port in router.ports:
                 if port.link.get("area", 0) == area:
-                    kind = "ptp" if igp.point_to_point and "to" in port.link else "broadcast"
+                    kind = "ptp" if is_point_to_point(igp, port) else "broadcast"
                     timers = "hello 1; dead 5; wait 2; retransmit 2;"
                     cost = port.link.get("metric", 10)
                     lines += [

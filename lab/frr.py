@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from frr_flexalgo.doctor import stanzas
 from lab import grpc_module
 from lab.hosts import HOSTS, root_of
-from lab.igp import Isis, Ospf
+from lab.igp import Isis, Ospf, is_point_to_point
 from lab.jail import write_entry
 from lab.namespace import wait_for
 
@@ -20,6 +20,8 @@ _BINDS = {"run/frr": "run", "etc/frr": "etc", "var/lib/frr": "state", "var/tmp":
 
 
 class Frr:
+    """The daemons and the configuration of FRR on a router. `daemon` is the IGP's daemon."""
+
     shell = "vtysh"
 
     def __init__(self, router: "Router", host: str) -> None:
@@ -29,7 +31,7 @@ class Frr:
         if isinstance(router.igp, Ospf):
             areas = {f"flexalgo{n}": str(area) for n, area in enumerate(router.areas)}
             self.stanza = stanzas.frr_ospf(router.igp.protocol, areas)
-            self.flags["ospfd"] = ["-a"] * router.document.get("api", router.igp.api)
+            self.flags["ospfd"] = ["-a"] if router.document.get("api", router.igp.api) else []
         else:
             self.stanza = stanzas.frr_isis("flexalgo0", "1")
         self._router = router
@@ -48,10 +50,10 @@ class Frr:
         self.reconfigure()
 
     def reconfigure(self) -> None:
-        """Take up what has changed in the router's description."""
+        """Configure FRR from the router's `document` and `ports`, as they are now."""
         router = self._router
         lines = self._isis(router.igp) if isinstance(router.igp, Isis) else self._ospf(router.igp)
-        stanza = self.stanza * router.has_sidecar
+        stanza = self.stanza if router.has_sidecar else ""
         if router.companion_dead_s:
             stanza = re.sub(r"(?<=dead-interval )\d+", str(router.companion_dead_s), stanza)
         self.configure("\n".join([*lines, stanza, router.document.get("frr", "")]))
@@ -62,8 +64,13 @@ class Frr:
             vty = router.directory / f"run/{daemon}.vty"
             vty.unlink(missing_ok=True)
             flags = ["-P", "0", "--log", "stdout", *self.flags.get(daemon, [])]
-            router.start(daemon, self._enter, f"/usr/lib/frr/{daemon}", *flags)
+            router.start_host_daemon(daemon, self._enter, f"/usr/lib/frr/{daemon}", *flags)
             wait_for(vty.exists, f"{daemon} on {router.name}")
+
+    def lsdb(self) -> str:
+        """The daemon's listing of its link-state database."""
+        protocol = {"isisd": "isis", "ospfd": "ip ospf", "ospf6d": "ipv6 ospf6"}[self.daemon]
+        return self.show(f"show {protocol} database")
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         self._router.stop(self.daemon, how)
@@ -95,14 +102,14 @@ class Frr:
             lines += [
                 f"interface {port.interface}",
                 *enable[: 2 if port.link.get("ipv6", True) else 1],
-                *([" isis network point-to-point"] * (igp.point_to_point and "to" in port.link)),
+                *([" isis network point-to-point"] if is_point_to_point(igp, port) else []),
                 " isis hello-interval 1",
                 " isis hello-multiplier 6",
                 f" isis metric {port.link.get('metric', 10)}",
             ]
-        return lines + ["router isis 1", " set-overload-bit"] * router.document.get(
-            "overload", False
-        )
+        if router.document.get("overload"):
+            lines += ["router isis 1", " set-overload-bit"]
+        return lines
 
     def _ospf(self, igp: Ospf) -> list[str]:
         router = self._router
@@ -118,7 +125,7 @@ class Frr:
         lines += ["exit", "interface lo", f" {command} area {router.areas[0]}"]
         for port in router.ports:
             settings = [
-                *(["network point-to-point"] * (igp.point_to_point and "to" in port.link)),
+                *(["network point-to-point"] if is_point_to_point(igp, port) else []),
                 "hello-interval 1",
                 "dead-interval 5",
                 "retransmit-interval 3",

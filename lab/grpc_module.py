@@ -7,7 +7,7 @@ loaded by the stock daemons there.
 import shutil
 from pathlib import Path
 
-from lab.hosts import HOSTS, _quietly, locked, root_of
+from lab.hosts import HOSTS, locked, root_of, run_quietly
 
 PORTS = {"zebra": 50051, "isisd": 50052}
 
@@ -48,7 +48,7 @@ def root() -> Path:
         if not done.exists():
             print(f"Building FRR's gRPC module in {copy}; this happens once ...", flush=True)
             shutil.rmtree(copy, ignore_errors=True)
-            _quietly("cp", "--archive", "--one-file-system", plain, copy)
-            _quietly("chroot", copy, "sh", "-ec", _BUILD)
+            run_quietly("cp", "--archive", "--one-file-system", plain, copy)
+            run_quietly("chroot", copy, "sh", "-ec", _BUILD)
             done.touch()
     return copy

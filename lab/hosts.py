@@ -18,6 +18,8 @@ CACHE = Path(os.environ.get("FRR_FLEXALGO_LAB_CACHE", "/var/cache/frr-flexalgo")
 
 
 class Host(NamedTuple):
+    """A release of FRR or BIRD, its Debian suite, and the daemons to start before the IGP's."""
+
     title: str
     suite: str
     base_daemons: tuple[str, ...]
@@ -37,7 +39,7 @@ _PACKAGES = {
 _APT_INSTALL = ["apt-get", "install", "--yes", "--no-install-recommends"]
 
 
-def _quietly(*command: str | Path) -> None:
+def run_quietly(*command: str | Path) -> None:
     environment = {**os.environ, "DEBIAN_FRONTEND": "noninteractive", "LC_ALL": "C"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -48,7 +50,7 @@ def _quietly(*command: str | Path) -> None:
 
 @contextmanager
 def locked(name: str) -> Iterator[None]:
-    """Tests run side by side, and apt fails rather than wait for another apt."""
+    """Hold a lock that all labs on the machine share. apt fails rather than wait for another."""
     CACHE.mkdir(parents=True, exist_ok=True)
     with (CACHE / f".lock-{name}").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -56,29 +58,29 @@ def locked(name: str) -> Iterator[None]:
 
 
 def update_lists() -> None:
-    """An unreachable third-party source fails the update, yet leaves Debian's lists usable."""
+    """Update apt's lists. A failure is ignored, since one unreachable source causes it."""
     subprocess.run(["apt-get", "update"], capture_output=True, check=False)
 
 
 def install_tools(**packages: str) -> None:
-    """Each keyword is a command, and its value the Debian package that has it. It takes root."""
+    """Install missing commands, as root. A keyword is a command, and its value the package."""
     # A command appears before its package is whole, so even looking for it waits for the lock.
     with locked("apt"):
         if missing := sorted({p for command, p in packages.items() if not shutil.which(command)}):
             print(f"Installing {', '.join(missing)} ...", flush=True)
             update_lists()
-            _quietly(*_APT_INSTALL, "--option=DPkg::Lock::Timeout=300", *missing)
+            run_quietly(*_APT_INSTALL, "--option=DPkg::Lock::Timeout=300", *missing)
 
 
 def _mirror() -> list[str]:
-    """The one that apt uses here; with none, debootstrap takes its default."""
+    """The Debian mirror that apt uses, if it has one. Otherwise debootstrap takes its default."""
     command = ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]
     listed = subprocess.run(command, capture_output=True, text=True, check=False).stdout.split()
     return [uri for uri in listed if uri.startswith("http")][:1]
 
 
 def root_of(suite: str) -> Path:
-    """The suite's root, built on first use."""
+    """The root directory of a Debian suite, built on first use."""
     root, packages = CACHE / suite, _PACKAGES[suite]
     done = root / ".installed"
     with locked("roots"):
@@ -88,11 +90,11 @@ def root_of(suite: str) -> Path:
         install_tools(debootstrap="debootstrap")
         print(f"Building a Debian {suite} root in {root}; this happens once ...", flush=True)
         shutil.rmtree(root, ignore_errors=True)
-        _quietly("debootstrap", "--variant=minbase", suite, root, *_mirror())
+        run_quietly("debootstrap", "--variant=minbase", suite, root, *_mirror())
         policy = root / "usr/sbin/policy-rc.d"
         policy.write_text("#!/bin/sh\nexit 101\n")  # No package starts a service.
         policy.chmod(0o755)
-        _quietly("chroot", root, *_APT_INSTALL, *packages)
+        run_quietly("chroot", root, *_APT_INSTALL, *packages)
         done.write_text(" ".join(packages))
     return root
 

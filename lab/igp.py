@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from lab.plan import Port
+
 
 @dataclass(frozen=True)
 class Isis:
+    """IS-IS, which only FRR has."""
+
     is_type: str | None = "level-2-only"
     """None leaves FRR's default, both levels at once."""
     point_to_point: bool = True
@@ -17,9 +21,11 @@ class Isis:
 
 @dataclass(frozen=True)
 class Ospf:
+    """OSPFv2 or OSPFv3."""
+
     version: int = 2
     api: bool = False
-    """Start ospfd with -a."""
+    """Start ospfd with -a, which offers the OSPF API."""
     point_to_point: bool = True
 
     @property
@@ -30,3 +36,8 @@ class Ospf:
 Igp: TypeAlias = Isis | Ospf
 
 PROTOCOLS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2, api=True), "ospfv3": Ospf(3)}
+
+
+def is_point_to_point(igp: Igp, port: Port) -> bool:
+    """Whether the IGP treats an interface as point-to-point. A LAN is always broadcast."""
+    return igp.point_to_point and "to" in port.link

@@ -42,6 +42,7 @@ def definition(
 
 
 def joins(*algorithms: int) -> bytes:
+    """A Router Capability TLV with the IP Algorithm sub-TLV."""
     return capability(tlv(29, algorithms))
 
 
@@ -56,6 +57,7 @@ def prefix(text: str, **fields: int) -> bytes:
 
 
 def alias(host: int) -> bytes:
+    """The IS Alias ID TLV of a companion, and its link back to the host."""
     return tlv(24, node(host)) + neighbor(host, metric=2**24 - 2)
 
 

@@ -10,8 +10,9 @@ from lab.namespace import Namespace
 def write_entry(
     router: Namespace, hostname: str, root: Path, binds: Mapping[str, str], shell: str
 ) -> Path:
-    """A script that runs its arguments inside, and beside it one for the host's own `shell`.
+    """Write a script that runs its arguments in the root, and return its path.
 
+    A second script beside it, named like `shell`, opens vtysh or birdc for a person.
     `binds` maps a directory in the root to one of the router's. `ip netns exec` gives each
     command its own mounts, so these stay private to it.
     """

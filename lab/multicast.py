@@ -22,6 +22,8 @@ _LAST_ARRIVAL_S = 0.5
 
 
 class Multicast:
+    """A sender behind the router `root`, a host behind each receiver, and the relays."""
+
     def __init__(self, lab: Lab, algorithm: int, root: str, receivers: Sequence[str]) -> None:
         self._lab = lab
         self._serials = count()
@@ -40,8 +42,8 @@ class Multicast:
                 *(sys.executable, _RELAY, "--api", router.api, "--algorithm", algorithm),
                 *("--root", root, "--group", f"{GROUP[0]}:{GROUP[1]}"),
                 *(f"--receiver={name}" for name in receivers),
-                *(["--input=edge"] * (router.name == root)),
-                *(["--output=edge"] * (router.name in receivers)),
+                *(["--input=edge"] if router.name == root else []),
+                *(["--output=edge"] if router.name in receivers else []),
             )
 
     def close(self) -> None:
@@ -49,7 +51,7 @@ class Multicast:
             end.close()
 
     def send(self, datagrams: int) -> dict[str, list[int]]:
-        """For each receiver's router, how many copies of each datagram arrived."""
+        """Send datagrams. Returns, for each receiver, how many copies of each one arrived."""
         payloads = [b"datagram %d" % next(self._serials) for _ in range(datagrams)]
         copies = {name: Counter[bytes]() for name in self._receivers.values()}
         for payload in payloads:

@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from lab import crashes
+
 T = TypeVar("T")
 
 _CLONE_NEWNET = 0x40000000
@@ -20,6 +22,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def run(*command: object, stdin: str | None = None) -> str:
+    """A command's output. If the command fails, RuntimeError has all that it printed."""
     words = [str(word) for word in command]
     done = subprocess.run(words, input=stdin or "", capture_output=True, text=True, check=False)
     if done.returncode:
@@ -28,16 +31,25 @@ def run(*command: object, stdin: str | None = None) -> str:
 
 
 def wait_for(condition: Callable[[], T], what: str, timeout_s: float = 60) -> T:
-    """Poll until the condition gives something true, and return that."""
+    """Poll until the condition gives something true, and return that.
+
+    The wait ends early, with HostCrashError, if a host daemon crashes.
+    """
     deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        if time.monotonic() > deadline:
+    while True:
+        crashes.raise_on_host_crash()
+        asked_at = time.monotonic()
+        if result := condition():
+            return result
+        if asked_at > deadline:
             raise TimeoutError(f"waited {timeout_s} s for {what}")
-        time.sleep(0.1)
-    return result
+        # A costly condition is polled less often, to leave the cores to the routers.
+        time.sleep(min(max(0.1, 3 * (time.monotonic() - asked_at)), 1))
 
 
 class Namespace:
+    """A network namespace, with a directory for the logs and files of its processes."""
+
     def __init__(self, name: str, directory: Path) -> None:
         self.namespace = name
         self.directory = directory
@@ -74,6 +86,7 @@ class Namespace:
         return self.call(lambda: socket.socket(family, kind, protocol))
 
     def start(self, label: str, *command: object) -> None:
+        """Start a process in the background. `label` is its name in `processes` and for its log."""
         with (self.directory / f"{label}.log").open("ab") as log:
             process = subprocess.Popen(
                 ["ip", "netns", "exec", self.namespace, *map(str, command)],
@@ -86,7 +99,10 @@ class Namespace:
         (self.directory / f"{label}.started").write_text(str(process.pid))
 
     def stop(self, label: str, how: signal.Signals = signal.SIGTERM) -> int:
+        """Signal a process, wait for it to end, and return its exit status."""
+        crashes.raise_on_host_crash()
         process = self.processes.pop(label)
+        crashes.unwatch(process)
         process.send_signal(how)
         return process.wait(timeout=30)
 
@@ -95,7 +111,7 @@ class Namespace:
 
 
 def remove_namespace(directory: Path) -> None:
-    """End the processes that were started from here and are still inside, by their IDs."""
+    """Delete the namespace of a directory, and kill the processes that the lab started in it."""
     name = (directory / "namespace").read_text()
     with suppress(RuntimeError):
         inside = run("ip", "netns", "pids", name).split()

@@ -9,7 +9,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 
-from lab import plan
+from lab import crashes, plan
 from lab.igp import Igp, Isis
 from lab.namespace import Namespace, remove_namespace, wait_for
 from lab.router import Router
@@ -23,7 +23,11 @@ def remove_lab(directory: Path) -> None:
 
 
 class Lab:
-    """Entering builds the namespaces and wires; `start` runs the hosts and sidecars."""
+    """A network of routers, as a context manager.
+
+    Entering builds the namespaces and wires, and `start` runs the hosts and sidecars. Leaving
+    removes everything, unless `keep` is set.
+    """
 
     def __init__(
         self,
@@ -52,10 +56,15 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self.keep:
-            remove_lab(self.directory)
-            for router in self:
-                for process in router.processes.values():
+        processes = [process for router in self for process in router.processes.values()]
+        try:
+            crashes.raise_on_host_crash()
+        finally:
+            for process in processes:
+                crashes.unwatch(process)
+            if not self.keep:
+                remove_lab(self.directory)
+                for process in processes:
                     process.kill()
                     process.wait()
 
@@ -112,7 +121,7 @@ class Lab:
                 peer = f"peer name {far.interface} netns {self[far.router].namespace}"
                 self[near.router].ip(f"link add name {near.interface} type veth {peer}")
             for port in wire.ports:
-                self._raise(port)
+                self._bring_up(port)
 
     def _bridge(self, wire: plan.Wire) -> None:
         switch = Namespace(f"{self._prefix}-lan-{wire.lan}", self.directory / f"lan-{wire.lan}")
@@ -124,8 +133,8 @@ class Lab:
                 f"link add p{number} type veth {peer}", f"link set p{number} master switch up"
             )
 
-    def _raise(self, port: plan.Port) -> None:
-        """A link's `unnumbered` gives it the loopback's address, and `ipv4 = false` none."""
+    def _bring_up(self, port: plan.Port) -> None:
+        """Address an interface and set it up. An `unnumbered` link has the loopback's address."""
         router = self[port.router]
         router.ports.append(port)
         address = (
@@ -133,7 +142,8 @@ class Lab:
         )
         if port.link.get("unnumbered") and self._igp.protocol == "ospfv2":
             address = f"{router.loopbacks[4]} peer {self[port.link['to']].loopbacks[4]}/32"
+        has_ipv4 = port.link.get("ipv4", True)
         router.ip(
-            *([f"address add {address} dev {port.interface}"] * port.link.get("ipv4", True)),
+            *([f"address add {address} dev {port.interface}"] if has_ipv4 else []),
             f"link set dev {port.interface} mtu {port.link.get('mtu', 1500)} up",
         )

@@ -11,6 +11,8 @@ _ATTRIBUTES = ("delay_us", "te_metric", "affinity", "srlgs", "bandwidth", "metri
 
 @dataclass
 class Port:
+    """One router's end of a wire. `link` is its entry in the topology file."""
+
     router: str
     interface: str
     link: Document
@@ -26,6 +28,7 @@ class Wire:
 
 
 def numbers(network: Document) -> dict[str, int]:
+    """Each router's number, from which its addresses and its ID are made."""
     return {router["name"]: n for n, router in enumerate(network["routers"], start=1)}
 
 

@@ -7,18 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from frr_flexalgo.api import Client, Status, UnavailableError
-from lab import plan
+from lab import crashes, plan
 from lab.bird import Bird
 from lab.frr import Frr
+from lab.hosts import HOSTS
 from lab.igp import Igp, Ospf
-from lab.namespace import Namespace
+from lab.namespace import Namespace, wait_for
 
 CLI = (sys.executable, "-m", "frr_flexalgo")
 
 
 class Router(Namespace):
-    """Beyond a topology file's keys, a router may have `host`, `frr` (more configuration) and
-    `sidecar` (more settings, or false for none).
+    """A router of a lab. `document` is its entry in the topology file.
+
+    The entry may have keys that only labs know: `host` (a name in HOSTS), `frr` and `bird` (more
+    lines of configuration), `api` (start ospfd with -a), `grpc` (load FRR's northbound module) and
+    `sidecar` (more settings, or false for no sidecar).
     """
 
     def __init__(
@@ -43,7 +47,7 @@ class Router(Namespace):
         self.area_types = {area["id"]: area["type"] for area in network.get("areas", [])}
         self.loopbacks = {4: f"10.255.0.{number}", 6: f"2001:db8:ffff::{number}"}
         self.companion_dead_s: int | None = None
-        """In OSPF, a dead interval in place of the stanza's."""
+        """The OSPF dead interval on the companion link, if not the recommended one."""
         self.ports: list[plan.Port] = []
         self.api = f"unix:{self.directory}/api.sock"
         self.has_sidecar = document.get("sidecar") is not False
@@ -55,6 +59,9 @@ class Router(Namespace):
         for table, keys in (document.get("sidecar") or {}).items():
             self.settings[table] = {**self.settings.get(table, {}), **keys}
         host = document.get("host", host)
+        self._host_title = HOSTS[host].title
+        self.host_daemons: set[str] = set()
+        """The labels in `processes` that belong to FRR or BIRD."""
         self.host = Bird(self, host) if host.startswith("bird") else Frr(self, host)
         self._prepare()
 
@@ -83,6 +90,13 @@ class Router(Namespace):
             ),
         )
 
+    def start_host_daemon(self, daemon: str, *command: object) -> None:
+        """Start a daemon of the host, and watch it for a crash."""
+        self.start(daemon, *command)
+        self.host_daemons.add(daemon)
+        description = f"{daemon} ({self._host_title}) of router {self.name}"
+        crashes.watch(self.processes[daemon], description, self.directory / f"{daemon}.log")
+
     def write_settings(self) -> Path:
         path = self.directory / "sidecar.json"
         path.write_text(json.dumps(self.settings, indent=1))
@@ -94,7 +108,15 @@ class Router(Namespace):
     def stop_sidecar(self, how: signal.Signals = signal.SIGTERM) -> int:
         return self.stop("sidecar", how)
 
+    def reload_sidecar(self) -> None:
+        """Write `settings`, and wait until the sidecar has applied them."""
+        applied = self.log("sidecar").count("applied")
+        self.write_settings()
+        self.processes["sidecar"].send_signal(signal.SIGHUP)
+        wait_for(lambda: self.log("sidecar").count("applied") > applied, "the reload")
+
     def status(self) -> Status | None:
+        """The sidecar's status, or None if it does not answer."""
         try:
             with Client(self.api) as client:
                 return client.status()
@@ -106,6 +128,7 @@ class Router(Namespace):
         return status is not None and status.synced
 
     def query(self, *arguments: str) -> Any:
+        """The JSON that a command of frr-flexalgo prints when it asks this sidecar."""
         return json.loads(self.run(*CLI, *arguments, "--api", self.api, "--json"))
 
     def kernel_routes(
