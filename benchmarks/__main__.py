@@ -26,7 +26,7 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_ROWS = [*_LIVE_ROWS, "install"]
+_ROWS = [*_LIVE_ROWS, "install", "northbound"]
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -40,8 +40,12 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000, 10_000], metavar="N")
     parser.add_argument("--rows", nargs="+", choices=_ROWS, default=_ROWS)
-    parser.add_argument("--samples", type=int, default=20, help="for each median; even")
-    parser.add_argument("--native", action="store_true", help="flood no companions")
+    parser.add_argument(
+        "--samples", type=int, default=20, help="samples in each median; an even number"
+    )
+    parser.add_argument(
+        "--native", action="store_true", help="the flooded routers advertise without companions"
+    )
     parser.add_argument("--protection", choices=list(map(str, Protection)), default="none")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write an SVG")
     options = parser.parse_args()
@@ -50,7 +54,7 @@ def _options() -> argparse.Namespace:
         parser.error("--sizes must be from 100 to 65535")
     if options.samples < 2 or options.samples % 2:
         parser.error("--samples must be 2, 4, 6 or so, since each change is also taken back")
-    if options.plot and set(options.rows) <= {"idle", "streams", "hellos", "install"}:
+    if options.plot and not {"computation", "convergence", "memory"} & set(options.rows):
         parser.error("--plot needs computation, convergence or memory among --rows")
     if options.plot and not options.plot.parent.is_dir():
         parser.error(f"--plot: there is no directory {options.plot.parent}")
@@ -86,9 +90,13 @@ def main() -> None:
     for size in sizes:
         if names := [n for n in _LIVE_ROWS if n in options.rows and only_at.get(n, size) == size]:
             figures += _live(size, names, options)
-    for count in (10_000, 100_000) if "install" in options.rows else ():
-        _progress(f"installing {count:,} routes")
-        figures.append(rows.installing(count))
+    if "install" in options.rows:
+        for count in (10_000, 100_000):
+            _progress(f"installing {count:,} routes")
+            figures.append(rows.installing(count))
+    if "northbound" in options.rows:
+        _progress("link parameters from the northbound")
+        figures += rows.link_parameters()
     _progress("done")
     print(report.table([*figures, *rows.growth(figures)]))
     print(f"\n{os.cpu_count()} cores; load average from {min(_loads):.1f} to {max(_loads):.1f}.")

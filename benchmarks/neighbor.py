@@ -18,6 +18,8 @@ def is_hello(frame: bytes) -> bool:
 
 
 class Neighbor:
+    """Speaks IS-IS as `system` on a lab router's only link, whose far end is the system `host`."""
+
     def __init__(self, router: Router, system: int, host: int) -> None:
         (port,) = router.ports
         self._system, self._host, self._address = system, host, port.address

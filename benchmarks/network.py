@@ -14,7 +14,7 @@ ROOT = 1
 NEIGHBORS = (2, 3)
 FIRST_ALGORITHM = 128
 ORDINARY = 100
-"""The second byte of ordinary prefixes; that of the others is their algorithm."""
+"""The second byte of an ordinary prefix. An algorithm's prefixes have its number there."""
 
 _COMPANION = 1 << 47
 _RAISED = 1000
@@ -22,12 +22,12 @@ _BASICS = b.tlv(1, "03490001") + b.tlv(129, "cc")
 
 
 class Change(NamedTuple):
-    """Made and taken back in turn. Without any neighbours, the router itself goes."""
+    """A change to a router's links to `neighbors`. With no neighbours, the router itself goes."""
 
     router: int
     neighbors: tuple[int, ...] = ()
     fails: bool = False
-    """Else the metrics of the links to them rise."""
+    """Whether the links fail. Otherwise their metrics rise."""
 
 
 def address(kind: int, router: int) -> bytes:
@@ -35,7 +35,7 @@ def address(kind: int, router: int) -> bytes:
 
 
 class Network:
-    """With no algorithms, it is the network of FRR alone: no companions and no attributes."""
+    """A ring with random links. With no algorithms it has no companions and no link attributes."""
 
     def __init__(self, size: int, algorithms: int, *, native: bool) -> None:
         self.size = size
@@ -49,7 +49,7 @@ class Network:
         rng = random.Random(size)
         ring = [2, ROOT, *range(3, size + 1)]
         pairs = list(zip(ring, ring[1:] + ring[:1], strict=True))
-        # Alike neighbours share the routes evenly, so that a change can move many.
+        # The root's neighbours get equal links, so they share its routes and a change moves many.
         pairs += [(near, rng.randint(5, size - 1)) for near in NEIGHBORS * 2]
         while len(self._colours) < 2 * size:
             one, other = pairs.pop() if pairs else rng.sample(range(2, size + 1), 2)
@@ -62,7 +62,7 @@ class Network:
             )
 
     def lsps(self, router: int) -> list[bytes]:
-        """The router's own and then its companion's, newer than at the last call."""
+        """A router's LSP and then its companion's, with a new sequence number."""
         self._sequence += 1
         if router in self.absent:
             return [b.lsp(router, sequence=self._sequence, lifetime=0)]
@@ -131,7 +131,7 @@ class Network:
         return sum(int(hops.any(axis=0).sum()) for hops in self.next_hops().values())
 
     def changes(self) -> dict[str, Change]:
-        """By name: from a far metric that moves few routes to a neighbour that moves all of its."""
+        """The changes to time, by name, from one that moves few routes to one that moves half."""
         close = sorted(set(NEIGHBORS).union(*(self.metrics[n] for n in NEIGHBORS)) - {ROOT})
         near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
         far = range(self.size // 2, self.size)

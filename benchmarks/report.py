@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Figure(NamedTuple):
+    """A row of the table. Its target is `limit`, or `ratio_limit` times the peer's value."""
+
     what: str
     size: int
     unit: str

@@ -1,4 +1,4 @@
-"""What is measured. Ours and the peer's samples alternate, and each figure is a median."""
+"""The rows of the table. Samples of the sidecar and its peer alternate; a time is their median."""
 
 import time
 from collections import defaultdict
@@ -7,11 +7,12 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks import install
+from benchmarks import install, northbound
 from benchmarks.network import Change
 from benchmarks.report import Figure
 from benchmarks.streams import STREAMS, watching
 from benchmarks.subject import Subject
+from lab.igp import Isis, Ospf
 
 CONVERGENCE = "LSP to kernel, near link"
 COMPUTATION = "One algorithm, near link"
@@ -25,7 +26,7 @@ _HOLD_TIME_S = 3
 
 
 class Scene(NamedTuple):
-    """The same network three times: FRR alone, and with a sidecar of one and eight algorithms."""
+    """One network in three labs: FRR alone, and with a sidecar of one and of eight algorithms."""
 
     size: int
     alone: Subject
@@ -129,6 +130,13 @@ def installing(count: int) -> Figure:
     pairs = [(install.by_sidecar(routes), install.by_ip(routes)) for _ in range(3)]
     ours, peer = (median(values) * 1e3 for values in zip(*pairs, strict=True))
     return Figure(INSTALLING, count, "ms", ours, peer, "`ip -batch`", 1)
+
+
+def link_parameters() -> Iterator[Figure]:
+    for name, igp in (("IS-IS", Isis()), ("OSPFv2", Ospf(2))):
+        times = northbound.reaction_times_s(igp)
+        note = f"the slowest of {len(times)} changes"
+        yield Figure(f"vtysh to kernel, {name}", 2, "ms", max(times) * 1e3, limit=2000, note=note)
 
 
 def growth(figures: Sequence[Figure]) -> Iterator[Figure]:

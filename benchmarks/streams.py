@@ -19,7 +19,7 @@ STREAMS = 1000
 
 @contextmanager
 def watching(api: str) -> Iterator[Callable[[], float]]:
-    """Gives a function that waits until all have the next update, and says when the last did."""
+    """Open the streams. Gives a function that returns when the last of them had the next update."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     reader = context.Process(target=_run, args=(api, theirs))

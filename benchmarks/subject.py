@@ -31,13 +31,15 @@ _BURST = 40
 
 
 class Sample(NamedTuple):
+    """When an LSP was sent, how long the kernel took to follow, and how many routes moved."""
+
     sent_at: float
     converged_s: float
     moved: int
 
 
 class Subject:
-    """Its routes are the sidecar's, or FRR's own if the network has no algorithms."""
+    """The measured router. The sidecar's routes count, or FRR's if there are no algorithms."""
 
     def __init__(self, network: Network, lab: Lab, neighbor: Neighbor) -> None:
         self.network = network
@@ -55,7 +57,7 @@ class Subject:
         wait_for(lambda: self._host_routes() == wanted, "FRR's routes", 180)
 
     def run_sidecar(self, backend: str, hold_time_s: int = 30) -> None:
-        """Start it, unless it already runs with these settings."""
+        """Start the sidecar, unless it already runs with these settings."""
         router = self.router
         igp = {**router.settings["igp"], "hold_time_s": hold_time_s}
         settings = {**router.settings, "igp": igp, "fib": {"backend": backend}}
@@ -73,7 +75,7 @@ class Subject:
         self.settle()
 
     def hello_gaps_s(self, hold_time_s: int) -> list[float]:
-        """Those of a sidecar that starts with no routes in the kernel, until all are there."""
+        """The gaps between a sidecar's hellos, from its start until it has filled the table."""
         self.router.stop_sidecar()
         times = []
         with self.router.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap:
@@ -86,7 +88,8 @@ class Subject:
                 while True:
                     frame, ((_, _, stamp),), _, _ = tap.recvmsg(9999, 64)
                     seconds, microseconds = struct.unpack("ll", stamp)
-                    times += [seconds + microseconds / 1e6] * is_hello(frame)
+                    if is_hello(frame):
+                        times.append(seconds + microseconds / 1e6)
         return [after - before for before, after in pairwise(times)]
 
     def flood(self, routers: range) -> None:
@@ -97,7 +100,7 @@ class Subject:
                 time.sleep(0.001)
 
     def converge(self, change: Change) -> Sample:
-        """From sending the LSP until the kernel has announced each route that must move."""
+        """Time a change, from sending its LSP until the kernel has announced each moved route."""
         pending = self.network.toggle(change)
         moved, lsp = len(pending), self.network.lsps(change.router)[0]
         if not pending:
@@ -119,7 +122,7 @@ class Subject:
         return sample
 
     def compute(self, change: Change) -> tuple[float, float, int]:
-        """The sidecar's own timer, its CPU time, and how many routes it must move."""
+        """Make a change. Returns the sidecar's own timing, its CPU time and the routes moved."""
         count, before = self.computations()
         moved = len(self.network.toggle(change))
         cpu_before = self.cpu_s("sidecar")
@@ -144,7 +147,7 @@ class Subject:
         return int(re.findall(r"last run duration *: (\d+) usec", summary)[0]) / 1e6
 
     def computations(self) -> tuple[int, float]:
-        """How many the sidecar has done, and their seconds."""
+        """How many computations the sidecar has done, and their total time in seconds."""
 
         def scrape() -> str:
             with closing(HTTPConnection("127.0.0.1", _METRICS_PORT, timeout=30)) as connection:
@@ -166,7 +169,7 @@ class Subject:
         return Path(f"/proc/{self.router.processes[process].pid}", name).read_text()
 
     def _backlog(self) -> bool:
-        """isisd's socket is small, and the neighbour does not retransmit."""
+        """Whether isisd has unread PDUs. Its socket is small, and a dropped LSP is not resent."""
         sockets = self._proc("isisd", "net/packet").splitlines()[1:]
         return any(int(line.split()[6]) for line in sockets)
 

@@ -51,7 +51,7 @@ def family(lab: Lab) -> int:
 
 
 def converged(lab: Lab) -> bool:
-    """Packets take the three paths, which shows that every link is in use."""
+    """Whether packets take the three paths, which shows that every link is in use."""
     paths = [lab.path("paris", address) or [] for address in VIENNA[family(lab)]]
     return [path[1:2] for path in paths] == [["zurich"], ["frankfurt"], ["milan"]]
 

@@ -31,7 +31,7 @@ IP_MULTICAST_ALL = 49
 
 
 def neighbor(hop: NextHop | None) -> tuple[IPv6Address, int] | None:
-    """The address, in the form of a dual-stack socket, and the interface's index."""
+    """A next hop's address, as a dual-stack socket gives it, and the index of its interface."""
     with suppress(OSError):  # The interface may be gone before the tree says so.
         if hop and hop.address and hop.interface:
             text = f"::ffff:{hop.address}" if hop.address.version == 4 else str(hop.address)
@@ -44,6 +44,8 @@ def membership(group: IPv4Address, interface: str) -> bytes:
 
 
 class Relay:
+    """Copies each datagram from this router's parent in the tree to its children and outputs."""
+
     def __init__(self, options: argparse.Namespace) -> None:
         address, _, port = options.group.rpartition(":")
         self.group = (str(IPv4Address(address)), int(port))
@@ -112,13 +114,15 @@ class Relay:
             self.seen.popitem(last=False)
         for address, interface in self.downstream:
             source = IPv6Address("::ffff:0.0.0.0" if address.ipv4_mapped else "::")
-            way = (
+            packet_info = (
                 socket.IPPROTO_IPV6,
                 socket.IPV6_PKTINFO,
                 source.packed + struct.pack("=i", interface),
             )
             with suppress(OSError):
-                self.tunnel.sendmsg([packet], [way], 0, (str(address), self.port, 0, interface))
+                self.tunnel.sendmsg(
+                    [packet], [packet_info], 0, (str(address), self.port, 0, interface)
+                )
         for output in self.outputs:
             with suppress(OSError):
                 output.sendto(packet[TAG.size :], self.group)
@@ -129,7 +133,7 @@ async def relay(options: argparse.Namespace) -> None:
     async with AsyncClient(options.api) as client:
         updates = client.watch_tree(options.algorithm, options.root, receivers=options.receiver)
         async for update in updates:
-            # Across a crash of the sidecar the network stays as it was, so the last tree does too.
+            # Keep the last tree while the sidecar is away: its crash does not change the network.
             if update.from_network:
                 forwarder.follow(update.value)
             if tree := update.value:
@@ -157,7 +161,7 @@ def main() -> None:
         "--receiver", action="append", default=[], help="cut the tree down to these routers"
     )
     parser.add_argument(
-        "--port", type=int, default=47900, help="between relays; one for each group"
+        "--port", type=int, default=47900, help="the UDP port between relays; one for each group"
     )
     parser.add_argument("--api", default="unix:/run/frr-flexalgo/api.sock")
     try:
