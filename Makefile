@@ -2,6 +2,11 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 IS_ROOT := $(filter 0,$(shell id -u))
+CORES := $(shell nproc 2>/dev/null || echo 2)
+# A live test waits for protocol timers about half of the time, so a core can serve two.
+WORKERS ?= $(shell echo $$(($(CORES) < 8 ? 2 * $(CORES) : 16)))
+# The tests start the command a thousand times, and without bytecode each start compiles it.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
@@ -12,7 +17,7 @@ help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
 	@echo "             KEEP=1 leaves the lab up until make demo-down"
 	@echo "             HOST=frr8|frr10|bird2|bird3  PROTOCOL=isis|ospfv2|ospfv3"
-	@echo "make test    every check and test; the live ones need root"
+	@echo "make test    every check and test; the live ones need root; WORKERS=n"
 	@echo "make quick   the checks and the tests that need no lab"
 	@echo "make bench, make fuzz   long runs; see CONTRIBUTING.md"
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
@@ -26,11 +31,19 @@ demo: $(VENV)/.runtime
 demo-down: $(VENV)/.runtime
 	@$(BIN)/python -m examples.demo --down
 
+# Both phases run even if the first fails, and their closing lines are repeated at the end.
+test: SHELL := bash
 test: lint $(if $(IS_ROOT),hosts)
-	$(BIN)/pytest -n 3 --dist loadgroup
+	@mkdir -p build; set -o pipefail; status=0; \
+	$(PYTEST) -m "not alone" -n $(WORKERS) --dist loadgroup | tee build/parallel.log || status=1; \
+	$(PYTEST) -m alone | tee build/alone.log || status=1; \
+	for phase in parallel alone; do \
+		echo; echo "From build/$$phase.log:"; \
+		grep -E '^(FAILED|ERROR|HOST CRASH) ' build/$$phase.log; tail -n 1 build/$$phase.log; \
+	done; exit $$status
 
 quick: lint
-	$(BIN)/pytest -n 2 -m "not live and not install"
+	$(PYTEST) -n $(CORES) -m "not live and not install"
 
 fuzz: $(VENV)/.dev
 	$(BIN)/python -m tests.fuzz $(call given,SECONDS,)
@@ -44,7 +57,7 @@ soak: $(VENV)/.dev
 		{ echo "EVENTS is a number from 1, SEED a number, PROTOCOL isis, ospfv2 or ospfv3"; exit 2; }
 	FRR_FLEXALGO_SOAK_EVENTS=$(or $(EVENTS),500) FRR_FLEXALGO_SOAK_SEED=$(or $(SEED),1) CI=true \
 		FRR_FLEXALGO_SOAK_PROTOCOL=$(or $(PROTOCOL),isis) \
-		$(BIN)/pytest --capture=no tests/live/test_soak.py
+		$(PYTEST) --capture=no tests/live/test_soak.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,3 +1,5 @@
+"""Rules and fixtures for all tests. test_suite.py tests the rules."""
+
 import json
 import os
 import subprocess
@@ -6,6 +8,9 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+
+from lab.crashes import HostCrashError, raise_on_host_crash
 
 settings.register_profile(
     "seeded",
@@ -15,26 +20,68 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws constants from the source of whichever modules of ours are imported, so the
+# examples would depend on the tests that ran before. No setting turns that off.
+providers.is_local_module_file = lambda path: False
 
 pytest.register_assert_rewrite("tests.live.checks")
 
-ROOT = Path(__file__).parent.parent
+NO_CASES = "no outside cases; FRR_FLEXALGO_CASES names their directory"
+
+
+def pytest_collection_modifyitems(items):
+    """Slow kinds of test go first, so that the quick ones keep every worker busy to the end."""
+    items.sort(key=lambda item: [not item.get_closest_marker(m) for m in ("install", "live")])
 
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("live") and os.geteuid() != 0:
-        if os.environ.get("CI") == "true":
-            pytest.fail("live tests need root, and CI must run them")
         pytest.skip("live tests need root")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A host daemon's crash becomes the test's failure, with any other failure as its context."""
+    try:
+        return (yield)
+    finally:
+        raise_on_host_crash()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(call):
+    report = yield
+    report.host_crashed = bool(call.excinfo and call.excinfo.errisinstance(HostCrashError))
+    return _forbid_skip_in_ci(report)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip_in_ci((yield))
+
+
+def _forbid_skip_in_ci(report):
+    """CI must run every test, but for those whose data is not part of this project."""
+    if report.skipped and os.environ.get("CI") == "true" and not hasattr(report, "wasxfail"):
+        _, _, reason = report.longrepr
+        if NO_CASES not in reason:
+            report.outcome, report.longrepr = "failed", f"CI=true allows no skip. {reason}"
+    return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_report_teststatus(report):
+    if getattr(report, "host_crashed", False):
+        return "failed", "H", "HOST CRASH"
+    return None
 
 
 @pytest.fixture
 def cases():
-    """Other projects' test data, which is kept outside this one."""
-    directory = Path(os.environ.get("FRR_FLEXALGO_CASES", ROOT.parent / "shared" / "cases"))
-    if not directory.is_dir():
-        pytest.skip("no outside cases; FRR_FLEXALGO_CASES names their directory")
-    return directory
+    """The directory of other projects' test data, which is kept outside this one."""
+    directory = os.environ.get("FRR_FLEXALGO_CASES") or pytest.skip(NO_CASES)
+    assert Path(directory).is_dir(), f"FRR_FLEXALGO_CASES: there is no directory {directory}"
+    return Path(directory)
 
 
 @pytest.fixture

@@ -1,17 +1,19 @@
-"""The files in deploy/, before the validators of the tools that read them."""
+"""The files in deploy/, checked by the validators of the tools that read them."""
 
 import os
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 import yaml
 
-from lab.hosts import install_tools, locked, update_lists
+from lab.hosts import locked, update_lists
 from lab.namespace import run
+from tests.tools import tool
 
 ROOT = Path(__file__).parent.parent
 DEPLOY = ROOT / "deploy"
@@ -47,15 +49,8 @@ HEALTHY = {
 }
 
 
-def needs(command, package):
-    if os.geteuid() == 0:
-        install_tools(**{command: package})
-    elif not shutil.which(command):
-        pytest.skip(f"{command} is missing, and installing {package} needs root")
-
-
 def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
-    needs("systemd-analyze", "systemd")
+    tool("systemd-analyze", "systemd")
     unit = tmp_path / "frr-flexalgo.service"
     # systemd wants the command to exist, and looks for it in a fixed path.
     text = (DEPLOY / unit.name).read_text()
@@ -86,14 +81,17 @@ def test_the_containerlab_topology_names_nodes_and_files_that_exist():
 
 @pytest.fixture
 def promtool(tmp_path):
-    """Unpacked, since installing Debian 12's package would start a Prometheus server."""
+    """promtool, only unpacked: installing Debian 12's package would start a Prometheus server."""
     if found := shutil.which("promtool"):
         return found
-    if os.geteuid() == 0:
-        with locked("apt"):
+    tool("apt-get", "apt")
+    is_root = os.geteuid() == 0
+    # Another test's update would replace the lists under the search and the download.
+    with locked("apt") if is_root else nullcontext():
+        if is_root:
             update_lists()
-    package = "promtool" if run("apt-cache", "search", "-n", "^promtool$") else "prometheus"
-    subprocess.run(["apt-get", "download", package], cwd=tmp_path, check=True)
+        package = "promtool" if run("apt-cache", "search", "-n", "^promtool$") else "prometheus"
+        subprocess.run(["apt-get", "download", package], cwd=tmp_path, check=True)
     run("dpkg-deb", "--extract", *tmp_path.glob("*.deb"), tmp_path)
     return tmp_path / "usr/bin/promtool"
 

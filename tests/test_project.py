@@ -36,7 +36,7 @@ def installed(request, tmp_path_factory):
     """The command, installed with only its declared dependencies, from a copy that is then gone."""
     place = tmp_path_factory.mktemp("install")
     source = place / "source"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build"))
     if request.param == "wheel":
         run(sys.executable, "-m", "build", "--outdir", place, cwd=source)
         (target,) = place.glob("*.whl")
@@ -45,8 +45,9 @@ def installed(request, tmp_path_factory):
         for command in (("init",), ("add", "."), (*identity, "commit", "-m", "test")):
             run("git", *command, cwd=source)
         target = f"git+file://{source}"
-    run(sys.executable, "-m", "venv", "venv", cwd=place)
-    run(place / "venv/bin/pip", "install", "--no-compile", target, cwd=place)
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=place)
+    pip = (sys.executable, "-m", "pip", "--python", place / "venv/bin/python")
+    run(*pip, "install", "--no-compile", target, cwd=place)
     shutil.rmtree(source)
     yield place / "venv/bin/frr-flexalgo"
     shutil.rmtree(place)

@@ -1,8 +1,6 @@
 import json
 import math
-import os
 import random
-import shutil
 import subprocess
 from itertools import combinations, permutations
 from pathlib import Path
@@ -15,25 +13,17 @@ from frr_flexalgo.cli.draw.survey import Survey
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.model.results import QueryError
 from frr_flexalgo.model.topology import Dataplane
-from lab.hosts import install_tools
 from tests.networks import Net, random_network
+from tests.tools import tool
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/network.toml"
 HOSTILE = ["</script><script>alert(1)</script>", '"];x[a="\\N&lt;$data', "<img src=x>\x1b\u202e]]>"]
 
 
-def tool(command, package):
-    if os.geteuid() == 0:
-        install_tools(**{command: package})
-    if found := shutil.which(command):
-        return found
-    return (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {package}")
-
-
 @pytest.fixture(scope="module")
 def browser():
-    chromium = tool("chromium", "chromium")
+    chromium = tool("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
 

@@ -2,12 +2,13 @@ from contextlib import ExitStack
 
 import pytest
 
+from lab.crashes import how_it_ended
 from lab.network import Lab
 
 
 @pytest.fixture
 def build(request):
-    """Builds labs that last as long as the test. No process may die, nor a sidecar hit a bug."""
+    """Builds labs that last as long as the test. No sidecar or relay may die or log a traceback."""
     labs = []
 
     def show_on_failure(title, text):
@@ -20,16 +21,19 @@ def build(request):
             return labs[-1]
 
         yield enter
-        for log in sorted(
-            log
-            for lab in labs
-            for name in ("sidecar", "relay")
-            for log in lab.directory.glob(f"*/{name}.log")
-        ):
-            text = log.read_text()
-            show_on_failure(f"{log.stem} log of {log.parent.name}", text[-3000:])
-            assert "Traceback" not in text
+        faults = []
         for router in (router for lab in labs for router in lab):
             show_on_failure(f"status of {router.name}", str(router.status()))
+            for label in ("sidecar", "relay"):
+                if (router.directory / f"{label}.log").exists():
+                    text = router.log(label)
+                    show_on_failure(f"{label} log of {router.name}", text[-3000:])
+                    if "Traceback" in text:
+                        trace = text[text.index("Traceback") :][:3000]
+                        faults.append(f"the {label} of router {router.name} hit a bug:\n{trace}")
             for label, process in router.processes.items():
-                assert process.poll() is None, f"{label} died: {router.log(label)[-3000:]}"
+                if label not in router.host_daemons and process.poll() is not None:
+                    ending = how_it_ended(process.returncode)
+                    faults.append(f"the {label} of router {router.name} {ending}")
+        if faults:
+            pytest.fail("\n".join(faults), pytrace=False)
