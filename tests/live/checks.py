@@ -1,19 +1,64 @@
 """What live tests wait for and watch."""
 
+import re
 import socket
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 
+from frr_flexalgo.api import Client, QueryError
+from frr_flexalgo.model.topology import Dataplane
 from lab.namespace import wait_for
 from tests import oracle
+from tests.tools import tool
 
 
 def eventually(read, expected, timeout_s=45):
+    """Wait until `read` gives the expected value. While the sidecar has no answer, wait on."""
+
+    def matches():
+        with suppress(QueryError):
+            return read() == expected
+
     with suppress(TimeoutError):
-        wait_for(lambda: read() == expected, "the expected value", timeout_s)
+        wait_for(matches, "the expected value", timeout_s)
         return
     assert read() == expected
+
+
+def wait_for_quiet_lsdb(router):
+    """Wait until the host's LSDB has not changed for longer than any host delays an origination.
+
+    Routes can be right while LSPs and LSAs are still due. A test that allows no route to change, or
+    that needs a graceful-restart helper, which gives up at any change (RFC 3623), waits for those.
+    """
+    # The lab's lsp-gen-interval and a DIS election take 1 s each; OSPF's MinLSInterval is 5 s.
+    quiet_s = 2.5 if router.igp.protocol == "isis" else 6
+    last, since = None, 0
+
+    def is_quiet():
+        nonlocal last, since
+        asked_at = time.monotonic()
+        sequence_numbers = re.findall(r"\b(?:0x)?[0-9a-f]{8}\b", router.host.lsdb())
+        if sequence_numbers != last:
+            last, since = sequence_numbers, time.monotonic()
+        return last and asked_at - since > quiet_s
+
+    wait_for(is_quiet, f"the LSDB of {router.name} to stop changing")
+
+
+def expect_links(lab, algorithm=128):
+    """Every sidecar comes to know every unpruned link, even one that no route takes yet."""
+
+    def links(source):
+        routers = source.topology(algorithm, dataplane=Dataplane.IP)
+        return sorted((r.name, link.to, link.metric) for r in routers for link in r.links)
+
+    expected = links(lab.network.queries())
+    for router in lab:
+        with Client(router.api) as client:
+            eventually(lambda: links(client), expected)
 
 
 def kernel_interfaces(router):
@@ -42,7 +87,19 @@ def expect_tables(lab, network=None):
         }
         for router in running
     }
-    eventually(lambda: {router.name: kernel_interfaces(router) for router in running}, expected)
+    expect_interfaces(lab, expected)
+
+
+def expect_interfaces(lab, expected):
+    """The kernel tables come to be right all at once. `expected` has one for each router's name."""
+
+    def all_right():
+        return all(kernel_interfaces(lab[name]) == table for name, table in expected.items())
+
+    with suppress(TimeoutError):
+        wait_for(all_right, "the expected tables", 45)
+        return
+    assert {name: kernel_interfaces(lab[name]) for name in expected} == expected
 
 
 def expect_path(lab, destination, path, source=None):
@@ -71,7 +128,8 @@ def route_events(router):
         yield events
         with suppress(BlockingIOError):
             while message := monitor.recv(65536, socket.MSG_DONTWAIT):
-                events += [message] * (message[21] == 200)
+                if message[21] == 200:
+                    events.append(message)
 
 
 @contextmanager
@@ -105,14 +163,14 @@ def steady_traffic(source, source_address, sink, address):
 @contextmanager
 def capture(router, interface):
     """Gives a function that runs tshark's arguments on what the interface has seen so far."""
-    path = router.directory / f"{interface}.pcap"
+    tshark, path = tool("tshark"), router.directory / f"{interface}.pcap"
     path.write_bytes(bytes.fromhex("a1b2c3d4 0002 0004 00000000 00000000 0000ffff 00000001"))
 
     def decode(*arguments):
         with path.open("ab") as file, suppress(BlockingIOError):
             while frame := tap.recv(65535, socket.MSG_DONTWAIT):
                 file.write(bytes(8) + len(frame).to_bytes(4) * 2 + frame)
-        command = ["tshark", "-r", path, *arguments]
+        command = [tshark, "-r", path, *arguments]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
     with router.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap:

@@ -8,6 +8,7 @@ from ipaddress import ip_address, ip_network
 from frr_flexalgo.wire.ospf.frame import encode_frame
 from frr_flexalgo.wire.ospf.lsa import decode_lsa
 from frr_flexalgo.wire.ospf.packet import Packet, Update, encode_packet
+from lab.namespace import wait_for
 from tests import ospf_bytes as b
 
 _ROOM = 1300
@@ -64,8 +65,16 @@ class Flood:
         return b.lsa(self._id, kind, number, body, sequence=0x80000000 + version)
 
 
+def _has_ospf_route(router):
+    """Whether the host routes by a neighbour, which takes both ends' router LSAs."""
+    routes = router.kernel_routes(f"protocol {router.host.route_protocol}")
+    return any("gateway" in hop for hops in routes.values() for hop in hops)
+
+
 @contextmanager
 def flood_from(router):
     """The router has one link. Its host never sees these LSAs, so it does not take them back."""
+    # The far end drops updates until the adjacency is up, and nobody sends these again.
+    wait_for(lambda: _has_ospf_route(router), f"the adjacency of {router.name}")
     with router.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
         yield Flood(router, sender)

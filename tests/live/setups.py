@@ -20,7 +20,7 @@ SETUPS = {
 def on(*usual, but=()):
     """Gives a test `host` and `igp`. FRR_FLEXALGO_SETUPS names other setups, or is "all".
 
-    `but` is how the names of those begin that the test does not apply to.
+    The test does not apply to setups whose names begin with `but`.
     """
     asked = os.environ.get("FRR_FLEXALGO_SETUPS", "").split()
     names = [n for n in (SETUPS if asked == ["all"] else asked or usual) if not n.startswith(but)]
@@ -41,7 +41,7 @@ def uses_api(igp):
 
 
 def hold_briefly(router):
-    """Before the router starts: its host gives up on a silent companion after 5 s."""
+    """Make the host give up on a silent companion after 5 s. Call it before the router starts."""
     if isinstance(router.igp, Isis):
         router.settings["igp"]["hold_time_s"] = 5
     else:

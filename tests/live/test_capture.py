@@ -30,6 +30,8 @@ def test_routes_from_a_capture_equal_the_sidecars_own(build, cli, igp):
         def agrees():
             tshark("-c1")
             done = cli("routes", "--all", "--json", "--pcap", path)
+            if done.returncode:
+                return done.stderr, False
             live = [route for router in lab for route in router.query("routes")["routes"]]
             assert live
             return done.stderr, essence(json.loads(done.stdout)["routes"]) == essence(live)

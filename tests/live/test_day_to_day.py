@@ -10,7 +10,13 @@ from prometheus_client.parser import text_string_to_metric_families
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
-from tests.live.checks import eventually, expect_tables, route_events, steady_traffic
+from tests.live.checks import (
+    eventually,
+    expect_links,
+    expect_tables,
+    route_events,
+    steady_traffic,
+)
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -56,6 +62,7 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
     assert "adjacency with the host ended" not in a.log("sidecar")
 
 
+@pytest.mark.alone
 def test_neither_an_upgrade_nor_a_stop_loses_a_packet_and_cleanup_leaves_nothing(build):
     net = triangle().link("a", "c", delay_us=100)
     for name in "ac":
@@ -64,6 +71,7 @@ def test_neither_an_upgrade_nor_a_stop_loses_a_packet_and_cleanup_leaves_nothing
     lab = build(net).start()
     a, b, c = lab
     expect_tables(lab)
+    expect_links(lab)
     with steady_traffic(a, "10.128.0.1", c, "10.128.0.3") as traffic:
         with route_events(a) as events:
             assert b.stop_sidecar(signal.SIGUSR2) == 0
@@ -102,6 +110,7 @@ def test_monitoring_gets_metrics_json_logs_and_advice(build):
         return {s.name: s.value for f in text_string_to_metric_families(text) for s in f.samples}
 
     wait_for(lambda: samples()["frr_flexalgo_routes_installed"] == 2, "two routes")
+    wait_for(lambda: '"taking part' in a.log("sidecar"), "the line in the log")
     found = samples()
     assert found["frr_flexalgo_synced"] == found["frr_flexalgo_participating"] == 1
     assert found["frr_flexalgo_computation_seconds_count"] > 0

@@ -4,16 +4,20 @@ from pathlib import Path
 
 import pytest
 
-DEMO = Path(__file__).parents[2] / "examples" / "demo.py"
+from examples import demo
+
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.live
+@pytest.mark.alone
 def test_the_demo_shows_three_paths_and_leaves_the_machine_as_it_was():
     def machine():
         return [subprocess.check_output(["ip", "-brief", what]) for what in ("address", "route")]
 
     before = machine()
-    output = subprocess.check_output([sys.executable, DEMO], text=True, timeout=120)
+    command = [sys.executable, "-m", "examples.demo"]
+    output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=120)
     paths = [
         line.split(maxsplit=1)[1] for line in (x[32:] for x in output.splitlines() if " > " in x)
     ]
@@ -32,8 +36,6 @@ def test_the_demo_shows_three_paths_and_leaves_the_machine_as_it_was():
 
 
 def test_without_root_the_demo_computes_offline(monkeypatch, capfd):
-    import demo
-
     monkeypatch.setattr("os.geteuid", lambda: 1000)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr("sys.argv", ["demo"])

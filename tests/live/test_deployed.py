@@ -18,11 +18,18 @@ from typing import NamedTuple
 import pytest
 import yaml
 
-from lab.hosts import install_tools, root_of
+from lab.hosts import root_of
 from lab.igp import Ospf
 from lab.namespace import run, wait_for
-from tests.live.checks import eventually, expect_tables, kernel_interfaces, route_events
+from tests.live.checks import (
+    eventually,
+    expect_tables,
+    kernel_interfaces,
+    route_events,
+    wait_for_quiet_lsdb,
+)
 from tests.networks import Net
+from tests.tools import tool
 
 pytestmark = [
     pytest.mark.live,
@@ -60,11 +67,25 @@ def index_arguments():
     return arguments
 
 
+def storage_options(store):
+    """buildah's overlay storage where the file system allows it, since vfs copies every layer."""
+
+    def options(driver, *more):
+        place = store / driver
+        return [f"--storage-driver={driver}", f"--root={place}", f"--runroot={place}/run", *more]
+
+    overlay = options("overlay", "--storage-opt=overlay.skip_mount_home=true")
+    works = subprocess.run(["buildah", *overlay, "info"], capture_output=True).returncode == 0
+    return overlay if works else options("vfs")
+
+
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    install_tools(buildah="buildah", setpriv="util-linux", **{"systemd-sysusers": "systemd"})
+    tool("buildah")
+    tool("setpriv", "util-linux")
+    tool("systemd-sysusers", "systemd")
     store = tmp_path_factory.mktemp("image")
-    storage = ["--storage-driver=vfs", f"--root={store}/root", f"--runroot={store}/run"]
+    storage = storage_options(store)
 
     def buildah(*arguments):
         return run("buildah", *storage, *arguments).strip()
@@ -85,6 +106,7 @@ def image(tmp_path_factory):
         (path,) = config["Env"]
         yield Image(root, path, config["Entrypoint"] + config["Cmd"], check)
     finally:
+        buildah("rm", "--all")
         shutil.rmtree(store)
 
 
@@ -160,6 +182,7 @@ def container(image, router):
 def test_the_image_routes_and_is_healthy_only_while_it_is_synced(build, image):
     lab = build(Net("a b").link("a", "b").prefix_everywhere(), "frr10", Ospf(3))
     a, sidecar = lab["a"], container(image, lab["a"])
+    a.companion_dead_s = 10
 
     def health():
         return sidecar.run(*image.health_check).returncode
@@ -268,6 +291,7 @@ def test_the_service_needs_no_root_and_keeps_its_manager_informed(build, image):
         hears("RELOADING=1", "READY=1")
         wait_for(lambda: "192.0.2.1/32" in b.kernel_routes(), "the new prefix")
 
+        wait_for_quiet_lsdb(a)
         with route_events(a) as here, route_events(b) as there:
             assert a.stop_sidecar(signal.Signals[unit["RestartKillSignal"]]) == 0
             sidecar.start(*environment, *start)

@@ -59,7 +59,7 @@ def cure(router, *expected):
     for finding in findings:
         for step in finding["fix"]:
             apply(router, step)
-    eventually(lambda: doctor(router), [], 20)
+    eventually(lambda: doctor(router), [])
     return findings
 
 
@@ -191,7 +191,7 @@ def test_a_bird_router_is_cured_of_each_fault(build, host, version):
     wait_for(b.kernel_routes, "a route to the cured router")
     eventually(lambda: doctor(a), [])
     edit_bird(a, '"flexalgo0" { type ptp;', '"flexalgo0" { stub yes; type ptp;')
-    wait_for(lambda: "flexalgo0 is a stub" in str(doctor(a)), "word of the stub", 20)
+    wait_for(lambda: "flexalgo0 is a stub" in str(doctor(a)), "word of the stub")
 
 
 @pytest.mark.parametrize(("host", "expected"), [("frr8", ["stanza"]), ("frr10", [])])

@@ -7,7 +7,7 @@ import pytest
 
 from lab.igp import Isis, Ospf
 from lab.router import CLI
-from tests.live.checks import eventually, expect_tables
+from tests.live.checks import eventually, expect_tables, wait_for_quiet_lsdb
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -23,6 +23,9 @@ def test_a_running_sidecar_answers_as_its_export_does(build, igp, cli):
     lab = build(net, "frr10", igp).start()
     a = lab["a"]
     eventually(lambda: len(a.kernel_routes(version=6)), 3)
+    # No route takes the red link or the dearer one to b, so the table does not show them.
+    eventually(lambda: len(a.query("explain", "--algorithm", "128", "--to", "c")["pruned"]), 2)
+    wait_for_quiet_lsdb(a)
     exported = lab.directory / "network.json"
     done = cli("export", "--api", a.api, "--output", exported)
     assert (done.returncode, done.stderr) == (0, "")

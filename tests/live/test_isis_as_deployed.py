@@ -5,7 +5,7 @@ import pytest
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from tests.compute.test_levels import two_areas
-from tests.live.checks import cut, eventually, expect_path, kernel_interfaces
+from tests.live.checks import cut, eventually, expect_interfaces, expect_path
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -17,7 +17,7 @@ def expect_what_the_file_gives(lab):
     offline = {
         r.name: {p: hops for p, (_, hops) in lab.network.routes(r.name).items()} for r in lab
     }
-    eventually(lambda: {router.name: kernel_interfaces(router) for router in lab}, offline)
+    expect_interfaces(lab, offline)
 
 
 @FRR
@@ -45,7 +45,7 @@ def test_ipv6_follows_its_own_topology(build, host):
     lab = build(net.prefix_everywhere(), host, Isis(settings=(" topology ipv6-unicast",))).start()
     expect_path(lab, "10.128.0.3", "a c")
     expect_path(lab, "2001:db8:128::3", "a b c")
-    assert lab["a"].status().problems == ()
+    eventually(lambda: lab["a"].status().problems, ())
 
 
 @pytest.mark.parametrize(("host", "kind"), [("frr8", "clear"), ("frr10", "md5"), ("frr8", "md5")])

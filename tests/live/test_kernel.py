@@ -92,5 +92,5 @@ def test_thousands_of_routes_in_another_table_or_in_none(build):
     lab.start()
     eventually(lambda: len(lab["a"].kernel_routes("table all protocol 77")), 5000)
     assert len(lab["a"].kernel_routes("table 1000", 4)) == 5000
-    assert len(lab["b"].query("routes")["routes"]) == 5000
+    eventually(lambda: len(lab["b"].query("routes")["routes"]), 5000)
     assert kernel_interfaces(lab["b"]) == {}

@@ -10,7 +10,14 @@ import pytest
 
 from lab.namespace import wait_for
 from lab.router import CLI
-from tests.live.checks import eventually, expect_path, expect_tables, route_events, steady_traffic
+from tests.live.checks import (
+    eventually,
+    expect_path,
+    expect_tables,
+    route_events,
+    steady_traffic,
+    wait_for_quiet_lsdb,
+)
 from tests.live.setups import address, hold_briefly, on, uses_api
 from tests.networks import Net
 
@@ -38,11 +45,13 @@ def test_sidecars_may_start_before_their_hosts_and_say_what_they_wait_for(build,
     eventually(lambda: lab["a"].query("status")["synced"], True)
 
 
+@pytest.mark.alone
 @on("isis-frr8", "isis-frr10", "ospfv2-frr10", "ospfv3-bird3")
 def test_a_killed_sidecar_restarts_without_a_lost_packet_or_a_route_change(build, host, igp):
     lab = build(square(), host, igp).start()
     expect_tables(lab)
     a, b = lab["a"], lab["b"]
+    wait_for_quiet_lsdb(b)
     with (
         route_events(a) as elsewhere,
         route_events(b) as here,
@@ -74,6 +83,7 @@ def test_the_host_may_restart(build, host, igp, how):
 def test_a_restart_waits_for_every_router_on_a_segment(build):
     lab = build(Net("a b c d").lan("x", "a b c d").prefix_everywhere()).start()
     expect_tables(lab)
+    wait_for_quiet_lsdb(lab["a"])
     with route_events(lab["a"]) as events:
         for _ in range(2):
             lab["a"].stop_sidecar(signal.SIGKILL)
@@ -82,6 +92,7 @@ def test_a_restart_waits_for_every_router_on_a_segment(build):
     assert events == []
 
 
+@pytest.mark.alone
 @on("isis-frr8", "ospfv2-api")
 def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build, host, igp):
     lab = build(square(), host, igp).start()

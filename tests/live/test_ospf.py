@@ -12,10 +12,12 @@ from tests.live.checks import (
     capture,
     cut,
     eventually,
+    expect_interfaces,
     expect_path,
     expect_tables,
     kernel_interfaces,
     route_events,
+    wait_for_quiet_lsdb,
 )
 from tests.networks import Net
 
@@ -58,8 +60,11 @@ def test_routes_and_trees_hold_through_a_failure_and_a_restart_of_the_host(build
     expect_path(lab, address(version, 128, 4), "a b d")
     eventually(lambda: (lab.path("a", address(version, 129, 4)) or [])[2:], ["d"])
     with Client(lab["d"].api) as client:
+        eventually(
+            lambda: {n.router: (n.parent, n.cost) for n in client.tree(128, "a").nodes},
+            oracle.tree(lab.network, "a"),
+        )
         tree = client.tree(128, "a")
-    assert {n.router: (n.parent, n.cost) for n in tree.nodes} == oracle.tree(lab.network, "a")
     assert (tree.upstream.neighbor, tree.upstream.interface) == ("b", "on-x")
 
     lab["a"].host.stop(signal.SIGKILL)
@@ -83,17 +88,14 @@ def test_a_mixed_network_where_each_sidecar_may_be_killed_unnoticed(build, versi
         "ospf-api" if version == 2 else "companion"
     ] + ["companion"] * 4
 
-    def restarts_unnoticed(router):
+    for router in (lab[name] for name in "bcde"):
+        wait_for_quiet_lsdb(router)
         with route_events(lab["a"]) as events:
             router.stop_sidecar(signal.SIGKILL)
             router.start_sidecar()
             lab.wait_until_synced()
         expect_tables(lab)
-        return events == []
-
-    # A helper gives up if any LSA changes meanwhile, as one still may after the last restart.
-    for name in "bcde":
-        assert any(restarts_unnoticed(lab[name]) for _ in range(3))
+        assert events == [], f"a noticed the restart of {router.name}"
 
     lab["e"].stop_sidecar(signal.SIGKILL)
     del lab["e"].settings["prefixes"][:], net.router("e")["prefixes"][:]
@@ -140,7 +142,7 @@ def test_prefixes_cross_areas_with_the_algorithms_metric(build, version, hosts):
             }
             for router in lab
         }
-        eventually(lambda: {router.name: kernel_interfaces(router) for router in lab}, offline)
+        expect_interfaces(lab, offline)
 
     expect_what_the_file_gives()
     eventually(lambda: route("s", host_prefix(version, 128, 7)), [(27, "inter-area", ["x"])])

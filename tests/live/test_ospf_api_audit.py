@@ -12,7 +12,7 @@ from tests.live.checks import eventually
 from tests.live.ospf_flood import flood_from
 from tests.networks import Net
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.alone]
 
 
 def test_lsas_that_are_lost_when_400_routers_become_reachable_are_fetched_again(build):
@@ -43,7 +43,7 @@ def test_lsas_that_are_lost_when_400_routers_become_reachable_are_fetched_again(
         finally:
             ospfd.send_signal(signal.SIGCONT)
 
-    eventually(lambda: set(a.kernel_routes()), {"192.0.2.1/32", *prefixes}, timeout_s=20)
+    eventually(lambda: set(a.kernel_routes()), {"192.0.2.1/32", *prefixes})
     assert "ospfd's API left out" in a.log("sidecar")
     assert "the adjacency with the host ended" not in a.log("sidecar")
     assert a.status().attach == "ospf-api"

@@ -8,7 +8,14 @@ import pytest
 
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
-from tests.live.checks import capture, eventually, expect_path, route_events
+from tests.live.checks import (
+    capture,
+    eventually,
+    expect_links,
+    expect_path,
+    route_events,
+    wait_for_quiet_lsdb,
+)
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -71,12 +78,14 @@ def test_routes_come_back_when_their_nexthop_objects_are_flushed(build):
     eventually(lambda: len(s.ip_json("route show protocol 200")), 2)
 
 
+@pytest.mark.alone
 def test_an_lfa_or_the_other_equal_path_takes_over_on_carrier_loss(build):
     net = Net("s e n d").chain("s e d").chain("s n d").link("n", "e")
     lab = build(protected(net, "lfa", "s")).start()
     s = lab["s"]
     eventually(lambda: backups(s).keys() >= {"10.128.0.2", "2001:db8:128::2"}, True)
     eventually(lambda: len(s.kernel_routes().get("10.128.0.4/32", [])), 2)
+    expect_links(lab)
     with route_events(s) as events:
         s.stop_sidecar(signal.SIGKILL)
         s.start_sidecar()
@@ -85,7 +94,7 @@ def test_an_lfa_or_the_other_equal_path_takes_over_on_carrier_loss(build):
     with frozen(lab):
         lab["e"].ip("link set dev to-s down")
         for source, prefix in (("10.128.0.1", "10.128.0."), ("2001:db8:128::1", "2001:db8:128::")):
-            wait_for(lambda a=source, p=prefix: arrives(s, a, lab["e"], f"{p}2"), "the backup", 5)
+            wait_for(lambda a=source, p=prefix: arrives(s, a, lab["e"], f"{p}2"), "the backup")
             assert all(arrives(s, source, lab["d"], f"{prefix}4") for _ in range(20))
     expect_path(lab, "10.128.0.2", "s n e")
     s.stop_sidecar()
@@ -108,9 +117,12 @@ def test_a_remote_lfa_tunnels_along_the_algorithm_to_a_far_end_that_filters(buil
     assert [
         r["backups"][0].get("via") for r in s.query("routes")["routes"] if r["prefix"] == far_end
     ] == ["b"]
+    # Every router on the tunnel's path must have its routes before it is frozen.
+    expect_links(lab)
+    wait_for_quiet_lsdb(s)
     with frozen(lab), capture(s, "to-d") as allowed, capture(s, "to-b") as red:
         e.ip("link set dev to-s down")
-        wait_for(lambda: arrives(s, f"{prefix}1", e, f"{prefix}2"), "the tunnel", 5)
+        wait_for(lambda: arrives(s, f"{prefix}1", e, f"{prefix}2"), "the tunnel")
         assert arrives(s, f"{prefix}1", e, f"{prefix}2", 1380)
         assert allowed("-Y", "udp.dstport == 47891") != "" == red("-Y", "udp.dstport == 47891")
 

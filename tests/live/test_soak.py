@@ -15,13 +15,13 @@ from tests import oracle
 from tests.live.forwarding import expect_forwarding, resident_mib
 from tests.networks import Net
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.alone]
 
 EVENTS = int(os.environ.get("FRR_FLEXALGO_SOAK_EVENTS", "12"))
 SEED = int(os.environ.get("FRR_FLEXALGO_SOAK_SEED", "1"))
 PROTOCOL = os.environ.get("FRR_FLEXALGO_SOAK_PROTOCOL")
 OSPF_HOSTS = ("frr10", "frr10", "frr8", "bird2", "bird3")
-"""An odd number, so that each is both steady and restarted. The first offers its API."""
+"""An odd number of hosts, so that each has steady and restarted routers. The first has the API."""
 NAMES = [f"r{number}" for number in range(1, 13)]
 STEADY, RESTARTED = NAMES[::2], NAMES[1::2]
 """Memory is measured on the sidecars that run from start to end."""
@@ -31,7 +31,7 @@ GROWTH_MIB = 1.5
 
 
 class Changes:
-    """Each changes the lab and its description alike, and says what it did."""
+    """Random changes. Each method alters the lab and its description, and says what it did."""
 
     def __init__(self, build, protocol):
         self.isis = protocol == "isis"
@@ -184,10 +184,7 @@ class Changes:
     def _reload(self, router, changed):
         router.settings |= plan.sidecar_settings(self.net, router.document)
         if "sidecar" in router.processes:
-            applied = router.log("sidecar").count("applied")
-            router.write_settings()
-            router.processes["sidecar"].send_signal(signal.SIGHUP)
-            wait_for(lambda: router.log("sidecar").count("applied") > applied, "the reload")
+            router.reload_sidecar()
         return f"{router.name} reloads with {changed}"
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import grpc
 import pytest
 
-from frr_flexalgo.api import Client, QueryError
+from frr_flexalgo.api import Client
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from lab.igp import Isis
@@ -31,17 +31,15 @@ def network():
 
 
 def tree_on(router):
-    try:
-        with Client(router.api) as client:
-            return {node.router: (node.parent, node.cost) for node in client.tree(128, "a").nodes}
-    except QueryError:
-        return None
+    with Client(router.api) as client:
+        return {node.router: (node.parent, node.cost) for node in client.tree(128, "a").nodes}
 
 
 def expect_trees(lab):
     eventually(lambda: [tree_on(router) for router in lab], [oracle.tree(lab.network, "a")] * 5)
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize(
     ("host", "igp"),
     [("frr8", Isis()), ("frr10", Isis(None, False))],
@@ -52,8 +50,8 @@ def test_multicast_follows_the_one_tree_through_failures_and_restarts(build, hos
     expect_trees(lab)
     expect_tables(lab)
     with Client(lab["a"].api) as client:
-        assert client.path(128, "10.255.0.5").delay_us == 30
-        assert client.path(128, "10.0.4.4").destination == "d"
+        eventually(lambda: client.path(128, "10.255.0.5").delay_us, 30)
+        eventually(lambda: client.path(128, "10.0.4.4").destination, "d")
     relayed = ("-Y", f"udp.port == {RELAY_PORT}")
     with (
         closing(Multicast(lab, 128, "a", "cde")) as group,

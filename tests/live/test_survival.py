@@ -1,4 +1,4 @@
-"""What routers meet. Each ends with the right routes, and no duplicate or stale one.
+"""Mishaps that routers meet. Each test ends with the right routes, none duplicate or stale.
 
 Restarts of the sidecar and of isisd, a second sidecar and a deleted companion link are in
 test_lifecycle.py; flushed routes and a flap are in test_kernel.py. setups.py tells how to run
@@ -47,14 +47,14 @@ def frozen(router):
 
 
 def reattached(lab, router):
-    """After the loss of the companion link, which a sidecar on the API does not notice."""
+    """Wait for recovery from the loss of the companion link. A sidecar on the API has none."""
     if not uses_api(router.igp):
         wait_for(lambda: ENDED in router.log("sidecar"), "the end of the adjacency")
     lab.wait_until_synced()
 
 
 def is_designated(router):
-    """On its segment. FRR and BIRD both print this state."""
+    """Whether the router is the DR of its segment. FRR and BIRD both print this state."""
     family = "ip ospf" if router.igp.version == 2 else "ipv6 ospf6"
     command = f"show {family} interface" if router.host.shell == "vtysh" else "show ospf interface"
     return re.search(r"State:? DR\b", router.host.show(command))
@@ -127,6 +127,7 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, i
     expect_path(lab, address(igp, 3), "a d c")
 
 
+@pytest.mark.alone
 def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(build):
     net = Net("a n").link("a", "n")
     net.router("a")["sidecar"] = {"igp": {"hold_time_s": 5}}
@@ -164,6 +165,7 @@ def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
         assert a.synced()
 
 
+@pytest.mark.alone
 @on("ospfv2-api", "ospfv3-bird2", but="isis")
 def test_a_storm_of_lsas_ends_no_adjacency_and_leaves_no_route_or_memory_behind(build, host, igp):
     net = Net("a n").link("a", "n")

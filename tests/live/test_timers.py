@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from lab.hosts import install_tools
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
-from tests.live.checks import eventually, expect_tables, route_events
+from tests.live.checks import eventually, expect_tables, route_events, wait_for_quiet_lsdb
 from tests.networks import Net
+from tests.tools import tool
 
 pytestmark = pytest.mark.live
 
@@ -45,12 +45,10 @@ def start_with(lab, *command):
 
 def reload(router, **settings):
     router.settings |= settings
-    applied = router.log("sidecar").count("applied")
-    router.write_settings()
-    router.processes["sidecar"].send_signal(signal.SIGHUP)
-    wait_for(lambda: router.log("sidecar").count("applied") > applied, "the reload")
+    router.reload_sidecar()
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize(
     ("igp", "timers"),
     [
@@ -84,6 +82,7 @@ def test_an_spf_delay_holds_back_routes_but_no_start_and_no_advertisement(build)
     expect_tables(lab)
     routes, own = set(a.kernel_routes()), [{"prefix": "192.0.2.0/24", "algorithm": 128}]
 
+    wait_for_quiet_lsdb(a)
     a.stop_sidecar(signal.SIGKILL)
     a.settings["spf_delay"] = dict.fromkeys(["initial_ms", "short_ms", "long_ms"], 60_000)
     a.start_sidecar()
@@ -99,7 +98,7 @@ def test_an_spf_delay_holds_back_routes_but_no_start_and_no_advertisement(build)
 
 def test_the_wall_clock_may_be_set_years_ahead_and_back(build):
     """libfaketime sets the sidecar's alone. As on a real router, the monotonic clock runs on."""
-    install_tools(faketime="faketime")
+    tool("faketime")
     (library,) = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
     lab = build(Net("a b").link("a", "b").prefix_everywhere())
     a, far = lab["a"], lab["b"]
@@ -110,7 +109,9 @@ def test_the_wall_clock_may_be_set_years_ahead_and_back(build):
 
     with route_events(a) as here, route_events(far) as there:
         for years, prefix in ((10, "192.0.2.0/24"), (-10, "198.51.100.0/24")):
-            offset.write_text(f"{years:+}y")
+            # The sidecar reads the file at any moment, and must never find it empty.
+            (draft := offset.with_suffix(".new")).write_text(f"{years:+}y")
+            draft.replace(offset)
             for router, other, own in ((a, far, prefix), (far, a, prefix.replace("/24", "/25"))):
                 added = {"prefix": own, "algorithm": 128}
                 reload(router, prefixes=[*router.settings["prefixes"], added])
