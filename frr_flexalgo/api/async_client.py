@@ -53,6 +53,7 @@ class AsyncClient:
         await self.close()
 
     async def status(self) -> Status:
+        """The sidecar's own state. This works even while it has no link-state database."""
         with translated(self._endpoint):
             reply = await self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout_s)
         return from_message(Status, reply)
@@ -84,7 +85,7 @@ class AsyncClient:
         dataplane: str = Dataplane.IP,
         protection: str | None = None,
     ) -> list[Route]:
-        """What a router installs; by default the sidecar's own."""
+        """The routes that a router installs; by default the sidecar's own router."""
         return await self._get(
             kinds.ROUTES,
             router=router,
@@ -208,14 +209,15 @@ class AsyncClient:
         call, request = getattr(self._stub, kind.unary), self._request(kind, fields)
         pages: list[Any] = []
         with translated(self._endpoint):
-            while not pages or calls.next_request(request, pages[-1]):
+            while not pages or calls.advance_to_next_page(request, pages[-1]):
                 pages.append(await call(request, timeout=self._timeout_s))
         return calls.answer(kind, pages)
 
     async def _watch(self, kind: kinds.Kind[T], **fields: Any) -> AsyncGenerator[Update[T], None]:
+        """Follow a stream. A task reads it, so that a slow consumer gets no backlog."""
         request = self._request(kind, fields)
-        news = asyncio.Event()
-        mailbox = calls.Mailbox(news.set)
+        unread = asyncio.Event()
+        mailbox = calls.Mailbox(unread.set)
 
         async def follow() -> None:
             follower = Follower(kind)
@@ -234,8 +236,8 @@ class AsyncClient:
 
         reader = asyncio.create_task(read())
         try:
-            while await news.wait() and not self._closed:
-                news.clear()
+            while await unread.wait() and not self._closed:
+                unread.clear()
                 for update in mailbox.take():
                     yield update
         finally:

@@ -37,11 +37,12 @@ RECONNECT: dict[str, Any] = {
     "wait": tenacity.wait_random_exponential(multiplier=0.1, min=0.05, max=1),
     "reraise": True,
 }
+"""The arguments for tenacity with which a stream reconnects."""
 
 
 @dataclass(frozen=True, slots=True)
 class Tls:
-    """PEM files. Without `ca` the usual public authorities are trusted."""
+    """A client's TLS files, in PEM. Without `ca` the usual public authorities are trusted."""
 
     ca: str | PathLike[str] | None = None
     certificate: str | PathLike[str] | None = None
@@ -49,7 +50,7 @@ class Tls:
 
 
 def open_channel(module: Any, endpoint: Endpoint, tls: Tls | None) -> Any:
-    """`module` is `grpc` or `grpc.aio`."""
+    """A channel to the sidecar. `module` is `grpc` or `grpc.aio`."""
     if tls is None:
         return module.insecure_channel(str(endpoint), _OPTIONS)
     if (tls.certificate is None) != (tls.key is None):
@@ -60,7 +61,7 @@ def open_channel(module: Any, endpoint: Endpoint, tls: Tls | None) -> Any:
 
 
 def request(kind: Kind[Any], fields: dict[str, Any]) -> Any:
-    """An end may also be an `ipaddress` value, as the client itself returns."""
+    """The request message for a query. An address may be text or an `ipaddress` value."""
     if fields.get("algorithm") is not None:
         check_algorithm(fields["algorithm"])
     if isinstance(fields.get("receivers"), str):
@@ -78,23 +79,26 @@ def request(kind: Kind[Any], fields: dict[str, Any]) -> Any:
         raise BadRequestError(str(error)) from None
 
 
-def next_request(sent: Any, page: Any) -> bool:
-    """Turn `sent` into the request for the page after this one, if there is one."""
+def advance_to_next_page(sent: Any, page: Any) -> bool:
+    """Turn the request `sent` into that for the page after `page`. False if none follows."""
     if token := getattr(page, "next_page_token", ""):
         sent.page_token = token
     return bool(token)
 
 
 def answer(kind: Kind[T], pages: Sequence[Any]) -> T:
+    """The whole answer to a query, from the pages of its response."""
     summary = from_message(kind.summary, pages[0].summary) if kind.summary else None
     entries = (entry for page in pages for entry in getattr(page, "entries", ()))
     return kind.join(summary, (from_message(kind.entry, entry) for entry in entries))
 
 
 class Mailbox:
-    """Holds the latest word from the network, and behind it any outage since.
+    """Passes updates from a stream's reader to its consumer, and drops those that are outdated.
 
-    So a consumer that falls behind skips to the present, yet learns what to keep during an outage.
+    The mailbox keeps the latest update about the network, and after that the latest outage of the
+    sidecar, if any. A slow consumer thus skips to the present, and still learns which answer was
+    the last before an outage.
     """
 
     def __init__(self, notify: Callable[[], object]) -> None:
@@ -105,6 +109,7 @@ class Mailbox:
         self._notify = notify
 
     def put(self, item: Update[Any] | BaseException) -> None:
+        """Leave an update for the consumer, or the error that ends the stream."""
         with self._lock:
             if isinstance(item, BaseException):
                 self._error = item
@@ -114,12 +119,13 @@ class Mailbox:
         self._notify()
 
     def disconnected(self, attempt: tenacity.RetryCallState) -> None:
-        """Say so once for each outage, not for each attempt."""
+        """Report a lost connection, once for each outage however many attempts fail."""
         if self._state is not State.DISCONNECTED:
             error = attempt.outcome and attempt.outcome.exception()
             self.put(Update(None, State.DISCONNECTED, str(error), 0))
 
     def take(self) -> list[Update[Any]]:
+        """Remove and return the unread updates, or raise the stream's error."""
         with self._lock:
             if self._error:
                 raise self._error

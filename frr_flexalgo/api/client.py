@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 
 class Client:
-    """Asks a running sidecar. `address` is written like `listen` in the configuration.
+    """A blocking client of a running sidecar. `address` has the form of the `api.listen` setting.
 
     Every failure is a `QueryError` that says why. Each `watch_` method yields an `Update` at once
     and after every change, reconnects by itself, and ends when the client is closed. A consumer
@@ -58,6 +58,7 @@ class Client:
         self.close()
 
     def status(self) -> Status:
+        """The sidecar's own state. This works even while it has no link-state database."""
         with translated(self._endpoint):
             reply = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout_s)
         return from_message(Status, reply)
@@ -87,7 +88,7 @@ class Client:
         dataplane: str = Dataplane.IP,
         protection: str | None = None,
     ) -> list[Route]:
-        """What a router installs; by default the sidecar's own."""
+        """The routes that a router installs; by default the sidecar's own router."""
         return self._get(
             kinds.ROUTES,
             router=router,
@@ -211,14 +212,15 @@ class Client:
         call, request = getattr(self._stub, kind.unary), self._request(kind, fields)
         pages: list[Any] = []
         with translated(self._endpoint):
-            while not pages or calls.next_request(request, pages[-1]):
+            while not pages or calls.advance_to_next_page(request, pages[-1]):
                 pages.append(call(request, timeout=self._timeout_s))
         return calls.answer(kind, pages)
 
     def _watch(self, kind: kinds.Kind[T], **fields: Any) -> Generator[Update[T], None, None]:
+        """Follow a stream. A thread reads it, so that a slow consumer gets no backlog."""
         request = self._request(kind, fields)
-        news, done = threading.Event(), threading.Event()
-        mailbox = calls.Mailbox(news.set)
+        unread, done = threading.Event(), threading.Event()
+        mailbox = calls.Mailbox(unread.set)
         stream: Any = None
 
         def follow() -> None:
@@ -246,8 +248,8 @@ class Client:
 
         threading.Thread(target=read, name="frr-flexalgo watch", daemon=True).start()
         try:
-            while news.wait() and not self._closed:
-                news.clear()
+            while unread.wait() and not self._closed:
+                unread.clear()
                 yield from mailbox.take()
         finally:
             done.set()

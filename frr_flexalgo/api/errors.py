@@ -22,11 +22,11 @@ NOT_SYNCED = "the sidecar has no complete link-state database now; its status sa
 
 
 class TooMuchError(QueryError):
-    """The request goes beyond a stated limit."""
+    """The request exceeds one of the limits that `flexalgo.proto` lists."""
 
 
 class PageExpiredError(QueryError):
-    pass
+    """The server no longer has the answer that a page token belongs to."""
 
 
 _CODES: dict[type[QueryError], grpc.StatusCode] = {
@@ -41,17 +41,19 @@ _CODES: dict[type[QueryError], grpc.StatusCode] = {
 }
 _ERRORS = {code: error for error, code in _CODES.items()}
 _BY_NAME = {error.__name__: error for error in _CODES}
-_KIND = "flexalgo-error"
+_CLASS_TRAILER = "flexalgo-error"
+"""Tells apart the errors that share a status code. Released clients rely on the class names."""
 
 
 async def abort(context: Any, error: QueryError) -> None:
-    """The trailer tells apart the errors that share a code."""
+    """End an RPC with the error's status code, and with its class name in a trailer."""
     code = _CODES.get(type(error), grpc.StatusCode.UNKNOWN)
-    await context.abort(code, str(error)[:500], ((_KIND, type(error).__name__),))
+    await context.abort(code, str(error)[:500], ((_CLASS_TRAILER, type(error).__name__),))
 
 
 @contextmanager
 def translated(endpoint: Endpoint) -> Iterator[None]:
+    """Raise a failed RPC as the `QueryError` that the server raised, or as the nearest one."""
     try:
         yield
     except grpc.RpcError as failure:
@@ -61,18 +63,18 @@ def translated(endpoint: Endpoint) -> Iterator[None]:
 def _query_error(failure: grpc.RpcError, endpoint: Endpoint) -> QueryError:
     code, details = failure.code(), failure.details() or ""
     trailers: Any = failure.trailing_metadata() or ()
-    if known := _BY_NAME.get({key: value for key, value in trailers}.get(_KIND, "")):  # noqa: C416
+    if known := _BY_NAME.get({key: value for key, value in trailers}.get(_CLASS_TRAILER, "")):  # noqa: C416
         return known(details)
     if code is grpc.StatusCode.DEADLINE_EXCEEDED:
         return UnavailableError(f"the sidecar at {endpoint} did not answer in time")
     if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
         return UnavailableError(
-            f"cannot reach the sidecar at {endpoint}: {_why(endpoint, details)}"
+            f"cannot reach the sidecar at {endpoint}: {_why_unreachable(endpoint, details)}"
         )
     return _ERRORS.get(code, QueryError)(details or code.name)
 
 
-def _why(endpoint: Endpoint, details: str) -> str:
+def _why_unreachable(endpoint: Endpoint, details: str) -> str:
     if "Permission denied" in details:
         return "permission denied; the socket is for its owner and group, so try sudo"
     if endpoint.path is not None and not os.access(endpoint.path, os.F_OK):

@@ -1,4 +1,4 @@
-"""`model` values to protobuf messages and back. The two have the same field names."""
+"""Converts `model` values to protobuf messages and back, by the field names that they share."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -34,9 +34,13 @@ def _same(value: T) -> T:
 
 _PLAIN = _Codec(_same, _same)
 _PARTICIPANTS = _Codec(
-    lambda joined: [{"dataplane": DATAPLANES[d], "routers": names} for d, names in joined.items()],
-    lambda joined: {
-        DATAPLANE_OF[p.dataplane]: tuple(p.routers) for p in joined if p.dataplane in DATAPLANE_OF
+    lambda participants: [
+        {"dataplane": DATAPLANES[d], "routers": names} for d, names in participants.items()
+    ],
+    lambda participants: {
+        DATAPLANE_OF[p.dataplane]: tuple(p.routers)
+        for p in participants
+        if p.dataplane in DATAPLANE_OF
     },
 )
 _CODECS: dict[object, _Codec] = {
@@ -65,6 +69,7 @@ def _codec(hint: Any) -> _Codec:
 
 
 def _derive(hint: Any) -> _Codec:
+    """The codec for a type hint: a container, a dataclass, or a value that protobuf takes as is."""
     if get_origin(hint) in (tuple, frozenset):
         container, item = get_origin(hint), _codec(get_args(hint)[0])
         arrange = sorted if container is frozenset else list
@@ -76,9 +81,10 @@ def _derive(hint: Any) -> _Codec:
 
 
 def _record_codec(kind: Any) -> _Codec:
-    """A field that may be None is one whose presence protobuf tracks.
+    """The codec for a dataclass.
 
-    A message may lack a field that is a tuple, if that travels beside it in pages.
+    A field that may be None must be one whose presence protobuf tracks. The message may lack a
+    tuple field whose items are sent as entries, as `TreeSummary` lacks `Tree.nodes`.
     """
     hints = get_type_hints(kind)
     layout = []

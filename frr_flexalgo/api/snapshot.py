@@ -1,6 +1,7 @@
-"""The whole `Topology` as bytes, so that a command can compute on just what the sidecar does.
+"""The sidecar's whole `Topology` as bytes, for commands such as `explain` that compute on it.
 
-The form is private to one release. `export` writes the lasting one.
+The encoding follows the class names and field order in `model/topology.py`, and may change between
+releases. The `export` command writes the stable format.
 """
 
 import json
@@ -40,19 +41,19 @@ def fetch(address: str, tls: Tls | None = None) -> model.Topology:
 
 
 def encode(topology: model.Topology) -> bytes:
-    return zlib.compress(json.dumps(_plain(topology)).encode(), 1)
+    return zlib.compress(json.dumps(_to_json(topology)).encode(), 1)
 
 
 def decode(data: bytes) -> model.Topology:
     try:
-        topology: model.Topology = _built(json.loads(zlib.decompress(data)))
+        topology: model.Topology = _from_json(json.loads(zlib.decompress(data)))
     except (KeyError, TypeError, ValueError, zlib.error):
         raise QueryError("the sidecar runs another release than this command; restart it") from None
     return topology
 
 
-def _plain(value: Any) -> object:
-    """A list of the type's name and the parts, for all but the simplest values."""
+def _to_json(value: Any) -> object:
+    """A value as JSON data: a scalar as it is, anything else as `[class name, *parts]`."""
     if value is None or type(value) in (int, str, bool):
         return value
     if isinstance(value, Enum):
@@ -65,11 +66,12 @@ def _plain(value: Any) -> object:
         parts = [int(value)]
     else:
         parts = list(value.items() if isinstance(value, dict) else value)
-    return [type(value).__name__, *map(_plain, parts)]
+    return [type(value).__name__, *map(_to_json, parts)]
 
 
-def _built(value: Any) -> Any:
+def _from_json(value: Any) -> Any:
+    """The value that `_to_json` encoded."""
     if not isinstance(value, list):
         return value
-    name, parts = value[0], map(_built, value[1:])
+    name, parts = value[0], map(_from_json, value[1:])
     return _CONTAINERS[name](parts) if name in _CONTAINERS else _RECORDS[name](*parts)

@@ -1,4 +1,4 @@
-"""A stream's messages, applied one by one, as whole answers."""
+"""Rebuilds the whole answer after each change that a stream reports."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class State(StrEnum):
-    """Whether a stream has an answer now. `proto/` describes all but the last."""
+    """Whether a stream has an answer now. `flexalgo.proto` describes all but `DISCONNECTED`."""
 
     AVAILABLE = "available"
     NO_ALGORITHM = "no_algorithm"
@@ -30,27 +30,36 @@ _STATES = {
 
 @dataclass(frozen=True, slots=True)
 class Update(Generic[T]):
+    """What a `watch_` method yields: the present answer, or why there is none."""
+
     value: T | None
     """The whole answer, with every change applied; None unless `state` is AVAILABLE."""
     state: State
     reason: str | None
+    """Why there is no answer, in words."""
     generation: int
     """Rises with each update from one run of the sidecar; 0 while disconnected."""
 
     @property
     def from_network(self) -> bool:
-        """False if only the sidecar is away, when the last value may well still be right."""
+        """Whether the update says something about the network.
+
+        False while the sidecar is unreachable or has no database. The previous value may then still
+        be right.
+        """
         return self.state not in (State.NOT_SYNCED, State.DISCONNECTED)
 
 
 class Follower(Generic[T]):
+    """The answer of one stream, as its messages have built it so far."""
+
     def __init__(self, kind: Kind[T]) -> None:
         self._kind = kind
         self._summary: object = None
         self._entries: dict[str | int, object] = {}
 
     def apply(self, message: Any) -> Update[T] | None:
-        """None while the update goes on in another message."""
+        """Apply a message. Returns the update, or None if it goes on in further messages."""
         kind, progress = self._kind, message.progress
         if progress.snapshot:
             self._entries.clear()
@@ -64,7 +73,7 @@ class Follower(Generic[T]):
                 self._entries[kind.key(entry)] = entry
         if progress.more:
             return None
-        # A state from a later release is at least known to have no answer.
+        # An unknown state comes from a later release. It is not AVAILABLE, so there is no answer.
         state = _STATES.get(progress.state, State.NO_PATH)
         value = (
             kind.join(self._summary, self._entries.values()) if state is State.AVAILABLE else None

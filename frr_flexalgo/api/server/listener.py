@@ -1,4 +1,4 @@
-"""Where the API listens, who may connect, and the standard services beside it."""
+"""The API's socket and its permissions or TLS, and gRPC's health and reflection services."""
 
 import asyncio
 import grp
@@ -23,7 +23,7 @@ _OPTIONS = [
     ("grpc.so_reuseport", 0),
     ("grpc.max_receive_message_length", 2**20),
     ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
-    # A peer that vanished must not keep its streams.
+    # Keepalives free the streams of a client that vanished.
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.keepalive_timeout_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
@@ -31,7 +31,7 @@ _OPTIONS = [
     ("grpc.server.max_pending_requests", 8192),
     ("grpc.server.max_pending_requests_hard_limit", 8192),
 ]
-_OWNER_AND_GROUP_ONLY = 0o117
+_OWNER_AND_GROUP_UMASK = 0o117
 
 
 class ListenError(Exception):
@@ -46,6 +46,7 @@ async def serve(
     reload: Reload | None = None,
     audit: Audit = list,
 ) -> AsyncIterator[None]:
+    """Serve the API while the block runs. `reload` is offered only on a local address."""
     with closing(
         Service(published, status, reload if settings.listen.is_local else None, audit)
     ) as service:
@@ -55,7 +56,7 @@ async def serve(
         names = (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
         reflection.enable_server_reflection(names, server)
         _bind(server, settings)
-        earlier = asyncio.all_tasks()
+        earlier_tasks = asyncio.all_tasks()
         reporting = asyncio.create_task(_report_health(checks, published))
         await server.start()
         try:
@@ -64,12 +65,15 @@ async def serve(
             reporting.cancel()
             await server.stop(grace=0)
             # gRPC prints a traceback for each call that is still unwinding when the loop ends.
-            if unwinding := asyncio.all_tasks() - earlier - {asyncio.current_task()}:
+            if unwinding := asyncio.all_tasks() - earlier_tasks - {asyncio.current_task()}:
                 await asyncio.wait(unwinding, timeout=1)
 
 
 async def _report_health(checks: Any, published: Published) -> None:
-    """The server as a whole is healthy while it runs; the service, while it has a database."""
+    """Keep the `FlexAlgo` service SERVING while the sidecar has a database, else NOT_SERVING.
+
+    The server as a whole, whose service name is empty, is SERVING as long as it runs.
+    """
     reported = None
     while True:
         changed, serving = published.next, published.analysis is not None
@@ -106,7 +110,7 @@ def _bind_unix(server: grpc.aio.Server, path: Path, group: str | None) -> None:
     with socket.socket(socket.AF_UNIX) as probe:
         if probe.connect_ex(str(path)) == 0:
             raise OSError(0, "another program, perhaps a second sidecar, listens there")
-    umask = os.umask(_OWNER_AND_GROUP_ONLY)
+    umask = os.umask(_OWNER_AND_GROUP_UMASK)
     try:
         server.add_insecure_port(f"unix:{path}")
     finally:
@@ -115,7 +119,7 @@ def _bind_unix(server: grpc.aio.Server, path: Path, group: str | None) -> None:
 
 
 def _credentials(tls: ServerTls) -> grpc.ServerCredentials:
-    """gRPC would only say that it cannot bind, so the files are tried out first."""
+    """The server's TLS credentials. `ssl` checks the files first, since gRPC gives no cause."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         pair = Path(tls.key).read_bytes(), Path(tls.certificate).read_bytes()

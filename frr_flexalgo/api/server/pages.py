@@ -1,4 +1,4 @@
-"""Long answers in pieces that a default gRPC client accepts."""
+"""Cuts long answers into messages that stay below a default gRPC client's size limit."""
 
 import secrets
 from collections.abc import Callable, Iterable
@@ -38,7 +38,7 @@ class Pages:
         self._answers: dict[str, tuple[list[Any], float]] = {}
 
     def keep(self, pages: list[Any], now: float) -> Any:
-        """Returns the first page."""
+        """Link an answer's pages with tokens, store them for `fetch`, and return the first."""
         self._answers = {key: kept for key, kept in self._answers.items() if kept[1] > now}
         if len(pages) > 1:
             key = secrets.token_hex(8)
@@ -50,6 +50,7 @@ class Pages:
         return pages[0]
 
     def fetch(self, token: str, response: Any, now: float) -> Any:
+        """The page that a token names. `response` is the message class that the caller expects."""
         pages, expires_at = self._answers.get(token.partition("-")[0], ([], now))
         for before, page in zip(pages, pages[1:], strict=False):  # noqa: RUF007
             if before.next_page_token == token and isinstance(page, response) and expires_at > now:

@@ -24,13 +24,20 @@ from frr_flexalgo.model.results import BadRequestError, QueryError, Status
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
 
 Reload = Callable[[], Awaitable[None]]
-"""Raises `BadRequestError` if the file is refused."""
+"""Reloads the configuration file, or raises `BadRequestError` if the file is refused."""
 
 Audit = Callable[[], list[str]]
+"""Lists the differences between the forwarding table and the computed routes."""
+
 _PART_BYTES = 2**20
 
 
 class Service:
+    """The handlers of the RPCs. `status`, `reload` and `audit` are called on the event loop.
+
+    The worker threads see nothing of the daemon but `Published.latest`.
+    """
+
     def __init__(
         self,
         published: Published,
@@ -42,7 +49,7 @@ class Service:
         self._reload_file = reload
         self._published = published
         self._status = status
-        # Apart, so that a long unary answer holds up no stream.
+        # Three pools, so that a long answer of one sort delays no answer of another.
         self._unary_workers = ThreadPoolExecutor(2, "api")
         self._bulk_worker = ThreadPoolExecutor(1, "all-routes")
         self._stream_worker = ThreadPoolExecutor(1, "feeds")
@@ -54,6 +61,7 @@ class Service:
             workers.shutdown(wait=False, cancel_futures=True)
 
     def handler(self) -> Any:
+        """The RPCs for gRPC. Requests arrive as bytes, so that `_parse` can refuse a bad one."""
         unary, stream = grpc.unary_unary_rpc_method_handler, grpc.unary_stream_rpc_method_handler
         serialize = methodcaller("SerializeToString")
         methods: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""Answers that follow the network. Each is computed and encoded once, however many watch it."""
+"""The `Watch` RPCs. Streams with equal requests share a `Feed`, which computes an update once."""
 
 import asyncio
 import threading
@@ -36,7 +36,7 @@ _STATES: dict[type[Exception], pb.State] = {
 
 
 class _Changes:
-    """Wakes everyone who took `next` before the change."""
+    """A broadcast to tasks: take `next` before reading the state, then wait on it for a change."""
 
     def __init__(self) -> None:
         self.next = asyncio.Event()
@@ -47,12 +47,12 @@ class _Changes:
 
 
 class Published(_Changes):
-    """What the daemon has last computed."""
+    """The daemon's latest analysis, or None while it has no complete database."""
 
     def __init__(self) -> None:
         super().__init__()
         self.latest: tuple[int, Analysis | None] = (0, None)
-        """The generation and its analysis, as one value since other threads read it."""
+        """The generation and its analysis, in one tuple so that a thread reads both atomically."""
 
     @property
     def analysis(self) -> Analysis | None:
@@ -65,21 +65,23 @@ class Published(_Changes):
 
 @dataclass(slots=True)
 class _Version:
-    """Equal to another if it says the same."""
+    """One version of a feed's answer. Two are equal if their content is, whatever their numbers."""
 
     state: pb.State
     reason: str = ""
     summary: object = None
     entries: dict[str | int, object] = field(default_factory=dict)
     serial: int = field(default=0, compare=False)
+    """Counts the feed's versions, without gaps."""
     generation: int = field(default=0, compare=False)
     changes: list[bytes] | None = field(default=None, compare=False)
-    """From the version before, where both have an answer."""
+    """The encoded difference from the previous version, if both have an answer."""
     snapshot: asyncio.Future[list[bytes]] | None = field(default=None, compare=False)
+    """The encoded whole answer, made when a stream first needs it."""
 
 
-class _Turns:
-    """Shares one worker among the feeds, so that a costly one holds up no cheap one for long."""
+class _Scheduler:
+    """Shares one worker thread among the feeds, and runs the cheap feeds' jobs first."""
 
     def __init__(self, worker: Executor) -> None:
         self._worker = worker
@@ -88,7 +90,7 @@ class _Turns:
         self._lock = threading.Lock()
 
     def run(self, cost_s: float, job: Callable[[], T]) -> asyncio.Future[T]:
-        """A job yields to those that come within ten times its own last duration."""
+        """Queue a job that last took `cost_s`. For ten times that, cheaper jobs may overtake it."""
         result: Future[T] = Future()
         with self._lock:
             heappush(
@@ -108,70 +110,79 @@ class _Turns:
 
 
 class Feed(_Changes):
-    """Only the latest version is kept. A stream remembers a serial number and nothing else, so
-    one that is stuck holds no more than the update that it is in the middle of.
+    """The answer to one watched request, computed again after each published analysis.
+
+    Only the latest version is kept. A stream remembers just the serial number that it last sent, so
+    a stuck stream holds no more memory than the update that it is sending.
     """
 
     def __init__(
-        self, kind: Kind[Any], query: Query[object], published: Published, turns: _Turns
+        self, kind: Kind[Any], query: Query[object], published: Published, scheduler: _Scheduler
     ) -> None:
         super().__init__()
         self.streams = 0
         self._kind = kind
         self._query = query
-        self._turns = turns
+        self._scheduler = scheduler
         self._cost_s = 0.0
-        self._readers = 0
+        self._waiting_streams = 0
         self._wanted = asyncio.Event()
         self._version: _Version | None = None
         self.task = asyncio.create_task(self._follow(published))
         self.task.add_done_callback(lambda _: self.announce())
 
     async def messages(self) -> AsyncIterator[bytes]:
+        """One stream's encoded messages: the whole answer first, and then each change."""
         serial = -1
         while True:
             changed = self.next
             if self.task.done():
                 self.task.result()
             if self._version is None or self._version.serial == serial:
-                self._readers += 1
+                self._waiting_streams += 1
                 self._wanted.set()
                 try:
                     await changed.wait()
                 finally:
-                    self._readers -= 1
+                    self._waiting_streams -= 1
                 continue
             serial, pending = await self._since(serial, self._version)
             for message in pending:
                 yield message
 
     async def _since(self, serial: int, version: _Version) -> tuple[int, list[bytes]]:
+        """The new serial, and the messages that take a stream from `serial` to `version`."""
         if version.changes is not None and version.serial == serial + 1:
             return version.serial, version.changes
         if version.snapshot is None:
-            version.snapshot = self._turns.run(self._cost_s, partial(self._encode, version, None))
+            version.snapshot = self._scheduler.run(
+                self._cost_s, partial(self._encode, version, None)
+            )
         return version.serial, await asyncio.shield(version.snapshot)
 
     async def _follow(self, published: Published) -> None:
         while True:
-            # Nothing is computed for streams that are all stuck.
-            if not self._readers:
+            # While no stream is ready for another update, compute nothing.
+            if not self._waiting_streams:
                 self._wanted.clear()
                 await self._wanted.wait()
             changed = published.next
-            # The worker reads `published` when its turn comes, so queued feeds pin no old analysis.
-            if version := await self._turns.run(self._cost_s, partial(self._timed, published)):
+            # The job reads `published` only when it runs, so a queued job pins no old analysis.
+            if version := await self._scheduler.run(
+                self._cost_s, partial(self._timed_next_version, published)
+            ):
                 self._version = version
                 self.announce()
             await changed.wait()
 
-    def _timed(self, published: Published) -> _Version | None:
+    def _timed_next_version(self, published: Published) -> _Version | None:
         started = time.thread_time()
         version = self._next_version(published)
         self._cost_s = time.thread_time() - started
         return version
 
     def _next_version(self, published: Published) -> _Version | None:
+        """Compute the answer, on the worker thread. None if the answer has not changed."""
         (generation, analysis), before = published.latest, self._version
         try:
             summary, entries = self._kind.split(ask(self._query, analysis))
@@ -190,6 +201,8 @@ class Feed(_Changes):
         return version
 
     def _encode(self, version: _Version, before: _Version | None) -> list[bytes]:
+        """The messages for what changed since `before`; without that, for the whole answer."""
+
         def new_message() -> Any:
             progress = pb.Progress(
                 generation=version.generation, state=version.state, reason=version.reason, more=True
@@ -211,9 +224,11 @@ class Feed(_Changes):
 
 
 class Feeds:
+    """The open feeds, by request. A feed ends with its last stream."""
+
     def __init__(self, published: Published, worker: Executor) -> None:
         self._published = published
-        self._turns = _Turns(worker)
+        self._scheduler = _Scheduler(worker)
         self._feeds: dict[Hashable, Feed] = {}
         self._streams = 0
 
@@ -227,7 +242,7 @@ class Feeds:
                 raise TooMuchError(
                     f"{MAX_FEEDS} different requests are watched, which is the limit"
                 )
-            self._feeds[key] = Feed(kind, query, self._published, self._turns)
+            self._feeds[key] = Feed(kind, query, self._published, self._scheduler)
         feed = self._feeds[key]
         feed.streams += 1
         self._streams += 1
