@@ -1,6 +1,14 @@
 """The `frr-flexalgo` command.
 
-Heavy packages are imported by the commands that need them, so that a query starts quickly.
+`app` lists the commands. `init`, `snippet` and `doctor` prepare a router, and `service` runs and
+reloads its sidecar. `queries`, `trees`, `explain`, `what_if`, `export` and `draw` ask about a
+network, and `decode` prints a capture's packets.
+
+A query gets its network from `sources`: the running sidecar, a topology file or a capture. `render`
+prints the answer, and `failure` turns an error into one line and an exit status.
+
+A command imports grpc, numpy, scipy and pydantic inside its function, so that `--help` and the
+other commands start quickly.
 """
 
 import os
@@ -9,12 +17,12 @@ import sys
 
 
 def main() -> None:
-    # numpy would start a thread for each core, which shortest paths never use; and gRPC would
-    # write its own lines beside the one message that each of our errors has.
+    # numpy would start a BLAS thread for each core, and SPF uses none of them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # gRPC would add its own log lines to the one line that reports an error.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    if sys.argv[1:2] == ["run"]:  # A reload that comes during the start must not end it.
+    if sys.argv[1:2] == ["run"]:  # SIGHUP asks for a reload, and must not kill a starting sidecar.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     from frr_flexalgo.cli.app import app

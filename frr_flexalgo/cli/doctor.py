@@ -23,7 +23,7 @@ from frr_flexalgo.model.results import Status, UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
 
-_PLACES = {
+_HEADINGS = {
     "vtysh": 'In vtysh, after "configure"; then "write memory":',
     "bird": 'In BIRD\'s configuration; then "birdc configure":',
     "shell": "In a root shell:",
@@ -33,22 +33,22 @@ _PLACES = {
 
 @with_source
 def doctor(
-    sidecar: ApiOptions,
+    options: ApiOptions,
     config: Annotated[Path | None, CONFIG] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
 ) -> None:
     """Check this router, with or without a running sidecar, and print the fix for each fault."""
     settings = settings_from(config) if config else None
-    asked = sidecar.api is not None or "FRR_FLEXALGO_API" in os.environ
-    status = _status(sidecar, None if asked else settings)
+    address_given = options.api is not None or "FRR_FLEXALGO_API" in os.environ
+    status = _status(options, None if address_given else settings)
     if config is None:
         path = Path(
             status.config if isinstance(status, Status) and status.config else DEFAULT_CONFIG
         )
         if os.access(path, os.R_OK):
             config, settings = path, settings_from(path)
-            if not asked and not isinstance(status, Status):
-                status = _status(sidecar, settings)
+            if not address_given and not isinstance(status, Status):
+                status = _status(options, settings)
     running = status if isinstance(status, Status) else None
     results = list(dict.fromkeys(examine(settings, config, running)))
     findings = [result for result in results if isinstance(result, Finding)]
@@ -65,11 +65,11 @@ def doctor(
         raise typer.Exit(FAILED)
 
 
-def _status(sidecar: ApiOptions, settings: Settings | None) -> Status | str:
-    """The status, or why there is none."""
+def _status(options: ApiOptions, settings: Settings | None) -> Status | str:
+    """The sidecar's status, or why there is none. `settings` override the address in `options`."""
     if settings:
-        sidecar = replace(sidecar, api=str(settings.api.listen))
-    with sidecar.client() as client:
+        options = replace(options, api=str(settings.api.listen))
+    with options.client() as client:
         try:
             return client.status()
         except UnavailableError as error:
@@ -77,14 +77,15 @@ def _status(sidecar: ApiOptions, settings: Settings | None) -> Status | str:
 
 
 def _as_json(finding: Finding) -> dict[str, object]:
-    fix = [step._asdict() for step in finding.fix]
-    return {"check": finding.check, "problem": finding.problem, "fix": fix}
+    fixes = [fix._asdict() for fix in finding.fix]
+    return {"check": finding.check, "problem": finding.problem, "fix": fixes}
 
 
-def fix_lines(steps: Iterable[Fix]) -> Iterable[str]:
-    for where, group in groupby(steps, key=lambda step: step.where):
-        yield f"  {_PLACES[where]}"
-        yield from (printable(f"    {line}") for step in group for line in step.text.split("\n"))
+def fix_lines(fixes: Iterable[Fix]) -> Iterable[str]:
+    """The fixes as indented text, under headings that say where to type them."""
+    for where, group in groupby(fixes, key=lambda fix: fix.where):
+        yield f"  {_HEADINGS[where]}"
+        yield from (printable(f"    {line}") for fix in group for line in fix.text.split("\n"))
 
 
 def _print(findings: list[Finding], unchecked: list[str]) -> None:
@@ -93,4 +94,4 @@ def _print(findings: list[Finding], unchecked: list[str]) -> None:
         print()
     for text in unchecked:
         print(printable(f"Not checked: {text}"))
-    print(f"{len(findings) or 'No'} finding{'s' * (len(findings) != 1)}.")
+    print(f"{len(findings) or 'No'} finding{'' if len(findings) == 1 else 's'}.")

@@ -1,4 +1,4 @@
-"""One message on standard error and the right exit status, never a traceback."""
+"""Reports an error as one line on standard error and an exit status, never as a traceback."""
 
 import sys
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ def fail(text: str, status: int = BAD_INPUT) -> NoReturn:
 
 @contextmanager
 def reported(source: object = None) -> Iterator[None]:
-    """`source` is the file that queries are put to, if it is a file."""
+    """Exit with a message on a bad file or a failed query. `source` names the queried file."""
     try:
         yield
     except FileError as error:

@@ -44,7 +44,7 @@ def init(
     ] = Path(DEFAULT_CONFIG),
     protocol: Annotated[
         Protocol | None,
-        typer.Option(case_sensitive=False, help="Needed only if the host runs several."),
+        typer.Option(case_sensitive=False, help="Needed only if the host runs several IGPs."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
@@ -53,8 +53,8 @@ def init(
     if to_file and not force:
         _refuse_existing(config)
     host = _host(protocol)
-    ours = [name for name in host.igp_interfaces if re.fullmatch(r"flexalgo\d+", name)]
-    links = [f"flexalgo{number}" for number in range(len(areas(host, ours)) or 1)]
+    existing_links = [name for name in host.igp_interfaces if re.fullmatch(r"flexalgo\d+", name)]
+    links = [f"flexalgo{number}" for number in range(len(areas(host, existing_links)) or 1)]
     directory = (config if to_file else Path(DEFAULT_CONFIG)).absolute().parent
     keys, authentication = {}, None
     findings = [] if discovery.offers_api(host) else list(host.stanza(links))
@@ -70,7 +70,7 @@ def init(
                 Finding(f.check, "the keys are not in their files yet", f.fix[:-1]) for f in copies
             ]
     findings += [result for result in host.settings(None) if isinstance(result, Finding)]
-    igp_interfaces = list(real_interfaces(host, [*ours, *links]))
+    igp_interfaces = list(real_interfaces(host, [*existing_links, *links]))
     text = first_configuration(
         host.protocol, links, igp_interfaces, authentication, discovery.grpc_ports()
     )
@@ -88,10 +88,13 @@ def first_configuration(
     authentication: str | None,
     grpc: Mapping[str, int],
 ) -> str:
+    """The text of the file. `grpc` has the northbound port of each FRR daemon that has one."""
     igp = ["[igp]", f'protocol = "{protocol}"']
     if protocol != "isis":
         igp.append("# One link to the host for each OSPF area.")
-    igp += [links_line(links), *([authentication] if authentication else [])]
+    igp.append(links_line(links))
+    if authentication:
+        igp.append(authentication)
     northbound = [
         f'{daemon} = "127.0.0.1:{port}"'
         for daemon, port in grpc.items()
@@ -128,8 +131,9 @@ def _refuse_existing(path: Path) -> None:
 
 
 def _write(config: Path, text: str, keys: Mapping[Path, bytes], *, force: bool) -> None:
-    for path in () if force else keys:
-        _refuse_existing(path)
+    if not force:
+        for path in keys:
+            _refuse_existing(path)
     flags = os.O_WRONLY | os.O_CREAT | (os.O_TRUNC if force else os.O_EXCL)
     try:
         config.parent.mkdir(parents=True, exist_ok=True)
@@ -143,7 +147,10 @@ def _write(config: Path, text: str, keys: Mapping[Path, bytes], *, force: bool) 
 
 
 def _next_steps(config: Path | None, keys: Sequence[Path], findings: Sequence[Finding]) -> None:
-    """Without a file they go to standard error, so that standard output is the configuration."""
+    """Print what the operator must do next.
+
+    If `config` is None, the configuration went to standard output, and this goes to standard error.
+    """
     lines = []
     if config:
         lines.append(printable(f"Wrote {config}."))
@@ -154,8 +161,8 @@ def _next_steps(config: Path | None, keys: Sequence[Path], findings: Sequence[Fi
     if findings:
         lines.append("\nThe host needs this.")
         lines += [printable(f"  - {finding.problem}") for finding in findings]
-        steps = (step for finding in findings for step in finding.fix)
-        lines += fix_lines(sorted(steps, key=lambda step: step.where))
+        fixes = (fix for finding in findings for fix in finding.fix)
+        lines += fix_lines(sorted(fixes, key=lambda fix: fix.where))
     option = printable(f"--config {shlex.quote(str(config or DEFAULT_CONFIG))}")
     lines += [
         "\nThen add this router's delays and prefixes to the file, and:",

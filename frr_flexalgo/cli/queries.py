@@ -1,4 +1,4 @@
-"""The commands that ask about a network."""
+"""The `status`, `algorithms`, `routes` and `coverage` commands."""
 
 from collections import defaultdict
 from typing import TYPE_CHECKING, Annotated
@@ -24,14 +24,14 @@ InArea = Annotated[
 
 @with_source
 def status(
-    sidecar: ApiOptions,
+    options: ApiOptions,
     check: Annotated[
-        bool, typer.Option("--check", help="Exit with 1 unless it is synced.")
+        bool, typer.Option("--check", help="Exit with 1 unless the sidecar is synced.")
     ] = False,
     json: Json = False,
 ) -> None:
     """Show whether the running sidecar is in step with its host, and what is wrong if not."""
-    with sidecar.client() as client:
+    with options.client() as client:
         found = client.status()
     if json:
         as_json.show(as_json.status(found))
@@ -68,12 +68,12 @@ From = Annotated[
         "--from",
         metavar="ROUTER",
         help=(
-            "This router's, by name or ID. The default is the sidecar's own router, or with "
-            "a file every router."
+            "Show this router's routes; give its name or ID. The default is the sidecar's own "
+            "router, or with a file every router."
         ),
     ),
 ]
-All = Annotated[bool, typer.Option("--all", help="Every router's.")]
+All = Annotated[bool, typer.Option("--all", help="Show every router's routes.")]
 Only = Annotated[
     int | None, typer.Option(metavar="N", min=128, max=255, help="Only this algorithm.")
 ]
@@ -141,7 +141,7 @@ def coverage(
     algorithm: Only = None,
     assume: Annotated[
         Protection | None,
-        typer.Option(case_sensitive=False, help="As if this were configured everywhere."),
+        typer.Option(case_sensitive=False, help="Assume this protection on every router."),
     ] = None,
     json: Json = False,
 ) -> None:
@@ -149,14 +149,16 @@ def coverage(
     groups: dict[tuple[str, int], list[Route]] = defaultdict(list)
     for route in _routes(source, router, all_routers, algorithm, protection=assume):
         groups[route.router, route.algorithm].append(route)
-    kinds = ("ecmp", "node", "link", "remote")
+    protections = ("ecmp", "node", "link", "remote")
     report: list[Object] = [
         {
             "router": name,
             "algorithm": number,
             "routes": len(found),
-            **{kind: sum(route.protection == kind for route in found) for kind in kinds},
-            "unprotected": [str(route.prefix) for route in found if route.protection not in kinds],
+            **{kind: sum(route.protection == kind for route in found) for kind in protections},
+            "unprotected": [
+                str(route.prefix) for route in found if route.protection not in protections
+            ],
         }
         for (name, number), found in groups.items()
     ]

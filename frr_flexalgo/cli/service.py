@@ -1,4 +1,4 @@
-"""The commands that put a sidecar on a router."""
+"""The `run`, `reload`, `cleanup` and `check` commands."""
 
 import signal
 from dataclasses import replace
@@ -31,7 +31,7 @@ def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
 
     from frr_flexalgo.daemon import main
 
-    # A query ends quietly when its reader goes away; a daemon must carry on.
+    # `cli.main` lets SIGPIPE end a query whose output is closed. The daemon must survive it.
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     try:
         main.run(settings, config.absolute())
@@ -40,11 +40,11 @@ def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
 
 
 @with_source
-def reload(sidecar: ApiOptions, config: Annotated[Path | None, CONFIG] = None) -> None:
+def reload(options: ApiOptions, config: Annotated[Path | None, CONFIG] = None) -> None:
     """Make the running sidecar apply its changed file. A bad file changes nothing."""
-    if config and sidecar.api is None:
-        sidecar = replace(sidecar, api=str(settings_from(config).api.listen))
-    with sidecar.client() as client:
+    if config and options.api is None:
+        options = replace(options, api=str(settings_from(config).api.listen))
+    with options.client() as client:
         print(printable(f"{client.reload().config}: applied"))
 
 
@@ -91,6 +91,7 @@ def check(
 
 
 def _is_topology(path: Path) -> bool:
+    """Guess from its keys and extension whether a file is a topology or a configuration."""
     with mistakes_in(path):
         document = read_document(path, default_format="toml")
     keys = {key.lower() for key in document} if isinstance(document, dict) else set()

@@ -37,7 +37,7 @@ def snippet(
         typer.Option(case_sensitive=False, help="The default is the configuration's, or isis."),
     ] = None,
     host: Annotated[
-        Host, typer.Option(case_sensitive=False, help="BIRD 2 and 3 take the same.")
+        Host, typer.Option(case_sensitive=False, help="BIRD 2 and 3 take the same stanza.")
     ] = Host.FRR,
     instance: Annotated[
         str | None,
@@ -55,7 +55,7 @@ def snippet(
         ),
     ] = None,
 ) -> None:
-    """Print the stanza that the host needs."""
+    """Print the stanza that the host's configuration needs for the companion links."""
     igp = settings_from(config).igp if config else None
     links = igp.companion_links if igp else (DEFAULT_COMPANION_LINK,)
     protocol = protocol or Protocol(igp.protocol if igp else "isis")
@@ -76,6 +76,7 @@ def snippet(
 
 
 def _instance(given: str | None) -> str:
+    """The name of the IS-IS instance: as given, or isisd's, or frr.conf's, or else 1."""
     if given is not None:
         if not re.fullmatch(r"[!-~]+", given):
             fail(f'--instance: "{given}" is not one word')

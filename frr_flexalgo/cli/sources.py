@@ -32,6 +32,8 @@ def _file(text: str) -> Any:
 
 @dataclass(frozen=True)
 class ApiOptions:
+    """The command-line options that say how to reach a running sidecar."""
+
     api: Annotated[
         str | None,
         typer.Option(
@@ -39,9 +41,9 @@ class ApiOptions:
             help=f"Ask the sidecar here. The default is $FRR_FLEXALGO_API or {DEFAULT_API}.",
         ),
     ] = None
-    tls_ca: Annotated[Path | None, _file("Use TLS, and trust this authority.")] = None
-    tls_certificate: Annotated[Path | None, _file("Show the sidecar this certificate.")] = None
-    tls_key: Annotated[Path | None, _file("The key of that certificate.")] = None
+    tls_ca: Annotated[Path | None, _file("Use TLS, and trust this CA certificate.")] = None
+    tls_certificate: Annotated[Path | None, _file("The client certificate, for mutual TLS.")] = None
+    tls_key: Annotated[Path | None, _file("The key of the client certificate.")] = None
 
     @contextmanager
     def client(self) -> Iterator[Client]:
@@ -66,6 +68,8 @@ class ApiOptions:
 
 @dataclass(frozen=True)
 class Source(ApiOptions):
+    """The command-line options that choose a network: a running sidecar's, or one in a file."""
+
     topology: Annotated[Path | None, _file("Compute from this topology file instead.")] = None
 
     pcap: Annotated[Path | None, _file("Compute from the database in this capture instead.")] = None
@@ -80,7 +84,7 @@ class Source(ApiOptions):
 
     @contextmanager
     def open(self) -> Iterator[Client | Queries]:
-        """Both kinds answer the same queries with the same values."""
+        """A client, or for a file `Queries`. Both answer the same queries with the same values."""
         if self.offline:
             with self.queries() as queries:
                 yield queries
@@ -102,6 +106,7 @@ class Source(ApiOptions):
 
     @contextmanager
     def network(self) -> Iterator[Network]:
+        """The whole network, to compute on in this process. A sidecar sends it as a snapshot."""
         with reported(self.topology or self.pcap):
             topology = self._load()
 

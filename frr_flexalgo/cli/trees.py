@@ -1,4 +1,4 @@
-"""The commands for trees and paths."""
+"""The `tree`, `path` and `watch` commands."""
 
 import sys
 from collections.abc import Iterable
@@ -18,14 +18,19 @@ if TYPE_CHECKING:
     from frr_flexalgo.api import Update
 
 AlgorithmId = Annotated[int, typer.Option(metavar="N", min=128, max=255, help="The algorithm.")]
-Plane = Annotated[Dataplane, typer.Option(case_sensitive=False, help="Whose participants to use.")]
+Plane = Annotated[
+    Dataplane,
+    typer.Option(case_sensitive=False, help="Use the routers that take part in this dataplane."),
+]
 Root = Annotated[
     str, typer.Option(metavar="END", help="A router, or an address that one advertises.")
 ]
 Receivers = Annotated[
     list[str] | None,
     typer.Option(
-        "--receiver", metavar="END", help="Keep only the branches to these; may be repeated."
+        "--receiver",
+        metavar="END",
+        help="Keep only the branches to the receivers; may be repeated.",
     ),
 ]
 At = Annotated[
@@ -33,7 +38,8 @@ At = Annotated[
     typer.Option(
         "--at",
         metavar="ROUTER",
-        help="Add what this router must do. Tables show that for the sidecar's own.",
+        help="Add this router's upstream and downstream neighbours. A table has those of the "
+        "sidecar's own router by default.",
     ),
 ]
 
@@ -125,7 +131,7 @@ def watch(
     ] = False,
     json: Json = False,
 ) -> None:
-    """Show a tree at once and after every change, until interrupted. A file's is shown once."""
+    """Show a tree at once and after every change, until interrupted; from a file, once."""
     if source.offline:
         _show_once(source, algorithm, root, dataplane, receivers, router, area, json=json)
         return
@@ -138,33 +144,34 @@ def watch(
             router=router,
             area=area,
         )
-        absent = {"algorithm": algorithm, "root": root, "nodes": []}
-        _follow(updates, absent, json=json, with_role=router is not None, patient=wait)
+        empty_tree = {"algorithm": algorithm, "root": root, "nodes": []}
+        _follow(updates, empty_tree, json=json, with_role=router is not None, wait=wait)
 
 
 def _follow(
     updates: "Iterable[Update[Tree]]",
-    absent: Object,
+    empty_tree: Object,
     *,
     json: bool,
     with_role: bool,
-    patient: bool,
+    wait: bool,
 ) -> None:
+    """Print each update. Without `wait`, fail if the stream begins with no tree or no sidecar."""
     shown: object = None
     for update in updates:
         reason = update.reason or ""
         if update.value is not None:
-            # The JSON has less than the tree, so not every change to one is a change to the other.
-            look = as_json.tree(update.value, with_role=with_role) if json else update.value
-            if look != shown:
+            # The JSON omits some of the tree's fields, so an update may leave it unchanged.
+            content = as_json.tree(update.value, with_role=with_role) if json else update.value
+            if content != shown:
                 if not json:
                     print(f"\ngeneration {update.generation}")
                 _show(update.value, json=json, with_role=with_role)
-            shown, patient = look, True
-        elif not patient and update.state != "not_synced":
+            shown, wait = content, True
+        elif not wait and update.state != "not_synced":
             fail(reason, BAD_INPUT if update.from_network else FAILED)
         elif json and update.from_network:
-            as_json.show(shown := {**absent, "state": update.state, "reason": reason})
+            as_json.show(shown := {**empty_tree, "state": update.state, "reason": reason})
         else:
             shown = None
             warn(reason)

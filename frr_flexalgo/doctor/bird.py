@@ -1,4 +1,4 @@
-"""What the running BIRD says on its control socket and in its file, and what is wrong there."""
+"""Checks of the running BIRD, from its control socket and its configuration file."""
 
 import re
 import socket
@@ -15,10 +15,10 @@ from frr_flexalgo.doctor.findings import (
     Results,
     Unchecked,
     area_id,
+    assign_areas,
     installs_beside_host,
     leak_finding,
     ordinary_finding,
-    placed,
     stanza_finding,
 )
 from frr_flexalgo.host import processes
@@ -31,11 +31,12 @@ _MAX_INCLUDE_DEPTH = 8
 
 
 def sockets() -> set[str]:
+    """The paths of BIRD's control sockets, as BIRD names them."""
     return set(processes.option(processes.arguments("bird"), "-s")) or processes.sockets("bird.ctl")
 
 
 def show(command: str) -> str | None:
-    """The answer without its reply codes, or None if BIRD is out of reach. It blocks."""
+    """BIRD's answer to a command, without reply codes; None if BIRD is out of reach. Blocks."""
     for path in (path for name in sockets() for path in processes.reachable_as("bird", name)):
         with suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
             connection.settimeout(_TIMEOUT_S)
@@ -52,7 +53,7 @@ def show(command: str) -> str | None:
 
 
 def configuration() -> str | None:
-    """The file with all that it includes, and without comments."""
+    """BIRD's configuration, with includes expanded and comments removed; None if unreadable."""
     for name in processes.option(processes.arguments("bird"), "-c") or _FILES:
         with suppress(OSError):
             return _read(Path(processes.reachable_as("bird", name)[0]), _MAX_INCLUDE_DEPTH)
@@ -72,7 +73,7 @@ def _read(path: Path, depth: int) -> str:
 
 
 def _bodies(head: str, text: str) -> Iterator[tuple[str, str]]:
-    """The first group of each match of `head`, and what the braces after it hold."""
+    """Each block that the pattern `head` opens: the pattern's first group, and the block's text."""
     for found in re.finditer(head + r"\s*\{", text):
         depth = 1
         for brace in re.finditer("[{}]", text[found.end() :]):
@@ -83,12 +84,17 @@ def _bodies(head: str, text: str) -> Iterator[tuple[str, str]]:
 
 
 def instances(ask: Callable[[str], str | None], text: str | None) -> Iterator["BirdOspf"]:
+    """BIRD's OSPF protocols. `ask` is `show`, and `text` is the result of `configuration`."""
     for name in re.findall(r"^(\S+)\s+OSPF\s", ask("show protocols") or "", re.MULTILINE):
         yield BirdOspf(name, ask, text)
 
 
 class BirdOspf:
-    """`text` is the configuration, which alone knows of links that do not exist yet."""
+    """An OSPF protocol of BIRD, as a `HostIgp`.
+
+    `ask` runs a command on the control socket, which shows only interfaces that exist. For a
+    companion link that does not exist yet, the configuration `text` is read instead.
+    """
 
     def __init__(self, name: str, ask: Callable[[str], str | None], text: str | None) -> None:
         self._name, self._ask, self._text = name, ask, text
@@ -105,18 +111,18 @@ class BirdOspf:
         self.igp_interfaces: Mapping[str, IgpInterface] = igp_interfaces
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
-        for link, area in placed(self, links).items():
-            port, written = self.igp_interfaces.get(link), self._written(link)
-            if port is None and written is None:
+        for link, area in assign_areas(self, links).items():
+            interface, configured = self.igp_interfaces.get(link), self._configured(link)
+            if interface is None and configured is None:
                 faults = {"is in no area": True}
             else:
-                present, body = written or ("", "")
-                present = port.area if port else present
-                kind = self._types.get(link) == "ptp" if port else _is_ptp(body)
+                present, body = configured or ("", "")
+                present = interface.area if interface else present
+                is_ptp = self._types.get(link) == "ptp" if interface else _is_ptp(body)
                 faults = {
-                    f"is in area {present}, not {area}": port is not None and present != area,
-                    "is not point-to-point": not kind,
-                    "is a stub": port.passive if port else _turns_on("stub", body),
+                    f"is in area {present}, not {area}": interface is not None and present != area,
+                    "is not point-to-point": not is_ptp,
+                    "is a stub": interface.passive if interface else _turns_on("stub", body),
                     "has authentication": bool(re.search(r"authentication\s+(?!\s|none)", body)),
                 }
             if found := [fault for fault, holds in faults.items() if holds]:
@@ -135,16 +141,16 @@ class BirdOspf:
             return
         unfiltered = any(not re.search(r"\bimport\s+(filter|where|none)", b) for b in learning)
         certain = unfiltered and exported and exported[1] == "ACCEPT"
-        ours = f"defined(krt_source) && krt_source = {fib.protocol if fib else 200}"
-        leaked = self._ask(f"show route where {ours} export {self._name}") or ""
+        is_sidecar_route = f"defined(krt_source) && krt_source = {fib.protocol if fib else 200}"
+        leaked = self._ask(f"show route where {is_sidecar_route} export {self._name}") or ""
         if certain or re.search(r"^\S+/\d+ ", leaked, re.MULTILINE):
-            rule = f"import filter {{ if {ours} then reject; accept; }};"
+            rule = f"import filter {{ if {is_sidecar_route} then reject; accept; }};"
             yield leak_finding(
                 f'"learn" with the export filter of {self._name}',
                 Fix("bird", f"# In the channel of each kernel protocol that learns:\n{rule}"),
             )
         else:
-            yield Unchecked("whether BIRD's filters stop all our routes; none passes now")
+            yield Unchecked("whether BIRD's filters stop all the sidecar's routes; none passes now")
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
         if holder in self.igp_interfaces and prefix.version in self.igp_interfaces[holder].versions:
@@ -154,7 +160,7 @@ class BirdOspf:
             fix = Fix("bird", f"# First in the export filter of {self._name}:\n{rule}")
             yield ordinary_finding(prefix, f"{self._name} exports it", fix)
 
-    def _written(self, link: str) -> tuple[str, str] | None:
+    def _configured(self, link: str) -> tuple[str, str] | None:
         """The area and the settings of the first `interface` in the file that matches."""
         for area, inside in _bodies(r"\barea\s+([\d.]+)", self._text or ""):
             inside = re.sub(r'(\binterface\s+"[^{;]*);', r"\1 {};", inside)
@@ -170,4 +176,5 @@ def _is_ptp(body: str) -> bool:
 
 
 def _turns_on(switch: str, body: str) -> bool:
+    """Whether a block of BIRD's configuration enables a boolean option."""
     return bool(re.search(rf"\b{switch}(\s+(yes|on|all))?\s*[;}}]", body + ";"))

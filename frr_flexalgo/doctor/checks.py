@@ -25,19 +25,21 @@ _STRICT, _LOOSE = 1, 2
 
 
 def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/sys")) -> Results:
+    """Check rp_filter and IP forwarding on the IGP's interfaces. `root` is the sysctl tree."""
+
     def read(key: str) -> int:
         return int((root / key).read_text())
 
-    versions = {version for port in igp_interfaces.values() for version in port.versions}
+    versions = {version for interface in igp_interfaces.values() for version in interface.versions}
     try:
         ipv4 = {
             name: f"net/ipv4/conf/{name}"
-            for name, port in igp_interfaces.items()
-            if 4 in port.versions and (root / "net/ipv4/conf" / name).exists()
+            for name, interface in igp_interfaces.items()
+            if 4 in interface.versions and (root / "net/ipv4/conf" / name).exists()
         }
         # The kernel takes the higher of the interface's value and that of "all".
-        shared = read("net/ipv4/conf/all/rp_filter")
-        strict = [n for n, key in ipv4.items() if max(shared, read(f"{key}/rp_filter")) == _STRICT]
+        for_all = read("net/ipv4/conf/all/rp_filter")
+        strict = [n for n, key in ipv4.items() if max(for_all, read(f"{key}/rp_filter")) == _STRICT]
         off = [f"{key}/forwarding" for key in ipv4.values() if not read(f"{key}/forwarding")]
         if off and not read("net/ipv4/ip_forward"):
             off = ["net/ipv4/ip_forward"]
@@ -66,6 +68,7 @@ def _sysctl(keys: Iterable[str], value: int) -> Fix:
 def prefixes(
     wanted: Iterable[Prefix], interfaces: Mapping[str, Interface], host: HostIgp | None
 ) -> Results:
+    """Check that each algorithm prefix is on an interface, and is no ordinary prefix too."""
     names = (f"algo{number}" for number in count())
     spare = next(name for name in names if host is None or name not in host.igp_interfaces)
     for prefix in wanted:
@@ -76,36 +79,40 @@ def prefixes(
                 "prefix-not-held",
                 f"no interface has an address in {prefix}, so its packets arrive and go no "
                 "further, unless another route leads on",
-                (_hold(prefix, spare, interfaces),),
+                (_add_address(prefix, spare, interfaces),),
             )
+        if host is None:
+            continue
         for holder in holders:
-            for result in host.ordinary(prefix, holder.name) if host else ():
+            for result in host.ordinary(prefix, holder.name):
                 if isinstance(result, Finding) and not result.fix:
-                    yield replace(result, fix=_move(prefix, holder, spare, interfaces))
+                    yield replace(result, fix=_move_address(prefix, holder, spare, interfaces))
                 else:
                     yield result
 
 
-def _hold(prefix: Prefix, spare: str, interfaces: Mapping[str, Interface]) -> Fix:
+def _add_address(prefix: Prefix, spare: str, interfaces: Mapping[str, Interface]) -> Fix:
+    """Commands that put the prefix on `spare`, an interface that the IGP does not know."""
     # Not every kernel has dummy interfaces, and an empty bridge serves as well.
     make = f"ip link add {spare} type dummy || ip link add {spare} type bridge"
-    lines = [make] * (spare not in interfaces)
+    lines = [] if spare in interfaces else [make]
     lines += [f"ip link set {spare} up", f"ip address add {prefix} dev {spare}"]
     return Fix("shell", "\n".join(lines))
 
 
-def _move(
+def _move_address(
     prefix: Prefix, holder: Interface, spare: str, interfaces: Mapping[str, Interface]
 ) -> tuple[Fix, ...]:
-    """Only a host address is moved: a subnet may have neighbours on it."""
+    """Fixes that take a prefix out of the IGP. A subnet may have neighbours, so it is not moved."""
     if prefix.length != prefix.address.max_prefixlen:
         text = f"# Give the algorithm another prefix, or take {holder.name} out of the IGP."
         return (Fix("sidecar", text),)
     remove = shlex.join(["ip", "address", "del", str(prefix), "dev", holder.name])
-    return Fix("shell", remove), _hold(prefix, spare, interfaces)
+    return Fix("shell", remove), _add_address(prefix, spare, interfaces)
 
 
 def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:
+    """Check that there is a companion link for each of the host's OSPF areas."""
     found = areas(host, links)
     if len(found) > len(links):
         unused = (name for n in count() if (name := f"flexalgo{n}") not in links)
@@ -119,4 +126,5 @@ def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:
 
 
 def links_line(names: Iterable[str]) -> str:
+    """The `companion_links` line of the configuration file."""
     return f"companion_links = [{', '.join(map(toml_string, names))}]"

@@ -1,4 +1,4 @@
-"""Which IGPs run on this router, and with what around them."""
+"""Finds out what runs on this router: the IGPs, FRR's APIs and the interfaces."""
 
 import re
 from dataclasses import dataclass, field
@@ -17,17 +17,21 @@ _FIRST_RELEASE_WITH_API = 10
 
 @dataclass
 class Survey:
+    """The routing daemons of this network namespace."""
+
     igps: dict[str, HostIgp] = field(default_factory=dict)
-    """By protocol."""
+    """The instance of each protocol: `isis`, `ospfv2` or `ospfv3`."""
     out_of_reach: list[str] = field(default_factory=list)
-    """Daemons that run here and cannot be asked."""
+    """Daemons that run here and cannot be enabled."""
 
 
 def survey() -> Survey:
+    """Ask each FRR daemon and BIRD for its configuration. If both run a protocol, take FRR's."""
     found = Survey()
     for protocol, daemon in _DAEMONS.items():
         if (text := vty.show(daemon)) is None:
-            found.out_of_reach += [daemon] * bool(processes.sockets(f"/{daemon}.vty"))
+            if processes.sockets(f"/{daemon}.vty"):
+                found.out_of_reach.append(daemon)
         elif protocol == "isis":
             if instance := stanzas.isis_instance(text):
                 found.igps[protocol] = FrrIsis(text, instance)
@@ -35,7 +39,8 @@ def survey() -> Survey:
             state = vty.show(daemon, "show ip ospf interface json") if daemon == "ospfd" else None
             found.igps[protocol] = FrrOspf(text, protocol, state)
     if bird.show("show status") is None:
-        found.out_of_reach += ["bird"] * bool(bird.sockets())
+        if bird.sockets():
+            found.out_of_reach.append("bird")
     else:
         for igp in bird.instances(bird.show, bird.configuration()):
             found.igps.setdefault(igp.protocol, igp)
@@ -47,12 +52,12 @@ def offers_api(host: HostIgp) -> bool:
     if not isinstance(host, FrrOspf) or not host.api_is_safe:
         return False
     release = re.search(r"FRRouting (\d+)", vty.show("ospfd", "show version") or "")
-    asked = {"-a", "--apiserver"} & set(processes.arguments("ospfd"))
-    return bool(asked and release and int(release[1]) >= _FIRST_RELEASE_WITH_API)
+    enabled = {"-a", "--apiserver"} & set(processes.arguments("ospfd"))
+    return bool(enabled and release and int(release[1]) >= _FIRST_RELEASE_WITH_API)
 
 
 def grpc_ports() -> dict[str, int]:
-    """Of the daemons that run with `-M grpc:PORT`."""
+    """The northbound gRPC port of each FRR daemon that runs with `-M grpc:PORT`."""
     return {
         daemon: int(found[1])
         for daemon in ("isisd", "zebra")
@@ -62,6 +67,7 @@ def grpc_ports() -> dict[str, int]:
 
 
 def interfaces() -> dict[str, Interface]:
+    """The kernel's interfaces, by name. The imports are late so that `--help` stays quick."""
     import asyncio
 
     from pyroute2 import AsyncIPRoute

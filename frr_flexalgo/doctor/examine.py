@@ -20,29 +20,32 @@ from frr_flexalgo.model.topology import EXTERNAL
 
 
 def examine(settings: Settings | None, config: Path | None, status: Status | None) -> Results:
-    found = discovery.survey()
+    """Check the host, the kernel and the prefixes, as far as the given facts allow.
+
+    `settings` were read from the file `config`, and `status` is the running sidecar's. Each is None
+    if it is not available.
+    """
+    survey = discovery.survey()
     protocol = settings.igp.protocol if settings else status.protocol if status else None
-    host = found.igps.get(protocol or next(iter(found.igps), ""))
+    host = survey.igps.get(protocol or next(iter(survey.igps), ""))
     if host:
         yield from _examine_host(host, settings, config, status)
-    elif found.out_of_reach:
+    elif survey.out_of_reach:
         yield Unchecked(
-            f"the host's settings, rp_filter and forwarding: {', '.join(found.out_of_reach)} "
+            f"the host's settings, rp_filter and forwarding: {', '.join(survey.out_of_reach)} "
             "cannot be asked; run as root, where the host's sockets can be seen"
         )
     else:
-        others = f"; set igp.protocol to {' or '.join(found.igps)}" if found.igps else ""
+        remedy = f"set igp.protocol to {' or '.join(survey.igps)}" if survey.igps else "start it"
         problem = f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace"
-        yield Finding(
-            "no-host", problem + (others or "; start it"), (), (Symptom(Code.NO_HOST_HELLO),)
-        )
+        yield Finding("no-host", f"{problem}; {remedy}", symptoms=(Symptom(Code.NO_HOST_HELLO),))
     if settings is None:
         yield Unchecked('authentication and prefixes: give --config, or run "frr-flexalgo init"')
         return
     own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
-    # An external prefix lies beyond this router.
-    held = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
-    yield from checks.prefixes(held, discovery.interfaces(), host)
+    # An external prefix lies beyond this router, so no interface needs an address in it.
+    local = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
+    yield from checks.prefixes(local, discovery.interfaces(), host)
 
 
 def _examine_host(
@@ -61,7 +64,7 @@ def _examine_host(
 
 
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
-    """The sidecar's problems that no finding explains, and its advice."""
+    """As findings: the sidecar's problems that none of `known` explains, and its advice."""
     symptoms = [symptom for finding in known for symptom in finding.symptoms]
     if status.problem_details:
         problems = [

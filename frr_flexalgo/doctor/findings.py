@@ -1,4 +1,4 @@
-"""What `doctor` has to say, and what it asks of each kind of host."""
+"""The results of `doctor`'s checks, the interface to each kind of host, and shared helpers."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ MAIN_TABLE = 254
 
 
 class Fix(NamedTuple):
+    """Text for the operator to type, and where. `sidecar` means the sidecar's own file."""
+
     where: Literal["vtysh", "bird", "shell", "sidecar"]
     text: str
 
@@ -40,16 +42,21 @@ _STANZA_CODES = (
 
 @dataclass(frozen=True)
 class Finding:
+    """A fault that a check found."""
+
     check: str
+    """The check's name, such as `rp-filter`. Scripts read it from `--json`, so it never changes."""
     problem: str
     fix: tuple[Fix, ...] = ()
     """Empty if the problem's sentence holds its own remedy."""
     symptoms: tuple[Symptom, ...] = ()
-    """The sidecar's problems that this fault explains, and that `doctor` so leaves out."""
+    """The sidecar's problems that this fault explains. `doctor` does not list them again."""
 
 
 @dataclass(frozen=True)
 class Unchecked:
+    """What could not be checked, and why."""
+
     text: str
 
 
@@ -61,79 +68,94 @@ class IgpInterface(NamedTuple):
 
     passive: bool
     versions: tuple[int, ...]
+    """The IP versions, 4 or 6, that the IGP routes on the interface."""
     area: str = ""
+    """The OSPF area, as a dotted quad. Empty in IS-IS."""
 
 
 class HostIgp(Protocol):
-    """One protocol on the running host."""
+    """One IGP instance of the running host, with the checks that depend on its kind."""
 
     protocol: str
     igp_interfaces: Mapping[str, IgpInterface]
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
-        """What is missing or wrong about these companion links."""
+        """Check the host's configuration of these companion links."""
 
     def settings(self, fib: FibSettings | None) -> Results:
-        """What is wrong in the protocol's other settings."""
+        """Check the instance's other settings. `fib` is None if the sidecar's file is unknown."""
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
-        """Whether the IGP advertises a prefix, which is a subnet of the interface `holder`.
+        """Check that the IGP does not advertise `prefix`, a subnet of the interface `holder`.
 
-        A finding without a fix means that the address should move.
+        For a finding without a fix, `checks.prefixes` proposes to move the address.
         """
 
 
 def vtysh(head: str, *lines: str) -> Fix:
+    """A fix that enters the configuration node `head`, types the lines, and leaves it."""
     return Fix("vtysh", "\n".join([head, *(f" {line}" for line in lines), "exit"]))
 
 
 def installs_beside_host(fib: FibSettings | None) -> bool:
+    """Whether the sidecar's routes are in the main table, where the host sees kernel routes."""
     return fib is None or (fib.backend == "netlink" and fib.table == MAIN_TABLE)
 
 
 def stanza_finding(link: str, faults: Sequence[str], *fix: Fix) -> Finding:
+    """A misconfigured companion link. Each fault continues a sentence after the link's name."""
     symptoms = tuple(Symptom(code, link) for code in _STANZA_CODES)
     return Finding("stanza", f"{link} {', and '.join(faults)}", fix, symptoms)
 
 
 def leak_finding(cause: str, fix: Fix) -> Finding:
+    """The host redistributes the sidecar's routes back into the IGP."""
     problem = f"{cause} advertises the sidecar's routes as ordinary ones, which then win"
     return Finding("redistribute-kernel", problem, (fix,), (Symptom(Code.PREFIX_DAMPED),))
 
 
 def ordinary_finding(prefix: Prefix, cause: str, *fix: Fix) -> Finding:
+    """The host also advertises an algorithm prefix in the ordinary way, in algorithm 0."""
     problem = f"{prefix} is an ordinary prefix too, so no algorithm routes it: {cause}"
     return Finding("prefix-in-igp", problem, fix, (Symptom(Code.PREFIX_IGNORED, str(prefix)),))
 
 
 def area_id(text: str) -> str:
+    """An OSPF area ID as a dotted quad, whether `text` is that or a number."""
     return str(IPv4Address(int(text))) if text.isdecimal() else text
 
 
 def real_interfaces(host: HostIgp, links: Sequence[str]) -> dict[str, IgpInterface]:
-    """Those on which the router may have neighbours."""
+    """The interfaces that may have real neighbours: not passive, lo or a companion link."""
     return {
-        name: port
-        for name, port in sorted(host.igp_interfaces.items())
-        if not port.passive and name != "lo" and name not in links
+        name: interface
+        for name, interface in sorted(host.igp_interfaces.items())
+        if not interface.passive and name != "lo" and name not in links
     }
 
 
 def areas(host: HostIgp, links: Sequence[str]) -> list[str]:
-    return sorted({port.area for port in real_interfaces(host, links).values()}, key=_area_order)
+    """The OSPF areas of the real interfaces, in numeric order."""
+    return sorted(
+        {interface.area for interface in real_interfaces(host, links).values()}, key=_area_order
+    )
 
 
-def placed(host: HostIgp, links: Sequence[str]) -> dict[str, str]:
-    """The area for each companion link: the one it is in, if that is of use, else a free one."""
-    free, found = areas(host, links), {}
+def assign_areas(host: HostIgp, links: Sequence[str]) -> dict[str, str]:
+    """The OSPF area that each companion link should be in.
+
+    A link stays in its present area if the router has real interfaces there and no earlier link
+    serves it. The other links get the areas that are still without one.
+    """
+    unserved, found = areas(host, links), {}
     for link in links:
-        if link in host.igp_interfaces and (area := host.igp_interfaces[link].area) in free:
+        if link in host.igp_interfaces and (area := host.igp_interfaces[link].area) in unserved:
             found[link] = area
-            free.remove(area)
+            unserved.remove(area)
     for link in links:
         if link not in found:
             present = host.igp_interfaces[link].area if link in host.igp_interfaces else "0.0.0.0"
-            found[link] = free.pop(0) if free else present
+            found[link] = unserved.pop(0) if unserved else present
     return found
 
 

@@ -18,7 +18,7 @@ from frr_flexalgo.model.settings import FibSettings
 
 
 class Block(list[str]):
-    """The lines under one heading."""
+    """The indented lines under one heading of FRR's configuration."""
 
     def find(self, pattern: str) -> re.Match[str] | None:
         """The first line that begins with these whole words."""
@@ -29,6 +29,7 @@ class Block(list[str]):
 
 
 def blocks(text: str) -> dict[str, Block]:
+    """FRR's configuration, by heading, such as `interface eth0`."""
     found: dict[str, Block] = {}
     block = Block()
     for line in text.splitlines():
@@ -40,7 +41,10 @@ def blocks(text: str) -> dict[str, Block]:
 
 
 class FrrIgp:
-    """`head` is the `router` line. Other VRFs' interfaces and instances are left out."""
+    """One IGP instance in FRR's running configuration `text`.
+
+    `head` is its `router` line. Interfaces and instances of other VRFs are left out.
+    """
 
     igp_interfaces: Mapping[str, IgpInterface]
 
@@ -55,6 +59,7 @@ class FrrIgp:
         }
 
     def leaks(self, fib: FibSettings | None) -> Results:
+        """Check that `redistribute kernel` does not advertise the sidecar's routes."""
         if not installs_beside_host(fib):
             return
         for found in self.router.find_all(_redistribute("kernel")):
@@ -64,23 +69,24 @@ class FrrIgp:
                 yield leak_finding(f'"{found[0]}"', vtysh(self.head, f"no {found[1]}"))
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
-        port = self.igp_interfaces.get(holder)
-        hidden = "advertise-passive-only" in self.router and port and not port.passive
-        if port and prefix.version in port.versions and not hidden:
+        interface = self.igp_interfaces.get(holder)
+        hidden = "advertise-passive-only" in self.router and interface and not interface.passive
+        if interface and prefix.version in interface.versions and not hidden:
             yield ordinary_finding(prefix, f"the IGP runs on {holder}")
             return
         for found in self.router.find_all(_redistribute("connected", f"ipv{prefix.version}")):
             if "route-map" in found[0]:
                 yield Unchecked(f'whether the route map of "{found[0]}" denies {prefix}')
-            elif self.carries(prefix.version):
+            elif self.routes_ip_version(prefix.version):
                 yield ordinary_finding(
                     prefix, f'the host has "{found[0]}"', *self._filter(prefix, found[0])
                 )
 
-    def carries(self, version: int) -> bool:
-        return any(version in port.versions for port in self.igp_interfaces.values())
+    def routes_ip_version(self, version: int) -> bool:
+        return any(version in interface.versions for interface in self.igp_interfaces.values())
 
     def _filter(self, prefix: Prefix, line: str) -> tuple[Fix, ...]:
+        """A route map that keeps the prefix out of the `redistribute` command `line`."""
         family, name = "ip" if prefix.version == 4 else "ipv6", f"FLEXALGO-V{prefix.version}"
         return (
             Fix("vtysh", f"{family} prefix-list {name} permit {prefix}"),

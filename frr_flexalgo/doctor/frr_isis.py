@@ -1,4 +1,4 @@
-"""What isisd's running configuration says, and what is wrong in it."""
+"""Checks of isisd's running configuration."""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +28,8 @@ _SCOPES = {1: "area", 2: "domain"}
 
 
 class FrrIsis(FrrIgp):
+    """An IS-IS instance of FRR, as a `HostIgp`."""
+
     protocol = "isis"
 
     def __init__(self, text: str, instance: str) -> None:
@@ -49,27 +51,29 @@ class FrrIsis(FrrIgp):
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
         link = links[0]
         block = self.interfaces.get(link, Block())
-        cures = {}
+        remedies = {}
         if link not in self.igp_interfaces:
             other = block.find_all(r"ip(?:v6)? router isis \S+")
             head, *lines, _ = stanzas.frr_isis(link, self._instance).splitlines()
-            if self.carries(6) and not self.carries(4):
+            if self.routes_ip_version(6) and not self.routes_ip_version(4):
                 lines[0] = lines[0].replace("ip ", "ipv6 ", 1)
             fix = vtysh(head, *(f"no {found[0]}" for found in other), *map(str.strip, lines))
             yield stanza_finding(link, [f'is not an interface of "{self.head}"'], fix)
             return
         if "isis network point-to-point" not in block:
-            cures["is not point-to-point"] = "isis network point-to-point"
+            remedies["is not point-to-point"] = "isis network point-to-point"
         if any(self._each_level(block, _METRIC, _DEFAULT_METRIC)):
-            cures["has a metric other than 0"] = "isis metric 0"
+            remedies["has a metric other than 0"] = "isis metric 0"
         if self.igp_interfaces[link].passive:
-            cures["is passive"] = "no isis passive"
+            remedies["is passive"] = "no isis passive"
         if block.find("isis password"):
-            cures["has a password"] = "no isis password"
+            remedies["has a password"] = "no isis password"
         if len(self._levels) == 2 and block.find("isis circuit-type level-(?:1|2|2-only)"):
-            cures["is at one level of two"] = "isis circuit-type level-1-2"
-        if cures:
-            yield stanza_finding(link, list(cures), vtysh(f"interface {link}", *cures.values()))
+            remedies["is at one level of two"] = "isis circuit-type level-1-2"
+        if remedies:
+            yield stanza_finding(
+                link, list(remedies), vtysh(f"interface {link}", *remedies.values())
+            )
 
     def settings(self, fib: FibSettings | None) -> Results:
         if "metric-style narrow" in self.router:
@@ -91,7 +95,7 @@ class FrrIsis(FrrIgp):
         yield from self.leaks(fib)
 
     def authentication(self, own: Mapping[int, Password], directory: Path) -> Iterator[Finding]:
-        """No key is ever part of a finding."""
+        """Check that the sidecar's passwords, `own`, are the host's. No finding shows a key."""
         wrong = [level for level in self._levels if own.get(level) != self.passwords.get(level)]
         if not wrong:
             return
@@ -110,9 +114,11 @@ class FrrIsis(FrrIgp):
         return len({password.hmac for password in self.passwords.values()}) > 1
 
     def key_files(self, directory: Path) -> dict[int, Path]:
+        """The file in `directory` that should hold the password of each level."""
         return {level: directory / f"isis-{_SCOPES[level]}.key" for level in self.passwords}
 
     def authentication_line(self, files: Mapping[int, Path]) -> str:
+        """The `authentication` line of the sidecar's configuration, for these key files."""
         kind = "hmac-md5" if any(key.hmac for key in self.passwords.values()) else "cleartext"
         keys = (f"{_SCOPES[n]}_key_file = {toml_string(str(path))}" for n, path in files.items())
         return f'authentication = {{ type = "{kind}", {", ".join(keys)} }}'
@@ -122,11 +128,13 @@ class FrrIsis(FrrIgp):
         return tuple(v for v, word in words.items() if f"{word} {self.head}" in block)
 
     def _each_level(self, block: Block, setting: str, default: int) -> Iterator[int]:
+        """A setting's number at each level that the instance runs. `setting` is a pattern."""
         for level in self._levels:
             found = block.find(setting.format(level=level))
             yield int(found[1]) if found else default
 
 
 def _copy_key(level: int, path: Path) -> str:
+    """A shell command that copies a level's password into a file without showing it."""
     pick = f"awk '$1 == \"{_SCOPES[level]}-password\" {{ print $3; exit }}'"
     return f"(umask 077; vtysh -c 'show running-config' | {pick} > {shlex.quote(str(path))})"

@@ -1,4 +1,4 @@
-"""What the running ospfd or ospf6d says, and what is wrong in it."""
+"""Checks of the running configuration of ospfd or ospf6d."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from frr_flexalgo.doctor.findings import (
     Results,
     Symptom,
     area_id,
-    placed,
+    assign_areas,
     stanza_finding,
     vtysh,
 )
@@ -25,7 +25,11 @@ HEADS = {"ospfv2": "router ospf", "ospfv3": "router ospf6"}
 
 
 class FrrOspf(FrrIgp):
-    """`state` is `show ip ospf interface json`, which alone tells where `network` lines apply."""
+    """An OSPFv2 or OSPFv3 instance of FRR, as a `HostIgp`.
+
+    `state` is the output of `show ip ospf interface json`. Only that tells which interfaces the
+    `network` lines cover.
+    """
 
     def __init__(self, text: str, protocol: str, state: str | None = None) -> None:
         super().__init__(text, HEADS[protocol])
@@ -47,10 +51,11 @@ class FrrOspf(FrrIgp):
 
     @property
     def api_is_safe(self) -> bool:
+        """False with `router-info` or Segment Routing, which ospfd drops when a client leaves."""
         return self._v2 and not self.router.find("segment-routing|router-info")
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
-        command, areas = self._command, placed(self, links)
+        command, areas = self._command, assign_areas(self, links)
         for number, link in enumerate(links):
             area, block = areas[link], self.interfaces.get(link, Block())
             present = (
@@ -58,20 +63,21 @@ class FrrOspf(FrrIgp):
                 if link in self.igp_interfaces
                 else self._covering(number)
             )
-            cures: dict[str, list[str]] = {}
+            remedies: dict[str, list[str]] = {}
             fix: list[Fix] = []
             if present != area:
                 lines, fix = self._placement(link, number, area, block)
-                cures[f"is in area {present}, not {area}" if present else "is in no area"] = lines
+                fault = f"is in area {present}, not {area}" if present else "is in no area"
+                remedies[fault] = lines
             elif not block.find(f"{command} network point-to-point"):
-                cures["is not point-to-point"] = [f"{command} network point-to-point"]
+                remedies["is not point-to-point"] = [f"{command} network point-to-point"]
             if self._passive(link):
-                cures["is passive"] = [f"no {command} passive"]
+                remedies["is passive"] = [f"no {command} passive"]
             if self._authenticated(block, area):
-                cures["has authentication"] = ["ip ospf authentication null"]
-            if cures:
-                lines = [line for cure in cures.values() for line in cure]
-                yield stanza_finding(link, list(cures), vtysh(f"interface {link}", *lines), *fix)
+                remedies["has authentication"] = ["ip ospf authentication null"]
+            if remedies:
+                lines = [line for remedy in remedies.values() for line in remedy]
+                yield stanza_finding(link, list(remedies), vtysh(f"interface {link}", *lines), *fix)
 
     def settings(self, fib: FibSettings | None) -> Results:
         if self._v2 and "capability opaque" not in self.router:
@@ -86,18 +92,21 @@ class FrrOspf(FrrIgp):
     def _placement(
         self, link: str, number: int, area: str, block: Block
     ) -> tuple[list[str], list[Fix]]:
-        """The interface's lines and the router's. ospfd cannot mix the two ways to name an area."""
+        """The interface's lines and the router's fixes that put a companion link into an area.
+
+        ospfd cannot mix `network` lines with `ip ospf area`, so this keeps to the form in use.
+        """
         text = stanzas.frr_ospf(self.protocol, {link: area})
         whole = [line.strip() for line in text.splitlines()]
         own = [line for line in whole if line.startswith(self._command)]
-        shared = [line for line in whole if line.startswith("graceful-restart")]
+        router_lines = [line for line in whole if line.startswith("graceful-restart")]
         if self._networks:
             peer = f"{companion_ipv4(number)}/32"
-            shared += [f"no {found[0]}" for found in self._networks if found[1] == peer]
-            shared.append(f"network {peer} area {area}")
+            router_lines += [f"no {found[0]}" for found in self._networks if found[1] == peer]
+            router_lines.append(f"network {peer} area {area}")
             own = [line for line in own if " area " not in line]
         undo = [f"no {found[0]}" for found in block.find_all(f"{self._command} area")]
-        return undo + own, [vtysh(self.head, *shared)]
+        return undo + own, [vtysh(self.head, *router_lines)]
 
     def _covering(self, number: int) -> str | None:
         """The area that `network` lines give a companion link which does not exist yet."""

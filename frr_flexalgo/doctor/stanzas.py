@@ -1,7 +1,7 @@
-"""What each host must be told about the companion links.
+"""The lines that each kind of host needs in its configuration for the companion links.
 
-In OSPF the companion takes its timers from the host. A short hello interval lets it attach at
-once, and the dead interval is the time that it has for a restart.
+In OSPF the companion adopts the host's timers. The short hello interval lets it attach at once, and
+the dead interval is the time that the sidecar has for a restart.
 """
 
 import re
@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 
 def isis_instance(configuration: str) -> str | None:
+    """The name of the default VRF's first IS-IS instance in FRR's configuration."""
     found = re.search(r"^router isis ([!-~]+)\s*$", configuration, re.MULTILINE)
     return found[1] if found else None
 
@@ -19,6 +20,7 @@ def frr_isis(link: str, instance: str) -> str:
 
 
 def frr_ospf(protocol: str, areas: Mapping[str, str]) -> str:
+    """The stanza for ospfd or ospf6d. `areas` has the area of each companion link."""
     command = "ip ospf" if protocol == "ospfv2" else "ipv6 ospf6"
     settings = ["network point-to-point", "hello-interval 1", "dead-interval 30"]
     blocks = [
@@ -33,6 +35,7 @@ def frr_ospf(protocol: str, areas: Mapping[str, str]) -> str:
 
 
 def bird(areas: Mapping[str, str]) -> str:
+    """The stanza for BIRD. `areas` has the area of each companion link."""
     return "\n".join(
         f"# Inside area {area} {{ ... }} of the ospf protocol, before any matching pattern:\n"
         f'interface "{link}" {{ type ptp; hello 1; dead 30; }};'

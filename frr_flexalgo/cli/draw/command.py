@@ -21,6 +21,8 @@ MAX_ROOTS = 500
 
 
 class Format(StrEnum):
+    """The values of `--format`."""
+
     HTML = "html"
     SVG = "svg"
     DOT = "dot"
@@ -40,13 +42,16 @@ def draw(
         str | None, typer.Option("--from", metavar="ROUTER", help="Show the path from here.")
     ] = None,
     end: Annotated[
-        str | None, typer.Option("--to", metavar="ROUTER", help="Where that path ends.")
+        str | None, typer.Option("--to", metavar="ROUTER", help="Show the path to here.")
     ] = None,
     root: Annotated[
         str | None, typer.Option(metavar="ROUTER", help="Show the tree from this router.")
     ] = None,
     dataplane: Annotated[
-        Dataplane, typer.Option(case_sensitive=False, help="Whose participants to use.")
+        Dataplane,
+        typer.Option(
+            case_sensitive=False, help="Use the routers that take part in this dataplane."
+        ),
     ] = Dataplane.IP,
     form: Annotated[
         Format | None,
@@ -57,10 +62,10 @@ def draw(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", readable=False, help="Else standard output."
+            "--output", "-o", metavar="FILE", readable=False, help="The default is standard output."
         ),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Give the drawing's data.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the drawing's data as JSON.")] = False,
 ) -> None:
     """Draw the network with an algorithm's pruned links, and a path or a tree."""
     if root is not None and (start, end) != (None, None):

@@ -1,4 +1,4 @@
-"""Where links and their labels go, once the nodes have their places."""
+"""Places the links and their labels, once the nodes have their places."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from frr_flexalgo.cli.draw.layout import Place
 from frr_flexalgo.cli.draw.model import Wire
 
 _CLEARANCE = 17
-_SHARES = np.linspace(0, 1, 25)[:, None]
+"""The pixels that a link should keep from a node that is not one of its ends."""
+_SAMPLED_AT = np.linspace(0, 1, 25)[:, None]
+"""The values of the Bézier parameter at which a curve's clearance is measured."""
 
 
 class Curve(NamedTuple):
@@ -27,6 +29,7 @@ class Curve(NamedTuple):
         return Curve(self.end, self.control, self.start)
 
     def until(self, share: float) -> "Curve":
+        """The first part of the curve, up to the Bézier parameter `share`, from 0 to 1."""
         first = self.start + (self.control - self.start) * share
         second = self.control + (self.end - self.control) * share
         return Curve(self.start, first, first + (second - first) * share)
@@ -37,7 +40,7 @@ def xy(point: complex) -> str:
 
 
 def curves(links: Sequence[Wire], places: Sequence[Place]) -> dict[int, Curve]:
-    """Parallel links fan out. A link bends around a router that it would seem to end at."""
+    """Each link's curve, by its index. Parallel links fan out, and links avoid other nodes."""
     points = np.array([complex(*place) for place in places])
     bundles = defaultdict(list)
     for number, link in enumerate(links):
@@ -49,8 +52,8 @@ def curves(links: Sequence[Wire], places: Sequence[Place]) -> dict[int, Curve]:
         others = np.delete(points, ends)
         others = others[abs(others - middle) < abs(end - middle)]
         controls = middle + across * np.array([0, 25, -25, 50, -50, 75, -75])
-        samples = (1 - _SHARES) * ((1 - _SHARES) * start + 2 * _SHARES * controls)
-        samples += _SHARES**2 * end
+        samples = (1 - _SAMPLED_AT) * ((1 - _SAMPLED_AT) * start + 2 * _SAMPLED_AT * controls)
+        samples += _SAMPLED_AT**2 * end
         room = abs(samples[..., None] - others).min(axis=(0, 2), initial=_CLEARANCE)
         control, gap = complex(controls[room.argmax()]), min(44, 160 / len(numbers))
         for position, number in enumerate(numbers):
@@ -66,6 +69,7 @@ class Labels:
         self._taken = np.array([complex(x, y + below) for x, y in places for below in (4, 26)])
 
     def place(self, curve: Curve, letters: int) -> complex:
+        """Choose and reserve the position of a label that has this many letters."""
         along = [curve.until(share).end for share in (0.5, 0.6, 0.4, 0.7, 0.3)]
         options = np.array([point + aside for aside in (4j, -8j, 17j) for point in along])
         gaps = options[:, None] - self._taken

@@ -14,40 +14,40 @@ def _attributes(values: dict[str, str]) -> str:
 
 def _node(drawing: Drawing, number: int) -> dict[str, str]:
     node = drawing.nodes[number]
-    look = {"label": node.name}
+    style = {"label": node.name}
     if node.segment:
-        look["shape"] = "box"
+        style["shape"] = "box"
     if node.overload:
-        look["style"] = "dashed"
+        style["style"] = "dashed"
     if number in drawing.chosen.idle:
-        look |= {"color": IDLE_COLOUR, "fontcolor": IDLE_COLOUR}
+        style |= {"color": IDLE_COLOUR, "fontcolor": IDLE_COLOUR}
     elif number in (drawing.start, drawing.end):
-        look |= {"color": PATH_COLOUR, "penwidth": "3"}
-    return look
+        style |= {"color": PATH_COLOUR, "penwidth": "3"}
+    return style
 
 
-def _link(drawing: Drawing, number: int, *, lit: bool) -> dict[str, str]:
+def _link(drawing: Drawing, number: int, *, highlighted: bool) -> dict[str, str]:
     link, cuts = drawing.links[number], drawing.chosen.cuts.get(number, ())
-    look = {"color": drawing.colour(link.area)}
+    style = {"color": drawing.colour(link.area)}
     if drawing.chosen.unused(link):
-        look = {"color": IDLE_COLOUR, "style": "dotted"}
+        style = {"color": IDLE_COLOUR, "style": "dotted"}
     elif cuts:
         rules = " / ".join(dict.fromkeys(cut.rule for cut in cuts))
-        look = {"color": PRUNED_COLOUR, "fontcolor": PRUNED_COLOUR, "style": "dashed"}
-        look["label"] = rules
+        style = {"color": PRUNED_COLOUR, "fontcolor": PRUNED_COLOUR, "style": "dashed"}
+        style["label"] = rules
         if len(cuts) == 1:
-            look["dir"] = "forward" if cuts[0].sender == link.ends[0] else "back"
-    if lit:
-        look |= {"color": PATH_COLOUR, "penwidth": "4"}
-    return look
+            style["dir"] = "forward" if cuts[0].sender == link.ends[0] else "back"
+    if highlighted:
+        style |= {"color": PATH_COLOUR, "penwidth": "4"}
+    return style
 
 
 def render(drawing: Drawing) -> str:
     title = "; ".join(filter(None, (drawing.chosen.summary, drawing.outcome())))
     lines = [f"graph {_attributes({'label': title, 'overlap': 'false', 'rankdir': 'LR'})}"]
     lines += (f"n{n} {_attributes(_node(drawing, n))}" for n in range(len(drawing.nodes)))
-    lit = drawing.highlighted()
+    highlighted = drawing.highlighted()
     for number, link in enumerate(drawing.links):
-        look = _link(drawing, number, lit=number in lit)
-        lines.append(f"n{link.ends[0]} -- n{link.ends[1]} {_attributes(look)}")
+        style = _link(drawing, number, highlighted=number in highlighted)
+        lines.append(f"n{link.ends[0]} -- n{link.ends[1]} {_attributes(style)}")
     return "graph network {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"

@@ -13,14 +13,14 @@ from scipy.spatial.distance import cdist
 Place: TypeAlias = tuple[int, int]
 _Array: TypeAlias = NDArray[np.float64]
 
-# What a router and its name need, in pixels.
+# The width and height of a router with its name, in pixels.
 _ROOM = np.array([92.0, 62.0])
 # Up to this many nodes, it is quick to try several layouts and keep the least tangled.
 _SMALL = 20
 
 
 def places(size: int, links: Sequence[tuple[int, int]]) -> list[Place]:
-    """The same network always gets the same places. The top left corner is the origin."""
+    """Pixel positions for `size` nodes, from the top left. A network always gets the same ones."""
     if size == 1:
         return [(0, 0)]
     adjacent = np.zeros((size, size))
@@ -28,10 +28,10 @@ def places(size: int, links: Sequence[tuple[int, int]]) -> list[Place]:
         adjacent[near, far] = 1
     hops = shortest_path(adjacent, directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
-    points = _relaxed(_projected(hops), hops)
+    points = _majorize_stress(_classical_scaling(hops), hops)
     if size <= _SMALL:
         starts = np.random.default_rng(0).normal(size=(20, size, 2))
-        tries = [points, *(_relaxed(start, hops) for start in starts)]
+        tries = [points, *(_majorize_stress(start, hops) for start in starts)]
         points = min(tries, key=lambda each: _crossings(each, np.argwhere(adjacent)))
     points -= points.mean(axis=0)
     points = points @ eigh(points.T @ points)[1][:, ::-1]
@@ -42,8 +42,8 @@ def places(size: int, links: Sequence[tuple[int, int]]) -> list[Place]:
     return [(round(x), round(y)) for x, y in (points - points.min(axis=0)).tolist()]
 
 
-def _projected(hops: _Array) -> _Array:
-    """Classical scaling gets the overall shape right. Noise parts the nodes that it stacks."""
+def _classical_scaling(hops: _Array) -> _Array:
+    """A first layout by multidimensional scaling, with noise to separate nodes that coincide."""
     squared = hops**2
     centred = squared - squared.mean(axis=0) - squared.mean(axis=1)[:, None] + squared.mean()
     values, vectors = eigh(-centred / 2, subset_by_index=(len(hops) - 2, len(hops) - 1))
@@ -51,8 +51,8 @@ def _projected(hops: _Array) -> _Array:
     return np.asarray(vectors * np.sqrt(np.abs(values)) + noise, dtype=np.float64)
 
 
-def _relaxed(points: _Array, hops: _Array) -> _Array:
-    """Stress majorization: each node moves to where the others, near ones most, would have it."""
+def _majorize_stress(points: _Array, hops: _Array) -> _Array:
+    """Improve a layout by stress majorization, in which near nodes weigh most."""
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     wanted, total = weights * hops, weights.sum(axis=1)[:, None]
     for _ in range(300 if len(hops) < 500 else 60):
@@ -64,6 +64,7 @@ def _relaxed(points: _Array, hops: _Array) -> _Array:
 
 
 def _crossings(points: _Array, links: NDArray[np.intp]) -> int:
+    """Twice the number of pairs of links that cross."""
     near, far = (points @ np.array([1, 1j]))[links.T]
 
     def side(ends: NDArray[np.complex128]) -> _Array:

@@ -1,4 +1,4 @@
-"""What a picture shows, whatever its format. Nodes and links are known by their positions."""
+"""What a picture shows, in any format. An `int` for a node or a link is its index in `Drawing`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ _AREA_COLOURS = ("#6b7482", "#2e9160", "#9a5fc4", "#b98412", "#1b9aaa", "#8a5a44
 
 
 class Node(NamedTuple):
+    """A router, or a broadcast segment (a pseudonode)."""
+
     name: str
     segment: bool = False
     overload: bool = False
@@ -28,6 +30,7 @@ class Cut(NamedTuple):
     """A pruned direction of a link."""
 
     sender: int
+    """The node that this direction leaves."""
     rule: str
     detail: str
 
@@ -39,15 +42,16 @@ class Step(NamedTuple):
     cost: int
     delay_us: int | None
     links: tuple[int, ...]
-    """Two across a segment."""
+    """The links from the parent: one, or two across a broadcast segment."""
 
 
 Steps: TypeAlias = Mapping[int, Step]
+"""A tree or a path, as the step that reaches each of its routers but the root."""
 
 
 @dataclass(frozen=True)
 class Layer:
-    """One algorithm."""
+    """One algorithm's part of a drawing: who takes part, what is pruned, and the trees."""
 
     algorithm: int | None
     """None in a network that has no algorithm."""
@@ -55,15 +59,19 @@ class Layer:
     idle: frozenset[int]
     """The routers that take no part."""
     cuts: Mapping[int, Sequence[Cut]]
+    """The pruned directions of each link."""
     trees: Mapping[int, Sequence[Steps]]
     """Each root's tree in each of its areas, the largest first."""
 
     def unused(self, link: Wire) -> bool:
+        """Whether a router at either end of the link takes no part."""
         return not self.idle.isdisjoint(link.ends)
 
 
 @dataclass(frozen=True)
 class Drawing:
+    """A network with a layer for each algorithm, and the path or tree to highlight."""
+
     dataplane: Dataplane
     nodes: Sequence[Node]
     links: Sequence[Wire]
@@ -71,7 +79,9 @@ class Drawing:
     layers: Sequence[Layer]
     chosen: Layer
     start: int | None
+    """The root of the chosen tree, or the source of the chosen path."""
     end: int | None
+    """The destination of the chosen path; None for a tree."""
 
     def colour(self, area: str | None) -> str:
         return _AREA_COLOURS[self.areas.index(area) % len(_AREA_COLOURS)]
@@ -89,6 +99,7 @@ class Drawing:
         return path
 
     def highlighted(self) -> set[int]:
+        """The links of the chosen path or tree."""
         return {link for step in self.steps().values() for link in step.links}
 
     def outcome(self) -> str:

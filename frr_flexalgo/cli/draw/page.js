@@ -85,7 +85,7 @@ map.onpointerdown = (event) => {
 };
 window.onpointermove = (event) => {
   if (!press) return;
-  // A hand that shakes by a few pixels still means a click.
+  // A movement of a few pixels counts as a click, not as a drag.
   press.dragged ||= Math.hypot(event.x - press.event.x, event.y - press.event.y) > 4;
   if (!press.dragged) return;
   const point = pointAt(event);

@@ -15,7 +15,7 @@ from frr_flexalgo.model.text import printable
 
 
 def data(drawing: Drawing, places: Sequence[Place]) -> Object:
-    """What the page's script reads, and `--json` prints."""
+    """The drawing as JSON data, which `page.js` reads and `--json` prints."""
     return {
         "dataplane": drawing.dataplane,
         "algorithm": drawing.chosen.algorithm,

@@ -39,21 +39,25 @@ def text(value: str) -> str:
 
 
 def box(places: Sequence[Place]) -> tuple[int, int, int, int]:
+    """The SVG `viewBox` around the nodes: left, top, width and height."""
     width, height = map(max, zip(*places, strict=True))
     return -_MARGIN_X, -_MARGIN_Y, width + 2 * _MARGIN_X, height + 2 * _MARGIN_Y
 
 
 def network(
-    drawing: Drawing, layer: Layer, places: Sequence[Place], *, with_choice: bool = False
+    drawing: Drawing, layer: Layer, places: Sequence[Place], *, highlight: bool = False
 ) -> str:
-    """The links, then their rules, then the nodes, so that no line crosses a word."""
-    lit = drawing.highlighted() if with_choice else set()
+    """The SVG elements of one layer. `highlight` marks the chosen path or tree.
+
+    Links are drawn first, then the names of pruning rules, then nodes, so no line covers a word.
+    """
+    highlighted = drawing.highlighted() if highlight else set()
     links, rules, labels = [], [], Labels(places)
     for number, curve in curves(drawing.links, places).items():
         link = drawing.links[number]
         unused = layer.unused(link)
         cuts = layer.cuts.get(number, ())
-        classes = _classes("link", unused=unused, closed=len(cuts) == 2, on=number in lit)
+        classes = _classes("link", unused=unused, closed=len(cuts) == 2, on=number in highlighted)
         title = "\n".join(map(text, drawing.notes(layer, number)))
         parts = [f'<path class="wire" stroke="{drawing.colour(link.area)}" d="{curve}"/>']
         if len(cuts) == 2 and cuts[0].rule == cuts[1].rule:
@@ -67,12 +71,13 @@ def network(
         links.append(
             f'<g class="{classes}" data-link="{number}"><title>{title}</title>{"".join(parts)}</g>'
         )
-    reached = drawing.steps() if with_choice else {}
-    ends = (drawing.start, drawing.end) if with_choice else ()
+    reached = drawing.steps() if highlight else {}
+    ends = (drawing.start, drawing.end) if highlight else ()
     return "\n".join([*links, *rules, *_nodes(drawing, layer, places, reached, ends)])
 
 
 def _one_way(half: Curve) -> str:
+    """The pruned direction of a link, as a dashed half with an arrowhead."""
     ahead = (half.end - half.control) / (abs(half.end - half.control) or 1)
     corners = " ".join(xy(half.end + ahead * corner) for corner in (0, -12 + 6j, -12 - 6j))
     return (
@@ -103,7 +108,11 @@ def _nodes(
             on=number in reached,
             end=number in ends,
         )
-        title = name + ", takes no part" * idle + ", overloaded" * node.overload
+        title = name
+        if idle:
+            title += ", takes no part"
+        if node.overload:
+            title += ", overloaded"
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
         shape = (
@@ -141,5 +150,5 @@ def render(drawing: Drawing, places: Sequence[Place]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
         f'viewBox="{left} {top} {width} {height}">\n<style>{STYLE}</style>\n'
         f'<rect x="{left}" y="{top}" width="{width}" height="{height}" fill="#fff"/>\n'
-        f"{caption}\n{network(drawing, drawing.chosen, places, with_choice=True)}\n</svg>\n"
+        f"{caption}\n{network(drawing, drawing.chosen, places, highlight=True)}\n</svg>\n"
     )

@@ -1,4 +1,4 @@
-"""The JSON forms. Scripts rest on them: fields may be added, but never renamed or removed."""
+"""The `--json` output. Scripts depend on it: fields may be added, but never renamed or removed."""
 
 import json
 from dataclasses import asdict
@@ -47,7 +47,7 @@ def algorithm(value: Algorithm) -> Object:
 
 
 def tree(value: Tree, *, with_role: bool) -> Object:
-    """Without the role, the object is the same on every router."""
+    """A tree. `with_role` adds one router's upstream and downstream; the rest is alike on all."""
     nodes = [{"router": n.router, "parent": n.parent, "cost": n.cost} for n in value.nodes]
     shown: Object = {"algorithm": value.algorithm, "root": value.root, "nodes": nodes}
     if value.unreached:

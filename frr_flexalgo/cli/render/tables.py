@@ -15,6 +15,7 @@ _DEEPEST_INDENT = 20
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str = "") -> None:
+    """Print aligned columns, with "-" for None. If there are no rows, print `empty`."""
     cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in rows]
     if not cells:
         print(empty)
@@ -26,7 +27,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str
             cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
         )
         text = "  ".join(padded).rstrip()
-        # A terminal that cannot show a hostname's letters gets their codes.
+        # Characters that the terminal's encoding lacks are printed as escapes.
         print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
@@ -60,7 +61,7 @@ def algorithms(found: Sequence[Algorithm]) -> None:
             keys = definition_keys(algorithm.definition) if algorithm.definition else {}
             metric, priority = keys.pop("metric", None), keys.pop("priority", None)
             constraints = "; ".join(f"{key} {listing(value)}" for key, value in keys.items())
-            joined = [
+            participants = [
                 f"{d}: {listing(names)}" for d, names in algorithm.participants.items() if names
             ]
             lead: Sequence[object] = (
@@ -70,7 +71,8 @@ def algorithms(found: Sequence[Algorithm]) -> None:
                 metric,
                 constraints or None,
             )
-            for text in joined or [f"none: {algorithm.problem}" if algorithm.problem else "none"]:
+            nobody = f"none: {algorithm.problem}" if algorithm.problem else "none"
+            for text in participants or [nobody]:
                 yield (*lead, text)
                 lead = [""] * len(lead)
 
@@ -79,10 +81,12 @@ def algorithms(found: Sequence[Algorithm]) -> None:
 
 
 def listing(values: object) -> str:
+    """A value as the text of one cell. A long list is shortened."""
     return some_of(values) if isinstance(values, list | tuple) else str(values)
 
 
 def line(text: str) -> None:
+    """Print one line, escaped as a table's cells are."""
     table((), [[text]])
 
 
@@ -91,7 +95,10 @@ def status(found: Status) -> None:
         ("synced", "yes" if found.synced else "no"),
         ("router", found.router and f"{found.router} ({found.router_id or 'not heard'})"),
         ("attached", f"{found.protocol} {found.attach} {found.companion_id or ''}"),
-        *([("because", found.attach_reason)] if found.attach_reason else []),
+    ]
+    if found.attach_reason:
+        rows.append(("because", found.attach_reason))
+    rows += [
         ("adjacency", found.adjacency),
         *((a.name, f"{a.routers} routers, {a.advertisements} advertisements") for a in found.areas),
         *(
@@ -132,9 +139,12 @@ def tree(found: Tree) -> None:
         )
         waiting += children[node.router]
     table(("ROUTER", "PARENT", "COST", "DELAY (us)"), rows)
-    duties = [("receives from", found.upstream), *(("sends to", hop) for hop in found.downstream)]
+    neighbors = [
+        ("receives from", found.upstream),
+        *(("sends to", hop) for hop in found.downstream),
+    ]
     if role := [
-        (found.router, verb, h.neighbor, h.interface, h.address) for verb, h in duties if h
+        (found.router, verb, h.neighbor, h.interface, h.address) for verb, h in neighbors if h
     ]:
         print()
         table((), role)
