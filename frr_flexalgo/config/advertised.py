@@ -1,4 +1,4 @@
-"""The `affinities`, `algorithms`, `links` and `prefixes` that both kinds of file have."""
+"""The tables that both kinds of file have: `affinities`, `algorithms`, `links` and `prefixes`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ from frr_flexalgo.model.topology import (
 )
 
 MAX_AFFINITY_BIT = 1023
-"""As in FRR. A link's mask of this size still fits one IS-IS TLV beside its other attributes."""
+"""FRR's limit too. An extended admin group this long fits one IS-IS TLV with other attributes."""
 
 _MULTIPLIERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
@@ -61,7 +61,7 @@ def _affinity(value: object) -> str | int:
 
 
 def _address(text: str) -> Address | None:
-    """All zeros is how OSPF spells none."""
+    """A forwarding address, or None for all zeros, by which OSPF means that there is none."""
     try:
         address = ip_address(text)
     except ValueError:
@@ -84,6 +84,7 @@ Bandwidth = Annotated[int, PlainValidator(_bandwidth)]
 
 
 def _bits(affinities: Affinities, names: Mapping[str, int], place: Place) -> frozenset[int]:
+    """The admin group bit positions of affinities that are given by name or by position."""
     for name in affinities:
         if isinstance(name, str) and name not in names:
             hint = did_you_mean(name, names) or "; name it under affinities, or give a bit position"
@@ -94,7 +95,9 @@ def _bits(affinities: Affinities, names: Mapping[str, int], place: Place) -> fro
 Delay = Annotated[int, between(0, 2**24 - 1)]
 _USER_METRICS = [f"type-{number}" for number in USER_METRIC_TYPES]
 _AFFINITY_KEYS = [
-    f"{rule}{way}" for way in ("", "_reverse") for rule in ("exclude", "include_any", "include_all")
+    f"{rule}{direction}"
+    for direction in ("", "_reverse")
+    for rule in ("exclude", "include_any", "include_all")
 ]
 
 
@@ -104,6 +107,8 @@ class _ThresholdTable(Table):
 
 
 class DefinitionTable(Table):
+    """An algorithm's `definition`: a Flexible Algorithm Definition (FAD)."""
+
     metric: Annotated[str, one_of(*Metric, also=_USER_METRICS)] = Metric.IGP
     scope: Annotated[str, one_of("area", "domain")] = "area"
     priority: Annotated[int, between(0, 255)] = 128
@@ -123,6 +128,7 @@ class DefinitionTable(Table):
     prefix_metric: bool = False
 
     def value(self, names: Mapping[str, int], place: Place) -> Definition:
+        """The definition. `names` is the `affinities` table, and `place` is this table's."""
         thresholds = sorted(self.bandwidth_thresholds, key=lambda step: step.bandwidth)
         refuse_repeats(
             (step.bandwidth for step in self.bandwidth_thresholds),
@@ -156,6 +162,8 @@ class DefinitionTable(Table):
 
 
 class AlgorithmTable(Table):
+    """An entry of `algorithms`: a router's part in one algorithm."""
+
     id: Annotated[int, between(FLEX_ALGORITHMS[0], FLEX_ALGORITHMS[-1])]
     dataplanes: list[Annotated[str, one_of(*Dataplane)]] = [Dataplane.IP]
     protection: Annotated[str, one_of(*Protection)] = "none"
@@ -164,6 +172,8 @@ class AlgorithmTable(Table):
 
 
 class AttributesTable(Table):
+    """The link attributes in an entry of `links`."""
+
     delay_us: Delay | None = None
     metrics: dict[
         Annotated[str, one_of(Metric.BANDWIDTH, also=_USER_METRICS)],
@@ -189,6 +199,8 @@ class AttributesTable(Table):
 
 
 class PrefixTable(Table):
+    """An entry of `prefixes`. Algorithm 0 means an ordinary prefix."""
+
     prefix: Annotated[Prefix, parsed_by(Prefix.parse)]
     algorithm: Annotated[int, PlainValidator(_prefix_algorithm)]
     metric: Annotated[int, between(0, MAX_COST)] = 0
@@ -201,11 +213,12 @@ class PrefixTable(Table):
             raise MistakeError(
                 (*place, "forwarding_address"), "this is for an external prefix of the same family"
             )
-        kind = EXTERNAL[self.external - 1] if self.external else RouteType.INTRA_AREA
-        return AlgorithmPrefix(self.prefix, self.algorithm, self.metric, kind, address)
+        route_type = EXTERNAL[self.external - 1] if self.external else RouteType.INTRA_AREA
+        return AlgorithmPrefix(self.prefix, self.algorithm, self.metric, route_type, address)
 
 
 def read_policy(tables: Sequence[AlgorithmTable]) -> Policy:
+    """A router's choices that are not advertised: protection, and what it leaks into level 1."""
     return Policy(
         protection={
             t.id: Protection(t.protection) for t in tables if t.protection != Protection.NONE
@@ -216,17 +229,21 @@ def read_policy(tables: Sequence[AlgorithmTable]) -> Policy:
 
 
 def domain_wide_definitions(tables: Sequence[AlgorithmTable]) -> frozenset[int]:
+    """The algorithms whose definition OSPF floods with AS scope."""
     return frozenset(t.id for t in tables if t.definition and t.definition.scope == "domain")
 
 
 def read_algorithms(
     tables: Sequence[AlgorithmTable], names: Mapping[str, int], place: Place
 ) -> tuple[dict[int, Definition], Participation]:
+    """A router's definitions by algorithm, and the dataplanes and algorithms it takes part in."""
     refuse_repeats((table.id for table in tables), place, "id")
     definitions = {
         table.id: table.definition.value(names, (*place, position, "definition"))
         for position, table in enumerate(tables)
         if table.definition is not None
     }
-    joined = frozenset((Dataplane(name), table.id) for table in tables for name in table.dataplanes)
-    return definitions, joined
+    participation = frozenset(
+        (Dataplane(name), table.id) for table in tables for name in table.dataplanes
+    )
+    return definitions, participation

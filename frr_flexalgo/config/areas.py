@@ -32,6 +32,7 @@ from frr_flexalgo.model.topology import (
 
 
 def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
+    """The file's areas or levels. `routers` has the value of each entry of `file.routers`."""
     levels = any(
         table.level or table.area or any(x.level for x in table.links) for table in file.routers
     )
@@ -41,6 +42,7 @@ def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
 
 
 def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
+    """The routers on each LAN. A LAN's pseudonode has a negative ID."""
     members: dict[NodeId, list[RouterId]] = defaultdict(list)
     for router in routers:
         for link in router.links:
@@ -50,7 +52,7 @@ def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
 
 
 def _readvertised(table: RouterTable, into: int, kind: RouteType) -> tuple[AlgorithmPrefix, ...]:
-    """What a border router brings from areas that are not in the file."""
+    """The prefixes that an ABR or level 1-2 router brings in from areas outside the file."""
     return tuple(
         AlgorithmPrefix(entry.prefix, entry.algorithm, entry.metric, kind, readvertised=True)
         for entry in table.prefixes
@@ -59,11 +61,16 @@ def _readvertised(table: RouterTable, into: int, kind: RouteType) -> tuple[Algor
 
 
 def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
-    """Level 2, then each level-1 area. A link leads nowhere if its far end is in another."""
+    """The IS-IS databases: level 2, then each level-1 area.
+
+    A link between two level-1 areas stays in both, where it fails the two-way check.
+    """
 
     def member(table: RouterTable, router: Router, level: str) -> Router:
         links = (
-            x for x, t in zip(router.links, table.links, strict=True) if level in (t.level or "1-2")
+            link
+            for link, entry in zip(router.links, table.links, strict=True)
+            if level in (entry.level or "1-2")
         )
         readvertised = _readvertised(
             table, int(level), RouteType.INTRA_AREA if level == "2" else RouteType.INTER_AREA
@@ -89,7 +96,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
 
 
 def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
-    """Each area has the routers with a link in it, and each of those has its prefixes there."""
+    """The OSPF areas. A router is in each area where it has a link, and has its prefixes in all."""
     refuse_repeats((area.id for area in file.areas), ("areas",), "id")
     kinds = {area.id: AreaKind(area.type) for area in file.areas}
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
@@ -99,31 +106,33 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     numbers = sorted(set().union(*attached) or {0})
     ospf = numbers != [0] or any(router.id_text.count(".") == 3 for router in routers)
     domain_wide = {}
-    for table, router, own in zip(file.routers, routers, attached, strict=True):
+    for table, router, its_areas in zip(file.routers, routers, attached, strict=True):
         wide = domain_wide_definitions(table.algorithms)
         definitions = tuple(c for c in router.definitions if c.algorithm in wide)
         external = tuple(p for p in router.algorithm_prefixes if p.type in EXTERNAL)
         if (definitions or external) and any(
-            kinds.get(n, AreaKind.NORMAL).gets_domain_wide for n in own
+            kinds.get(n, AreaKind.NORMAL).gets_domain_wide for n in its_areas
         ):
             domain_wide[router.id] = DomainWide(router.id, router.id_text, definitions, external)
 
     for number in numbers:
         kind = kinds.get(number, AreaKind.NORMAL)
         members: dict[RouterId, Router] = {}
-        for table, router, own in zip(file.routers, routers, attached, strict=True):
-            if number not in own:
+        for table, router, its_areas in zip(file.routers, routers, attached, strict=True):
+            if number not in its_areas:
                 continue
             links = tuple(
-                x for x, t in zip(router.links, table.links, strict=True) if t.area == number
+                link
+                for link, entry in zip(router.links, table.links, strict=True)
+                if entry.area == number
             )
             readvertised = _readvertised(table, number, RouteType.INTER_AREA)
-            border = (len(own) > 1 and 0 in own) or bool(readvertised)
+            is_abr = (len(its_areas) > 1 and 0 in its_areas) or bool(readvertised)
             members[router.id] = replace(
                 router,
                 links=links,
-                border=border,
-                boundary_routers=tuple((far, 0) for far in domain_wide if border),
+                border=is_abr,
+                boundary_routers=tuple((asbr, 0) for asbr in domain_wide if is_abr),
                 algorithm_prefixes=area_scoped(
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )

@@ -25,6 +25,7 @@ def split_assignment(text: str) -> tuple[str, str, str]:
 
 
 def link_edit(key: str, text: str, affinities: Mapping[str, int]) -> Callable[[Link], Link]:
+    """A function that sets one key of a link. Raises ValueError for a bad key or value."""
     with _as_value_error():
         table = LinkTable.read({key: _value(LinkTable, key, text)})
         attributes = table.attributes(affinities, ())
@@ -39,9 +40,10 @@ def link_edit(key: str, text: str, affinities: Mapping[str, int]) -> Callable[[L
 def definition_edit(
     key: str, text: str, affinities: Mapping[str, int]
 ) -> Callable[[Definition], Definition]:
+    """A function that sets one key of a definition. Raises ValueError for a bad key or value."""
     with _as_value_error():
         table = DefinitionTable.read({key: _value(DefinitionTable, key, text)})
-        # These two count only beside a reference bandwidth.
+        # `table.value` would reset these two keys, since this table has no reference bandwidth.
         source = (
             table
             if key in ("granularity_bandwidth", "group_parallel_links")
@@ -53,7 +55,10 @@ def definition_edit(
 
 
 def _value(table: type[Table], key: str, text: str) -> Any:
-    """TOML, or else a bare word; a list needs no brackets, and nothing at all removes the key."""
+    """Parse a value as TOML, or else as a bare word.
+
+    A list needs no brackets. Empty text gives the key its default.
+    """
     field = table.model_fields.get(key)
     if field and get_origin(field.annotation) is list and not text.startswith("["):
         return [_value(table, "", word) for word in text.split(",") if word]

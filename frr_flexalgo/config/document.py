@@ -1,4 +1,4 @@
-"""A JSON or TOML file as plain data, however an editor saved it."""
+"""Parses a JSON or TOML file into plain data, whatever its Unicode encoding and line endings."""
 
 import codecs
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 Place: TypeAlias = tuple[str | int, ...]
+"""The keys and list indices that lead to a value: `("links", 2)` is shown as `links[2]`."""
 
 MAX_FILE_BYTES = 256 * 2**20
 
@@ -18,7 +19,7 @@ _TOML_TEXT = re.compile(
     r"|'''(?:(?!''').)*+'{0,5}|'[^'\n]*'?",
     re.DOTALL,
 )
-"""Strings and comments."""
+"""Matches TOML's strings and comments, in which a dot does not separate keys."""
 _TOML_DEEP_KEY = re.compile(r"(?:\.[^.,=\n]*+){32}")
 
 
@@ -27,7 +28,7 @@ class FileError(Exception):
 
 
 class MistakeError(Exception):
-    """A mistake at a place in a document whose file is named further up."""
+    """A mistake at a place in a document. `mistakes_in` adds the file's name."""
 
     def __init__(self, place: Place | str, cause: str) -> None:
         if not isinstance(place, str):
@@ -37,6 +38,7 @@ class MistakeError(Exception):
 
 @contextmanager
 def mistakes_in(path: Path) -> Iterator[None]:
+    """Raise each `MistakeError` of the block as a `FileError` that names the file."""
     try:
         yield
     except MistakeError as mistake:
@@ -44,7 +46,7 @@ def mistakes_in(path: Path) -> Iterator[None]:
 
 
 def read_document(path: Path, *, default_format: str | None = None) -> object:
-    """The extension tells the format; `default_format` serves for any other extension."""
+    """Parse a file as JSON or TOML, by its extension or else by `default_format`."""
     extension = path.suffix.lower().removeprefix(".")
     parse = _PARSERS.get(extension) or _PARSERS.get(default_format or "")
     try:
@@ -68,8 +70,8 @@ def read_document(path: Path, *, default_format: str | None = None) -> object:
 
 
 def _decode(raw: bytes) -> str:
-    # UTF-32's little-endian mark begins with UTF-16's. Without a mark, the first character is
-    # ASCII in any real file, so the zero byte beside it gives UTF-16 away.
+    # UTF-32's little-endian byte order mark begins with UTF-16's, so it is tested first. Without a
+    # mark, a zero in the first two bytes means UTF-16, since a file begins with ASCII.
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

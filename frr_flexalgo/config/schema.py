@@ -1,4 +1,4 @@
-"""The building blocks of both file schemas, and pydantic's findings as one plain message."""
+"""The building blocks of both file schemas, and pydantic's errors as one plain message."""
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -64,6 +64,7 @@ class Table(BaseModel):
 
     @classmethod
     def read(cls, document: object) -> Self:
+        """Validate plain data, or raise `MistakeError` for its first mistake."""
         try:
             return cls.model_validate(document)
         except ValidationError as failure:
@@ -110,7 +111,10 @@ def between(low: int, high: int) -> PlainValidator:
 
 
 def one_of(*keywords: str, also: Sequence[str] = ()) -> BeforeValidator:
-    """A keyword in any letter case. `also` is a long run of them, named by its first and last."""
+    """A validator for a keyword in any letter case.
+
+    `also` is a long series of further keywords, of which messages name only the first and last.
+    """
 
     def check(value: object) -> str:
         choices = ", ".join([*keywords, *([f"{also[0]} to {also[-1]}"] if also else [])])
@@ -126,6 +130,8 @@ def one_of(*keywords: str, also: Sequence[str] = ()) -> BeforeValidator:
 
 
 def parsed_by(parse: Callable[[str], T]) -> PlainValidator:
+    """A validator for text that `parse` converts, or refuses with ValueError."""
+
     def check(value: object) -> T:
         if not isinstance(value, str):
             raise ValueError(f"expected text in quotes, not {shown(value)}")
@@ -145,7 +151,7 @@ Name = Annotated[str, AfterValidator(_not_empty)]
 
 
 def refuse_repeats(values: Iterable[Hashable], place: Place, key: str) -> None:
-    """`values` are the `key` of each entry in the list at `place`."""
+    """Refuse two entries of the list at `place` with the same `key`. `values` has each entry's."""
     first: dict[Hashable, int] = {}
     for position, value in enumerate(values):
         if value is not None and first.setdefault(value, position) != position:

@@ -1,4 +1,4 @@
-"""One sidecar's configuration file."""
+"""Reads one sidecar's configuration file into `Settings`, and cross-checks its keys."""
 
 from pathlib import Path
 
@@ -34,10 +34,12 @@ from frr_flexalgo.model.topology import (
 )
 
 _ISIS_MAX_PREFIX_METRIC = 0xFE000000
+"""MAX_PATH_METRIC of RFC 5305."""
 _MAX_LINK_SRLGS = 50
-"""One IS-IS TLV holds this many beside the link's identifiers."""
+"""The SRLGs that fit in one IS-IS TLV beside the link's identifiers."""
 
 _ASSIGNED_ROUTER_INFORMATION = {1, 7, 8, 9, 16, 21}
+"""TLV types that already have a meaning in OSPF's Router Information LSA."""
 _OSPF_MAX_SRLGS = 200
 _MAX_GENERIC_METRICS = 6
 _MAX_THRESHOLDS = 16
@@ -49,10 +51,13 @@ def load_settings(path: Path) -> Settings:
 
 
 def read_settings(document: object, directory: Path = Path()) -> Settings:
-    """Relative paths start at `directory`."""
+    """The settings in a parsed file. Relative paths in it start at `directory`."""
     file = SettingsTable.read(document)
-    _check_for_a_router(file)
-    (_check_for_isis if file.igp.protocol == "isis" else _check_for_ospf)(file)
+    _check_for_any_protocol(file)
+    if file.igp.protocol == "isis":
+        _check_for_isis(file)
+    else:
+        _check_for_ospf(file)
     versions = {"ospfv2": (4,), "ospfv3": (6,)}.get(file.igp.protocol, (4, 6))
     definitions, participation = read_algorithms(file.algorithms, file.affinities, ("algorithms",))
     policy = read_policy(file.algorithms)
@@ -117,6 +122,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
 
 
 def _tunnel_ends(prefixes: list[AlgorithmPrefix], policy: Policy) -> dict[Prefix, AlgorithmPrefix]:
+    """The addresses at which remote LFA tunnels end: each algorithm's first /32 and first /128."""
     first: dict[tuple[int, int], AlgorithmPrefix] = {}
     for entry in prefixes:
         version = entry.prefix.version
@@ -148,15 +154,15 @@ def _api(api: ApiTable, directory: Path) -> ApiSettings:
     return ApiSettings(api.listen, api.group, tls)
 
 
-def _check_for_a_router(file: SettingsTable) -> None:
-    """Refuse what a topology file may say of a router but a sidecar cannot advertise."""
+def _check_for_any_protocol(file: SettingsTable) -> None:
+    """Refuse, in any protocol, keys that conflict and values that a sidecar cannot advertise."""
     if file.igp.attach == "ospf-api" and file.igp.protocol != "ospfv2":
         raise MistakeError(("igp", "attach"), "FRR has an API for ospfv2 only")
     for key in ("zebra_socket", "multicast_algorithm"):
         if getattr(file.fib, key) and file.fib.backend != "zebra":
             raise MistakeError(("fib", key), 'this needs backend = "zebra"')
-    joined = [a.id for a in file.algorithms if Dataplane.IP in a.dataplanes]
-    if file.fib.multicast_algorithm not in (None, *joined):
+    ip_algorithms = [a.id for a in file.algorithms if Dataplane.IP in a.dataplanes]
+    if file.fib.multicast_algorithm not in (None, *ip_algorithms):
         raise MistakeError(
             ("fib", "multicast_algorithm"), "the router must take part in it, in the ip dataplane"
         )
@@ -191,7 +197,7 @@ def _check_for_a_router(file: SettingsTable) -> None:
             )
 
 
-def _check_narrow(metric: int, place: Place) -> None:
+def _check_24_bit_metric(metric: int, place: Place) -> None:
     if metric > MAX_LINK_METRIC:
         raise MistakeError(place, f"{metric} is out of range: IS-IS allows up to {MAX_LINK_METRIC}")
 
@@ -200,11 +206,13 @@ def _check_for_isis(file: SettingsTable) -> None:
     if len(file.igp.companion_links) != 1:
         raise MistakeError(("igp", "companion_links"), "IS-IS takes exactly one companion link")
     for position, link in enumerate(file.links):
-        _check_narrow(link.te_metric or 0, ("links", position, "te_metric"))
-        _check_narrow(max(link.metrics.values(), default=0), ("links", position, "metrics"))
+        _check_24_bit_metric(link.te_metric or 0, ("links", position, "te_metric"))
+        _check_24_bit_metric(max(link.metrics.values(), default=0), ("links", position, "metrics"))
     for position, algorithm in enumerate(file.algorithms):
-        for step in algorithm.definition.bandwidth_thresholds if algorithm.definition else ():
-            _check_narrow(
+        if algorithm.definition is None:
+            continue
+        for step in algorithm.definition.bandwidth_thresholds:
+            _check_24_bit_metric(
                 step.metric, ("algorithms", position, "definition", "bandwidth_thresholds")
             )
     for position, entry in enumerate(file.prefixes):

@@ -42,6 +42,7 @@ _FOREIGN_PROTOCOLS = {
     42: "Babel",
 }
 _ASSIGNED_CAPABILITIES = {2, 19, 26, 29}
+"""Sub-TLV types that already have a meaning in the IS-IS Router Capability TLV."""
 
 
 def _interface_name(name: str) -> str:
@@ -74,6 +75,7 @@ class _AuthenticationTable(Table):
     domain_key_file: Name | None = None
 
     def passwords(self, directory: Path) -> dict[int, Password]:
+        """The password of each IS-IS level, from that level's key file or else from `key_file`."""
         place = ("igp", "authentication")
         keys = {
             level: next(k for k in (own, "key_file") if k == "key_file" or getattr(self, k))
@@ -90,7 +92,7 @@ class _AuthenticationTable(Table):
 
 
 def _read_key(path: Path, place: Place) -> bytes:
-    """No message repeats what the file holds."""
+    """The password in a key file. No error message shows the file's content."""
     try:
         with path.open("rb") as file:
             key = file.read(1024).removeprefix(codecs.BOM_UTF8).strip()
@@ -123,6 +125,8 @@ class _TlsTable(Table):
 
 
 class ApiTable(Table):
+    """The `[api]` table."""
+
     group: Name | None = None
     tls: _TlsTable | None = None
     insecure: bool = False
@@ -168,7 +172,7 @@ _Delay = Annotated[int, between(0, 60_000)]
 
 
 class _SpfDelayTable(Table):
-    """The defaults are those of RFC 8405 section 6."""
+    """The SPF back-off timers. The defaults are those of RFC 8405 section 6."""
 
     initial_ms: _Delay = 50
     short_ms: _Delay = 200
@@ -186,6 +190,8 @@ class _SpfDelayTable(Table):
 
 
 class CodepointsTable(Table):
+    """The `[codepoints]` table: the TLV types that the sidecar uses without an IANA assignment."""
+
     isis_soft_dataplane: Annotated[int, between(1, 255), AfterValidator(_unassigned)] = 251
     ospf_soft_dataplane: Annotated[int, between(1, 65535)] = 32768
     ospf_alias: Annotated[int, between(1, 65535)] = 32769
@@ -196,6 +202,8 @@ class _LinkTable(AttributesTable):
 
 
 class SettingsTable(Table):
+    """A whole configuration file."""
+
     igp: _IgpTable = Field(default={}, validate_default=True)
     api: ApiTable = Field(default_factory=ApiTable)
     fib: _FibTable = Field(default_factory=_FibTable)

@@ -1,4 +1,4 @@
-"""A whole network in one file."""
+"""Reads a topology file, which describes a whole network, into a `Topology`."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -44,10 +44,13 @@ def read_topology(document: object) -> Topology:
 
 
 def _interface(link: LinkTable) -> str | None:
+    """A link's interface name, which defaults to the name of its neighbour or LAN."""
     return link.interface or link.to or link.lan
 
 
 class _Reader:
+    """Builds the topology from a validated file, and resolves the names that links refer to."""
+
     def __init__(self, file: TopologyTable) -> None:
         refuse_repeats((router.name for router in file.routers), ("routers",), "name")
         refuse_repeats((router.id and router.id[0] for router in file.routers), ("routers",), "id")
@@ -66,7 +69,7 @@ class _Reader:
         return Topology(tuple(areas), policies=policies, affinity_names=self._file.affinities)
 
     def _assign_ids(self) -> Iterator[WrittenId]:
-        """A router without an ID gets the next free one above all that stand before it."""
+        """Each router's ID. The default is the first free one above all earlier routers'."""
         taken = {router.id[0] for router in self._file.routers if router.id}
         highest = 0
         for router in self._file.routers:
@@ -145,6 +148,7 @@ class _Reader:
     def _far_router(
         self, router: RouterTable, to: str, to_interface: str | None, place: Place
     ) -> RouterId:
+        """The router that a link leads to, which must have `to_interface` if that is given."""
         far = self._find(to)
         if far is None:
             hint = did_you_mean(to, self._tables)
@@ -162,6 +166,7 @@ class _Reader:
         return self._ids[far.name][0]
 
     def _find(self, word: str) -> RouterTable | None:
+        """The router with this name, or else with this ID."""
         if word in self._tables:
             return self._tables[word]
         try:

@@ -30,6 +30,7 @@ from frr_flexalgo.model.topology import (
 )
 
 WrittenId = tuple[RouterId, str]
+"""A system ID or router ID, as a number and as the file spells it."""
 
 
 def _written_id(text: str) -> WrittenId:
@@ -57,6 +58,8 @@ class _AreaTable(Table):
 
 
 class LinkTable(AttributesTable):
+    """An entry of a router's `links`: one direction of a link, to a router or onto a LAN."""
+
     to: Name | None = None
     lan: Name | None = None
     interface: Name | None = None
@@ -78,6 +81,8 @@ class _PrefixTable(PrefixTable):
 
 
 class RouterTable(Table):
+    """An entry of `routers`."""
+
     name: Name
     id: Annotated[WrittenId, parsed_by(_written_id)] | None = None
     companion_id: Annotated[WrittenId, parsed_by(_written_id)] | None = None
@@ -92,6 +97,8 @@ class RouterTable(Table):
 
 
 class TopologyTable(Table):
+    """A whole topology file."""
+
     affinities: AffinityNames = {}
     areas: list[_AreaTable] = []
     routers: list[RouterTable]

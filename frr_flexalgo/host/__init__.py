@@ -1,4 +1,13 @@
-"""What talks to the host: the companion link, packet sockets and the interface table."""
+"""The sidecar's I/O with the host, which is the routing daemon, and with the kernel's interfaces.
+
+`attachment` connects an `igp` speaker, which does no I/O itself, to the router. `veth` makes the
+companion links. `packets` carries frames over them, and overhears the hellos of real neighbours.
+`interfaces` follows netlink, and `heartbeat` repeats hellos while the event loop is busy.
+`ospf_api` reaches FRR's ospfd through its API instead of a companion link.
+
+`processes` finds the host's daemons, `vty` runs commands on FRR's, and `northbound` reads link
+attributes and definitions from FRR's configuration.
+"""
 
 
 class HostError(Exception):

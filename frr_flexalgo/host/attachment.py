@@ -30,7 +30,8 @@ from frr_flexalgo.wire.isis.frame import JUMBO_LLC
 from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
 _ETH_P_802_2 = 0x0004
-_RENEW_GAP_S = 2.0
+_CHECK_INTERVAL_S = 2.0
+"""How often the companion links are checked while no interface changes."""
 
 NO_PRIVILEGES = (
     "the sidecar needs CAP_NET_ADMIN and CAP_NET_RAW; run it as root, for example with sudo. "
@@ -39,6 +40,8 @@ NO_PRIVILEGES = (
 
 
 class Attachment:
+    """The sockets and companion links of one speaker. `attach` makes one."""
+
     def __init__(
         self,
         speaker: Speaker,
@@ -49,7 +52,7 @@ class Attachment:
     ) -> None:
         self.interfaces: dict[int, Interface] = {}
         self.interface_events = 0
-        """Rises even when a flap has left the interfaces as they were."""
+        """Counts the readings of the interfaces, to reveal a flap that left them as they were."""
         self.problem: Problem | None = None
         self._speaker = speaker
         self._netlink = netlink
@@ -60,8 +63,8 @@ class Attachment:
         self._links = [
             CompanionLink(netlink, name, n, igp.protocol) for n, name in enumerate(names)
         ]
-        version = {"ospfv2": 2, "ospfv3": 3}.get(igp.protocol)
-        ethertypes = [ETHERTYPES[version]] if version else [_ETH_P_802_2, JUMBO_LLC]
+        ospf_version = {"ospfv2": 2, "ospfv3": 3}.get(igp.protocol)
+        ethertypes = [ETHERTYPES[ospf_version]] if ospf_version else [_ETH_P_802_2, JUMBO_LLC]
         self._sockets = {
             link.name: [
                 stack.enter_context(
@@ -75,18 +78,20 @@ class Attachment:
             ]
             for link in self._links
         }
-        self._overhearing: list[Listener] = [
-            stack.enter_context(closing(IsisHelloSocket(ethertype, self._overheard)))
-            for ethertype in (() if version else ethertypes)
-        ]
-        if version:
-            self._overhearing.append(
-                stack.enter_context(closing(OspfSocket(version, self._overheard)))
-            )
+        self._overhearing: list[Listener]
+        if ospf_version:
+            self._overhearing = [
+                stack.enter_context(closing(OspfSocket(ospf_version, self._overheard)))
+            ]
+        else:
+            self._overhearing = [
+                stack.enter_context(closing(IsisHelloSocket(ethertype, self._overheard)))
+                for ethertype in ethertypes
+            ]
         self._heartbeat = stack.enter_context(closing(Heartbeat(self._send)))
 
     def poll(self) -> None:
-        """Run the speaker's timers, and send what it has to say."""
+        """Run the speaker's timers, and send the frames that it has queued."""
         now = asyncio.get_running_loop().time()
         # After a long computation, the hellos that a timer waits for may lie unread in a socket.
         if now >= self._speaker.deadline:
@@ -95,6 +100,7 @@ class Attachment:
         self.send(self._speaker.poll(now))
 
     def send(self, frames: Iterable[tuple[str, bytes]]) -> None:
+        """Send each frame on its link, after giving the heartbeat the speaker's latest hellos."""
         self._heartbeat.expect(self._speaker.repeated_hellos)
         for link, frame in frames:
             self._send(link, frame)
@@ -106,15 +112,15 @@ class Attachment:
             self._sockets[link][0].send(frame)
 
     async def refresh(self) -> None:
-        """Read the interfaces, and make or raise any companion link that is missing or down."""
+        """Read the interfaces, and create or bring up each companion link that needs it."""
         interfaces = await read_interfaces(self._netlink)
         self._publish(interfaces)
         for link in self._links:
             if (end := interfaces.get(link.host_index)) is None or end.name != link.name:
                 await link.create()
                 self._publish(await read_interfaces(self._netlink))
-                for own_end in self._sockets[link.name]:
-                    own_end.bind(socket.if_indextoname(link.own_index))
+                for packet_socket in self._sockets[link.name]:
+                    packet_socket.bind(socket.if_indextoname(link.companion_index))
                 await link.bring_up()
             elif not end.up:
                 await link.bring_up()
@@ -124,12 +130,18 @@ class Attachment:
             self._wake()
 
     def _overheard(self, index: int, frame: bytes) -> None:
-        ours = any(index in (link.host_index, link.own_index) for link in self._links)
-        if not ours and self._speaker.overhear(index, frame, asyncio.get_running_loop().time()):
+        """Tell the speaker of a packet on a real interface, from which it learns the neighbours."""
+        if any(index in (link.host_index, link.companion_index) for link in self._links):
+            return
+        if self._speaker.overhear(index, frame, asyncio.get_running_loop().time()):
             self._wake()
 
     async def maintain(self) -> None:
-        await asyncio.gather(self._maintain_links(), *([self._api.maintain()] if self._api else []))
+        """Keep the companion links up and the OSPF API connected, until cancelled."""
+        jobs = [self._maintain_links()]
+        if self._api:
+            jobs.append(self._api.maintain())
+        await asyncio.gather(*jobs)
 
     async def _maintain_links(self) -> None:
         loop = asyncio.get_running_loop()
@@ -137,19 +149,19 @@ class Attachment:
         while True:
             was_changed, changed = changed, False
             with suppress(TimeoutError):
-                async with asyncio.timeout(_RENEW_GAP_S):
+                async with asyncio.timeout(_CHECK_INTERVAL_S):
                     await self._events.wait()
                     changed = True
             if was_changed and not changed:
-                # pyroute2's messages are cycles, and the daemon's collector seldom runs by itself.
-                # Waiting for quiet keeps this out of the time that a failure takes.
+                # pyroute2's messages form reference cycles, and the daemon seldom collects garbage.
+                # Collect once the interfaces are quiet, so as not to delay convergence.
                 gc.collect(1)
             try:
                 if changed or self.problem:
                     await self.refresh()
                 for link in self._links:
                     if loop.time() >= renew_at and self._speaker.ignored_on(link.name, loop.time()):
-                        renew_at = loop.time() + 2 * _RENEW_GAP_S
+                        renew_at = loop.time() + 2 * _CHECK_INTERVAL_S
                         await link.renew_address()
                 self.problem = None
             except (HostError, NetlinkError, OSError) as error:
@@ -168,14 +180,17 @@ def _reason(error: Exception) -> str:
     return os.strerror(error.code) if isinstance(error, NetlinkError) else str(error)
 
 
-def claim(owner: str) -> socket.socket:
-    """An abstract socket's name is unique in a network namespace, and dies with its process."""
+def claim(resource: str) -> socket.socket:
+    """Lock a resource against other sidecars in this network namespace, until the socket closes.
+
+    The lock is an abstract unix socket, whose name the kernel frees when the process dies.
+    """
     held = socket.socket(socket.AF_UNIX)
     try:
-        held.bind(f"\0frr-flexalgo/{owner}")
+        held.bind(f"\0frr-flexalgo/{resource}")
     except OSError:
         held.close()
-        raise HostError(f"another sidecar is already running here with {owner}") from None
+        raise HostError(f"another sidecar is already running here with {resource}") from None
     return held
 
 
@@ -183,17 +198,18 @@ def claim(owner: str) -> socket.socket:
 async def attach(
     speaker: Speaker, igp: IgpSettings, wake: Callable[[], None], also_claim: Sequence[str]
 ) -> AsyncIterator[Attachment]:
-    """`wake` is called whenever the speaker has been told something new.
+    """Connect the speaker to the router while the block runs, or raise `HostError`.
 
-    `also_claim` names what else only one sidecar in this network namespace may have.
+    `wake` is called whenever the speaker has been told something new. `also_claim` names the
+    resources to `claim` besides the companion links.
     """
     links = igp.companion_links
     async with AsyncExitStack() as stack:
         try:
             netlink = await stack.enter_async_context(AsyncIPRoute())
             attachment = Attachment(speaker, igp, netlink, stack.enter_context(ExitStack()), wake)
-            for owner in (*(f"the link {link}" for link in links), *also_claim):
-                stack.enter_context(claim(owner))
+            for resource in (*(f"the link {link}" for link in links), *also_claim):
+                stack.enter_context(claim(resource))
             await attachment.refresh()
         except (NetlinkError, OSError) as error:
             code = error.code if isinstance(error, NetlinkError) else error.errno

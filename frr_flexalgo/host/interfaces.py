@@ -15,8 +15,9 @@ _UP_WITH_CARRIER = 0x1 | 0x10000  # IFF_UP, IFF_LOWER_UP
 
 
 class InterfaceEvents:
-    """Tells that something changed, not what. The answer is always a fresh dump, so an overflow
-    of this socket loses nothing.
+    """A netlink socket that tells when links or addresses change, but not how.
+
+    The caller then reads all interfaces again, so an overflow of the socket loses nothing.
     """
 
     def __init__(self) -> None:
@@ -25,6 +26,7 @@ class InterfaceEvents:
         self._socket.bind((0, _GROUPS))
 
     async def wait(self) -> None:
+        """Wait for an event, and discard all that are queued."""
         with suppress(OSError):  # ENOBUFS is an event too, and EAGAIN ends the draining.
             await asyncio.get_running_loop().sock_recv(self._socket, 1)
             while True:
@@ -35,7 +37,7 @@ class InterfaceEvents:
 
 
 async def read_interfaces(netlink: Any) -> dict[int, Interface]:
-    """`netlink` is a pyroute2 `AsyncIPRoute`."""
+    """The kernel's interfaces, by index. `netlink` is a pyroute2 `AsyncIPRoute`."""
     addresses: dict[int, list[Address]] = defaultdict(list)
     subnets: dict[int, list[Prefix]] = defaultdict(list)
     async for message in await netlink.get_addr():

@@ -1,4 +1,8 @@
-"""The two TCP connections of FRR's OSPF API: ours to ospfd, and ospfd's back to our port + 1."""
+"""The two TCP connections of FRR's OSPF API.
+
+The sidecar connects to ospfd for requests and replies. ospfd then connects back, to the sidecar's
+source port plus one, for notifications.
+"""
 
 import asyncio
 import socket
@@ -18,14 +22,14 @@ _AFTER_REFUSAL_S = 10
 _AFTER_OVERFLOW_S = 60
 _CONNECT_S = 5
 _NOT_OFFERED = "no OSPF API answers; the host is not FRR, or ospfd runs without the -a flag"
-_SPENT = "ospfd closed its API, which is safe to use again only after ospfd restarts"
+_CLOSED = "ospfd closed its API, which is safe to use again only after ospfd restarts"
 
 
-class _UnwantedError(Exception):
-    pass
+class _ApiNotWantedError(Exception):
+    """Ends the connection's tasks once the speaker no longer wants the API."""
 
 
-def _listener() -> str | None:
+def _listener_inode() -> str | None:
     """The inode of the API's listening socket, which tells one run of ospfd from the next."""
     for line in Path("/proc/self/net/tcp").read_text().splitlines():
         fields = line.split()
@@ -35,6 +39,7 @@ def _listener() -> str | None:
 
 
 def _adjacent_ports(stack: ExitStack) -> tuple[socket.socket, socket.socket]:
+    """A socket to connect from, and a listening socket on the next higher port."""
     while True:
         with ExitStack() as attempt, suppress(OverflowError):
             requests, listener = (attempt.enter_context(socket.socket()) for _ in range(2))
@@ -51,6 +56,8 @@ def _adjacent_ports(stack: ExitStack) -> tuple[socket.socket, socket.socket]:
 
 
 class ApiConnection:
+    """Carries OSPF API messages between ospfd and the speaker."""
+
     def __init__(self, speaker: OspfSpeaker, wake: Callable[[], None]) -> None:
         self._speaker = speaker
         self._wake = wake
@@ -61,28 +68,30 @@ class ApiConnection:
             self._writer.write(message)
 
     async def maintain(self) -> None:
-        spent = None
+        """Connect and reconnect, for as long as the speaker wants the API."""
+        unsafe_inode = None
         while self._speaker.wants_api:
-            pause, listener = _RETRY_S, _listener()
+            pause, inode = _RETRY_S, _listener_inode()
             try:
-                if listener not in (None, spent):
+                if inode not in (None, unsafe_inode):
                     await self._connection()
-            except* _UnwantedError:
+            except* _ApiNotWantedError:
                 if self._speaker.api_overflowed:
                     pause = _AFTER_OVERFLOW_S
                 elif self._speaker.api_refused:
                     pause = _AFTER_REFUSAL_S
             except* (asyncio.IncompleteReadError, ConnectionResetError):
                 # "no router ospf" drops the clients, and the next connection crashes that ospfd.
-                spent = listener
+                unsafe_inode = inode
             except* OSError:
                 pass
-            reason = _SPENT if spent and spent == _listener() else _NOT_OFFERED
+            reason = _CLOSED if unsafe_inode and unsafe_inode == _listener_inode() else _NOT_OFFERED
             self._speaker.api_lost(reason, asyncio.get_running_loop().time())
             self._wake()
             await asyncio.sleep(pause)
 
     async def _connection(self) -> None:
+        """Serve one connection, and run the vty commands whose output the speaker asks for."""
         loop = asyncio.get_running_loop()
         with ExitStack() as stack:
             requests, listener = _adjacent_ports(stack)
@@ -112,7 +121,7 @@ class ApiConnection:
                         )
                         self._wake()
                     await asyncio.sleep(_RETRY_S)
-                raise _UnwantedError
+                raise _ApiNotWantedError
 
     async def _read(self, reader: asyncio.StreamReader) -> None:
         while True:

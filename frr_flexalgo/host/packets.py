@@ -18,12 +18,15 @@ _BATCH = 256
 """Packets read before timers and other sockets get their turn."""
 
 _CATCH_UP_S = 0.25
+"""The longest that `catch_up` reads, so that a flood cannot stall the event loop."""
 
 OnPacket = Callable[[int, bytes], None]
-"""Takes the interface's index and the packet."""
+"""A callback for a received packet, with the index of its interface."""
 
 
 class Listener:
+    """A raw socket that the event loop reads. A subclass implements `_read_one`."""
+
     def __init__(self, family: int, protocol: int, on_packet: OnPacket) -> None:
         self._socket = socket.socket(family, socket.SOCK_RAW, protocol)
         self._socket.setblocking(False)
@@ -40,7 +43,7 @@ class Listener:
         self._socket.close()
 
     def catch_up(self) -> None:
-        """Read all that waits, unless it keeps coming."""
+        """Read the queued packets now, without waiting for the event loop."""
         until = time.monotonic() + _CATCH_UP_S
         with suppress(OSError):
             while time.monotonic() < until:
@@ -52,7 +55,7 @@ class Listener:
                 self._read_one()
 
     def _read_one(self) -> None:
-        """Hand one packet on, or raise OSError if none waits."""
+        """Pass one packet to the callback, or raise OSError if none is queued."""
 
 
 class PacketSocket(Listener):
@@ -69,19 +72,22 @@ class PacketSocket(Listener):
         self._socket.bind((interface, self._ethertype))
 
     def send(self, frame: bytes) -> None:
-        """A frame that cannot be sent is as good as lost, and the protocols recover from that."""
+        """Send a frame. A failure counts as packet loss, from which the protocols recover."""
         with suppress(OSError):
             self._socket.send(frame)
 
     def _read_one(self) -> None:
         frame, (name, _, kind, _, _) = self._socket.recvfrom(70_000)
-        # A frame for a VLAN that this router is not in arrives marked for another host.
+        # A frame of a VLAN that this router is not in arrives as PACKET_OTHERHOST.
         if kind not in (socket.PACKET_OTHERHOST, socket.PACKET_OUTGOING):
             self._on_packet(socket.if_nametoindex(name), frame)
 
 
 class IsisHelloSocket(PacketSocket):
-    """Hellos on every interface. The kernel drops other PDUs, so that no flood crowds one out."""
+    """IS-IS hellos (IIHs) on every interface.
+
+    A BPF filter drops the other PDUs in the kernel, so that a burst of LSPs crowds out no hello.
+    """
 
     def __init__(self, ethertype: int, on_frame: OnPacket) -> None:
         super().__init__(ethertype, on_frame, everywhere=True)
@@ -114,9 +120,9 @@ class OspfSocket(Listener):
             self._socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
 
     def _read_one(self) -> None:
-        packet, extra, _, sender = self._socket.recvmsg(65535, socket.CMSG_SPACE(20))
-        information = extra[0][2]
+        packet, ancillary, _, sender = self._socket.recvmsg(65535, socket.CMSG_SPACE(20))
+        pktinfo = ancillary[0][2]
         if self._socket.family == socket.AF_INET6:
             source = socket.inet_pton(socket.AF_INET6, sender[0].partition("%")[0])
-            packet, information = ospf.ipv6_packet(source, packet), information[16:]
-        self._on_packet(struct.unpack_from("=i", information)[0], packet)
+            packet, pktinfo = ospf.ipv6_packet(source, packet), pktinfo[16:]
+        self._on_packet(struct.unpack_from("=i", pktinfo)[0], packet)

@@ -1,4 +1,4 @@
-"""Finding the routing daemons of this network namespace, whatever their pathspace or root."""
+"""Finds the routing daemons of this network namespace, whatever their FRR pathspace or chroot."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def processes(name: str) -> Iterator[Path]:
-    """Their directories in /proc. Another container's or user's are out of sight."""
+    """The /proc directories of the processes with this name, as far as this user can see them."""
     here = Path("/proc/self/ns/net").readlink()
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
@@ -17,6 +17,7 @@ def processes(name: str) -> Iterator[Path]:
 
 
 def arguments(name: str) -> list[str]:
+    """The command-line arguments of the first process with this name; empty if none runs."""
     for process in processes(name):
         with suppress(OSError):
             return (process / "cmdline").read_text(errors="replace").split("\0")[1:-1]
@@ -37,14 +38,14 @@ def option(words: list[str], short: str, long: str = "") -> list[str]:
 
 
 def sockets(ending: str) -> set[str]:
-    """The unix sockets with such a name, as their owners spell them."""
+    """The paths of the unix sockets that end in `ending`, as their owners bound them."""
     table = Path("/proc/self/net/unix").read_text(errors="replace")
     listed = (line.split()[7:] for line in table.splitlines())
     return {fields[0] for fields in listed if fields and fields[0].endswith(ending)}
 
 
 def reachable_as(name: str, path: str) -> list[str]:
-    """How this process can name a path of the daemon's."""
-    # /var/run is an absolute link, which would lead out of the daemon's root.
+    """The paths by which this process can reach what the daemon `name` calls `path`."""
+    # /var/run is an absolute symlink, which would lead out of the daemon's root.
     inside = f"root{path.replace('/var/run/', '/run/', 1)}" if path[:1] == "/" else f"cwd/{path}"
     return [f"{process}/{inside}" for process in processes(name)] or [path]

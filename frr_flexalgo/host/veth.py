@@ -1,4 +1,7 @@
-"""The veth pair between host and companion. It outlives the sidecar, so a restart is no flap."""
+"""The companion link: a veth pair between the host and the companion.
+
+The pair outlives the sidecar's process, so the host sees no link flap when the sidecar restarts.
+"""
 
 import asyncio
 import errno
@@ -22,7 +25,7 @@ _ISIS_MTU = 9000
 """Above any LSP size that a host allows; a host keeps a circuit down that its LSPs do not fit."""
 
 _OSPF_MTU = 32768
-"""So that even the router LSA of a large hub comes without IP fragments."""
+"""Large enough that even the router-LSA of a large hub needs no IP fragmentation."""
 
 _DUMMY_IPV4 = "192.0.0.8"
 """RFC 7600's dummy address, for isisd 8.4, which overlooks link-local IPv4 addresses."""
@@ -30,10 +33,11 @@ _DUMMY_IPV4 = "192.0.0.8"
 _IFF_UP = 0x1
 _IFF_NOARP = 0x80
 _IFA_F_NODAD = 0x2
-_PERMANENT = 0x80
+_NUD_PERMANENT = 0x80
 
 
 def peer_name(link: str) -> str:
+    """The name of the companion's end, for the host's end `link`. Both fit in 15 bytes."""
     return (
         f"{link}c" if len(link.encode()) < 15 else f"flexalgo{zlib.crc32(link.encode()) >> 8:06x}c"
     )
@@ -54,13 +58,16 @@ async def companion_links(netlink: Any) -> list[str]:
 
 
 class CompanionLink:
-    """`netlink` is a pyroute2 `AsyncIPRoute`."""
+    """One veth pair. `name` is the host's end, and `number` selects the link's IPv4 addresses.
+
+    `netlink` is a pyroute2 `AsyncIPRoute`.
+    """
 
     def __init__(self, netlink: Any, name: str, number: int, protocol: str) -> None:
         self.name = name
         self._number = number
         self._protocol = protocol
-        self.host_index = self.own_index = 0
+        self.host_index = self.companion_index = 0
         self._netlink = netlink
 
     async def create(self) -> None:
@@ -78,7 +85,7 @@ class CompanionLink:
             mtu = _ISIS_MTU if self._protocol == "isis" else _OSPF_MTU
             peer = {"ifname": peer_name(self.name), "mtu": mtu, "address": mac}
             await self._netlink.link("add", ifname=self.name, kind="veth", mtu=mtu, peer=peer)
-            # The companion speaks in raw frames; the kernel has nothing to say on its end.
+            # The companion sends raw frames. Keep the kernel from sending IPv6 on that end.
             with suppress(OSError):
                 _disable_ipv6(peer_name(self.name)).write_text("1")
             # A busy zebra 8.4 misses the addresses of a link that comes up right after it appears.
@@ -93,11 +100,12 @@ class CompanionLink:
                 f"{self.name} exists, but is not a veth pair with both ends in this network "
                 "namespace; delete it, or name another link in igp.companion_links"
             )
-        self.host_index, self.own_index = link["index"], link.get("link")
+        self.host_index, self.companion_index = link["index"], link.get("link")
 
     async def bring_up(self) -> None:
+        """Set both ends up. Give the host's end its address and, for OSPF, a neighbour entry."""
         flags = _IFF_UP | _IFF_NOARP
-        await self._netlink.link("set", index=self.own_index, flags=flags, change=flags)
+        await self._netlink.link("set", index=self.companion_index, flags=flags, change=flags)
         await self._netlink.link("set", index=self.host_index, state="up")
         await self._address("add")
         if self._protocol != "isis":
@@ -108,11 +116,11 @@ class CompanionLink:
                 ifindex=self.host_index,
                 dst=str(address),
                 lladdr=COMPANION_MAC.hex(":"),
-                state=_PERMANENT,
+                state=_NUD_PERMANENT,
             )
 
     async def renew_address(self) -> None:
-        """For a host that ignores the companion: it missed the address, or will not use it."""
+        """Add the host's address again, for a host that missed it and so ignores the companion."""
         await self._address("del")
         await self.bring_up()
         if self._protocol == "isis" and not self._has_ipv6():
@@ -124,7 +132,7 @@ class CompanionLink:
         return False
 
     async def _address(self, command: str) -> None:
-        """Each choice is the one that makes the host advertise least."""
+        """Add or delete the host's address, of the kind that makes the host advertise least."""
         own, far = str(host_ipv4(self._number)), str(companion_ipv4(self._number))
         if self._protocol == "ospfv2":
             await self._change(command, local=own, address=far, prefixlen=32)

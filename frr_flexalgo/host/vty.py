@@ -1,4 +1,4 @@
-"""Reading an FRR daemon's running configuration, as vtysh does, from its unix socket."""
+"""Runs `show` commands on an FRR daemon through its vty socket, as vtysh does."""
 
 import socket
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ _END = b"\0\0\0"
 
 
 def sockets(daemon: str, name: str) -> Iterator[str]:
+    """The paths by which this process can reach the daemon's unix sockets called `name`."""
     for path in processes.sockets(f"/{name}"):
         yield from processes.reachable_as(daemon, path)
 
@@ -29,7 +30,7 @@ def _ask(connection: socket.socket, command: str) -> str:
 
 
 def show_at(path: str, command: str) -> str | None:
-    """None if the socket is out of reach. It blocks."""
+    """A command's output from the vty socket at `path`; None on any failure. Blocks."""
     with suppress(OSError), socket.socket(socket.AF_UNIX) as connection:
         connection.settimeout(_TIMEOUT_S)
         connection.connect(path)
@@ -39,6 +40,6 @@ def show_at(path: str, command: str) -> str | None:
 
 
 def show(daemon: str, command: str = "write terminal") -> str | None:
-    """None if the daemon does not run here or its socket is out of reach. It blocks."""
+    """A command's output, by default the running configuration; None on any failure. Blocks."""
     answers = (show_at(path, command) for path in sockets(daemon, f"{daemon}.vty"))
     return next((answer for answer in answers if answer is not None), None)

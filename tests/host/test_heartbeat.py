@@ -20,9 +20,9 @@ def test_only_an_overdue_hello_is_repeated():
     assert set(sent) == {("late", b"1")}
 
 
-def test_a_loop_that_hangs_is_not_vouched_for():
+def test_hellos_stop_once_the_loop_has_hung_for_too_long():
     sent = []
     with closing(Heartbeat(lambda *hello: sent.append(hello), longest_stall_s=0)) as heartbeat:
         heartbeat.expect([RepeatedHello("late", b"1", 0, 0.01)])
-        wait_for(lambda: not heartbeat._beats, "the thread to give up")
+        wait_for(lambda: not heartbeat._hellos, "the thread to give up")
     assert sent == []

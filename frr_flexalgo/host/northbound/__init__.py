@@ -1,4 +1,8 @@
-"""What the operator typed in vtysh, read through FRR's northbound gRPC."""
+"""Link attributes and definitions from FRR's configuration, read through its northbound gRPC.
+
+`reader` polls zebra and isisd. `yang` parses each answer into `model` values, and `learned` lays
+those over the values of the sidecar's own file. The `get_pb2` files are generated from `proto/`.
+"""
 
 from frr_flexalgo.host.northbound.reader import Northbound
 

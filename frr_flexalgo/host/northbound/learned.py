@@ -1,4 +1,4 @@
-"""What one daemon said, and how that combines with the file."""
+"""The values read from one FRR daemon, and how they override the configuration file's."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,8 @@ from frr_flexalgo.model.topology import NO_ATTRIBUTES, Definition, LinkAttribute
 
 @dataclass(frozen=True, slots=True)
 class Learned:
+    """Link attributes by interface name, and Flexible Algorithm Definitions by algorithm."""
+
     links: Mapping[str, LinkAttributes] = field(default_factory=dict)
     definitions: Mapping[int, Definition] = field(default_factory=dict)
 
@@ -16,18 +18,20 @@ class Learned:
         return Learned({**self.links, **newer.links}, {**self.definitions, **newer.definitions})
 
     def missing_from(self, newer: "Learned") -> "Learned":
+        """The links and definitions that `newer` does not have."""
         return Learned(
             {name: a for name, a in self.links.items() if name not in newer.links},
             {n: d for n, d in self.definitions.items() if n not in newer.definitions},
         )
 
     def over(self, file: Advertised) -> Advertised:
+        """What to advertise: the file's values, overridden by those that the daemon has."""
         links = {
             name: attributes.over(file.links.get(name, NO_ATTRIBUTES))
             for name, attributes in self.links.items()
         }
-        # isisd floods its definitions itself. A copy under the companion's ID would change who
-        # wins a tie, for FRR's Segment Routing too, so none is added that the file does not have.
+        # Only a definition that the file has too is taken. isisd floods its own, and a copy under
+        # the companion's ID could win a tie in the FAD election, for FRR's Segment Routing too.
         definitions = {
             number: _over(self.definitions[number], own) if number in self.definitions else own
             for number, own in file.definitions.items()

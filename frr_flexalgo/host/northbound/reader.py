@@ -1,4 +1,4 @@
-"""Polls the daemons, since FRR's northbound has no subscription."""
+"""Polls zebra and isisd, since FRR's northbound gRPC offers no subscription."""
 
 import asyncio
 from collections.abc import Callable, Mapping
@@ -17,14 +17,15 @@ from frr_flexalgo.model.text import printable
 
 POLL_S = 0.4
 LATE_S = 3.0
+"""An answer that takes longer is reported as a problem."""
 ABANDON_S = 300.0
-"""FRR shuts its gRPC server down when it cannot deliver an answer, so a late call stays open."""
+"""A call's deadline. It is long because FRR stops its gRPC server if an answer is undeliverable."""
 RELOAD_S = 30.0
-"""How long a daemon that has come back may take to be given its configuration."""
+"""How long a restarted daemon may take to load its configuration."""
 
 _OPTIONS = (
     ("grpc.enable_http_proxy", 0),
-    # Else a new channel would inherit the growing pause of the one that failed.
+    # Otherwise a new channel would inherit the reconnect back-off of the one that failed.
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.max_receive_message_length", 2**26),
 )
@@ -46,6 +47,7 @@ async def _get(
 
 
 async def _read_zebra(channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
+    """zebra's link attributes, and the texts of any problems."""
     # zebra refuses the interfaces' own path, and sends them along with the affinity maps.
     tree = await _get(channel, _AFFINITIES)
     if tree.instances:
@@ -54,14 +56,15 @@ async def _read_zebra(channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
 
 
 async def _read_isisd(channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
-    # The instances and interfaces come along here too, all from one moment.
+    """isisd's definitions, and the texts of any problems."""
+    # isisd sends its instances and interfaces with the affinity maps, as one consistent answer.
     tree = await _get(channel, _AFFINITIES)
-    if closed := tree.closed_interfaces():
-        closed &= (await _get(channel, _INTERFACES, Question.STATE)).adjacent_interfaces()
+    if unusable := tree.max_metric_interfaces():
+        unusable &= (await _get(channel, _INTERFACES, Question.STATE)).adjacent_interfaces()
     notes = [
         f"{name} has an adjacency, but its maximum IS-IS metric closes it to algorithms that "
         "use the IGP metric"
-        for name in sorted(closed)
+        for name in sorted(unusable)
     ]
     return Learned(definitions=tree.definitions()), notes
 
@@ -70,6 +73,8 @@ _READERS = {"zebra": _read_zebra, "isisd": _read_isisd}
 
 
 class _Daemon:
+    """Polls one FRR daemon, and keeps its last values while it does not answer."""
+
     def __init__(self, name: str, address: Endpoint, on_change: Callable[[], None]) -> None:
         self.learned = Learned()
         self.problems: list[Problem] = []
@@ -85,9 +90,9 @@ class _Daemon:
             await retrying(self._connection)
 
     async def _connection(self) -> None:
-        """Returns when the connection breaks between two polls."""
-        # A restarted daemon answers before it has its configuration. To believe that empty
-        # answer would take the colour off a red link, so what it has not named yet is held.
+        """Poll over one channel. Returns if the connection breaks between two polls."""
+        # A restarted daemon answers before it has loaded its configuration. Taking that empty
+        # answer would strip the links' affinities, so earlier values are held for RELOAD_S.
         clock = asyncio.get_running_loop().time
         held, until = self.learned, clock() + RELOAD_S
         async with grpc.aio.insecure_channel(str(self._address), _OPTIONS) as channel:
@@ -98,9 +103,9 @@ class _Daemon:
                     return
 
     async def _read(self, channel: grpc.aio.Channel, held: Learned) -> Learned:
-        """Gives the part of `held` that the daemon has still not named."""
+        """Poll once. Returns the part of `held` that the daemon has still not reported."""
         try:
-            learned, notes = await self._patiently(channel)
+            learned, notes = await self._await_answer(channel)
         except BadAnswerError as error:
             self._failed(f"gave an unusable answer ({error})")
             return held
@@ -113,7 +118,8 @@ class _Daemon:
         self._update(held | learned, notes)
         return held.missing_from(learned)
 
-    async def _patiently(self, channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
+    async def _await_answer(self, channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
+        """The daemon's answer. A late one is reported as a problem, and still awaited."""
         reading = asyncio.create_task(_READERS[self._name](channel))
         try:
             await asyncio.wait([reading], timeout=LATE_S)
@@ -121,7 +127,7 @@ class _Daemon:
                 self._failed(f"has not answered for {LATE_S:g} s")
                 await asyncio.wait([reading])
         except asyncio.CancelledError:
-            # Stopping, too, lets the call end if it can: see ABANDON_S.
+            # Let the call finish if it can, for the reason given at ABANDON_S.
             with suppress(TimeoutError, BadAnswerError, grpc.aio.AioRpcError):
                 await asyncio.wait_for(reading, POLL_S)
             raise
@@ -145,7 +151,7 @@ class _Daemon:
 
 
 class Northbound:
-    """`on_change` is called whenever `merged` or `problems` may give something new."""
+    """The values of all configured daemons. A change in them or `problems` calls `on_change`."""
 
     def __init__(self, addresses: Mapping[str, Endpoint], on_change: Callable[[], None]) -> None:
         self._daemons = [_Daemon(name, address, on_change) for name, address in addresses.items()]
@@ -157,6 +163,7 @@ class Northbound:
         return [problem for daemon in self._daemons for problem in daemon.problems]
 
     def merged(self, advertised: Advertised) -> Advertised:
+        """The file's values `advertised`, overridden by the daemons'."""
         for daemon in self._daemons:
             advertised = daemon.learned.over(advertised)
         return advertised
@@ -168,9 +175,10 @@ class Northbound:
             await daemon.tried.wait()
 
     async def maintain(self) -> None:
+        """Poll until cancelled."""
         self._start()
         if self._daemons:
-            # Polling began with the first read, perhaps before anybody listened.
+            # Values may have changed since `first_read`, before the caller was listening.
             self._on_change()
         try:
             await asyncio.gather(*self._tasks)

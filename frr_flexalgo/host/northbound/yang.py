@@ -1,4 +1,4 @@
-"""FRR's YANG data, as JSON, to the model's values. Unknown nodes are ignored."""
+"""Parses FRR's YANG data, in JSON, into `model` values. Unknown nodes are ignored."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
@@ -18,15 +18,16 @@ _METRICS = {"igp": Metric.IGP, "min-uni-link-delay": Metric.DELAY, "te-default":
 
 
 class BadAnswerError(Exception):
-    pass
+    """A daemon's answer cannot be parsed, or contradicts itself."""
 
 
 def _at(*path: str, default: Any = ()) -> Any:
+    """A field that is read from a nested node of the JSON."""
     return Field(default, validation_alias=AliasPath(*path))
 
 
 def _bits_per_second(value: object) -> int:
-    """FRR gives bytes per second, as a hexadecimal float."""
+    """A bandwidth in bits per second, from FRR's hexadecimal float in bytes per second."""
     try:
         return round(float.fromhex(str(value)) * 8)
     except OverflowError:
@@ -82,7 +83,7 @@ class _Instance(BaseModel):
 
 
 class YangTree(BaseModel):
-    """One answer of any daemon."""
+    """The nodes that the sidecar uses, from one answer of zebra or isisd."""
 
     affinities: tuple[_Affinity, ...] = _at("frr-affinity-map:lib", "affinity-maps", "affinity-map")
     interfaces: tuple[_Interface, ...] = _at("frr-interface:lib", "interface")
@@ -98,11 +99,12 @@ class YangTree(BaseModel):
             raise BadAnswerError(f"{place or 'the answer'}: {first['msg']}") from None
 
     def links(self) -> dict[str, LinkAttributes]:
+        """The attributes of each interface that has `link-params`."""
         found = {i.name: self._attributes(i.params) for i in self.interfaces if i.params}
         return {name: value for name, value in found.items() if value != NO_ATTRIBUTES}
 
     def definitions(self) -> dict[int, Definition]:
-        """Those with `advertise-definition`: without it, FRR makes no use of the block's rules."""
+        """The definitions with `advertise-definition`. FRR itself makes no use of the others."""
         return {
             algorithm.number: self._definition(algorithm)
             for instance in self.instances
@@ -110,7 +112,8 @@ class YangTree(BaseModel):
             if algorithm.advertised and instance.vrf == "default"
         }
 
-    def closed_interfaces(self) -> set[str]:
+    def max_metric_interfaces(self) -> set[str]:
+        """The interfaces with the maximum IS-IS metric at both levels."""
         return {
             i.name
             for i in self.interfaces
