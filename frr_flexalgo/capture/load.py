@@ -1,4 +1,4 @@
-"""A capture as a source of packets, and of a network."""
+"""A capture file's packets, and the topology that they describe."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,18 +18,18 @@ OSPF_CODEPOINTS = Codepoints(_DEFAULTS.ospf_soft_dataplane, _DEFAULTS.ospf_alias
 NO_PACKETS = "no frame holds an IS-IS or OSPF packet"
 
 
-def read_packets(path: Path, losses: list[str]) -> Iterator[Captured]:
-    """At the end, `losses` gets what could not be looked into."""
+def read_packets(path: Path, warnings: list[str]) -> Iterator[Captured]:
+    """The IS-IS and OSPF packets. After the last, `warnings` is told what was unreadable."""
     file, dissector = CaptureFile(path), Dissector()
     yield from filter(None, map(dissector.dissect, file))
-    losses += filter(None, (file.fault, *dissector.skipped()))
+    warnings += filter(None, (file.fault, *dissector.skipped()))
 
 
 def load_capture(path: Path) -> tuple[Topology, list[str]]:
     """The network at the end of the capture, and each way in which it is incomplete."""
-    losses: list[str] = []
-    found = replay(read_packets(path, losses), ISIS_SOFT_CODEPOINT, OSPF_CODEPOINTS)
+    warnings: list[str] = []
+    found = replay(read_packets(path, warnings), ISIS_SOFT_CODEPOINT, OSPF_CODEPOINTS)
     if found is None:
-        raise FileError(f"{path}: {'; '.join([NO_PACKETS, *losses])}")
+        raise FileError(f"{path}: {'; '.join([NO_PACKETS, *warnings])}")
     topology, gaps = found
-    return topology, [f"the database is incomplete: {gap}" for gap in losses + gaps]
+    return topology, [f"the database is incomplete: {gap}" for gap in warnings + gaps]

@@ -1,7 +1,7 @@
 """The frames of a pcap or pcapng file, numbered as Wireshark numbers them.
 
 dpkt's own readers give every frame the first interface's link type and skip some kinds of frame,
-so the walk is here and dpkt reads each header and block.
+so this file walks the records and uses dpkt only to parse each header and block.
 """
 
 import gzip
@@ -36,12 +36,14 @@ class _Interface(NamedTuple):
 
 
 class CaptureFile:
+    """Iterates over a file's frames. Damage after the file's header ends them and sets `fault`."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.fault: str | None = None
-        """Once read: why the frames ended before the file did."""
+        """After iteration: why the rest of the file could not be read, if it could not."""
         self._count = 0
-        self._begun = False
+        self._header_read = False
 
     def __iter__(self) -> Iterator[Frame]:
         try:
@@ -50,7 +52,7 @@ class CaptureFile:
                 yield from self._frames(file)
         except (EOFError, *_DAMAGE) as error:
             cause = "cut short" if isinstance(error, EOFError) else "damaged"
-            if not self._begun:
+            if not self._header_read:
                 raise FileError(f"{self.path}: header: the file is {cause}") from None
             place = f"after frame {self._count}" if self._count else "before its first frame"
             self.fault = f"the file is {cause} {place}"
@@ -75,11 +77,11 @@ class CaptureFile:
         header_type = pcap.FileHdr if magic[0] == 0xA1 else pcap.LEFileHdr
         header = header_type(magic + _take(file, header_type.__hdr_len__ - 4))
         ticks_per_s = 10**9 if header.magic == pcap.TCPDUMP_MAGIC_NANO else 10**6
-        self._begun = True
+        self._header_read = True
         while first := file.read(1):
             record = record_type(first + _take(file, record_type.__hdr_len__ - 1))
             time_s = record.tv_sec + record.tv_usec / ticks_per_s
-            # The upper half of the link type tells of frame check sequences.
+            # The upper 16 bits of this field describe the frame check sequence.
             link_type = header.linktype & 0xFFFF
             yield self._frame(time_s, link_type, _take(file, record.caplen), record.len)
 
@@ -94,7 +96,7 @@ class CaptureFile:
                 order, interfaces = _BYTE_ORDERS[block[8:]], []
             kind, size, first_word = struct.unpack(order + "III", block)
             block += _take(file, size - 12)
-            self._begun = True
+            self._header_read = True
             if kind == pcapng.PCAPNG_BT_IDB:
                 description = _parse("InterfaceDescriptionBlock", order, block)
                 interfaces.append(_interface(description, order))
@@ -120,7 +122,7 @@ def _take(file: BufferedIOBase, size: int) -> bytes:
 
 
 def _parse(name: str, order: str, block: bytes) -> Any:
-    return getattr(pcapng, name + "LE" * (order == "<"))(block)
+    return getattr(pcapng, name + "LE" if order == "<" else name)(block)
 
 
 def _interface(description: Any, order: str) -> _Interface:

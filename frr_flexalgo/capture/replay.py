@@ -1,4 +1,4 @@
-"""The database that a capture shows, built by the same code as a running sidecar's."""
+"""The LSDB that a capture shows, as a topology built by the same code as a running sidecar's."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,7 +7,7 @@ from itertools import groupby
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
-from frr_flexalgo.igp.isis import builder as isis_area
+from frr_flexalgo.igp.isis import builder as isis_builder
 from frr_flexalgo.igp.isis.fold import node_id
 from frr_flexalgo.igp.isis.lsdb import ZERO_AGE_LIFETIME_S, Record
 from frr_flexalgo.igp.ospf import builder as ospf_builder
@@ -36,15 +36,18 @@ from frr_flexalgo.wire.ospf.lsa import (
 K = TypeVar("K")
 V = TypeVar("V")
 
-_NOBODY = -1
-"""The builders' local router: a capture has none."""
+_NO_LOCAL_ROUTER = -1
+"""The ID that the builders get for the local router, since a capture has none."""
 _MIN_LS_INTERVAL_S = 5
 _EXAMPLES = 5
 _UNUSED_ROLES = (None, Role.LINK_LOCAL, Role.GRACE, Role.TRAFFIC_ENGINEERING)
 
 
 class _Rank(NamedTuple):
-    """A withdrawal beats the version that it withdraws, even if it has lost the checksum."""
+    """The order of an LSP's or LSA's versions.
+
+    A purge or flush beats the live version with its sequence number, whatever its checksum.
+    """
 
     sequence: int
     withdrawn: bool
@@ -52,7 +55,7 @@ class _Rank(NamedTuple):
 
 
 class _Versions(Generic[K, V]):
-    """Every version that was flooded, or only named in a list, and when it last was current."""
+    """The versions of each LSP or LSA that were flooded or listed, and when each was last seen."""
 
     def __init__(self, forgotten_after_s: float) -> None:
         self._forgotten_after_s = forgotten_after_s
@@ -65,7 +68,7 @@ class _Versions(Generic[K, V]):
             self._flooded[key][rank] = value
 
     def newest(self) -> tuple[dict[K, V], list[K]]:
-        """The newest flooded version of each, and those of which the current one is missing."""
+        """The newest flooded version of each key, and the keys whose newest was only listed."""
         found, missing = {}, []
         for key, times in self._times.items():
             current, flooded = self._current(times), self._flooded[key]
@@ -76,7 +79,10 @@ class _Versions(Generic[K, V]):
         return found, missing
 
     def _current(self, times: Mapping[_Rank, float]) -> list[_Rank]:
-        """Newest first. Once routers forget a withdrawal, sequence numbers may start anew."""
+        """The live versions that no withdrawal supersedes, newest first.
+
+        Once routers have forgotten a withdrawal, sequence numbers may start again.
+        """
         since, current = -inf, []
         for rank in sorted(times, reverse=True):
             if times[rank] <= since:
@@ -90,31 +96,36 @@ class _Versions(Generic[K, V]):
 
 @dataclass
 class _Built:
+    """One protocol's areas, and a warning for each way in which they are incomplete."""
+
     areas: list[Area] = field(default_factory=list)
     gaps: list[str] = field(default_factory=list)
 
-    def lacks(self, where: str, what: str, names: Iterable[str]) -> None:
+    def warn_of(self, where: str, what: str, names: Iterable[str]) -> None:
         if listed := list(dict.fromkeys(names)):
             more = f" and {len(listed) - _EXAMPLES} more" if len(listed) > _EXAMPLES else ""
             self.gaps.append(f"{where}: {what}: {', '.join(listed[:_EXAMPLES])}{more}")
 
     @property
-    def worth(self) -> tuple[bool, int]:
+    def preference(self) -> tuple[bool, int]:
+        """Ranks protocols: one with Flexible Algorithm first, then by number of routers."""
         routers = [router for area in self.areas for router in area.routers.values()]
         return any(r.participation or r.definitions for r in routers), len(routers)
 
 
 class _Isis:
+    """Collects a capture's IS-IS PDUs, and builds its levels."""
+
     def __init__(self, soft_codepoint: int) -> None:
         self._soft_codepoint = soft_codepoint
         self._levels: dict[int, _Versions[isis.LspId, isis.Lsp]] = defaultdict(
             lambda: _Versions(ZERO_AGE_LIFETIME_S)
         )
-        self._heard: set[RouterId] = set()
+        self._senders: set[RouterId] = set()
 
     def add(self, pdu: isis.Pdu, time_s: float) -> None:
         if isinstance(pdu, isis.Hello):
-            self._heard.add(pdu.source)
+            self._senders.add(pdu.source)
             return
         lsp, entries = (pdu, (pdu.entry,)) if isinstance(pdu, isis.Lsp) else (None, pdu.entries)
         for entry in entries:
@@ -128,21 +139,21 @@ class _Isis:
         built, known = _Built(), set[RouterId]()
         for level in sorted(self._levels, reverse=True) or [2]:
             known.update(self._build_level(level, built))
-        silent = map(format_system_id, sorted(self._heard - known))
-        built.lacks("IS-IS", "routers that send hellos have no LSP", silent)
+        silent = map(format_system_id, sorted(self._senders - known))
+        built.warn_of("IS-IS", "routers that send hellos have no LSP", silent)
         return built
 
     def _build_level(self, level: int, built: _Built) -> Iterable[RouterId]:
         lsps, missing = self._levels[level].newest()
-        builder, headless = isis_area.AreaBuilder(level, _NOBODY), []
+        builder, without_fragment_0 = isis_builder.AreaBuilder(level, _NO_LOCAL_ROUTER), []
         for source, ids in groupby(sorted(lsps), key=lambda lsp_id: lsp_id >> 8):
             fragments = [
                 Record(lsps[i], decode_content(lsps[i].body, self._soft_codepoint), inf)
                 for i in ids
             ]
-            builder.update(source, system := isis_area.system_of(source, fragments))
+            builder.update(source, system := isis_builder.system_of(source, fragments))
             if system is None:
-                headless.append(source)
+                without_fragment_0.append(source)
         systems = builder.systems.values()
         has_ipv6 = any(IPV6_TOPOLOGY in dict(s.content.topologies) for s in systems)
         built.areas += builder.build({t: {} for t in ((0, IPV6_TOPOLOGY) if has_ipv6 else (0,))})
@@ -152,24 +163,26 @@ class _Isis:
         absent = (source for source in sorted(listed) if node_id(source) not in present)
         for what, names in (
             ("listed neighbours have no LSP", map(isis.format_source_id, absent)),
-            ("fragment 0 is missing", map(isis.format_source_id, headless)),
+            ("fragment 0 is missing", map(isis.format_source_id, without_fragment_0)),
             ("LSPs are missing or out of date", map(isis.format_lsp_id, sorted(missing))),
         ):
-            built.lacks(builder.name, what, names)
+            built.warn_of(builder.name, what, names)
         return builder.systems
 
 
 class _Ospf:
+    """Collects a capture's packets of one OSPF version, and builds its areas."""
+
     def __init__(self, version: int, codepoints: Codepoints) -> None:
         self._version, self._codepoints = version, codepoints
         self._lsas: _Versions[tuple[int | None, Key], Lsa] = _Versions(_MIN_LS_INTERVAL_S)
-        """By area, which is None for a domain-wide LSA."""
-        self._heard: dict[int, set[RouterId]] = {}
+        """Keyed by area and LSA key. The area is None for an LSA of AS scope."""
+        self._senders: dict[int, set[RouterId]] = {}
         self._options: dict[int, int] = {}
         self._corrupt: list[str] = []
 
     def add(self, packet: ospf.Packet, frame: int, time_s: float) -> None:
-        self._heard.setdefault(packet.area, set()).add(packet.router)
+        self._senders.setdefault(packet.area, set()).add(packet.router)
         match packet.body:
             case ospf.Hello(options=options):
                 self._options[packet.area] = options
@@ -184,20 +197,20 @@ class _Ospf:
                         self._corrupt.append(f"frame {frame}")
 
     def _note(self, area: int, header: Header, time_s: float, lsa: Lsa | None = None) -> None:
-        """A live LSA counts from when it was made, so an old copy never outlasts its flush."""
+        """Record a version. A live one is dated by its origination, so a flush outdates it."""
         if role_of(self._version, header.key) not in _UNUSED_ROLES:
             scope = None if is_domain_wide(self._version, header.key) else area
             rank = _Rank(header.sequence, header.flushed, header.checksum)
-            made_s = time_s if header.flushed else time_s - header.age_s
-            self._lsas.add((scope, header.key), rank, made_s, lsa)
+            originated_s = time_s if header.flushed else time_s - header.age_s
+            self._lsas.add((scope, header.key), rank, originated_s, lsa)
 
     def build(self) -> _Built:
         built, (lsas, missing) = _Built(), self._lsas.newest()
-        for number in sorted(self._heard) or [0]:
+        for number in sorted(self._senders) or [0]:
             self._build_area(number, lsas, built)
         name = f"OSPFv{self._version}"
-        built.lacks(name, "LSAs are missing or out of date", sorted(str(k) for _, k in missing))
-        built.lacks(name, "LSAs have a wrong checksum", self._corrupt)
+        built.warn_of(name, "LSAs are missing or out of date", sorted(str(k) for _, k in missing))
+        built.warn_of(name, "LSAs have a wrong checksum", self._corrupt)
         return built
 
     def _build_area(
@@ -211,13 +224,13 @@ class _Ospf:
         for (scope, _), lsa in lsas.items():
             if scope is None and kind.gets_domain_wide:
                 lsdb.store(lsa, 0)
-        builder = ospf_builder.AreaBuilder(lsdb, _NOBODY, _NOBODY)
+        builder = ospf_builder.AreaBuilder(lsdb, _NO_LOCAL_ROUTER, _NO_LOCAL_ROUTER)
         builder.absorb()
         name = format_router_id(number)
         built.areas.append(builder.build(name, kind, {}))
         systems = builder.systems.values()
         links = [link for system in systems for link in system.links]
-        listed = self._heard.get(number, set()).union(
+        listed = self._senders.get(number, set()).union(
             (link.neighbor for link in links if link.kind != TRANSIT), *builder.segments.values()
         )
         absent = listed - {system.id for system in systems if system.router_lsa}
@@ -230,11 +243,11 @@ class _Ospf:
             ("routers that are heard or listed have no router LSA", absent),
             ("designated routers have no network LSA", designated),
         ):
-            built.lacks(f"area {name}", what, map(format_router_id, sorted(ids)))
+            built.warn_of(f"area {name}", what, map(format_router_id, sorted(ids)))
 
 
 def _options_in(lsdb: Lsdb) -> int:
-    """What hellos would have said of the area's kind."""
+    """The area's E and N option bits, inferred from its LSAs if no hello was captured."""
     options = 0
     for record in (record for own in lsdb.by_router.values() for record in own.values()):
         if record.content.role is Role.NSSA:
@@ -247,7 +260,7 @@ def _options_in(lsdb: Lsdb) -> int:
 def replay(
     packets: Iterable[Captured], isis_soft_codepoint: int, ospf_codepoints: Codepoints
 ) -> tuple[Topology, list[str]] | None:
-    """The network at the end of the capture and what it lacks; None without any packet."""
+    """The network at the end of the capture and what it warn_of; None without any packet."""
     is_is = _Isis(isis_soft_codepoint)
     ospfs = {f"ospfv{version}": _Ospf(version, ospf_codepoints) for version in (2, 3)}
     unread: dict[str, list[str]] = {}
@@ -262,9 +275,9 @@ def replay(
     if not unread:
         return None
     each = {name: ospfs.get(name, is_is).build() for name in sorted(unread)}
-    chosen = max(each, key=lambda name: each[name].worth)
+    chosen = max(each, key=lambda name: each[name].preference)
     built = each.pop(chosen)
-    built.lacks(chosen, "packets cannot be read", unread[chosen])
+    built.warn_of(chosen, "packets cannot be read", unread[chosen])
     return Topology(tuple(built.areas)), [*built.gaps, *_left_out(chosen, built, each)]
 
 

@@ -28,7 +28,7 @@ _LABELS = {
     "headers": "LSA",
     "requests": "LSA",
 }
-"""The lists whose items get a line each, though they may be mere words."""
+"""The label of each list whose items are printed one to a line, even if they are plain values."""
 
 
 def decode(
@@ -41,22 +41,24 @@ def decode(
     from frr_flexalgo.capture.load import NO_PACKETS, read_packets
     from frr_flexalgo.cli.render.packets import describe
 
-    losses: list[str] = []
+    warnings: list[str] = []
     shown = None
     with reported():
-        for shown in map(describe, read_packets(file, losses)):
+        for shown in map(describe, read_packets(file, warnings)):
             if json:
                 as_json.show(shown)
             else:
                 print("\n".join(map(printable, _packet_lines(shown))))
-    for loss in losses if shown else [NO_PACKETS, *losses]:
-        warn(f"{file}: {loss}")
+    for warning in warnings if shown else [NO_PACKETS, *warnings]:
+        warn(f"{file}: {warning}")
 
 
 def _packet_lines(packet: Object) -> Iterator[str]:
     heading = "frame {frame}: {protocol} {type}".format_map(packet)
-    told = ("frame", "time", "protocol", "type")
-    return _lines(heading, {key: value for key, value in packet.items() if key not in told}, "")
+    in_heading = ("frame", "time", "protocol", "type")
+    return _lines(
+        heading, {key: value for key, value in packet.items() if key not in in_heading}, ""
+    )
 
 
 def _lines(label: str, fields: Object, indent: str) -> Iterator[str]:

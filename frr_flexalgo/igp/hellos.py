@@ -20,7 +20,7 @@ class HelloTable(Generic[H]):
     def __init__(self) -> None:
         self.interfaces: Mapping[int, Interface] = {}
         self.version = 0
-        """Rises whenever a hello or an interface differs from before."""
+        """A counter that rises whenever a hello or an interface changes."""
         self.deadline = inf
         self._hellos: dict[int, dict[Hashable, tuple[H, float]]] = {}
 
@@ -28,13 +28,15 @@ class HelloTable(Generic[H]):
         for index, old in self.interfaces.items():
             if index not in interfaces or (old.up and not interfaces[index].up):
                 self._hellos.pop(index, None)
-        self.version += interfaces != self.interfaces
+        if interfaces != self.interfaces:
+            self.version += 1
         self.interfaces = interfaces
 
-    def hear(self, ifindex: int, sender: Hashable, hello: H, expires_at: float) -> None:
+    def store(self, ifindex: int, sender: Hashable, hello: H, expires_at: float) -> None:
         senders = self._hellos.setdefault(ifindex, {})
         if sender in senders or len(senders) < MAX_NEIGHBORS_PER_INTERFACE:
-            self.version += sender not in senders or senders[sender][0] != hello
+            if sender not in senders or senders[sender][0] != hello:
+                self.version += 1
             senders[sender] = hello, expires_at
             self.deadline = min(self.deadline, expires_at)
 
@@ -58,13 +60,14 @@ class HelloTable(Generic[H]):
 
 
 def best_ipv4(addresses: tuple[IPv4Address, ...], interface: Interface) -> IPv4Address | None:
-    """One in a subnet of ours; else any, as on an unnumbered link."""
+    """A neighbour's address in one of the interface's subnets, or any if unnumbered."""
     return max(addresses, key=interface.on_link, default=None)
 
 
 def missing_interfaces(
     settings: Settings, interfaces: Mapping[int, Interface]
 ) -> Iterator[Problem]:
+    """A problem for each configured link whose interface does not exist."""
     names = {interface.name for interface in interfaces.values()}
     for name in sorted(settings.advertised.links.keys() - names):
         yield Problem(Code.UNKNOWN_INTERFACE, name, f'links: this router has no interface "{name}"')

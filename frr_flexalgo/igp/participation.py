@@ -13,13 +13,13 @@ from frr_flexalgo.model.topology import (
 
 
 def first_participation(advertised: Sequence[tuple[Dataplane, frozenset[int]]]) -> Participation:
-    """RFC 9502 section 5: only the first TLV of each dataplane counts."""
+    """The algorithms in the first TLV of each dataplane (RFC 9502 section 5)."""
     first = dict(reversed(advertised))
     return frozenset((dataplane, a) for dataplane, algorithms in first.items() for a in algorithms)
 
 
 def tunnel_ends(advertised: Advertised, announcement: Announcement) -> list[AlgorithmPrefix]:
-    """The router's prefixes that can be the ends of tunnels, marked for what they are now."""
+    """The prefixes that can end remote LFA tunnels, with ACCEPTS on those that now do."""
     return [
         entry._replace(tunnel=entry.tunnel | TunnelEnd.ACCEPTS)
         if entry.prefix in announcement.tunnel_ends

@@ -1,4 +1,4 @@
-"""What the daemon needs of a protocol."""
+"""The interface between the daemon and IS-IS or OSPF."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ class Notice(NamedTuple):
 
 
 class RepeatedHello(NamedTuple):
+    """A hello that may be sent again at `due_at`, and then every `gap_s` seconds."""
+
     link: str
     frame: bytes
     due_at: float
@@ -27,6 +29,8 @@ class RepeatedHello(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """The state of the attachment to the host, for `status`."""
+
     adjacency: str
     attach: str = "companion"
     attach_reason: str | None = None
@@ -39,9 +43,10 @@ class Report:
 
 
 class Speaker(Protocol):
-    """Feed it events, then call `poll`; call `poll` again at `deadline`.
+    """One IGP's side of the sidecar. Feed it events, then call `poll`, and again at `deadline`.
 
-    For a frame that brings no news it returns False, and `poll` can then wait for a second.
+    `receive` and `overhear` return False for a frame that changes nothing. The next `poll` can then
+    wait for a second.
     """
 
     notices: list[Notice]
@@ -51,13 +56,13 @@ class Speaker(Protocol):
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None: ...
 
     def reconfigure(self, settings: Settings) -> None:
-        """Advertise these from now on. How the sidecar attaches stays as it was."""
+        """Advertise these settings from now on. The way of attaching does not change."""
 
     def receive(self, link: str, frame: bytes, now: float) -> bool:
-        """A frame from the host on a companion link."""
+        """Take a frame that the host sent on a companion link."""
 
     def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
-        """What a neighbour sent to the host on a real interface: a frame, or an IP packet."""
+        """Take a frame or IP packet that a neighbour sent on a real interface."""
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
         """Run the timers, and return the frames to send on each companion link."""
@@ -67,7 +72,7 @@ class Speaker(Protocol):
 
     @property
     def ready(self) -> bool:
-        """The database is whole and the neighbours are heard, so routes may be touched."""
+        """Whether the LSDB is complete and the neighbours are known, so routes may change."""
 
     @property
     def changed(self) -> int:
@@ -79,10 +84,10 @@ class Speaker(Protocol):
 
     @property
     def hold_until(self) -> float:
-        """While not ready: until when the network may still count on this router's routes."""
+        """While not ready, the time until which other routers may still route through us."""
 
     def ignored_on(self, link: str, now: float) -> bool:
-        """The host speaks on this link, but has not heard the companion for some time."""
+        """Whether the host has for some time failed to hear the companion on this link."""
 
     def take_topology(self) -> Topology:
         """The database as a topology; this sets `changed` to 0.
@@ -94,7 +99,7 @@ class Speaker(Protocol):
         """Advertise the settings, and into each area of the last topology its announcement."""
 
     def withdraw(self) -> None:
-        """Take back every advertisement, for good."""
+        """Withdraw every advertisement, and advertise nothing afterwards."""
 
     def close(self) -> list[tuple[str, bytes]]:
         """The frames that end the adjacency at once."""

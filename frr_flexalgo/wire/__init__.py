@@ -1,1 +1,10 @@
-"""Bytes to typed PDUs and TLVs, and back."""
+"""Bytes to typed PDUs and TLVs, and back.
+
+`isis/` and `ospf/` have each protocol's packets and TLVs. Both read through `cursor`, which checks
+lengths and raises `MalformedError`. They share `definition` for the Flexible Algorithm Definition
+(FAD), `applications` for application-specific link attributes (ASLA), `values` for admin groups,
+delay and bandwidth, and `checksum`.
+
+A frame of a capture passes through `link_layers`, which removes its framing and any GRE header, and
+`captured`, which decodes the packet in it.
+"""

@@ -1,4 +1,4 @@
-"""Which application-specific link attributes are Flexible Algorithm's (RFC 9479, RFC 9492)."""
+"""Which application-specific link attributes (ASLA) Flexible Algorithm uses (RFC 9479, 9492)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ class Scoped(Generic[T]):
     """A value behind an application mask that admits Flexible Algorithm."""
 
     named: bool
-    """The X bit is set, as against both masks being empty."""
+    """True if the mask has the X bit; False if both masks are empty, meaning any application."""
     legacy: bool
-    """IS-IS's L flag."""
+    """IS-IS's L flag: use the legacy sub-TLVs instead."""
     value: T
 
 
 def applicable(advertised: Sequence[Scoped[T]]) -> list[Scoped[T]]:
-    """Empty masks apply only where nothing names the application."""
+    """The values whose mask has the X bit or, if there are none, those with empty masks."""
     return [scoped for scoped in advertised if scoped.named] or list(advertised)

@@ -2,7 +2,10 @@
 
 
 def _sums(data: bytes) -> tuple[int, int]:
-    """As 256**k is 1 + 255k modulo 255**2, the remainder of the whole holds the weighted sum."""
+    """Fletcher's sums C0 and C1, without a loop in Python.
+
+    256**k is 1 + 255k modulo 255**2, so the data as one integer yields the weighted sum.
+    """
     total = sum(data)
     return total % 255, ((int.from_bytes(data) - total) % 255**2 // 255 + total) % 255
 
@@ -20,6 +23,9 @@ def fletcher(data: bytes, offset: int) -> bytes:
 
 
 def internet_checksum(data: bytes) -> bytes:
-    """RFC 1071. As 2**16 is 1 modulo 0xFFFF, the remainder of the whole is the sum of its words."""
+    """The checksum of RFC 1071.
+
+    2**16 is 1 modulo 0xFFFF, so the remainder of the data as one integer is the sum of its words.
+    """
     total = int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
     return (-total % 0xFFFF).to_bytes(2)

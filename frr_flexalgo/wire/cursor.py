@@ -8,10 +8,12 @@ T = TypeVar("T")
 
 
 class MalformedError(Exception):
-    """The peer erred. The message says how."""
+    """Received bytes break their format. The message says how."""
 
 
 class Cursor:
+    """Reads bytes from front to back, and raises `MalformedError` at a read past the end."""
+
     __slots__ = ("_at", "_data")
 
     def __init__(self, data: bytes) -> None:
@@ -19,7 +21,7 @@ class Cursor:
         self._at = 0
 
     def __len__(self) -> int:
-        """The bytes that are left."""
+        """The number of bytes left."""
         return len(self._data) - self._at
 
     def take(self, count: int) -> bytes:
@@ -58,7 +60,7 @@ def chunks(value: bytes, size: int) -> list[bytes]:
 
 @contextmanager
 def skipped_if_malformed(problems: list[str], where: str) -> Iterator[None]:
-    """Note a fault in one part and go on with the next."""
+    """Add a `MalformedError` in the block to `problems` instead of raising it."""
     try:
         yield
     except MalformedError as error:
@@ -73,7 +75,7 @@ def read_tlvs(
     problems: list[str],
     noun: str,
 ) -> None:
-    """Hand each TLV to its reader. Unknown ones are skipped; malformed ones are noted too."""
+    """Hand each TLV to its reader. Skip unknown ones, and add malformed ones to `problems`."""
     try:
         for kind, value in split(data):
             if reader := readers.get(kind):

@@ -1,4 +1,4 @@
-"""The Flexible Algorithm Definition (RFC 9350, 9843, 9917), which every IGP encodes much alike."""
+"""The Flexible Algorithm Definition (FAD) of RFC 9350, 9843 and 9917, for IS-IS and OSPF."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,16 +24,20 @@ _Fields = dict[str, Any]
 
 
 class Framing(NamedTuple):
-    """What differs between IS-IS and OSPF."""
+    """How the encoding of a FAD differs between IS-IS and OSPF."""
 
     split: Callable[[bytes], Iterable[tuple[int, bytes]]]
     flags_size: int
     number_size: int
-    """Of a delay or a metric."""
+    """The size in bytes of a delay or a metric."""
 
 
 class _SubTlv(NamedTuple):
-    """`field` tells whether a definition has it; `decode` gives one or more of its fields."""
+    """The codec of one FAD sub-TLV.
+
+    The sub-TLV is sent if the `Definition`'s `field` is not at its default. `decode` returns the
+    values of one or more fields.
+    """
 
     field: str
     decode: Callable[[bytes, Framing], _Fields]
@@ -119,7 +123,7 @@ _SUB_TLVS = {
 
 @dataclass(frozen=True, slots=True)
 class DefinitionPart:
-    """One definition TLV. IS-IS may spread a definition over several."""
+    """One FAD TLV. IS-IS may split a definition over several."""
 
     algorithm: int
     metric_type: int
@@ -129,7 +133,7 @@ class DefinitionPart:
 
 
 def decode_part(value: bytes, framing: Framing) -> DefinitionPart:
-    """Any fault voids the whole part."""
+    """Decode one FAD TLV. Any fault in it raises, so that the whole TLV is ignored."""
     cursor = Cursor(value)
     algorithm, metric_type, calculation_type, priority = cursor.take(4)
     if algorithm not in FLEX_ALGORITHMS:
@@ -142,25 +146,26 @@ def decode_part(value: bytes, framing: Framing) -> DefinitionPart:
             raise MalformedError(f"the definition of {algorithm} has sub-TLV {kind} twice")
         else:
             found[kind] = _SUB_TLVS[kind].decode(body, framing)
-    if _has_two_methods(found):
+    if _has_two_bandwidth_methods(found):
         raise MalformedError(
             f"the definition of {algorithm} has both a reference bandwidth and thresholds"
         )
     return DefinitionPart(algorithm, metric_type, calculation_type, priority, found)
 
 
-def _has_two_methods(sub_tlvs: dict[int, _Fields]) -> bool:
+def _has_two_bandwidth_methods(sub_tlvs: dict[int, _Fields]) -> bool:
     return _REFERENCE_BANDWIDTH in sub_tlvs and _THRESHOLDS in sub_tlvs
 
 
 def assemble(parts: Sequence[DefinitionPart]) -> Definition | None:
-    """One router's parts for one algorithm, in LSP order: the first counts, but SRLGs add up.
+    """The definition from one router's FAD TLVs for one algorithm, given in LSP order.
 
-    None if together they are void.
+    The first of each sub-TLV counts, but excluded SRLGs add up. Returns None if the parts have both
+    a reference bandwidth and thresholds.
     """
     first = parts[0]
     sub_tlvs = {kind: fields for part in reversed(parts) for kind, fields in part.sub_tlvs.items()}
-    if _has_two_methods(sub_tlvs):
+    if _has_two_bandwidth_methods(sub_tlvs):
         return None
     known = first.metric_type < len(_METRIC_TYPES)
     unsupported = []
@@ -192,7 +197,7 @@ def encode_constraints(definition: Definition, framing: Framing) -> Iterator[tup
 
 
 def decode_algorithms(value: bytes, problems: list[str]) -> frozenset[int]:
-    """The body of an IP Algorithm or Soft Dataplane TLV."""
-    if stray := sorted(a for a in set(value) if a not in FLEX_ALGORITHMS):
-        problems.append(f"participation in {stray} ignored: outside 128 to 255")
-    return frozenset(value).difference(stray)
+    """The algorithms in an IP Algorithm or Soft Dataplane TLV, less those below 128."""
+    if out_of_range := sorted(a for a in set(value) if a not in FLEX_ALGORITHMS):
+        problems.append(f"participation in {out_of_range} ignored: outside 128 to 255")
+    return frozenset(value).difference(out_of_range)

@@ -11,7 +11,7 @@ from frr_flexalgo.wire.cursor import MalformedError, chunks, exactly
 
 @lru_cache(maxsize=1024)
 def decode_admin_groups(value: bytes) -> frozenset[int]:
-    """RFC 7308: bit 0 is the least significant bit of the first word."""
+    """The set bits of an admin group. Bit 0 is the first word's lowest (RFC 7308)."""
     words = [int.from_bytes(word) for word in chunks(value, 4)]
     return frozenset(
         32 * position + bit
@@ -46,7 +46,7 @@ def encode_words(words: Iterable[int]) -> bytes:
 
 
 def decode_min_delay(value: bytes) -> int:
-    """RFC 8570 section 4.2: the anomalous flag, the minimum, then the maximum."""
+    """The minimum of a Min/Max Unidirectional Link Delay (RFC 8570 section 4.2), in µs."""
     return int.from_bytes(exactly(value, 8)[1:4])
 
 
@@ -74,7 +74,10 @@ def encode_bandwidth(bits_per_second: int) -> bytes:
 
 
 def generic_metrics(advertised: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...] | None:
-    """RFC 9843 section 2: the first of each type counts, and none that has a TLV of its own."""
+    """The first Generic Metric of each type, less the types that have a TLV of their own.
+
+    See RFC 9843 section 2.
+    """
     first = dict(reversed(list(advertised)))
     return tuple(sorted(item for item in first.items() if item[0] >= BANDWIDTH_METRIC_TYPE)) or None
 
@@ -93,6 +96,6 @@ def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:
-    """One range of an SRGB."""
+    """One range of labels of a Segment Routing Global Block (SRGB)."""
     first = int.from_bytes(exactly(label, 3)) & 0xFFFFF
     return range(first, min(first + int.from_bytes(size), 2**20))

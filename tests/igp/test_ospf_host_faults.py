@@ -3,7 +3,7 @@
 import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.igp.ospf.adjacency import CompanionLink
+from frr_flexalgo.igp.ospf.adjacency import Adjacency
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.exchange import State
 from frr_flexalgo.igp.ospf.origination import Originator
@@ -54,7 +54,7 @@ def test_an_ospfv3_lsa_of_a_new_run_outnumbers_those_that_the_last_run_flushed()
 def test_an_ospfv3_lsa_that_is_flushed_twice_is_asked_for_once():
     settings = read_settings({"igp": {"protocol": "ospfv3"}})
     hello = ospf.Packet(3, 1, 0, ospf.Hello(1, 30, 0x13, frozenset(), 7))
-    link = CompanionLink(0, hello, 9, 1500, settings, [], 0.0)
+    link = Adjacency(0, hello, 9, 1500, settings, [], 0.0)
     link.exchange.state = State.LOADING
     link.exchange.arrived(Key(2, 0xA00C, 0), 0.0)
 

@@ -1,5 +1,6 @@
-"""A captured packet as a JSON object. It is built from decoded fields, never from a packet's
-bytes, so no password can get into it.
+"""A captured packet as a JSON object.
+
+The object is built from decoded fields, never from the packet's bytes, so it holds no password.
 """
 
 from collections.abc import Iterable
@@ -49,13 +50,13 @@ def describe(captured: Captured) -> Object:
 
 
 def _present(**given: Any) -> Object:
-    """Without what is absent, false or empty. Zero stays."""
+    """An object of these fields, less those that are None, false or empty. Zero is kept."""
     plain = ((key, _plain(value)) for key, value in given.items())
     return {key: v for key, v in plain if v is not False and v not in (None, [], {})}
 
 
 def _plain(value: Any) -> Any:
-    """Values that say what they are. Of a record, the fields that differ from their default."""
+    """A value in JSON's types. A record keeps its metric and the fields not at their default."""
     match value:
         case Prefix() | IPv4Address() | IPv6Address():
             return str(value)

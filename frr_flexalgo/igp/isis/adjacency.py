@@ -28,12 +28,14 @@ _RESET = (State.UP, State.DOWN)
 
 
 class Adjacency:
+    """The handshake's state and timers. `host` is the host's latest hello."""
+
     def __init__(self, own_id: RouterId, hold_time_s: int, first: Hello, now: float) -> None:
         self.own_id = own_id
         self.host = first
         self.state = State.DOWN
         self.generation = 0
-        """Counts the times that the host's end began anew, and so may have lost its database."""
+        """How often the host has restarted the handshake, and so may have lost its LSDB."""
         self.since = now
         self._hold_time_s = hold_time_s
         self.hello_gap_s = min(hold_time_s / _HELLOS_PER_HOLD_TIME, 3)
@@ -45,12 +47,12 @@ class Adjacency:
         self.host = hello
         theirs = hello.three_way or ThreeWay(State.UP)
         # A host that names another neighbour, such as our earlier ID, has not heard us yet.
-        heard = theirs.state if theirs.neighbor in (None, self.own_id) else State.DOWN
-        if (self._host_up and heard is not State.UP) or (self.state, heard) == _RESET:
+        received = theirs.state if theirs.neighbor in (None, self.own_id) else State.DOWN
+        if (self._host_up and received is not State.UP) or (self.state, received) == _RESET:
             self.generation += 1
-        self._host_up = heard is State.UP
+        self._host_up = received is State.UP
         self._expires_at = now + hello.hold_time_s
-        self._enter(_NEXT[self.state, heard], now)
+        self._enter(_NEXT[self.state, received], now)
         if not self._host_up:
             # Answer soon, but never in a tight loop with a host that keeps refusing us.
             self._hello_at = min(self._hello_at, now + 0.1)
@@ -69,7 +71,7 @@ class Adjacency:
         return min(self._hello_at, self._expires_at)
 
     def hello(self, state: State, hold_time_s: int) -> Hello:
-        """Levels and areas mirror the host's, so the two always agree."""
+        """The companion's hello. It copies the host's levels and areas, so they always agree."""
         host = self.host
         three_way = ThreeWay(state, _CIRCUIT_ID)
         if state is not State.DOWN and host.three_way and host.three_way.circuit_id is not None:

@@ -10,11 +10,11 @@ from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
 from frr_flexalgo.wire.isis.pdu import Hello
 
 Items = dict[Hashable, bytes]
-"""Runs of TLVs, each under a key that outlasts changes to its value."""
+"""Groups of TLVs that go into one fragment, each under a key that stays when the TLVs change."""
 
 
 def identity(host: Hello, hostname: str | None, topologies: Sequence[int]) -> bytes:
-    """What fragment 0 must have. The link back is as costly as can be, so it carries no traffic."""
+    """The TLVs of fragment 0. The link to the host has the highest usable metric."""
     back = (NeighborEntry(host.source << 8, MAX_LINK_METRIC - 1, topology=t) for t in topologies)
     return (
         tlv.encode_areas(host.areas)
@@ -27,7 +27,7 @@ def identity(host: Hello, hostname: str | None, topologies: Sequence[int]) -> by
 
 
 def definition_items(definitions: Mapping[int, Definition], room: int) -> Items:
-    """A definition stays in one fragment if one can hold it, so that it never arrives in part."""
+    """One item for each FAD that fits a fragment, so that it never arrives in part."""
     items: Items = {}
     for algorithm, definition in sorted(definitions.items()):
         whole = capability.encode_definition(algorithm, definition)
@@ -42,17 +42,22 @@ def prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Item
 
 
 def single_prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Items:
-    """For prefixes that change on their own: each in a TLV, so that it never moves another."""
+    """One TLV for each prefix, so that a change to one never moves another."""
     return {e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology)) for e in entries}
 
 
 def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
-    """The host's own identifiers, so that receivers can pair the two entries, and a link ID."""
+    """The identifiers that the companion advertises for the local end of a link.
+
+    They repeat the host's, so that receivers can pair the two entries, and always include a link
+    ID.
+    """
     ipv4 = next((a.packed for a in port.interface.addresses if a.version == 4), None)
     return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, entry.near.ipv6)
 
 
 def link_items(matched: Iterable[tuple[NeighborEntry, Port]], advertised: Advertised) -> Items:
+    """An IS Neighbor Attribute TLV with the configured attributes of each of the host's links."""
     items: Items = {}
     for entry, port in sorted(matched, key=lambda pair: pair[1].interface.index):
         attributes = advertised.links.get(port.interface.name, NO_ATTRIBUTES)

@@ -1,4 +1,4 @@
-"""A level's database as an `Area`. Only the routers whose LSPs changed are built again."""
+"""A level's LSDB as an `Area`. Only the routers whose LSPs changed are built again."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,7 @@ from frr_flexalgo.wire.isis.pdu import OVERLOAD, SourceId
 
 
 def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
-    """Fragment 0 has the flags and the alias, and without it the others do not count."""
+    """One system's fragments joined; None without fragment 0, which has the flags and alias."""
     if not fragments or fragments[0].lsp.entry.id & 0xFF or not (first := fragments[0].content):
         return None
     return System(
@@ -24,13 +24,15 @@ def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
 
 
 class AreaBuilder:
+    """Keeps one level's systems and pseudonodes, and builds its `Area` for each topology."""
+
     def __init__(self, level: int, host: RouterId) -> None:
         self.name = f"level-{level}"
         self._table: SystemTable[System] = SystemTable(host)
         self.systems, self.claimants = self._table.systems, self._table.claimants
         self.segments: dict[NodeId, tuple[RouterId, ...]] = {}
         self.routers: dict[int, dict[RouterId, Router]] = {0: {}}
-        """For each topology that the host is in."""
+        """The built routers of each topology that the host is in."""
         self._level = level
         self._host = host
 
@@ -43,8 +45,8 @@ class AreaBuilder:
             return
         self._table.replace(source >> 8, system)
 
-    def is_closed(self) -> bool:
-        """Every neighbour that anyone lists has an LSP here, but for the host's companion."""
+    def has_all_neighbors(self) -> bool:
+        """Whether every neighbour that any system or pseudonode lists has an LSP."""
         listed = {
             node_id(entry.neighbor) for system in self.systems.values() for entry in system.entries
         }.union(*self.segments.values())

@@ -43,7 +43,7 @@ class System(NamedTuple):
 
     @property
     def entries(self) -> Sequence[NeighborEntry]:
-        """A router in transition lists a neighbour in both metric styles; the wide one counts."""
+        """The system's neighbours. One listed in both metric styles has its wide metric."""
         content = self.content
         wide = join_parts(content.neighbors)
         if not content.narrow_neighbors:
@@ -59,19 +59,21 @@ class System(NamedTuple):
         return all(entry.neighbor == router << 8 for entry in self.entries)
 
     def overloaded_in(self, topology: int) -> bool:
-        """RFC 5120 section 4: the header's bit speaks for topology 0 only."""
+        """The overload bit. The header's is for topology 0 only (RFC 5120 section 4)."""
         return (
             self.overload if topology == 0 else dict(self.content.topologies).get(topology, False)
         )
 
 
 def node_id(source: SourceId) -> NodeId:
+    """The model's ID of a router, or the negative ID of a pseudonode."""
     return -source if source & 0xFF else source >> 8
 
 
 def fold(
     host: System, companions: Sequence[System], level: int, topology: int, ports: Ports
 ) -> Router:
+    """A router as it is in one topology, with what its companions advertise added."""
     systems = [host, *companions]
     joined, added = _participation(*(system.content.participation for system in systems))
     return Router(
@@ -121,7 +123,10 @@ def fold(
 def _participation(
     host: _Advertised, *companions: _Advertised
 ) -> tuple[Participation, Participation]:
-    """All of it, and what only companions add. Most routers say the same, and so share these."""
+    """A router's whole participation, and the part that only its companions advertise.
+
+    Most routers advertise the same, so the cache lets them share the sets.
+    """
     own = first_participation(host)
     added = frozenset().union(*map(first_participation, companions)) - own
     return own | added, added
@@ -187,7 +192,10 @@ def _links(
 
 
 def _with_srlgs(entry: NeighborEntry, content: Content) -> LinkAttributes:
-    """RFC 9479 section 4.3. To be safe, SRLGs that might be this link's are taken to be."""
+    """A link's attributes with its SRLGs (RFC 9479 section 4.3).
+
+    An SRLG entry that may belong to this link or to a parallel one counts for both, to be safe.
+    """
     found = [
         srlg.srlgs
         for srlg in content.srlgs
@@ -206,11 +214,11 @@ def _with_srlgs(entry: NeighborEntry, content: Content) -> LinkAttributes:
 def _pair(
     entries: Sequence[NeighborEntry], additions: Sequence[NeighborEntry]
 ) -> list[NeighborEntry | None]:
-    """For each of the host's links, the companion's entry that describes it, if one surely does.
+    """For each of the host's links, the companion's entry that describes it; None if in doubt.
 
-    Identifiers decide where both have them; then the metric; then, as for a moment after a
-    metric changes, the neighbour alone. If the companion lists more alike links than the host,
-    one is gone and nobody can tell which, so none is paired until the companion catches up.
+    Link identifiers decide where both have them, then the metric, then the neighbour alone, as just
+    after a metric changes. If the companion lists more indistinguishable links than the host, one
+    has gone and nobody can tell which, so none is paired until the companion's LSP is updated.
     """
     by_neighbor = {addition.neighbor: addition for addition in additions}
     if len(by_neighbor) == len(additions) and len({e.neighbor for e in entries}) == len(entries):

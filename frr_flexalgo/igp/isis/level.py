@@ -1,4 +1,4 @@
-"""One IS-IS level while the adjacency lasts: get the database, read it, advertise into it."""
+"""One IS-IS level: synchronise its LSDB with the host, build its areas, and advertise into it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -37,30 +37,30 @@ _ASK_AGAIN_S = 3.0
 
 
 class Level:
+    """One level's state, which lasts as long as the adjacency with the host."""
+
     def __init__(
         self,
         number: int,
         host: Hello,
         own_id: RouterId,
         settings: Settings,
-        heard: HelloTable[Hello],
+        hellos: HelloTable[Hello],
         notices: list[Notice],
     ) -> None:
         self.host = host
         self.complete = False
-        self.database = Lsdb(number, own_id, settings.igp, notices)
+        self.lsdb = Lsdb(number, own_id, settings.igp, notices)
         self.builder = AreaBuilder(number, host.source)
         self.matching = Matching()
         self.changed = 1
         self.originator = Originator(
-            self.database, own_id, 3 if 2 in host.levels else 1, host.max_areas
+            self.lsdb, own_id, 3 if 2 in host.levels else 1, host.max_areas
         )
         self._own_id = own_id
         self.settings = settings
-        self._heard = heard
-        self._room = (
-            settings.igp.lsp_mtu - LSP_HEADER_SIZE - len(placeholder(self.database.password))
-        )
+        self._hellos = hellos
+        self._room = settings.igp.lsp_mtu - LSP_HEADER_SIZE - len(placeholder(self.lsdb.password))
         self._layout = Layout(self._room)
         self._leaked: Mapping[int, Definition] = {}
         self._own_prefixes: tuple[object, advertisement.Items] = (None, {})
@@ -73,7 +73,7 @@ class Level:
 
     @property
     def deadline(self) -> float:
-        return min(self.database.deadline, self.originator.deadline, self._sync_deadline)
+        return min(self.lsdb.deadline, self.originator.deadline, self._sync_deadline)
 
     @property
     def host_system(self) -> System | None:
@@ -81,7 +81,7 @@ class Level:
 
     @property
     def topologies(self) -> tuple[int, ...]:
-        """Those that are computed: the standard one, and IPv6 unicast if the host is in it."""
+        """The topologies to compute: the standard one, and IPv6 unicast if the host has it."""
         listed = dict(self.host_system.content.topologies) if self.host_system else {}
         return (0, IPV6_TOPOLOGY) if IPV6_TOPOLOGY in listed else (0,)
 
@@ -91,8 +91,8 @@ class Level:
 
     @property
     def id_is_taken(self) -> bool:
-        """Fragment 0 under our ID is another router's, or the companion's of another live host."""
-        record = self.database.records.get(self._own_id << 16)
+        """Whether another router, or another live host's companion, uses our system ID."""
+        record = self.lsdb.records.get(self._own_id << 16)
         if not record or not record.content or self.host.source in record.content.aliases:
             return False
         if not record.content.aliases:
@@ -108,22 +108,22 @@ class Level:
         )
 
     def receive(self, received: Lsp | Snp, now: float) -> bool:
-        """False for what an idle network is full of: a refresh, or a CSNP that agrees."""
-        database = self.database
+        """Take an LSP or SNP. Returns False for a mere refresh, or a CSNP that agrees."""
+        lsdb = self.lsdb
         if isinstance(received, Snp):
-            return database.receive_snp(received, now) or not self.complete
-        size = database.size
-        database.receive_lsp(received, now)
+            return lsdb.receive_snp(received, now) or not self.complete
+        size = lsdb.size
+        lsdb.receive_lsp(received, now)
         is_own = received.entry.id >> 16 == self._own_id
-        has_work = database.changed or database.unacknowledged or database.size != size
+        has_work = lsdb.changed or lsdb.unacknowledged or lsdb.size != size
         return bool(has_work) or is_own or not self.complete
 
     def poll(self, now: float) -> list[Lsp | Snp]:
-        self.database.age(now)
+        self.lsdb.age(now)
         if not self.id_is_taken:
             self.originator.poll(now)
-        self._absorb()
-        return [*self._synchronise(now), *self.database.transmit(now)]
+        self._update_builder()
+        return [*self._synchronise(now), *self.lsdb.transmit(now)]
 
     def areas(self) -> list[Area]:
         self.changed = 0
@@ -138,7 +138,7 @@ class Level:
         return self.builder.build(ports)
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
-        """Participation and definitions hold for all topologies; prefixes add up."""
+        """Advertise the first topology's participation and FADs, and every topology's prefixes."""
         each = [announcements.get(self.builder.name_of(t), Announcement()) for t in self.topologies]
         whole = replace(each[0], prefixes=tuple(entry for one in each for entry in one.prefixes))
         self._leaked = whole.definitions
@@ -147,33 +147,29 @@ class Level:
             self.originator.wanted = self._layout.place(self._items(whole))
 
     def status(self) -> AreaStatus:
-        return AreaStatus(self.builder.name, len(self.builder.routers[0]), self.database.live)
+        return AreaStatus(self.builder.name, len(self.builder.routers[0]), self.lsdb.live)
 
     def problems(self) -> Iterator[Problem]:
         name = self.builder.name
-        for entry in self.matching.unheard:
-            yield (
-                Problem(
-                    Code.NO_NEIGHBOR_HELLO,
-                    format_source_id(entry.neighbor),
-                    f"{name}: the host lists a link to {format_source_id(entry.neighbor)}, but no "
-                    "hello confirms it; the link takes no part",
-                )
+        for entry in self.matching.without_hello:
+            yield Problem(
+                Code.NO_NEIGHBOR_HELLO,
+                format_source_id(entry.neighbor),
+                f"{name}: the host lists a link to {format_source_id(entry.neighbor)}, but no "
+                "hello confirms it; the link takes no part",
             )
-        for member in self.matching.silent:
+        for member in self.matching.silent_members:
             yield Problem(
                 Code.NO_NEIGHBOR_HELLO,
                 format_system_id(member),
                 f"{name}: no hello from {format_system_id(member)}, on a segment with the host",
             )
-        if self.matching.guessed:
-            yield (
-                Problem(
-                    Code.AMBIGUOUS_LINKS,
-                    self.matching.guessed[0],
-                    f"{name}: the parallel links {', '.join(self.matching.guessed)} have different "
-                    "metrics and nothing to tell which has which; give each a subnet of its own",
-                )
+        if self.matching.ambiguous:
+            yield Problem(
+                Code.AMBIGUOUS_LINKS,
+                self.matching.ambiguous[0],
+                f"{name}: the parallel links {', '.join(self.matching.ambiguous)} have different "
+                "metrics and nothing to tell which has which; give each a subnet of its own",
             )
         if self._layout.left_out:
             yield Problem(
@@ -183,18 +179,19 @@ class Level:
             )
 
     def _synchronise(self, now: float) -> list[Snp]:
-        """An empty CSNP makes the host send its whole database at once.
+        """Set `complete` once the host's whole LSDB is here, and until then ask for it.
 
-        The host's own CSNPs prove that all has come, but after a restart of ours the next may be
-        many seconds away. So it also suffices that the flood has ended and left no loose ends.
+        An empty CSNP makes the host send every LSP at once. The host's own CSNPs prove that all
+        have come, but after a restart of the sidecar the next may be many seconds away. So the LSDB
+        also counts as complete once the flooding has paused and every listed neighbour has an LSP.
         """
-        database = self.database
+        lsdb = self.lsdb
         if self.complete:
             return []
-        quiet_at = database.last_arrival + _QUIET_S
+        quiet_at = lsdb.last_arrival + _QUIET_S
         if self.host_system and (
-            database.matches_host
-            or (now >= quiet_at and not database.lacks_something and self.builder.is_closed())
+            lsdb.matches_host
+            or (now >= quiet_at and not lsdb.awaits_lsps and self.builder.has_all_neighbors())
         ):
             self.complete, self._sync_deadline = True, inf
             return []
@@ -202,14 +199,16 @@ class Level:
         if ask or self._asked_at == -inf:
             self._asked_at = now
         self._sync_deadline = quiet_at if quiet_at > now else now + _QUIET_S
-        return [Snp(database.level, self._own_id, b"", (0, LAST_LSP_ID))] * (self._asked_at == now)
+        if self._asked_at == now:
+            return [Snp(lsdb.level, self._own_id, b"", (0, LAST_LSP_ID))]
+        return []
 
-    def _absorb(self) -> None:
-        """Bring the builder up to date. It gets our LSP as drafted, not as last flooded."""
-        for source in self.database.changed - {self._own_id << 8}:
-            self.builder.update(source, system_of(source, self.database.fragments(source)))
+    def _update_builder(self) -> None:
+        """Give the builder the changed LSPs, and our own as drafted rather than as flooded."""
+        for source in self.lsdb.changed - {self._own_id << 8}:
+            self.builder.update(source, system_of(source, self.lsdb.fragments(source)))
             self.changed += 1
-        self.database.changed.clear()
+        self.lsdb.changed.clear()
         if (host := self.host_system) is None:
             return
         companions = {self._own_id, *self.builder.claimants.get(host.id, ())}
@@ -227,7 +226,7 @@ class Level:
             host,
             entries,
             segments,
-            self._heard.version,
+            self._hellos.version,
             self.host.areas,
             self.host.protocols,
             self._leaked,
@@ -236,18 +235,18 @@ class Level:
         if inputs == self._drafted_from:
             return
         self._drafted_from = inputs
-        ports = ports_by_neighbor(self._heard, host.id, self.database.level, segments)
+        ports = ports_by_neighbor(self._hellos, host.id, self.lsdb.level, segments)
         self.matching = match_ports(
             entries, ports, host.content.prefixes, self.matching, self._prefixes_of
         )
-        self.matching.silent = sorted(
+        self.matching.silent_members = sorted(
             member
             for entry, port in self.matching.links
             for member in set(segments.get(entry.neighbor, ()))
             - {g.neighbor for g in port.gateways}
             if member != host.id
         )
-        # An interface that is not the IGP's must neither cost a computation nor delay the next.
+        # A change to an interface outside the IGP must not start a computation or its back-off.
         if (own := (self._draft(), self.matching.links, self.settings)) != self._own:
             self._own = own
             self.builder.update(self._own_id << 8, own[0])
@@ -258,7 +257,7 @@ class Level:
         return system.content.prefixes if system else ()
 
     def _draft(self) -> System:
-        """Our own TLVs pass through the decoder, so we compute on just what others will."""
+        """Our own TLVs, encoded and decoded again, so that we compute on what others will see."""
         codepoint = self.settings.igp.soft_dataplane_codepoint
         self._decoded = {
             item: self._decoded.get(item) or decode_content(item, codepoint)

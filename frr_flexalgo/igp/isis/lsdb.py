@@ -1,4 +1,4 @@
-"""One level's database and the update process (ISO 10589 section 7.3.15), on a single circuit."""
+"""One level's LSDB and the update process (ISO 10589 section 7.3.15), on a single circuit."""
 
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ RETRANSMIT_S = 2
 
 @dataclass(slots=True)
 class Record:
+    """A stored LSP with its decoded body."""
+
     lsp: Lsp
     content: Content | None
     """None once the LSP is purged or has aged out."""
@@ -50,6 +52,8 @@ def compare(theirs: LspEntry, ours: LspEntry) -> int:
 
 
 class Lsdb:
+    """A mirror of the host's LSDB for one level, with the LSPs and PSNPs that are to be sent."""
+
     def __init__(
         self, level: int, own_id: RouterId, igp: IgpSettings, notices: list[Notice]
     ) -> None:
@@ -57,17 +61,17 @@ class Lsdb:
         self.password = igp.authentication.get(level)
         self.records: dict[LspId, Record] = {}
         self.changed: set[SourceId] = set()
-        """The systems whose LSPs say something new. A mere refresh does not count."""
+        """The systems whose LSPs have new content. A mere refresh does not count."""
         self.size = 0
         self.last_arrival = -inf
         self.unacknowledged: dict[LspId, float] = {}
-        """What to send to the host, and when."""
+        """The LSPs to send to the host (ISO 10589's SRMflags), and when each is due."""
         self._own_id = own_id
         self._soft_codepoint = igp.soft_dataplane_codepoint
         self._notices = notices
         self._ordered: list[LspId] = []
         self._versions = bytearray()
-        """Those of the live LSPs, in order, as the host's CSNPs list them when all is well."""
+        """The `version` of each live LSP in order, to compare with a CSNP in one step."""
         self._live: list[LspId] = []
         self._to_acknowledge: dict[LspId, LspEntry] = {}
         self._next_expiry = inf
@@ -76,16 +80,16 @@ class Lsdb:
 
     @property
     def live(self) -> int:
-        """How many records have content."""
+        """The number of LSPs that are neither purged nor aged out."""
         return len(self._live)
 
     @property
     def matches_host(self) -> bool:
-        """The host's CSNPs have described its whole database, and all of it has arrived."""
+        """Whether the host's CSNPs have listed its whole LSDB, and all of it is here."""
         return self._described_to == LAST_LSP_ID and not self._missing
 
     @property
-    def lacks_something(self) -> bool:
+    def awaits_lsps(self) -> bool:
         return bool(self._missing)
 
     @property
@@ -114,7 +118,7 @@ class Lsdb:
             self.last_arrival = now
 
     def receive_snp(self, snp: Snp, now: float) -> bool:
-        """False if it only confirms what is held."""
+        """Take a CSNP or PSNP. Returns False for a CSNP that agrees with the LSDB."""
         if snp.range:
             first, last = snp.range
             if first == 0:
@@ -123,7 +127,7 @@ class Lsdb:
             if first <= self._described_to + 1:
                 self._described_to = max(self._described_to, last)
             start, end = bisect_left(self._live, first), bisect_right(self._live, last)
-            # The host describes its whole database every 10 s, which is what idling costs.
+            # The host sends CSNPs of its whole LSDB every 10 s, so this is the idle fast path.
             if not self.unacknowledged and (
                 snp.versions == self._versions[start * VERSION_SIZE : end * VERSION_SIZE]
             ):
@@ -148,7 +152,7 @@ class Lsdb:
         self.unacknowledged[lsp.entry.id] = now
 
     def age(self, now: float) -> None:
-        """The host ages the same LSPs and floods the purges, so none is sent from here."""
+        """Expire LSPs. No purge is sent: the host ages the same LSPs and floods the purges."""
         if now < self._next_expiry:
             return
         for lsp_id, record in list(self.records.items()):
@@ -174,7 +178,7 @@ class Lsdb:
         return pdus
 
     def _request(self, entry: LspEntry) -> None:
-        """Claiming sequence number 0 makes the host send its version."""
+        """Ask for an LSP: a PSNP entry with sequence number 0 makes the host send its own."""
         self._missing.add(entry.id)
         self._to_acknowledge[entry.id] = entry._replace(sequence=0)
 
@@ -192,9 +196,9 @@ class Lsdb:
             # A refresh changes the digest of a signed LSP, and nothing else.
             if old and content == before and old.lsp.flags == lsp.flags:
                 content = before
-            for problem in content.problems if content and content is not before else ():
+            if content is not before and content and content.problems:
                 where = f"level {self.level} LSP {format_lsp_id(entry.id)}"
-                self._notices.append(Notice(f"{where}: {problem}", fault=True))
+                self._notices += (Notice(f"{where}: {p}", fault=True) for p in content.problems)
         if content is not before:
             self.changed.add(entry.id >> 8)
         at, held = bisect_left(self._live, entry.id), before is not None

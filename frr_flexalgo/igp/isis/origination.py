@@ -24,38 +24,38 @@ class Layout:
 
     def __init__(self, room: int) -> None:
         self._room = room
-        self._home: dict[Hashable, int] = {}
+        self._fragment_of: dict[Hashable, int] = {}
         self.left_out = 0
 
     def place(self, items: Mapping[Hashable, bytes]) -> dict[int, bytes]:
         free = [self._room] * _FRAGMENTS
-        home: dict[Hashable, int] = {}
+        fragment_of: dict[Hashable, int] = {}
         for key, item in items.items():
-            if (old := self._home.get(key)) is not None and len(item) <= free[old]:
-                home[key] = old
+            if (old := self._fragment_of.get(key)) is not None and len(item) <= free[old]:
+                fragment_of[key] = old
                 free[old] -= len(item)
         for key, item in items.items():
-            if key not in home:
+            if key not in fragment_of:
                 fits = (number for number, room in enumerate(free) if len(item) <= room)
                 if (new := next(fits, None)) is not None:
-                    home[key] = new
+                    fragment_of[key] = new
                     free[new] -= len(item)
-        self._home, self.left_out = home, len(items) - len(home)
+        self._fragment_of, self.left_out = fragment_of, len(items) - len(fragment_of)
         bodies: dict[int, bytes] = {}
         for key, item in items.items():
-            if key in home:
-                bodies[home[key]] = bodies.get(home[key], b"") + item
+            if key in fragment_of:
+                bodies[fragment_of[key]] = bodies.get(fragment_of[key], b"") + item
         return bodies
 
 
 class Originator:
-    """Keeps the database's copies of our LSPs equal to the wanted ones, whoever changed them."""
+    """Keeps our LSPs in the LSDB equal to `wanted`, even if another system changes them."""
 
-    def __init__(self, database: Lsdb, own_id: RouterId, flags: int, max_areas: int) -> None:
+    def __init__(self, lsdb: Lsdb, own_id: RouterId, flags: int, max_areas: int) -> None:
         self.wanted: dict[int, bytes] | None = None
         """Each fragment's body. While None, the LSPs of an earlier run are left as they are."""
         self.deadline = inf
-        self._database = database
+        self._lsdb = lsdb
         self._source = own_id << 8
         self._flags = flags
         self._max_areas = max_areas
@@ -63,8 +63,8 @@ class Originator:
 
     @property
     def acknowledged(self) -> bool:
-        """The host has taken the latest version of every fragment."""
-        waiting = (lsp_id >> 8 == self._source for lsp_id in self._database.unacknowledged)
+        """Whether the host has acknowledged the latest version of every fragment."""
+        waiting = (lsp_id >> 8 == self._source for lsp_id in self._lsdb.unacknowledged)
         return bool(self._sent) and not any(waiting)
 
     def poll(self, now: float) -> None:
@@ -79,9 +79,10 @@ class Originator:
             self.deadline = min(self.deadline, self._due(number, body, record))
 
     def _stored(self) -> dict[int, Record]:
-        return {r.lsp.entry.id & 0xFF: r for r in self._database.fragments(self._source)}
+        return {r.lsp.entry.id & 0xFF: r for r in self._lsdb.fragments(self._source)}
 
     def _due(self, number: int, body: bytes | None, record: Record | None) -> float:
+        """When this fragment must next be originated, refreshed or purged."""
         sent, sent_body, sent_at = self._sent.get(number, (None, None, -inf))
         if record is None:
             return inf if body is None else -inf
@@ -103,8 +104,8 @@ class Originator:
         else:
             entry = LspEntry(LIFETIME_S, lsp_id, last + 1, 0)
         lsp = build_lsp(
-            self._database.level, entry, self._flags, body, self._max_areas, self._database.password
+            self._lsdb.level, entry, self._flags, body, self._max_areas, self._lsdb.password
         )
-        self._database.originate(lsp, now)
+        self._lsdb.originate(lsp, now)
         self._sent[number] = lsp, body, now
-        return self._database.records[lsp_id]
+        return self._lsdb.records[lsp_id]

@@ -30,11 +30,14 @@ class Port(NamedTuple):
 
 @dataclass(slots=True)
 class Matching:
+    """The host's links, each paired with its port, and what could not be paired."""
+
     links: list[tuple[NeighborEntry, Port]] = field(default_factory=list)
-    unheard: list[NeighborEntry] = field(default_factory=list)
-    silent: list[RouterId] = field(default_factory=list)
+    without_hello: list[NeighborEntry] = field(default_factory=list)
+    """The host's links that no overheard hello confirms."""
+    silent_members: list[RouterId] = field(default_factory=list)
     """The members of the host's segments that no hello has come from."""
-    guessed: list[str] = field(default_factory=list)
+    ambiguous: list[str] = field(default_factory=list)
     """The interfaces of parallel links whose differing metrics could not be told apart."""
 
 
@@ -44,15 +47,18 @@ def _gateway(hello: Hello, interface: Interface) -> Gateway:
 
 
 def ports_by_neighbor(
-    heard: Iterable[tuple[Interface, Hello]],
+    overheard: Iterable[tuple[Interface, Hello]],
     host: RouterId,
     level: int,
     segments: Mapping[SourceId, Sequence[RouterId]],
 ) -> dict[SourceId, list[Port]]:
-    """`segments` has the members of each segment that the host lists."""
+    """The ports that lead to each neighbour or pseudonode, going by the hellos.
+
+    `segments` has the members of each pseudonode that the host lists.
+    """
     ports: dict[SourceId, list[Port]] = defaultdict(list)
     on_lans: dict[Interface, list[Hello]] = defaultdict(list)
-    for interface, hello in heard:
+    for interface, hello in overheard:
         if hello.lan:
             if hello.lan.level == level and interface.mac in hello.lan.neighbor_macs:
                 on_lans[interface].append(hello)
@@ -120,7 +126,7 @@ def match_ports(
         _pair(waiting, free, matching, lambda e, p: _identifies(e, p) is True)
         _pair(waiting, free, matching, _by_subnet_metric(subnet_metrics, subnets))
         if len({entry.metric for entry in waiting}) > 1 and len(free) > 1:
-            matching.guessed += (port.interface.name for port in free)
+            matching.ambiguous += (port.interface.name for port in free)
         _pair(
             waiting,
             free,
@@ -128,7 +134,7 @@ def match_ports(
             lambda e, p: (e.neighbor, e.metric, p.interface.index) in earlier,
         )
         _pair(waiting, free, matching, lambda e, p: True)
-        matching.unheard += waiting
+        matching.without_hello += waiting
     return matching
 
 
@@ -139,7 +145,7 @@ def _most_credible(
     ours: set[tuple[Prefix, int]],
     earlier: set[tuple[SourceId, int, int]],
 ) -> list[Port]:
-    """A neighbour is heard on more interfaces than the host has links to it.
+    """Choose among the ports of a neighbour that has more of them than the host has links.
 
     Some hello is then stale or forged, so nothing that a hello says counts as evidence.
     """
@@ -162,7 +168,7 @@ def _most_credible(
 def _by_subnet_metric(
     advertised: set[tuple[Prefix, int]], subnets: list[Prefix]
 ) -> Callable[[NeighborEntry, Port], bool]:
-    """A host advertises an interface's subnet with that interface's metric."""
+    """A test that pairs by metric: a host gives a subnet its interface's metric."""
     return lambda entry, port: any(
         (subnet, entry.metric) in advertised and subnets.count(subnet) == 1
         for subnet in port.interface.subnets
@@ -170,7 +176,10 @@ def _by_subnet_metric(
 
 
 def _identifies(entry: NeighborEntry, port: Port) -> bool | None:
-    """Only the near end counts. A wrong remote address in a TE sub-TLV must not move a next hop."""
+    """Whether the entry's local address or link ID names this port; None if it cannot tell.
+
+    The remote address is not used, so that a wrong one in a TE sub-TLV cannot move a next hop.
+    """
     own = {address.packed for address in port.interface.addresses}
     if addresses := {entry.near.ipv4, entry.near.ipv6} - {None}:
         return bool(addresses & own)

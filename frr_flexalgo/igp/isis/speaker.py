@@ -24,6 +24,8 @@ _TOP_BIT = 1 << 47
 
 
 class IsisSpeaker:
+    """The `Speaker` for IS-IS. Unless configured, its system ID is the host's, top bit flipped."""
+
     withdrawal_gap_s = 0.0
 
     def __init__(self, settings: Settings, now: float) -> None:
@@ -33,20 +35,20 @@ class IsisSpeaker:
         self.hold_until = now + settings.igp.hold_time_s
         self._settings = settings
         self._link = settings.igp.companion_links[0]
-        self._heard: HelloTable[Hello] = HelloTable()
+        self._hellos: HelloTable[Hello] = HelloTable()
         self._adjacency: Adjacency | None = None
         self._levels: dict[int, Level] = {}
         self._levels_for: object = None
-        self._silent_since = self._ready_at = now
+        self._last_host_hello_at = self._ready_at = now
         self._wait_until = inf
         self._broadcast = False
-        self._rejected = (0, -inf)
-        self._silence: tuple[Problem, float] | None = None
+        self._authentication_failure = (0, -inf)
+        self._suspension: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
         self._withdrawn = self._acknowledged = False
 
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None:
-        self._heard.set_interfaces(interfaces)
+        self._hellos.set_interfaces(interfaces)
 
     def reconfigure(self, settings: Settings) -> None:
         self._settings = settings
@@ -54,11 +56,11 @@ class IsisSpeaker:
             level.settings = settings
 
     def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
-        data, version = decode_frame(frame), self._heard.version
+        data, version = decode_frame(frame), self._hellos.version
         if data and pdu.is_hello(data) and isinstance(hello := self._decode(data, ifindex), Hello):
             sender = (hello.source, hello.lan and hello.lan.level)
-            self._heard.hear(ifindex, sender, hello, now + hello.hold_time_s)
-        return self._heard.version != version or bool(self.notices)
+            self._hellos.store(ifindex, sender, hello, now + hello.hold_time_s)
+        return self._hellos.version != version or bool(self.notices)
 
     def receive(self, link: str, frame: bytes, now: float) -> bool:
         data = decode_frame(frame)
@@ -70,22 +72,20 @@ class IsisSpeaker:
         return True
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
-        self._heard.expire(now)
+        self._hellos.expire(now)
         if (adjacency := self._adjacency) is None:
             return []
         pdus: list[Hello | Lsp | Snp] = [hello] if (hello := adjacency.poll(now)) else []
-        self._follow(adjacency, now)
-        if reason := overflow(
-            sum(x.database.size for x in self._levels.values()), self._settings.igp
-        ):
-            self._silence = reason, now + REJOIN_DELAY_S
+        self._update_levels(adjacency, now)
+        if reason := overflow(sum(x.lsdb.size for x in self._levels.values()), self._settings.igp):
+            self._suspension = reason, now + REJOIN_DELAY_S
         elif adjacency.state is State.UP:
             for level in self._levels.values():
                 pdus += level.poll(now)
             self._become_ready(now)
         if any(level.id_is_taken for level in self._levels.values()):
             self._note_clash(adjacency.own_id, now + REJOIN_DELAY_S)
-        if self._silence:
+        if self._suspension:
             self.hold_until = now
             return self.close()
         self._acknowledged |= self.ready and all(
@@ -100,7 +100,7 @@ class IsisSpeaker:
 
     @property
     def deadline(self) -> float:
-        deadlines = [self._heard.deadline, inf if self.ready else self._wait_until]
+        deadlines = [self._hellos.deadline, inf if self.ready else self._wait_until]
         if self._adjacency:
             deadlines.append(self._adjacency.deadline)
             if self._adjacency.state is State.UP:
@@ -129,7 +129,9 @@ class IsisSpeaker:
         return Topology(tuple(areas), self._adjacency.host.source)
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
-        for level in () if self._withdrawn else self._levels.values():
+        if self._withdrawn:
+            return
+        for level in self._levels.values():
             level.advertise(announcements)
 
     def withdraw(self) -> None:
@@ -160,18 +162,18 @@ class IsisSpeaker:
         try:
             return pdu.decode_pdu(data)
         except MalformedError as error:
-            interface = self._heard.interfaces.get(ifindex or 0)
+            interface = self._hellos.interfaces.get(ifindex or 0)
             where = interface.name if interface else self._link
             self.notices.append(Notice(f"PDU on {where} ignored: {error}", fault=True))
             return None
 
     def _is_authentic(self, received: Lsp | Snp, data: bytes, now: float) -> bool:
-        """FRR signs its SNPs only if told to, so one without authentication passes."""
+        """Check the password. An SNP without one passes, as FRR signs none by default."""
         password = self._settings.igp.authentication.get(received.level)
         verdict = password is None or verify(pdu.trimmed(data), password)
         if verdict or (verdict is None and isinstance(received, Snp)):
             return True
-        self._rejected = received.level, now
+        self._authentication_failure = received.level, now
         return False
 
     def _frames(
@@ -190,26 +192,27 @@ class IsisSpeaker:
 
     def _receive_hello(self, hello: Hello, now: float) -> None:
         self._broadcast = hello.lan is not None
-        if self._broadcast or (self._silence and now < self._silence[1]):
+        if self._broadcast or (self._suspension and now < self._suspension[1]):
             return
-        self._silence = None
+        self._suspension = None
         configured = self._settings.igp.companion_id
         own_id = hello.source ^ _TOP_BIT if configured is None else configured
-        if own_id == hello.source or any(heard.source == own_id for _, heard in self._heard):
+        if own_id == hello.source or any(other.source == own_id for _, other in self._hellos):
             self._note_clash(own_id, now + REJOIN_DELAY_S)
             return
         if self._adjacency is None or self._adjacency.host.source != hello.source:
             self._adjacency = Adjacency(own_id, self._settings.igp.hold_time_s, hello, now)
         self._adjacency.receive(hello, now)
-        self._silent_since = now
-        self._follow(self._adjacency, now)
+        self._last_host_hello_at = now
+        self._update_levels(self._adjacency, now)
         if self.ready:
             self.hold_until = now + self._settings.igp.hold_time_s
 
-    def _follow(self, adjacency: Adjacency, now: float) -> None:
-        """Start each adjacency with empty databases, so they never hold what the host has lost.
+    def _update_levels(self, adjacency: Adjacency, now: float) -> None:
+        """Give each new adjacency empty LSDBs, which hold nothing that the host lost.
 
-        They exist while initializing already, since a host's first CSNP may precede its Up hello.
+        The levels exist from the Initializing state on, since a host's first CSNP may precede its
+        Up hello.
         """
         if adjacency.state is State.DOWN:
             self._drop_levels()
@@ -221,7 +224,7 @@ class IsisSpeaker:
             self._levels_for = epoch
             self._levels = {
                 number: Level(
-                    number, host, adjacency.own_id, self._settings, self._heard, self.notices
+                    number, host, adjacency.own_id, self._settings, self._hellos, self.notices
                 )
                 for number in host.levels
             }
@@ -240,7 +243,7 @@ class IsisSpeaker:
             return
         self._wait_until = min(self._wait_until, now + NEIGHBOR_WAIT_S)
         if now >= self._wait_until or not any(
-            level.matching.unheard or level.matching.silent for level in levels
+            level.matching.without_hello or level.matching.silent_members for level in levels
         ):
             self.ready, self._ready_at = True, now
             self.hold_until = now + self._settings.igp.hold_time_s
@@ -248,29 +251,27 @@ class IsisSpeaker:
             self.notices.append(Notice(f"the host's {names} database is complete"))
 
     def _note_clash(self, own_id: RouterId, until: float) -> None:
-        """Fall silent: two systems that fight over one ID would disturb the whole network."""
+        """Leave the network, which two systems with one ID would flood without end."""
         reason = Problem(
             Code.ID_CLASH,
             format_system_id(own_id),
             f"the companion's system ID {format_system_id(own_id)} clashes with another router's; "
             "set igp.companion_id to a free one",
         )
-        self._silence = reason, until
+        self._suspension = reason, until
 
     def _problems(self, now: float) -> Iterator[Problem]:
         link, adjacency = self._link, self._adjacency
-        if now < self._rejected[1] + 3 * PROBLEM_DELAY_S:
-            kind = "area" if self._rejected[0] == 1 else "domain"
-            yield (
-                Problem(
-                    Code.AUTHENTICATION,
-                    f"level-{self._rejected[0]}",
-                    f"the host's level-{self._rejected[0]} PDUs fail authentication; "
-                    f"igp.authentication must match its {kind}-password",
-                )
+        if now < self._authentication_failure[1] + 3 * PROBLEM_DELAY_S:
+            kind = "area" if self._authentication_failure[0] == 1 else "domain"
+            yield Problem(
+                Code.AUTHENTICATION,
+                f"level-{self._authentication_failure[0]}",
+                f"the host's level-{self._authentication_failure[0]} PDUs fail authentication; "
+                f"igp.authentication must match its {kind}-password",
             )
-        if self._silence:
-            yield self._silence[0]
+        if self._suspension:
+            yield self._suspension[0]
         elif self._broadcast:
             yield Problem(
                 Code.NOT_POINT_TO_POINT,
@@ -278,22 +279,20 @@ class IsisSpeaker:
                 f'{link} is a broadcast circuit on the host; add "isis network point-to-point"',
             )
         elif adjacency is None or adjacency.state is State.DOWN:
-            if now > self._silent_since + PROBLEM_DELAY_S:
-                yield (
-                    Problem(
-                        Code.NO_HOST_HELLO,
-                        link,
-                        f"no IS-IS hello from the host on {link}; check that isisd runs and has "
-                        'the stanza that "frr-flexalgo snippet" prints',
-                    )
+            if now > self._last_host_hello_at + PROBLEM_DELAY_S:
+                yield Problem(
+                    Code.NO_HOST_HELLO,
+                    link,
+                    f"no IS-IS hello from the host on {link}; check that isisd runs and has "
+                    'the stanza that "frr-flexalgo snippet" prints',
                 )
         elif adjacency.state is State.INITIALIZING:
             if now > adjacency.since + PROBLEM_DELAY_S:
-                cure = 'remove "isis password"' if adjacency.host.authenticated else "see its log"
+                remedy = 'remove "isis password"' if adjacency.host.authenticated else "see its log"
                 yield Problem(
                     Code.HELLO_REFUSED,
                     link,
-                    f"the host does not accept the companion's hellos on {link}; {cure}",
+                    f"the host does not accept the companion's hellos on {link}; {remedy}",
                 )
         elif not self.ready:
             if now > adjacency.since + NEIGHBOR_WAIT_S + PROBLEM_DELAY_S:
@@ -308,23 +307,19 @@ class IsisSpeaker:
     def _problems_when_ready(self, now: float, adjacency: Adjacency) -> Iterator[Problem]:
         levels = self._levels.values()
         if not self._acknowledged and now > self._ready_at + PROBLEM_DELAY_S:
-            yield (
-                Problem(
-                    Code.AUTHENTICATION,
-                    "",
-                    "the host does not acknowledge the companion's LSPs; "
-                    "igp.authentication must match its area-password and domain-password",
-                )
+            yield Problem(
+                Code.AUTHENTICATION,
+                "",
+                "the host does not acknowledge the companion's LSPs; "
+                "igp.authentication must match its area-password and domain-password",
             )
         if now > adjacency.since + PROBLEM_DELAY_S and not all(x.listed_by_host for x in levels):
-            yield (
-                Problem(
-                    Code.COMPANION_NOT_LISTED,
-                    "",
-                    "the host's LSP does not list the companion yet; "
-                    'a lower "lsp-gen-interval" shortens the wait',
-                )
+            yield Problem(
+                Code.COMPANION_NOT_LISTED,
+                "",
+                "the host's LSP does not list the companion yet; "
+                'a lower "lsp-gen-interval" shortens the wait',
             )
         for level in levels:
             yield from level.problems()
-        yield from missing_interfaces(self._settings, self._heard.interfaces)
+        yield from missing_interfaces(self._settings, self._hellos.interfaces)

@@ -30,16 +30,19 @@ from frr_flexalgo.wire.ospf.lsa import (
 )
 from frr_flexalgo.wire.ospf.tlv import tlv
 
-COSTLIEST = 0xFFFF
+MAX_METRIC = 0xFFFF
 _MAX_HELLO_GAP_S = 3
 _LSAS_PER_UPDATE = 6
 _ENTRIES_PER_PACKET = 400
 _GRACE = tlv(1, (60).to_bytes(4)) + tlv(2, b"\x01")
-"""RFC 3623: a minute's grace, for a restart of the software."""
+"""A grace-LSA's body (RFC 3623): a grace period of 60 s, for a software restart."""
 
 
-class CompanionLink:
-    """It lasts from the host's first hello until the host falls silent or changes its mind."""
+class Adjacency:
+    """One adjacency, from the host's first hello until RouterDeadInterval passes without one.
+
+    A hello with another router ID, area or area type starts a new adjacency instead.
+    """
 
     def __init__(
         self,
@@ -55,7 +58,7 @@ class CompanionLink:
         self.first = first
         self.hello = first.body
         self.own_id = own_id
-        self.heard_at = self.since = now
+        self.last_hello_at = self.since = now
         self.listed = own_id in first.body.neighbors
         self._number = number
         self._mtu = mtu
@@ -71,22 +74,22 @@ class CompanionLink:
             area_options & ospf.OPTION_EXTERNAL | ospf.OPTION_OPAQUE if self._version == 2 else 0
         )
         self._hello_at = now
-        self.beat: tuple[bytes, float, float] | None = None
+        self.repeated_hello: tuple[bytes, float, float] | None = None
         """The last hello, when the next is due, and their interval."""
         self._to_acknowledge: list[Header] = []
-        self._begin(now)
+        self._start_exchange(now)
         # A host that lists us still has our last run as its neighbour. If it helps with graceful
         # restarts it goes on advertising that, and the restart goes unnoticed.
         self._ask_for_grace = self.listed
 
-    def _begin(self, now: float) -> None:
+    def _start_exchange(self, now: float) -> None:
         host = self.first.router
         options = self._options | (ospf.OPTION_OPAQUE if self._version == 2 else 0)
         self.exchange = Exchange(master=self.own_id > host, mtu=self._mtu, options=options, now=now)
         self.originator = Originator(self._version, self._lsa_options)
         self.area = OspfArea(self.first.area, host, self.own_id, self._settings, self._notices)
         self.area.kind = kind_of(self.first.area, self._options)
-        self.area.presence = self._presence(boundary=False)
+        self.area.base_lsas = self._base_lsas(is_asbr=False)
         self.since = now
         self._to_request: list[Key] = []
         self._requested: set[Key] = set()
@@ -97,7 +100,7 @@ class CompanionLink:
 
     @property
     def expires_at(self) -> float:
-        return self.heard_at + self.hello.dead_s
+        return self.last_hello_at + self.hello.dead_s
 
     @property
     def deadline(self) -> float:
@@ -121,15 +124,19 @@ class CompanionLink:
     def receive(self, body: ospf.Body, now: float) -> None:
         match body:
             case ospf.Hello():
-                self.hello, self.heard_at, self.listed = body, now, self.own_id in body.neighbors
+                self.hello, self.last_hello_at, self.listed = (
+                    body,
+                    now,
+                    self.own_id in body.neighbors,
+                )
                 if not self.listed:
                     self._hello_at = min(self._hello_at, now + 0.1)
                     if self.exchange.state > State.START:
-                        self._begin(now)
+                        self._start_exchange(now)
             case ospf.Description():
                 self.listed = True
                 if not self.exchange.receive(body, now):
-                    self._begin(now)
+                    self._start_exchange(now)
                     self.exchange.receive(body, now)
             case ospf.Update() if self.exchange.state > State.START:
                 for lsa in body.lsas:
@@ -137,10 +144,10 @@ class CompanionLink:
             case ospf.Acknowledgement():
                 self.originator.acknowledge(body.headers)
 
-    def advertise(self, bodies: Bodies, *, boundary: bool) -> None:
-        """RFC 5250 section 5: who floods domain-wide must call itself a boundary router."""
-        presence = self._presence(boundary=boundary and self.area.kind.gets_domain_wide)
-        self.originator.want(bodies | presence, floods_domain=self.area.floods_domain)
+    def advertise(self, bodies: Bodies, *, is_asbr: bool) -> None:
+        """Flood these LSAs. An originator of AS scope must be an ASBR (RFC 5250 section 5)."""
+        base_lsas = self._base_lsas(is_asbr=is_asbr and self.area.kind.gets_domain_wide)
+        self.originator.want(bodies | base_lsas, floods_domain=self.area.floods_domain)
 
     def poll(self, now: float) -> list[bytes]:
         packets: list[ospf.Body] = []
@@ -148,20 +155,23 @@ class CompanionLink:
             gap_s = max(0.25, min(self.hello.hello_s, _MAX_HELLO_GAP_S, self.hello.dead_s / 4))
             self._hello_at = now + gap_s
             packets.append(self._own_hello(frozenset([self.first.router])))
-            self.beat = self._frame(packets[0]), self._hello_at, gap_s
+            self.repeated_hello = self._frame(packets[0]), self._hello_at, gap_s
         if self._ask_for_grace:
             self._ask_for_grace = False
-            # The clock outlasts us, and the host may still hold the last restart's request.
+            # The host may still hold the last run's grace-LSA, so the clock gives a higher number.
             sequence = sequence_at(now)
             key = key_for(
-                self._version, Role.GRACE, self.own_id, self._interface_id * (self._version == 3)
+                self._version,
+                Role.GRACE,
+                self.own_id,
+                self._interface_id if self._version == 3 else 0,
             )
             packets.append(ospf.Update((build_lsa(key, sequence, self._lsa_options, _GRACE),)))
         packets += self.exchange.poll(now)
         lsas, headers = self.originator.poll(now) if self.full else [], self._to_acknowledge
         for at in range(0, len(lsas), _LSAS_PER_UPDATE):
             packets.append(ospf.Update(tuple(lsas[at : at + _LSAS_PER_UPDATE])))
-        # Before the acknowledgements, after which the host may no longer hold what is asked for.
+        # Requests go first: once an LSA is acknowledged, the host may drop the one asked for.
         keys, self._to_request = self._to_request, []
         for at in range(0, len(keys), _ENTRIES_PER_PACKET):
             packets.append(ospf.Request(tuple(keys[at : at + _ENTRIES_PER_PACKET])))
@@ -170,7 +180,7 @@ class CompanionLink:
         headers.clear()
         return [self._frame(packet) for packet in packets]
 
-    def farewell(self) -> bytes:
+    def closing_hello(self) -> bytes:
         """A hello that lists nobody ends the adjacency at once."""
         return self._frame(self._own_hello(frozenset()))
 
@@ -223,8 +233,10 @@ class CompanionLink:
             self.originator.receive(lsa, now)
 
     def _may_hide_a_version(self, header: Header) -> bool:
-        """When a flushed LSA returns with a lower number, as after its router's restart, ospf6d
-        installs it but floods the flushed copy once more in its place.
+        """Whether to request this flushed LSA, in case the host has a live instance.
+
+        When a flushed LSA returns with a lower sequence number, as after its router's restart,
+        ospf6d installs it but floods the flushed copy once more in its place.
         """
         return (
             self._version == 3
@@ -234,19 +246,23 @@ class CompanionLink:
         )
 
     def _own_hello(self, neighbors: frozenset[RouterId]) -> ospf.Hello:
-        """The timers and the mask mirror the host's, so the two always agree."""
+        """The companion's hello. It copies the host's timers and mask, so they always agree."""
         first = self.hello.mask_or_interface if self._version == 2 else self._interface_id
         return ospf.Hello(self.hello.hello_s, self.hello.dead_s, self._options, neighbors, first)
 
-    def _presence(self, *, boundary: bool) -> Bodies:
-        """One link back, as costly as can be, and no prefix: no traffic ever comes this way."""
-        host, flags = self.first.router, BOUNDARY * boundary
+    def _base_lsas(self, *, is_asbr: bool) -> Bodies:
+        """The companion's router LSA and, in OSPFv3, its link LSA.
+
+        They have no prefix and one link, to the host at the highest metric, so they attract no
+        traffic.
+        """
+        host, flags = self.first.router, BOUNDARY if is_asbr else 0
         if self._version == 2:
-            back = RouterLink(POINT_TO_POINT, host, int(self._address), 0, COSTLIEST)
+            back = RouterLink(POINT_TO_POINT, host, int(self._address), 0, MAX_METRIC)
             body = struct.pack("!BxH", flags, 1) + encode_router_link(2, back)
             return {key_for(2, Role.ROUTER, self.own_id, self.own_id): body}
         back = RouterLink(
-            POINT_TO_POINT, host, self._interface_id, self.hello.mask_or_interface, COSTLIEST
+            POINT_TO_POINT, host, self._interface_id, self.hello.mask_or_interface, MAX_METRIC
         )
         options = self._options.to_bytes(3)
         return {

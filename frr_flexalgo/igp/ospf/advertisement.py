@@ -26,7 +26,7 @@ from frr_flexalgo.wire.ospf.lsa import Key, Role, key_for
 
 Bodies = dict[Key, bytes]
 
-_ROOM = 1200
+_MAX_BODY_SIZE = 1200
 """An LSA of this size crosses any link in one packet, and FRR's API takes it."""
 
 
@@ -41,7 +41,7 @@ def codepoints_of(settings: Settings) -> Codepoints:
 def _pack(tlvs: Iterable[bytes]) -> Iterator[bytes]:
     body = b""
     for tlv in tlvs:
-        if body and len(body) + len(tlv) > _ROOM:
+        if body and len(body) + len(tlv) > _MAX_BODY_SIZE:
             yield body
             body = b""
         body += tlv
@@ -50,7 +50,11 @@ def _pack(tlvs: Iterable[bytes]) -> Iterator[bytes]:
 
 
 class Advertisement:
-    """One area's LSAs. Links and carried prefixes change on their own, so each has one."""
+    """The LSAs to originate into one area.
+
+    Each link and each inter-area or external prefix has an LSA of its own, so that a change floods
+    little.
+    """
 
     def __init__(self, settings: Settings, host: RouterId, own_id: RouterId) -> None:
         self.bodies: Bodies = {}
@@ -128,7 +132,7 @@ class Advertisement:
             self.bodies[key_for(self._version, role, self._own_id, number)] = head + body
 
     def _add(self, role: Role, name: object, body: bytes) -> None:
-        """The LSA's ID follows from what it describes, so it is the same after a restart."""
+        """Add an LSA whose Link State ID is a hash of `name`, and so survives a restart."""
         number = zlib.crc32(repr(name).encode()) & 0xFFFFFF
         while (key := key_for(self._version, role, self._own_id, number)) in self.bodies:
             number = number + 1 & 0xFFFFFF

@@ -1,7 +1,8 @@
-"""What ospfd's API leaves out: any message of over 1500 bytes, and with it those then queued.
+"""Finding the LSAs that ospfd's API has lost, by comparing with `show ip ospf database`.
 
-That is an LSA of over 1488 bytes, or the news that over 374 routers have become reachable or
-unreachable. It says nothing of either. Only ospfd's own listing shows the truth.
+The API silently drops any message of over 1500 bytes, along with the messages then queued. Such a
+message holds an LSA of over 1488 bytes, or says that over 374 routers have become reachable or
+unreachable.
 """
 
 import re
@@ -40,7 +41,7 @@ _ROW = re.compile(
 
 
 def oversized(listing: str) -> str | None:
-    """Why the API must not be used, if the listing shows it."""
+    """Why the API must not be used, if the listing has a router LSA that is too large for it."""
     for _, router, age_s, _, _, links in _ROW.findall(listing):
         if links and int(links) > _MAX_LINKS and int(age_s) < MAX_AGE_S:
             return (
@@ -59,7 +60,7 @@ def _number(dotted: str) -> int:
 
 
 def _versions(listing: str) -> dict[Place, tuple[int, int]]:
-    """The sequence number and checksum of each LSA that is not flushed, if all is understood."""
+    """The sequence number and checksum of each live LSA; none if a heading is unknown."""
     versions = {}
     parts = _HEADING.split(listing)
     for title, area, rows in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
@@ -74,23 +75,24 @@ def _versions(listing: str) -> dict[Place, tuple[int, int]]:
 
 
 class Audit:
-    """Compares the mirror with ospfd's listing.
+    """Compares the sidecar's copy of the LSDB with ospfd's listing.
 
-    A request follows each listing, and its answer queues behind all earlier news. Once that has
-    come, an LSA with no news since the listing was asked for can differ only through a loss,
-    however busy the network is.
+    A marker request follows each listing, and its answer queues behind all earlier updates. Once
+    the answer has come, an LSA with no update since the listing was asked for can differ only
+    through a loss, however busy the network is.
     """
 
     def __init__(self) -> None:
         self.marker: int | None = None
-        """The number of the request whose answer is awaited."""
+        """The sequence number of the marker request whose answer is awaited."""
         self._listed: dict[Place, tuple[int, int]] = {}
-        self._news: set[Place] = set()
+        self._updated: set[Place] = set()
         self._misses: dict[Place, int] = {}
         self._earliest = self._latest = -inf
 
     @property
     def in_doubt(self) -> bool:
+        """Whether a comparison is under way, or the last one found LSAs missing."""
         return self.marker is not None or bool(self._misses)
 
     @property
@@ -104,19 +106,24 @@ class Audit:
         return None
 
     def note(self, place: Place) -> None:
-        self._news.add(place)
+        """Record an update to this LSA, which the listing may be too old to show."""
+        self._updated.add(place)
 
     def listing_due(self, now: float, lsas: int) -> bool:
-        """A listing costs ospfd more the longer it is. Nearly every loss comes with some news."""
-        if now < (self._earliest if self._news or self.in_doubt else self._latest):
+        """Whether to ask for a listing now. If so, this starts a new comparison.
+
+        The interval grows with the LSDB, as does a listing's cost to ospfd. It is longer while no
+        updates arrive, since nearly every loss comes with some.
+        """
+        if now < (self._earliest if self._updated or self.in_doubt else self._latest):
             return False
         gap_s = _GAP_S + lsas / 500
         self._earliest, self._latest = now + gap_s, now + _QUIET_GAPS * gap_s
-        self.marker, self._listed, self._news = None, {}, set()
+        self.marker, self._listed, self._updated = None, {}, set()
         return True
 
     def read(self, listing: str, host: RouterId) -> bool:
-        """Whether it is this host's database. If so, set `marker`."""
+        """Keep a listing, and return whether it is this host's. If so, the caller sets `marker`."""
         listed = _versions(listing)
         if not any(key.router == host for _, key in listed):
             self._misses = {}
@@ -134,10 +141,10 @@ class Audit:
             place: self._misses.get(place, 0) + 1
             for place, version in listed.items()
             if mirror.get(place) != version
-            and place not in self._news
+            and place not in self._updated
             # ospfd sends an NSSA's LSAs only as they change, so it is no use to ask for them.
             and role_of(2, place[1]) not in (None, Role.NSSA)
         }
         if self._misses:
             self._earliest = min(self._earliest, now + _GAP_S)
-        return list(mirror.keys() - listed.keys() - self._news), len(self._misses)
+        return list(mirror.keys() - listed.keys() - self._updated), len(self._misses)

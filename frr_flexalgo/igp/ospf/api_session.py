@@ -1,4 +1,4 @@
-"""One connection to FRR's OSPF API: exact RFC 9502 under the router's own ID."""
+"""One connection to FRR's OSPF API, which originates RFC 9502's LSAs under the router's own ID."""
 
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
@@ -22,7 +22,7 @@ from frr_flexalgo.wire.ospf.lsa import Key, Lsa, Role, build_lsa, is_domain_wide
 API_LINK = "ospf-api"
 
 _OPAQUE_TYPES = [(10, 7), (11, 7), (10, 8), (10, 4), (11, 4), (10, 11)]
-"""The first is refused before FRR 10, and is tried alone, so that a refusal changes nothing."""
+"""The LS types and opaque types to register. FRR before 10 refuses the first, so it goes alone."""
 
 _REPLACEMENT_S = 0.25
 """ospfd reports a new version as a deletion and an update, so a deletion counts only after this."""
@@ -39,17 +39,25 @@ _HAS_SEGMENT_ROUTING = (
 
 
 class Stage(Enum):
+    """A session's stages, in order.
+
+    It waits for a sign of `router ospf`, reads the LSDB, checks that ospfd runs no Segment Routing,
+    probes by registering one opaque type, and is then active.
+    """
+
     WAITING = auto()
     READING = auto()
-    JUDGING = auto()
+    CHECKING = auto()
     PROBING = auto()
     ACTIVE = auto()
 
 
 class ApiSession:
-    """When a client leaves, ospfd flushes every LSA of its own of the types that the client
+    """Mirrors ospfd's LSDB and originates the sidecar's LSAs, once that is known to be safe.
+
+    When a client leaves, ospfd flushes every LSA of its own of the types that the client
     registered, and drops Segment Routing from its configuration. So nothing is registered until
-    it is known that ospfd has none: from its configuration, or failing that from its database.
+    ospfd is known to run no Segment Routing: from its configuration, or failing that from its LSDB.
 
     Most requests crash an ospfd that has no `router ospf`, so none is sent without a sign of one.
     """
@@ -60,7 +68,7 @@ class ApiSession:
         """Why the API must not be used."""
         self.ended = False
         self.overflow: Problem | None = None
-        """The database is too large. Unlike a refusal, that says nothing against the API."""
+        """Set if the LSDB is too large. Unlike after a refusal, the API is then tried again."""
         self._domain = domain
         self._host: RouterId | None = None
         self._early: list[api.LsaChange] = []
@@ -72,14 +80,14 @@ class ApiSession:
         self._pending: dict[int, tuple[int, Key] | None] = {}
         self._sequence = count(1)
         self._outbox: list[bytes] = []
-        self._judge_at = self._adjacent_at = inf
+        self._probe_at = self._adjacent_at = inf
         self._reconcile_at = inf
         self._audit = Audit()
         self._since = now
         self._withdrawn = self._accepted = False
 
     def observe(self, configuration: str | None, read_at: float, *, speaks: bool) -> None:
-        """What is known of ospfd from outside: its configuration, and whether it speaks OSPF."""
+        """Take ospfd's running configuration, if readable, and whether it runs OSPF."""
         lines = [line.split() for line in (configuration or "").splitlines() if line.strip()]
         if self.stage in (Stage.PROBING, Stage.ACTIVE):
             return
@@ -91,8 +99,8 @@ class ApiSession:
                 for request in api.WATCH_DATABASE:
                     self._send(request)
         elif configuration is not None and read_at > self._adjacent_at:
-            # One read before ospfd had a neighbour may have been read while it was being loaded.
-            self._judge_at = read_at
+            # A configuration read before ospfd had a neighbour may have been only half loaded.
+            self._probe_at = read_at
 
     def listing_due(self, now: float) -> bool:
         lsas = sum(len(area.lsdb) for area in self._areas.values())
@@ -122,9 +130,9 @@ class ApiSession:
             case api.LsaChange():
                 self._change(message, now)
             case api.RouterIdChange(sequence=0) if self._host is None:
-                pass  # From a starting ospfd. Only the answer marks the end of the database.
+                pass  # A starting ospfd sends this unasked; it does not mark the end of the LSDB.
             case api.RouterIdChange(router) if self._host is None and router:
-                self._host, self.stage = router, Stage.JUDGING
+                self._host, self.stage = router, Stage.CHECKING
                 for change in self._early:
                     self._change(change, now)
                 self._early, self._early_size = [], 0
@@ -135,19 +143,21 @@ class ApiSession:
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
         if self.overflow:
-            self._domain.update((), now, all_there=False)
+            self._domain.update((), now, all_areas_up=False)
             return []
         for area in self._areas.values():
             own = area.lsdb.get(key_for(2, Role.ROUTER, area.host, area.host))
             area.kind = kind_of(area.number, own.content.options) if own else area.kind
-        if self.stage is Stage.JUDGING and not self.refusal:
-            self._judge(now)
+        if self.stage is Stage.CHECKING and not self.refusal:
+            self._check_segment_routing(now)
         # ospfd can lose messages (see api_audit). Nothing is registered yet, so it is safe to
         # begin again.
-        if self.stage in (Stage.READING, Stage.JUDGING) and self._judge_at == inf:
+        if self.stage in (Stage.READING, Stage.CHECKING) and self._probe_at == inf:
             self.ended |= now > self._since + _STALL_S and not self._audit.in_doubt
         if self.stage is Stage.ACTIVE and not self.refusal:
-            self._domain.update(list(self._areas.values()), now, all_there=True, keeps_ready=True)
+            self._domain.update(
+                list(self._areas.values()), now, all_areas_up=True, keeps_ready=True
+            )
             self._domain.hold_until = now
             if now >= self._reconcile_at:
                 self._reconcile(now)
@@ -156,10 +166,10 @@ class ApiSession:
 
     @property
     def deadline(self) -> float:
-        judging = self.stage is Stage.JUDGING and not self._audit.in_doubt
+        checking = self.stage is Stage.CHECKING and not self._audit.in_doubt
         if self.refusal or self.overflow:
             return inf
-        return min(self._reconcile_at, self._judge_at if judging else inf)
+        return min(self._reconcile_at, self._probe_at if checking else inf)
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
         if not self._withdrawn:
@@ -202,7 +212,10 @@ class ApiSession:
         return sequence
 
     def _repair(self, now: float) -> None:
-        """On the same connection: ospfd would flush this router's LSAs at a new one."""
+        """Apply the audit: drop the LSAs that ospfd no longer has, and ask for lost ones.
+
+        The connection is kept, since ospfd would flush this router's LSAs if it closed.
+        """
         held = {
             place_of(area.number, key): record.lsa
             for area in self._areas.values()
@@ -244,24 +257,24 @@ class ApiSession:
         if key.router == self._host and self._wanted:
             self._reconcile_at = min(self._reconcile_at, now + 2 * _REPLACEMENT_S)
 
-    def _judge(self, now: float) -> None:
+    def _check_segment_routing(self, now: float) -> None:
         own = [
             r.content
             for a in self._areas.values()
             for r in a.lsdb.by_router.get(a.host, {}).values()
         ]
-        informed = [c for c in own if c.role in (Role.INFORMATION, Role.DOMAIN_INFORMATION)]
+        information_lsas = [c for c in own if c.role in (Role.INFORMATION, Role.DOMAIN_INFORMATION)]
         # Ours from before a restart of ospfd have an alias or a definition, which FRR's never do.
-        if any(not (content.aliases or content.definitions) for content in informed):
+        if any(not (content.aliases or content.definitions) for content in information_lsas):
             self.refusal = _HAS_SEGMENT_ROUTING
-        elif now >= self._judge_at:
+        elif now >= self._probe_at:
             if self._audit.in_doubt:
                 return
             self.stage = Stage.PROBING
             self._send(api.registration(api.Type.REGISTER_OPAQUE_TYPE, *_OPAQUE_TYPES[0]))
         elif any(content.links for content in own):
             self._adjacent_at = min(self._adjacent_at, now)
-            self._judge_at = self._adjacent_at + _EVIDENCE_S
+            self._probe_at = self._adjacent_at + _EVIDENCE_S
 
     def _replied(self, reply: api.Reply, now: float) -> None:
         if reply.sequence not in self._pending:
@@ -280,7 +293,9 @@ class ApiSession:
             # flush our LSAs at each refresh. Unregistering drops them.
             register, unregister = api.Type.REGISTER_OPAQUE_TYPE, api.Type.UNREGISTER_OPAQUE_TYPE
             for position, types in enumerate(_OPAQUE_TYPES):
-                for step in [register, unregister, register][position == 0 :]:
+                if position > 0:  # The probe has registered the first type.
+                    self._send(api.registration(register, *types))
+                for step in (unregister, register):
                     self._send(api.registration(step, *types))
 
     def _reconcile(self, now: float) -> None:

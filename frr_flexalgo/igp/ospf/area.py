@@ -1,4 +1,4 @@
-"""One area, however its database arrives: read it, and say what to advertise into it."""
+"""One area's LSDB, its `Area`, and the LSAs to advertise into it, for either way of attaching."""
 
 from collections import defaultdict
 
@@ -20,12 +20,15 @@ from frr_flexalgo.wire.ospf.packet import OPTION_EXTERNAL, OPTION_NSSA
 
 
 def kind_of(number: int, options: int) -> AreaKind:
+    """The type of the area with this ID, going by the E and N option bits."""
     if options & OPTION_EXTERNAL or number == 0:
         return AreaKind.NORMAL if number else AreaKind.BACKBONE
     return AreaKind.NSSA if options & OPTION_NSSA else AreaKind.STUB
 
 
 class OspfArea:
+    """One of the host's areas. `own_id` is the companion's ID, or with the API the host's."""
+
     def __init__(
         self,
         number: int,
@@ -39,8 +42,8 @@ class OspfArea:
         self.host = host
         self.own_id = own_id
         self.kind = kind_of(number, OPTION_EXTERNAL)
-        self.presence: Bodies = {}
-        """A companion's router LSA, which makes it a neighbour of the host."""
+        self.base_lsas: Bodies = {}
+        """A companion's router LSA and link LSA, which make it a neighbour of the host."""
         self.lsdb = Lsdb(version_of(settings), codepoints_of(settings), notices)
         self.builder = AreaBuilder(self.lsdb, host, own_id)
         self.matching = Matching()
@@ -61,10 +64,12 @@ class OspfArea:
         return self._scope[1]
 
     def update(
-        self, heard: HelloTable[Neighbor], *, reaches_domain: bool, floods_domain: bool
+        self, hellos: HelloTable[Neighbor], *, reaches_domain: bool, floods_domain: bool
     ) -> None:
-        """Domain-wide LSAs are sent into one area: whether they may be sent at all, and
-        whether this is that area.
+        """Pair the host's links with interfaces, and draft our LSAs again if anything changed.
+
+        LSAs of AS scope are sent into one area only. `reaches_domain` says whether they may be sent
+        at all, and `floods_domain` whether this is that area.
         """
         if (host := self.host_system) is None:
             return
@@ -72,18 +77,18 @@ class OspfArea:
         companions = {self.own_id, *self.builder.claimants.get(host.id, ())}
         links = []
         for link in host.links:
-            beyond = (
+            neighbors = (
                 segments.get(far_node(version, link), ())
                 if link.kind == TRANSIT
                 else [link.neighbor]
             )
-            links.append((link, [r for r in beyond if r != host.id and r not in companions]))
-        if (links, heard.version) != self._matched_from:
-            self._matched_from = (links, heard.version)
-            here = ((i, neighbor) for i, neighbor in heard if neighbor.area == self.number)
+            links.append((link, [r for r in neighbors if r != host.id and r not in companions]))
+        if (links, hellos.version) != self._matched_from:
+            self._matched_from = (links, hellos.version)
+            here = ((i, neighbor) for i, neighbor in hellos if neighbor.area == self.number)
             self.matching = match_ports(version, links, here)
         self._scope = (reaches_domain, floods_domain)
-        inputs = (self.matching.links, self.kind, self._scope, self.presence, self.settings)
+        inputs = (self.matching.links, self.kind, self._scope, self.base_lsas, self.settings)
         if inputs != self._drafted_from:
             self._drafted_from = inputs
             self._draft()
@@ -108,8 +113,8 @@ class OspfArea:
         return AreaStatus(self.name, len(self.builder.routers), len(self.lsdb))
 
     def _draft(self) -> None:
-        """Our own LSAs pass through the decoder, so we compute on just what others will."""
-        bodies = self.presence | self.bodies(Announcement(self.settings.advertised.participation))
+        """Give the builder our own LSAs, decoded again, so we compute on what others will see."""
+        bodies = self.base_lsas | self.bodies(Announcement(self.settings.advertised.participation))
         self._decoded = {
             (key, body): self._decoded.get((key, body))
             or decode_content(

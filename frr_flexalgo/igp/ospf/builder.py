@@ -1,4 +1,4 @@
-"""An area's database as an `Area`. Only the routers whose LSAs changed are built again."""
+"""An area's LSDB as an `Area`. Only the routers whose LSAs changed are built again."""
 
 from collections import defaultdict
 
@@ -20,10 +20,12 @@ SIDECAR_ROLES = frozenset(
         Role.BOUNDARY_METRICS,
     }
 )
-"""Under the host's own ID, the LSAs that are the sidecar's."""
+"""The roles of the LSAs that the sidecar originates under the host's router ID, through the API."""
 
 
 class AreaBuilder:
+    """Keeps one area's routers and transit networks, and builds its `Area`."""
+
     def __init__(self, lsdb: Lsdb, host: RouterId, own_id: RouterId) -> None:
         self._table: SystemTable[System] = SystemTable(host)
         self.systems, self.claimants = self._table.systems, self._table.claimants
@@ -38,7 +40,7 @@ class AreaBuilder:
         self._domain_wide: dict[RouterId, DomainWide] = {}
 
     def absorb(self) -> bool:
-        """Take in what changed in the database. Returns whether any of it matters."""
+        """Take in the LSDB's changed LSAs. Returns whether any router is affected."""
         version, routers = self._lsdb.version, set()
         for key in self._lsdb.changed:
             role = role_of(version, key)
@@ -54,7 +56,7 @@ class AreaBuilder:
         return bool(routers)
 
     def set_draft(self, draft: dict[Key, Content]) -> None:
-        """The sidecar's own LSAs as they are meant, in place of those last flooded."""
+        """Use these as the sidecar's own LSAs, in place of those last flooded."""
         self._draft = draft
         self._update_system(self._own_id)
         self._table.stale.add(self._host)
@@ -96,8 +98,9 @@ class AreaBuilder:
             self._domain_wide[router] = system.domain_wide
 
     def _update_segment(self, key: Key) -> None:
-        """After a router changes its ID, two LSAs describe one OSPFv2 segment until the old one
-        ages out. The younger one is right.
+        """Set a transit network's members from its youngest network LSA.
+
+        After a designated router changes its ID, OSPFv2 has two until the old one ages out.
         """
         version = self._lsdb.version
         segment = segment_id(version, key.id if version == 2 else key.router, key.id)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 
 from frr_flexalgo.igp.limits import PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
-from frr_flexalgo.igp.ospf.adjacency import COSTLIEST, CompanionLink
+from frr_flexalgo.igp.ospf.adjacency import MAX_METRIC, Adjacency
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.ids import format_router_id
@@ -21,13 +21,15 @@ _ETHERNET_HEADER = 14
 
 
 class OspfCompanion:
+    """The companion's adjacencies with the host, keyed by the name of the companion link."""
+
     def __init__(self, domain: Domain, now: float) -> None:
         self._domain = domain
         self._names = domain.settings.igp.companion_links
-        self._links: dict[str, CompanionLink] = {}
-        self._silent_since = dict.fromkeys(self._names, now)
-        self._parked: str | None = None
-        self._silence: tuple[Problem, float] | None = None
+        self._adjacencies: dict[str, Adjacency] = {}
+        self._last_host_hello_at = dict.fromkeys(self._names, now)
+        self._idle_backbone_link: str | None = None
+        self._suspension: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
         self._withdrawn = self._acknowledged = False
 
@@ -42,35 +44,40 @@ class OspfCompanion:
         if packet.version != self._domain.version:
             return
         if isinstance(packet.body, Hello):
-            self._silent_since[name] = now
-            if packet.area == 0 and self._backbone_is_off_limits():
-                self._parked = name
+            self._last_host_hello_at[name] = now
+            if packet.area == 0 and self._must_avoid_backbone():
+                self._idle_backbone_link = name
                 return
-            if name not in self._links or not self._links[name].agrees_with(packet):
+            if name not in self._adjacencies or not self._adjacencies[name].agrees_with(packet):
                 self._open(name, packet, now)
-        if (link := self._links.get(name)) and packet.router == link.first.router:
+        if (link := self._adjacencies.get(name)) and packet.router == link.first.router:
             link.receive(packet.body, now)
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
-        self._links = {name: link for name, link in self._links.items() if now < link.expires_at}
-        size = sum(link.area.lsdb.size for link in self._links.values())
+        self._adjacencies = {
+            name: link for name, link in self._adjacencies.items() if now < link.expires_at
+        }
+        size = sum(link.area.lsdb.size for link in self._adjacencies.values())
         if reason := overflow(size, self._domain.settings.igp):
             return self._leave(reason, now)
-        farewells = []
-        for name, link in list(self._links.items()):
-            if link.first.area == 0 and self._backbone_is_off_limits():
-                self._parked = name
-                farewells.append((name, self._links.pop(name).farewell()))
+        closing_hellos = []
+        for name, link in list(self._adjacencies.items()):
+            if link.first.area == 0 and self._must_avoid_backbone():
+                self._idle_backbone_link = name
+                closing_hellos.append((name, self._adjacencies.pop(name).closing_hello()))
         # Of two links into one area, or to two hosts, only the first is of use.
-        hosts = [link.first.router for link in self._links.values()]
+        hosts = [link.first.router for link in self._adjacencies.values()]
         full = {
             link.area.number: link
-            for link in reversed(self._links.values())
+            for link in reversed(self._adjacencies.values())
             if link.full and link.first.router == hosts[0]
         }
         areas = [link.area for link in full.values()]
         self._domain.update(
-            areas, now, all_there=len(areas) == len(self._names), keeps_ready=bool(farewells)
+            areas,
+            now,
+            all_areas_up=len(areas) == len(self._names),
+            keeps_ready=bool(closing_hellos),
         )
         for link in full.values():
             if _id_is_taken(link):
@@ -80,70 +87,75 @@ class OspfCompanion:
         self._acknowledged = self._domain.ready and (
             self._acknowledged or all(link.originator.acknowledged for link in full.values())
         )
-        return farewells + [
-            (name, frame) for name, link in self._links.items() for frame in link.poll(now)
+        return closing_hellos + [
+            (name, frame) for name, link in self._adjacencies.items() for frame in link.poll(now)
         ]
 
     def _leave(self, reason: Problem, now: float) -> list[tuple[str, bytes]]:
-        self._silence = reason, now + REJOIN_DELAY_S
+        self._suspension = reason, now + REJOIN_DELAY_S
         self._domain.hold_until = now
         frames = self.close()
-        self._domain.update((), now, all_there=False)
+        self._domain.update((), now, all_areas_up=False)
         return frames
 
-    def _backbone_is_off_limits(self) -> bool:
-        """A border router without a backbone neighbour takes routes through its other areas
-        (RFC 3509). A companion there would pass for one, and cost the host those routes.
+    def _must_avoid_backbone(self) -> bool:
+        """Whether the host is an ABR without a real backbone neighbour.
+
+        Such an ABR takes routes through its other areas (RFC 3509). It would count a companion in
+        area 0 as a backbone neighbour, and drop those routes.
         """
-        return len(self._names) > 1 and not any(n.area == 0 for _, n in self._domain.heard)
+        return len(self._names) > 1 and not any(n.area == 0 for _, n in self._domain.hellos)
 
     @property
     def deadline(self) -> float:
-        return min((link.deadline for link in self._links.values()), default=inf)
+        return min((link.deadline for link in self._adjacencies.values()), default=inf)
 
     @property
     def repeated_hellos(self) -> list[RepeatedHello]:
-        return [RepeatedHello(name, *link.beat) for name, link in self._links.items() if link.beat]
+        return [
+            RepeatedHello(name, *link.repeated_hello)
+            for name, link in self._adjacencies.items()
+            if link.repeated_hello
+        ]
 
     def ignored_on(self, name: str, now: float) -> bool:
-        """A host that missed the link's address sends no OSPF hello at all."""
+        """Whether no hello comes on this link, as when the host missed its address."""
         return (
-            name not in self._links
-            and not self._silence
-            and now > self._silent_since[name] + 3 * PROBLEM_DELAY_S
+            name not in self._adjacencies
+            and not self._suspension
+            and now > self._last_host_hello_at[name] + 3 * PROBLEM_DELAY_S
         )
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
         bodies = {
             link: link.area.bodies(announcements.get(link.area.name, Announcement()))
-            for link in self._links.values()
+            for link in self._adjacencies.values()
             if link.area in self._domain.areas and not self._withdrawn
         }
         version = self._domain.version
-        boundary = any(is_domain_wide(version, key) for own in bodies.values() for key in own)
+        is_asbr = any(is_domain_wide(version, key) for own in bodies.values() for key in own)
         for link, own in bodies.items():
-            link.advertise(own, boundary=boundary)
+            link.advertise(own, is_asbr=is_asbr)
 
     def withdraw(self) -> None:
         self._withdrawn = True
-        for link in self._links.values():
+        for link in self._adjacencies.values():
             link.originator.want({}, floods_domain=link.area.floods_domain)
 
     def close(self) -> list[tuple[str, bytes]]:
-        links, self._links = self._links, {}
-        return [(name, link.farewell()) for name, link in links.items()]
+        links, self._adjacencies = self._adjacencies, {}
+        return [(name, link.closing_hello()) for name, link in links.items()]
 
     def report(self, now: float) -> Report:
-        links, problems = list(self._links.values()), tuple(self._problems(now))
+        links, problems = list(self._adjacencies.values()), tuple(self._problems(now))
         if not links:
             return Report("down", problems=problems)
-        up = all(link.full for link in links)
+        if len({*self._adjacencies, self._idle_backbone_link} - {None}) < len(self._names):
+            state = "down"
+        else:
+            state = "up" if all(link.full for link in links) else "initializing"
         return Report(
-            adjacency="down"
-            if len({*self._links, self._parked} - {None}) < len(self._names)
-            else "up"
-            if up
-            else "initializing",
+            adjacency=state,
             router_id=format_router_id(links[0].first.router),
             companion_id=format_router_id(links[0].own_id),
             areas=tuple(area.status() for area in self._domain.areas),
@@ -156,25 +168,25 @@ class OspfCompanion:
 
     def _open(self, name: str, hello: Packet, now: float) -> None:
         domain = self._domain
-        self._links.pop(name, None)
-        if self._silence and now < self._silence[1]:
+        self._adjacencies.pop(name, None)
+        if self._suspension and now < self._suspension[1]:
             return
-        self._silence = None
+        self._suspension = None
         own_id = domain.settings.igp.companion_id or hello.router ^ _TOP_BIT
-        if own_id in (0, hello.router) or any(n.router == own_id for _, n in domain.heard):
-            self._silence = _clash(own_id), now + REJOIN_DELAY_S
+        if own_id in (0, hello.router) or any(n.router == own_id for _, n in domain.hellos):
+            self._suspension = _clash(own_id), now + REJOIN_DELAY_S
             return
-        mtu = next((i.mtu for i in domain.heard.interfaces.values() if i.name == name), 1500)
-        self._links[name] = CompanionLink(
+        mtu = next((i.mtu for i in domain.hellos.interfaces.values() if i.name == name), 1500)
+        self._adjacencies[name] = Adjacency(
             self._names.index(name), hello, own_id, mtu, domain.settings, domain.notices, now
         )
 
     def _problems(self, now: float) -> Iterator[Problem]:
-        if self._silence:
-            yield self._silence[0]
+        if self._suspension:
+            yield self._suspension[0]
             return
         for name in self._names:
-            if link := self._links.get(name):
+            if link := self._adjacencies.get(name):
                 yield from link.problems(name, now)
                 if link.full and self._domain.ready and link.area not in self._domain.areas:
                     yield Problem(
@@ -182,15 +194,13 @@ class OspfCompanion:
                         name,
                         f"{name} is of no use: another link is in area {link.area.name} already",
                     )
-            elif now > self._silent_since[name] + 2 * PROBLEM_DELAY_S + 1:
-                yield (
-                    Problem(
-                        Code.NO_HOST_HELLO,
-                        name,
-                        f"no OSPF hello from the host on {name}; check that it runs and has "
-                        'the stanza that "frr-flexalgo snippet" prints, and that the link is not '
-                        "passive",
-                    )
+            elif now > self._last_host_hello_at[name] + 2 * PROBLEM_DELAY_S + 1:
+                yield Problem(
+                    Code.NO_HOST_HELLO,
+                    name,
+                    f"no OSPF hello from the host on {name}; check that it runs and has "
+                    'the stanza that "frr-flexalgo snippet" prints, and that the link is not '
+                    "passive",
                 )
         yield from self._domain.problems()
 
@@ -204,15 +214,15 @@ def _clash(own_id: int) -> Problem:
     )
 
 
-def _id_is_taken(link: CompanionLink) -> bool:
-    """A router LSA under our ID is another router's, or the companion's of another live host."""
+def _id_is_taken(link: Adjacency) -> bool:
+    """Whether another router, or another live host's companion, uses our router ID."""
     area = link.area
     systems = area.builder.systems
     for record in area.lsdb.by_router.get(link.own_id, {}).values():
         if record.content.role is not Role.ROUTER:
             continue
         for back in record.content.links:
-            if (back.kind, back.metric) != (POINT_TO_POINT, COSTLIEST):
+            if (back.kind, back.metric) != (POINT_TO_POINT, MAX_METRIC):
                 return True
             if back.neighbor != area.host and (
                 any(s.lists(back.neighbor) for s in systems.values() if s.id != link.own_id)

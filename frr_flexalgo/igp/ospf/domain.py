@@ -23,29 +23,31 @@ _USUAL_DEAD_INTERVAL_S = 40
 
 
 class Domain:
+    """The router's areas and overheard neighbours, whichever way the sidecar attaches."""
+
     def __init__(self, settings: Settings, now: float) -> None:
         self.settings = settings
         self.version = version_of(settings)
         self.notices: list[Notice] = []
-        self.heard: HelloTable[Neighbor] = HelloTable()
+        self.hellos: HelloTable[Neighbor] = HelloTable()
         self.areas: Sequence[OspfArea] = ()
-        """Those whose database is complete, the backbone first."""
+        """The areas whose LSDB is complete, the backbone first."""
         self.ready = self.translates = False
         self.hold_until = now + _USUAL_DEAD_INTERVAL_S
         self.overheard_at = -inf
-        """The kernel delivers hellos only while the host listens for them."""
+        """When a hello was last overheard. The kernel delivers none unless the host listens."""
         self._wait_until = inf
         self._areas_changed = False
 
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None:
-        self.heard.set_interfaces(interfaces)
+        self.hellos.set_interfaces(interfaces)
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
 
     def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
         source, data = decode_ip(frame) or (None, b"")
-        interface = self.heard.interfaces.get(ifindex)
+        interface = self.hellos.interfaces.get(ifindex)
         if source is None or data[:2] != bytes([self.version, HELLO]):
             return False
         if interface and source in interface.addresses:  # The host's own, looped back.
@@ -58,7 +60,7 @@ class Domain:
         assert isinstance(packet.body, Hello)
         self.overheard_at = now
         neighbor = Neighbor(packet.router, packet.area, source)
-        self.heard.hear(ifindex, (packet.router, packet.area), neighbor, now + packet.body.dead_s)
+        self.hellos.store(ifindex, (packet.router, packet.area), neighbor, now + packet.body.dead_s)
         return True
 
     @property
@@ -70,22 +72,30 @@ class Domain:
         return Topology(tuple(area.area() for area in self.areas), self.areas[0].host)
 
     def update(
-        self, areas: Sequence[OspfArea], now: float, *, all_there: bool, keeps_ready: bool = False
+        self,
+        areas: Sequence[OspfArea],
+        now: float,
+        *,
+        all_areas_up: bool,
+        keeps_ready: bool = False,
     ) -> None:
-        """Take in what has arrived. A change of areas means waiting again, unless `keeps_ready`."""
-        self.heard.expire(now)
+        """Take in the areas' new LSAs, and set `ready`.
+
+        Losing an area clears `ready`, unless `keeps_ready` is set and another area remains.
+        """
+        self.hellos.expire(now)
         ordered = sorted(areas, key=lambda area: area.number)
         for area in ordered:
             area.settings = self.settings
             area.lsdb.age(now)
             area.changed += area.builder.absorb()
-        able = [
+        candidates = [
             a for a in ordered if a.kind.gets_domain_wide and a.host_system and a.host_system.links
         ]
-        flooding = next(iter(able), None)
-        allowed = flooding is not None and self._bar_to_domain_wide(ordered) is None
+        flooding = next(iter(candidates), None)
+        allowed = flooding is not None and self._why_no_domain_wide_lsas(ordered) is None
         for area in ordered:
-            area.update(self.heard, reaches_domain=allowed, floods_domain=area is flooding)
+            area.update(self.hellos, reaches_domain=allowed, floods_domain=area is flooding)
         ordered = [area for area in ordered if area.host_system]
         if ordered != list(self.areas):
             if not ordered or not (keeps_ready or {*self.areas} <= {*ordered}):
@@ -96,7 +106,7 @@ class Domain:
         if ordered and not self.ready:
             self._wait_until = min(self._wait_until, now + NEIGHBOR_WAIT_S)
             if now >= self._wait_until or (
-                all_there and not any(a.matching.unheard for a in ordered)
+                all_areas_up and not any(a.matching.without_hello for a in ordered)
             ):
                 self.ready = True
                 names = ", ".join(area.name for area in ordered)
@@ -105,12 +115,13 @@ class Domain:
     @property
     def timers(self) -> float:
         waiting = inf if self.ready else self._wait_until
-        return min([self.heard.deadline, waiting, *(area.lsdb.deadline for area in self.areas)])
+        return min([self.hellos.deadline, waiting, *(area.lsdb.deadline for area in self.areas)])
 
-    def _bar_to_domain_wide(self, areas: Sequence[OspfArea]) -> str | None:
-        """ospfd 8.4 and 10.3 crash on any domain-wide opaque LSA if they have `mpls-te on`.
+    def _why_no_domain_wide_lsas(self, areas: Sequence[OspfArea]) -> str | None:
+        """Why opaque LSAs of AS scope must not be sent; None if they may.
 
-        Such a router may be in another area, or advertise nothing, so only the operator can know.
+        ospfd 8.4 and 10.3 crash on any such LSA if they have `mpls-te on`. That router may be in
+        another area, or advertise nothing, so only the operator can know.
         """
         if self.version == 3:
             return None
@@ -124,25 +135,23 @@ class Domain:
         if not self.ready:
             return
         for area in self.areas:
-            for router in sorted(area.matching.unheard):
-                yield (
-                    Problem(
-                        Code.NO_NEIGHBOR_HELLO,
-                        format_router_id(router),
-                        f"area {area.name}: the host lists {format_router_id(router)} as a "
-                        "neighbour, but no hello confirms it; the link takes no part",
-                    )
+            for router in sorted(area.matching.without_hello):
+                yield Problem(
+                    Code.NO_NEIGHBOR_HELLO,
+                    format_router_id(router),
+                    f"area {area.name}: the host lists {format_router_id(router)} as a "
+                    "neighbour, but no hello confirms it; the link takes no part",
                 )
         advertised, kinds = self.settings.advertised, {area.kind for area in self.areas}
         own = advertised.domain_wide_definitions or any(
             p.type in EXTERNAL for p in advertised.prefixes
         )
         needed = any(kind.gets_domain_wide for kind in kinds) and (own or self.translates)
-        if needed and (bar := self._bar_to_domain_wide(self.areas)):
+        if needed and (reason := self._why_no_domain_wide_lsas(self.areas)):
             yield Problem(
                 Code.NO_DOMAIN_WIDE_LSAS,
                 "",
-                f"external prefixes and domain-wide definitions are not advertised: {bar}",
+                f"external prefixes and domain-wide definitions are not advertised: {reason}",
             )
         host = self.areas[0].host_system
         if (
@@ -156,4 +165,4 @@ class Domain:
                 "",
                 "the host is a border router; give igp.companion_links one link for each area",
             )
-        yield from missing_interfaces(self.settings, self.heard.interfaces)
+        yield from missing_interfaces(self.settings, self.hellos.interfaces)

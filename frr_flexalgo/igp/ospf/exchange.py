@@ -15,6 +15,8 @@ _KEYS_PER_REQUEST = 500
 
 
 class State(IntEnum):
+    """The neighbour states from ExStart to Full."""
+
     START = 0
     EXCHANGE = 1
     LOADING = 2
@@ -22,6 +24,8 @@ class State(IntEnum):
 
 
 class Exchange:
+    """Database Description packets and Link State Requests, as master or as slave."""
+
     def __init__(self, *, master: bool, mtu: int, options: int, now: float) -> None:
         self.state = State.START
         self.deadline = now
@@ -37,7 +41,7 @@ class Exchange:
         self._requested: set[Key] = set()
 
     def receive(self, packet: Description, now: float) -> bool:
-        """False if the host is out of step, and a new exchange must begin."""
+        """Take a Database Description. False means SeqNumberMismatch: start a new exchange."""
         mark = (packet.flags, packet.sequence)
         if mark == self._received:
             self._answer = not self._master
@@ -51,7 +55,7 @@ class Exchange:
                 packet.flags & MASTER and (initial if self.state is State.START else follows)
             )
         if self.state is State.START and not expected:
-            # A host that was still up with our last run used our first packet only to start over.
+            # A host still Full with our last run drops our first packet and restarts. Resend it.
             self.deadline = min(self.deadline, now + 0.02)
             return True
         if self.state > State.EXCHANGE or not expected:
@@ -85,7 +89,7 @@ class Exchange:
         self.state, self.host_options = State.EXCHANGE, packet.options
         self._missing |= dict.fromkeys(h.key for h in packet.headers if not h.flushed)
         if self._master:
-            # Our first packet promised more, so one without that promise must still follow.
+            # Our first packet had the M bit, so one without it must still follow.
             done = not first and not packet.flags & MORE
             self._sequence = self._sequence + 1 & 0xFFFFFFFF
             self._sent, self.deadline = self._describe(MASTER), now

@@ -35,8 +35,8 @@ class System:
 
     def __init__(self, router: RouterId, contents: Sequence[Content]) -> None:
         self.id = router
-        self.inside = [content for content in contents if content.role not in _DOMAIN_WIDE]
-        self._beyond = [content for content in contents if content.role in _DOMAIN_WIDE]
+        self.area_scope = [content for content in contents if content.role not in _DOMAIN_WIDE]
+        self._as_scope = [content for content in contents if content.role in _DOMAIN_WIDE]
         self.router_lsa = next((c for c in contents if c.role is Role.ROUTER), None)
         self.links: tuple[RouterLink, ...] = tuple(
             link for link in self.all("links") if link.kind in (POINT_TO_POINT, TRANSIT)
@@ -44,8 +44,8 @@ class System:
         self.alias: RouterId | None = next(iter(self.all("aliases")), None)
 
     def all(self, field: str) -> tuple[Any, ...]:
-        """A field of `Content`, over the LSAs of area scope."""
-        return _gather(self.inside, field)
+        """The values of one `Content` field in all the LSAs of area scope."""
+        return _gather(self.area_scope, field)
 
     def lists(self, router: RouterId) -> bool:
         return any(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
@@ -55,28 +55,31 @@ class System:
 
     @property
     def participation(self) -> Participation:
-        """RFC 9502 section 5.2: area scope before domain scope, then the lowest instance."""
-        return first_participation(_gather(self.inside + self._beyond, "participation"))
+        """The first TLV of each dataplane: area scope first, then the lowest instance.
+
+        See RFC 9502 section 5.2.
+        """
+        return first_participation(_gather(self.area_scope + self._as_scope, "participation"))
 
     @property
     def definitions(self) -> tuple[Candidate, ...]:
-        return self._candidates(self.inside)
+        return self._candidates(self.area_scope)
 
     @cached_property
     def domain_wide(self) -> DomainWide | None:
-        if not self._beyond:
+        if not self._as_scope:
             return None
         return DomainWide(
             id=self.id,
             id_text=format_router_id(self.id),
-            definitions=self._candidates(self._beyond),
-            algorithm_prefixes=_gather(self._beyond, "algorithm_prefixes"),
-            ordinary_prefixes=tuple(entry.prefix for entry in _gather(self._beyond, "prefixes")),
-            sid_prefixes=_sid_prefixes(self._beyond),
+            definitions=self._candidates(self._as_scope),
+            algorithm_prefixes=_gather(self._as_scope, "algorithm_prefixes"),
+            ordinary_prefixes=tuple(entry.prefix for entry in _gather(self._as_scope, "prefixes")),
+            sid_prefixes=_sid_prefixes(self._as_scope),
         )
 
     def _candidates(self, contents: Sequence[Content]) -> tuple[Candidate, ...]:
-        """RFC 9350 section 5.2: only the first definition of an algorithm counts."""
+        """The first FAD of each algorithm in these LSAs (RFC 9350 section 5.2)."""
         first = {part.algorithm: part for part in reversed(_gather(contents, "definitions"))}
         return tuple(
             Candidate(a, found, self.id) for a in sorted(first) if (found := assemble([first[a]]))
@@ -88,7 +91,7 @@ def _gather(contents: Sequence[Content], field: str) -> tuple[Any, ...]:
 
 
 def _sid_prefixes(contents: Sequence[Content]) -> tuple[AlgorithmPrefix, ...]:
-    """A SID takes its metric and type from the same router's ordinary advertisement."""
+    """The prefixes with a SID, each with the metric and type of its ordinary advertisement."""
     if not (sids := _gather(contents, "sids")):
         return ()
     base = {entry.prefix: entry for entry in _gather(contents, "prefixes")}
@@ -102,7 +105,7 @@ def _sid_prefixes(contents: Sequence[Content]) -> tuple[AlgorithmPrefix, ...]:
 
 
 def segment_id(version: int, router_or_address: int, interface: int) -> NodeId:
-    """OSPFv2 knows a segment by its designated router's address, OSPFv3 by ID and interface."""
+    """A transit network's node ID: from its DR's address, or in OSPFv3 its ID and interface."""
     return -1 - (router_or_address if version == 2 else router_or_address << 32 | interface)
 
 
@@ -111,7 +114,9 @@ def far_node(version: int, link: RouterLink) -> NodeId:
 
 
 def fold(version: int, host: System, companions: Sequence[System], ports: Ports) -> Router:
-    def everyones(field: str) -> tuple[Any, ...]:
+    """A router as it is in one area, with what its companions advertise added."""
+
+    def combined(field: str) -> tuple[Any, ...]:
         return tuple(value for system in systems for value in system.all(field))
 
     assert host.router_lsa is not None
@@ -121,26 +126,26 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
     return Router(
         id=host.id,
         id_text=format_router_id(host.id),
-        hostname=next(iter(everyones("hostnames")), None),
+        hostname=next(iter(combined("hostnames")), None),
         overload=version == 3 and host.router_lsa.options & forwards != forwards,
         links=tuple(_links(version, host, companions, ports, bool(added) or host.alias == host.id)),
         definitions=tuple(candidate for system in systems for candidate in system.definitions),
         participation=own | added,
         through_companion=added,
         follows_aliases=bool(companions) or host.alias is not None,
-        algorithm_prefixes=everyones("algorithm_prefixes"),
-        ordinary_prefixes=tuple(entry.prefix for entry in everyones("prefixes")),
-        sid_prefixes=_sid_prefixes(host.inside),
+        algorithm_prefixes=combined("algorithm_prefixes"),
+        ordinary_prefixes=tuple(entry.prefix for entry in combined("prefixes")),
+        sid_prefixes=_sid_prefixes(host.area_scope),
         srgb=host.all("srgb"),
         sr_boundary_metrics=host.all("sr_boundary_metrics"),
-        locators=everyones("locators"),
+        locators=combined("locators"),
         addresses=tuple(
             x.near.to_bytes(4) for x in host.links if version == 2 and x.near >= _LOWEST_ADDRESS
         ),
         aliases=tuple(companion.id for companion in companions),
         border=bool(host.router_lsa.flags & BORDER),
         boundary_routers=host.all("boundary_routers"),
-        boundary_metrics=everyones("boundary_metrics"),
+        boundary_metrics=combined("boundary_metrics"),
     )
 
 
@@ -154,7 +159,7 @@ def _by_identity(links: Sequence[RouterLink]) -> dict[object, list[RouterLink]]:
 def _links(
     version: int, host: System, companions: Sequence[System], ports: Ports, has_sidecar: bool
 ) -> Iterator[Link]:
-    """Links that look alike, as unnumbered ones with one address may, are paired in order."""
+    """The router's links with their attributes. Links of equal identity are paired in order."""
     own = _by_identity(host.all("link_attributes"))
     added = _by_identity([link for c in companions for link in c.all("link_attributes")])
     interfaces = {identity: list(listed) for identity, listed in ports.items()}

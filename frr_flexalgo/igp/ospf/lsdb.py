@@ -13,18 +13,22 @@ from frr_flexalgo.wire.ospf.lsa import MAX_AGE_S, Key, Lsa
 
 @dataclass(slots=True)
 class Record:
+    """A stored LSA with its decoded body."""
+
     lsa: Lsa
     content: Content
     expires_at: float
 
 
 class Lsdb:
+    """The live LSAs of one area, by advertising router. Flushed LSAs are removed at once."""
+
     def __init__(self, version: int, codepoints: Codepoints, notices: list[Notice]) -> None:
         self.version = version
         self.codepoints = codepoints
         self.by_router: dict[RouterId, dict[Key, Record]] = {}
         self.changed: set[Key] = set()
-        """The LSAs that say something new. A mere refresh does not count."""
+        """The LSAs that were added, removed or changed. A mere refresh does not count."""
         self.deadline = inf
         self.size = 0
         self._notices = notices
@@ -36,7 +40,7 @@ class Lsdb:
         return self.by_router.get(key.router, {}).get(key)
 
     def store(self, lsa: Lsa, now: float) -> None:
-        """The host sends only its current versions, and in order, so the last one is right."""
+        """Store an LSA without comparing sequence numbers: the host sends only current ones."""
         header, old = lsa.header, self.get(lsa.header.key)
         if header.flushed:
             self.expire(header.key, now)

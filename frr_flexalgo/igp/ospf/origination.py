@@ -18,8 +18,8 @@ from frr_flexalgo.wire.ospf.lsa import (
 )
 
 REFRESH_S = 1800
-GAP_S = 1.1
-"""Routers drop a version that follows the last within a second (RFC 2328's MinLSArrival)."""
+MIN_LS_ARRIVAL_S = 1.1
+"""RFC 2328's MinLSArrival with a margin. Routers drop an instance that follows the last sooner."""
 
 _FORGET_S = 300
 
@@ -39,6 +39,8 @@ class _Held:
 
 
 class Originator:
+    """Keeps the host's copies of our LSAs equal to the wanted ones."""
+
     def __init__(self, version: int, options: int) -> None:
         self._version = version
         self._floods_domain = False
@@ -58,12 +60,12 @@ class Originator:
         )
 
     def want(self, bodies: Bodies, *, floods_domain: bool) -> None:
-        """Until this is called, the LSAs of an earlier run are left as they are."""
+        """Set the LSAs to originate. Until the first call, an earlier run's are left alone."""
         if (bodies, floods_domain) != (self._wanted, self._floods_domain):
             self._wanted, self._floods_domain, self._deadline = bodies, floods_domain, -inf
 
     def receive(self, lsa: Lsa, now: float) -> None:
-        """One of ours from the host: from an earlier run, or changed by someone else."""
+        """Take a self-originated LSA from the host: an earlier run's, or a changed copy."""
         held = self._held.get(lsa.header.key)
         if held is None or _rank(lsa.header) > _rank(held.lsa.header):
             self._held[lsa.header.key], self._deadline = _Held(lsa, now), -inf
@@ -96,6 +98,7 @@ class Originator:
         return sending
 
     def _due(self, key: Key) -> float:
+        """When this LSA must next be originated, refreshed, flushed or forgotten."""
         assert self._wanted is not None
         body, held = self._wanted.get(key), self._held.get(key)
         if held is None:
@@ -104,11 +107,14 @@ class Originator:
         if header.flushed and (body is None or header.sequence == LAST_SEQUENCE):
             # Its number is kept for a while, in case the LSA is wanted again.
             return (
-                inf if held.send_at != inf else held.since + (_FORGET_S if body is None else GAP_S)
+                inf
+                if held.send_at != inf
+                else held.since + (_FORGET_S if body is None else MIN_LS_ARRIVAL_S)
             )
         if not header.flushed and (header.options, held.lsa.body) == (self._options, body):
             return held.since + REFRESH_S - header.age_s
-        return held.since + GAP_S - min(header.age_s, GAP_S) * (not header.flushed)
+        elapsed_s = 0 if header.flushed else min(header.age_s, MIN_LS_ARRIVAL_S)
+        return held.since + MIN_LS_ARRIVAL_S - elapsed_s
 
     def _renew(self, key: Key, now: float) -> None:
         assert self._wanted is not None
@@ -123,15 +129,16 @@ class Originator:
             sequence = header.sequence + 1 if header and not spent else FIRST_SEQUENCE
             if header is None and self._version == 3:
                 # An ospf6d that still holds an earlier run's flushed copy takes a lower number
-                # without flooding it. The clock outlasts us, and rises faster than our numbers.
+                # without flooding it. A number from the clock is above any of the earlier run's.
                 sequence = sequence_at(now)
             self._held[key] = _Held(build_lsa(key, sequence, self._options, body), now, now)
 
 
 def sequence_at(now: float) -> int:
+    """A sequence number from the clock, which rises faster than an LSA is ever renewed."""
     return FIRST_SEQUENCE + int(now) % 2**31
 
 
 def _rank(header: Header) -> tuple[int, int, bool]:
-    """RFC 2328 section 13.1."""
+    """A key that orders the instances of one LSA, newest highest (RFC 2328 section 13.1)."""
     return header.sequence, header.checksum, header.flushed

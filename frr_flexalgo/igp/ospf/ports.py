@@ -1,4 +1,4 @@
-"""Which interface each link in the host's router LSA stands for, and who is heard on it."""
+"""Which interface and next hops each link in the host's router LSA stands for."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,7 @@ from frr_flexalgo.wire.ospf.links import RouterLink
 
 
 class Neighbor(NamedTuple):
-    """What counts of an overheard hello."""
+    """The sender of an overheard hello."""
 
     router: RouterId
     area: int
@@ -28,44 +28,51 @@ class Neighbor(NamedTuple):
 
 
 class Port(NamedTuple):
+    """An interface, with a next hop for each neighbour on one of the host's links."""
+
     interface: Interface
     gateways: tuple[Gateway, ...]
 
 
 @dataclass(slots=True)
 class Matching:
+    """The host's links, each paired with its port, and the neighbours that have none."""
+
     links: list[tuple[RouterLink, Port]] = field(default_factory=list)
-    unheard: set[RouterId] = field(default_factory=set)
+    without_hello: set[RouterId] = field(default_factory=set)
     """Routers that the host is adjacent to, but that no hello has come from."""
 
 
 def match_ports(
     version: int,
     links: Iterable[tuple[RouterLink, Sequence[RouterId]]],
-    heard: Iterable[tuple[Interface, Neighbor]],
+    hellos: Iterable[tuple[Interface, Neighbor]],
 ) -> Matching:
-    """`links` come with the routers beyond each. A hello from anyone else makes no next hop."""
+    """Give each link a port. `links` come with the routers at their far end.
+
+    A hello from any other router makes no next hop.
+    """
     on: dict[Interface, dict[RouterId, Neighbor]] = defaultdict(dict)
-    for interface, neighbor in heard:
+    for interface, neighbor in hellos:
         on[interface][neighbor.router] = neighbor
     matching, taken = Matching(), set()
-    for link, beyond in links:
-        missing = set(beyond)
+    for link, routers in links:
+        missing = set(routers)
         for interface, neighbors in on.items():
             claim = (interface.index, link.identity)
             if claim not in taken and _is_named(version, link, interface):
-                gateways = tuple(neighbors[r].gateway for r in beyond if r in neighbors)
+                gateways = tuple(neighbors[r].gateway for r in routers if r in neighbors)
                 if gateways:
                     taken.add(claim)
                     matching.links.append((link, Port(interface, gateways)))
                     missing -= neighbors.keys()
                     break
-        matching.unheard |= missing
+        matching.without_hello |= missing
     return matching
 
 
 def _is_named(version: int, link: RouterLink, interface: Interface) -> bool:
-    """FRR and BIRD both take an interface's index for its ID."""
+    """Whether the link names this interface. FRR and BIRD use the ifindex as interface ID."""
     return link.near == interface.index or (
         version == 2 and IPv4Address(link.near) in interface.addresses
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
-from frr_flexalgo.igp.ospf.origination import GAP_S
+from frr_flexalgo.igp.ospf.origination import MIN_LS_ARRIVAL_S
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
@@ -17,11 +17,13 @@ _API_IS_SAFE = "ospfd is FRR 10 or later, offers its API, and runs no Segment Ro
 
 
 class OspfSpeaker(Domain):
-    """Under `auto`, the API is tried until the host is heard on a companion link without having
-    offered it. The choice of the companion then stands for this run.
+    """The `Speaker` for OSPF. The `api_` methods are driven by the connection to ospfd.
+
+    With `attach = "auto"` the API is tried first. If it is unsafe, or the host sends hellos on a
+    companion link without offering it, the sidecar is a companion for the rest of this run.
     """
 
-    withdrawal_gap_s = GAP_S
+    withdrawal_gap_s = MIN_LS_ARRIVAL_S
 
     def __init__(self, settings: Settings, now: float) -> None:
         super().__init__(settings, now)
@@ -35,7 +37,7 @@ class OspfSpeaker(Domain):
 
     @property
     def wants_api(self) -> bool:
-        """Whether a connection should be made, or kept."""
+        """Whether a connection to the API should be made, or kept."""
         session = self._session
         return self._mode != "companion" and not (session and (session.ended or session.refusal))
 
@@ -55,13 +57,16 @@ class OspfSpeaker(Domain):
         self._session, self._connected_at = ApiSession(self, now), now
 
     def api_configuration(self, configuration: str | None, read_at: float) -> None:
-        """ospfd's running configuration, or None if it cannot be read. Tell it while undecided."""
+        """Take ospfd's running configuration, or None if it is unreadable.
+
+        Call this repeatedly while `api_undecided` is true.
+        """
         if self._session:
             speaks = self.overheard_at > self._connected_at
             self._session.observe(configuration, read_at, speaks=speaks)
 
     def api_listing_due(self, now: float) -> bool:
-        """If so, tell `api_listing` what ospfd's database holds."""
+        """Whether to pass a listing of ospfd's LSDB to `api_listing` now."""
         return self._session is not None and self._session.listing_due(now)
 
     def api_listing(self, listing: str) -> None:
@@ -69,12 +74,12 @@ class OspfSpeaker(Domain):
             self._session.listed(listing)
 
     def api_lost(self, reason: str, now: float) -> None:
-        """The connection has ended, or could not be made."""
+        """Note that the connection to the API has ended, or could not be made."""
         session, self._session = self._session, None
         refusal = session and session.refusal
         self._overflow = session.overflow if session and not refusal else None
         self._reason = refusal or reason
-        self.update((), now, all_there=False)
+        self.update((), now, all_areas_up=False)
         if self._mode == "auto" and (refusal or (self._unanswered and not session)):
             self._mode = "companion"
             self.notices.append(Notice(f"attaching as a companion: {self._reason}"))
@@ -92,12 +97,12 @@ class OspfSpeaker(Domain):
         return True
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
-        self.heard.expire(now)
-        return self._way.poll(now)
+        self.hellos.expire(now)
+        return self._attachment.poll(now)
 
     @property
     def deadline(self) -> float:
-        return min(self.timers, self._way.deadline)
+        return min(self.timers, self._attachment.deadline)
 
     @property
     def repeated_hellos(self) -> list[RepeatedHello]:
@@ -108,10 +113,10 @@ class OspfSpeaker(Domain):
 
     def advertise(self, announcements: Mapping[str | None, Announcement]) -> None:
         self.translates = any(found.translated for found in announcements.values())
-        self._way.advertise(announcements)
+        self._attachment.advertise(announcements)
 
     def withdraw(self) -> None:
-        self._way.withdraw()
+        self._attachment.withdraw()
 
     def close(self) -> list[tuple[str, bytes]]:
         return self._companion.close()
@@ -134,5 +139,5 @@ class OspfSpeaker(Domain):
         return replace(self._companion.report(now), attach=self._mode, attach_reason=self._reason)
 
     @property
-    def _way(self) -> ApiSession | OspfCompanion:
+    def _attachment(self) -> ApiSession | OspfCompanion:
         return self._session or self._companion

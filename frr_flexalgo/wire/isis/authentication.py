@@ -11,7 +11,7 @@ _LSP_TYPES = (18, 20)
 
 
 def placeholder(password: Password | None) -> bytes:
-    """The TLV to put first in a PDU's body, before `sign`."""
+    """The Authentication TLV that goes first in a PDU's body. `sign` fills in its digest."""
     if password is None:
         return b""
     value = (
@@ -23,7 +23,7 @@ def placeholder(password: Password | None) -> bytes:
 
 
 def _digest(pdu: bytes, at: int, password: Password) -> bytes:
-    """Over the PDU with its digest, and an LSP's lifetime and checksum, set to zero."""
+    """The HMAC-MD5 of the PDU, with its digest and an LSP's lifetime and checksum as zero."""
     blank = bytearray(pdu)
     blank[at : at + _DIGEST_SIZE] = bytes(_DIGEST_SIZE)
     if pdu[4] & 0x1F in _LSP_TYPES:
@@ -32,7 +32,7 @@ def _digest(pdu: bytes, at: int, password: Password) -> bytes:
 
 
 def sign(pdu: bytes, password: Password | None) -> bytes:
-    """An LSP's checksum must be computed after this."""
+    """The PDU with its digest filled in. Compute an LSP's checksum after this."""
     if password is None or not password.hmac:
         return pdu
     at = pdu[1] + 3
@@ -40,7 +40,7 @@ def sign(pdu: bytes, password: Password | None) -> bytes:
 
 
 def verify(pdu: bytes, password: Password) -> bool | None:
-    """None if the PDU has no authentication at all."""
+    """Whether the PDU has this password; None if it has no Authentication TLV."""
     at, verdict = pdu[1], None
     while at + 2 < len(pdu):
         kind, value = pdu[at], pdu[at + 2 : at + 2 + pdu[at + 1]]

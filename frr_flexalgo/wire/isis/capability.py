@@ -18,7 +18,7 @@ _IP_ALGORITHM = 29
 _S_BIT = 0x01
 
 _HEAD = bytes(5)
-"""No router ID, which is the host's to advertise, and flooding within the level."""
+"""The router ID and flags that are sent: no ID, which the host advertises, and the S bit clear."""
 
 _CONSTRAINT_ROOM = tlv.MAX_VALUE - len(_HEAD) - 2 - 4
 _SRLG_ROOM = (_CONSTRAINT_ROOM - 2) // 4 * 4
@@ -70,7 +70,7 @@ def encode_participation(participation: Participation, soft_codepoint: int) -> b
 
 
 def encode_definition(algorithm: int, definition: Definition) -> bytes:
-    """One TLV, or several where the definition must be split (RFC 9350 section 6)."""
+    """The FAD in one TLV, or in several if it must be split (RFC 9350 section 6)."""
     parts = [b""]
     for kind, value in fad.encode_constraints(definition, tlv.FRAMING):
         size = _SRLG_ROOM if kind == fad.EXCLUDE_SRLGS else len(value)

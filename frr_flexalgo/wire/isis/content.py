@@ -1,4 +1,4 @@
-"""What the body of one LSP says."""
+"""The TLVs in the body of one LSP, decoded."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _HOSTNAME = 137
 
 @dataclass(frozen=True, slots=True)
 class Content:
-    """Each field keeps the order of the wire, since the first of two often counts."""
+    """An LSP's decoded TLVs. Each field is in wire order, since the first of two often counts."""
 
     hostnames: tuple[str, ...] = ()
     aliases: tuple[RouterId, ...] = ()
@@ -40,7 +40,7 @@ class Content:
 
     @classmethod
     def joined(cls, parts: Iterable[Content]) -> Content:
-        """Fragments as one, in the order given."""
+        """The content of several fragments as one, in the order given."""
         listed = list(parts)
         if len(listed) == 1:
             return listed[0]
@@ -60,7 +60,7 @@ _Reader = Callable[[_Found, bytes], object]
 
 
 def _into(field: str, decode: Callable[[bytes], Iterable[object]]) -> _Reader:
-    """Entries that stand before a fault in the TLV are kept."""
+    """A reader that adds a TLV's entries to a `Content` field, up to the first malformed one."""
     return lambda found, value: found.fields[field].extend(decode(value))
 
 
@@ -81,12 +81,12 @@ def _read_capability(found: _Found, value: bytes) -> None:
         elif isinstance(item, list):
             found.fields["srgbs"].append(item)
         else:
-            found.fields["participation"].append(_shared(item))
+            found.fields["participation"].append(_interned(item))
 
 
 @lru_cache(maxsize=256)
-def _shared(participation: tuple[Dataplane, frozenset[int]]) -> object:
-    """Most routers take part in the same algorithms, so one set serves them all."""
+def _interned(participation: tuple[Dataplane, frozenset[int]]) -> object:
+    """One shared object for equal participation, which most routers have, to save memory."""
     return participation
 
 
@@ -117,7 +117,7 @@ _READERS: dict[int, _Reader] = {
 
 
 def decode_content(body: bytes, soft_codepoint: int) -> Content:
-    """Never fails: what is malformed goes into `problems`, and the rest is used."""
+    """Decode an LSP's body. Malformed TLVs go into `problems`, and the rest is used."""
     found = _Found(soft_codepoint)
     tlv.read_each(body, _READERS, found, found.problems, "TLV")
     return Content(**{name: tuple(entries) for name, entries in found.fields.items()})

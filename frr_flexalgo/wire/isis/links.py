@@ -20,7 +20,7 @@ IPV4_SRLGS = 138
 IPV6_SRLGS = 139
 APPLICATION_SRLGS = 238
 MULTI_TOPOLOGY = 200
-"""Added to 22 or 23, it gives the TLV's form with a topology ID."""
+"""Add this to TLV type 22 or 23 for the type of its multi-topology form."""
 
 _ADMIN_GROUP = 3
 _LINK_IDS = 4
@@ -50,7 +50,7 @@ _ATTRIBUTES: dict[int, Callable[[bytes], Any]] = {
 
 
 class LinkEnd(NamedTuple):
-    """What tells one end of a link from the ends of parallel ones."""
+    """The link ID and addresses of one end of a link, which tell parallel links apart."""
 
     id: int | None = None
     ipv4: bytes | None = None
@@ -61,7 +61,7 @@ class LinkEnd(NamedTuple):
         return () if self is NO_END else tuple(label for label in self if label is not None)
 
     def same_as(self, other: LinkEnd) -> bool | None:
-        """None if the two have no kind of identifier in common."""
+        """Whether both are the same end; None if they share no kind of identifier."""
         if self is NO_END or other is NO_END:
             return None
         shared = [a == b for a, b in zip(self, other, strict=True) if None not in (a, b)]
@@ -73,20 +73,24 @@ NO_END = LinkEnd()
 
 @dataclass(frozen=True, slots=True)
 class NeighborEntry:
+    """One neighbour in an IS Reachability or IS Neighbor Attribute TLV."""
+
     neighbor: SourceId
     metric: int
     near: LinkEnd = NO_END
     far: LinkEnd = NO_END
     attributes: LinkAttributes = NO_ATTRIBUTES
-    """Those that apply to Flexible Algorithm. SRLGs come in TLVs of their own."""
+    """The attributes for Flexible Algorithm, without SRLGs, which have TLVs of their own."""
     uses_legacy: bool = False
     topology: int = 0
     sub_tlvs: bytes = b""
-    """As they came, where the entry has identifiers and so may be one part of several."""
+    """The raw sub-TLVs, for `join_parts`. They are kept only if the entry has link identifiers."""
 
 
 @dataclass(frozen=True, slots=True)
 class SrlgEntry:
+    """The SRLGs of one link, from TLV 138, 139 or 238."""
+
     neighbor: SourceId
     near: LinkEnd
     srlgs: Scoped[frozenset[int]] | frozenset[int]
@@ -94,7 +98,7 @@ class SrlgEntry:
 
 
 def _decode_mask(cursor: Cursor) -> tuple[bool, bool] | None:
-    """Whether Flexible Algorithm is named, and the L flag; None if meant for other applications."""
+    """An application mask's X bit and L flag; None if it is for other applications."""
     first, second = cursor.take(2)
     standard_size, user_size = first & 0x7F, second & 0x7F
     if standard_size > 8 or user_size > 8:
@@ -145,7 +149,7 @@ _NEIGHBOR_READERS: dict[int, Callable[[_SubTlvs, bytes], object]] = {
 
 
 def _ends(ids: dict[int, Any]) -> tuple[LinkEnd, LinkEnd]:
-    """RFC 5307 section 1.1: a link ID of 0 means unknown."""
+    """The local and remote end. A link ID of 0 means unknown (RFC 5307 section 1.1)."""
     if _ID_SIZES.keys().isdisjoint(ids):
         return NO_END, NO_END
     both = ids.get(_LINK_IDS, b"")
@@ -180,9 +184,9 @@ def _with_sub_tlvs(entry: NeighborEntry, sub_tlvs: bytes, problems: list[str]) -
 
 
 def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
-    """RFC 9885: entries with one neighbour and the same link identifiers are parts of one.
+    """Merge the entries of a multi-part TLV (RFC 9885): same neighbour and link identifiers.
 
-    Two that are alike in everything are parallel links, since no part would only repeat another.
+    Two identical entries are parallel links instead, since no part would only repeat another.
     """
     if len({entry.neighbor for entry in entries}) == len(entries):
         return entries
@@ -198,7 +202,7 @@ def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
 
 
 def _attributes(sources: list[dict[int, Any]]) -> LinkAttributes:
-    """Of two values for one attribute the first counts, but two bandwidths cancel each other."""
+    """Merge sets of attributes. The first of each counts, but unequal bandwidths void both."""
     first = {kind: value for source in reversed(sources) for kind, value in source.items()}
     bandwidths = {source[_BANDWIDTH] for source in sources if _BANDWIDTH in source}
     return LinkAttributes(
@@ -233,7 +237,7 @@ def decode_application_srlgs(value: bytes) -> Iterator[SrlgEntry]:
 
 
 def decode_ipv4_srlgs(value: bytes) -> SrlgEntry:
-    """RFC 5307 section 1.4."""
+    """The Shared Risk Link Group TLV, 138 (RFC 5307 section 1.4)."""
     cursor = Cursor(value)
     neighbor, numbered, near = cursor.number(7), cursor.number(1) & 1, cursor.take(8)[:4]
     end = LinkEnd(ipv4=near) if numbered else LinkEnd(int.from_bytes(near) or None)
@@ -241,10 +245,11 @@ def decode_ipv4_srlgs(value: bytes) -> SrlgEntry:
 
 
 def decode_ipv6_srlgs(value: bytes) -> SrlgEntry:
-    """RFC 6119 section 4.4."""
+    """The IPv6 SRLG TLV, 139 (RFC 6119 section 4.4)."""
     cursor = Cursor(value)
     neighbor, has_far_address, near = cursor.number(7), cursor.number(1) & 1, cursor.take(16)
-    cursor.take(16 * has_far_address)
+    if has_far_address:
+        cursor.take(16)
     return SrlgEntry(neighbor, LinkEnd(ipv6=near), values.decode_words(cursor.rest()))
 
 
@@ -283,7 +288,7 @@ def encode_neighbor(kind: int, entry: NeighborEntry) -> bytes:
     sub_tlvs = ends + _encode_asla(entry.attributes)
     topology = entry.topology.to_bytes(2) if entry.topology else b""
     encoded = tlv.tlv(
-        kind + MULTI_TOPOLOGY * bool(topology),
+        kind + MULTI_TOPOLOGY if topology else kind,
         topology + neighbor + entry.metric.to_bytes(3) + bytes([len(sub_tlvs)]) + sub_tlvs,
     )
     head = neighbor + _FLEX_ALGORITHM_MASK + bytes([len(ends)]) + ends

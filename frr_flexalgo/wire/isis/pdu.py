@@ -58,13 +58,15 @@ def format_lsp_id(lsp_id: LspId) -> str:
 
 
 class State(IntEnum):
+    """The states of RFC 5303's three-way handshake."""
+
     UP = 0
     INITIALIZING = 1
     DOWN = 2
 
 
 class ThreeWay(NamedTuple):
-    """RFC 5303's adjacency state."""
+    """The Point-to-Point Three-Way Adjacency TLV of RFC 5303."""
 
     state: State
     circuit_id: int | None = None
@@ -73,7 +75,7 @@ class ThreeWay(NamedTuple):
 
 
 class Lan(NamedTuple):
-    """What only a hello on a broadcast circuit has."""
+    """The fields that only a LAN hello has. `id` is the LAN ID: the DIS's pseudonode."""
 
     level: int
     id: SourceId
@@ -82,6 +84,8 @@ class Lan(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Hello:
+    """An IS-IS hello (IIH), of a point-to-point circuit or a LAN."""
+
     source: RouterId
     levels: tuple[int, ...]
     hold_time_s: int
@@ -97,7 +101,7 @@ class Hello:
 
 
 class LspEntry(NamedTuple):
-    """What tells one version of an LSP from another."""
+    """The fields that identify one version of an LSP, as an SNP lists them."""
 
     lifetime_s: int
     id: LspId
@@ -106,12 +110,14 @@ class LspEntry(NamedTuple):
 
     @property
     def version(self) -> bytes:
-        """All but the lifetime, in VERSION_SIZE bytes."""
+        """The LSP ID, sequence number and checksum, packed into VERSION_SIZE bytes."""
         return _ENTRY.pack(*self)[2:]
 
 
 @dataclass(frozen=True, slots=True)
 class Lsp:
+    """A link state PDU, whose bytes are kept for flooding."""
+
     level: int
     entry: LspEntry
     raw: bytes
@@ -125,19 +131,21 @@ class Lsp:
         return self.raw[LSP_HEADER_SIZE:]
 
     def aged(self, lifetime_s: int) -> Lsp:
-        """The same LSP with another remaining lifetime, which the checksum does not cover."""
+        """A copy with another remaining lifetime, which the checksum does not cover."""
         raw = self.raw[:10] + lifetime_s.to_bytes(2) + self.raw[12:]
         return replace(self, entry=self.entry._replace(lifetime_s=lifetime_s), raw=raw)
 
 
 @dataclass(frozen=True, slots=True)
 class Snp:
+    """A complete or partial sequence number PDU (CSNP or PSNP)."""
+
     level: int
     source: RouterId
     packed: bytes
-    """The entries. Most are only ever compared, as `versions`."""
+    """The LSP entries, undecoded: most CSNPs are only compared with the LSDB, by `versions`."""
     range: tuple[LspId, LspId] | None = None
-    """The first and last ID that a complete SNP speaks for; None in a partial one."""
+    """The first and last LSP ID that a CSNP covers; None in a PSNP."""
 
     @property
     def entries(self) -> list[LspEntry]:
@@ -145,7 +153,7 @@ class Snp:
 
     @property
     def versions(self) -> bytearray | None:
-        """Each entry's `version`, or None if any is of a purge."""
+        """Each entry's `version`, concatenated; None if any entry is a purge."""
         if 0 in memoryview(self.packed).cast("H")[:: _ENTRY.size // 2]:
             return None
         versions = bytearray(self.packed)

@@ -22,22 +22,25 @@ _EXTERNAL, _READVERTISED = 0x80, 0x40
 
 
 class PrefixEntry(NamedTuple):
+    """One prefix of a reachability TLV, an Algorithm Prefix TLV or an SRv6 Locator TLV."""
+
     prefix: Prefix
     metric: int
     algorithm: int = 0
     down: bool = False
-    """Leaked from level 2 into level 1."""
+    """The up/down bit: the prefix was leaked from level 2 into level 1."""
     topology: int = 0
     foreign: bool = False
-    """Passed on from another level or protocol: RFC 7794's R or X flag."""
+    """RFC 7794's R or X flag: the prefix comes from another level or protocol."""
     tunnel: TunnelEnd = TunnelEnd.NONE
     sids: tuple[tuple[int, Sid], ...] = ()
+    """Each algorithm with its Prefix-SID."""
     flex_metrics: tuple[tuple[int, int], ...] = ()
-    """Each of the two by algorithm."""
+    """Each algorithm with its Flexible Algorithm Prefix Metric (FAPM)."""
 
 
 def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
-    """A malformed sub-TLV does not take the prefix with it."""
+    """The entry with what its sub-TLVs add. A malformed sub-TLV does not void the prefix."""
     if not sub_tlvs:
         return entry
     foreign, tunnel = False, TunnelEnd.NONE
@@ -54,7 +57,7 @@ def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
             elif kind == _PREFIX_SID and len(value) in (5, 6):
                 # RFC 8667 section 2.1: the flags are R, N, P, E, V and L.
                 flags, is_label = value[0], len(value) == 5
-                if flags & 0x0C == 0x0C * is_label:
+                if flags & 0x0C == (0x0C if is_label else 0):
                     number = int.from_bytes(value[2:]) & (0xFFFFF if is_label else -1)
                     sids.setdefault(
                         value[1], Sid(number, is_label, bool(flags & 0x20), bool(flags & 0x10))
@@ -77,14 +80,14 @@ def _prefix(cursor: Cursor, version: int, length: int) -> Prefix:
 
 
 def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
-    """TLV 128 or 130."""
+    """The prefixes of TLV 128 or 130, which have narrow metrics."""
     for entry in chunks(value, 12):
         length = int.from_bytes(entry[8:]).bit_count()
         yield PrefixEntry(Prefix.masked(4, int.from_bytes(entry[4:8]), length), entry[0] & 0x3F)
 
 
 def decode_ordinary(value: bytes, version: int, *, multi_topology: bool) -> Iterator[PrefixEntry]:
-    """TLV 135, 235, 236 or 237."""
+    """The prefixes of TLV 135, 235, 236 or 237, which belong to no Flexible Algorithm."""
     cursor = Cursor(value)
     topology = cursor.number(2) & 0xFFF if multi_topology else 0
     while cursor:
@@ -112,7 +115,10 @@ def decode_with_algorithm(value: bytes, version: int) -> Iterator[PrefixEntry]:
 
 
 def decode_algorithm_prefixes(value: bytes, version: int) -> list[PrefixEntry]:
-    """RFC 9502 section 6.1 has one algorithm out of range void the TLV, not just its entry."""
+    """An IPv4 or IPv6 Algorithm Prefix Reachability TLV, 126 or 127.
+
+    One algorithm out of range voids the whole TLV (RFC 9502 section 6.1).
+    """
     entries = list(decode_with_algorithm(value, version))
     for entry in entries:
         if entry.algorithm not in FLEX_ALGORITHMS:
@@ -125,10 +131,11 @@ def decode_algorithm_prefixes(value: bytes, version: int) -> list[PrefixEntry]:
 def encode_algorithm_prefixes(
     prefixes: Iterable[AlgorithmPrefix], ipv6_topology: int = 0
 ) -> Iterator[bytes]:
-    """TLVs 126 and 127."""
+    """The prefixes in as few TLVs 126 and 127 as hold them."""
     entries: dict[int, list[bytes]] = {version: [] for version in ALGORITHM_PREFIXES}
     for advertised in prefixes:
-        prefix, flags = advertised.prefix, _D_FLAG * (advertised.type is RouteType.INTER_AREA)
+        prefix = advertised.prefix
+        flags = _D_FLAG if advertised.type is RouteType.INTER_AREA else 0
         metric = min(advertised.metric, MAX_PATH_METRIC)
         fixed = metric.to_bytes(4) + bytes([flags, advertised.algorithm, prefix.length])
         significant = prefix.address.packed[: (prefix.length + 7) // 8]
@@ -140,4 +147,5 @@ def encode_algorithm_prefixes(
         )
         entries[prefix.version].append(fixed + significant + bytes([len(sub_tlvs)]) + sub_tlvs)
     for version, kind in ALGORITHM_PREFIXES.items():
-        yield from tlv.pack(kind, entries[version], (ipv6_topology * (version == 6)).to_bytes(2))
+        topology = ipv6_topology if version == 6 else 0
+        yield from tlv.pack(kind, entries[version], topology.to_bytes(2))

@@ -16,6 +16,8 @@ _EVERY_LSA = struct.pack("!HBB", 0xFFFF, 2, 0)
 
 
 class Type(IntEnum):
+    """The message types of the OSPF API."""
+
     REGISTER_OPAQUE_TYPE = 1
     UNREGISTER_OPAQUE_TYPE = 2
     REGISTER_EVENT = 3
@@ -30,27 +32,33 @@ class Type(IntEnum):
 
 
 class Reply(NamedTuple):
+    """ospfd's answer to the request with this sequence number. An `error` of 0 is success."""
+
     sequence: int
     error: int
 
 
 class LsaChange(NamedTuple):
+    """An LSA that ospfd installed or deleted."""
+
     area: int
     lsa: Lsa
     deleted: bool
 
 
 class RouterIdChange(NamedTuple):
+    """ospfd's router ID, sent on request or when it changes."""
+
     router: int
     sequence: int
-    """That of the request. 0 is the news that ospfd sends to every client, unasked."""
+    """The request's sequence number, or 0 if ospfd sent this to every client unasked."""
 
 
 Request = tuple[Type, bytes]
 
 READ_DATABASE: Request = (Type.SYNC_LSDB, _EVERY_LSA)
 MARKER: Request = (Type.SYNC_ROUTER_ID, bytes(4))
-"""Its answer queues behind the LSAs that ospfd has yet to send, and so marks the end of those."""
+"""A request whose answer queues behind the LSAs that ospfd has yet to send, and marks their end."""
 
 WATCH_DATABASE: list[Request] = [(Type.REGISTER_EVENT, _EVERY_LSA), READ_DATABASE, MARKER]
 
@@ -77,7 +85,7 @@ def body_size(header: bytes) -> int:
 
 
 def decode_message(data: bytes) -> Reply | LsaChange | RouterIdChange | None:
-    """None for a message that the sidecar has no use for."""
+    """Decode one message; None if the sidecar has no use for its type."""
     cursor = Cursor(data)
     version, kind, _, sequence = _HEADER.unpack(cursor.take(HEADER_SIZE))
     if version != 1:

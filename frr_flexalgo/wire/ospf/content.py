@@ -1,4 +1,4 @@
-"""What the body of one LSA says, in the same terms for both versions."""
+"""The body of one LSA, decoded into the same fields for OSPFv2 and OSPFv3."""
 
 import struct
 from collections import defaultdict
@@ -24,11 +24,12 @@ from frr_flexalgo.wire.ospf.lsa import Lsa, Role, role_of
 from frr_flexalgo.wire.values import decode_label_block
 
 BORDER, BOUNDARY = 0x01, 0x02
+"""A router LSA's B and E bits: the router is an ABR, or an ASBR."""
 
 
 @dataclass(frozen=True, slots=True)
 class Content:
-    """Each field keeps the order of the wire, since the first of two often counts."""
+    """An LSA's decoded body. Each field is in wire order, since the first of two often counts."""
 
     role: Role | None = None
     flags: int = 0
@@ -36,7 +37,7 @@ class Content:
     links: tuple[RouterLink, ...] = ()
     members: tuple[RouterId, ...] = ()
     prefixes: tuple[AlgorithmPrefix, ...] = ()
-    """The ordinary ones."""
+    """The ordinary prefixes, which belong to no Flexible Algorithm."""
     boundary_routers: tuple[tuple[RouterId, int], ...] = ()
     hostnames: tuple[str, ...] = ()
     aliases: tuple[RouterId, ...] = ()
@@ -53,6 +54,8 @@ class Content:
 
 
 class _Reader:
+    """Collects the fields of one LSA's `Content`. `_READERS` names the method for each role."""
+
     def __init__(self, version: int, lsa: Lsa, role: Role, codepoints: Codepoints) -> None:
         self.version, self.lsa, self.role, self.codepoints = version, lsa, role, codepoints
         self.cursor = Cursor(lsa.body)
@@ -60,7 +63,8 @@ class _Reader:
         self.fields: dict[str, list[Any]] = defaultdict(list)
         self.problems: list[str] = self.fields["problems"]
 
-    def _sort(self, found: Iterable[object], field: str) -> None:
+    def _collect(self, found: Iterable[object], field: str) -> None:
+        """Add each item to `field`, but SIDs and ordinary prefixes to their own fields."""
         for item in found:
             if isinstance(item, AlgorithmPrefix):
                 self.fields["sids" if item.sid else field if item.algorithm else "prefixes"].append(
@@ -75,20 +79,21 @@ class _Reader:
         self.fields["prefixes"].append(prefixes.base_prefix(prefix, metric, self.role, type_2))
 
     def _tlvs(self, readers: dict[int, Callable[[bytes], object]]) -> None:
-        wrapped = {kind: _ignoring_first(reader) for kind, reader in readers.items()}
+        wrapped = {kind: _without_state(reader) for kind, reader in readers.items()}
         tlv.read_each(self.cursor.rest(), wrapped, None, self.problems, "TLV")
 
     def _own_prefix(self) -> Prefix:
+        """The prefix made of an OSPFv2 LSA's Link State ID and the mask that comes next."""
         return Prefix.masked(4, self.lsa.header.key.id, self.cursor.number(4).bit_count())
 
     def router(self) -> None:
         self.flags = self.cursor.number(1)
         if self.version == 2:
             self.cursor.take(1)
-            self._sort(links.decode_v2_router_links(self.cursor), "links")
+            self._collect(links.decode_v2_router_links(self.cursor), "links")
         else:
             self.options = self.cursor.number(3)
-            self._sort(links.decode_v3_router_links(self.cursor), "links")
+            self._collect(links.decode_v3_router_links(self.cursor), "links")
 
     def network(self) -> None:
         if self.version == 2:
@@ -98,7 +103,7 @@ class _Reader:
         self.fields["members"] += map(int.from_bytes, chunks(self.cursor.rest(), 4))
 
     def ordinary_prefix(self) -> None:
-        """A summary, an external or an NSSA LSA."""
+        """Read a summary, an AS-external or an NSSA LSA."""
         if self.version == 2:
             prefix, options, metric = self._own_prefix(), 0, self.cursor.number(4)
         else:
@@ -121,6 +126,7 @@ class _Reader:
                 self._ordinary(prefix, metric)
 
     def boundary(self) -> None:
+        """Read an ASBR-summary LSA, which OSPFv3 calls an Inter-Area-Router LSA."""
         metric = int.from_bytes(self.cursor.take(8)[5:])
         router = self.lsa.header.key.id if self.version == 2 else self.cursor.number(4)
         if metric != prefixes.LS_INFINITY:
@@ -173,11 +179,11 @@ class _Reader:
         def read(value: bytes) -> None:
             if self.version == 2:
                 domain_wide = self.role is Role.ALGORITHM_EXTERNAL
-                self._sort(
+                self._collect(
                     prefixes.decode_v2_prefix(value, domain_wide=domain_wide), "algorithm_prefixes"
                 )
             else:
-                self._sort(prefixes.decode_v3_prefix(value, self.role), "algorithm_prefixes")
+                self._collect(prefixes.decode_v3_prefix(value, self.role), "algorithm_prefixes")
 
         if self.version == 3 and self.role is Role.ALGORITHM_PREFIXES:
             self.cursor.take(12)
@@ -190,7 +196,7 @@ class _Reader:
         )
 
     def boundary_metrics(self) -> None:
-        """RFC 9350 section 10.1.1: only the first TLV counts."""
+        """Read FAAM and IPFAAM from the first ASBR TLV only (RFC 9350 section 10.1.1)."""
         found = [
             v
             for kind, v in tlv.split(self.cursor.rest())
@@ -206,7 +212,7 @@ class _Reader:
                 )
 
     def locators(self) -> None:
-        """RFC 9513 section 7.1. Route types 1 and 2 are intra-area and inter-area."""
+        """Read SRv6 locators (RFC 9513 section 7.1). Route type 1 is intra-area, 2 inter-area."""
 
         def read(value: bytes) -> None:
             cursor = Cursor(value)
@@ -221,7 +227,7 @@ class _Reader:
         self._tlvs({1: read})
 
 
-def _ignoring_first(reader: Callable[[bytes], object]) -> Callable[[None, bytes], object]:
+def _without_state(reader: Callable[[bytes], object]) -> Callable[[None, bytes], object]:
     return lambda _, value: reader(value)
 
 
@@ -243,7 +249,7 @@ _READERS: dict[Role, Callable[[_Reader], None]] = {
 
 
 def decode_content(version: int, lsa: Lsa, codepoints: Codepoints) -> Content:
-    """Never fails: what is malformed goes into `problems`, and the rest is used."""
+    """Decode an LSA's body. What is malformed goes into `problems`, and the rest is used."""
     role = role_of(version, lsa.header.key)
     if role is None or role not in _READERS:
         return Content(role)

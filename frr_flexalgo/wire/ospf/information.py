@@ -12,7 +12,7 @@ SR_ALGORITHM, LABEL_RANGE = 8, 9
 
 
 class Codepoints(NamedTuple):
-    """The TLVs that IANA has not assigned."""
+    """The configured types of the two TLVs that IANA has not assigned."""
 
     soft_dataplane: int
     alias: int
@@ -25,7 +25,10 @@ class Codepoints(NamedTuple):
 def encode_identity(
     host: RouterId, hostname: str | None, participation: Participation, codepoints: Codepoints
 ) -> bytes:
-    """What instance 0 begins with. RFC 7770 wants the capabilities first."""
+    """The first TLVs of instance 0: capabilities, alias, hostname and participation.
+
+    RFC 7770 requires the capabilities to come first.
+    """
     body = tlv.tlv(CAPABILITIES, bytes(4)) + tlv.tlv(codepoints.alias, host.to_bytes(4))
     if hostname:
         body += tlv.tlv(HOSTNAME, hostname.encode(errors="replace")[:255])

@@ -33,6 +33,8 @@ _REMOTE_IPV4 = 8
 
 @dataclass(frozen=True, slots=True)
 class RouterLink:
+    """One link of a router LSA, or the TLV that gives that link's attributes."""
+
     kind: int
     neighbor: int
     """A router ID; on a transit link of OSPFv2, the designated router's address."""
@@ -45,12 +47,12 @@ class RouterLink:
 
     @property
     def identity(self) -> tuple[int, int, int]:
-        """A link onto a segment stays the same link when the designated router changes."""
+        """A key for the link. A transit link keeps it when the designated router changes."""
         return self.kind, self.near, 0 if self.kind == TRANSIT else self.neighbor
 
 
 def decode_v2_router_links(cursor: Cursor) -> Iterator[RouterLink | tuple[Prefix, int]]:
-    """A stub network comes as its prefix and metric."""
+    """The links of a router LSA, with each stub network as a prefix and a metric."""
     for _ in range(cursor.number(2)):
         link_id, data, kind, extra_metrics, metric = struct.unpack("!IIBBH", cursor.take(12))
         cursor.take(4 * extra_metrics)

@@ -21,6 +21,8 @@ _DO_NOT_AGE = 0x8000
 
 
 class Key(NamedTuple):
+    """What identifies an LSA: its advertising router, LS type and Link State ID."""
+
     router: RouterId
     type: int
     id: int
@@ -30,14 +32,17 @@ class Key(NamedTuple):
 
 
 class Header(NamedTuple):
+    """An LSA's header, which identifies one instance of the LSA."""
+
     key: Key
     sequence: int
     checksum: int
     age_s: int
     options: int = 0
-    """OSPFv2 only; OSPFv3 has them in the body."""
+    """The options of an OSPFv2 LSA. OSPFv3 has its options in the body."""
     length: int = HEADER_SIZE
     ages: bool = True
+    """False if the DoNotAge bit is set."""
 
     @property
     def flushed(self) -> bool:
@@ -58,6 +63,8 @@ class Header(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Lsa:
+    """A link state advertisement, with its body undecoded."""
+
     header: Header
     body: bytes
 
@@ -94,7 +101,7 @@ def build_lsa(key: Key, sequence: int, options: int, body: bytes) -> Lsa:
 
 
 class Role(Enum):
-    """What an LSA is for, whatever the version calls it."""
+    """What an LSA is for, in one set of names for both versions. BOUNDARY stands for ASBR."""
 
     ROUTER = auto()
     NETWORK = auto()
@@ -166,7 +173,11 @@ _OPAQUE = (9, 10, 11)
 
 
 def role_of(version: int, key: Key) -> Role | None:
-    """OSPFv2 has one LSA for all area-scoped algorithm prefixes: ALGORITHM_PREFIXES."""
+    """The LSA's role; None if the sidecar does not know its type.
+
+    OSPFv2 has one opaque type for all algorithm prefixes of area scope, so each is
+    ALGORITHM_PREFIXES.
+    """
     opaque_type = key.id >> 24 if version == 2 and key.type in _OPAQUE else None
     return _ROLES[version].get((key.type, opaque_type))
 
@@ -177,4 +188,5 @@ def key_for(version: int, role: Role, router: RouterId, number: int) -> Key:
 
 
 def is_domain_wide(version: int, key: Key) -> bool:
+    """Whether the LSA has AS flooding scope."""
     return key.type in (5, 11) if version == 2 else key.type & 0x6000 == 0x4000

@@ -1,4 +1,4 @@
-"""The five packets. They differ between the versions only in their headers and a few widths."""
+"""OSPF's five packet types, which differ between the versions only in headers and field widths."""
 
 import struct
 from collections.abc import Callable
@@ -16,6 +16,8 @@ HELLO = 1
 
 @dataclass(frozen=True, slots=True)
 class Hello:
+    """A Hello packet. `hello_s` is the HelloInterval and `dead_s` the RouterDeadInterval."""
+
     hello_s: int
     dead_s: int
     options: int
@@ -27,6 +29,8 @@ class Hello:
 
 @dataclass(frozen=True, slots=True)
 class Description:
+    """A Database Description packet."""
+
     mtu: int
     options: int
     flags: int
@@ -36,16 +40,22 @@ class Description:
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """A Link State Request packet."""
+
     keys: tuple[Key, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Update:
+    """A Link State Update packet."""
+
     lsas: tuple[Lsa, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Acknowledgement:
+    """A Link State Acknowledgment packet."""
+
     headers: tuple[Header, ...]
 
 
@@ -54,6 +64,8 @@ Body: TypeAlias = Hello | Description | Request | Update | Acknowledgement
 
 @dataclass(frozen=True, slots=True)
 class Packet:
+    """The OSPF header's fields, and the decoded body."""
+
     version: int
     router: RouterId
     area: int
@@ -63,7 +75,7 @@ class Packet:
 
 
 def decode_packet(data: bytes) -> Packet:
-    """Without the checksum, which the kernel has checked or a veth never needed."""
+    """Decode a packet. The checksum is left to the kernel, and a veth needs none."""
     cursor = Cursor(data)
     version, kind, length, router, area, _, tail = struct.unpack("!BBHIIHH", cursor.take(16))
     header_size = {2: 24, 3: 16}.get(version)
@@ -152,7 +164,7 @@ def _encode_body(version: int, body: Body) -> tuple[int, bytes]:
 
 
 def encode_packet(packet: Packet) -> bytes:
-    """With a checksum of zero, which `frame` fills in."""
+    """Encode a packet with a checksum of zero, which `encode_frame` fills in."""
     kind, body = _encode_body(packet.version, packet.body)
     body = bytes(8 if packet.version == 2 else 0) + body
     head = (

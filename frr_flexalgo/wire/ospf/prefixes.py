@@ -39,7 +39,7 @@ _V2_E_BIT, _V3_E_BIT, _V3_PROPAGATE = 0x80, 0x04, 0x08
 
 
 def read_prefix(cursor: Cursor, version: int, length: int) -> Prefix:
-    """The address is padded to whole words; in OSPFv2 it is one even for a default route."""
+    """Read an address that is padded to whole words. IPv4 has a word even for 0.0.0.0/0."""
     bits = ADDRESS_BITS[version]
     if length > bits:
         raise MalformedError(f"an IPv{version} prefix cannot be {length} bits long")
@@ -56,12 +56,12 @@ def _padded(prefix: Prefix) -> bytes:
 
 
 def read_v3_prefix(cursor: Cursor) -> tuple[Prefix, int]:
-    """The prefix and its options."""
+    """Read an OSPFv3 prefix and its PrefixOptions."""
     length, options = cursor.take(4)[:2]
     return read_prefix(cursor, 6, length), options
 
 
-def _check(algorithm: int, subject: object) -> None:
+def _check_algorithm(algorithm: int, subject: object) -> None:
     if algorithm not in FLEX_ALGORITHMS:
         raise MalformedError(f"algorithm {algorithm} of {subject} is outside 128 to 255")
 
@@ -75,7 +75,7 @@ def _entry(
     first: dict[int, bytes],
     version: int,
 ) -> AlgorithmPrefix:
-    _check(algorithm, prefix)
+    _check_algorithm(algorithm, prefix)
     if role is Role.ALGORITHM_PREFIXES:
         return AlgorithmPrefix(
             prefix, algorithm, metric, tunnel=decode_tunnel_tags(first.get(_TAGS[version], b""))
@@ -90,7 +90,7 @@ def _entry(
 
 
 def base_prefix(prefix: Prefix, metric: int, role: Role, type_2: object = False) -> AlgorithmPrefix:
-    """An ordinary prefix: one of algorithm 0."""
+    """An ordinary prefix, as an entry of algorithm 0 with the route type of its LSA."""
     if role in (Role.SUMMARY, Role.ALGORITHM_SUMMARY):
         return AlgorithmPrefix(prefix, 0, metric, RouteType.INTER_AREA)
     external = role in (Role.EXTERNAL, Role.NSSA, Role.ALGORITHM_EXTERNAL, Role.ALGORITHM_NSSA)
@@ -111,8 +111,9 @@ def _sids(
             metrics.setdefault(value[0], (int.from_bytes(value[4:]), own_type))
         elif kind == _PREFIX_SID[version] and len(value) in (7, 8):
             flags, is_label = value[0], len(value) == 7
+            value_and_local = 0x0C if is_label else 0
             topology, algorithm = value[2:4] if version == 2 else (0, value[1])
-            if topology == 0 and algorithm in FLEX_ALGORITHMS and flags & 0x0C == 0x0C * is_label:
+            if topology == 0 and algorithm in FLEX_ALGORITHMS and flags & 0x0C == value_and_local:
                 number = int.from_bytes(value[4:]) & (0xFFFFF if is_label else -1)
                 sids.setdefault(
                     algorithm, Sid(number, is_label, bool(flags & 0x40), bool(flags & 0x10))
@@ -122,7 +123,7 @@ def _sids(
 
 
 def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPrefix]:
-    """An Extended Prefix TLV. Of two sub-TLVs of a kind only the first counts."""
+    """Decode an Extended Prefix TLV. Only the first sub-TLV of each type counts."""
     cursor = Cursor(value)
     route_type, length, family, _ = cursor.take(4)
     if family:
@@ -170,7 +171,9 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
         kind, head = V2_PREFIX_TLV, bytes([_V2_ROUTE_TYPES[role], prefix.length, 0, 0])
         reachability = struct.pack("!BBBxI", 0, entry.algorithm, _V2_E_BIT * type_2, entry.metric)
     else:
-        options = NO_UNICAST | _V3_PROPAGATE * (role is Role.ALGORITHM_NSSA and entry.propagate)
+        options = NO_UNICAST
+        if role is Role.ALGORITHM_NSSA and entry.propagate:
+            options |= _V3_PROPAGATE
         kind = V3_PREFIX_TLVS[role]
         head = struct.pack("!IBBxx", _V3_E_BIT * type_2 << 24 | LS_INFINITY, prefix.length, options)
         reachability = struct.pack("!B3xI", entry.algorithm, entry.metric)
@@ -194,7 +197,7 @@ def decode_boundary(
         if kind == sub_tlv:
             with skipped_if_malformed(problems, f"sub-TLV {kind}"):
                 algorithm, metric = struct.unpack("!B3xI", exactly(body, 8))
-                _check(algorithm, "a boundary router")
+                _check_algorithm(algorithm, "a boundary router")
                 first.setdefault(algorithm, metric)
     return (BoundaryMetric(router, algorithm, metric) for algorithm, metric in first.items())
 
