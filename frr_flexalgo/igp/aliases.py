@@ -1,4 +1,4 @@
-"""Which systems are companions, and of which router.
+"""The alias rules, which tell companions from routers and find each companion's host.
 
 A companion advertises under an ID of its own, with an alias TLV that names its host router (in
 IS-IS, RFC 5311's IS Alias ID). Its advertisements count as the host's.

@@ -1,4 +1,4 @@
-"""Which application-specific link attributes (ASLA) Flexible Algorithm uses (RFC 9479, 9492)."""
+"""The application-specific link attributes (ASLA) of Flexible Algorithm (RFC 9479, 9492)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

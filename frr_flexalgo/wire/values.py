@@ -31,7 +31,7 @@ def encode_admin_groups(bits: frozenset[int]) -> bytes:
 def combine_admin_groups(
     plain: frozenset[int] | None, extended: frozenset[int] | None
 ) -> frozenset[int] | None:
-    """RFC 7308 section 2.3.1: where both are sent, the plain group gives the first 32 bits."""
+    """A link's affinity. The plain group gives bits 0 to 31 (RFC 7308 section 2.3.1)."""
     if plain is None or extended is None:
         return extended if plain is None else plain
     return plain | {bit for bit in extended if bit >= 32}

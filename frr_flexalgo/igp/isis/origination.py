@@ -16,7 +16,7 @@ _TAKEOVER_GAP_S = 1.0
 
 
 class Layout:
-    """Which fragment holds each item, a run of TLVs that must arrive together.
+    """Assigns each item to an LSP fragment. An item is a run of TLVs that must arrive together.
 
     Fragments flood one by one, so an item that moved would be missing for a moment. Hence an
     item stays where it is for as long as it fits. The first item is always in fragment 0.

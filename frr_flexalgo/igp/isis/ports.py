@@ -1,4 +1,4 @@
-"""Which interface each link in the host's LSP stands for.
+"""The interface and next hops of each link in the host's LSP.
 
 Without `mpls-te` the host names only the neighbour and the metric, so the rest is inferred from
 overheard hellos. A port exists only for a link that the host lists: a hello alone makes none.

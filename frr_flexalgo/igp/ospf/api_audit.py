@@ -132,7 +132,7 @@ class Audit:
         return True
 
     def compare(self, held: Mapping[Place, Lsa], now: float) -> tuple[list[Place], int]:
-        """Which LSAs ospfd no longer has, and how many the mirror lacks or has in an old form."""
+        """The LSAs that ospfd no longer has, and how many are missing or outdated here."""
         listed, self._listed, self.marker = self._listed, {}, None
         mirror = {
             p: (lsa.header.sequence & 0xFFFFFFFF, lsa.header.checksum) for p, lsa in held.items()

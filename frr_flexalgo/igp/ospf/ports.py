@@ -1,4 +1,4 @@
-"""Which interface and next hops each link in the host's router LSA stands for."""
+"""The interface and next hops of each link in the host's router LSA."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

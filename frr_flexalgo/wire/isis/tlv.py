@@ -48,7 +48,7 @@ _TOPOLOGY_OVERLOAD = 0x8000
 
 
 def decode_topologies(value: bytes) -> list[tuple[int, bool]]:
-    """RFC 5120 section 7.1: each topology, and whether the router is overloaded in it."""
+    """Each topology of a Multi-Topology TLV, with its overload bit (RFC 5120 section 7.1)."""
     entries = map(int.from_bytes, chunks(value, 2))
     return [(entry & 0xFFF, bool(entry & _TOPOLOGY_OVERLOAD)) for entry in entries]
 
