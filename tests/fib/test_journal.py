@@ -14,7 +14,8 @@ def test_entries_outlast_the_process_and_damaged_lines_are_skipped(tmp_path):
     journal.table = 1000
     for key in (V4, V6):
         journal.record({key: frozenset([HOP])})
-    damage = b"\xff\ntable -1\nunicast 5 0 0\nunicast 4 1ffffffff 32\nhop 1 x\nunicast 4 0 2"
+    damage = b"\xff\ntable -1\nunicast 5 0 0\nunicast 4 1ffffffff 32\nunicast 4 a000001 8\n"
+    damage += b"hop 1 x\nunicast 4 0 2"
     path.write_bytes(path.read_bytes() + damage)
     later = Journal(path)
     assert (later.table, later.keys, later.hops) == (1000, {V4, V6}, {HOP})

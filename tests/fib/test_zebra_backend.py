@@ -25,7 +25,9 @@ def kernel(monkeypatch):
     """Stands for the kernel's routes of protocol 194."""
     held = {}
     monkeypatch.setattr(stale_routes, "in_kernel", lambda _: dict(held))
-    monkeypatch.setattr(stale_routes, "remove_from_kernel", lambda _, ps: list(map(held.pop, ps)))
+    monkeypatch.setattr(
+        stale_routes, "remove_from_kernel", lambda _, ps: {p for p in ps if held.pop(p, None)}
+    )
     return held
 
 
@@ -196,7 +198,7 @@ def test_the_next_sidecar_removes_a_withdrawn_route_that_zebra_never_got_to(tmp_
     asyncio.run(scenario())
 
 
-def test_the_ledger_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kernel, monkeypatch):
+def test_the_journal_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kernel, monkeypatch):
     monkeypatch.setattr(backend, "_TIDY_S", 0.01)
 
     async def scenario():

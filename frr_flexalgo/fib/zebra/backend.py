@@ -227,9 +227,9 @@ class ZebraBackend(Backend):
                 session.disown(ours)
                 async with asyncio.timeout(_SWEEP_S):
                     await session.settle()
-            stale = ours & held.keys()
-            await asyncio.to_thread(stale_routes.remove_from_kernel, journal.table, stale)
-            self._removed += len(stale)
+            # The dump may have skipped routes, so delete also those that it did not show.
+            removed = await asyncio.to_thread(stale_routes.remove_from_kernel, journal.table, ours)
+            self._removed += len(removed | (ours & held.keys()))
         journal.table = self._table
         journal.forget(unicast if running else set(journal.keys))
 

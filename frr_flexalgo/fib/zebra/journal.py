@@ -87,7 +87,9 @@ class Journal:
             case [kind, version, network, length] if kind in _KINDS:
                 prefix = Prefix(int(version), int(network, 16), int(length))
                 bits = ADDRESS_BITS[prefix.version]
-                if 0 <= prefix.length <= bits and 0 <= prefix.network < 1 << bits:
+                in_range = 0 <= prefix.length <= bits and 0 <= prefix.network < 1 << bits
+                # The kernel refuses to delete a prefix with host bits, which would stall the sweep.
+                if in_range and prefix == Prefix.masked(*prefix):
                     self.keys.add(Key(prefix, kind == "multicast"))
 
 

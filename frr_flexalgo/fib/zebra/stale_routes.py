@@ -20,30 +20,50 @@ _READ_BACK = 0x02
 """ZEBRA_FLAG_SELFROUTE: zebra found the route in the kernel, and no client stands behind it."""
 _STAND_IN = ip_address("169.254.0.1")
 """zebra can give an IPv4 route this gateway in place of an IPv6 one."""
+_MAX_ROUTES_PER_PREFIX = 16
+"""Ends the deleting if zebra keeps putting a route back."""
 
 Show = Callable[[str], str | None]
 
 
 def in_kernel(table: int) -> Entries:
-    """The routes that any zebra has installed for any client of type sharp."""
+    """The next hops of each prefix that any zebra has installed for a client of type sharp.
+
+    Routes may be missing: Linux skips entries of an IPv6 dump, and sets no flag, if others are
+    added and deleted meanwhile. A zebra that has just started does both.
+    """
+    routes: Entries = {}
     with closing(RouteSocket()) as netlink:
         objects = Nexthops(netlink, _ZEBRA_PROTOCOL)
         objects.read()
-        return {
-            route.prefix: objects.by_id.get(route.nexthop_id, route.hops)
-            for route in netlink.dump(rt.Owner(table, _SHARP_PROTOCOL))
-            if route.metric == _METRIC
-        }
+        for route in netlink.dump(rt.Owner(table, _SHARP_PROTOCOL)):
+            if route.metric == _METRIC:
+                hops = objects.by_id.get(route.nexthop_id, route.hops)
+                routes[route.prefix] = (
+                    routes[route.prefix] | hops if route.prefix in routes else hops
+                )
+    return routes
 
 
-def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> None:
+def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> set[Prefix]:
+    """Delete every sharp route to these prefixes, and return the prefixes that had any.
+
+    zebra can add an IPv6 route beside an old one instead of replacing it, and one deletion removes
+    one route. So each deletion is repeated until the kernel finds nothing.
+    """
     owner = rt.Owner(table, _SHARP_PROTOCOL)
+    pending = list(prefixes)
+    removed: set[Prefix] = set()
     with closing(RouteSocket()) as netlink:
-        errors = netlink.request(
-            [(rt.DEL_ROUTE, 0, rt.route_body(owner, p, _METRIC, None)) for p in prefixes]
-        )
-    if codes := set(errors.values()) - {ESRCH}:
-        raise OSError(min(codes), strerror(min(codes)))
+        for _ in range(_MAX_ROUTES_PER_PREFIX):
+            errors = netlink.request(
+                [(rt.DEL_ROUTE, 0, rt.route_body(owner, p, _METRIC, None)) for p in pending]
+            )
+            if codes := set(errors.values()) - {ESRCH}:
+                raise OSError(min(codes), strerror(min(codes)))
+            pending = [p for position, p in enumerate(pending) if position not in errors]
+            removed.update(pending)
+    return removed
 
 
 def are_among(hops: Hops, used: Set[Hop]) -> bool:
