@@ -55,20 +55,22 @@ def test_routes_pass_through_zebra_lose_to_ordinary_ones_and_outlast_restarts(bu
     assert rib(a, "show ip route") == {V4: (True, links)}
     assert rib(a, "show ipv6 route") == {V6: (True, links)}
     assert a.kernel_routes() == {}
-    assert (a.status().routes_installed, a.status().problems) == (2, ())
-    expect_path(lab, "10.128.0.2", "a b")
-    expect_path(lab, "2001:db8:128::2", "a b")
+    # The kernel has a route before zebra has told the sidecar so.
+    eventually(lambda: (a.status().routes_installed, a.status().problems), (2, ()))
+    # With these sources the replies follow algorithm routes too, and not isisd's.
+    expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
+    expect_path(lab, "2001:db8:128::2", "a b", source="2001:db8:128::1")
 
     a.host.start_daemon("staticd")
     a.host.configure(f"ip route {V4} to-b 240")
     eventually(lambda: rib(a, "show ip route"), {V4: (False, links)})
     eventually(lambda: kernel(a), {V6: links})
-    assert a.synced()
+    eventually(a.synced, True)
     a.host.configure(f"no ip route {V4} to-b 240")
     eventually(lambda: kernel(a), both)
 
     a.ip(*(f"link set {link} {state}" for state in ("down", "up") for link in links))
-    expect_path(lab, "10.128.0.2", "a b")
+    expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
     if host == "frr10":  # zebra 8.4 may not refill a next-hop group, for isisd's routes either.
         eventually(lambda: kernel(a), both)
 
@@ -103,13 +105,15 @@ def test_the_multicast_rib_follows_its_algorithm_and_what_fails_is_reported(buil
     lab.start()
     selector = "table 1000 protocol 194"
     eventually(lambda: rib(a, "show ip rpf"), {V4: (True, ["to-b-2"])})
-    eventually(lambda: len(kernel(a, selector)), 4)
-    assert kernel(a, selector)["10.129.0.2/32"] == ["to-b"]
+    # Both algorithms use whichever adjacency comes up first, until the other is up too.
+    by_delay = {V4: ["to-b-2"], V6: ["to-b-2"]}
+    by_metric = {"10.129.0.2/32": ["to-b"], "2001:db8:129::2/128": ["to-b"]}
+    eventually(lambda: kernel(a, selector), by_delay | by_metric)
     assert kernel(a) == {}
     if host == "frr10":
-        assert rib(a, "show ipv6 rpf") == {V6: (True, ["to-b-2"])}
+        eventually(lambda: rib(a, "show ipv6 rpf"), {V6: (True, ["to-b-2"])})
     eventually(lambda: has_problem(a, "no backup routes"), True)
-    assert a.synced()
+    eventually(a.synced, True)
 
     a.host.configure("route-map NONE deny 1\nexit\nip protocol any route-map NONE")
     a.ip("link set to-b-2 down")
@@ -142,7 +146,7 @@ def sharpd(router, prefix, gateway):
 
 
 def instances(router):
-    """Of every sharp route that zebra knows."""
+    """For each prefix, the instance numbers of the sharp routes in zebra's RIB."""
     return {
         prefix: found
         for family in ("ip", "ipv6")
@@ -172,7 +176,7 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
         a.stop_sidecar(signal.SIGKILL)
 
     def start_zebra_unaware_of(*prefixes):
-        """The state in which zebra ends when its sweep overtakes the routes that it reads."""
+        """Start zebra with these routes in the kernel but not in its RIB, as after a lost race."""
         a.run("ip", "nexthop", "flush")
         for family in ("-4", "-6"):
             a.run("ip", family, "route", "flush", "protocol", "194")
@@ -188,7 +192,7 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
     a.processes["sidecar"].send_signal(signal.SIGSTOP)
     start_zebra_unaware_of(V4, V6, foreign)
     a.processes["sidecar"].send_signal(signal.SIGCONT)
-    eventually(lambda: (instances(a), kernel(a)), ({V4: [200]}, {V4: link, foreign: link}), 15)
+    eventually(lambda: (instances(a), kernel(a)), ({V4: [200]}, {V4: link, foreign: link}))
 
     # Both crash, and sharpd takes one of our prefixes, by our next hop.
     advertise(everything)
@@ -199,11 +203,14 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
     with sharpd(a, V4, ip_address(via[V4])):
         a.start_sidecar()
         eventually(lambda: (instances(a), kernel(a)), ({V4: [0, 200]}, {V4: link, foreign: link}))
+        eventually(lambda: V4 in rib(a, "show ip rpf"), True)
         a.stop_sidecar(signal.SIGKILL)
         eventually(lambda: instances(a), {V4: [0]})
         assert rib(a, "show ip rpf")
         a.run(*cleanup)
-        assert (instances(a), rib(a, "show ip rpf")) == ({V4: [0]}, {})
+        assert rib(a, "show ip rpf") == {}
+        # zebra lists cleanup's probe route until it has noticed the hang-up.
+        eventually(lambda: instances(a), {V4: [0]})
         assert kernel(a) == {V4: link, foreign: link}
 
     # With -K zebra keeps what it reads back, and would put back what is taken from the kernel.
@@ -216,11 +223,12 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
     a.host.start_daemon("zebra")
     eventually(lambda: instances(a), {V4: [0], V6: [0], foreign: [0]})
     assert "2 routes" in a.run(*cleanup)
-    assert (instances(a), kernel(a)) == ({foreign: [0]}, {foreign: link})
+    assert kernel(a) == {foreign: link}
+    eventually(lambda: (instances(a), kernel(a)), ({foreign: [0]}, {foreign: link}))
 
     # With no zebra at all, both a stop and cleanup go to the kernel.
     for how in (signal.SIGTERM, signal.SIGKILL):
-        a.host.stop()  # isisd 8.4 clings to a flexalgo0 that went while it had no zebra.
+        a.host.stop()  # isisd 8.4 keeps the ifindex of a flexalgo0 deleted while zebra was down.
         a.host.start()
         a.start_sidecar()
         eventually(lambda: len(kernel(a)), 3)
