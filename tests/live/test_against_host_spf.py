@@ -3,24 +3,29 @@
 import json
 import random
 import re
+import warnings
+from collections import Counter
+from ipaddress import ip_network
+from typing import NamedTuple
 
 import pytest
 
 from frr_flexalgo.api import Client
 from lab.igp import Isis, Ospf
+from tests import oracle
 from tests.live.checks import eventually
+from tests.live.setups import host_prefix
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
 
 
-def random_lab_network(seed, parallel=True):
+def random_lab_network(seed):
     rng, names = random.Random(seed), list("abcdefg")
     net = Net(" ".join(names)).prefix_everywhere()
     ring = list(zip(names, names[1:] + names[:1], strict=True))
     for near, far in ring + [rng.sample(names, 2) for _ in range(4)]:
-        if parallel or all(link["to"] != far for link in net.router(near)["links"]):
-            net.link(near, far, metric=rng.randint(1, 3), back={"metric": rng.randint(1, 3)})
+        net.link(near, far, metric=rng.randint(1, 3), back={"metric": rng.randint(1, 3)})
     for name in rng.sample(names, 3):
         # ospfd drops a path onto its own segment through another router, though it costs the
         # same as the direct one. At this metric there is no such path.
@@ -28,14 +33,60 @@ def random_lab_network(seed, parallel=True):
     return net
 
 
-def host_cost(router, loopback):
-    """Less what the host adds for the loopback interface itself."""
+class HostFaultWarning(UserWarning):
+    """The host daemon installed a wrong route, and networkx agrees with the sidecar."""
+
+
+class Route(NamedTuple):
+    cost: int | None
+    hops: set[tuple[str, str]]
+    """Each next hop's interface and gateway."""
+
+
+def host_costs(router, version):
+    """The cost of each of the host's routes, less what it adds for a loopback interface."""
     if router.host.daemon == "bird":
-        found = re.search(r"\(150/(\d+)\)", router.host.show(f"show route for {loopback}"))
-        return int(found[1]) - 1
-    family = "ipv6" if ":" in loopback else "ip"
-    ((route, *_),) = json.loads(router.host.show(f"show {family} route {loopback} json")).values()
-    return route["metric"] - 10 * (router.igp.protocol == "isis")
+        found = re.findall(r"^(\S+/\d+) .*\(150/(\d+)\)", router.host.show("show route"), re.M)
+        return {prefix: int(cost) - 1 for prefix, cost in found}
+    table = json.loads(router.host.show(f"show {'ip' if version == 4 else 'ipv6'} route json"))
+    loopback_cost = 10 if router.igp.protocol == "isis" else 0
+    return {prefix: routes[0]["metric"] - loopback_cost for prefix, routes in table.items()}
+
+
+def route_pairs(lab, router, version):
+    """For each other router: its algorithm prefix, the sidecar's route, and the host's route."""
+
+    def route(prefix, costs, kernel):
+        hops = {(hop["dev"], hop.get("gateway")) for hop in kernel.get(prefix, [])}
+        return Route(costs.get(prefix), hops)
+
+    with Client(router.api) as client:
+        costs = {str(route.prefix): route.cost for route in client.routes()}
+    sidecar = costs, router.kernel_routes(version=version)
+    selector = f"protocol {router.host.route_protocol}"
+    host = host_costs(router, version), router.kernel_routes(selector, version)
+    for number, other in enumerate(lab, start=1):
+        if other is not router:
+            prefix = host_prefix(router.igp, number)
+            loopback = str(ip_network(other.loopbacks[version]))
+            yield prefix, route(prefix, *sidecar), route(loopback, *host)
+
+
+def neighbours(lab, route):
+    """The router and the interface of each IPv4 next hop."""
+    owners = {port.address: port.router for wire in lab.wires for port in wire.ports}
+    return [(owners.get(gateway, gateway), interface) for interface, gateway in route.hops]
+
+
+def differ_only_in_parallel_links(lab, ours, theirs):
+    """Whether isisd's one known fault explains the difference between two routes.
+
+    isisd 8.4 and 10.3 pair the entries of their own LSP with adjacencies by system ID alone
+    (`adj_find` in isis_spf.c). If the adjacencies to one neighbour came up in another order than
+    the LSP lists them, their metrics are swapped. The cost and the neighbours stay right.
+    """
+    ours_via, theirs_via = (Counter(n for n, _ in neighbours(lab, r)) for r in (ours, theirs))
+    return ours.cost == theirs.cost and ours_via == theirs_via
 
 
 @pytest.mark.parametrize(
@@ -51,34 +102,33 @@ def host_cost(router, loopback):
     ids=lambda value: getattr(value, "protocol", value if isinstance(value, str) else ""),
 )
 def test_next_hops_and_costs_equal_the_hosts(build, seed, host, igp, drained):
-    # isisd 8.4 may take the dearer of two parallel broadcast circuits.
-    net = random_lab_network(seed, parallel=host != "frr8")
+    net = random_lab_network(seed)
     net.router("d").update(drained)
     lab = build(net, host, igp).start()
     version = 6 if igp.protocol == "ospfv3" else 4
+    # A stub router of ospf6d computes no routes for itself.
+    routers = [router for router in lab if "ospf6" not in router.document.get("frr", "")]
+    host_faults = []
 
-    def differences():
+    def errors():
         found = []
-        # A stub router of ospf6d computes no routes for itself.
-        for router in (r for r in lab if "ospf6" not in r.document.get("frr", "")):
-            ordinary = router.kernel_routes(f"protocol {router.host.route_protocol}", version)
-            ours = router.kernel_routes(version=version)
-            with Client(router.api) as client:
-                costs = {str(route.prefix): route.cost for route in client.routes()}
-            for number, other in enumerate(lab, start=1):
-                loopback = other.loopbacks[version]
-                prefix = f"10.128.0.{number}/32" if version == 4 else f"2001:db8:128::{number}/128"
-                theirs = ordinary.get(f"{loopback}/{prefix.split('/')[1]}", [])
-                hops = [
-                    {(hop["dev"], hop.get("gateway")) for hop in side}
-                    for side in (ours.get(prefix, []), theirs)
-                ]
-                if other is not router and (
-                    hops[0] != hops[1]
-                    or not theirs
-                    or costs.get(prefix) != host_cost(router, loopback)
-                ):
-                    found.append((router.name, other.name, costs.get(prefix), *hops))
+        host_faults.clear()
+        for router in routers:
+            # networkx knows the overload bit, but not OSPF's stub routers.
+            expected = oracle.routes(net, router.name) if igp.protocol == "isis" else None
+            for prefix, ours, theirs in route_pairs(lab, router, version):
+                both = f"{router.name} to {prefix}: the sidecar has {ours}, the host {theirs}"
+                if expected and (ours.cost, set(neighbours(lab, ours))) != expected[prefix]:
+                    found.append(f"{both}, networkx {expected[prefix]}")
+                elif ours == theirs and ours.hops and ours.cost is not None:
+                    continue
+                elif expected and differ_only_in_parallel_links(lab, ours, theirs):
+                    host_faults.append(both)
+                else:
+                    found.append(both)
         return found
 
-    eventually(differences, [])
+    eventually(errors, [])
+    if host_faults:
+        text = "\n".join([f"isisd of {host} took the wrong one of parallel links:", *host_faults])
+        warnings.warn(text, HostFaultWarning, stacklevel=1)
