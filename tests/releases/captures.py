@@ -4,7 +4,7 @@ import struct
 
 from lab import isis_bytes as isis
 from tests import ospf_bytes as ospf
-from tests.capture.test_captures import ipv4, pcap, update
+from tests.capture.framing import ipv4, pcap, update
 
 _NEIGHBORS = {1: (2, 3), 2: (1, 3), 3: (1, 2)}
 

@@ -52,10 +52,7 @@ def test_a_build_without_code_of_its_own_does_not_run_the_current_code(tmp_path)
         Build("empty", tmp_path).ask("files.schema_keys")
 
 
-@pytest.mark.parametrize(("ci", "outcome"), [("", pytest.skip), ("true", pytest.fail)])
-def test_a_release_outside_the_history_is_skipped_except_in_ci(monkeypatch, tmp_path, ci, outcome):
-    monkeypatch.setenv("CI", ci)
+def test_a_release_outside_the_history_is_skipped_with_the_reason(monkeypatch, tmp_path):
     monkeypatch.setitem(RELEASES, "absent", "f" * 40)
-    with pytest.raises((pytest.skip.Exception, pytest.fail.Exception), match="history") as caught:
+    with pytest.raises(pytest.skip.Exception, match="needs a git clone"):
         build_release("absent", tmp_path)
-    assert caught.type is outcome.Exception
