@@ -46,21 +46,21 @@ def explain(
         from frr_flexalgo.insight.network import Network
 
         network = (
-            Network(network.analysis.seen_by(dataplane).source, False)
+            Network(network.analysis.for_dataplane(dataplane).source, False)
             if dataplane in (Dataplane.SR_MPLS, Dataplane.SRV6)
             else network
         )
         analysis, names = network.analysis, network.analysis.names.of
-        views = analysis.overview(start)
+        views = analysis.all_views(start)
         network.check_known(algorithm)
         definitions = [_candidacy(c) for view in views for c in election(view, algorithm, names)]
-        pruned = (
+        links = (
             link._replace(edge=0)
             for view in views
             if not view.problem(algorithm)
             for link in pruned_links(view, algorithm, dataplane, names)
         )
-        out = {
+        not_participating = {
             names[r.id]
             for view in views
             for r in view.routers
@@ -70,8 +70,8 @@ def explain(
             "algorithm": algorithm,
             "problem": refusal(views, algorithm),
             "definitions": definitions,
-            "not_participating": sorted(out),
-            "pruned": [_link(link) for link in dict.fromkeys(pruned)],
+            "not_participating": sorted(not_participating),
+            "pruned": [_link(link) for link in dict.fromkeys(links)],
         }
         if end is not None:
             report |= _path(network, algorithm, dataplane, start, end)
@@ -101,10 +101,11 @@ def _link(link: "PrunedLink") -> Object:
 def _path(
     network: "Network", algorithm: int, dataplane: Dataplane, start: str | None, end: str
 ) -> Object:
+    """The report's part for `--to`: the packet's path, or why it has none."""
     from frr_flexalgo.insight.trace import trace
 
     analysis = network.analysis
-    root = analysis.vantage(start)
+    root = analysis.find_root(start)
     target: int | Prefix | None = analysis.names.lookup(end)
     if target is None:
         try:
@@ -116,9 +117,7 @@ def _path(
             fail("--to takes a prefix in the ip dataplane only; name its router")
         with suppress(ValueError):  # An address stands for the longest prefix that holds it.
             holding = [
-                p
-                for p in analysis.routing(root).origins
-                if "/" not in end and p.covers(target.address)
+                p for p in analysis.rib(root).origins if "/" not in end and p.covers(target.address)
             ]
             target = max(holding, key=lambda prefix: prefix.length)
     found = trace(network, algorithm, dataplane, root, target)
@@ -133,6 +132,8 @@ def _path(
 
 
 def _print(report: Object) -> None:
+    """Print the report as tables."""
+
     def links(found: list[Object]) -> None:
         header = ("PRUNED FROM", "TO", "INTERFACE", "RULE", "BECAUSE")
         tables.table(header, (list(link.values()) for link in found), empty="No link is pruned.")

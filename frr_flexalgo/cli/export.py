@@ -42,7 +42,7 @@ def export(
 
 
 def _check(network: "Network", document: Object) -> None:
-    """A database can hold what a file cannot say, so the result is tried out."""
+    """Warn if the document does not give the same routes: an LSDB can hold more than a file can."""
     from frr_flexalgo.config.document import MistakeError
     from frr_flexalgo.config.topology_file import read_topology
     from frr_flexalgo.insight.network import Network
@@ -54,7 +54,7 @@ def _check(network: "Network", document: Object) -> None:
     except MistakeError as error:
         warn(f"the network has a value that a topology file refuses: {error}")
         return
-    root = network.analysis.vantage(None)
+    root = network.analysis.find_root(None)
     ours, theirs = (
         {
             (

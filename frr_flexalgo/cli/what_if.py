@@ -15,27 +15,29 @@ from frr_flexalgo.model.results import Route
 
 if TYPE_CHECKING:
     from frr_flexalgo.insight.network import Network
-    from frr_flexalgo.insight.what_if import Chosen
+    from frr_flexalgo.insight.what_if import LinkSelector
 
 
-def _many(metavar: str, text: str) -> Any:
+def _repeatable(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
 @with_source
 def what_if(
     source: Source,
-    fail_router: Annotated[list[str] | None, _many("ROUTER", "This router fails.")] = None,
+    fail_router: Annotated[list[str] | None, _repeatable("ROUTER", "This router fails.")] = None,
     fail_link: Annotated[
-        list[str] | None, _many("ROUTER:INTERFACE", "This link fails, both ways.")
+        list[str] | None, _repeatable("ROUTER:INTERFACE", "This link fails, both ways.")
     ] = None,
-    fail_srlg: Annotated[list[int] | None, _many("N", "Every link in this SRLG fails.")] = None,
+    fail_srlg: Annotated[
+        list[int] | None, _repeatable("N", "Every link in this SRLG fails.")
+    ] = None,
     set_link: Annotated[
         list[str] | None,
-        _many("ROUTER:INTERFACE:KEY=VALUE", "Like a:eth1:delay_us=900; one way only."),
+        _repeatable("ROUTER:INTERFACE:KEY=VALUE", "Like a:eth1:delay_us=900; one way only."),
     ] = None,
     set_definition: Annotated[
-        list[str] | None, _many("N:KEY=VALUE", "Like 128:exclude=red,blue.")
+        list[str] | None, _repeatable("N:KEY=VALUE", "Like 128:exclude=red,blue.")
     ] = None,
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Rank every single failure by the harm it does.")
@@ -59,7 +61,7 @@ def what_if(
             network.check_known(algorithm)
         names = network.analysis.names
         routers = network.routers if router is None else [names.find(router)]
-        after = _set(network, set_link or [], set_definition or [])
+        after = _with_assignments(network, set_link or [], set_definition or [])
         links = [_link(after, text, "--fail-link") for text in fail_link or ()]
         links += (edits.in_srlg(after, srlg) for srlg in fail_srlg or ())
         after = edits.without(after, [names.find(name) for name in fail_router or ()], links)
@@ -83,7 +85,13 @@ def what_if(
         as_json.show({"changes": listed})
     else:
         rows = (
-            (c.router, c.algorithm, c.prefix, _way(c.before, "none"), _way(c.after, "LOST"))
+            (
+                c.router,
+                c.algorithm,
+                c.prefix,
+                _route_cell(c.before, "none"),
+                _route_cell(c.after, "LOST"),
+            )
             for c in found
         )
         tables.table(
@@ -91,7 +99,8 @@ def what_if(
         )
 
 
-def _way(route: Route | None, absent: str) -> str:
+def _route_cell(route: Route | None, absent: str) -> str:
+    """A route as a table cell, or `absent` if there is no route."""
     if route is None:
         return absent
     hops = (
@@ -102,7 +111,8 @@ def _way(route: Route | None, absent: str) -> str:
     return f"{route.cost} via {', '.join(hops)}{backups}"
 
 
-def _link(network: "Network", text: str, option: str) -> "Chosen":
+def _link(network: "Network", text: str, option: str) -> "LinkSelector":
+    """Select the link that ROUTER:INTERFACE names."""
     from frr_flexalgo.insight.what_if import named_link
 
     names = network.analysis.names
@@ -114,7 +124,8 @@ def _link(network: "Network", text: str, option: str) -> "Chosen":
     return named_link(network, names.find(router), name)
 
 
-def _set(network: "Network", links: list[str], definitions: list[str]) -> "Network":
+def _with_assignments(network: "Network", links: list[str], definitions: list[str]) -> "Network":
+    """The network after the `--set-link` and `--set-definition` options."""
     from frr_flexalgo.config.assignments import definition_edit, link_edit, split_assignment
     from frr_flexalgo.insight import what_if as edits
 
@@ -142,6 +153,7 @@ def _set(network: "Network", links: list[str], definitions: list[str]) -> "Netwo
 def _sweep(
     network: "Network", routers: Sequence[RouterId], algorithm: int | None, json: bool
 ) -> None:
+    """Print every single failure, ranked by the routes that it loses and then moves."""
     from rich.console import Console
     from rich.progress import track
 

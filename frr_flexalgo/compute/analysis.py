@@ -7,11 +7,14 @@ from itertools import zip_longest
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
-from frr_flexalgo.compute.names import Ends, Names
+from frr_flexalgo.compute.names import Endpoints, Names
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
-from frr_flexalgo.compute.routing.segment_routing import as_hosts_see, labelled_routes
+from frr_flexalgo.compute.routing.segment_routing import (
+    labelled_routes,
+    without_companion_attributes,
+)
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
@@ -29,19 +32,22 @@ from frr_flexalgo.model.topology import (
 
 
 class Analysis:
-    """Results are computed on demand. The topology never changes, so threads may share one."""
+    """The computation for one topology, from any root.
+
+    Results are computed on demand and cached. The topology never changes, so threads may share one.
+    """
 
     def __init__(self, topology: Topology, earlier: "Analysis | None" = None) -> None:
-        """With `earlier`, the work is in proportion to what has changed since."""
+        """With `earlier`, the work for the local router is in proportion to what has changed."""
         self.source = topology
-        if earlier and _outline(earlier.source) != _outline(topology):
+        if earlier and _area_layout(earlier.source) != _area_layout(topology):
             earlier = None
         before = earlier._graphs if earlier else [None] * len(topology.areas)
         self._graphs: list[Graph] = list(map(Graph, topology.areas, before))
         # Routers that reach the same routers share one view, and in a sound network all do.
         self._views: dict[tuple[Graph, bytes], AreaView] = {}
         self._tables: dict[tuple[tuple[AreaView, ...], bool], PrefixTable] = {}
-        self._known_ends: dict[tuple[AreaView, ...], Ends] = {}
+        self._endpoints: dict[tuple[AreaView, ...], Endpoints] = {}
         self._local_views: tuple[AreaView, ...] = ()
         changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
         self.names: Names = earlier.names.after(topology, changed) if earlier else Names(topology)
@@ -73,24 +79,29 @@ class Analysis:
         reached = {graph: graph.reached_by_igp(graph.index[root]) for graph in graphs}
         return tuple(self._view(graph, reached, old) for graph, old in zip_longest(graphs, earlier))
 
-    def overview(self, router: str | None = None) -> list[AreaView]:
-        """Every area: as the vantage sees it, or else as its own largest part does."""
-        seen = {v.graph: v for v in self.views(self.vantage(router))} if self.names.of else {}
+    def all_views(self, router: str | None = None) -> list[AreaView]:
+        """A view of every area, from the router that `find_root` gives.
+
+        An area that this router is not in is seen from its own largest connected component.
+        """
+        seen = {v.graph: v for v in self.views(self.find_root(router))} if self.names.of else {}
         for graph in self._graphs:
             if graph not in seen and graph.routers:
-                views = self.views(min(graph.largest_part()))
+                views = self.views(min(graph.largest_component()))
                 seen[graph] = next(view for view in views if view.graph is graph)
         return list(seen.values())
 
-    def seen_by(self, dataplane: Dataplane) -> "Analysis":
-        """Segment Routing belongs to the hosts, which know nothing that a companion adds to a
-        link.
+    def for_dataplane(self, dataplane: Dataplane) -> "Analysis":
+        """The analysis to use for a dataplane.
+
+        Segment Routing is computed by the hosts, which ignore the link attributes that companions
+        add.
         """
-        return self._hosts if dataplane in (Dataplane.SR_MPLS, Dataplane.SRV6) else self
+        return self._host_analysis if dataplane in (Dataplane.SR_MPLS, Dataplane.SRV6) else self
 
     @cached_property
-    def _hosts(self) -> "Analysis":
-        stripped = as_hosts_see(self.source)
+    def _host_analysis(self) -> "Analysis":
+        stripped = without_companion_attributes(self.source)
         return self if stripped == self.source else Analysis(stripped)
 
     def routes_of(
@@ -100,46 +111,53 @@ class Analysis:
         algorithm: int | None = None,
         protection: Protection | None = None,
     ) -> Iterable[Route]:
+        """The routes of `root`, unsorted. `protection` overrides what it is configured with."""
         views = self.views(root)
         if dataplane == Dataplane.SR_MPLS:
             return labelled_routes(root, views, self.names.of, algorithm)
         table = self.table(views, locators=dataplane == Dataplane.SRV6)
-        routing = Rib(root, views, table.origins, self.names.of, dataplane, algorithm)
+        rib = Rib(root, views, table.origins, self.names.of, dataplane, algorithm)
         settings = self.policy(root).protection
         if dataplane == Dataplane.SRV6:
             settings = {}
         elif protection:
             settings = dict.fromkeys(FLEX_ALGORITHMS, protection)
-        # Where protection is only assumed, so is the far end's readiness for a tunnel.
+        # Where protection is only assumed, also assume that every PQ node accepts tunnels.
         offline = self.source.local is None or bool(protection)
-        return Lfa(routing, table, settings, offline=offline).routes()
+        return Lfa(rib, table, settings, offline=offline).routes()
 
-    def routing(self, root: RouterId, earlier: Rib | None = None) -> Rib:
-        """`earlier` is the local router's, in the analysis that this one follows."""
+    def rib(self, root: RouterId, earlier: Rib | None = None) -> Rib:
+        """The IP RIB of `root`. `earlier` is the local router's RIB in the previous analysis."""
         views = self.views(root)
         table = self.table(views)
-        earlier = None if table.touched is None else earlier
+        earlier = None if table.changed is None else earlier
         return Rib(root, views, table.origins, self.names.of, earlier=earlier)
 
+    routing = rib
+
     def announcements(
-        self, root: RouterId, routing: Rib | None = None
+        self, root: RouterId, rib: Rib | None = None
     ) -> dict[str | None, Announcement]:
-        routing = routing or self.routing(root)
-        return announcements(routing, self.table(tuple(routing.views)), self.policy(root))
+        """What `root` must advertise into each of its areas, by area name."""
+        rib = rib or self.rib(root)
+        return announcements(rib, self.table(tuple(rib.views)), self.policy(root))
 
     def policy(self, router: RouterId) -> Policy:
         return self.source.policies.get(router, Policy())
 
-    def ends(self, seen_from: RouterId | None) -> Ends:
-        """In a file every router counts; in a live network, only those that the IGP reaches."""
-        views = () if seen_from is None or self.source.local is None else self.views(seen_from)
-        if views not in self._known_ends:
-            holders: Sequence[AreaView | Graph] = views or self._graphs
-            self._known_ends[views] = Ends(self.names, [r for h in holders for r in h.routers])
-        return self._known_ends[views]
+    def endpoints(self, seen_from: RouterId | None) -> Endpoints:
+        """The routers at which a path or tree may end.
 
-    def vantage(self, router: str | None) -> RouterId:
-        """The named router; else the local one; else the first of a file's largest part."""
+        In a file every router counts. In a live network, only those that the IGP reaches do.
+        """
+        views = () if seen_from is None or self.source.local is None else self.views(seen_from)
+        if views not in self._endpoints:
+            holders: Sequence[AreaView | Graph] = views or self._graphs
+            self._endpoints[views] = Endpoints(self.names, [r for h in holders for r in h.routers])
+        return self._endpoints[views]
+
+    def find_root(self, router: str | None) -> RouterId:
+        """The named router; else the local one; else the first of a file's largest component."""
         if router is not None:
             return self.names.find(router)
         if self.source.local is not None:
@@ -147,30 +165,36 @@ class Analysis:
         graph = self._graphs[0]
         if not graph.routers:
             raise NotFoundError("the network has no routers")
-        largest = graph.largest_part()
+        largest = graph.largest_component()
         return next(router for router in graph.area.routers if router in largest)
 
     def _view(self, graph: Graph, reached: dict[Graph, Mask], earlier: AreaView | None) -> AreaView:
-        """The other topologies of a level have a say in its election."""
+        """The cached view of a graph. All topologies of an IS-IS level share one FAD election."""
         levels = (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
-        kin = [g for g in reached if g is not graph and g.area.kind is graph.area.kind in levels]
-        key = (graph, b"".join(reached[g].tobytes() for g in (graph, *kin)))
+        same_level = [
+            g for g in reached if g is not graph and g.area.kind is graph.area.kind in levels
+        ]
+        key = (graph, b"".join(reached[g].tobytes() for g in (graph, *same_level)))
         if key not in self._views:
-            voters = [g.router(node) for g in kin for node in g.nodes.definers if reached[g][node]]
-            self._views[key] = AreaView(graph, reached[graph], self.names.of, voters, earlier)
+            definers = [
+                g.router(node) for g in same_level for node in g.nodes.definers if reached[g][node]
+            ]
+            self._views[key] = AreaView(graph, reached[graph], self.names.of, definers, earlier)
         return self._views[key]
 
     def table(self, views: tuple[AreaView, ...], *, locators: bool = False) -> PrefixTable:
+        """The algorithm prefixes in these views, or with `locators` the SRv6 locators."""
         if (views, locators) not in self._tables:
             self._tables[views, locators] = PrefixTable(views, self.names.of, locators=locators)
         return self._tables[views, locators]
 
 
-def _outline(topology: Topology) -> object:
+def _area_layout(topology: Topology) -> object:
+    """The local router and the list of areas. If these differ, nothing earlier can be reused."""
     return topology.local, [(a.name, a.kind) for a in topology.areas]
 
 
 def _area_name(word: str) -> str:
-    """An OSPF area may be given as a plain number."""
+    """An area's name from a user's word. An OSPF area may be given as a plain number."""
     number = word.isascii() and word.isdigit() and len(word) <= 10 and int(word) < 2**32
     return format_router_id(int(word)) if number else word.lower()

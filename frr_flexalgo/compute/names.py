@@ -13,17 +13,18 @@ from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import Router, Topology
 
 MAX_RECEIVERS = 10_000
-_FEW = 8
+_MAX_INCREMENTAL_RENAMES = 8
 
 
 class Names:
-    """A name is the hostname, unless that is missing or could mean another router too."""
+    """Each router's name: its hostname, or its ID if the hostname is missing or ambiguous."""
 
-    def __init__(self, topology: Topology, plain: dict[RouterId, str] | None = None) -> None:
-        """`plain` are the names, if they are known and no word is claimed twice."""
+    def __init__(self, topology: Topology, unambiguous: dict[RouterId, str] | None = None) -> None:
+        """`unambiguous` has the names, if they are known and no two routers share a name or ID."""
         self._topology = topology
-        self._is_plain = plain is not None
-        self.of: dict[RouterId, str] = self._read() if plain is None else plain
+        self._is_unambiguous = unambiguous is not None
+        self.of: dict[RouterId, str] = self._read() if unambiguous is None else unambiguous
+        """The name of each router ID."""
 
     def _read(self) -> dict[RouterId, str]:
         routers = self._routers.values()
@@ -36,23 +37,30 @@ class Names:
         for area in self._topology.areas:
             if area.domain_wide:
                 hosts = {alias: r.id for r in area.routers.values() for alias in r.aliases}
-                for far in area.domain_wide.values():
-                    names.setdefault(far.id, names.get(hosts.get(far.id, -1), far.id_text))
-        self._is_plain = claims.total() == len(claims) and len(names) == len(routers)
+                for remote in area.domain_wide.values():
+                    host = hosts.get(remote.id, -1)
+                    names.setdefault(remote.id, names.get(host, remote.id_text))
+        self._is_unambiguous = claims.total() == len(claims) and len(names) == len(routers)
         return names
 
     def after(self, topology: Topology, changed: Collection[RouterId]) -> "Names":
-        """Those of a topology in which only these routers differ; the same object if none does."""
+        """The names in a topology where only these routers differ; this object if no name does."""
 
         def naming(source: Topology, router: RouterId) -> list[object]:
             found = (area.routers.get(router) for area in source.areas)
             return [one and (one.hostname, one.aliases) for one in found]
 
         renamed = [r for r in changed if naming(self._topology, r) != naming(topology, r)]
-        far = [[area.domain_wide.keys() for area in t.areas] for t in (self._topology, topology)]
-        if not renamed and far[0] == far[1]:
+        originators = [
+            [area.domain_wide.keys() for area in t.areas] for t in (self._topology, topology)
+        ]
+        if not renamed and originators[0] == originators[1]:
             return self
-        if not self._is_plain or any(far[1]) or len(renamed) > _FEW:
+        if (
+            not self._is_unambiguous
+            or any(originators[1])
+            or len(renamed) > _MAX_INCREMENTAL_RENAMES
+        ):
             return Names(topology)
         names = self.of.copy()
         for router in renamed:
@@ -79,14 +87,14 @@ class Names:
         return {self.of[router]: router for router in self._routers}
 
     def lookup(self, word: str) -> RouterId | None:
-        """The router with this name or ID."""
+        """The router with this name or ID, or None."""
         if word in self._by_name:
             return self._by_name[word]
         router = _as_id(word)
         return router if router in self._routers else None
 
     def find(self, word: str) -> RouterId:
-        """As `lookup`, but none is an error with a hint."""
+        """The router with this name or ID. Raises NotFoundError, with a hint, if there is none."""
         if (router := self.lookup(word)) is not None:
             return router
         if namesakes := [r.id_text for r in self._routers.values() if r.hostname == word]:
@@ -96,7 +104,7 @@ class Names:
 
 
 def _first(topology: Topology, router: RouterId) -> Router | None:
-    """The first area that has a router names it."""
+    """The router as it is in the first area that has it, which decides its name."""
     return next((area.routers[router] for area in topology.areas if router in area.routers), None)
 
 
@@ -108,14 +116,15 @@ def _as_id(word: str) -> RouterId | None:
 
 
 def check_ends(*words: str) -> None:
+    """Refuse an empty name, or too many receivers, among the endpoints of a path or tree."""
     if not all(words):
         raise BadRequestError("a router or an end is missing or empty")
     if len(words) > MAX_RECEIVERS + 1:
         raise BadRequestError(f"a tree can have up to {MAX_RECEIVERS:,} receivers")
 
 
-class Ends:
-    """`routers` are those that are alive; the others count as gone."""
+class Endpoints:
+    """Finds the ends of paths and trees by name, ID or address, among the given live routers."""
 
     def __init__(self, names: Names, routers: Sequence[Router]) -> None:
         self._names = names
@@ -130,7 +139,7 @@ class Ends:
         return [] if address is None else self._advertisers(address)
 
     def find(self, word: str) -> list[RouterId]:
-        """As `candidates`, but none is an error that says why."""
+        """The routers that the word may mean. Raises NotFoundError, with the reason, if none."""
         if found := self.candidates(word):
             return found
         if _address(word) is not None:
@@ -156,6 +165,7 @@ class Ends:
         return table
 
     def _advertisers(self, address: Address) -> list[RouterId]:
+        """The routers with the longest ordinary prefix that holds the address, or its owners."""
         # A default route would turn a dead or mistyped address into whoever advertises that.
         for length in range(address.max_prefixlen, 0, -1):
             if found := self._by_prefix.get(Prefix.masked(address.version, int(address), length)):

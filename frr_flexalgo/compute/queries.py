@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 
-from frr_flexalgo.compute.algorithm.area_view import defining
+from frr_flexalgo.compute.algorithm.area_view import usable_views
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.names import check_ends
@@ -28,7 +28,7 @@ from frr_flexalgo.model.topology import (
 
 
 class Queries:
-    """Its methods take the arguments of the API's clients, and give the same values."""
+    """Answers from one analysis. The methods match those of the API's clients."""
 
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
@@ -43,7 +43,10 @@ class Queries:
         protection: str | None = None,
         abandoned: Callable[[], bool] = bool,
     ) -> Iterator[Route]:
-        """What a router installs; by default the local one. It ends early once `abandoned`."""
+        """The routes of a router, by default the local one.
+
+        With `all_routers`, the iteration stops at the next router once `abandoned()` is true.
+        """
         if algorithm is not None:
             check_algorithm(algorithm)
         if all_routers and router is not None:
@@ -52,53 +55,58 @@ class Queries:
             raise BadRequestError("the soft dataplane has no routes; ask for a tree or a path")
         if protection not in (None, *Protection):
             raise BadRequestError(f"protection must be one of {', '.join(Protection)}")
-        names, seen = self.analysis.names, self.analysis.seen_by(dataplane)
+        names, analysis = self.analysis.names, self.analysis.for_dataplane(dataplane)
         assumed = Protection(protection) if protection else None
         roots = (
             sorted(names.routers, key=names.of.__getitem__)
             if all_routers
-            else [self.analysis.vantage(router)]
+            else [self.analysis.find_root(router)]
         )
         return (
             route
             for root in takewhile(lambda _: not abandoned(), roots)
             for route in sorted(
-                seen.routes_of(root, dataplane, algorithm, assumed), key=route_order
+                analysis.routes_of(root, dataplane, algorithm, assumed), key=route_order
             )
         )
 
     def ignored_prefixes(self, router: str | None = None) -> list[IgnoredPrefix]:
+        """The algorithm prefixes that a router ignores because of a conflict."""
         return (
-            self.analysis.table(self.analysis.views(self.analysis.vantage(router))).ignored
+            self.analysis.table(self.analysis.views(self.analysis.find_root(router))).ignored
             if self.analysis.names.of
             else []
         )
 
     def algorithms(self, *, router: str | None = None, area: str | None = None) -> list[Algorithm]:
-        """Each algorithm once, from the area where it is defined and most routers take part."""
+        """Each algorithm once, as it is in the area where most routers participate."""
 
-        def extent(algorithm: Algorithm) -> tuple[int, bool]:
+        def size(algorithm: Algorithm) -> tuple[int, bool]:
             return sum(map(len, algorithm.participants.values())), algorithm.definition is not None
 
         if router is None and not self.analysis.names.of:
             return []
-        widest: dict[int, Algorithm] = {}
-        for view in self.analysis.views(self.analysis.vantage(router), area):
+        largest: dict[int, Algorithm] = {}
+        for view in self.analysis.views(self.analysis.find_root(router), area):
             for algorithm in view.algorithms():
-                widest[algorithm.id] = max(
-                    widest.get(algorithm.id, algorithm), algorithm, key=extent
+                largest[algorithm.id] = max(
+                    largest.get(algorithm.id, algorithm), algorithm, key=size
                 )
-        return [widest[algorithm] for algorithm in sorted(widest)]
+        return [largest[algorithm] for algorithm in sorted(largest)]
 
     def topology(
         self, algorithm: int, *, dataplane: Dataplane = Dataplane.SOFT, area: str | None = None
     ) -> list[TopologyRouter]:
+        """An algorithm's pruned topology, in the area where most routers participate."""
         check_algorithm(algorithm)
-        views = defining(
-            self.analysis.seen_by(dataplane).views(self.analysis.vantage(None), area), algorithm
+        views = usable_views(
+            self.analysis.for_dataplane(dataplane).views(self.analysis.find_root(None), area),
+            algorithm,
         )
-        widest = max(views, key=lambda v: v.pruned(algorithm, dataplane).takes_part.sum())
-        return widest.topology(algorithm, dataplane)
+        largest = max(
+            views, key=lambda v: v.algorithm_topology(algorithm, dataplane).participating.sum()
+        )
+        return largest.topology(algorithm, dataplane)
 
     def tree(
         self,
@@ -110,17 +118,18 @@ class Queries:
         router: str | None = None,
         area: str | None = None,
     ) -> Tree:
+        """The tree of `root`, in the area where it reaches most receivers and then most routers."""
         check_algorithm(algorithm)
         check_ends(root, *receivers)
         trees = self._trees(algorithm, dataplane, root, area)
-        ends = self.analysis.ends(trees[0].root)
-        candidates = {word: ends.candidates(word) for word in receivers}
-        whole = max(
+        endpoints = self.analysis.endpoints(trees[0].root)
+        candidates = {word: endpoints.candidates(word) for word in receivers}
+        best_tree = max(
             trees,
             key=lambda t: (sum(t.nearest(c) is not None for c in candidates.values()), len(t)),
         )
-        nearest = {word: whole.nearest(routers) for word, routers in candidates.items()}
-        return whole.cut(
+        nearest = {word: best_tree.nearest(routers) for word, routers in candidates.items()}
+        return best_tree.to_receivers(
             [end for end in nearest.values() if end is not None] if receivers else None,
             unreached=[word for word, end in nearest.items() if end is None],
             router=self.analysis.source.local
@@ -137,6 +146,7 @@ class Queries:
         dataplane: Dataplane = Dataplane.SOFT,
         area: str | None = None,
     ) -> Path:
+        """The path from `source`, by default the local router, to the nearest `destination`."""
         check_algorithm(algorithm)
         check_ends(destination, *([] if source is None else [source]))
         if source is None:
@@ -144,26 +154,26 @@ class Queries:
                 raise BadRequestError("a path in a topology file needs a source: --from ROUTER")
             source = self.analysis.names.of[self.analysis.source.local]
         trees = sorted(self._trees(algorithm, dataplane, source, area), key=len, reverse=True)
-        ends = self.analysis.ends(trees[0].root).find(destination)
+        destinations = self.analysis.endpoints(trees[0].root).find(destination)
         for tree in trees:
-            if (end := tree.nearest(ends)) is not None:
+            if (end := tree.nearest(destinations)) is not None:
                 return tree.path_to(end)
-        self._participant(ends, algorithm, dataplane)
+        self._participant(destinations, algorithm, dataplane)
         names = self.analysis.names.of
         raise NoPathError(
-            f"algorithm {algorithm} has no path from {names[trees[0].root]} to {names[max(ends)]}"
+            f"algorithm {algorithm} has no path from {names[trees[0].root]} to {names[max(destinations)]}"
         )
 
     def _trees(
         self, algorithm: int, dataplane: Dataplane, word: str, area: str | None
     ) -> list[SourceTree]:
-        """The root's tree in each area where it takes part."""
+        """The root's tree in each area where it participates."""
         root = self._participant(
-            self.analysis.ends(self.analysis.source.local).find(word), algorithm, dataplane
+            self.analysis.endpoints(self.analysis.source.local).find(word), algorithm, dataplane
         )
         views = [
             v
-            for v in self.analysis.seen_by(dataplane).views(root, area)
+            for v in self.analysis.for_dataplane(dataplane).views(root, area)
             if (dataplane, algorithm) in v.joined(root)
         ]
         if not views:
@@ -175,7 +185,7 @@ class Queries:
     def _participant(
         self, routers: list[RouterId], algorithm: int, dataplane: Dataplane
     ) -> RouterId:
-        """The one of highest ID that takes part."""
+        """The participating router of highest ID. Raises an error with the reason if none."""
         for router in sorted(routers, reverse=True):
             if any(
                 (dataplane, algorithm) in view.joined(router)
@@ -183,7 +193,7 @@ class Queries:
             ):
                 return router
         name = self.analysis.names.of[max(routers)]
-        defining(self.analysis.views(max(routers)), algorithm)
+        usable_views(self.analysis.views(max(routers)), algorithm)
         raise NotParticipatingError(
             f"{name} takes no part in algorithm {algorithm} in the {dataplane} dataplane"
         )

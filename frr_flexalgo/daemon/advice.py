@@ -14,27 +14,31 @@ _KEYS: dict[str, str] = {
 
 
 def advice(analysis: Analysis) -> list[str]:
+    """A sentence for each local link without the metric, or to a non-participating neighbour."""
     return list(dict.fromkeys(_for_each_link(analysis)))
 
 
 def _for_each_link(analysis: Analysis) -> Iterator[str]:
-    local = analysis.vantage(None)
+    local = analysis.find_root(None)
     for view in analysis.views(local):
         graph = view.graph
         for dataplane, algorithm in sorted(view.joined(local)):
-            pruned = view.pruned(algorithm, dataplane)
-            metric = pruned.definition.metric
+            topology = view.algorithm_topology(algorithm, dataplane)
+            metric = topology.definition.metric
             for edge in graph.edges_from(graph.index[local]):
                 link = graph.links[edge]
                 if link.interface is None:
                     continue
-                if isnan(pruned.weights[edge]):
+                if isnan(topology.weights[edge]):
                     yield (
                         f"{link.interface} has no {metric} metric, so algorithm {algorithm} cannot "
                         f"use it; set {_KEYS.get(metric, 'metrics')} in its [[links]] entry"
                     )
                 for neighbor in graph.area.segments.get(link.to, (link.to,)):
-                    if neighbor in graph.index and not pruned.takes_part[graph.index[neighbor]]:
+                    if (
+                        neighbor in graph.index
+                        and not topology.participating[graph.index[neighbor]]
+                    ):
                         name = analysis.names.of[neighbor]
                         yield (
                             f"the neighbour {name} on {link.interface} takes no part in "

@@ -46,6 +46,7 @@ class Decision:
     tunnels: TunnelPlan = field(default_factory=TunnelPlan)
 
     def memberships(self, configured: Participation) -> Iterator[Membership]:
+        """For each configured algorithm, whether the router participates, and if not why."""
         joined = {
             algorithm for a in self.announcements.values() for _, algorithm in a.participation
         }
@@ -57,12 +58,15 @@ class Decision:
 
 
 def decide(topology: Topology, settings: Settings, earlier: Decision | None = None) -> Decision:
-    """Both parts of a computation. `earlier` saves most of the work, and changes no result."""
+    """A whole computation: `decide_routes`, then `complete`. `earlier` changes no result."""
     return complete(decide_routes(topology, settings, earlier or Decision()))
 
 
 def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> Decision:
-    """The routes, which are urgent. The announcements and tunnels are still those of `earlier`."""
+    """The urgent part of a computation: the routes.
+
+    The announcements and tunnels are still those of `earlier`, until `complete` replaces them.
+    """
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
         return Decision()
@@ -70,13 +74,13 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     before = (
         earlier.basis.forwarder if earlier.basis and earlier.basis.settings is settings else None
     )
-    routing = analysis.routing(local, before.routing if before else None)
-    views = routing.views
-    forwarder = Forwarder(routing, analysis.table(tuple(views)), settings.policy.protection)
+    rib = analysis.rib(local, before.rib if before else None)
+    views = rib.views
+    forwarder = Forwarder(rib, analysis.table(tuple(views)), settings.policy.protection)
     if settings.fib.srv6_locators:
-        routes = analysis.seen_by(Dataplane.SRV6).routes_of(local, Dataplane.SRV6)
+        routes = analysis.for_dataplane(Dataplane.SRV6).routes_of(local, Dataplane.SRV6)
         locators = {route.prefix: Forwarding.of(route) for route in routes}
-        update = RouteUpdate.whole(forwarder.entries(routing.origins) | locators)
+        update = RouteUpdate.whole(forwarder.entries(rib.origins) | locators)
     else:
         update = forwarder.update_from(before)
     wanted = configured & views[0].graph.area.routers[local].participation
@@ -88,7 +92,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
-        conflicts=(*forwarder.prefixes.ignored, *routing.unresolved(forwarder.prefixes.external)),
+        conflicts=(*forwarder.prefixes.ignored, *rib.unresolved(forwarder.prefixes.external)),
         tunnels=earlier.tunnels,
     )
 
@@ -98,9 +102,9 @@ def complete(decision: Decision) -> Decision:
     if decision.analysis is None or decision.basis is None:
         return decision
     settings, forwarder = decision.basis
-    found = announcements(forwarder.routing, forwarder.prefixes, settings.policy)
+    found = announcements(forwarder.rib, forwarder.prefixes, settings.policy)
     configured = settings.advertised.participation
-    same_prefixes = not decision.update.full and not forwarder.prefixes.touched
+    same_prefixes = not decision.update.full and not forwarder.prefixes.changed
     return replace(
         decision,
         announcements={
@@ -112,17 +116,19 @@ def complete(decision: Decision) -> Decision:
 
 
 def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | None) -> TunnelPlan:
-    """The remote LFA tunnels to accept: from routers that advertise that they send them, and
-    only for prefixes of the same algorithm. `earlier` was made for the same settings and prefixes.
+    """The remote LFA tunnels to accept as a PQ node.
+
+    They come from routers that advertise that they send tunnels, and may carry only prefixes of the
+    same algorithm. `earlier` must have been made for the same settings and prefixes.
     """
     if settings.fib.backend == "none":
         return TunnelPlan()
-    routing = forwarder.routing
+    rib = forwarder.rib
     own = {(end.algorithm, end.prefix.version): end for end in settings.advertised.tunnel_ends}
     accepted, algorithms = set(), set()
     if settings.fib.accept_tunnels and own:
         for prefix in forwarder.prefixes.tunnel_ends:
-            if (best := routing.select(routing.origins[prefix])) is None:
+            if (best := rib.select(rib.origins[prefix])) is None:
                 continue
             advertised = best.origin.advertised
             end = own.get((advertised.algorithm, prefix.version))
@@ -132,7 +138,7 @@ def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | Non
     if earlier and earlier.accepted == accepted:
         return earlier
     inner = (
-        p for p, origins in routing.origins.items() if origins[0].advertised.algorithm in algorithms
+        p for p, origins in rib.origins.items() if origins[0].advertised.algorithm in algorithms
     )
     sends = any(end.tunnel & TunnelEnd.SENDS for end in own.values())
     return TunnelPlan(sends, frozenset(accepted), frozenset(inner if algorithms else ()))

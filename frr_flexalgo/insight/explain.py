@@ -1,4 +1,4 @@
-"""Why links are pruned, by the very rules that prune them."""
+"""Why a FAD lost the election and why a link is pruned, by the code that elects and prunes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
@@ -12,13 +12,13 @@ from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.election import precedence
 from frr_flexalgo.compute.algorithm.pruning import RULES, AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Mask
-from frr_flexalgo.compute.graph.graph import opposites
+from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import Dataplane, Definition
 
 NOT_PARTICIPATING = "not_participating"
 
-# The standards number the rule for a missing metric before the newer ones.
+# Report the rules in the RFCs' order, where a missing metric comes before the newer constraints.
 _NAMES = [rule.name for rule in RULES if rule.name != "missing_metric"]
 _NAMES.insert(_NAMES.index("min_bandwidth"), "missing_metric")
 _IN_ORDER = sorted(RULES, key=lambda rule: _NAMES.index(rule.name))
@@ -34,6 +34,7 @@ _ATTRIBUTES = {
     "min_bandwidth": "bandwidth_bps",
     "max_delay_us": "delay_us",
 }
+"""The field of `LinkAttributes` that each constraint tests, where that is not `affinity`."""
 
 
 class Outcome(Enum):
@@ -60,7 +61,7 @@ class Candidacy(NamedTuple):
 
 def election(view: AreaView, algorithm: int, names: Mapping[RouterId, str]) -> list[Candidacy]:
     """Every FAD of the algorithm in this area, by falling priority and ID."""
-    winner, reachable = view.winners.get(algorithm), list(view.standing())
+    winner, reachable = view.winning_fads.get(algorithm), list(view.advertised_fads())
     in_lsdb = [(router.id, fad) for router in view.graph.routers for fad in router.definitions]
     found = []
     for router, fad in sorted(dict.fromkeys(reachable + in_lsdb), key=precedence, reverse=True):
@@ -79,72 +80,80 @@ def election(view: AreaView, algorithm: int, names: Mapping[RouterId, str]) -> l
 
 
 class PrunedLink(NamedTuple):
+    """One direction of a link that an algorithm does not use, and why."""
+
     edge: int
     source: str
     to: str
     interface: str | None
     rule: str
-    """The first that removes it."""
+    """The name of the first rule that prunes it."""
     detail: str
 
 
 def pruned_links(
     view: AreaView, algorithm: int, dataplane: Dataplane, names: Mapping[RouterId, str]
 ) -> list[PrunedLink]:
-    """Those to and from routers that take no part are left out."""
-    pruned = view.pruned(algorithm, dataplane)
-    alive = view.graph.nodes.widened(view.reached, segments=True)[view.graph.source]
-    return [x for x in _described(pruned, alive, names) if x.rule != NOT_PARTICIPATING]
+    """The pruned links of an area, except those of routers that do not participate."""
+    topology = view.algorithm_topology(algorithm, dataplane)
+    alive = view.graph.nodes.per_node(view.reached, segments=True)[view.graph.source]
+    return [x for x in _described(topology, alive, names) if x.rule != NOT_PARTICIPATING]
 
 
 def smallest_cut(
-    pruned: AlgorithmTopology,
+    topology: AlgorithmTopology,
     source: RouterId,
     targets: Sequence[RouterId],
     names: Mapping[RouterId, str],
 ) -> list[PrunedLink]:
-    """The fewest pruned links that every path to the targets would have to cross.
+    """A minimum cut: the fewest pruned links such that every path to the targets crosses one.
 
-    Links of routers that take no part are named only if there is no path without those.
+    Links of routers that do not participate are named only if there is no path without them.
     """
-    graph = pruned.graph
-    root, sink, endless = graph.index[source], graph.size, len(graph.links) + 1
+    graph = topology.graph
+    root, sink, uncuttable = graph.index[source], graph.size, len(graph.links) + 1
     ends = [graph.index[target] for target in targets]
     usable = graph.edges.usable_from(root)
     for edges in (
-        usable & pruned.takes_part[graph.source] & pruned.takes_part[graph.target],
+        usable & topology.participating[graph.source] & topology.participating[graph.target],
         usable,
     ):
-        room = np.append(np.where(pruned.kept[edges], endless, 1), [endless] * len(ends))
+        capacities = np.append(
+            np.where(topology.kept[edges], uncuttable, 1), [uncuttable] * len(ends)
+        )
         places = (
             np.append(graph.source[edges], ends),
             np.append(graph.target[edges], [sink] * len(ends)),
         )
-        capacity = csr_array((room.astype(np.int32), places), shape=(sink + 1, sink + 1))
+        capacity = csr_array((capacities.astype(np.int32), places), shape=(sink + 1, sink + 1))
         result = maximum_flow(capacity, root, sink)
-        if 0 < result.flow_value < endless:
-            left = csr_array(capacity - result.flow)
-            left.eliminate_zeros()
+        if 0 < result.flow_value < uncuttable:
+            residual = csr_array(capacity - result.flow)
+            residual.eliminate_zeros()
             near = np.zeros(sink + 1, dtype=bool)
-            near[breadth_first_order(left, root, return_predecessors=False)] = True
-            return list(_described(pruned, edges & near[graph.source] & ~near[graph.target], names))
+            near[breadth_first_order(residual, root, return_predecessors=False)] = True
+            return list(
+                _described(topology, edges & near[graph.source] & ~near[graph.target], names)
+            )
     return []
 
 
 def _described(
-    pruned: AlgorithmTopology, among: Mask, names: Mapping[NodeId, str]
+    topology: AlgorithmTopology, among: Mask, names: Mapping[NodeId, str]
 ) -> Iterator[PrunedLink]:
-    graph = pruned.graph
+    """The pruned links among these edges, each with the first rule that prunes it."""
+    graph = topology.graph
     rules: dict[int, str] = {}
     for rule in _IN_ORDER:
-        if (failing := rule.edges(pruned)) is not None:
+        if (failing := rule.edges(topology)) is not None:
             rules = dict.fromkeys(np.flatnonzero(failing & among).tolist(), rule.name) | rules
     node_at = {position: node for node, position in graph.index.items()}
-    entered = set(graph.target[pruned.kept].tolist())
+    entered = set(graph.target[topology.kept].tolist())
     for edge, name in sorted(rules.items()):
         source = int(graph.source[edge])
-        # A segment's second node repeats the links of its first, for the native routers on it.
-        source -= name == "native_to_companion" and source not in node_at and source in entered
+        # A segment's second pseudonode repeats the links of its first, for native routers.
+        if name == "native_to_companion" and source not in node_at and source in entered:
+            source -= 1
         if (sender := node_at.get(source)) is not None:
             link = graph.links[edge]
             ends = (graph.area.label(node, names) for node in (sender, link.to))
@@ -154,12 +163,13 @@ def _described(
                 next(ends),
                 link.interface,
                 name,
-                _detail(pruned, edge, sender, name),
+                _detail(topology, edge, sender, name),
             )
 
 
-def _detail(pruned: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> str:
-    link, definition = pruned.graph.links[edge], pruned.definition
+def _detail(topology: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> str:
+    """Why a rule prunes an edge, in words."""
+    link, definition = topology.graph.links[edge], topology.definition
     if rule in _FIXED_DETAILS:
         return _FIXED_DETAILS[rule]
     if rule == "missing_metric":
@@ -167,8 +177,8 @@ def _detail(pruned: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> 
     attribute, whose = _ATTRIBUTES.get(rule, "affinity"), "it"
     value = getattr(link.attributes, attribute)
     if rule.endswith("_reverse"):
-        backs = opposites(link, sender, pruned.graph.area.routers[link.to])
-        value = frozenset().union(*(back.attributes.affinity or () for back in backs))
+        reverse = reverse_links(link, sender, topology.graph.area.routers[link.to])
+        value = frozenset().union(*(back.attributes.affinity or () for back in reverse))
         whose = "the way back"
     return (
         f"{whose} has {attribute} {_shown(value)}; the definition has "

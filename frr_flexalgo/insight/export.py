@@ -5,7 +5,7 @@ from itertools import chain
 
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network
-from frr_flexalgo.insight.what_if import link_names, partner
+from frr_flexalgo.insight.what_if import link_names, reverse_link
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id
 from frr_flexalgo.model.topology import (
     BANDWIDTH_METRIC_TYPE,
@@ -24,22 +24,25 @@ _LEVELS = {AreaKind.LEVEL_1: "1", AreaKind.LEVEL_2: "2"}
 
 
 def document_of(network: Network) -> Object:
+    """The network as a topology file's content, ready for JSON."""
     writer, areas = _Writer(network), network.topology.areas
     stubs = [
         {"id": a.name, "type": a.kind} for a in areas if a.kind in (AreaKind.STUB, AreaKind.NSSA)
     ]
     routers = [writer.router(router) for router in network.routers]
-    return _given(affinities=dict(network.topology.affinity_names), areas=stubs) | {
+    return _present(affinities=dict(network.topology.affinity_names), areas=stubs) | {
         "routers": routers
     }
 
 
-def _given(**keys: object) -> Object:
+def _present(**keys: object) -> Object:
+    """The keys that have a value: not None, False or empty."""
     return {k: v for k, v in keys.items() if v is not None and v is not False and v not in ([], {})}
 
 
 def _place(area: Area) -> Object:
-    return _given(level=_LEVELS.get(area.kind), area=None if area.kind in _LEVELS else area.name)
+    """The `level` or `area` key that puts a link into this area."""
+    return _present(level=_LEVELS.get(area.kind), area=None if area.kind in _LEVELS else area.name)
 
 
 def _distinct(entries: Iterator[Object]) -> list[Object]:
@@ -47,23 +50,25 @@ def _distinct(entries: Iterator[Object]) -> list[Object]:
 
 
 class _Writer:
+    """Writes each router's entry, merging what it advertises in all its areas."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._areas = network.topology.areas
         self._alive = set(network.routers)
-        self._first_hand = {
+        self._originated = {
             entry.prefix
             for area in self._areas
             for router in area.routers.values()
             for entry in router.algorithm_prefixes
-            if not _is_carried(entry)
+            if not _is_inter_area(entry)
         }
 
     def router(self, number: RouterId) -> Object:
-        everywhere = [(a, a.routers[number]) for a in self._areas if number in a.routers]
-        homes = [(area, router) for area, router in everywhere if not area.multi_topology]
-        first = everywhere[0][1]
-        levels = sorted(_LEVELS[area.kind] for area, _ in homes if area.kind in _LEVELS)
+        per_topology = [(a, a.routers[number]) for a in self._areas if number in a.routers]
+        per_area = [(area, router) for area, router in per_topology if not area.multi_topology]
+        first = per_topology[0][1]
+        levels = sorted(_LEVELS[area.kind] for area, _ in per_area if area.kind in _LEVELS)
         level_1 = [
             area
             for area in self._areas
@@ -75,18 +80,18 @@ class _Writer:
                 for x in r.links
                 if x.to < 0 or x.to in self._alive & area.routers.keys()
             ]
-            for area, r in homes
+            for area, r in per_area
         ]
         if len(levels) == 2 and links[0] == links[1]:
             placed = links[0]
         else:
             placed = [
                 link | _place(area)
-                for (area, _), own in zip(homes, links, strict=True)
+                for (area, _), own in zip(per_area, links, strict=True)
                 for link in own
             ]
         write_id = format_router_id if first.id_text.count(".") == 3 else format_system_id
-        return _given(
+        return _present(
             name=self._name(number),
             id=first.id_text,
             companion_id=write_id(first.aliases[0]) if first.aliases else None,
@@ -98,42 +103,42 @@ class _Writer:
                 None,
             ),
             srgb=first.srgb[0].start if first.srgb and first.srgb[0].start != 16000 else None,
-            algorithms=list(self._algorithms(everywhere)),
+            algorithms=list(self._algorithms(per_topology)),
             links=placed,
-            prefixes=_distinct(self._prefixes(everywhere, len(homes))),
+            prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
         )
 
     def _name(self, router: RouterId) -> str:
         name = self._network.analysis.names.of[router]
         return name if name.strip() else format_system_id(router)
 
-    def _algorithms(self, homes: list[tuple[Area, Router]]) -> Iterator[Object]:
-        first = homes[0][1]
-        wide = [
+    def _algorithms(self, per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
+        first = per_area[0][1]
+        domain_wide = [
             c
-            for area, r in homes
+            for area, r in per_area
             for i in (r.id, *r.aliases)
             if i in area.domain_wide
             for c in area.domain_wide[i].definitions
         ]
         candidates = sorted(
-            chain(wide, *(r.definitions for _, r in homes)),
+            chain(domain_wide, *(r.definitions for _, r in per_area)),
             key=lambda c: (c.definition.priority, c.originator),
         )
         defined = {c.algorithm: c for c in candidates}
-        joined = frozenset().union(*(router.participation for _, router in homes))
+        joined = frozenset().union(*(router.participation for _, router in per_area))
         policy = self._network.analysis.policy(first.id)
         for number in sorted(defined.keys() | {algorithm for _, algorithm in joined}):
             definition = None
             if candidate := defined.get(number):
                 definition = definition_keys(candidate.definition)
                 definition.pop("unsupported", None)
-                definition |= _given(scope="domain" if candidate in wide else None)
+                definition |= _present(scope="domain" if candidate in domain_wide else None)
             leaks = {"prefixes": policy.leak_prefixes, "definition": policy.leak_definitions}
             yield {
                 "id": number,
                 "dataplanes": sorted(d for d, a in joined if a == number),
-            } | _given(
+            } | _present(
                 definition=definition,
                 protection=policy.protection.get(number),
                 leak_down=[name for name, numbers in leaks.items() if number in numbers],
@@ -144,14 +149,14 @@ class _Writer:
             pairs = zip(link_names(self._network, area, owner), owner.links, strict=True)
             return next(name for name, one in pairs if one is wanted)
 
-        back, values = partner(area, router, link), link.attributes
+        back, values = reverse_link(area, router, link), link.attributes
         parallel = sum(other.to == link.to for other in router.links) > 1
         metrics = {
             "bandwidth" if kind == BANDWIDTH_METRIC_TYPE else f"type-{kind}": value
             for kind, value in values.generic_metrics or ()
             if kind == BANDWIDTH_METRIC_TYPE or kind in USER_METRIC_TYPES
         }
-        return _given(
+        return _present(
             to=self._name(link.to) if link.to >= 0 else None,
             lan=area.label(link.to, {}) if link.to < 0 else None,
             interface=label(router, link),
@@ -166,20 +171,21 @@ class _Writer:
             unlisted=not link.listed,
         )
 
-    def _prefixes(self, homes: list[tuple[Area, Router]], areas: int) -> Iterator[Object]:
-        for area, router in homes:
-            wide = [
+    def _prefixes(self, per_area: list[tuple[Area, Router]], areas: int) -> Iterator[Object]:
+        for area, router in per_area:
+            domain_wide = [
                 area.domain_wide[i] for i in (router.id, *router.aliases) if i in area.domain_wide
             ]
             for entry in chain(
-                router.algorithm_prefixes, *(far.algorithm_prefixes for far in wide)
+                router.algorithm_prefixes,
+                *(originator.algorithm_prefixes for originator in domain_wide),
             ):
-                if not _is_carried(entry):
+                if not _is_inter_area(entry):
                     yield _prefix(entry)
-                # Offline, a router between two known areas carries their prefixes by itself.
+                # An ABR between two exported areas derives their inter-area prefixes offline.
                 elif (
                     areas == 1
-                    or entry.prefix not in self._first_hand
+                    or entry.prefix not in self._originated
                     or area.kind is AreaKind.LEVEL_1
                 ):
                     yield _prefix(entry) | {
@@ -190,16 +196,20 @@ class _Writer:
             for entry in router.sid_prefixes:
                 if entry.sid and not entry.sid.is_label:
                     yield _prefix(entry) | {"dataplane": Dataplane.SR_MPLS, "sid": entry.sid.value}
-            for prefix in chain(router.ordinary_prefixes, *(far.ordinary_prefixes for far in wide)):
+            for prefix in chain(
+                router.ordinary_prefixes,
+                *(originator.ordinary_prefixes for originator in domain_wide),
+            ):
                 yield {"prefix": str(prefix), "algorithm": 0}
 
 
-def _is_carried(entry: AlgorithmPrefix) -> bool:
+def _is_inter_area(entry: AlgorithmPrefix) -> bool:
+    """Whether an ABR advertises the prefix from another area."""
     return entry.type is RouteType.INTER_AREA or (entry.readvertised and entry.type not in EXTERNAL)
 
 
 def _prefix(entry: AlgorithmPrefix) -> Object:
-    return _given(
+    return _present(
         prefix=str(entry.prefix),
         algorithm=entry.algorithm,
         metric=entry.metric or None,

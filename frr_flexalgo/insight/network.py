@@ -1,4 +1,4 @@
-"""A network to ask "why" and "what if" of."""
+"""The network that the `explain`, `verify`, `what-if` and `export` commands examine."""
 
 from __future__ import annotations
 
@@ -14,17 +14,21 @@ from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import Announcement, Area, Candidate, DomainWide, Router, Topology
 
 _MAX_ROUNDS = 16
-"""A prefix crosses at most two borders, and its forwarding address two more."""
+"""Ample for convergence: a prefix crosses at most two ABRs, and its forwarding address two more."""
 
 _Announced = Mapping[RouterId, Mapping[str | None, Announcement]]
 
 
 @dataclass(frozen=True)
 class Network:
+    """A topology, with its analysis."""
+
     topology: Topology
     whole: bool
-    """It comes from a file, and so has every area. A database has only some areas, with what their
-    border routers carry in, and the remains of routers that are gone."""
+    """True for a topology file, which has every area.
+
+    An LSDB has only some areas, with what ABRs advertise into them and the remains of dead routers.
+    """
 
     @cached_property
     def analysis(self) -> Analysis:
@@ -32,29 +36,34 @@ class Network:
 
     @cached_property
     def routers(self) -> list[RouterId]:
-        """Those that are alive, in order of name."""
+        """The live routers, in order of name."""
         analysis = self.analysis
-        alive = {router.id for view in analysis.overview() for router in view.routers}
+        alive = {router.id for view in analysis.all_views() for router in view.routers}
         return sorted(
             analysis.names.routers if self.whole else alive, key=analysis.names.of.__getitem__
         )
 
     def edited(self, edit: Callable[[Area, Router], Router]) -> Network:
+        """A copy of the network with `edit` applied to every router in every area."""
         areas = (
             replace(area, routers={r.id: edit(area, r) for r in area.routers.values()})
             for area in self.topology.areas
         )
         return Network(replace(self.topology, areas=tuple(areas)), self.whole)
 
-    def delivers(self, routing: Rib, origins: Sequence[Origin]) -> bool:
-        """Whether a packet for this prefix has arrived at the root, or leaves the known areas."""
-        if routing.is_own(origins):
+    def delivers(self, rib: Rib, origins: Sequence[Origin]) -> bool:
+        """Whether a packet for a prefix with these origins ends at the RIB's root.
+
+        It does if the root originates the prefix, or advertises it from an area that is not known.
+        """
+        if rib.is_own(origins):
             return True
-        return not self.whole and any(origin.router == routing.root for origin in origins)
+        return not self.whole and any(origin.router == rib.root for origin in origins)
 
     def check_known(self, algorithm: int) -> None:
+        """Raise NotFoundError if no router mentions the algorithm."""
         if not any(
-            a.id == algorithm for view in self.analysis.overview() for a in view.algorithms()
+            a.id == algorithm for view in self.analysis.all_views() for a in view.algorithms()
         ):
             raise NotFoundError(
                 f"no router defines, joins or has a prefix in algorithm {algorithm}"
@@ -62,48 +71,53 @@ class Network:
 
 
 def converged(topology: Topology) -> Analysis:
-    """Let every border router advertise, round after round, until nothing changes."""
+    """The analysis of a topology file, once its ABRs have advertised between their areas.
+
+    A file has only what each router is configured with. So every ABR computes and advertises, round
+    after round, until nothing changes.
+    """
     analysis = Analysis(topology)
-    borders = {r.id for area in topology.areas for r in area.routers.values() if r.border}
+    abrs = {r.id for area in topology.areas for r in area.routers.values() if r.border}
     announced: _Announced = {}
     for _ in range(_MAX_ROUNDS):
         before, announced = (
             announced,
-            {b: analysis.announcements(b) for b in sorted(borders)},
+            {abr: analysis.announcements(abr) for abr in sorted(abrs)},
         )
         if announced == before:
             break
-        areas = tuple(_with(area, topology, announced) for area in topology.areas)
+        areas = tuple(_with_announcements(area, topology, announced) for area in topology.areas)
         analysis = Analysis(replace(topology, areas=areas))
     return analysis
 
 
-def _with(area: Area, topology: Topology, announced: _Announced) -> Area:
+def _with_announcements(area: Area, topology: Topology, announced: _Announced) -> Area:
+    """An area with the ABRs' announcements added to what the file gives them."""
     routers, domain_wide = dict(area.routers), dict(area.domain_wide)
     translators = frozenset(
-        b for b, by_area in announced.items() if any(a.translated for a in by_area.values())
+        abr for abr, by_area in announced.items() if any(a.translated for a in by_area.values())
     )
-    for border, by_area in announced.items():
-        if border in routers and (here := by_area.get(area.name)):
-            own = routers[border]
+    for abr, by_area in announced.items():
+        if abr in routers and (announcement := by_area.get(area.name)):
+            own = routers[abr]
             stated = {entry.prefix for entry in own.algorithm_prefixes if entry.readvertised}
-            routers[border] = replace(
+            routers[abr] = replace(
                 own,
                 algorithm_prefixes=own.algorithm_prefixes
-                + tuple(p for p in here.prefixes if p.prefix not in stated),
-                boundary_metrics=here.boundary_metrics,
+                + tuple(p for p in announcement.prefixes if p.prefix not in stated),
+                boundary_metrics=announcement.boundary_metrics,
                 boundary_routers=(*own.boundary_routers, *((router, 0) for router in translators)),
                 definitions=(
-                    *(c for c in own.definitions if c.algorithm not in here.definitions),
-                    *(Candidate(*entry, border) for entry in here.definitions.items()),
+                    *(c for c in own.definitions if c.algorithm not in announcement.definitions),
+                    *(Candidate(*entry, abr) for entry in announcement.definitions.items()),
                 ),
             )
-        if border in translators and area.kind.gets_domain_wide:
+        if abr in translators and area.kind.gets_domain_wide:
             translated = next(found.translated for found in by_area.values() if found.translated)
-            far = domain_wide.get(
-                border, DomainWide(border, topology.areas[0].routers[border].id_text)
+            originator = domain_wide.get(
+                abr, DomainWide(abr, topology.areas[0].routers[abr].id_text)
             )
-            domain_wide[border] = replace(
-                far, algorithm_prefixes=far.algorithm_prefixes + translated
+            domain_wide[abr] = replace(
+                originator, algorithm_prefixes=originator.algorithm_prefixes + translated
             )
     return replace(area, routers=routers, domain_wide=domain_wide)

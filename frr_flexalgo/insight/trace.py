@@ -1,4 +1,4 @@
-"""The way of a packet, by each router's own route, and why there is none."""
+"""The path of a packet by each router's own route, and the cause if it does not arrive."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,39 +21,46 @@ from frr_flexalgo.model.topology import (
 )
 
 _PROBE = Prefix.parse("100::/128")
-"""From the discard block, so that it is nobody's."""
+"""Stands for a destination router. It is in the discard block, so no router advertises it."""
 
 
 class Step(NamedTuple):
-    """A router on the way, with the totals from the start."""
+    """A router on the path, with the cost and delay from the start."""
 
     router: str
     interface: str | None
-    """The one that the packet left the router before on."""
+    """The previous router's outgoing interface."""
     cost: int
     delay_us: int | None
 
 
 @dataclass(frozen=True)
 class Trace:
+    """A packet's path in an algorithm, beside its path in the base IGP."""
+
     hops: list[Step]
-    """Empty if the packet does not arrive. Of equal paths, this is one."""
+    """One of the equal-cost paths. Empty if the packet does not arrive."""
     igp_hops: list[Step]
     cause: str | None = None
+    """Why the packet does not arrive."""
     cut: list[PrunedLink] = field(default_factory=list)
+    """The pruned links that cut the destination off, if those are the cause."""
 
 
 def trace(
     network: Network, algorithm: int, dataplane: Dataplane, start: RouterId, end: RouterId | Prefix
 ) -> Trace:
+    """Follow a packet from `start` to a router or a prefix."""
     if isinstance(end, Prefix):
         prefix, owners = end, _advertisers(network, end)
     else:
         prefix, owners = _PROBE, [end]
         network = network.edited(lambda _, r: _probed(r, algorithm, dataplane, owners))
     hops, fault = _walk(network, algorithm, start, prefix)
-    near = [] if fault else [network.analysis.names.find(hops[-1].router)]
-    igp = network.edited(lambda area, r: _as_igp(area, r, algorithm, near or owners, network.whole))
+    arrived_at = [] if fault else [network.analysis.names.find(hops[-1].router)]
+    igp = network.edited(
+        lambda area, r: _as_igp(area, r, algorithm, arrived_at or owners, network.whole)
+    )
     igp_hops, no_igp_path = _walk(igp, algorithm, start, _PROBE)
     igp_hops = [] if no_igp_path else igp_hops
     if not fault:
@@ -71,30 +78,33 @@ def trace(
 def _cut(
     network: Network, algorithm: int, start: RouterId, owners: Sequence[RouterId]
 ) -> list[PrunedLink]:
-    """In the first area that cannot be crossed. Where an end is elsewhere, its borders stand in."""
+    """The pruned links that block the first area that cannot be crossed.
+
+    Where the start or the destination is in another area, the ABRs towards it stand in for it.
+    """
     names = network.analysis.names.of
-    for view in network.analysis.overview(names[start]):
-        routers, borders = view.graph.area.routers, [border.id for border in view.borders]
+    for view in network.analysis.all_views(names[start]):
+        routers, abrs = view.graph.area.routers, [abr.id for abr in view.abrs]
         inside = [owner for owner in owners if owner in routers]
         transit = view.graph.area.kind in (AreaKind.BACKBONE, AreaKind.LEVEL_2)
         if view.problem(algorithm) or not (start in routers or inside or transit):
             continue
-        sources = [start] if start in routers else _near(network, borders, [start]) or borders
-        targets = inside or _near(network, borders, owners) or borders
+        sources = [start] if start in routers else _abrs_towards(network, abrs, [start]) or abrs
+        targets = inside or _abrs_towards(network, abrs, owners) or abrs
         if targets and not {*sources} & {*targets}:
-            pruned = view.pruned(algorithm, Dataplane.IP)
-            cuts = [smallest_cut(pruned, source, targets, names) for source in sources]
+            topology = view.algorithm_topology(algorithm, Dataplane.IP)
+            cuts = [smallest_cut(topology, source, targets, names) for source in sources]
             if cuts and all(cuts):
                 return list(dict.fromkeys(link for cut in cuts for link in cut))
     return []
 
 
-def _near(
-    network: Network, borders: Sequence[RouterId], ends: Sequence[RouterId]
+def _abrs_towards(
+    network: Network, abrs: Sequence[RouterId], destinations: Sequence[RouterId]
 ) -> list[RouterId]:
-    """The border routers that share an area with one of the ends."""
-    areas = [a for a in network.topology.areas if any(end in a.routers for end in ends)]
-    return [border for border in borders if any(border in area.routers for area in areas)]
+    """The ABRs that share an area with one of these routers."""
+    areas = [a for a in network.topology.areas if any(end in a.routers for end in destinations)]
+    return [abr for abr in abrs if any(abr in area.routers for area in areas)]
 
 
 def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
@@ -102,16 +112,16 @@ def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
         router.id
         for area in network.topology.areas
         for router in area.routers.values()
-        for far in [router, *(area.domain_wide.get(i) for i in (router.id, *router.aliases))]
-        if far and any(entry.prefix == prefix for entry in far.algorithm_prefixes)
+        for originator in [router, *(area.domain_wide.get(i) for i in (router.id, *router.aliases))]
+        if originator and any(entry.prefix == prefix for entry in originator.algorithm_prefixes)
     }
     return sorted(found)
 
 
 def _probed(
-    router: Router, algorithm: int, dataplane: Dataplane, ends: Sequence[RouterId]
+    router: Router, algorithm: int, dataplane: Dataplane, destinations: Sequence[RouterId]
 ) -> Router:
-    """A path to a router, in any dataplane, is that of an IP route to a prefix of its own."""
+    """A router set up so that the IP route to `_PROBE` is the path to `destinations`."""
     joined = frozenset([(Dataplane.IP, algorithm)])
     return replace(
         router,
@@ -119,22 +129,24 @@ def _probed(
         through_companion=joined
         if (dataplane, algorithm) in router.through_companion
         else frozenset(),
-        algorithm_prefixes=(AlgorithmPrefix(_PROBE, algorithm),) * (router.id in ends),
+        algorithm_prefixes=(AlgorithmPrefix(_PROBE, algorithm),)
+        if router.id in destinations
+        else (),
     )
 
 
 def _as_igp(
-    area: Area, router: Router, algorithm: int, ends: Sequence[RouterId], whole: bool
+    area: Area, router: Router, algorithm: int, destinations: Sequence[RouterId], whole: bool
 ) -> Router:
-    """The IGP is an algorithm that everyone joins and that has no constraint."""
-    router = _probed(router, algorithm, Dataplane.IP, ends)
+    """A router set up so that the algorithm imitates the base IGP, with nothing pruned."""
+    router = _probed(router, algorithm, Dataplane.IP, destinations)
     if (
         whole
         and area.kind is AreaKind.LEVEL_1
         and router.border
-        and area.routers.keys().isdisjoint(ends)
+        and area.routers.keys().isdisjoint(destinations)
     ):
-        # Level 1 leaves by the nearest router that is in level 2 too.
+        # Traffic leaves level 1 by the default route to the nearest L1/L2 router.
         default = AlgorithmPrefix(_PROBE, algorithm, 0, RouteType.INTER_AREA, readvertised=True)
         router = replace(router, algorithm_prefixes=(default,))
     return replace(
@@ -149,36 +161,36 @@ def _as_igp(
 def _walk(
     network: Network, algorithm: int, at: RouterId, prefix: Prefix
 ) -> tuple[list[Step], str | None]:
-    """The steps taken, and why they do not arrive if they do not."""
+    """The steps that a packet takes, and the fault that stops it, or None if it arrives."""
     analysis, names = network.analysis, network.analysis.names.of
     steps = [Step(names[at], None, 0, 0)]
     while True:
-        routing = analysis.routing(at)
-        origins = [
-            o for o in routing.origins.get(prefix, ()) if o.advertised.algorithm == algorithm
-        ]
-        way = routing.select(origins)
-        if network.delivers(routing, origins) or (way and not way.routers):
+        rib = analysis.rib(at)
+        origins = [o for o in rib.origins.get(prefix, ()) if o.advertised.algorithm == algorithm]
+        selected = rib.select(origins)
+        if network.delivers(rib, origins) or (selected and not selected.routers):
             return steps, None
-        if way is None:
+        if selected is None:
             return steps, f"{names[at]} has no route"
-        paths = routing.reaches[way.area, algorithm].paths
-        graph, last = paths.pruned.graph, steps[-1]
-        edge, node = paths.chosen(paths.choice([graph.index[router] for router in way.routers]))[0]
+        paths = rib.spf[selected.area, algorithm].paths
+        graph, last = paths.topology.graph, steps[-1]
+        edge, node = paths.first_hops_for(
+            paths.ecmp_key([graph.index[router] for router in selected.routers])
+        )[0]
         at, link = graph.routers[node].id, graph.links[edge]
         if any(step.router == names[at] for step in steps):
             return steps, f"the packet loops from {last.router} back to {names[at]}"
         delay = link.attributes.delay_us
         delay = None if delay is None or last.delay_us is None else last.delay_us + delay
         steps.append(
-            Step(names[at], link.interface, last.cost + int(paths.pruned.weights[edge]), delay)
+            Step(names[at], link.interface, last.cost + int(paths.topology.weights[edge]), delay)
         )
 
 
 def _cause(
     network: Network, algorithm: int, start: RouterId, prefix: Prefix, owners: Sequence[RouterId]
 ) -> str | None:
-    """A reason that lies in no link."""
+    """Why there is no route, if the cause is a FAD, participation or the prefix, and not a link."""
     analysis, names = network.analysis, network.analysis.names.of
 
     def joins(router: RouterId) -> bool:
@@ -190,9 +202,7 @@ def _cause(
         return why
     if not joins(start):
         return f"{names[start]} takes no part in the algorithm"
-    ignored = (
-        analysis.routing(start).unresolved([prefix]) if prefix in table.origins else table.ignored
-    )
+    ignored = analysis.rib(start).unresolved([prefix]) if prefix in table.origins else table.ignored
     if reasons := [entry.reason for entry in ignored if entry.prefix == prefix]:
         return "; ".join(reasons)
     if others := {o.advertised.algorithm for o in table.origins.get(prefix, ())} - {algorithm}:

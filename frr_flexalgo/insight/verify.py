@@ -9,7 +9,7 @@ import numpy as np
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
-from frr_flexalgo.compute.graph.graph import opposites
+from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
@@ -17,6 +17,8 @@ from frr_flexalgo.model.topology import AreaKind, Dataplane, Link
 
 
 class Finding(NamedTuple):
+    """One error or warning, with the name of the check that found it."""
+
     check: str
     algorithm: int | None
     message: str
@@ -26,20 +28,29 @@ _WARNINGS = {"single_definer", "one_sided", "not_joined", "default_route"}
 
 
 def findings(network: Network) -> tuple[list[Finding], list[Finding]]:
-    """The errors and the warnings."""
-    found = [finding for view in network.analysis.overview() for finding in _of_area(network, view)]
-    found = list(dict.fromkeys([*found, *_of_forwarding(network), *_oddities(network)]))
-    return [f for f in found if f.check not in _WARNINGS], [
-        f for f in found if f.check in _WARNINGS
+    """A network's errors, and its warnings."""
+    found = [
+        finding
+        for view in network.analysis.all_views()
+        for finding in _area_findings(network, view)
     ]
+    found = list(
+        dict.fromkeys([*found, *_forwarding_findings(network), *_likely_mistakes(network)])
+    )
+    errors = [finding for finding in found if finding.check not in _WARNINGS]
+    return errors, [finding for finding in found if finding.check in _WARNINGS]
 
 
-def _oddities(network: Network) -> list[Finding]:
+def _likely_mistakes(network: Network) -> list[Finding]:
+    """Warnings: a FAD with one advertiser, a prefix of a non-participant, a one-sided attribute."""
     names = network.analysis.names.of
     found = []
-    for view in network.analysis.overview():
-        for algorithm, winner in sorted(view.winners.items()):
-            if len({router for router, c in view.standing() if c.algorithm == algorithm}) == 1:
+    for view in network.analysis.all_views():
+        for algorithm, winner in sorted(view.winning_fads.items()):
+            if (
+                len({router for router, c in view.advertised_fads() if c.algorithm == algorithm})
+                == 1
+            ):
                 text = f"only {names[winner.router]} defines it{_within(view)}; two are safer"
                 found.append(Finding("single_definer", algorithm, text))
         for router in view.routers:
@@ -49,8 +60,9 @@ def _oddities(network: Network) -> list[Finding]:
                     found.append(Finding("not_joined", entry.algorithm, text))
             for link in router.links:
                 far = view.graph.area.routers.get(link.to)
-                backs = opposites(link, router.id, far) if far else []
-                for key in set.intersection(*(_one_sided(link, b) for b in backs)) if backs else ():
+                if not far or not (reverse := reverse_links(link, router.id, far)):
+                    continue
+                for key in set.intersection(*(_one_sided(link, back) for back in reverse)):
                     where = f"{link.interface or 'its link'} to {names[link.to]}"
                     text = f"{names[router.id]} has {key} on {where} that the way back lacks"
                     found.append(Finding("one_sided", None, text))
@@ -58,6 +70,7 @@ def _oddities(network: Network) -> list[Finding]:
 
 
 def _one_sided(link: Link, back: Link) -> set[str]:
+    """The attributes that a link has and its reverse link lacks."""
     ours, theirs = link.attributes, back.attributes
     sets = {
         k
@@ -72,59 +85,62 @@ def _within(view: AreaView) -> str:
     return f" in {view.graph.area.name}" if view.graph.area.name else ""
 
 
-def _of_area(network: Network, view: AreaView) -> Iterator[Finding]:
+def _area_findings(network: Network, view: AreaView) -> Iterator[Finding]:
+    """An area's missing or unsupported FADs, and its partitioned algorithms."""
     graph, names = view.graph, network.analysis.names.of
-    alive = graph.nodes.widened(np.ones_like(view.reached) if network.whole else view.reached)
+    alive = graph.nodes.per_node(np.ones_like(view.reached) if network.whole else view.reached)
     routers = graph.routers if network.whole else view.routers
     joined = sorted({entry for router in routers for entry in router.participation})
     used = {a for _, a in joined} | {p.algorithm for r in routers for p in r.algorithm_prefixes}
-    for algorithm in sorted(used | view.winners.keys()):
+    for algorithm in sorted(used | view.winning_fads.keys()):
         if problem := view.problem(algorithm):
             yield Finding("definition", algorithm, problem + _within(view))
     for dataplane, algorithm in joined:
         if view.problem(algorithm):
             continue
-        pruned = view.pruned(algorithm, dataplane)
-        members = np.flatnonzero(pruned.takes_part & alive)
-        unresolved = defaultdict(list)
+        topology = view.algorithm_topology(algorithm, dataplane)
+        members = np.flatnonzero(topology.participating & alive)
+        roots_missing = defaultdict(list)
         for root in members.tolist():
-            missed = members[np.isinf(ShortestPaths(pruned, root).distance[members])]
-            unresolved[tuple(missed.tolist())].append(root)
-        for ends, roots in unresolved.items():
-            if ends:
+            missed = members[np.isinf(ShortestPaths(topology, root).distance[members])]
+            roots_missing[tuple(missed.tolist())].append(root)
+        for unreached, roots in roots_missing.items():
+            if unreached:
                 near, far = (
-                    some_of([names[graph.routers[n].id] for n in s]) for s in (roots, ends)
+                    some_of([names[graph.routers[n].id] for n in s]) for s in (roots, unreached)
                 )
                 text = f"it is partitioned{_within(view)} ({dataplane}): {near} cannot reach {far}"
                 yield Finding("partition", algorithm, text)
 
 
-def _of_forwarding(network: Network) -> Iterator[Finding]:
-    """Follows every next hop of every router's own routes."""
+def _forwarding_findings(network: Network) -> Iterator[Finding]:
+    """Prefix conflicts, black holes and loops, found by following every router's next hops."""
     analysis, names = network.analysis, network.analysis.names.of
-    onward: dict[Prefix, dict[str, list[str]]] = defaultdict(dict)
+    next_routers: dict[Prefix, dict[str, list[str]]] = defaultdict(dict)
     algorithms: dict[Prefix, int] = {}
     joined: dict[int, dict[str, list[AreaKind]]] = defaultdict(dict)
     for router in network.routers:
-        routing = analysis.routing(router)
-        for _, algorithm in routing.reaches:
-            joined[algorithm][names[router]] = routing.kinds
-        for prefix, origins in routing.origins.items():
-            if network.delivers(routing, origins):
-                onward[prefix][names[router]] = []
+        rib = analysis.rib(router)
+        for _, algorithm in rib.spf:
+            joined[algorithm][names[router]] = rib.kinds
+        for prefix, origins in rib.origins.items():
+            if network.delivers(rib, origins):
+                next_routers[prefix][names[router]] = []
                 if names[router] in joined[origins[0].advertised.algorithm]:
                     algorithms[prefix] = origins[0].advertised.algorithm
-            elif way := routing.ways.get(prefix):
-                route = routing.route(prefix, way)
-                onward[prefix][names[router]] = [h.neighbor for h in route.next_hops if way.routers]
+            elif selected := rib.selected.get(prefix):
+                route = rib.route(prefix, selected)
+                next_routers[prefix][names[router]] = [
+                    h.neighbor for h in route.next_hops if selected.routers
+                ]
                 algorithms[prefix] = route.algorithm
-        table = analysis.table(tuple(routing.views))
-        for ignored in (*table.ignored, *routing.unresolved(table.external)):
+        table = analysis.table(tuple(rib.views))
+        for ignored in (*table.ignored, *rib.unresolved(table.external)):
             yield Finding("conflict", None, str(ignored))
     if network.whole and len(network.topology.areas) > 1:
-        yield from _between_areas(onward, algorithms, joined)
+        yield from _inter_area_findings(next_routers, algorithms, joined)
     for prefix, algorithm in sorted(algorithms.items()):
-        hops = onward[prefix]
+        hops = next_routers[prefix]
         for hole in sorted({name for nexts in hops.values() for name in nexts} - hops.keys()):
             yield Finding(
                 "black_hole", algorithm, f"{hole} is sent traffic for {prefix} but has no route"
@@ -139,15 +155,19 @@ def _of_forwarding(network: Network) -> Iterator[Finding]:
             )
 
 
-def _between_areas(
-    onward: Mapping[Prefix, Mapping[str, object]],
+def _inter_area_findings(
+    next_routers: Mapping[Prefix, Mapping[str, object]],
     algorithms: Mapping[Prefix, int],
     joined: Mapping[int, Mapping[str, list[AreaKind]]],
 ) -> Iterator[Finding]:
-    """Routers without a route that others have. Some kinds of area rely on a default by design."""
+    """The routers that lack a route that others have.
+
+    That is only a warning in level 1, stub areas and NSSAs, which rely on a default route by
+    design.
+    """
     missing: dict[tuple[str, int], dict[str, Prefix]] = defaultdict(dict)
     for prefix, algorithm in algorithms.items():
-        for name in joined[algorithm].keys() - onward[prefix].keys():
+        for name in joined[algorithm].keys() - next_routers[prefix].keys():
             by_design = {*joined[algorithm][name]} <= {
                 AreaKind.LEVEL_1,
                 AreaKind.STUB,

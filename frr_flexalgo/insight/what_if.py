@@ -1,10 +1,10 @@
-"""Changes to a network that is only imagined, and what they do to its routes."""
+"""Hypothetical failures and edits of a network, and what they do to its routes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from frr_flexalgo.compute.graph.graph import opposites
+from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
@@ -13,11 +13,14 @@ from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import Area, Candidate, Definition, Link, Router
 
 Routes = dict[tuple[str, Prefix, int], Route]
-Chosen = Callable[[Area, Router, Link], bool]
-"""Picks one direction of some links."""
+"""Routes by router name, prefix and algorithm."""
+LinkSelector = Callable[[Area, Router, Link], bool]
+"""A test that selects directions of links."""
 
 
 class Change(NamedTuple):
+    """One route before and after an edit. None stands for no route."""
+
     router: str
     prefix: Prefix
     algorithm: int
@@ -36,7 +39,10 @@ def changes(before: Routes, after: Routes) -> list[Change]:
 
 
 def link_names(network: Network, area: Area, router: Router) -> list[str]:
-    """Other routers' interfaces are not advertised, so those go by the far end: b, b-2, ..."""
+    """A name for each of a router's links: its interface, or else its far end (b, b-2, ...).
+
+    Interface names are not advertised, so an LSDB has them only for the local router.
+    """
     names: list[str] = []
     for link in router.links:
         known = link.to in area.routers or link.to < 0
@@ -48,7 +54,8 @@ def link_names(network: Network, area: Area, router: Router) -> list[str]:
     return names
 
 
-def named_link(network: Network, router: RouterId, name: str) -> Chosen:
+def named_link(network: Network, router: RouterId, name: str) -> LinkSelector:
+    """Select a router's link by its name in `link_names`. Raises NotFoundError if there is none."""
     named = [
         pair
         for area in network.topology.areas
@@ -63,37 +70,40 @@ def named_link(network: Network, router: RouterId, name: str) -> Chosen:
     return lambda _, __, link: any(link is one for one in found)
 
 
-def in_srlg(network: Network, srlg: int) -> Chosen:
+def in_srlg(network: Network, srlg: int) -> LinkSelector:
+    """Select the links in an SRLG. Raises NotFoundError if there are none."""
     links = (x for area in network.topology.areas for r in area.routers.values() for x in r.links)
     if not any(srlg in (link.attributes.srlgs or ()) for link in links):
         raise NotFoundError(f"no link is in SRLG {srlg}")
     return lambda _, __, link: srlg in (link.attributes.srlgs or ())
 
 
-def partner(area: Area, router: Router, link: Link) -> Link | None:
-    """The way back. Parallel links that nothing tells apart pair up in their order."""
+def reverse_link(area: Area, router: Router, link: Link) -> Link | None:
+    """The reverse direction of a link. Parallel links that nothing tells apart pair up in order."""
     if link.to not in area.routers:
         return None
-    backs = opposites(link, router.id, area.routers[link.to])
-    if len(backs) <= 1:
-        return next(iter(backs), None)
-    alike = [
+    reverse = reverse_links(link, router.id, area.routers[link.to])
+    if len(reverse) <= 1:
+        return next(iter(reverse), None)
+    parallel = [
         x
         for x in router.links
-        if x.to == link.to and opposites(x, router.id, area.routers[x.to]) == backs
+        if x.to == link.to and reverse_links(x, router.id, area.routers[x.to]) == reverse
     ]
-    return next((back for x, back in zip(alike, backs, strict=False) if x is link), None)
+    return next((back for x, back in zip(parallel, reverse, strict=False) if x is link), None)
 
 
-def without(network: Network, routers: Sequence[RouterId], links: Sequence[Chosen]) -> Network:
-    """A link fails in both directions."""
+def without(
+    network: Network, routers: Sequence[RouterId], links: Sequence[LinkSelector]
+) -> Network:
+    """The network after these routers and links fail. A link fails in both directions."""
     failing = {
         id(one)
         for area in network.topology.areas
         for router in area.routers.values()
         for link in router.links
-        if any(chosen(area, router, link) for chosen in links)
-        for one in (link, partner(area, router, link))
+        if any(selects(area, router, link) for selects in links)
+        for one in (link, reverse_link(area, router, link))
     }
 
     def edit(_: Area, router: Router) -> Router:
@@ -104,10 +114,11 @@ def without(network: Network, routers: Sequence[RouterId], links: Sequence[Chose
     return network.edited(edit)
 
 
-def with_links(network: Network, chosen: Chosen, edit: Callable[[Link], Link]) -> Network:
+def with_links(network: Network, selects: LinkSelector, edit: Callable[[Link], Link]) -> Network:
+    """The network with `edit` applied to the selected links."""
     return network.edited(
         lambda area, r: replace(
-            r, links=tuple(edit(x) if chosen(area, r, x) else x for x in r.links)
+            r, links=tuple(edit(x) if selects(area, r, x) else x for x in r.links)
         )
     )
 
@@ -115,8 +126,8 @@ def with_links(network: Network, chosen: Chosen, edit: Callable[[Link], Link]) -
 def with_definition(
     network: Network, algorithm: int, edit: Callable[[Definition], Definition]
 ) -> Network:
-    """Every router that defines the algorithm is changed alike."""
-    if not any(algorithm in view.winners for view in network.analysis.overview()):
+    """The network with `edit` applied to every FAD of the algorithm."""
+    if not any(algorithm in view.winning_fads for view in network.analysis.all_views()):
         raise NotFoundError(f"no router defines algorithm {algorithm}")
 
     def edited(candidates: Iterable[Candidate]) -> tuple[Candidate, ...]:
@@ -140,20 +151,22 @@ def with_definition(
 
 
 class Failure(NamedTuple):
+    """The failure of a router or of one of its links."""
+
     router: RouterId
     link: str | None
-    """None for the whole router."""
+    """The link's name, or None if the whole router fails."""
 
 
 def single_failures(network: Network) -> Iterator[Failure]:
-    """Each router, and each link once."""
+    """The failure of each router, and of each link once for both directions."""
     seen: set[Failure] = set()
     for router in network.routers:
         yield Failure(router, None)
         for area in (area for area in network.topology.areas if router in area.routers):
             own = area.routers[router]
             for name, link in zip(link_names(network, area, own), own.links, strict=True):
-                back = partner(area, own, link)
+                back = reverse_link(area, own, link)
                 if Failure(router, name) not in seen and (back or link.to < 0):
                     yield Failure(router, name)
                 seen.add(Failure(router, name))
@@ -170,7 +183,10 @@ def harm(
     routers: Sequence[RouterId],
     algorithm: int | None,
 ) -> tuple[int, int]:
-    """The routes lost and moved, leaving out those of a failed router and to its own prefixes."""
+    """The numbers of routes that a failure loses and moves.
+
+    A failed router's own routes, and the routes to prefixes that only it originates, do not count.
+    """
     own: set[Prefix] = set()
     gone = None
     if failure.link is None:
@@ -178,11 +194,11 @@ def harm(
             without(network, [failure.router], []),
             network.analysis.names.of[failure.router],
         )
-        routing = network.analysis.routing(failure.router)
+        rib = network.analysis.rib(failure.router)
         own = {
             p
-            for p, origins in routing.origins.items()
-            if routing.is_own(origins)
+            for p, origins in rib.origins.items()
+            if rib.is_own(origins)
             and len({o.router for o in origins if not o.advertised.readvertised}) == 1
         }
     else:

@@ -34,7 +34,7 @@ def test_trees_and_pruned_topologies_equal_those_of_networkx(seed):
         nodes = queries.tree(128, root).nodes
         assert {node.router: (node.parent, node.cost) for node in nodes} == expected
         assert all(n.parent in [None, *(m.router for m in nodes[:i])] for i, n in enumerate(nodes))
-        if root == queries.analysis.names.of[queries.analysis.vantage(None)]:
+        if root == queries.analysis.names.of[queries.analysis.find_root(None)]:
             graph = oracle.pruned_graph(net, root, 128, "soft")
             (own,) = [router for router in queries.topology(128) if router.name == root]
             assert sorted((link.to, link.metric, link.interface) for link in own.links) == sorted(

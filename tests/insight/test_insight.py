@@ -227,8 +227,8 @@ def test_verify_finds_a_loop_where_one_router_computes_with_another_metric():
     net.prefix("c", "192.0.2.0/24")
     one = network(net)
     other = what_if.with_definition(one, 128, lambda d: replace(d, metric="igp"))
-    routing, b = one.analysis.routing, one.analysis.names.find("b")
-    one.analysis.routing = lambda root: other.analysis.routing(root) if root == b else routing(root)
+    rib, b = one.analysis.rib, one.analysis.names.find("b")
+    one.analysis.rib = lambda root: other.analysis.rib(root) if root == b else rib(root)
     assert "loop" in {finding.check for finding in verify.findings(one)[0]}
 
 

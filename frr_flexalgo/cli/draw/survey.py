@@ -1,4 +1,4 @@
-"""A drawing from the same views, pruning and trees that routing uses."""
+"""Builds a drawing from the same area views, pruning and trees that routing uses."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,7 @@ from frr_flexalgo.cli.draw.model import Cut, Drawing, Layer, Node, Step, Steps, 
 from frr_flexalgo.cli.render import tables
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.graph.graph import Graph, opposites
+from frr_flexalgo.compute.graph.graph import Graph, reverse_links
 from frr_flexalgo.config.definition_keys import definition_keys
 from frr_flexalgo.insight.explain import NOT_PARTICIPATING, pruned_links
 from frr_flexalgo.model.ids import NodeId, RouterId
@@ -18,10 +18,13 @@ _AFFINITY_KEY = re.compile("(exclude|include_any|include_all)(_reverse)?")
 
 
 class Survey:
-    """Each router is drawn as it sees itself, since the parts of a split network can disagree."""
+    """The nodes and links of a network to draw.
+
+    Each router is drawn as it sees itself, since the parts of a partitioned network can disagree.
+    """
 
     def __init__(self, analysis: Analysis, dataplane: Dataplane) -> None:
-        analysis = analysis.seen_by(dataplane)
+        analysis = analysis.for_dataplane(dataplane)
         self._names, self._dataplane = analysis.names, dataplane
         local = analysis.source.local
         alive = (
@@ -43,8 +46,8 @@ class Survey:
         self._edges: dict[tuple[Graph, int], int] = {}
         self._sent_on: dict[tuple[Graph, RouterId, Link], int] = {}
         self._off_segment: dict[tuple[Graph, RouterId, NodeId], int] = {}
-        # For each view, the edges that it answers for, each with its link and its sender.
-        self._watched: dict[AreaView, dict[int, tuple[int, int]]] = defaultdict(dict)
+        # For each view, the edges whose pruning it decides, each with its wire and its sender.
+        self._edges_of_view: dict[AreaView, dict[int, tuple[int, int]]] = defaultdict(dict)
         for router, views in self._views.items():
             for view in views:
                 self._add_links(view, router)
@@ -52,6 +55,7 @@ class Survey:
     def drawing(
         self, algorithm: int | None, start: str | None, end: str | None, *, every_root: bool
     ) -> Drawing:
+        """A drawing with a layer for each algorithm, and the trees of `start` or of every root."""
         first, last = (None if word is None else self._find(word) for word in (start, end))
         roots = self.routers if every_root else [] if first is None else [self.routers[first]]
         views = dict.fromkeys(view for views in self._views.values() for view in views)
@@ -75,6 +79,7 @@ class Survey:
         return self._number[router]
 
     def _add_links(self, view: AreaView, router: RouterId) -> None:
+        """Add a router's links in one area. Both directions of a link share one `Wire`."""
         graph, near = view.graph, self._number[router]
         for edge in graph.edges_from(graph.index[router]):
             link = graph.links[edge]
@@ -86,13 +91,13 @@ class Survey:
                 far, interface = join(view, router, edge)
                 self._links.append(Wire((near, far), (link.interface, interface), graph.area.name))
             self._sent_on.setdefault((graph, router, link), self._edges[graph, edge])
-            self._watched[view][edge] = (self._edges[graph, edge], near)
+            self._edges_of_view[view][edge] = (self._edges[graph, edge], near)
 
     def _join_routers(self, view: AreaView, router: RouterId, edge: int) -> tuple[int, str | None]:
         """Give the new link its other direction, and return its far end and interface."""
         graph = view.graph
         link = graph.links[edge]
-        possible = opposites(link, router, graph.area.routers[link.to])
+        possible = reverse_links(link, router, graph.area.routers[link.to])
         for back in graph.edges_from(graph.index[link.to]):
             if (graph, back) not in self._edges and graph.links[back] in possible:
                 self._edges[graph, back] = len(self._links)
@@ -100,6 +105,7 @@ class Survey:
         return self._number[link.to], None
 
     def _join_segment(self, view: AreaView, router: RouterId, edge: int) -> tuple[int, None]:
+        """Add the segment's node if it is new, and return it as the link's far end."""
         graph = view.graph
         segment = graph.links[edge].to
         if (graph, segment) not in self._segments:
@@ -109,10 +115,11 @@ class Survey:
         self._off_segment.setdefault((graph, router, segment), len(self._links))
         for back in graph.edges_from(graph.index[segment]):
             if graph.links[back].to == router:
-                self._watched[view][back] = (len(self._links), far)
+                self._edges_of_view[view][back] = (len(self._links), far)
         return far, None
 
     def _layer(self, found: list[Algorithm], roots: list[RouterId]) -> Layer:
+        """One algorithm's idle routers, pruned links and trees."""
         algorithm, dataplane = found[0].id, self._dataplane
         joined = {
             router: [view for view in views if (dataplane, algorithm) in view.joined(router)]
@@ -120,10 +127,10 @@ class Survey:
         }
         idle = frozenset(self._number[router] for router, views in joined.items() if not views)
         cuts: dict[int, list[Cut]] = defaultdict(list)
-        for view, watched in self._watched.items():
-            for edge, (rule, detail) in self._pruned(view, algorithm).items():
-                if edge in watched:
-                    link, sender = watched[edge]
+        for view, edges in self._edges_of_view.items():
+            for edge, (rule, detail) in self._pruning_reasons(view, algorithm).items():
+                if edge in edges:
+                    link, sender = edges[edge]
                     if idle.isdisjoint(self._links[link].ends):
                         cuts[link].append(Cut(sender, rule, detail))
         trees = {
@@ -135,17 +142,18 @@ class Survey:
         summary = f"algorithm {algorithm} ({dataplane}): {_summary(found)}"
         return Layer(algorithm, summary, idle, dict(cuts), trees)
 
-    def _pruned(self, view: AreaView, algorithm: int) -> dict[int, tuple[str, str]]:
+    def _pruning_reasons(self, view: AreaView, algorithm: int) -> dict[int, tuple[str, str]]:
         """Each pruned edge's rule and detail. A router may take part in only some of its areas."""
         if problem := view.problem(algorithm):
-            return dict.fromkeys(self._watched[view], ("no_definition", problem))
-        gone = (~view.pruned(algorithm, self._dataplane).kept).nonzero()[0].tolist()
+            return dict.fromkeys(self._edges_of_view[view], ("no_definition", problem))
+        gone = (~view.algorithm_topology(algorithm, self._dataplane).kept).nonzero()[0].tolist()
         named = pruned_links(view, algorithm, self._dataplane, self._names.of)
         return dict.fromkeys(gone, (NOT_PARTICIPATING, "an end takes no part in this area")) | {
             link.edge: (link.rule, link.detail) for link in named
         }
 
     def _steps(self, view: AreaView, algorithm: int, root: RouterId) -> Steps:
+        """The root's tree in one area, in the drawing's node and link numbers."""
         graph, steps = view.graph, {}
         for router, parent, link, node in view.tree(algorithm, self._dataplane, root).branches():
             if router in self._number and parent in self._number:
@@ -159,7 +167,7 @@ class Survey:
 
 
 def _summary(found: list[Algorithm]) -> str:
-    """Each definition that has won somewhere, or why none has."""
+    """Each FAD that has won in some area, or why none has."""
     definitions = dict.fromkeys(
         ", ".join(
             f"{key}{' bit' if _AFFINITY_KEY.fullmatch(key) else ''} {tables.listing(value)}"

@@ -1,10 +1,10 @@
-"""One area as one router sees it."""
+"""One area as one router sees it: the reachable routers, and the winning FADs among theirs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
-from frr_flexalgo.compute.algorithm.election import Winner, elect
+from frr_flexalgo.compute.algorithm.election import WinningFad, elect
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.graph.columns import Mask
@@ -17,10 +17,10 @@ _KEPT_TREES = 8
 
 
 class AreaView:
-    """Only the routers that the base IGP reaches have a say.
+    """An area, restricted to the routers that the base IGP reaches from a root.
 
-    A dead router's advertisements stay in the database for many minutes. They must not keep a
-    definition in force or a prefix in conflict.
+    A dead router's advertisements stay in the LSDB for many minutes. They must not keep a FAD in
+    force or a prefix in conflict.
     """
 
     def __init__(
@@ -28,25 +28,32 @@ class AreaView:
         graph: Graph,
         reached: Mask,
         names: Mapping[RouterId, str],
-        voters: Sequence[Router] = (),
+        other_definers: Sequence[Router] = (),
         earlier: "AreaView | None" = None,
     ) -> None:
-        """`voters` are reached in the level's other topologies, and a definition holds in all.
+        """`other_definers` advertise FADs in the IS-IS level's other topologies (RFC 5120).
 
-        `earlier` is the same router's view of the graph that this one follows.
+        They join the election, since a FAD holds for the whole level. `earlier` is the same root's
+        view of the previous graph.
         """
-        self._voters = voters
+        self._other_definers = other_definers
         self.graph = graph
         self.reached = reached
         self.changes = self._changes_since(earlier) if earlier else {}
-        """The routers that say something new, or have gained or lost their say: then and now."""
-        self.borders = self._reached_among(graph.nodes.borders)
-        self.domain_wide = self._alive(graph.area.domain_wide)
-        self.winners: dict[int, Winner] = (
-            earlier.winners if earlier and self._same_vote(earlier) else elect(self.standing())
+        """The old and new state of each router that changed, or whose reachability did.
+
+        None stands for a router that is absent or unreachable.
+        """
+        self.abrs = self._reached_among(graph.nodes.abrs)
+        self.domain_wide = self._reachable_originators(graph.area.domain_wide)
+        """The reachable originators of AS-scoped LSAs."""
+        self.winning_fads: dict[int, WinningFad] = (
+            earlier.winning_fads
+            if earlier and self._same_fads(earlier)
+            else elect(self.advertised_fads())
         )
         self._names = names
-        self._pruned: dict[tuple[int, Dataplane], AlgorithmTopology] = {}
+        self._topologies: dict[tuple[int, Dataplane], AlgorithmTopology] = {}
         self._trees: dict[tuple[int, Dataplane, RouterId], SourceTree] = {}
 
     def reached_router(self, router: RouterId) -> Router | None:
@@ -59,51 +66,61 @@ class AreaView:
     def _changes_since(
         self, earlier: "AreaView"
     ) -> dict[RouterId, tuple[Router | None, Router | None]]:
-        graph, before = self.graph, earlier.graph.nodes.widened(earlier.reached)
-        turned = graph.renumbered(before, False)[: len(self.reached)] != self.reached
-        routers = [*graph.changed, *(graph.nodes.ids[n] for n in turned.nonzero()[0].tolist())]
+        graph, before = self.graph, earlier.graph.nodes.per_node(earlier.reached)
+        flipped = graph.renumbered(before, False)[: len(self.reached)] != self.reached
+        routers = [*graph.changed, *(graph.nodes.ids[n] for n in flipped.nonzero()[0].tolist())]
         return {r: (earlier.reached_router(r), self.reached_router(r)) for r in routers if r >= 0}
 
-    def _same_vote(self, earlier: "AreaView") -> bool:
-        def ballots(view: AreaView) -> object:
-            others: list[Router | DomainWide] = [*view._voters, *view.domain_wide]
+    def _same_fads(self, earlier: "AreaView") -> bool:
+        """Whether the same FADs stand for election as in `earlier`."""
+
+        def fads(view: AreaView) -> object:
+            others: list[Router | DomainWide] = [*view._other_definers, *view.domain_wide]
             return [(other.id, other.definitions) for other in others]
 
-        return ballots(self) == ballots(earlier) and all(
+        return fads(self) == fads(earlier) and all(
             (old.definitions if old else ()) == (new.definitions if new else ())
             for old, new in self.changes.values()
         )
 
     @cached_property
     def routers(self) -> list[Router]:
+        """The reachable routers, in order of ID."""
         return list(compress(self.graph.routers, self.reached.tolist()))
 
     @cached_property
     def by_wire_id(self) -> dict[RouterId, Router]:
+        """The reachable routers, by their own IDs and by their companions'."""
         return {wire_id: r for r in self.routers for wire_id in (r.id, *r.aliases)}
 
-    def _alive(self, originators: Mapping[RouterId, DomainWide]) -> list[DomainWide]:
-        beyond = {entry.router for border in self.borders for entry in border.boundary_metrics}
-        beyond.update(router for border in self.borders for router, _ in border.boundary_routers)
-        return [
-            far for far in originators.values() if far.id in beyond or far.id in self.by_wire_id
-        ]
+    def _reachable_originators(
+        self, originators: Mapping[RouterId, DomainWide]
+    ) -> list[DomainWide]:
+        """The originators that are reachable in this area, or that an ABR advertises as ASBRs."""
+        asbrs = {entry.router for abr in self.abrs for entry in abr.boundary_metrics}
+        asbrs.update(router for abr in self.abrs for router, _ in abr.boundary_routers)
+        return [one for one in originators.values() if one.id in asbrs or one.id in self.by_wire_id]
 
-    def standing(self) -> Iterator[tuple[RouterId, Candidate]]:
-        """RFC 9350 section 5.2: a router's definition for this area hides its domain-wide one."""
-        here = [
+    def advertised_fads(self) -> Iterator[tuple[RouterId, Candidate]]:
+        """The FADs that stand for election, each with its router.
+
+        A router's area-scoped FAD hides its AS-scoped one (RFC 9350 section 5.2).
+        """
+        area_scoped = [
             (router.id, candidate)
-            for router in (*self._reached_among(self.graph.nodes.definers), *self._voters)
+            for router in (*self._reached_among(self.graph.nodes.definers), *self._other_definers)
             for candidate in router.definitions
         ]
-        yield from here
-        hidden = {(candidate.originator, candidate.algorithm) for _, candidate in here}
-        for far in self.domain_wide:
-            yield from ((far.id, c) for c in far.definitions if (far.id, c.algorithm) not in hidden)
+        yield from area_scoped
+        hidden = {(candidate.originator, candidate.algorithm) for _, candidate in area_scoped}
+        for originator in self.domain_wide:
+            for candidate in originator.definitions:
+                if (originator.id, candidate.algorithm) not in hidden:
+                    yield originator.id, candidate
 
     def problem(self, algorithm: int) -> str | None:
-        """Why a sidecar must not take part (RFC 9350 section 5.3), or None if it may."""
-        winner = self.winners.get(algorithm)
+        """Why a sidecar must not participate (RFC 9350 section 5.3), or None if it may."""
+        winner = self.winning_fads.get(algorithm)
         if winner is None:
             return "no reachable router advertises a definition"
         if unsupported := winner.definition.unsupported:
@@ -112,30 +129,32 @@ class AreaView:
         return None
 
     def joined(self, router: RouterId) -> Participation:
-        """What a router takes part in, of all that it is set up for."""
-        wanted = self.graph.area.routers[router].participation
-        return frozenset(entry for entry in wanted if self.problem(entry[1]) is None)
+        """The algorithms that a router is configured for and whose winning FAD is supported."""
+        configured = self.graph.area.routers[router].participation
+        return frozenset(entry for entry in configured if self.problem(entry[1]) is None)
 
-    def pruned(self, algorithm: int, dataplane: Dataplane) -> AlgorithmTopology:
+    def algorithm_topology(self, algorithm: int, dataplane: Dataplane) -> AlgorithmTopology:
+        """The area as pruned by the algorithm's winning FAD, which must exist."""
         key = (algorithm, dataplane)
-        if key not in self._pruned:
-            definition = self.winners[algorithm].definition
-            self._pruned[key] = AlgorithmTopology(self.graph, algorithm, dataplane, definition)
-        return self._pruned[key]
+        if key not in self._topologies:
+            definition = self.winning_fads[algorithm].definition
+            self._topologies[key] = AlgorithmTopology(self.graph, algorithm, dataplane, definition)
+        return self._topologies[key]
 
     def tree(self, algorithm: int, dataplane: Dataplane, root: RouterId) -> SourceTree:
         key = (algorithm, dataplane, root)
         tree = self._trees.get(key) or SourceTree(
-            self.pruned(algorithm, dataplane), *key, self._names
+            self.algorithm_topology(algorithm, dataplane), *key, self._names
         )
         if len(self._trees) < _KEPT_TREES:
             self._trees[key] = tree
         return tree
 
     def topology(self, algorithm: int, dataplane: Dataplane) -> list[TopologyRouter]:
-        graph, pruned = self.graph, self.pruned(algorithm, dataplane)
+        """The participating routers and their unpruned links, as the API returns them."""
+        graph, topology = self.graph, self.algorithm_topology(algorithm, dataplane)
         leaving: list[list[tuple[int, int]]] = [[] for _ in range(graph.size)]
-        for edge in pruned.kept.nonzero()[0].tolist():
+        for edge in topology.kept.nonzero()[0].tolist():
             leaving[graph.source[edge]].append((edge, int(graph.target[edge])))
 
         def links(near: int) -> Iterator[TopologyLink]:
@@ -144,7 +163,7 @@ class AreaView:
                 segment = None if link.to >= 0 else f"{-link.to:x}"
                 for far in [member for _, member in leaving[node]] if segment else [node]:
                     if far != near:
-                        to, metric = self._names[graph.routers[far].id], int(pruned.weights[edge])
+                        to, metric = self._names[graph.routers[far].id], int(topology.weights[edge])
                         yield TopologyLink(
                             to, metric, link.attributes.delay_us, link.interface, segment
                         )
@@ -159,21 +178,23 @@ class AreaView:
         return sorted(routers, key=lambda router: router.name)
 
     def algorithms(self) -> list[Algorithm]:
-        """Every algorithm that a router defines, is set up for, or has a prefix in."""
-        mentioned = set(self.winners)
+        """Every algorithm that a router defines, is configured for, or has a prefix in."""
+        mentioned = set(self.winning_fads)
         for router in self.routers:
             mentioned.update(algorithm for _, algorithm in router.participation)
             mentioned.update(prefix.algorithm for prefix in router.algorithm_prefixes)
         return [self._describe(algorithm) for algorithm in sorted(mentioned)]
 
     def _describe(self, algorithm: int) -> Algorithm:
-        winner = self.winners.get(algorithm)
+        winner = self.winning_fads.get(algorithm)
         problem = self.problem(algorithm)
         # A native router may support a definition that no sidecar does.
-        able = [r for r in self.routers if not problem or (winner and not r.follows_aliases)]
+        capable = [r for r in self.routers if not problem or (winner and not r.follows_aliases)]
         participants = {}
         for dataplane in Dataplane:
-            names = [self._names[r.id] for r in able if (dataplane, algorithm) in r.participation]
+            names = [
+                self._names[r.id] for r in capable if (dataplane, algorithm) in r.participation
+            ]
             if names or dataplane in (Dataplane.IP, Dataplane.SOFT):
                 participants[dataplane] = tuple(sorted(names))
         return Algorithm(
@@ -186,8 +207,8 @@ class AreaView:
         )
 
 
-def defining(views: Sequence[AreaView], algorithm: int) -> list[AreaView]:
-    """The views in which the algorithm can be computed; an error if there is none."""
+def usable_views(views: Sequence[AreaView], algorithm: int) -> list[AreaView]:
+    """The views in which the algorithm can be computed. Raises NoAlgorithmError if none."""
     if usable := [view for view in views if view.problem(algorithm) is None]:
         return usable
     raise NoAlgorithmError(
@@ -196,8 +217,8 @@ def defining(views: Sequence[AreaView], algorithm: int) -> list[AreaView]:
 
 
 def refusal(views: Sequence[AreaView], algorithm: int) -> str | None:
-    """Why the algorithm can be computed in none of these views."""
+    """Why the algorithm can be computed in none of these views, or None if it can in one."""
     if not all(view.problem(algorithm) for view in views):
         return None
     # An unsupported definition in one area says more than none in another.
-    return max(views, key=lambda view: algorithm in view.winners).problem(algorithm)
+    return max(views, key=lambda view: algorithm in view.winning_fads).problem(algorithm)

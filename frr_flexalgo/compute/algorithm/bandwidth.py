@@ -10,7 +10,11 @@ _ISIS_BELOW_THRESHOLDS = 0xFE000000
 
 
 def bandwidth_metric(graph: Graph, definition: Definition, kept: Mask) -> Costs:
-    """The metric that a link advertises, or else the one that follows from its bandwidth."""
+    """Each edge's advertised Bandwidth Metric, or else the automatically calculated one.
+
+    The FAD chooses the reference bandwidth method or the bandwidth thresholds method. In interface
+    group mode, the bandwidths of the parallel links in `kept` are added up first.
+    """
     advertised = graph.metric(Metric.BANDWIDTH)
     if not (definition.reference_bandwidth or definition.bandwidth_thresholds):
         return advertised
@@ -21,13 +25,17 @@ def bandwidth_metric(graph: Graph, definition: Definition, kept: Mask) -> Costs:
         bandwidth = np.where(np.isnan(bandwidth), np.nan, total)
         # An advertised metric counts only if every link of the group has one.
         explicit &= np.bincount(group, kept & ~explicit)[group] == 0
-    widest = graph.area.widest_metric
+    max_metric = graph.area.widest_metric
     if definition.reference_bandwidth:
-        if step := definition.granularity_bandwidth:
-            bandwidth = np.where(step <= bandwidth, bandwidth - bandwidth % step, bandwidth)
-        derived = np.clip(definition.reference_bandwidth // np.maximum(bandwidth, 1e-9), 1, widest)
+        if granularity := definition.granularity_bandwidth:
+            bandwidth = np.where(
+                granularity <= bandwidth, bandwidth - bandwidth % granularity, bandwidth
+            )
+        derived = np.clip(
+            definition.reference_bandwidth // np.maximum(bandwidth, 1e-9), 1, max_metric
+        )
     else:
-        derived = bandwidth * 0 + (MAX_COST if widest == MAX_COST else _ISIS_BELOW_THRESHOLDS)
+        derived = bandwidth * 0 + (MAX_COST if max_metric == MAX_COST else _ISIS_BELOW_THRESHOLDS)
         for threshold in sorted(definition.bandwidth_thresholds, key=lambda t: t.bandwidth):
             derived[bandwidth >= threshold.bandwidth] = threshold.metric
     return np.where(explicit, advertised, derived)

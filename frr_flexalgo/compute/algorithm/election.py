@@ -1,4 +1,4 @@
-"""Which definition wins (RFC 9350 section 5.3)."""
+"""Election of the winning FAD, or Flexible Algorithm Definition (RFC 9350 section 5.3)."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,15 +7,17 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.topology import Candidate, Definition
 
 
-class Winner(NamedTuple):
+class WinningFad(NamedTuple):
+    """The winning FAD of an algorithm, and the router that advertises it."""
+
     router: RouterId
     definition: Definition
 
 
-def elect(advertised: Iterable[tuple[RouterId, Candidate]]) -> dict[int, Winner]:
+def elect(advertised: Iterable[tuple[RouterId, Candidate]]) -> dict[int, WinningFad]:
     """The winning FAD of each algorithm, among those that these routers advertise."""
     ranked = sorted(advertised, key=precedence)
-    return {fad.algorithm: Winner(router, fad.definition) for router, fad in ranked}
+    return {fad.algorithm: WinningFad(router, fad.definition) for router, fad in ranked}
 
 
 def precedence(advertised: tuple[RouterId, Candidate]) -> tuple[int, RouterId]:

@@ -12,46 +12,54 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NextHop
 from frr_flexalgo.model.topology import Link
 
-_KEPT_CHOICES = 4096
+_MAX_CACHED_KEYS = 4096
 
 
 def next_hop(link: Link, neighbor: RouterId, name: str, version: int) -> NextHop:
+    """The next hop to a neighbour over a link, for routes of this IP version."""
     addresses = (g.address(version) for g in link.gateways if g.neighbor == neighbor)
     return NextHop(name, link.interface, next(addresses, None))
 
 
 class NextHops:
+    """The result of one SPF run by router ID, with first hops resolved to `NextHop` values."""
+
     def __init__(
         self, paths: ShortestPaths, names: Mapping[RouterId, str], earlier: "NextHops | None" = None
     ) -> None:
+        """With the same first hops as `earlier`, share its cache of resolved next hops."""
         self.paths = paths
-        self._graph = paths.pruned.graph
+        self._graph = paths.topology.graph
         self._names = names
         self._next_hops: dict[tuple[bytes, int], tuple[NextHop, ...]] = {}
-        self._alone: dict[tuple[FirstHop, int], tuple[NextHop, ...]] = {}
+        self._single: dict[tuple[FirstHop, int], tuple[NextHop, ...]] = {}
         if (
             earlier
             and earlier._identities == self._identities
-            and len(earlier._next_hops) < _KEPT_CHOICES
+            and len(earlier._next_hops) < _MAX_CACHED_KEYS
         ):
             self._next_hops = earlier._next_hops
 
     def cost(self, router: RouterId) -> float:
+        """The distance to a router; infinite if it is unreachable."""
         return self.paths.distance.item(self._graph.index[router])
 
-    def repriced_since(self, earlier: "NextHops") -> Mask:
-        """The nodes whose cost differs. `earlier` is of the graph that this one follows.
+    def cost_changed_since(self, earlier: "NextHops") -> Mask:
+        """A mask of the nodes whose cost differs from that in the previous graph.
 
-        Beside a free neighbour hops count too, so there it may be any.
+        With a zero-cost neighbour, hop counts affect next hops, so treat every node as changed.
         """
-        if self.paths.has_free_neighbor or earlier.paths.has_free_neighbor:
+        if self.paths.has_zero_cost_neighbor or earlier.paths.has_zero_cost_neighbor:
             return np.ones(self._graph.size, dtype=bool)
         differs: Mask = self.paths.distance != self._graph.renumbered(earlier.paths.distance, inf)
         return differs
 
-    def rerouted_since(self, earlier: "NextHops") -> Mask:
-        """The nodes whose next hops differ."""
-        now, before = self.paths.allowed, self._graph.renumbered(earlier.paths.allowed, False)
+    def next_hops_changed_since(self, earlier: "NextHops") -> Mask:
+        """A mask of the nodes whose next hops differ from those in the previous graph."""
+        now, before = (
+            self.paths.is_next_hop,
+            self._graph.renumbered(earlier.paths.is_next_hop, False),
+        )
         if self._identities == earlier._identities:
             differs: Mask = np.logical_or.reduce(now != before)
             return differs
@@ -62,7 +70,7 @@ class NextHops:
         return differs
 
     def identity(self, hop: FirstHop) -> Hashable:
-        """All that makes a first hop into a next hop, and that outlasts a graph."""
+        """The neighbour, interface and addresses of a first hop; comparable between graphs."""
         link, neighbor = self._graph.links[hop.edge], self._graph.nodes.ids[hop.neighbor]
         return neighbor, self._names[neighbor], link.interface, link.gateways
 
@@ -70,21 +78,23 @@ class NextHops:
     def _identities(self) -> list[Hashable]:
         return list(map(self.identity, self.paths.first_hops))
 
-    def next_hops(self, routers: Sequence[RouterId], version: int) -> tuple[NextHop, ...]:
-        """Towards routers that are equally near."""
-        return self.chosen(self.paths.choice([self._graph.index[r] for r in routers]), version)
+    def towards(self, routers: Sequence[RouterId], version: int) -> tuple[NextHop, ...]:
+        """The ECMP next hops towards a set of equally distant routers."""
+        return self.for_key(self.paths.ecmp_key([self._graph.index[r] for r in routers]), version)
 
-    def chosen(self, choice: bytes, version: int) -> tuple[NextHop, ...]:
-        if (choice, version) not in self._next_hops:
-            self._next_hops[choice, version] = self._named(self.paths.chosen(choice), version)
-        return self._next_hops[choice, version]
+    def for_key(self, key: bytes, version: int) -> tuple[NextHop, ...]:
+        """The next hops that a key from `ShortestPaths.ecmp_key` stands for."""
+        if (key, version) not in self._next_hops:
+            self._next_hops[key, version] = self._resolve(self.paths.first_hops_for(key), version)
+        return self._next_hops[key, version]
 
-    def alone(self, hop: FirstHop, version: int) -> tuple[NextHop, ...]:
-        if (hop, version) not in self._alone:
-            self._alone[hop, version] = self._named([hop], version)
-        return self._alone[hop, version]
+    def single(self, hop: FirstHop, version: int) -> tuple[NextHop, ...]:
+        """One first hop, which need not be on a shortest path, as a set of next hops."""
+        if (hop, version) not in self._single:
+            self._single[hop, version] = self._resolve([hop], version)
+        return self._single[hop, version]
 
-    def _named(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
+    def _resolve(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
         graph, found = self._graph, set()
         for edge, node in hops:
             neighbor = graph.nodes.ids[node]

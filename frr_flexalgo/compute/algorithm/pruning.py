@@ -1,4 +1,4 @@
-"""Which links an algorithm may use (RFC 9350 section 13, RFC 9502 section 7)."""
+"""Pruning: which links an algorithm may use (RFC 9350 section 13, RFC 9502 section 7)."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,7 +14,7 @@ from frr_flexalgo.model.topology import Dataplane, Definition, Metric
 
 
 class AlgorithmTopology:
-    """The topology of one algorithm in one dataplane."""
+    """The topology of one algorithm in one dataplane: a graph, less what `RULES` prune."""
 
     def __init__(
         self, graph: Graph, algorithm: int, dataplane: Dataplane, definition: Definition
@@ -25,8 +25,9 @@ class AlgorithmTopology:
         self.definition = definition
         self.weights = graph.metric(definition.metric)
         """Each edge's metric in this algorithm, or NaN."""
-        self.takes_part, self.all_take_part = graph.nodes.taking_part(dataplane, algorithm)
+        self.participating, self.all_participate = graph.nodes.participants(dataplane, algorithm)
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
+        """A mask of the edges that no rule prunes."""
         for rule in RULES:
             if rule.prunes is _missing_metric and definition.metric == Metric.BANDWIDTH:
                 self.weights = bandwidth_metric(graph, definition, self.kept)
@@ -35,10 +36,10 @@ class AlgorithmTopology:
 
     @cached_property
     def zero_cost_groups(self) -> NDArray[np.int32]:
-        """A label for each node, shared by those that can pass traffic to each other for free."""
+        """A label for each node, shared by nodes that reach each other at zero cost."""
         graph = self.graph
-        free = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
-        return graph.edges.parts(free, "strong")
+        zero_cost = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
+        return graph.edges.components(zero_cost, "strong")
 
 
 class Rule(NamedTuple):
@@ -51,9 +52,9 @@ class Rule(NamedTuple):
     on_attributes: bool = True
     """The rule tests link attributes, which the edges out of a pseudonode do not have."""
 
-    def edges(self, pruned: AlgorithmTopology) -> Mask | None:
+    def edges(self, topology: AlgorithmTopology) -> Mask | None:
         """A mask of the edges that this rule prunes, or None if it does not apply."""
-        graph, failing = pruned.graph, self.prunes(pruned)
+        graph, failing = topology.graph, self.prunes(topology)
         if failing is not None and self.on_attributes and graph.area.segments:
             return failing & graph.edges.from_router
         return failing
@@ -61,14 +62,16 @@ class Rule(NamedTuple):
 
 def _not_participating(topology: AlgorithmTopology) -> Mask | None:
     """RFC 9350 section 13: a node that does not participate is pruned, and so are its links."""
-    if topology.all_take_part:
+    if topology.all_participate:
         return None
-    return ~topology.takes_part[topology.graph.source] | ~topology.takes_part[topology.graph.target]
+    graph, participating = topology.graph, topology.participating
+    return ~participating[graph.source] | ~participating[graph.target]
 
 
 def _native_to_companion(topology: AlgorithmTopology) -> Mask | None:
-    """A native router cannot see participation that a companion advertises, so it never forwards
-    to such a neighbour. Computing otherwise would let traffic loop between the two.
+    """A native router never forwards to one that participates through a companion.
+
+    It cannot see that participation. Computing otherwise would let traffic loop between the two.
     """
     graph, nodes = topology.graph, topology.graph.nodes
     if nodes.all_follow_aliases:
@@ -169,11 +172,11 @@ def _max_metric(topology: AlgorithmTopology) -> Mask | None:
     drained with such links accepts no FAD and no prefix from beyond them.
     """
     graph = topology.graph
-    if graph.all_open_to_igp:
+    if graph.all_igp_usable:
         return None
     if topology.definition.metric == Metric.IGP:
-        return ~graph.open_to_igp
-    return ~graph.open_to_igp & graph.between_parts
+        return ~graph.igp_usable
+    return ~graph.igp_usable & graph.crosses_igp_partition
 
 
 RULES = (

@@ -1,4 +1,4 @@
-"""Shortest paths from one root, with every equal-cost first hop that cannot loop."""
+"""SPF from one root, with every equal-cost (ECMP) first hop that cannot loop."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,27 +13,32 @@ from frr_flexalgo.compute.graph.columns import Costs, Mask
 
 
 class FirstHop(NamedTuple):
+    """The step from the root to one neighbour."""
+
     edge: int
     """The root's own link."""
     neighbor: int
-    """The router at its far end, or on the far side of its segment."""
+    """The router at the link's far end, or across its broadcast segment."""
 
 
 class ShortestPaths:
-    """Distances are exact. Saturating them first would make unequal paths tie, and loop."""
+    """Distances and first hops from a root to every node of an algorithm's topology.
+
+    Distances are not capped at the maximum path metric here: unequal paths would tie, and loop.
+    """
 
     def __init__(
-        self, pruned: AlgorithmTopology, root: int, earlier: "ShortestPaths | None" = None
+        self, topology: AlgorithmTopology, root: int, earlier: "ShortestPaths | None" = None
     ) -> None:
-        """`earlier` is from the same router, in the graph that this one follows."""
-        self.pruned = pruned
+        """`earlier` is the same root's result in the previous graph."""
+        self.topology = topology
         self.root = root
-        graph = pruned.graph
-        if earlier and graph.same_links and earlier.pruned.definition == pruned.definition:
+        graph = topology.graph
+        if earlier and graph.same_links and earlier.topology.definition == topology.definition:
             self._share_results_of(earlier)
             return
-        self._usable: Mask = pruned.kept & graph.edges.usable_from(root)
-        matrix = graph.edges.matrix(self._usable, pruned.weights)
+        self._usable: Mask = topology.kept & graph.edges.usable_from(root)
+        matrix = graph.edges.matrix(self._usable, topology.weights)
         self.distance: Costs = dijkstra(matrix, indices=[root])[0]
 
     def _share_results_of(self, earlier: "ShortestPaths") -> None:
@@ -45,36 +50,38 @@ class ShortestPaths:
         self.distance = earlier.distance
         self.on_shortest_path = earlier.on_shortest_path
         self.first_hops = earlier.first_hops
-        self.has_free_neighbor = earlier.has_free_neighbor
-        self.allowed = earlier.allowed
-        self.choices = earlier.choices
-        if earlier.has_free_neighbor:
+        self.has_zero_cost_neighbor = earlier.has_zero_cost_neighbor
+        self.is_next_hop = earlier.is_next_hop
+        self.ecmp_keys = earlier.ecmp_keys
+        if earlier.has_zero_cost_neighbor:
             self._hops_via = earlier._hops_via
         else:
-            self.served_by = earlier.served_by
+            self.on_path_to = earlier.on_path_to
 
     @cached_property
     def on_shortest_path(self) -> Mask:
-        graph = self.pruned.graph
-        arrival = self.distance[graph.source] + self.pruned.weights
+        """A mask of the edges that lie on a shortest path from the root."""
+        graph = self.topology.graph
+        arrival = self.distance[graph.source] + self.topology.weights
         tight: Mask = self._usable & (arrival < np.inf) & (arrival == self.distance[graph.target])
         return tight
 
     @cached_property
     def hop_matrix(self) -> "csr_array[np.float64]":
         """The shortest paths weighted by hops, where crossing a segment is one hop."""
-        graph = self.pruned.graph
+        graph = self.topology.graph
         return graph.edges.matrix(
             self.on_shortest_path, graph.is_router[graph.target].astype(float)
         )
 
     @cached_property
     def first_hops(self) -> list[FirstHop]:
+        """The first hops that begin a shortest path."""
         return self.hops_over(self.on_shortest_path)
 
     def hops_over(self, edges: Mask) -> list[FirstHop]:
-        """Each way from the root to a neighbour that uses only these edges."""
-        graph = self.pruned.graph
+        """The first hops that use only these edges."""
+        graph = self.topology.graph
 
         def onward(node: int) -> list[tuple[int, int]]:
             return [(e, graph.target.item(e)) for e in graph.edges_from(node) if edges.item(e)]
@@ -90,36 +97,37 @@ class ShortestPaths:
         return hops
 
     @cached_property
-    def has_free_neighbor(self) -> bool:
+    def has_zero_cost_neighbor(self) -> bool:
         return not all(self.distance.item(hop.neighbor) for hop in self.first_hops)
 
     @cached_property
-    def served_by(self) -> Mask:
-        """For each first hop, the nodes that it lies on a shortest path to."""
+    def on_path_to(self) -> Mask:
+        """For each first hop, a mask of the nodes that it begins a shortest path to."""
         neighbors = [hop.neighbor for hop in self.first_hops]
-        return self.pruned.graph.edges.reachable(self.on_shortest_path, neighbors)
+        return self.topology.graph.edges.reachable(self.on_shortest_path, neighbors)
 
     @cached_property
-    def allowed(self) -> Mask:
-        """For each first hop, the nodes that it is a next hop to."""
-        return self._loop_free(self._hops_via) if self.has_free_neighbor else self.served_by
+    def is_next_hop(self) -> Mask:
+        """For each first hop, a mask of the nodes that it is a next hop to."""
+        return self._loop_free(self._hops_via) if self.has_zero_cost_neighbor else self.on_path_to
 
     @cached_property
-    def choices(self) -> list[bytes]:
-        """The next hops towards each node, as a key for `chosen`."""
-        return _packed(self.allowed)
+    def ecmp_keys(self) -> list[bytes]:
+        """For each node, its set of next hops as a hashable key: one bit for each first hop."""
+        return _packed(self.is_next_hop)
 
-    def choice(self, destinations: Sequence[int]) -> bytes:
-        """The same towards equally near destinations."""
+    def ecmp_key(self, destinations: Sequence[int]) -> bytes:
+        """The key of the next hops towards a set of equally distant nodes, as for anycast."""
         if len(destinations) == 1:
-            return self.choices[destinations[0]]
-        if self.has_free_neighbor:
+            return self.ecmp_keys[destinations[0]]
+        if self.has_zero_cost_neighbor:
             fewest = self._hops_via[:, destinations].min(axis=1, keepdims=True)
             return _packed(self._loop_free(fewest))[0]
-        return _packed(self.served_by[:, destinations].max(axis=1, keepdims=True))[0]
+        return _packed(self.on_path_to[:, destinations].max(axis=1, keepdims=True))[0]
 
-    def chosen(self, choice: bytes) -> list[FirstHop]:
-        bits = int.from_bytes(choice, "little")
+    def first_hops_for(self, key: bytes) -> list[FirstHop]:
+        """The first hops that an ECMP key stands for."""
+        bits = int.from_bytes(key, "little")
         return [hop for n, hop in enumerate(self.first_hops) if bits >> n & 1]
 
     @cached_property
@@ -134,18 +142,18 @@ class ShortestPaths:
         would count the other as a next hop. There, and only there, a next hop must also be
         fewer hops from the destination.
         """
-        allowed = np.isfinite(hops_via)
-        groups = self.pruned.zero_cost_groups
+        is_next_hop = np.isfinite(hops_via)
+        groups = self.topology.zero_cost_groups
         cyclic = groups[[hop.neighbor for hop in self.first_hops]] == groups[self.root]
-        allowed[cyclic] &= hops_via[cyclic] == hops_via.min(axis=0)
-        return allowed
+        is_next_hop[cyclic] &= hops_via[cyclic] == hops_via.min(axis=0)
+        return is_next_hop
 
 
-def _packed(allowed: Mask) -> list[bytes]:
-    """Each column as bits."""
-    rows, columns = allowed.shape
+def _packed(is_next_hop: Mask) -> list[bytes]:
+    """Each column of a boolean matrix, packed into bytes."""
+    rows, columns = is_next_hop.shape
     packed = np.zeros((columns, rows // 8 + 1), dtype=np.uint8)
     for row in range(rows):
-        packed[:, row // 8] |= allowed[row].view(np.uint8) << row % 8
-    choices: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-    return choices
+        packed[:, row // 8] |= is_next_hop[row].view(np.uint8) << row % 8
+    keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+    return keys

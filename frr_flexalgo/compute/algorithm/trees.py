@@ -1,4 +1,4 @@
-"""The one shortest-path tree that every router computes for a root."""
+"""The shortest-path tree of a root, with ties broken so that every router computes the same one."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -10,19 +10,19 @@ from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.columns import Indices
-from frr_flexalgo.compute.graph.graph import opposites
+from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import NextHop, Path, Tree, TreeNode, tree_order
 from frr_flexalgo.model.topology import MAX_COST, Dataplane, Link
 
 
 def _parent_edges(paths: ShortestPaths) -> tuple[Indices, Indices]:
-    """For each node its hops from the root, and the link that its parent sends on; else -1.
+    """For each node, its hop count from the root and the edge that its parent sends on, or -1.
 
     Of equal-cost parents the one fewest hops from the root wins, then the one of highest ID.
     Counting hops first keeps a cycle of zero metrics out of the tree.
     """
-    graph = paths.pruned.graph
+    graph = paths.topology.graph
     hops = dijkstra(paths.hop_matrix, indices=[paths.root])[0]
     fewest = hops[graph.source] + graph.is_router[graph.target] == hops[graph.target]
     edges = np.flatnonzero(paths.on_shortest_path & fewest)
@@ -31,9 +31,9 @@ def _parent_edges(paths: ShortestPaths) -> tuple[Indices, Indices]:
         # Nodes are in order of ID. Of one parent's parallel links, the first that it lists wins.
         order = np.lexsort((links, -graph.source[links], targets))
         nodes, first = np.unique(targets[order], return_index=True)
-        chosen = np.full(graph.size, -1, dtype=np.intp)
-        chosen[nodes] = links[order][first]
-        return chosen
+        best_links = np.full(graph.size, -1, dtype=np.intp)
+        best_links[nodes] = links[order][first]
+        return best_links
 
     direct = edges[graph.edges.from_router[edges]]
     onto_segments = best(graph.target[direct], direct)
@@ -42,24 +42,27 @@ def _parent_edges(paths: ShortestPaths) -> tuple[Indices, Indices]:
 
 
 class SourceTree:
+    """One root's tree in one algorithm and area. Its length is the number of routers reached."""
+
     def __init__(
         self,
-        pruned: AlgorithmTopology,
+        topology: AlgorithmTopology,
         algorithm: int,
         dataplane: Dataplane,
         root: RouterId,
         names: Mapping[RouterId, str],
     ) -> None:
         self.root = root
-        self._graph = pruned.graph
+        self._graph = topology.graph
         self._key = (algorithm, dataplane)
         self._names = names
-        self._paths = ShortestPaths(pruned, self._graph.index[root])
+        self._paths = ShortestPaths(topology, self._graph.index[root])
 
     def __len__(self) -> int:
         return int(np.isfinite(self._paths.distance[self._graph.is_router]).sum())
 
     def nearest(self, routers: Iterable[RouterId]) -> RouterId | None:
+        """The router of lowest cost, then fewest hops, then highest ID. None if none is reached."""
         nodes = self._nodes
         reached = (router for router in routers if router in nodes)
         return min(reached, key=lambda r: (nodes[r].cost, nodes[r].hops, -r), default=None)
@@ -73,13 +76,16 @@ class SourceTree:
         """Each router but the root, with its parent, the parent's link to it, and its totals."""
         return [(r, parent, link, self._nodes[r]) for r, (parent, link) in self._parents.items()]
 
-    def cut(
+    def to_receivers(
         self,
         receivers: Sequence[RouterId] | None,
         unreached: Sequence[str],
         router: RouterId | None,
     ) -> Tree:
-        """The branches that lead to the receivers, or with None all, and one router's part."""
+        """The tree cut down to the branches that lead to `receivers`, or whole for None.
+
+        The result includes the upstream and downstream neighbours of `router`.
+        """
         kept = set(self._nodes) if receivers is None else {self.root}
         for receiver in receivers or ():
             kept.update(self._branch(receiver, kept))
@@ -92,7 +98,7 @@ class SourceTree:
         if router in kept and router in self._parents:
             parent, link = self._parents[router]
             upstream = self._hop(
-                opposites(link, parent, self._graph.area.routers[router])[0], parent
+                reverse_links(link, parent, self._graph.area.routers[router])[0], parent
             )
         return Tree(
             *self._key,
@@ -109,7 +115,7 @@ class SourceTree:
         return next_hop(link, neighbor, self._names[neighbor], 4)
 
     def _branch(self, router: RouterId, known: set[RouterId]) -> list[RouterId]:
-        """Upwards from a router, to the root or to the first one that is known."""
+        """The routers from this one up to the root, or up to the first that is in `known`."""
         branch = [router]
         while branch[-1] in self._parents and branch[-1] not in known:
             branch.append(self._parents[branch[-1]][0])
@@ -117,7 +123,7 @@ class SourceTree:
 
     @cached_property
     def _parents(self) -> dict[RouterId, tuple[RouterId, Link]]:
-        """Each router's parent and the link that this sends on; parents come first."""
+        """Each router's parent and the parent's link to it. Parents come before children."""
         graph = self._graph
         hops, edges = _parent_edges(self._paths)
         nodes = np.flatnonzero(graph.is_router & (edges >= 0))

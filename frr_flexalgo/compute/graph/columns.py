@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Costs: TypeAlias = NDArray[np.float64]
-"""Whole numbers: a float64 is exact up to 2**53, far beyond any sum of link metrics."""
+"""Metrics or distances. They are whole numbers, which a float64 holds exactly up to 2**53."""
 
 T = TypeVar("T")
 H = TypeVar("H", bound=Hashable)
@@ -21,7 +21,10 @@ _SPARE_ROWS = 64
 
 
 class Column(Generic[H]):
-    """A value for each edge or router. Few are distinct, so a test runs once for each that is."""
+    """A value for each edge or router, stored as a code for each distinct value.
+
+    Few values are distinct, so a test such as an Admin Group check runs once for each of those.
+    """
 
     def __init__(self, distinct: dict[H, int], codes: Indices) -> None:
         self._distinct = distinct
@@ -34,7 +37,8 @@ class Column(Generic[H]):
         return cls(distinct, codes)
 
     def extended(self, values: Iterable[H]) -> Column[H]:
-        # Values that nothing has any longer would otherwise pile up for as long as changes come.
+        """A new column with these values appended."""
+        # Drop the values that are no longer used, or they would pile up with every change.
         if len(self._distinct) > 2 * len(self):
             return Column.of(self._values[code] for code in self._codes).extended(values)
         distinct = dict(self._distinct)
@@ -51,6 +55,7 @@ class Column(Generic[H]):
         return self._values[self._codes.item(position)]
 
     def where(self, test: Callable[[H], object]) -> Mask:
+        """A mask of the positions whose value passes the test."""
         return np.array([bool(test(value)) for value in self._distinct], dtype=bool)[self._codes]
 
     @cached_property
@@ -59,10 +64,10 @@ class Column(Generic[H]):
 
 
 class Rows(Generic[T]):
-    """A reader is the key of its array, so it must be the same object each time.
+    """A sequence of objects that caches their attributes as arrays.
 
-    The objects lie in a list that later versions append to, since copying a list visits every
-    object in it.
+    Arrays are cached by their getter function, so pass the same function each time. Later versions
+    share the list of objects and only append to it, since a copy would visit every object.
     """
 
     def __init__(self, store: list[T], at: Indices | None = None) -> None:
@@ -81,23 +86,25 @@ class Rows(Generic[T]):
         return map(self._store.__getitem__, self._at.tolist())
 
     def picked(self, picks: Indices) -> Rows[T]:
+        """The rows at these positions, without the cached arrays."""
         return Rows(self._store, self._at[picks])
 
-    def numbers(self, read: Callable[[T], float | None]) -> Costs:
-        """NaN stands for None."""
-        if read not in self._numbers:
-            self._numbers[read] = np.array(list(map(read, self)), dtype=np.float64)
-        return self._numbers[read]
+    def numbers(self, getter: Callable[[T], float | None]) -> Costs:
+        """A numeric attribute of every row, with NaN for None."""
+        if getter not in self._numbers:
+            self._numbers[getter] = np.array(list(map(getter, self)), dtype=np.float64)
+        return self._numbers[getter]
 
-    def column(self, read: Callable[[T], H]) -> Column[H]:
-        if read not in self._columns:
-            self._columns[read] = Column.of(map(read, self))
-        return self._columns[read]
+    def column(self, getter: Callable[[T], H]) -> Column[H]:
+        """A hashable attribute of every row."""
+        if getter not in self._columns:
+            self._columns[getter] = Column.of(map(getter, self))
+        return self._columns[getter]
 
     def changed(self, added: list[T], picks: Indices) -> Rows[T]:
-        """These rows with `added` behind them, and of all those the ones at `picks`.
+        """A new version: append `added`, then keep the rows at `picks`.
 
-        Only one thread may call this, on any version.
+        The cached arrays are carried over. Only one thread may call this, on any version.
         """
         store = self._store
         at = np.concatenate((self._at, np.arange(len(store), len(store) + len(added))))[picks]
@@ -105,10 +112,10 @@ class Rows(Generic[T]):
         rows = Rows(store, at)
         if len(store) > len(at) + len(at) // 8 + _SPARE_ROWS:
             rows = Rows(list(rows))
-        # Copies, since another thread may be adding to these.
-        for read, numbers in dict(self._numbers).items():
-            more = np.array(list(map(read, added)), dtype=np.float64)
-            rows._numbers[read] = np.concatenate((numbers, more))[picks]
-        for read, column in dict(self._columns).items():
-            rows._columns[read] = column.extended(map(read, added))[picks]
+        # Iterate over copies, since an API thread may be adding to the caches.
+        for getter, numbers in dict(self._numbers).items():
+            more = np.array(list(map(getter, added)), dtype=np.float64)
+            rows._numbers[getter] = np.concatenate((numbers, more))[picks]
+        for getter, column in dict(self._columns).items():
+            rows._columns[getter] = column.extended(map(getter, added))[picks]
         return rows

@@ -1,4 +1,4 @@
-"""Which nodes are joined, in the forms that scipy takes. A new metric leaves all of it as it is."""
+"""The edges of an area, in the forms that scipy takes. A change of metric does not affect them."""
 
 from __future__ import annotations
 
@@ -20,17 +20,19 @@ _Int32s: TypeAlias = NDArray[np.int32]
 
 
 class Edges:
-    """The links that pass the two-way check, in order of their ends."""
+    """The links that pass the two-way connectivity check, sorted by source and target node."""
 
-    def __init__(self, nodes: Nodes, listed: AdvertisedLinks) -> None:
-        row = listed.two_way.nonzero()[0]
-        source, target = listed.near[row], listed.far[row]
+    def __init__(self, nodes: Nodes, advertised: AdvertisedLinks) -> None:
+        row = advertised.two_way.nonzero()[0]
+        """Each edge's position in `AdvertisedLinks`."""
+        source, target = advertised.near[row], advertised.far[row]
         if nodes.size > nodes.router_count:
+            # Native routers enter a segment's second pseudonode, which repeats the first's edges.
             target += ~nodes.is_router[target] & ~nodes.follows_aliases[source]
-            twins = ~nodes.is_router[source]
-            row = np.concatenate((row, row[twins]))
-            target = np.concatenate((target, target[twins]))
-            source = np.concatenate((source, source[twins] + 1))
+            from_pseudonode = ~nodes.is_router[source]
+            row = np.concatenate((row, row[from_pseudonode]))
+            target = np.concatenate((target, target[from_pseudonode]))
+            source = np.concatenate((source, source[from_pseudonode] + 1))
             order = (source * nodes.size + target).argsort(kind="stable")
             row, source, target = row[order], source[order], target[order]
         self.row: Indices = row
@@ -42,16 +44,20 @@ class Edges:
         self._nodes = nodes
         self._sources, self._targets = source.astype(np.int32), target.astype(np.int32)
         self._ones = np.ones(len(row))
-        # For the last root only, which in the daemon is nearly always the local router.
+        # Cached for the last root only, which in the daemon is nearly always the local router.
         self._usable: tuple[int, Mask] | None = None
         self._reached: tuple[int, Mask] | None = None
 
     @cached_property
     def from_router(self) -> Mask:
+        """A mask of the edges that leave a router, not a pseudonode."""
         return self._nodes.is_router[self.source]
 
     def usable_from(self, root: int) -> Mask:
-        """Those that a path from `root` may take: none that leaves an overloaded transit."""
+        """A mask of the edges that a path from `root` may take.
+
+        None leads back to the root, and none leaves another router that has the overload bit set.
+        """
         last = self._usable
         if last is None or last[0] != root:
             usable = self.target != root
@@ -61,7 +67,7 @@ class Edges:
         return last[1]
 
     def reached_from(self, root: int, among: Mask | None) -> Mask:
-        """The nodes that paths from `root` lead to, over these edges or else over any."""
+        """A mask of the nodes that `root` reaches over the edges `among`, or over all."""
         if among is not None:
             reached: Mask = self.reachable(among & self.usable_from(root), [root])[0]
             return reached
@@ -71,7 +77,7 @@ class Edges:
         return last[1]
 
     def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
-        """For each start, the nodes that these edges lead to."""
+        """For each start, a mask of the nodes that it reaches over these edges."""
         # An edge that is left out becomes a loop, so that the rows stay as they are.
         matrix = _matrix(self._ones, np.where(edges, self._targets, self._sources), self.starts)
         reached = np.zeros((len(starts), self._nodes.size), dtype=bool)
@@ -79,14 +85,14 @@ class Edges:
             reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
         return reached
 
-    def parts(self, edges: Mask, connection: Literal["weak", "strong"]) -> _Int32s:
-        """A label for each node, shared by those that these edges connect."""
+    def components(self, edges: Mask, connection: Literal["weak", "strong"]) -> _Int32s:
+        """For each node, the label of its connected component over these edges."""
         ends, size = (self.source[edges], self.target[edges]), self._nodes.size
         matrix = csr_array((self._ones[edges], ends), shape=(size, size))
         return connected_components(matrix, connection=connection)[1]
 
     def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
-        """For Dijkstra: the cheapest of parallel edges, and infinity on those left out."""
+        """Dijkstra's input: the cheapest of parallel edges, with infinity for those left out."""
         data = np.where(edges, weights, np.inf)
         if self._parallel is None:
             return _matrix(data, self._targets, self.starts)
@@ -95,7 +101,10 @@ class Edges:
 
     @cached_property
     def _parallel(self) -> tuple[Indices, _Int32s, _Int32s] | None:
-        """The first of each group of parallel edges, and the groups as a matrix has them."""
+        """Each group of parallel edges as one CSR entry: its first edge, target and row starts.
+
+        None if the area has no parallel edges.
+        """
         differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
         if np.count_nonzero(differs) == len(differs):
             return None
@@ -110,7 +119,7 @@ def _row_starts(source: Indices, size: int) -> _Int32s:
 
 
 def _matrix(data: Costs, targets: _Int32s, starts: _Int32s) -> csr_array[np.float64]:
-    """scipy's constructor takes longer over its checks than Dijkstra over a small network."""
+    """A CSR matrix made without scipy's checks, which take longer than a small network's SPF."""
     matrix = copy(_empty_matrix(len(starts) - 1))
     matrix.data, matrix.indices, matrix.indptr = data, targets, starts
     return matrix

@@ -1,4 +1,4 @@
-"""An area as arrays, after the two-way check and before any algorithm prunes it."""
+"""An area as arrays, after the two-way connectivity check and before any pruning."""
 
 from __future__ import annotations
 
@@ -21,51 +21,61 @@ G = TypeVar("G", bound=np.generic)
 
 
 class Graph:
+    """One area's nodes and edges, with an array for each link attribute."""
+
     def __init__(self, area: Area, earlier: Graph | None = None) -> None:
-        """What has not changed since `earlier` is taken from it."""
+        """Whatever has not changed since `earlier` is shared with it."""
         self.area = area
         self.changed: list[NodeId] = changed_nodes(earlier.area, area) if earlier else []
+        """The routers and segments that differ from `earlier`."""
         self.same_links = False
-        """Since `earlier`, nothing has changed that pruning or SPF look at."""
-        self._was: Indices | None = None
+        """True if nothing that pruning or SPF reads has changed since `earlier`."""
+        self._earlier_numbers: Indices | None = None
+        """Each node's number in `earlier`, or -1. None if all nodes keep their numbers."""
         if earlier is None:
             self.nodes = Nodes.of(area)
-            self._listed = AdvertisedLinks.of(area, self.nodes)
-            self.edges = Edges(self.nodes, self._listed)
+            self._advertised = AdvertisedLinks.of(area, self.nodes)
+            self.edges = Edges(self.nodes, self._advertised)
         else:
             self._follow(earlier)
         nodes = self.nodes
         self.index, self.size, self.is_router = nodes.index, nodes.size, nodes.is_router
         self.overloaded = nodes.overloaded
-        self._links: Rows[Link] = self._listed.links
+        self._links: Rows[Link] = self._advertised.links
         self._row, self.source, self.target = self.edges.row, self.edges.source, self.edges.target
         self.links: Rows[Link] = self._links.picked(self._row)
         self._metrics: dict[str, Costs] = {}
 
     def _follow(self, earlier: Graph) -> None:
-        area, changed, listed = self.area, self.changed, earlier._listed
-        self.nodes, self._was = earlier.nodes.after(area, changed)
+        """Set the nodes, links and edges, reading only the routers and segments that changed."""
+        area, changed, advertised = self.area, self.changed, earlier._advertised
+        self.nodes, self._earlier_numbers = earlier.nodes.after(area, changed)
         if self.nodes is earlier.nodes and min(changed, default=0) >= 0:
             old, new = ([a.routers[r].links for r in changed] for a in (earlier.area, area))
             if _targets(old) == _targets(new):
                 self.edges, self.same_links = earlier.edges, old == new
-                self._listed = (
-                    listed if self.same_links else listed.with_links_of(area, self.nodes, changed)
+                self._advertised = (
+                    advertised
+                    if self.same_links
+                    else advertised.with_links_of(area, self.nodes, changed)
                 )
                 return
-        now_at = None
-        if self._was is not None:
-            now_at = np.full(earlier.size + 1, -1)
-            now_at[self._was] = np.arange(len(self._was))
-        self._listed = listed.after(area, self.nodes, changed, now_at)
-        self.edges = Edges(self.nodes, self._listed)
+        new_numbers = None
+        if self._earlier_numbers is not None:
+            new_numbers = np.full(earlier.size + 1, -1)
+            new_numbers[self._earlier_numbers] = np.arange(len(self._earlier_numbers))
+        self._advertised = advertised.after(area, self.nodes, changed, new_numbers)
+        self.edges = Edges(self.nodes, self._advertised)
 
     def renumbered(self, values: NDArray[G], fill: float) -> NDArray[G]:
-        """A value for each node of `earlier`, along the last axis, as one for each node here."""
-        if self._was is None:
+        """Reorder an array over the nodes of `earlier` (its last axis) for this graph's nodes.
+
+        A new node gets `fill`.
+        """
+        if self._earlier_numbers is None:
             return values
         padding = np.full((*values.shape[:-1], 1), fill, dtype=values.dtype)
-        return np.concatenate((values, padding), axis=-1)[..., self._was]
+        return np.concatenate((values, padding), axis=-1)[..., self._earlier_numbers]
 
     def router(self, node: int) -> Router:
         return self.area.routers[self.nodes.ids[node]]
@@ -80,7 +90,7 @@ class Graph:
     def metric(self, kind: str) -> Costs:
         """Each edge's metric of this kind, or NaN where the link has none."""
         if kind not in self._metrics:
-            values = self._links.numbers(_METRIC_READERS.get(kind) or _generic(kind))[self._row]
+            values = self._links.numbers(_METRIC_GETTERS.get(kind) or _generic(kind))[self._row]
             if self.area.segments:
                 values[self.edges.starts[self.nodes.router_count] :] = 0
             self._metrics[kind] = values
@@ -88,6 +98,7 @@ class Graph:
 
     @cached_property
     def affinity(self) -> Column[frozenset[int]]:
+        """Each edge's Admin Groups (colours), as bit positions."""
         return self._links.column(_affinity)[self._row]
 
     @cached_property
@@ -100,71 +111,74 @@ class Graph:
 
     @cached_property
     def reverse_affinity(self) -> Column[tuple[frozenset[int] | None, ...]]:
-        """Those of each link that may be the opposite one; None for a link that is not listed yet.
+        """For each edge, the Admin Groups of every link that may be its reverse (RFC 9917).
 
-        Off a segment, the opposite link is the receiver's onto it. Onto a segment there is none.
+        None stands for a link that its sidecar does not list yet. The reverse of an edge out of a
+        pseudonode is the receiver's link onto the segment. An edge into a pseudonode has no
+        reverse.
         """
         segments = {self.index[s] + twin: s for s in self.area.segments for twin in (0, 1)}
 
-        def opposite(link: Link, source: int, target: int) -> list[Link]:
+        def reverse(link: Link, source: int, target: int) -> list[Link]:
             if target in segments:
                 return []
             if source in segments:
                 return [back for back in self.routers[target].links if back.to == segments[source]]
-            return opposites(link, self.routers[source].id, self.routers[target])
+            return reverse_links(link, self.routers[source].id, self.routers[target])
 
         edges = zip(self.links, self.source.tolist(), self.target.tolist(), strict=True)
         return Column.of(
             tuple(
                 (back.attributes.affinity or _NONE) if back.listed else None
-                for back in opposite(*edge)
+                for back in reverse(*edge)
             )
             for edge in edges
         )
 
     @cached_property
     def unlisted(self) -> Mask | None:
-        """The edges that their router's sidecar does not list, if there are any."""
+        """A mask of the edges that their router's sidecar does not list, or None if none."""
         listed = self._links.numbers(_LISTED)
         return None if np.count_nonzero(listed) == len(listed) else listed[self._row] == 0
 
     @cached_property
-    def open_to_igp(self) -> Mask:
+    def igp_usable(self) -> Mask:
+        """A mask of the edges that the base IGP may use: those below the maximum metric."""
         return self.metric(Metric.IGP) < MAX_LINK_METRIC
 
     @cached_property
-    def all_open_to_igp(self) -> bool:
-        return int(np.count_nonzero(self.open_to_igp)) == len(self.links)
+    def all_igp_usable(self) -> bool:
+        return int(np.count_nonzero(self.igp_usable)) == len(self.links)
 
     @cached_property
-    def between_parts(self) -> Mask:
+    def crosses_igp_partition(self) -> Mask:
         """A mask of the edges whose ends do not reach each other in the base IGP.
 
         No path crosses an overloaded router, so one does not join a near end to a far end.
         """
 
         def between_components(edges: Mask) -> Mask:
-            component = self.edges.parts(edges, "strong")
+            component = self.edges.components(edges, "strong")
             differs: Mask = component[self.source] != component[self.target]
             return differs
 
-        between = between_components(self.open_to_igp)
+        between = between_components(self.igp_usable)
         if self.nodes.any_overloaded:
-            transit = self.open_to_igp & ~self.overloaded[self.source]
-            doubtful = ~self.open_to_igp & ~between & between_components(transit)
+            transit = self.igp_usable & ~self.overloaded[self.source]
+            doubtful = ~self.igp_usable & ~between & between_components(transit)
             for edge in doubtful.nonzero()[0].tolist():
-                reached = self.edges.reached_from(self.source.item(edge), self.open_to_igp)
+                reached = self.edges.reached_from(self.source.item(edge), self.igp_usable)
                 between[edge] = not reached[self.target[edge]]
         return between
 
     def reached_by_igp(self, root: int) -> Mask:
-        """The routers that the base IGP reaches from `root`."""
-        among = None if self.all_open_to_igp else self.open_to_igp
+        """A mask of the routers that the base IGP reaches from `root`."""
+        among = None if self.all_igp_usable else self.igp_usable
         return self.edges.reached_from(root, among)[: self.nodes.router_count]
 
-    def largest_part(self) -> set[NodeId]:
-        """The routers of the largest connected part, or parts if several are as large."""
-        labels = self.edges.parts(self.open_to_igp, "weak")[: self.nodes.router_count]
+    def largest_component(self) -> set[NodeId]:
+        """The routers of the largest connected component, or of all that tie for largest."""
+        labels = self.edges.components(self.igp_usable, "weak")[: self.nodes.router_count]
         sizes = np.bincount(labels)[labels]
         return {self.routers[i].id for i in np.flatnonzero(sizes == sizes.max())}
 
@@ -185,7 +199,7 @@ def _srlgs(link: Link) -> frozenset[int]:
     return link.attributes.srlgs or _NONE
 
 
-_METRIC_READERS: dict[str, Callable[[Link], int | None]] = {
+_METRIC_GETTERS: dict[str, Callable[[Link], int | None]] = {
     Metric.IGP: lambda link: link.metric,
     Metric.DELAY: lambda link: link.attributes.delay_us,
     Metric.TE: lambda link: link.attributes.te_metric,
@@ -194,14 +208,15 @@ _METRIC_READERS: dict[str, Callable[[Link], int | None]] = {
 
 @cache
 def _generic(kind: str) -> Callable[[Link], int | None]:
+    """The getter of a Generic Metric (RFC 9843). Cached, since `Rows` keys its arrays by getter."""
     number = generic_type(kind)
     return lambda link: dict(link.attributes.generic_metrics or ()).get(number)
 
 
-def opposites(link: Link, sender: NodeId, receiver: Router) -> list[Link]:
+def reverse_links(link: Link, sender: NodeId, receiver: Router) -> list[Link]:
     """The other direction of a link: one, or several if parallel links cannot be paired."""
     if link.to != receiver.id:
         return [back for back in receiver.links if back.to == link.to]
     back = [b for b in receiver.links if b.to == sender]
-    named = [b for b in back if {*b.near_end} & {*link.far_end} or {*b.far_end} & {*link.near_end}]
-    return named or [b for b in back if not b.far_end] or back
+    paired = [b for b in back if {*b.near_end} & {*link.far_end} or {*b.far_end} & {*link.near_end}]
+    return paired or [b for b in back if not b.far_end] or back

@@ -15,6 +15,8 @@ from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router
 
 
 class Traits(NamedTuple):
+    """What the computation needs of a router besides its links and prefixes."""
+
     overload: bool
     follows_aliases: bool
     border: bool
@@ -23,31 +25,32 @@ class Traits(NamedTuple):
     through_companion: Participation
 
     @classmethod
-    def of(cls, r: Router) -> Traits:
-        flags = r.overload, r.follows_aliases, r.border, bool(r.definitions)
-        return cls(*flags, r.participation, r.through_companion)
+    def of(cls, router: Router) -> Traits:
+        flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
+        return cls(*flags, router.participation, router.through_companion)
 
 
 class Nodes:
-    """The routers in order of ID, then the segments. Most changes leave all of this as it is.
+    """The routers in order of ID, then the segments' pseudonodes. Most changes affect none of this.
 
-    Each segment is two nodes: one entered by routers that follow aliases and one by those that
-    do not. Both lead to every member, so an edge's source alone tells what its sender can see.
+    Each segment has two pseudonodes. Routers that follow aliases enter the first, and native
+    routers the second. Both lead to every member, so an edge's source alone tells what its sender
+    can see.
     """
 
     def __init__(self, ids: list[NodeId], index: dict[NodeId, int], traits: Column[Traits]) -> None:
         self.ids = ids
         self.index = index
-        """For a segment, the first of its two nodes."""
+        """Each ID's node number. For a segment, that of its first pseudonode."""
         self.size = len(ids)
         self.traits = traits
         self.router_count = len(traits)
         self.is_router: Mask = np.arange(self.size) < len(traits)
-        self.overloaded = self.widened(traits.where(lambda t: t.overload))
+        self.overloaded = self.per_node(traits.where(lambda t: t.overload))
         self.any_overloaded = bool(self.overloaded.any())
-        self.follows_aliases = self.widened(traits.where(lambda t: t.follows_aliases))
+        self.follows_aliases = self.per_node(traits.where(lambda t: t.follows_aliases))
         self.follows_aliases[len(traits) :: 2] = True
-        self._taking_part: dict[tuple[Dataplane, int], tuple[Mask, bool]] = {}
+        self._participants: dict[tuple[Dataplane, int], tuple[Mask, bool]] = {}
 
     @classmethod
     def of(cls, area: Area) -> Nodes:
@@ -55,53 +58,67 @@ class Nodes:
         return cls(ids, index, Column.of(Traits.of(area.routers[r]) for r in sorted(area.routers)))
 
     def after(self, area: Area, changed: list[NodeId]) -> tuple[Nodes, Indices | None]:
-        """The nodes of `area`, and each one's number here or -1, unless all keep their numbers."""
-        ids, index, was = self.ids, self.index, None
+        """The nodes of `area`, and the number that each had here, or -1 for a new one.
+
+        The numbers are None if every node keeps its own. If no trait has changed either, the nodes
+        are this same object.
+        """
+        ids, index, earlier_numbers = self.ids, self.index, None
         traits = {n: Traits.of(area.routers[n]) for n in changed if n in area.routers}
         if any((n in index) != (n in area.routers or n in area.segments) for n in changed):
             ids, index = _numbered(area)
-            was = np.array([self.index.get(node, -1) for node in ids], dtype=np.intp)
-            twins = was[len(area.routers) + 1 :: 2]
-            twins += twins >= 0
+            earlier_numbers = np.array([self.index.get(node, -1) for node in ids], dtype=np.intp)
+            second_pseudonodes = earlier_numbers[len(area.routers) + 1 :: 2]
+            second_pseudonodes += second_pseudonodes >= 0
         elif all(self.traits.at(index[node]) == new for node, new in traits.items()):
             return self, None
-        picks = np.arange(len(area.routers)) if was is None else was[: len(area.routers)].copy()
+        picks = (
+            np.arange(len(area.routers))
+            if earlier_numbers is None
+            else earlier_numbers[: len(area.routers)].copy()
+        )
         picks[[index[node] for node in traits]] = self.router_count + np.arange(len(traits))
-        return Nodes(ids, index, self.traits.extended(traits.values())[picks]), was
+        return Nodes(ids, index, self.traits.extended(traits.values())[picks]), earlier_numbers
 
-    def widened(self, routers: Mask, *, segments: bool = False) -> Mask:
-        """A value for each router as one for each node."""
+    def per_node(self, routers: Mask, *, segments: bool = False) -> Mask:
+        """Extend a mask of routers to all nodes, with `segments` as the value for pseudonodes."""
         mask = np.full(self.size, segments)
         mask[: self.router_count] = routers
         return mask
 
-    def taking_part(self, dataplane: Dataplane, algorithm: int) -> tuple[Mask, bool]:
-        """Which do, and whether all do."""
+    def participants(self, dataplane: Dataplane, algorithm: int) -> tuple[Mask, bool]:
+        """A mask of the nodes that participate in this algorithm, and whether all of them do."""
         key = (dataplane, algorithm)
-        if key not in self._taking_part:
-            mask = self.widened(self.traits.where(lambda t: key in t.participation), segments=True)
-            self._taking_part[key] = mask, bool(mask.all())
-        return self._taking_part[key]
+        if key not in self._participants:
+            mask = self.per_node(self.traits.where(lambda t: key in t.participation), segments=True)
+            self._participants[key] = mask, bool(mask.all())
+        return self._participants[key]
 
     def through_companion(self, dataplane: Dataplane, algorithm: int) -> Mask:
+        """A mask of the routers whose participation only their companion advertises."""
         key = (dataplane, algorithm)
-        return self.widened(self.traits.where(lambda t: key in t.through_companion))
+        return self.per_node(self.traits.where(lambda t: key in t.through_companion))
 
     @cached_property
     def all_follow_aliases(self) -> bool:
         return bool(self.follows_aliases.all())
 
     @cached_property
-    def borders(self) -> list[int]:
+    def abrs(self) -> list[int]:
+        """The node numbers of the ABRs."""
         return _positions(self.traits.where(lambda t: t.border))
 
     @cached_property
     def definers(self) -> list[int]:
+        """The node numbers of the routers that advertise a FAD."""
         return _positions(self.traits.where(lambda t: t.defines))
 
 
 def changed_nodes(before: Area, after: Area) -> list[NodeId]:
-    """Those that have come, have gone or say something new."""
+    """The routers and segments that were added, removed or changed.
+
+    Routers are compared by identity, so a speaker must keep the object of one that has not changed.
+    """
     old, new = before.routers, after.routers
     changed = list(compress(new, map(is_not, new.values(), map(old.get, new))))
     if len(new) - len(old) != sum(router not in old for router in changed):

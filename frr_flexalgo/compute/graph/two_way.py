@@ -1,4 +1,4 @@
-"""The links that an area's nodes list, and which of them pass the two-way check."""
+"""The links that an area's nodes advertise, and the two-way connectivity check on them."""
 
 from __future__ import annotations
 
@@ -14,44 +14,49 @@ from frr_flexalgo.model.topology import Area, Link
 
 
 class AdvertisedLinks(NamedTuple):
-    """In order of their ends, and parallel ones as their sender lists them."""
+    """Every advertised link, sorted by near and far node. Parallel links keep their order."""
 
     links: Rows[Link]
     near: Indices
     far: Indices
-    """The near end again, if the link leads to no node."""
+    """Each link's far node. A link to an unknown router points at its own source."""
     two_way: Mask
+    """A mask of the links whose far node advertises a link back."""
 
     @classmethod
     def of(cls, area: Area, nodes: Nodes) -> AdvertisedLinks:
-        links, near, far = _listed_by(area, nodes, nodes.index)
+        links, near, far = _advertised_by(area, nodes, nodes.index)
         order = (near * nodes.size + far).argsort(kind="stable")
         near, far = near[order], far[order]
         return cls(Rows([links[n] for n in order.tolist()]), near, far, _two_way(near, far, nodes))
 
     def after(
-        self, area: Area, nodes: Nodes, changed: list[NodeId], now_at: Indices | None
+        self, area: Area, nodes: Nodes, changed: list[NodeId], new_numbers: Indices | None
     ) -> AdvertisedLinks:
-        """`now_at` has each earlier node's new number or -1, unless all keep their numbers."""
-        near, far, again = self.near, self.far, {node for node in changed if node in nodes.index}
-        if now_at is not None:
-            near, far = now_at[near], now_at[far]
-            loose = near[(near >= 0) & ((far == near) | (far < 0))]
-            again.update(nodes.ids[node] for node in loose.tolist())
+        """The links of `area`, reading again only the nodes that a change can affect.
+
+        `new_numbers` has each earlier node's new number or -1. It is None if all keep their
+        numbers.
+        """
+        near, far, to_read = self.near, self.far, {node for node in changed if node in nodes.index}
+        if new_numbers is not None:
+            near, far = new_numbers[near], new_numbers[far]
+            dangling = near[(near >= 0) & ((far == near) | (far < 0))]
+            to_read.update(nodes.ids[node] for node in dangling.tolist())
         stale = np.zeros(nodes.size + 1, dtype=bool)
-        stale[[-1, *(nodes.index[node] for node in again)]] = True
-        links, more_near, more_far = _listed_by(area, nodes, again)
+        stale[[-1, *(nodes.index[node] for node in to_read)]] = True
+        links, more_near, more_far = _advertised_by(area, nodes, to_read)
         fresh = np.ones(len(links), dtype=bool)
         picks = np.concatenate((~stale[near], fresh)).nonzero()[0]
         near, far = np.concatenate((near, more_near)), np.concatenate((far, more_far))
         picks = picks[(near * nodes.size + far)[picks].argsort(kind="stable")]
         near, far, two_way = near[picks], far[picks], np.concatenate((self.two_way, fresh))[picks]
-        unsure = (stale[near] | stale[far]).nonzero()[0]
-        two_way[unsure] = _two_way(near[unsure], far[unsure], nodes)
+        to_check = (stale[near] | stale[far]).nonzero()[0]
+        two_way[to_check] = _two_way(near[to_check], far[to_check], nodes)
         return AdvertisedLinks(self.links.changed(links, picks), near, far, two_way)
 
     def with_links_of(self, area: Area, nodes: Nodes, routers: list[NodeId]) -> AdvertisedLinks:
-        """The links of these routers must lead where they did."""
+        """Replace these routers' links with new ones that lead to the same neighbours."""
         picks, index = np.arange(len(self.near)), nodes.index
         links: list[Link] = []
         for router in routers:
@@ -62,9 +67,10 @@ class AdvertisedLinks(NamedTuple):
         return AdvertisedLinks(self.links.changed(links, picks), self.near, self.far, self.two_way)
 
 
-def _listed_by(
+def _advertised_by(
     area: Area, nodes: Nodes, senders: Iterable[NodeId]
 ) -> tuple[list[Link], Indices, Indices]:
+    """The links that these nodes advertise, with their near and far node numbers."""
     index = nodes.index
     links: list[Link] = []
     near: list[int] = []
@@ -79,7 +85,9 @@ def _listed_by(
 
 
 def _two_way(near: Indices, far: Indices, nodes: Nodes) -> Mask:
-    """The links must be in order of their ends."""
-    there, back = near * nodes.size + far, far * nodes.size + near
-    found: Mask = (there.take(there.searchsorted(back), mode="clip") == back) & (near != far)
+    """The two-way connectivity check, for links that are sorted by near and far node."""
+    forward, reverse = near * nodes.size + far, far * nodes.size + near
+    found: Mask = (forward.take(forward.searchsorted(reverse), mode="clip") == reverse) & (
+        near != far
+    )
     return found

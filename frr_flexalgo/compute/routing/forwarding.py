@@ -1,4 +1,4 @@
-"""One router's forwarding table, and which of its entries a change may have moved."""
+"""One router's forwarding table, and which of its entries a change can have affected."""
 
 from collections.abc import Iterable, Mapping
 from functools import reduce
@@ -16,88 +16,102 @@ from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType
 from frr_flexalgo.model.updates import RouteUpdate
 
-_Plain = tuple[NextHops, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
-"""An algorithm's paths in an area, each node's choice, each router's node, and the entry for each
-IP version and choice."""
+_FastPath = tuple[NextHops, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
+"""What `entries` needs for an unprotected algorithm in an area: the SPF result, each node's ECMP
+key, each router's node, and the entry already made for each IP version and key.
+"""
 
 
 class Forwarder:
+    """Makes forwarding entries from the local router's RIB, with the configured protection."""
+
     def __init__(
-        self, routing: Rib, prefixes: PrefixTable, protection: Mapping[int, Protection]
+        self, rib: Rib, prefixes: PrefixTable, protection: Mapping[int, Protection]
     ) -> None:
-        self.routing = routing
+        self.rib = rib
         self.prefixes = prefixes
-        self._backups = Lfa(routing, prefixes, protection, offline=False)
+        self._lfa = Lfa(rib, prefixes, protection, offline=False)
 
     def update_from(self, earlier: "Forwarder | None") -> RouteUpdate:
         """The update that turns the table of `earlier` into this one."""
-        touched = self.prefixes.touched
-        if earlier is None or touched is None or self.routing.role != earlier.routing.role:
-            return RouteUpdate.whole(self.entries(self.routing.origins))
-        moved = self._follow(earlier, touched)
-        changed = self.entries(moved)
-        return RouteUpdate(full=False, changed=changed, removed=set(missing(moved, changed)))
+        changed_prefixes = self.prefixes.changed
+        if earlier is None or changed_prefixes is None or self.rib.role != earlier.rib.role:
+            return RouteUpdate.whole(self.entries(self.rib.origins))
+        affected = self._affected_prefixes(earlier, changed_prefixes)
+        changed = self.entries(affected)
+        return RouteUpdate(full=False, changed=changed, removed=set(missing(affected, changed)))
 
-    def _follow(self, earlier: "Forwarder", touched: Iterable[Prefix]) -> list[Prefix]:
-        """The prefixes whose entries may differ from those of `earlier`."""
-        routing, prefixes = self.routing, self.prefixes
-        needs_costs = is_abr(routing)
-        # An external prefix rests on the ways to others.
-        moved = [*touched, *prefixes.external]
-        for area, view in enumerate(routing.views):
+    def _affected_prefixes(
+        self, earlier: "Forwarder", changed_prefixes: Iterable[Prefix]
+    ) -> list[Prefix]:
+        """The prefixes whose entries may differ from those of `earlier`.
+
+        An ABR advertises its costs, so for one this also includes the prefixes whose cost alone
+        changed, and brings the RIB's selection up to date.
+        """
+        rib, prefixes = self.rib, self.prefixes
+        needs_costs = is_abr(rib)
+        # External routes depend on the routes to ASBRs and forwarding addresses, so redo them all.
+        affected = [*changed_prefixes, *prefixes.external]
+        for area, view in enumerate(rib.views):
             graph = view.graph
             changed = [graph.index[node] for node in graph.changed if node in graph.index]
-            rerouted, repriced = {}, {}
-            for key, reach in routing.reaches.items():
+            hops_changed, cost_changed = {}, {}
+            for key, spf in rib.spf.items():
                 if key[0] != area:
                     continue
-                before = earlier.routing.reaches[key]
-                rerouted[key[1]] = nodes = reach.rerouted_since(before)
+                before = earlier.rib.spf[key]
+                hops_changed[key[1]] = nodes = spf.next_hops_changed_since(before)
                 nodes.put(changed, True)
-                if key in self._backups:
-                    nodes |= self._backups.moved_since(earlier._backups, key)
+                if key in self._lfa:
+                    nodes |= self._lfa.backups_changed_since(earlier._lfa, key)
                 if needs_costs:
-                    nodes |= reach.repriced_since(before)
+                    nodes |= spf.cost_changed_since(before)
                 elif prefixes.multi_origin:
-                    repriced[key[1]] = reach.repriced_since(before) & ~nodes
-            moved += _advertised(graph, rerouted)
-            moved += prefixes.multi_origin.intersection(_advertised(graph, repriced))
+                    cost_changed[key[1]] = spf.cost_changed_since(before) & ~nodes
+            affected += _advertised(graph, hops_changed)
+            affected += prefixes.multi_origin.intersection(_advertised(graph, cost_changed))
         if needs_costs:
-            routing.reuse_selection(earlier.routing, moved)
-        return moved
+            rib.reuse_selection(earlier.rib, affected)
+        return affected
 
     def entries(self, prefixes: Iterable[Prefix]) -> dict[Prefix, Forwarding]:
-        """Those of these prefixes that have one.
+        """The forwarding entry of each of these prefixes that has a route.
 
-        Most have one origin and no backup, so their next hops are those of that router.
+        Most prefixes have one origin and no backup. They skip route selection and take the next
+        hops towards their router.
         """
-        routing, found = self.routing, {}
-        plain: list[dict[int, _Plain]] = [{} for _ in routing.views]
-        for (area, algorithm), reach in routing.reaches.items():
-            if (area, algorithm) not in self._backups:
-                index = routing.views[area].graph.index
-                plain[area][algorithm] = reach, reach.paths.choices, index, {4: {}, 6: {}}
-        intra_area, own, origins_of = RouteType.INTRA_AREA, routing.own_ids, routing.origins.get
+        rib, found = self.rib, {}
+        fast_paths: list[dict[int, _FastPath]] = [{} for _ in rib.views]
+        for (area, algorithm), spf in rib.spf.items():
+            if (area, algorithm) not in self._lfa:
+                index = rib.views[area].graph.index
+                fast_paths[area][algorithm] = spf, spf.paths.ecmp_keys, index, {4: {}, 6: {}}
+        intra_area, own, origins_of = RouteType.INTRA_AREA, rib.own_ids, rib.origins.get
         for prefix in prefixes:
             if not (origins := origins_of(prefix)):
                 continue
             area, router, advertised = origins[0]
-            here = plain[area].get(advertised.algorithm) if advertised.type is intra_area else None
-            if here and len(origins) == 1 and router not in own:
-                reach, choices, index, shared = here
-                choice, known = choices[index[router]], shared[prefix.version]
-                if choice not in known:
-                    hops = reach.chosen(choice, prefix.version)
-                    known[choice] = Forwarding(advertised.algorithm, hops) if hops else None
-                if entry := known[choice]:
+            fast_path = (
+                fast_paths[area].get(advertised.algorithm)
+                if advertised.type is intra_area
+                else None
+            )
+            if fast_path and len(origins) == 1 and router not in own:
+                spf, keys, index, shared = fast_path
+                key, known = keys[index[router]], shared[prefix.version]
+                if key not in known:
+                    hops = spf.for_key(key, prefix.version)
+                    known[key] = Forwarding(advertised.algorithm, hops) if hops else None
+                if entry := known[key]:
                     found[prefix] = entry
-            elif way := routing.select(origins):
-                found[prefix] = self._backups.forwarding(prefix, way)
+            elif selected := rib.select(origins):
+                found[prefix] = self._lfa.forwarding(prefix, selected)
         return found
 
 
 def _advertised(graph: Graph, nodes: Mapping[int, Mask]) -> list[Prefix]:
-    """What the nodes given for each algorithm advertise in it, router by router."""
+    """The prefixes that the nodes in each algorithm's mask advertise in that algorithm."""
     if not nodes:
         return []
     among = {algorithm: mask.tobytes() for algorithm, mask in nodes.items()}

@@ -1,4 +1,4 @@
-"""What a border router carries from one area into another, with the algorithm's metric."""
+"""What an ABR or L1/L2 router advertises between its areas, with the algorithm's metric."""
 
 from collections.abc import Iterator
 
@@ -17,134 +17,150 @@ from frr_flexalgo.model.topology import (
 )
 
 
-def is_abr(routing: Rib) -> bool:
-    """Whether the root passes prefixes from one area to another."""
-    return _has_two_levels(routing) or (
-        routing.is_border
-        and not all(view.graph.area.routers[routing.root].overload for view in routing.views)
+def is_abr(rib: Rib) -> bool:
+    """Whether the root advertises prefixes from one area or level into another."""
+    return _has_two_levels(rib) or (
+        rib.is_border and not all(view.graph.area.routers[rib.root].overload for view in rib.views)
     )
 
 
-def _has_two_levels(routing: Rib) -> bool:
-    return AreaKind.LEVEL_1 in routing.kinds and AreaKind.LEVEL_2 in routing.kinds
+def _has_two_levels(rib: Rib) -> bool:
+    return AreaKind.LEVEL_1 in rib.kinds and AreaKind.LEVEL_2 in rib.kinds
 
 
-def announcements(
-    routing: Rib, table: PrefixTable, policy: Policy
-) -> dict[str | None, Announcement]:
-    """For each of the root's areas, by name."""
-    if not is_abr(routing):
-        return {
-            view.graph.area.name: Announcement(view.joined(routing.root)) for view in routing.views
-        }
-    contested = (routing.select(origins) for origins in table.contested.values())
-    ways = sorted(
-        [*routing.ways.values(), *filter(None, contested)],
-        key=lambda way: way.origin.advertised.prefix,
+def announcements(rib: Rib, table: PrefixTable, policy: Policy) -> dict[str | None, Announcement]:
+    """What the root must advertise into each of its areas, by area name.
+
+    For an OSPF ABR that is inter-area prefixes, ASBR metrics and translated NSSA prefixes.
+    """
+    if not is_abr(rib):
+        return {view.graph.area.name: Announcement(view.joined(rib.root)) for view in rib.views}
+    contested = (rib.select(origins) for origins in table.contested.values())
+    routes = sorted(
+        [*rib.selected.values(), *filter(None, contested)],
+        key=lambda route: route.origin.advertised.prefix,
     )
-    if _has_two_levels(routing):
+    if _has_two_levels(rib):
         return {
-            view.graph.area.name: _into_level(area, ways, routing, policy)
-            for area, view in enumerate(routing.views)
+            view.graph.area.name: _into_level(area, routes, rib, policy)
+            for area, view in enumerate(rib.views)
         }
-    boundaries = sorted(
+    asbrs = sorted(
         {
-            (far.id, entry.algorithm)
-            for view in routing.views
-            for far in view.domain_wide
-            for entry in far.algorithm_prefixes
+            (originator.id, entry.algorithm)
+            for view in rib.views
+            for originator in view.domain_wide
+            for entry in originator.algorithm_prefixes
         }
     )
-    to_boundaries = {key: way for key in boundaries if (way := routing.to_boundary_router(*key))}
+    asbr_routes = {key: route for key in asbrs if (route := rib.to_asbr(*key))}
     found = {}
-    for area, view in enumerate(routing.views):
-        joined, kind = view.joined(routing.root), routing.kinds[area]
+    for area, view in enumerate(rib.views):
+        joined, kind = view.joined(rib.root), rib.kinds[area]
         algorithms = {algorithm for dataplane, algorithm in joined if dataplane is Dataplane.IP}
-        passing = [way for way in ways if way.origin.advertised.algorithm in algorithms]
+        joined_routes = [
+            route for route in routes if route.origin.advertised.algorithm in algorithms
+        ]
         found[view.graph.area.name] = Announcement(
             participation=joined,
-            prefixes=tuple(_summary(way) for way in passing if _crosses(way, area, routing)),
+            prefixes=tuple(
+                _summary(route) for route in joined_routes if _is_summarised(route, area, rib)
+            ),
             boundary_metrics=tuple(
-                BoundaryMetric(router, algorithm, _metric(way))
-                for (router, algorithm), way in to_boundaries.items()
+                BoundaryMetric(router, algorithm, _metric(route))
+                for (router, algorithm), route in asbr_routes.items()
                 if kind.gets_domain_wide
                 and algorithm in algorithms
-                and _crosses(way, area, routing)
+                and _is_summarised(route, area, rib)
             ),
-            translated=tuple(_translations(passing)) if kind.gets_domain_wide else (),
+            translated=tuple(_translations(joined_routes)) if kind.gets_domain_wide else (),
         )
     return found
 
 
-def _into_level(
-    into: int, ways: list[RouteCandidate], routing: Rib, policy: Policy
-) -> Announcement:
-    """RFC 5302 section 3: level 1 goes up; level 2 goes down if configured, marked never to
-    return.
-    """
-    view, up = routing.views[into], routing.kinds[into] is AreaKind.LEVEL_2
-    joined = view.joined(routing.root)
+def _into_level(into: int, routes: list[RouteCandidate], rib: Rib, policy: Policy) -> Announcement:
+    """What an L1/L2 router advertises into one level (RFC 5302 section 3).
 
-    def passes(way: RouteCandidate) -> bool:
-        advertised, source = way.origin.advertised, routing.views[way.area].graph.area
-        if (
-            Dataplane.IP,
-            advertised.algorithm,
-        ) not in joined or source.kind is view.graph.area.kind:
+    Level 1 routes go up. Level 2 routes are leaked down only if configured, and then as inter-area
+    routes: the up/down bit keeps them from returning.
+    """
+    view, up = rib.views[into], rib.kinds[into] is AreaKind.LEVEL_2
+    joined = view.joined(rib.root)
+
+    def is_advertised(route: RouteCandidate) -> bool:
+        advertised, source = route.origin.advertised, rib.views[route.area].graph.area
+        if (Dataplane.IP, advertised.algorithm) not in joined:
+            return False
+        if source.kind is view.graph.area.kind:
             return False
         if source.multi_topology != view.graph.area.multi_topology:
             return False
-        if source.routers[routing.root].overload or view.graph.area.routers[routing.root].overload:
+        if source.routers[rib.root].overload or view.graph.area.routers[rib.root].overload:
             return False
         if not up:
             return advertised.algorithm in policy.leak_prefixes
         # With FRR's default of both levels everywhere, each router would repeat every prefix.
-        there = (o for o in routing.origins.get(advertised.prefix, ()) if o.area == into)
-        heard = routing.select([origin for origin in there if not origin.advertised.readvertised])
-        return advertised.type is RouteType.INTRA_AREA and heard is None
+        origins = (o for o in rib.origins.get(advertised.prefix, ()) if o.area == into)
+        in_level_2 = rib.select(
+            [origin for origin in origins if not origin.advertised.readvertised]
+        )
+        return advertised.type is RouteType.INTRA_AREA and in_level_2 is None
 
     kind = RouteType.INTRA_AREA if up else RouteType.INTER_AREA
-    above = next(v for v in routing.views if v.graph.area.kind is AreaKind.LEVEL_2)
+    level_2 = next(v for v in rib.views if v.graph.area.kind is AreaKind.LEVEL_2)
+    definitions = {}
+    if not up:
+        leaked = (a for a in policy.leak_definitions if level_2.problem(a) is None)
+        definitions = {
+            algorithm: level_2.winning_fads[algorithm].definition for algorithm in leaked
+        }
     return Announcement(
         participation=joined,
-        prefixes=tuple(_summary(way)._replace(type=kind) for way in ways if passes(way)),
-        definitions={
-            algorithm: above.winners[algorithm].definition
-            for algorithm in (() if up else policy.leak_definitions)
-            if above.problem(algorithm) is None
-        },
+        prefixes=tuple(
+            _summary(route)._replace(type=kind) for route in routes if is_advertised(route)
+        ),
+        definitions=definitions,
     )
 
 
-def _crosses(way: RouteCandidate, into: int, routing: Rib) -> bool:
-    """RFC 2328 section 12.4.3: never back where it came from, and never an external route.
+def _is_summarised(route: RouteCandidate, into: int, rib: Rib) -> bool:
+    """Whether an ABR summarises a route into an area (RFC 2328 section 12.4.3).
 
-    An inter-area route goes on only from the backbone, so none returns there.
+    No route goes back into its own area, and no external route is summarised. An inter-area route
+    goes on only from the backbone, so none returns there.
     """
-    kind = way.origin.advertised.type
-    from_backbone = kind is RouteType.INTER_AREA and routing.kinds[way.area] is AreaKind.BACKBONE
-    return way.area != into and (kind is RouteType.INTRA_AREA or from_backbone)
+    kind = route.origin.advertised.type
+    from_backbone = kind is RouteType.INTER_AREA and rib.kinds[route.area] is AreaKind.BACKBONE
+    return route.area != into and (kind is RouteType.INTRA_AREA or from_backbone)
 
 
-def _metric(way: RouteCandidate) -> int:
-    """A saturated cost stays just below the value that means unreachable."""
-    return min(int(way.cost), MAX_COST - 1)
+def _metric(route: RouteCandidate) -> int:
+    """A route's cost as a metric to advertise, capped just below the value for unreachable."""
+    return min(int(route.cost), MAX_COST - 1)
 
 
-def _summary(way: RouteCandidate) -> AlgorithmPrefix:
-    prefix, algorithm = way.origin.advertised[:2]
-    return AlgorithmPrefix(prefix, algorithm, _metric(way), RouteType.INTER_AREA, readvertised=True)
+def _summary(route: RouteCandidate) -> AlgorithmPrefix:
+    prefix, algorithm = route.origin.advertised[:2]
+    return AlgorithmPrefix(
+        prefix, algorithm, _metric(route), RouteType.INTER_AREA, readvertised=True
+    )
 
 
-def _translations(ways: list[RouteCandidate]) -> Iterator[AlgorithmPrefix]:
-    """RFC 3101 section 3.2. Without a forwarding address the traffic must come to the translator,
-    so the metric is set as that section sets it for a range of prefixes.
+def _translations(routes: list[RouteCandidate]) -> Iterator[AlgorithmPrefix]:
+    """The NSSA prefixes translated to AS-external ones, Type-7 to Type-5 (RFC 3101 section 3.2).
+
+    Without a forwarding address the traffic must come to the translator, so the metric is set as
+    that section sets it for an address range.
     """
-    for way in ways:
-        advertised = way.origin.advertised
-        if advertised.type in EXTERNAL and way.origin.area != DOMAIN_WIDE and advertised.propagate:
+    for route in routes:
+        advertised = route.origin.advertised
+        if (
+            advertised.type in EXTERNAL
+            and route.origin.area != DOMAIN_WIDE
+            and advertised.propagate
+        ):
             metric = advertised.metric
             if advertised.forwarding_address is None:
                 type_1 = advertised.type is RouteType.EXTERNAL_1
-                metric = _metric(way) if type_1 else min(metric + 1, MAX_COST - 1)
+                metric = _metric(route) if type_1 else min(metric + 1, MAX_COST - 1)
             yield advertised._replace(metric=metric, readvertised=True)

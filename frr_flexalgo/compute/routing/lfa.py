@@ -1,4 +1,8 @@
-"""Backups inside an algorithm's own topology: LFA (RFC 5286) and remote LFA (RFC 7490)."""
+"""Loop-Free Alternates (LFA, RFC 5286) and remote LFAs (RFC 7490) in an algorithm's own topology.
+
+In the RFCs' letters, the root is S, the primary neighbour E, an alternate neighbour N, the
+destination D, and a pseudonode PN.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,29 +24,34 @@ from frr_flexalgo.model.results import Forwarding, NextHop, Route
 from frr_flexalgo.model.topology import EXTERNAL, AreaKind, Protection, RouteType, TunnelEnd
 
 _Backup = tuple[str, tuple[NextHop, ...]]
+"""The kind of protection, as a route shows it, and the backup next hops."""
 _UNPROTECTED: _Backup = ("unprotected", ())
 
 
 class Lfa:
-    """In a live network a tunnel needs an address at each end; `offline`, every router will do."""
+    """Adds backup next hops to a RIB's routes, in the algorithms that `settings` protects.
+
+    In a live network a repair tunnel needs an advertised address at each end. With `offline`, any
+    router can be a PQ node.
+    """
 
     def __init__(
         self,
-        routing: Rib,
+        rib: Rib,
         prefixes: PrefixTable,
         settings: Mapping[int, Protection],
         *,
         offline: bool,
     ) -> None:
-        self._routing = routing
+        self._rib = rib
         self._settings = settings
         self._alternates = alternates = {
-            key: _Alternates(routing, key, None if offline else prefixes.tunnel_ends)
-            for key in routing.reaches
+            key: _Alternates(rib, key, None if offline else prefixes.tunnel_ends)
+            for key in rib.spf
             if settings.get(key[1], Protection.NONE) is not Protection.NONE
         }
         for (area, algorithm), here in alternates.items():
-            here.elsewhere = [
+            here.other_areas = [
                 proxy(o) for (a, n), o in alternates.items() if a != area and n == algorithm
             ]
 
@@ -50,206 +59,234 @@ class Lfa:
         """Whether routes in this area and algorithm are to be protected."""
         return key in self._alternates
 
-    def moved_since(self, earlier: "Lfa", key: tuple[int, int]) -> Mask:
-        """The nodes whose prefixes may have other backups, though their next hops stay."""
-        return self._alternates[key].moved_since(earlier._alternates[key])
+    def backups_changed_since(self, earlier: "Lfa", key: tuple[int, int]) -> Mask:
+        """A mask of the nodes whose prefixes may have new backups, even with the same next hops."""
+        return self._alternates[key].backups_changed_since(earlier._alternates[key])
 
     def routes(self) -> Iterator[Route]:
-        return starmap(self.route, self._routing.ways.items())
+        return starmap(self.route, self._rib.selected.items())
 
-    def route(self, prefix: Prefix, way: RouteCandidate) -> Route:
-        _, _, backups, how = self._protected(prefix, way)
-        return self._routing.route(prefix, way, backups, how)
+    def route(self, prefix: Prefix, selected: RouteCandidate) -> Route:
+        _, _, backups, protection = self._protected(prefix, selected)
+        return self._rib.route(prefix, selected, backups, protection)
 
-    def forwarding(self, prefix: Prefix, way: RouteCandidate) -> Forwarding:
-        algorithm, hops, backups, how = self._protected(prefix, way)
-        return Forwarding(algorithm, hops, backups, how is not None)
+    def forwarding(self, prefix: Prefix, selected: RouteCandidate) -> Forwarding:
+        algorithm, hops, backups, protection = self._protected(prefix, selected)
+        return Forwarding(algorithm, hops, backups, protection is not None)
 
     def _protected(
-        self, prefix: Prefix, way: RouteCandidate
+        self, prefix: Prefix, selected: RouteCandidate
     ) -> tuple[int, tuple[NextHop, ...], tuple[NextHop, ...], str | None]:
-        """The algorithm, the next hops, and where asked for the backups and their kind."""
-        algorithm, hops = way.origin.advertised.algorithm, self._routing.next_hops(prefix, way)
-        how: str | None = None
+        """A route's algorithm, next hops, backups and kind of protection (None if not wanted)."""
+        algorithm = selected.origin.advertised.algorithm
+        hops = self._rib.next_hops(prefix, selected)
+        protection: str | None = None
         backups: tuple[NextHop, ...] = ()
-        if around := self._alternates.get((way.area, algorithm)):
-            how = "ecmp" if len(hops) > 1 and around.has_two_links(way) else "unprotected"
-            if len(hops) == 1 and way.routers:
+        if alternates := self._alternates.get((selected.area, algorithm)):
+            protection = (
+                "ecmp" if len(hops) > 1 and alternates.has_two_links(selected) else "unprotected"
+            )
+            if len(hops) == 1 and selected.routers:
                 remote = self._settings[algorithm] is Protection.REMOTE_LFA
-                how, backups = around.backup(prefix, way, remote=remote)
-        return algorithm, hops, backups, how
+                protection, backups = alternates.backup(prefix, selected, remote=remote)
+        return algorithm, hops, backups, protection
 
 
 class _Alternates:
-    """The distances from the root's neighbours, in one algorithm and area."""
+    """The LFA computation for one algorithm and area, with an SPF from each neighbour."""
 
-    def __init__(self, routing: Rib, key: tuple[int, int], ends: set[Prefix] | None) -> None:
-        """`ends` are the prefixes that are for tunnels; None if no addresses are needed."""
-        self._reach = reach = routing.reaches[key]
-        self._routing = routing
+    def __init__(self, rib: Rib, key: tuple[int, int], endpoints: set[Prefix] | None) -> None:
+        """`endpoints` are the tunnel prefixes, or None if tunnels need no addresses."""
+        self._spf = spf = rib.spf[key]
+        self._rib = rib
         self._area, self._algorithm = key
-        self._end_prefixes = ends
-        self._root = reach.paths.root
-        self._pruned = pruned = reach.paths.pruned
-        self._graph = graph = pruned.graph
-        self._transit: Mask = pruned.kept & ~graph.overloaded[graph.source]
-        self._matrix = graph.edges.matrix(self._transit, pruned.weights)
-        self._hops = reach.paths.hops_over(pruned.kept)
-        self._beside: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
-        self._from: dict[int, Costs] = {}
+        self._tunnel_prefixes = endpoints
+        self._root = spf.paths.root
+        self._topology = topology = spf.paths.topology
+        self._graph = graph = topology.graph
+        self._transit: Mask = topology.kept & ~graph.overloaded[graph.source]
+        self._matrix = graph.edges.matrix(self._transit, topology.weights)
+        self._hops = spf.paths.hops_over(topology.kept)
+        self._per_primary: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
+        self._distances_from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
-        self.elsewhere: list[_Alternates] = []
-        """The same algorithm in the root's other areas. Weakly, as a cycle would keep whole graphs
-        alive.
+        self.other_areas: list[_Alternates] = []
+        """The same algorithm in the root's other areas.
+
+        The references are weak, as a cycle would keep whole graphs alive.
         """
 
-    def moved_since(self, earlier: "_Alternates") -> Mask:
-        """A backup rests on the distances to its prefix from the nodes around the root, on those
-        among them, and on the ends of tunnels.
+    def backups_changed_since(self, earlier: "_Alternates") -> Mask:
+        """A mask of the nodes whose prefixes may have other backups than in `earlier`.
+
+        A backup depends on the distances to its prefix from the root's neighbourhood, on the
+        distances within that neighbourhood, and on the PQ nodes.
         """
         graph = self._graph
-        # Where areas meet, it rests on the distances from every border router too.
-        if self.elsewhere or self._surroundings() != earlier._surroundings():
+        # Where areas meet, backups depend on the distances from every ABR too.
+        if self.other_areas or self._neighborhood_state() != earlier._neighborhood_state():
             return np.ones(graph.size, dtype=bool)
-        moved = self._reach.repriced_since(earlier._reach)
-        for now, before in zip(self._around, earlier._around, strict=True):
-            moved |= self._distances(now) != graph.renumbered(earlier._distances(before), np.inf)
+        changed = self._spf.cost_changed_since(earlier._spf)
+        for now, before in zip(self._neighborhood, earlier._neighborhood, strict=True):
+            changed |= self._distances(now) != graph.renumbered(earlier._distances(before), np.inf)
         for (primary, version), (_, backup) in earlier._remote.items():
             key = self._hops[earlier._hops.index(primary)], version
-            self._remote[key] = self._remote_backup(*key)
+            self._remote[key] = self._remote_lfa(*key)
             if self._remote[key][1] != backup:
                 return np.ones(graph.size, dtype=bool)
-        return moved
+        return changed
 
     @cached_property
-    def _around(self) -> list[int]:
-        """The root, its segments and its neighbours."""
-        return sorted({self._root}.union(*([h.neighbor, *self._failing(h)] for h in self._hops)))
+    def _neighborhood(self) -> list[int]:
+        """The root, the pseudonodes of its segments, and its neighbours."""
+        return sorted({self._root}.union(*([h.neighbor, *self._to_avoid(h)] for h in self._hops)))
 
-    def _surroundings(self) -> object:
-        graph, weights = self._graph, self._pruned.weights
-        return [self._distances(node)[self._around].tolist() for node in self._around], [
+    def _neighborhood_state(self) -> object:
+        """The root's links and its neighbourhood's distances; comparable between graphs."""
+        graph, weights = self._graph, self._topology.weights
+        distances = [self._distances(n)[self._neighborhood].tolist() for n in self._neighborhood]
+        return distances, [
             (
-                self._reach.identity(hop),
+                self._spf.identity(hop),
                 weights.item(hop.edge),
                 graph.links[hop.edge].to,
                 hop.edge - self._hops[0].edge,
                 graph.router(hop.neighbor).border,
-                hop in self._reach.paths.first_hops,
+                hop in self._spf.paths.first_hops,
             )
             for hop in self._hops
         ]
 
-    def has_two_links(self, way: RouteCandidate) -> bool:
-        return len({hop.edge for hop in self._primaries(way)}) > 1
+    def has_two_links(self, selected: RouteCandidate) -> bool:
+        """Whether the ECMP next hops use more than one link, and so protect each other."""
+        return len({hop.edge for hop in self._primaries(selected)}) > 1
 
-    def _primaries(self, way: RouteCandidate) -> list[FirstHop]:
-        paths, index = self._reach.paths, self._graph.index
-        return paths.chosen(paths.choice([index[router] for router in way.routers]))
+    def _primaries(self, selected: RouteCandidate) -> list[FirstHop]:
+        paths, index = self._spf.paths, self._graph.index
+        return paths.first_hops_for(paths.ecmp_key([index[router] for router in selected.routers]))
 
-    def backup(self, prefix: Prefix, way: RouteCandidate, *, remote: bool) -> _Backup:
-        primary, exits = self._primaries(way)[0], self._exits(prefix, way)
-        advertised = way.origin.advertised
-        first_hand = advertised.type is RouteType.INTRA_AREA and not advertised.readvertised
+    def backup(self, prefix: Prefix, selected: RouteCandidate, *, remote: bool) -> _Backup:
+        """The backup for a route with one primary next hop.
+
+        A node-protecting LFA is preferred to a link-protecting one, then the cheapest, then the
+        neighbour of highest ID. Without an LFA, and with `remote`, the backup is a tunnel to a PQ
+        node.
+        """
+        primary, advertisers = self._primaries(selected)[0], self._advertisers(prefix, selected)
+        advertised = selected.origin.advertised
+        originated_here = advertised.type is RouteType.INTRA_AREA and not advertised.readvertised
 
         costs: dict[int, float] = {}
 
         def cost(node: int) -> float:
             if node not in costs:
-                costs[node] = self._cost(node, exits)
+                costs[node] = self._cost(node, advertisers)
             return costs[node]
 
         def avoids(start: int, node: int) -> bool:
-            """RFC 5286's inequality: none of the shortest paths from `start` passes the node."""
-            delivers = first_hand and any(far == start for far, _ in exits)
+            """Whether Distance_opt(N, D) < Distance_opt(N, X) + Distance_opt(X, D).
+
+            N is `start` and X is `node`. In RFC 5286 this is Inequality 1 (loop-free) for X = S,
+            Inequality 3 (node-protecting) for X = E, and Inequality 4 (link-protecting on a
+            broadcast link) for X = PN.
+            """
+            delivers = originated_here and any(advertiser == start for advertiser, _ in advertisers)
             return delivers or cost(start) < self._distances(start).item(node) + cost(node)
 
-        if primary not in self._beside:
-            self._beside[primary] = self._others(primary), self._failing(primary)
-        (others, failing), exit_abrs = self._beside[primary], self._exit_abrs(prefix, way, exits)
-        # Beyond this area the path is unknown, and may well pass a border router again.
-        may_return = not first_hand and self._graph.router(primary.neighbor).border
+        if primary not in self._per_primary:
+            self._per_primary[primary] = self._surviving_hops(primary), self._to_avoid(primary)
+        surviving, to_avoid = self._per_primary[primary]
+        exit_abrs = self._exit_abrs(prefix, selected, advertisers)
+        # Beyond this area the path is unknown, and may well pass the primary ABR again.
+        may_return = not originated_here and self._graph.router(primary.neighbor).border
         ranked = [
             (
                 may_return
                 or hop.neighbor == primary.neighbor
                 or not avoids(hop.neighbor, primary.neighbor),
-                self._pruned.weights.item(hop.edge) + cost(hop.neighbor),
+                self._topology.weights.item(hop.edge) + cost(hop.neighbor),
                 -hop.neighbor,
                 hop,
             )
-            for hop in others
-            if all(avoids(hop.neighbor, node) for node in (*failing, *exit_abrs))
+            for hop in surviving
+            if all(avoids(hop.neighbor, node) for node in (*to_avoid, *exit_abrs))
         ]
         if ranked:
             link_only, *_, best = min(ranked)
-            return "link" if link_only else "node", self._reach.alone(best, prefix.version)
+            return "link" if link_only else "node", self._spf.single(best, prefix.version)
         if not remote:
             return _UNPROTECTED
         if (primary, prefix.version) not in self._remote:
-            self._remote[primary, prefix.version] = self._remote_backup(primary, prefix.version)
-        end, backup = self._remote[primary, prefix.version]
-        return backup if all(avoids(end, node) for node in exit_abrs) else _UNPROTECTED
+            self._remote[primary, prefix.version] = self._remote_lfa(primary, prefix.version)
+        pq_node, backup = self._remote[primary, prefix.version]
+        return backup if all(avoids(pq_node, node) for node in exit_abrs) else _UNPROTECTED
 
-    def _cost(self, node: int, exits: Sequence[tuple[int, float]]) -> float:
+    def _cost(self, node: int, advertisers: Sequence[tuple[int, float]]) -> float:
+        """The distance from a node to a prefix, through the best of its advertisers."""
         to = self._distances(node).item
-        return min([to(far) + metric for far, metric in exits], default=inf)
+        return min([to(advertiser) + metric for advertiser, metric in advertisers], default=inf)
 
     def _exit_abrs(
-        self, prefix: Prefix, way: RouteCandidate, exits: Sequence[tuple[int, float]]
+        self, prefix: Prefix, selected: RouteCandidate, advertisers: Sequence[tuple[int, float]]
     ) -> list[int]:
-        """The routers that may send the packet back through another area (RFC 5286 section 6.3).
+        """The ABRs that may send the packet back through another area (RFC 5286 section 6.3).
 
-        One that is nearer to the prefix than the root cannot. Nor can one in IS-IS, where a router
-        leaves a level only for a route that the root would prefer too.
+        An ABR that is nearer to the prefix than the root cannot. Nor can one in IS-IS, where a
+        router leaves a level only for a route that the root would prefer too.
         """
         if self._graph.area.kind in (AreaKind.LEVEL_1, AreaKind.LEVEL_2):
             return []
         found = []
-        for other, node, there in self._shared:
-            here = self._cost(node, exits)
-            if way.origin.advertised.type in EXTERNAL:
-                may_leave = here >= way.cost
+        for other, node, there in self._shared_abrs:
+            here = self._cost(node, advertisers)
+            if selected.origin.advertised.type in EXTERNAL:
+                may_leave = here >= selected.cost
             else:
-                may_leave = way.cost <= other._cost(there, other._exits(prefix, way)) <= here
-            found += [node] * may_leave
+                other_cost = other._cost(there, other._advertisers(prefix, selected))
+                may_leave = selected.cost <= other_cost <= here
+            if may_leave:
+                found.append(node)
         return found
 
     @cached_property
-    def _shared(self) -> list[tuple["_Alternates", int, int]]:
-        """The other routers that are in this area and another of the root's, with both nodes."""
+    def _shared_abrs(self) -> list[tuple["_Alternates", int, int]]:
+        """The other ABRs between this area and another of the root's.
+
+        Each comes as that area's computation, the ABR's node here, and its node there.
+        """
         here = self._graph
         return [
             (other, here.index[router], other._graph.index[router])
-            for other in self.elsewhere
+            for other in self.other_areas
             if other._graph.area.multi_topology == here.area.multi_topology
             for router in here.area.routers.keys() & other._graph.area.routers.keys()
-            if router != self._routing.root
+            if router != self._rib.root
         ]
 
-    def _exits(self, prefix: Prefix, way: RouteCandidate) -> Sequence[tuple[int, float]]:
-        """The routers of this area that advertise the prefix as the chosen ones do, with its
-        metric.
-        """
-        index, kind = self._graph.index, way.origin.advertised.type
+    def _advertisers(self, prefix: Prefix, selected: RouteCandidate) -> Sequence[tuple[int, float]]:
+        """The nodes that advertise the prefix with the selected route type, and their metrics."""
+        index, kind = self._graph.index, selected.origin.advertised.type
         if kind in EXTERNAL:
-            return [(index[r], way.cost - self._reach.cost(r)) for r in way.routers]
+            return [(index[r], selected.cost - self._spf.cost(r)) for r in selected.routers]
         return [
             (index[origin.router], origin.advertised.metric)
-            for origin in self._routing.origins[prefix]
+            for origin in self._rib.origins[prefix]
             if (origin.area, origin.advertised.type) == (self._area, kind)
             and index[origin.router] != self._root
-            and self._pruned.takes_part[index[origin.router]]
+            and self._topology.participating[index[origin.router]]
         ]
 
     def _distances(self, node: int) -> Costs:
-        """An overloaded router reaches only itself, as nobody may hand it traffic for another."""
-        if node not in self._from:
-            self._from[node] = dijkstra(self._matrix, indices=[node])[0]
-        return self._from[node]
+        """The distances from a node to all others.
 
-    def _others(self, primary: FirstHop) -> list[FirstHop]:
-        """The first hops that outlive the primary link, or the whole of its segment."""
+        An overloaded router reaches only itself, since it must not be given transit traffic.
+        """
+        if node not in self._distances_from:
+            self._distances_from[node] = dijkstra(self._matrix, indices=[node])[0]
+        return self._distances_from[node]
+
+    def _surviving_hops(self, primary: FirstHop) -> list[FirstHop]:
+        """The first hops that survive a failure of the primary link, or of its whole segment."""
         target = self._graph.target
         shared = not self._graph.is_router[target[primary.edge]]
         return [
@@ -259,75 +296,87 @@ class _Alternates:
             and not (shared and target[hop.edge] == target[primary.edge])
         ]
 
-    def _failing(self, primary: FirstHop) -> list[int]:
-        """What a backup must not pass: the root, and both nodes of the primary link's segment."""
+    def _to_avoid(self, primary: FirstHop) -> list[int]:
+        """The nodes that a backup path must avoid: the root, and the primary link's pseudonodes."""
         to = self._graph.links[primary.edge].to
-        return [self._root, *([self._graph.index[to], self._graph.index[to] + 1] if to < 0 else [])]
+        if to >= 0:
+            return [self._root]
+        return [self._root, self._graph.index[to], self._graph.index[to] + 1]
 
-    def _remote_backup(self, primary: FirstHop, version: int) -> tuple[int, _Backup]:
-        """The nearest router that is in both the extended P-space and the Q-space."""
-        graph, failing = self._graph, self._failing(primary)
-        targets = [primary.neighbor, *failing]
-        to_far_end, *to_failing = dijkstra(self._matrix.T.tocsr(), indices=targets)
-        onward = [self._distances(node)[primary.neighbor] for node in failing]
+    def _remote_lfa(self, primary: FirstHop, version: int) -> tuple[int, _Backup]:
+        """The nearest PQ node and the repair tunnel to it (RFC 7490 section 5.2).
+
+        A PQ node is in both the root's extended P-space and the Q-space of the primary neighbour.
+        If there is none, the node returned is the root.
+        """
+        graph, to_avoid = self._graph, self._to_avoid(primary)
+        targets = [primary.neighbor, *to_avoid]
+        to_far_end, *to_avoided = dijkstra(self._matrix.T.tocsr(), indices=targets)
+        # Q-space: the routers whose shortest paths to E all avoid the protected link.
+        onward = [self._distances(node)[primary.neighbor] for node in to_avoid]
         q_space = np.logical_and.reduce(
-            [to_far_end < to + on for to, on in zip(to_failing, onward, strict=True)]
+            [to_far_end < to + on for to, on in zip(to_avoided, onward, strict=True)]
         )
         q_space &= graph.is_router & ~graph.overloaded
-        ends = None if self._end_prefixes is None else self._tunnel_ends(version)
-        # On the way there, a router might prefer another area. Level 1 is preferred anyway.
-        shared = [] if graph.area.kind is AreaKind.LEVEL_1 else [n for _, n, _ in self._shared]
+        endpoints = None if self._tunnel_prefixes is None else self._tunnel_addresses(version)
+        # An ABR on the tunnel's path might prefer another area, unless this one is level 1.
+        shared = [] if graph.area.kind is AreaKind.LEVEL_1 else [n for _, n, _ in self._shared_abrs]
         ranked = []
-        for hop in self._others(primary):
+        # The extended P-space is the union of the P-spaces of the other neighbours.
+        for hop in self._surviving_hops(primary):
             distance = self._distances(hop.neighbor)
             p_space = np.logical_and.reduce(
-                [distance < distance[n] + self._distances(n) for n in failing]
+                [distance < distance[n] + self._distances(n) for n in to_avoid]
             )
             for node in shared:
-                beyond = distance >= distance[node] + self._distances(node)
-                beyond[node] = False
-                p_space &= ~beyond
+                through_abr = distance >= distance[node] + self._distances(node)
+                through_abr[node] = False
+                p_space &= ~through_abr
             ranked += [
-                (self._pruned.weights[hop.edge] + distance[node], -node, hop)
+                (self._topology.weights[hop.edge] + distance[node], -node, hop)
                 for node in np.flatnonzero(p_space & q_space).tolist()
-                if node != self._root and (ends is None or graph.nodes.ids[node] in ends)
+                if node != self._root and (endpoints is None or graph.nodes.ids[node] in endpoints)
             ]
         if not ranked:
             return self._root, _UNPROTECTED
         _, negated, hop = min(ranked)
-        end = graph.nodes.ids[-negated]
-        (first,) = self._reach.alone(hop, version)
-        hop_via = replace(
-            first, via=self._routing.names[end], via_address=(ends and ends[end]) or None
+        pq_node = graph.nodes.ids[-negated]
+        (first,) = self._spf.single(hop, version)
+        tunnel = replace(
+            first,
+            via=self._rib.names[pq_node],
+            via_address=(endpoints and endpoints[pq_node]) or None,
         )
-        return -negated, ("remote", (hop_via,))
+        return -negated, ("remote", (tunnel,))
 
-    def _tunnel_ends(self, version: int) -> dict[RouterId, Address]:
-        """Who accepts tunnels; nobody unless the root has an address to send them from."""
+    def _tunnel_addresses(self, version: int) -> dict[RouterId, Address]:
+        """The address of each router that accepts tunnels. Empty if the root cannot send any."""
         if not any(
-            r == self._routing.root and p.version == version for p, r in self._ends[TunnelEnd.SENDS]
+            r == self._rib.root and p.version == version
+            for p, r in self._endpoint_prefixes[TunnelEnd.SENDS]
         ):
             return {}
         return {
-            router: p.address for p, router in self._ends[TunnelEnd.ACCEPTS] if p.version == version
+            router: p.address
+            for p, router in self._endpoint_prefixes[TunnelEnd.ACCEPTS]
+            if p.version == version
         }
 
     @cached_property
-    def _ends(self) -> dict[TunnelEnd, list[tuple[Prefix, RouterId]]]:
-        return {
-            role: [
-                (prefix, origins[0].router)
-                for prefix in sorted(self._end_prefixes or ())
-                if (
-                    origins := [
-                        o
-                        for o in self._routing.origins[prefix]
-                        if o.area == self._area and not o.advertised.readvertised
-                    ]
-                )
-                and len(origins) == 1
-                and origins[0].advertised.algorithm == self._algorithm
-                and origins[0].advertised.tunnel & role
-            ]
-            for role in (TunnelEnd.SENDS, TunnelEnd.ACCEPTS)
+    def _endpoint_prefixes(self) -> dict[TunnelEnd, list[tuple[Prefix, RouterId]]]:
+        """The host prefixes that send and that accept tunnels, each with its only originator."""
+        found: dict[TunnelEnd, list[tuple[Prefix, RouterId]]] = {
+            TunnelEnd.SENDS: [],
+            TunnelEnd.ACCEPTS: [],
         }
+        for prefix in sorted(self._tunnel_prefixes or ()):
+            origins = [
+                origin
+                for origin in self._rib.origins[prefix]
+                if origin.area == self._area and not origin.advertised.readvertised
+            ]
+            if len(origins) == 1 and origins[0].advertised.algorithm == self._algorithm:
+                for role, prefixes in found.items():
+                    if origins[0].advertised.tunnel & role:
+                        prefixes.append((prefix, origins[0].router))
+        return found

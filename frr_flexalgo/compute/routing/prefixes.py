@@ -18,31 +18,36 @@ from frr_flexalgo.model.topology import (
 )
 
 DOMAIN_WIDE = -1
+"""The `Origin.area` of a prefix that is flooded through the whole AS."""
 _PREFIX = attrgetter("prefix")
 
 
 class Origin(NamedTuple):
+    """One advertisement of a prefix."""
+
     area: int
-    """The position of the view that has it, or DOMAIN_WIDE."""
+    """The position of its area among the root's views, or DOMAIN_WIDE."""
     router: RouterId
     advertised: AlgorithmPrefix
 
 
 class SuppressingPrefixes:
-    """At least every prefix in the areas that would suppress an algorithm prefix. Later tables add
-    to it.
+    """A superset of the ordinary prefixes and SRv6 locators in the root's areas.
+
+    Either kind suppresses an equal algorithm prefix. Successive tables share one set and only add
+    to it. Only the thread that builds them reads it.
     """
 
     def __init__(self, views: Sequence[AreaView]) -> None:
         routers = [router for view in views for router in view.routers]
         self.seen = {prefix for router in routers for prefix in router.ordinary_prefixes}
         self.seen.update(entry.prefix for router in routers for entry in router.locators)
-        self._room = 2 * len(self.seen) + 1000
+        self._limit = 2 * len(self.seen) + 1000
 
     def add(self, prefixes: set[Prefix]) -> bool:
-        """False once it has grown so much that it should be made anew."""
+        """Add prefixes. Returns False once the set has grown so much that it should be rebuilt."""
         self.seen |= prefixes
-        return len(self.seen) < self._room
+        return len(self.seen) < self._limit
 
 
 class PrefixTable:
@@ -59,26 +64,26 @@ class PrefixTable:
         locators: bool = False,
         earlier: "PrefixTable | None" = None,
     ) -> None:
-        """`earlier` must be that of the graphs that these views' graphs follow."""
+        """`earlier` is the same root's table for the previous graphs."""
         self._names = names
         self._views = views
         self._ignored: set[IgnoredPrefix] = set()
         self.origins: dict[Prefix, list[Origin]] = {}
         self.contested: dict[Prefix, list[Origin]] = {}
-        """First-hand origins that conflict only with what other border routers carry in.
+        """Origins inside the root's areas that conflict only with what other ABRs advertise.
 
-        They get no route, but are still passed on. If each border router withdrew on seeing the
-        other's, both would then see no conflict and advertise again, for ever.
+        They get no route, but are still advertised into other areas. If each ABR withdrew on seeing
+        the other's, both would then see no conflict and advertise again, for ever.
         """
-        self.touched: set[Prefix] | None = None
-        """The prefixes that may differ from `earlier`."""
-        self._rivals: SuppressingPrefixes | None = None
+        self.changed: set[Prefix] | None = None
+        """The prefixes that may differ from `earlier`, or None if there is no earlier table."""
+        self._suppressing: SuppressingPrefixes | None = None
         if earlier is None:
             self._read(None, locators)
         else:
-            self._follow(earlier)
+            self._read_changes(earlier)
         self.multi_origin: set[Prefix] = set()
-        """Those with several origins, among which the costs decide."""
+        """The prefixes with several origins, for which a change of cost can move the route."""
         self.external: set[Prefix] = set()
         self.tunnel_ends: set[Prefix] = set()
         for prefix, found in self.origins.items():
@@ -89,83 +94,95 @@ class PrefixTable:
                     self.external.add(prefix)
                 if advertised.tunnel:
                     self.tunnel_ends.add(prefix)
-        if earlier is not None and self.touched is not None:
-            self._keep_the_rest(earlier, self.touched)
+        if earlier is not None and self.changed is not None:
+            self._keep_unchanged(earlier, self.changed)
         self.ignored = sorted(self._ignored)
 
-    def _follow(self, earlier: "PrefixTable") -> None:
+    def _read_changes(self, earlier: "PrefixTable") -> None:
+        """Find the prefixes that the changed routers affect, and read only those again."""
         views, ignored = self._views, {entry.prefix for entry in earlier.ignored}
         before, after = _domain_wide(earlier._views), _domain_wide(views)
         pairs: list[tuple[Router | DomainWide | None, ...]] = [
             *(pair for view in views for pair in view.changes.values()),
-            *((before.get(far), after.get(far)) for far in before.keys() | after.keys()),
+            *((before.get(remote), after.get(remote)) for remote in before.keys() | after.keys()),
         ]
-        # The reasons for ignoring a prefix hold names.
-        self.touched = touched = set() if self._names is earlier._names else set(ignored)
-        rivals: set[Prefix] = set()
+        # The reason for ignoring a prefix names routers, so a new name changes it.
+        self.changed = changed = set() if self._names is earlier._names else set(ignored)
+        suppressing: set[Prefix] = set()
         for pair in pairs:
             was, now = (getattr(one, "algorithm_prefixes", ()) for one in pair)
-            touched.update(() if was == now else map(_PREFIX, (*was, *now)))
+            changed.update(() if was == now else map(_PREFIX, (*was, *now)))
             was, now = (getattr(one, "ordinary_prefixes", ()) for one in pair)
-            rivals.update(() if was == now else set(was).symmetric_difference(now))
+            suppressing.update(() if was == now else set(was).symmetric_difference(now))
             was, now = (getattr(one, "locators", ()) for one in pair)
-            rivals.update(() if was == now else map(_PREFIX, (*was, *now)))
-        # Most rivals are the subnets of links, which no algorithm has.
-        touched.update(p for p in rivals if p in earlier.origins or p in ignored)
-        self._rivals = earlier._rivals if earlier._rivals and earlier._rivals.add(rivals) else None
-        if touched:
-            self._read(None if touched & ignored else self._suspects(earlier, touched), False)
+            suppressing.update(() if was == now else map(_PREFIX, (*was, *now)))
+        # Most ordinary prefixes are the subnets of links, which no algorithm has.
+        changed.update(p for p in suppressing if p in earlier.origins or p in ignored)
+        self._suppressing = (
+            earlier._suppressing
+            if earlier._suppressing and earlier._suppressing.add(suppressing)
+            else None
+        )
+        if changed:
+            self._read(
+                None if changed & ignored else self._routers_to_read(earlier, changed), False
+            )
 
-    def _suspects(self, earlier: "PrefixTable", prefixes: set[Prefix]) -> list[RouterId] | None:
-        """The only routers that can advertise these, which were not ignored; None if any may."""
+    def _routers_to_read(
+        self, earlier: "PrefixTable", prefixes: set[Prefix]
+    ) -> list[RouterId] | None:
+        """The routers to read again for these prefixes, or None to read all.
+
+        None of the prefixes may have been ignored in `earlier`, which keeps no origins for such a
+        prefix.
+        """
         if new := [prefix for prefix in prefixes if prefix not in earlier.origins]:
-            self._rivals = self._rivals or SuppressingPrefixes(self._views)
-            if not self._rivals.seen.isdisjoint(new):
+            self._suppressing = self._suppressing or SuppressingPrefixes(self._views)
+            if not self._suppressing.seen.isdisjoint(new):
                 return None
         known = {origin.router for p in prefixes for origin in earlier.origins.get(p, ())}
         return sorted(known.union(*(view.changes for view in self._views)))
 
-    def _read(self, suspects: list[RouterId] | None, locators: bool) -> None:
+    def _read(self, routers: list[RouterId] | None, locators: bool) -> None:
+        """Collect the origins that these routers advertise, or all routers, and drop conflicts."""
         views = self._views
-        own, rival = (
+        wanted, conflicting = (
             ("locators", "algorithm_prefixes") if locators else ("algorithm_prefixes", "locators")
         )
-        everyone: list[tuple[int, Router | DomainWide]] = [
+        originators: list[tuple[int, Router | DomainWide]] = [
             (area, router)
             for area, view in enumerate(views)
-            for router in (view.routers if suspects is None else map(view.reached_router, suspects))
+            for router in (view.routers if routers is None else map(view.reached_router, routers))
             if router
         ]
-        everyone += ((DOMAIN_WIDE, originator) for originator in _domain_wide(views).values())
-        only = self.touched
-        for area, originator in everyone:
-            entries = getattr(originator, own, ())
+        originators += ((DOMAIN_WIDE, originator) for originator in _domain_wide(views).values())
+        only = self.changed
+        for area, originator in originators:
+            entries = getattr(originator, wanted, ())
             if only is None:
                 self._collect(area, originator.id, entries)
             elif not only.isdisjoint(map(_PREFIX, entries)):
                 self._collect(area, originator.id, [e for e in entries if e.prefix in only])
-        wanted = self.origins.keys()
-        for _, originator in everyone if wanted else ():
-            for prefix in (
-                ()
-                if wanted.isdisjoint(originator.ordinary_prefixes)
-                else originator.ordinary_prefixes
-            ):
-                self._drop(prefix, originator.id, "as an ordinary prefix, which wins")
-            for entry in getattr(originator, rival, ()):
-                how = "as an IP algorithm prefix" if locators else "as an SRv6 locator"
-                self._drop(entry.prefix, originator.id, how)
+        if self.origins:
+            for _, originator in originators:
+                if not self.origins.keys().isdisjoint(originator.ordinary_prefixes):
+                    for prefix in originator.ordinary_prefixes:
+                        self._drop(prefix, originator.id, "as an ordinary prefix, which wins")
+                for entry in getattr(originator, conflicting, ()):
+                    how = "as an IP algorithm prefix" if locators else "as an SRv6 locator"
+                    self._drop(entry.prefix, originator.id, how)
         for prefix, origins in list(self.origins.items()):
             if len(origins) > 1 and len({o.advertised.algorithm for o in origins}) > 1:
-                self._contest(prefix)
+                self._ignore_conflict(prefix)
 
-    def _keep_the_rest(self, earlier: "PrefixTable", touched: set[Prefix]) -> None:
-        self.origins = patched(earlier.origins, touched, self.origins)
-        self.contested = patched(earlier.contested, touched, self.contested)
-        self.multi_origin = _patched_set(earlier.multi_origin, touched, self.multi_origin)
-        self.external = _patched_set(earlier.external, touched, self.external)
-        self.tunnel_ends = _patched_set(earlier.tunnel_ends, touched, self.tunnel_ends)
-        self._ignored.update(entry for entry in earlier.ignored if entry.prefix not in touched)
+    def _keep_unchanged(self, earlier: "PrefixTable", changed: set[Prefix]) -> None:
+        """Fill in every prefix that has not changed from `earlier`, which stays as it is."""
+        self.origins = patched(earlier.origins, changed, self.origins)
+        self.contested = patched(earlier.contested, changed, self.contested)
+        self.multi_origin = _patched_set(earlier.multi_origin, changed, self.multi_origin)
+        self.external = _patched_set(earlier.external, changed, self.external)
+        self.tunnel_ends = _patched_set(earlier.tunnel_ends, changed, self.tunnel_ends)
+        self._ignored.update(entry for entry in earlier.ignored if entry.prefix not in changed)
 
     def _collect(self, area: int, router: RouterId, entries: Sequence[AlgorithmPrefix]) -> None:
         seen: set[Prefix] = set()
@@ -178,14 +195,15 @@ class PrefixTable:
                 self.origins.setdefault(prefix, []).append(Origin(area, router, advertised))
             seen.add(prefix)
 
-    def _contest(self, prefix: Prefix) -> None:
+    def _ignore_conflict(self, prefix: Prefix) -> None:
+        """Ignore a prefix that is advertised in different algorithms."""
         origins = self.origins.pop(prefix)
         claims = sorted({(o.advertised.algorithm, self._names[o.router]) for o in origins})
         listing = ", ".join(f"{algorithm} by {name}" for algorithm, name in claims)
         self._ignore(prefix, f"ignored: advertised in different algorithms ({listing})")
-        first_hand = [origin for origin in origins if _is_first_hand(origin)]
-        if len({origin.advertised.algorithm for origin in first_hand}) == 1:
-            self.contested[prefix] = first_hand
+        originated = [origin for origin in origins if _is_originated(origin)]
+        if len({origin.advertised.algorithm for origin in originated}) == 1:
+            self.contested[prefix] = originated
 
     def _drop(self, prefix: Prefix, router: RouterId, how: str) -> None:
         if self.origins.pop(prefix, None):
@@ -196,14 +214,15 @@ class PrefixTable:
 
 
 def _domain_wide(views: Sequence[AreaView]) -> dict[RouterId, DomainWide]:
-    return {far.id: far for view in views for far in view.domain_wide}
+    return {remote.id: remote for view in views for remote in view.domain_wide}
 
 
-def _patched_set(old: set[Prefix], touched: set[Prefix], new: set[Prefix]) -> set[Prefix]:
-    return old - touched | new if touched else old
+def _patched_set(old: set[Prefix], changed: set[Prefix], new: set[Prefix]) -> set[Prefix]:
+    return old - changed | new if changed else old
 
 
-def _is_first_hand(origin: Origin) -> bool:
+def _is_originated(origin: Origin) -> bool:
+    """Whether the advertiser originates the prefix, and does not pass it on from another area."""
     advertised = origin.advertised
     if advertised.type in EXTERNAL:
         return origin.area != DOMAIN_WIDE

@@ -24,7 +24,9 @@ IMPLICIT_NULL = 3
 _EXPLICIT_NULL = {4: 0, 6: 2}
 
 
-def as_hosts_see(topology: Topology) -> Topology:
+def without_companion_attributes(topology: Topology) -> Topology:
+    """The topology with only the link attributes that the hosts themselves advertise."""
+
     def link_of(link: Link) -> Link:
         attributes = link.attributes if link.host_attributes is None else link.host_attributes
         return replace(link, attributes=attributes, listed=True, host_attributes=None)
@@ -41,18 +43,19 @@ def as_hosts_see(topology: Topology) -> Topology:
 def labelled_routes(
     root: RouterId, views: Sequence[AreaView], names: Mapping[RouterId, str], only: int | None
 ) -> Iterator[Route]:
+    """The SR-MPLS routes of `root`, in every algorithm or `only` in one."""
     by_name = {name: router for router, name in names.items()}
     for algorithm, origins in _origins(views).items():
         if only not in (None, algorithm):
             continue
-        routing = Rib(root, views, origins, names, Dataplane.SR_MPLS, algorithm)
-        for prefix, way in routing.ways.items():
-            route, routers = routing.route(prefix, way), views[way.area].graph.area.routers
+        rib = Rib(root, views, origins, names, Dataplane.SR_MPLS, algorithm)
+        for prefix, selected in rib.selected.items():
+            route, routers = rib.route(prefix, selected), views[selected.area].graph.area.routers
             hops = tuple(
                 replace(hop, label=label)
                 for hop in route.next_hops
                 if hop.neighbor in by_name
-                and (label := _label(way, origins[prefix], routers[by_name[hop.neighbor]]))
+                and (label := _label(selected, origins[prefix], routers[by_name[hop.neighbor]]))
                 is not None
             )
             if hops:
@@ -60,12 +63,15 @@ def labelled_routes(
 
 
 def _origins(views: Sequence[AreaView]) -> dict[int, dict[Prefix, list[Origin]]]:
+    """The usable Prefix-SID advertisements, by algorithm and prefix."""
     found: dict[int, dict[Prefix, list[Origin]]] = defaultdict(lambda: defaultdict(list))
-    far = {far.id: (view, far) for view in reversed(views) for far in view.domain_wide}
+    domain_wide = {one.id: (view, one) for view in reversed(views) for one in view.domain_wide}
     advertised = [
         (area, view, r.id, r.sid_prefixes) for area, view in enumerate(views) for r in view.routers
     ]
-    advertised += [(DOMAIN_WIDE, view, one.id, one.sid_prefixes) for view, one in far.values()]
+    advertised += [
+        (DOMAIN_WIDE, view, one.id, one.sid_prefixes) for view, one in domain_wide.values()
+    ]
     # RFC 8660 section 2.5.1: of the prefixes that claim one index, the lowest keeps it.
     owners: dict[int, tuple[int, int, Prefix, int]] = {}
     for entry in (entry for *_, entries in advertised for entry in entries):
@@ -75,18 +81,23 @@ def _origins(views: Sequence[AreaView]) -> dict[int, dict[Prefix, list[Origin]]]
         for entry in entries:
             if entry.sid and not entry.sid.is_label and owners[entry.sid.value] != _claim(entry):
                 continue
-            winner = view.winners.get(entry.algorithm)
+            winner = view.winning_fads.get(entry.algorithm)
             if winner and (usable := _with_metric(entry, winner.definition.prefix_metric)):
                 found[entry.algorithm][entry.prefix].append(Origin(area, router, usable))
     return found
 
 
 def _claim(entry: AlgorithmPrefix) -> tuple[int, int, Prefix, int]:
+    """A prefix's rank in a label collision. The lowest keeps the SID."""
     return entry.prefix.version, entry.prefix.length, entry.prefix, entry.algorithm
 
 
 def _with_metric(entry: AlgorithmPrefix, m_flag: bool) -> AlgorithmPrefix | None:
-    """With the M flag, a prefix from elsewhere needs the algorithm's own metric; else never."""
+    """A prefix with the metric that its route uses, or None if it is unreachable.
+
+    With the FAD's M-flag, an inter-area or external prefix needs a Flexible Algorithm Prefix Metric
+    (FAPM). Without the flag the FAPM is ignored (RFC 9350 section 13.1).
+    """
     if m_flag and (entry.readvertised or entry.type is not RouteType.INTRA_AREA):
         if entry.flex_metric is None:
             return None
@@ -94,20 +105,20 @@ def _with_metric(entry: AlgorithmPrefix, m_flag: bool) -> AlgorithmPrefix | None
     return entry if entry.metric != MAX_COST else None
 
 
-def _label(way: RouteCandidate, origins: Sequence[Origin], neighbor: Router) -> int | None:
-    """RFC 8660 section 2.10. None if the neighbour has no label for the SID."""
-    last = next(
-        (o for o in origins if o.router == neighbor.id and neighbor.id in way.routers), None
+def _label(selected: RouteCandidate, origins: Sequence[Origin], neighbor: Router) -> int | None:
+    """The outgoing label towards a neighbour, or None if it has none (RFC 8660 section 2.10)."""
+    egress = next(
+        (o for o in origins if o.router == neighbor.id and neighbor.id in selected.routers), None
     )
-    advertised = (last or way.origin).advertised
+    advertised = (egress or selected.origin).advertised
     assert advertised.sid is not None
     sid = advertised.sid
-    if last and not sid.no_php:
+    if egress and not sid.no_php:
         return IMPLICIT_NULL
-    if last and sid.explicit_null:
+    if egress and sid.explicit_null:
         return _EXPLICIT_NULL[advertised.prefix.version]
     if sid.is_label:
-        return sid.value if last else None
+        return sid.value if egress else None
     index = sid.value
     for block in neighbor.srgb:
         if index < len(block):

@@ -26,33 +26,40 @@ from frr_flexalgo.model.topology import (
 
 _TYPE_RANK = {kind: rank for rank, kind in enumerate(RouteType)}
 _ANY_PREFIX = Prefix(4, 0, 0)
+"""A placeholder, with which a route to an ASBR is selected like a route to a prefix."""
 
 
 class RouteCandidate(NamedTuple):
-    """How to get to something. The lowest rank is the best; equal ranks share the traffic."""
+    """A possible route to a prefix or an ASBR. The lowest rank wins; equal ranks give ECMP."""
 
     rank: tuple[float, ...]
     cost: float
     area: int
     routers: tuple[RouterId, ...]
-    """Where it leaves the area. Empty if it leads straight to a forwarding address."""
+    """The routers in `area` that the route leads to. Empty for a connected forwarding address."""
     origin: Origin
 
 
-def _best(ways: Iterable[RouteCandidate | None]) -> RouteCandidate | None:
+def _best(candidates: Iterable[RouteCandidate | None]) -> RouteCandidate | None:
+    """The candidate of lowest rank, with the routers of all that tie with it."""
     best = None
-    for way in ways:
-        if way is None:
+    for candidate in candidates:
+        if candidate is None:
             continue
-        if best is None or way.rank < best.rank:
-            best = way
-        elif way.rank == best.rank:
-            best = best._replace(routers=best.routers + way.routers)
+        if best is None or candidate.rank < best.rank:
+            best = candidate
+        elif candidate.rank == best.rank:
+            best = best._replace(routers=best.routers + candidate.routers)
     return best
 
 
 class Rib:
-    """The ways to the prefixes in `origins`. `views` are those of the areas that `root` is in."""
+    """Route selection for one root, among the prefixes in `origins`.
+
+    `views` are the root's areas, and an area is known by its position among them. Making a RIB runs
+    SPF for each area and algorithm that the root participates in, unless the result in `earlier`
+    still holds.
+    """
 
     def __init__(
         self,
@@ -77,53 +84,54 @@ class Rib:
             kind is AreaKind.BACKBONE and view.reached.sum() > 1
             for kind, view in zip(self.kinds, views, strict=True)
         )
-        self._ways: dict[Prefix, RouteCandidate] | None = None
+        self._selected: dict[Prefix, RouteCandidate] | None = None
         self._longest_matches: dict[tuple[Address, int], list[Origin]] = {}
-        self.reaches: dict[tuple[int, int], NextHops] = {}
+        self.spf: dict[tuple[int, int], NextHops] = {}
+        """The SPF result for each area and algorithm."""
         for area, view in enumerate(views):
             for plane, joined in view.joined(root):
                 if plane == dataplane and algorithm in (None, joined):
-                    old = earlier.reaches.get((area, joined)) if earlier else None
-                    pruned, node = view.pruned(joined, plane), view.graph.index[root]
-                    paths = ShortestPaths(pruned, node, old.paths if old else None)
-                    self.reaches[area, joined] = NextHops(paths, names, old)
+                    old = earlier.spf.get((area, joined)) if earlier else None
+                    topology, node = view.algorithm_topology(joined, plane), view.graph.index[root]
+                    paths = ShortestPaths(topology, node, old.paths if old else None)
+                    self.spf[area, joined] = NextHops(paths, names, old)
 
-    def next_hops(self, prefix: Prefix, way: RouteCandidate) -> tuple[NextHop, ...]:
-        advertised = way.origin.advertised
-        if way.routers:
-            return self.reaches[way.area, advertised.algorithm].next_hops(
-                way.routers, prefix.version
+    def next_hops(self, prefix: Prefix, candidate: RouteCandidate) -> tuple[NextHop, ...]:
+        advertised = candidate.origin.advertised
+        if candidate.routers:
+            return self.spf[candidate.area, advertised.algorithm].towards(
+                candidate.routers, prefix.version
             )
         return (NextHop(str(advertised.forwarding_address), None, advertised.forwarding_address),)
 
     def route(
         self,
         prefix: Prefix,
-        way: RouteCandidate,
+        candidate: RouteCandidate,
         backups: tuple[NextHop, ...] = (),
         protection: str | None = None,
     ) -> Route:
-        advertised, cost = way.origin.advertised, min(int(way.cost), MAX_COST)
-        hops, router = self.next_hops(prefix, way), self.names[self.root]
+        advertised, cost = candidate.origin.advertised, min(int(candidate.cost), MAX_COST)
+        hops, router = self.next_hops(prefix, candidate), self.names[self.root]
         return Route(
             router, advertised.algorithm, prefix, cost, hops, backups, advertised.type, protection
         )
 
     @property
-    def ways(self) -> dict[Prefix, RouteCandidate]:
+    def selected(self) -> dict[Prefix, RouteCandidate]:
         """The best candidate for each reachable prefix, computed on first use."""
-        if self._ways is None:
-            self._ways = self._select_each(self.origins)
-        return self._ways
+        if self._selected is None:
+            self._selected = self._select_each(self.origins)
+        return self._selected
 
     def reuse_selection(self, earlier: "Rib", changed: Collection[Prefix]) -> None:
         """Take `selected` from `earlier`, if that has computed it, and select `changed` again."""
-        if earlier._ways is not None:
-            self._ways = patched(earlier._ways, changed, self._select_each(changed))
+        if earlier._selected is not None:
+            self._selected = patched(earlier._selected, changed, self._select_each(changed))
 
     def _select_each(self, prefixes: Iterable[Prefix]) -> dict[Prefix, RouteCandidate]:
         origins_of = self.origins.get
-        return {p: way for p in prefixes if (way := self.select(origins_of(p, ())))}
+        return {p: candidate for p in prefixes if (candidate := self.select(origins_of(p, ())))}
 
     def unresolved(self, prefixes: Iterable[Prefix]) -> list[IgnoredPrefix]:
         """The external prefixes among these whose forwarding address is unreachable, in order."""
@@ -144,11 +152,15 @@ class Rib:
 
     @property
     def role(self) -> object:
-        """While this stays, a way changes only with its prefix's origins or the paths to them."""
-        return self.own_ids, self.is_border, self._on_backbone, self.reaches.keys()
+        """The root's own part in selection.
+
+        While it stays equal, an internal route changes only with its prefix's origins or the paths
+        to them.
+        """
+        return self.own_ids, self.is_border, self._on_backbone, self.spf.keys()
 
     def select(self, origins: Sequence[Origin]) -> RouteCandidate | None:
-        """None if there is no way, or if the prefix is the root's own."""
+        """The best route to a prefix with these origins. None if unreachable or the root's own."""
         if len(origins) == 1 and origins[0].advertised.type is RouteType.INTRA_AREA:
             return None if origins[0].router in self.own_ids else self._internal(origins[0])
         if self.is_own(origins):
@@ -158,17 +170,22 @@ class Rib:
             for origin in origins
         )
 
-    def to_boundary_router(self, router: RouterId, algorithm: int) -> RouteCandidate | None:
-        """The way to the advertiser of domain-wide prefixes (RFC 2328 section 16.4, step 3)."""
+    def to_asbr(self, router: RouterId, algorithm: int) -> RouteCandidate | None:
+        """The best route to an ASBR (RFC 2328 section 16.4, step 3)."""
         origins = [
             Origin(area, inside.id, AlgorithmPrefix(_ANY_PREFIX, algorithm))
             for area, view in enumerate(self.views)
             if self.kinds[area].gets_domain_wide and (inside := view.by_wire_id.get(router))
         ]
-        ways = (self._internal(o) for o in origins + self._boundary_metrics[router, algorithm])
-        return _best(way and way._replace(rank=(self._detour(way), *way.rank)) for way in ways)
+        candidates = (self._internal(o) for o in origins + self._asbr_origins[router, algorithm])
+        return _best(
+            candidate
+            and candidate._replace(rank=(self._is_less_preferred(candidate), *candidate.rank))
+            for candidate in candidates
+        )
 
     def is_own(self, origins: Sequence[Origin]) -> bool:
+        """Whether the root itself originates the prefix with these origins."""
         return any(
             origin.router in self.own_ids
             and origin.advertised.type is not RouteType.INTER_AREA
@@ -177,66 +194,80 @@ class Rib:
         )
 
     def _internal(self, origin: Origin) -> RouteCandidate | None:
+        """The intra-area or inter-area route to one origin, if that is usable."""
         area, router, advertised = origin
-        reach, kind = self.reaches.get((area, advertised.algorithm)), self.kinds[area]
-        if reach is None or router == self.root:
+        spf, kind = self.spf.get((area, advertised.algorithm)), self.kinds[area]
+        if spf is None or router == self.root:
             return None
         if advertised.type is RouteType.INTER_AREA and kind is not AreaKind.LEVEL_1:
-            # RFC 2328 section 16.2: from border routers only, and one on the backbone listens
-            # only there. That is what keeps routes between areas from looping.
-            from_border = self.views[area].graph.area.routers[router].border
-            if not from_border or (self._on_backbone and kind is not AreaKind.BACKBONE):
+            # RFC 2328 section 16.2: inter-area routes come from ABRs only, and an ABR on the
+            # backbone accepts only the backbone's. That keeps them from looping.
+            from_abr = self.views[area].graph.area.routers[router].border
+            if not from_abr or (self._on_backbone and kind is not AreaKind.BACKBONE):
                 return None
-        if (cost := reach.cost(router) + advertised.metric) == inf:
+        if (cost := spf.cost(router) + advertised.metric) == inf:
             return None
         # RFC 5302 section 3.3: level 1, then level 2, then what was leaked down into level 1.
         rank = (_TYPE_RANK[advertised.type], kind is AreaKind.LEVEL_2, cost, area)
         return RouteCandidate(rank, cost, area, (router,), origin)
 
     def _external(self, origin: Origin) -> RouteCandidate | None:
+        """The AS-external or NSSA route to one origin (RFC 2328 section 16.4)."""
         advertised = origin.advertised
         if origin.router in self.own_ids:
             return None
         if advertised.forwarding_address is not None:
-            way = self._to_forwarding_address(origin, advertised.forwarding_address)
+            candidate = self._to_forwarding_address(origin, advertised.forwarding_address)
         elif origin.area == DOMAIN_WIDE:
-            way = self.to_boundary_router(origin.router, advertised.algorithm)
+            candidate = self.to_asbr(origin.router, advertised.algorithm)
         else:
-            way = self._internal(
+            candidate = self._internal(
                 origin._replace(advertised=AlgorithmPrefix(_ANY_PREFIX, advertised.algorithm))
             )
-        if way is None:
+        if candidate is None:
             return None
         # RFC 3101 section 2.5: an NSSA's prefix is reached inside that NSSA or not at all.
         if origin.area != DOMAIN_WIDE and (
             self.kinds[origin.area] is not AreaKind.NSSA
-            or (way.area, way.origin.advertised.type) != (origin.area, RouteType.INTRA_AREA)
+            or (candidate.area, candidate.origin.advertised.type)
+            != (origin.area, RouteType.INTRA_AREA)
         ):
             return None
-        cost = way.cost + advertised.metric
-        outer = advertised.metric if advertised.type is RouteType.EXTERNAL_2 else 0
+        cost = candidate.cost + advertised.metric
+        type_2_cost = advertised.metric if advertised.type is RouteType.EXTERNAL_2 else 0
         translated = origin.area == DOMAIN_WIDE
-        rank = (_TYPE_RANK[advertised.type], outer, self._detour(way), cost, translated, way.area)
-        return RouteCandidate(rank, cost, way.area, way.routers, origin)
+        rank = (
+            _TYPE_RANK[advertised.type],
+            type_2_cost,
+            self._is_less_preferred(candidate),
+            cost,
+            translated,
+            candidate.area,
+        )
+        return RouteCandidate(rank, cost, candidate.area, candidate.routers, origin)
 
-    def _detour(self, way: RouteCandidate) -> bool:
-        """RFC 2328 section 16.4.1: a way inside an area that is not the backbone is preferred."""
-        inside = way.origin.advertised.type is RouteType.INTRA_AREA
-        return not inside or self.kinds[way.area] is AreaKind.BACKBONE
+    def _is_less_preferred(self, candidate: RouteCandidate) -> bool:
+        """Whether a path to an ASBR is of the less preferred kind (RFC 2328 section 16.4.1).
+
+        Intra-area paths through an area other than the backbone are preferred to all others.
+        """
+        inside = candidate.origin.advertised.type is RouteType.INTRA_AREA
+        return not inside or self.kinds[candidate.area] is AreaKind.BACKBONE
 
     def _to_forwarding_address(self, external: Origin, address: Address) -> RouteCandidate | None:
-        """RFC 9350 section 13.1: the address itself must be reachable in the algorithm."""
+        """The route to a forwarding address, in the prefix's algorithm (RFC 9350 section 13.1)."""
         algorithm = external.advertised.algorithm
         origins = self._longest_match(address, algorithm)
         if not self.is_own(origins):
             return _best(map(self._internal, origins))
-        own = [o for o in origins if o.router == self.root and (o.area, algorithm) in self.reaches]
+        own = [o for o in origins if o.router == self.root and (o.area, algorithm) in self.spf]
         connected = max(own, key=lambda origin: origin.area == external.area, default=None)
         return connected and RouteCandidate((), 0, connected.area, (), connected)
 
     def _longest_match(self, address: Address, algorithm: int) -> list[Origin]:
-        """The origins of the longest internal prefix that holds the address and is reachable or
-        the root's own. Empty if there is none.
+        """The origins of the longest internal prefix that holds the address; empty if none does.
+
+        Only a prefix that is reachable, or is the root's own, counts.
         """
         key = (address, algorithm)
         if key not in self._longest_matches:
@@ -255,29 +286,36 @@ class Rib:
         return self._longest_matches[key]
 
     @cached_property
-    def _boundary_metrics(self) -> dict[tuple[RouterId, int], list[Origin]]:
+    def _asbr_origins(self) -> dict[tuple[RouterId, int], list[Origin]]:
+        """For each ASBR and algorithm, the ABRs' metrics to it, as inter-area origins."""
         origins = defaultdict(list)
         for area, view in enumerate(self.views):
-            for border in view.borders if self.kinds[area].gets_domain_wide else ():
-                for router, algorithm, metric in self._metrics_of(border, view):
+            if not self.kinds[area].gets_domain_wide:
+                continue
+            for abr in view.abrs:
+                for router, algorithm, metric in self._asbr_metrics(abr, view):
                     if metric != MAX_COST:
                         as_prefix = AlgorithmPrefix(
                             _ANY_PREFIX, algorithm, metric, RouteType.INTER_AREA
                         )
-                        origins[router, algorithm].append(Origin(area, border.id, as_prefix))
+                        origins[router, algorithm].append(Origin(area, abr.id, as_prefix))
         return origins
 
-    def _metrics_of(self, border: Router, view: AreaView) -> Iterable[BoundaryMetric]:
-        """RFC 9350 section 10.2: Segment Routing has FAAM with the M flag, else the base cost."""
+    def _asbr_metrics(self, abr: Router, view: AreaView) -> Iterable[BoundaryMetric]:
+        """An ABR's metrics to ASBRs, for this dataplane.
+
+        Segment Routing uses the Flexible Algorithm ASBR Metric (FAAM) if the FAD has the M-flag,
+        and else the base IGP's cost (RFC 9350 section 10.2).
+        """
         if self._dataplane == Dataplane.IP:
-            return border.boundary_metrics
-        flagged = {a for a, winner in view.winners.items() if winner.definition.prefix_metric}
+            return abr.boundary_metrics
+        flagged = {a for a, winner in view.winning_fads.items() if winner.definition.prefix_metric}
         base = (
             BoundaryMetric(r, a, cost)
-            for r, cost in border.boundary_routers
-            for a in view.winners.keys() - flagged
+            for r, cost in abr.boundary_routers
+            for a in view.winning_fads.keys() - flagged
         )
         return [
             *base,
-            *(entry for entry in border.sr_boundary_metrics if entry.algorithm in flagged),
+            *(entry for entry in abr.sr_boundary_metrics if entry.algorithm in flagged),
         ]
