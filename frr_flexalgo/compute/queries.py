@@ -161,7 +161,8 @@ class Queries:
         self._participant(destinations, algorithm, dataplane)
         names = self.analysis.names.of
         raise NoPathError(
-            f"algorithm {algorithm} has no path from {names[trees[0].root]} to {names[max(destinations)]}"
+            f"algorithm {algorithm} has no path from {names[trees[0].root]} "
+            f"to {names[max(destinations)]}"
         )
 
     def _trees(
