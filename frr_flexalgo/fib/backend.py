@@ -1,33 +1,34 @@
-"""What the daemon needs of a forwarding table."""
+"""The interface between the daemon and a forwarding table."""
 
 from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.model.problems import Problem
 
 
 class Backend:
-    """This one installs nothing, which is `backend = "none"`."""
+    """The base of every back end. On its own it installs nothing, and is `backend = "none"`."""
 
     def __init__(self) -> None:
         self.installed: Entries = {}
+        """The primary routes that the back end believes to be installed."""
         self.problems: list[Problem] = []
-        """Why the table is not as wanted; empty when it is."""
+        """Why the table differs from the desired routes; empty if it does not."""
         self.limits: list[Problem] = []
-        """What is wanted that this back end can never do. It does not count against `synced`."""
+        """What the back end cannot provide, such as backups. The router still counts as synced."""
         self.forwarding = True
-        """False while no route at all can be installed, so that others must route around."""
+        """False while no route can be installed, so that other routers must avoid this one."""
 
     def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
-        """Make the table hold just `wanted`. With `verify`, trust no memory of what it holds."""
+        """Make the table hold exactly `wanted`. With `verify`, compare every route again."""
 
     def read(self) -> Entries:
-        """What the table holds now, from the table itself where it can be read."""
+        """The installed primary routes, read from the table itself if the back end can."""
         return self.installed
 
     async def maintain(self) -> None:
-        """Whatever must run for as long as the sidecar does."""
+        """Run the back end's background work until cancelled."""
 
     async def flush(self) -> None:
         """Wait until the last `apply` has taken effect."""
 
     def close(self) -> None:
-        """Leave the table as it is."""
+        """Release the back end's sockets without deleting any route."""

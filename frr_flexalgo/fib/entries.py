@@ -1,4 +1,4 @@
-"""Computed routes as the forwarding table needs them."""
+"""Forwarding table entries, and the resolver that makes them from computed routes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,30 +11,37 @@ from frr_flexalgo.model.results import Forwarding, NextHop
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 TUNNEL_DEVICE = "flexalgo-tun"
-_KEPT_NEXT_HOPS = 4096
+_MAX_CACHED_NEXT_HOPS = 4096
 
 
 class Tunnel(NamedTuple):
+    """The outer addresses of a remote LFA tunnel."""
+
     source: Address
     destination: Address
 
 
 @dataclass(frozen=True, slots=True)
 class TunnelPlan:
+    """The remote LFA tunnels that this router must send into and accept."""
+
     sends: bool = False
+    """Whether any of this router's backups is a tunnel."""
     accepted: frozenset[Tunnel] = frozenset()
-    """The tunnels that may end here."""
+    """The tunnels that may end at this router."""
     inner: frozenset[Prefix] = frozenset()
-    """Where the packets inside them may be going."""
+    """The destinations allowed for packets that arrive through a tunnel."""
 
 
 class Hop(NamedTuple):
+    """A next hop in the kernel's terms: an interface index, with a gateway or a tunnel."""
+
     ifindex: int
     gateway: Address | None
     onlink: bool = False
     """The gateway is in none of the interface's subnets, as on an unnumbered link."""
     guarded: bool = False
-    """The kernel itself must stop using it when the carrier goes."""
+    """The route has a backup, so the kernel must drop this next hop on loss of carrier."""
     tunnel: Tunnel | None = None
 
 
@@ -44,18 +51,20 @@ Entries: TypeAlias = dict[Prefix, Hops]
 
 @dataclass(slots=True)
 class DesiredRoutes:
+    """The routes that a back end should have installed."""
+
     primary: Entries = field(default_factory=dict)
     backup: Entries = field(default_factory=dict)
     rpf: Entries = field(default_factory=dict)
-    """For multicast's reverse-path forwarding check."""
+    """The routes for multicast's reverse-path forwarding (RPF) check."""
     problems: set[Problem] = field(default_factory=set)
-    """Why any next hop had to be left out."""
+    """The reasons why next hops were left out."""
     update: RouteUpdate = EMPTY_TABLE
-    """The update last resolved. Unless it is full, only its prefixes differ from before."""
+    """The update last resolved. Unless it is full, only its prefixes have changed."""
     has_tunnels: bool = False
 
     def merge(self, part: "DesiredRoutes") -> None:
-        """Take in the result of resolving an incremental update."""
+        """Apply `part`, the result of resolving an incremental update, to these routes."""
         self.problems, self.update = part.problems, part.update
         touched = part.update.prefixes
         for own, new in zip(self._tables, part._tables, strict=True):
@@ -69,7 +78,10 @@ class DesiredRoutes:
 
 
 class Resolver:
-    """`sources` has the router's own end of tunnels, for each algorithm and IP version."""
+    """Turns computed next hops into `Hop`s, for one state of the router's interfaces.
+
+    `sources` gives the source address of this router's tunnels, by algorithm and IP version.
+    """
 
     def __init__(
         self, interfaces: Mapping[int, Interface], sources: Mapping[tuple[int, int], Address]
@@ -79,9 +91,12 @@ class Resolver:
         self._resolved: dict[tuple[int, ...], tuple[object, Hops]] = {}
 
     def resolve(self, update: RouteUpdate, multicast_algorithm: int | None = None) -> DesiredRoutes:
-        """A problem with some next hops is reported by the first call that meets them."""
+        """The entries for the changed routes of an update.
+
+        Next hops are cached, so only the first call that meets an unusable one reports it.
+        """
         wanted, resolved = DesiredRoutes(update=update), self._resolved
-        if len(resolved) > _KEPT_NEXT_HOPS:
+        if len(resolved) > _MAX_CACHED_NEXT_HOPS:
             resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
         plain: dict[int, tuple[Forwarding, Hops]] = {}
@@ -90,8 +105,8 @@ class Resolver:
                 wanted.primary[prefix] = known[1]
                 continue
             algorithm, next_hops, backups, guarded = entry
-            # Routes share a few tuples of next hops, so each is resolved once. The table keeps the
-            # tuple alive, so that its id cannot pass to another.
+            # Routes share a few tuples of next hops, so each is resolved once. The cache keeps the
+            # tuple alive, so that no other object can take its id.
             key: tuple[int, ...] = (id(next_hops), guarded)
             if key not in resolved:
                 hops = (self._hop(hop, wanted.problems, guarded) for hop in next_hops)
@@ -113,17 +128,22 @@ class Resolver:
                 tunnelled.update((hop, primary) for hop in backups if hop.via_address)
         wanted.has_tunnels = bool(tunnelled)
         for hop, protected in tunnelled:
-            self._keep_reachable(hop, protected, wanted)
+            self._protect_tunnel_endpoint(hop, protected, wanted)
         return wanted
 
-    def _keep_reachable(self, hop: NextHop, protected: Hops, wanted: DesiredRoutes) -> None:
-        """Outer packets follow the route to the tunnel's end, which must outlive the same link."""
+    def _protect_tunnel_endpoint(
+        self, hop: NextHop, protected: Hops, wanted: DesiredRoutes
+    ) -> None:
+        """Give the route to a tunnel's endpoint a backup, if it would fail with `protected`.
+
+        Encapsulated packets follow that route, so it must survive the failure too.
+        """
         assert hop.via_address is not None
         end = Prefix(hop.via_address.version, int(hop.via_address), hop.via_address.max_prefixlen)
         failing = {h.ifindex for h in protected}
-        falls = all(h.ifindex in failing for h in wanted.primary.get(end, ()))
+        fails_too = all(h.ifindex in failing for h in wanted.primary.get(end, ()))
         has_lfa = any(h.tunnel is None for h in wanted.backup.get(end, ()))
-        if falls and not has_lfa and (first := self._hop(hop, wanted.problems, guarded=False)):
+        if fails_too and not has_lfa and (first := self._hop(hop, wanted.problems, guarded=False)):
             wanted.backup[end] = frozenset([first])
 
     def _backup(self, hop: NextHop, source: Address | None, problems: set[Problem]) -> Hop | None:
@@ -147,7 +167,7 @@ class Resolver:
             )
             return None
         if hop.interface is None:
-            # A forwarding address in one of this router's own algorithm prefixes.
+            # An OSPF forwarding address in one of this router's own algorithm prefixes.
             attached = (i for i in self._by_name.values() if i.on_link(address))
             if (
                 interface := next((i for i in attached if address not in i.addresses), None)
@@ -156,7 +176,7 @@ class Resolver:
                     Problem(
                         Code.NO_NEXT_HOP,
                         str(address),
-                        f"the forwarding address {address} is no neighbour's",
+                        f"the forwarding address {address} belongs to no attached neighbour",
                     )
                 )
         if not (interface and interface.up):

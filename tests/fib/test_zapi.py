@@ -68,16 +68,16 @@ def test_a_route_has_no_more_next_hops_than_zebra_takes():
 )
 def test_the_limit_of_paths_is_found_in_every_layout(release, command, body):
     events = zapi.Reader(dialect(release)).feed(message(command, bytes.fromhex(body)))
-    assert list(events) == [zapi.Welcome(64)]
+    assert list(events) == [zapi.Capabilities(64)]
 
 
 @pytest.mark.parametrize("source_prefix", ["", "00 00000000"])
-def test_a_verdict_that_comes_byte_by_byte_is_read_once(source_prefix):
+def test_a_route_notification_that_comes_byte_by_byte_is_read_once(source_prefix):
     body = (2).to_bytes(4, sys.byteorder)
     body += bytes.fromhex(f"02 17 c0000200 {source_prefix} 000000fe 01 01")
     reader = zapi.Reader(dialect("8.4"))
     events = [event for byte in message(10, body) for event in reader.feed(bytes([byte]))]
-    assert events == [zapi.Verdict(KEY, refused=False)]
+    assert events == [zapi.RouteNotification(KEY, refused=False)]
 
 
 _bodies = st.binary(max_size=40) | st.builds(
@@ -94,7 +94,7 @@ _messages = st.builds(message, st.sampled_from([2, 4, 10, 11, 19, 20, 999]), _bo
 def test_no_message_raises_and_stray_bytes_only_end_the_connection(spoken, messages, stray):
     reader = zapi.Reader(spoken)
     for event in reader.feed(b"".join(messages)):
-        if isinstance(event, zapi.Verdict):
+        if isinstance(event, zapi.RouteNotification):
             assert Prefix.parse(str(event.key.prefix)) == event.key.prefix
     with suppress(zapi.ZapiError):
         list(reader.feed(stray))

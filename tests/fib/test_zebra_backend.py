@@ -16,13 +16,13 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.updates import RouteUpdate
 from tests.fib.test_zapi import message
 
-WELCOME = message(19, bytes.fromhex("00000002 00 00000040 00"))
+CAPABILITIES = message(19, bytes.fromhex("00000002 00 00000040 00"))
 HELLO, ADD, DELETE = 18, 8, 9
 
 
 @pytest.fixture(autouse=True)
 def kernel(monkeypatch):
-    """Stands for the kernel's routes of protocol 194."""
+    """A dictionary in place of the kernel's routes of protocol 194."""
     held = {}
     monkeypatch.setattr(stale_routes, "in_kernel", lambda _: dict(held))
     monkeypatch.setattr(
@@ -83,7 +83,7 @@ async def accept(backend, connections, swept=0):
     reader, writer = await connections.get()
     assert (await receive(reader))[0] == HELLO
     assert not backend.forwarding
-    writer.write(WELCOME)
+    writer.write(CAPABILITIES)
     if swept:
         for _ in range(swept):
             command, body = await receive(reader)
@@ -139,7 +139,7 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             backend.apply(routes(0), verify=True)
             flushed = asyncio.create_task(backend.flush())
             assert (added[0], (await receive(reader))[0]) == (ADD, DELETE)
-            writer.write(WELCOME)
+            writer.write(CAPABILITIES)
             assert not (await asyncio.wait([flushed], timeout=0.1))[0]
             await refuse_probe(reader, writer)
             await flushed
@@ -199,7 +199,7 @@ def test_the_next_sidecar_removes_a_withdrawn_route_that_zebra_never_got_to(tmp_
 
 
 def test_the_journal_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, kernel, monkeypatch):
-    monkeypatch.setattr(backend, "_TIDY_S", 0.01)
+    monkeypatch.setattr(backend, "_PRUNE_S", 0.01)
 
     async def scenario():
         async with rig(tmp_path) as (backend, connections):

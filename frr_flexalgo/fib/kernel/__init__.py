@@ -1,1 +1,10 @@
-"""The netlink back end."""
+"""The netlink back end, which writes routes straight to the Linux kernel.
+
+`backend` compares the desired routes with the installed ones. `rtnetlink` encodes each difference
+as a message, and `sockets` sends the messages in batches. A protected route points at a nexthop
+object from `nexthops`, so that the kernel falls back to the backup route by itself when the link
+fails. `sockets` also reports when another program changes one of the sidecar's routes, and
+`backend` then reads the table again and repairs it.
+
+`tunnels` keeps the VXLAN device and the nftables filter that remote LFA backups need.
+"""

@@ -1,4 +1,4 @@
-"""The kernel back end: the difference between wanted and installed, over netlink."""
+"""The netlink back end: writes the difference between the desired and the installed routes."""
 
 import asyncio
 import errno
@@ -17,15 +17,18 @@ from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.updates import RouteUpdate
 
 METRIC = 250 << 24
-"""zebra reads the top byte as the distance. So the kernel and zebra both prefer any ordinary
-route to ours, even one of ours that a crash left behind."""
+"""The metric of primary routes. zebra reads its top byte as the administrative distance, so the
+kernel and zebra both prefer any ordinary route, even to one that a crashed sidecar left behind."""
 
 BACKUP_METRIC = METRIC + 1
 _ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
 
 
 class KernelBackend(Backend):
-    """A route is ours if it is in our table under our protocol number. No other is touched."""
+    """Owns the routes in `table` that have the number `protocol`, and touches no others.
+
+    `on_tampering` is called when another program has changed one, and should call `apply` again.
+    """
 
     def __init__(self, table: int, protocol: int, on_tampering: Callable[[], None]) -> None:
         super().__init__()
@@ -35,7 +38,7 @@ class KernelBackend(Backend):
         self._tampering = TamperingSocket(self._socket.port, protocol, METRIC)
         self._on_tampering = on_tampering
         self._backups: Entries = {}
-        self._trusted = False
+        self._in_sync = False
         asyncio.get_running_loop().add_reader(self._tampering.socket, self._check_for_tampering)
 
     def close(self) -> None:
@@ -45,9 +48,10 @@ class KernelBackend(Backend):
 
     def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         try:
-            # A replacement would hit whatever route stands in the place of ours, so look first.
             update = wanted.update
-            if self._tampering.drain() or verify or not self._trusted:
+            # A replacement overwrites any route with the same prefix and metric, even another
+            # program's. So read the table first unless `installed` is known to be right.
+            if self._tampering.drain() or verify or not self._in_sync:
                 self._read_table()
                 update = replace(update, full=True)
             self.problems = self._write(self.installed, wanted.primary, METRIC, update)
@@ -60,7 +64,7 @@ class KernelBackend(Backend):
                     Code.FIB_UNAVAILABLE, "", f"cannot update the kernel's routes: {error.strerror}"
                 )
             ]
-        self._trusted = not self.problems
+        self._in_sync = not self.problems
 
     def read(self) -> Entries:
         objects = Nexthops(self._socket, self._owner.protocol)
@@ -72,18 +76,18 @@ class KernelBackend(Backend):
         }
 
     def clear(self) -> int:
-        """Remove every route of ours, and say how many there were."""
+        """Remove all of the sidecar's routes, and return how many there were."""
         count = len(self._socket.dump(self._owner))
         self.apply(DesiredRoutes(), verify=True)
         return count
 
     def _check_for_tampering(self) -> None:
         if self._tampering.drain():
-            self._trusted = False
+            self._in_sync = False
             self._on_tampering()
 
     def _read_table(self) -> None:
-        """Learn what is installed, and remove the routes of ours that no wanted one can replace."""
+        """Read the sidecar's routes from the kernel. Delete duplicates and unknown metrics."""
         self._nexthops.read()
         self.installed, self._backups, strays = {}, {}, []
         for route in self._socket.dump(self._owner):
@@ -91,7 +95,8 @@ class KernelBackend(Backend):
             if table is None or route.prefix in table:
                 strays.append(self._deletion(route.prefix, route.metric))
             if table is not None:
-                # Of twins that someone appended, one goes and whichever remains is rewritten.
+                # If a prefix has two routes, the kernel picks which one the deletion removes.
+                # Empty next hops equal no desired ones, so the other is rewritten.
                 hops = self._nexthops.hops_of(route.nexthop_id) if route.nexthop_id else route.hops
                 table[route.prefix] = frozenset() if route.prefix in table else hops
         self._socket.request(strays)
@@ -102,6 +107,7 @@ class KernelBackend(Backend):
     def _write(
         self, installed: Entries, wanted: Entries, metric: int, update: RouteUpdate
     ) -> list[Problem]:
+        """Bring the routes of one metric, and `installed`, to `wanted`. Returns the refusals."""
         if not (installed or wanted):
             return []
         gone = [p for p in installed if p not in wanted] if update.full else []
@@ -109,28 +115,29 @@ class KernelBackend(Backend):
         objects: list[Request] = []
         additions: list[Request] = []
         for prefix in wanted if update.full else update.prefixes:
-            hops, held = wanted.get(prefix), installed.get(prefix)
-            if hops and hops != held:
+            hops, current = wanted.get(prefix), installed.get(prefix)
+            if hops and hops != current:
                 changed[prefix] = hops
-                flags = _ADD if held is None else _REPLACE
+                flags = _ADD if current is None else _REPLACE
                 target = self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops
                 body = rt.route_body(self._owner, prefix, metric, target)
                 additions.append((rt.NEW_ROUTE, flags, body))
-            elif hops is None and held is not None:
+            elif hops is None and current is not None:
                 gone.append(prefix)
         self._socket.request(objects)
         errors = self._socket.request([*(self._deletion(p, metric) for p in gone), *additions])
 
         failed: dict[int, list[Prefix]] = defaultdict(list)
-        outdated, in_order = [], list(changed) if errors else []
+        stale, in_order = [], list(changed) if errors else []
         for position, code in errors.items():
             if position >= len(gone):
                 failed[code].append(prefix := in_order[position - len(gone)])
-                if prefix in installed:  # No route is better than one along a path that was.
-                    outdated.append(self._deletion(prefix, metric))
+                if prefix in installed:
+                    # The replacement failed. Delete the old route, since its next hops are stale.
+                    stale.append(self._deletion(prefix, metric))
             elif code != errno.ESRCH:
                 failed[code].append(gone[position])
-        self._socket.request(outdated)
+        self._socket.request(stale)
         installed.update(changed)
         for prefix in (*gone, *(prefix for prefixes in failed.values() for prefix in prefixes)):
             installed.pop(prefix, None)

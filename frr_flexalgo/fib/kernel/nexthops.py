@@ -1,6 +1,7 @@
-"""Kernel nexthop objects. The kernel drops one, with its routes, the moment its carrier goes.
+"""Linux nexthop objects, which protected routes use.
 
-That is what lets a backup of higher metric take over with no help from the sidecar.
+When a link loses carrier, the kernel deletes its nexthop objects and the routes that use them.
+A backup route of higher metric then takes over with no help from the sidecar.
 """
 
 import socket
@@ -17,10 +18,12 @@ _ID, _GROUP, _INTERFACE, _GATEWAY = 1, 2, 5, 6
 _HEAD = struct.Struct("=BBBxI")
 _MEMBER = struct.Struct("=I4x")
 _FIRST_ID = 0xFA000000
-"""Far above the IDs that zebra hands out."""
+"""The start of the sidecar's object IDs, far above those that zebra allocates."""
 
 
 class Nexthops:
+    """The nexthop objects and groups that have one protocol number."""
+
     def __init__(self, netlink: RouteSocket, protocol: int) -> None:
         self.by_id: dict[int, Hops] = {}
         self._netlink = netlink
@@ -30,6 +33,7 @@ class Nexthops:
         self._taken: set[int] = set()
 
     def read(self) -> None:
+        """Load the objects from the kernel, and note the IDs that any program has taken."""
         self.by_id, self._taken = {}, set()
         groups = {}
         for body in self._netlink.dump_bodies(rt.GET_NEXTHOP, _HEAD.pack(0, 0, 0, 0)):
@@ -46,16 +50,20 @@ class Nexthops:
         for number, members in groups.items():
             hops = frozenset().union(*(self.by_id.get(member, ()) for member in members))
             self.by_id[number] = hops
-            if len(hops) > 1:  # What is left of a group must not pass for the single object.
+            # A group that has shrunk to one member must not be taken for that member.
+            if len(hops) > 1:
                 self._ids.setdefault(hops, number)
 
     def hops_of(self, number: int) -> Hops:
-        """Empty, so that the route is rewritten, unless this is the object for those hops."""
+        """The next hops of an object, if `id_for` would choose it for them.
+
+        Any other object gives an empty set, so that the routes that use it are rewritten.
+        """
         hops = self.by_id.get(number, frozenset())
         return hops if self._ids.get(hops) == number else frozenset()
 
     def id_for(self, hops: Hops, requests: list[Request]) -> int:
-        """Adds to `requests` what it takes for the object to exist."""
+        """The ID of the object for `hops`. If it is new, `requests` gains what creates it."""
         if hops not in self._ids:
             if len(hops) > 1:
                 members = sorted(self.id_for(frozenset([hop]), requests) for hop in hops)
@@ -66,7 +74,7 @@ class Nexthops:
                 (hop,) = hops
                 assert hop.gateway is not None
                 family = socket.AF_INET if hop.gateway.version == 4 else socket.AF_INET6
-                body = _HEAD.pack(family, 0, self._protocol, rt.ONLINK * hop.onlink)
+                body = _HEAD.pack(family, 0, self._protocol, rt.next_hop_flags(hop))
                 body += rt.attribute(_INTERFACE, rt.U32.pack(hop.ifindex)) + rt.attribute(
                     _GATEWAY, hop.gateway.packed
                 )
@@ -82,6 +90,7 @@ class Nexthops:
         return self._ids[hops]
 
     def remove_unused(self, used: Iterable[Hops]) -> None:
+        """Delete the objects that none of `used` needs, groups before their members."""
         needed = {self._ids.get(hops) for hops in used}
         needed |= {
             self._ids.get(frozenset([hop]))

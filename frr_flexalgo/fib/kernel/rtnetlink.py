@@ -1,4 +1,7 @@
-"""Route messages of Linux's rtnetlink. A library that builds them one by one is 80 times slower."""
+"""Encoding and decoding of Linux's rtnetlink route messages. No I/O.
+
+The encoder is written by hand because pyroute2, at one call for each route, is 80 times slower.
+"""
 
 import socket
 import struct
@@ -26,17 +29,23 @@ _DESTINATION, _INTERFACE, _GATEWAY, _MULTIPATH, _TABLE, _VIA = 1, 4, 5, 9, 15, 1
 _UNICAST, _SCOPE_ANY, ONLINK = 1, 255, 4
 _ENCAP_TYPE, _ENCAP, _NEXTHOP_ID, _NESTED = 21, 22, 30, 0x8000
 _ENCAP_TYPES = {4: 2, 6: 4}
+_TUNNEL_ID, _TUNNEL_DESTINATION, _TUNNEL_SOURCE, _TUNNEL_TTL, _TUNNEL_FLAGS = 1, 2, 3, 4, 6
+_TUNNEL_ENDS = {_TUNNEL_SOURCE, _TUNNEL_DESTINATION}
 _VNI = 250
 _FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
 _VERSION = {int(family): version for version, family in _FAMILY.items()}
 
 
 class Owner(NamedTuple):
+    """The routing table and protocol number that mark one program's routes."""
+
     table: int
     protocol: int
 
 
 class KernelRoute(NamedTuple):
+    """A route as the kernel reports it. `nexthop_id` is 0 unless it uses a nexthop object."""
+
     owner: Owner
     prefix: Prefix
     metric: int
@@ -76,7 +85,7 @@ def dump_request(owner: Owner, version: int) -> bytes:
 
 
 def route_body(owner: Owner, prefix: Prefix, metric: int, hops: Hops | int | None) -> bytes:
-    """`hops` may be the ID of a nexthop object. Without any, this is the body of a deletion."""
+    """A route message's body. `hops` is next hops, a nexthop object's ID, or None to delete."""
     head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops)
     return head + prefix.network.to_bytes(4 if prefix.version == 4 else 16) + tail
 
@@ -85,19 +94,24 @@ def route_body(owner: Owner, prefix: Prefix, metric: int, hops: Hops | int | Non
 def _around_destination(
     owner: Owner, version: int, length: int, metric: int, hops: Hops | int | None
 ) -> tuple[bytes, bytes]:
+    """The bytes before and after a route's destination address, which many routes share."""
     tail = attribute(_TABLE, U32.pack(owner.table)) + attribute(PRIORITY, U32.pack(metric))
     scope, kind, flags = (_SCOPE_ANY, 0, 0) if hops is None else (0, _UNICAST, 0)
     if isinstance(hops, int):
         tail += attribute(_NEXTHOP_ID, U32.pack(hops))
     elif hops and len(hops) == 1:
         (hop,) = hops
-        flags = ONLINK * hop.onlink
+        flags = next_hop_flags(hop)
         tail += attribute(_INTERFACE, U32.pack(hop.ifindex)) + _gateway(hop, version)
     elif hops:
         ordered = sorted(hops, key=lambda hop: (hop.ifindex, int(hop.gateway or 0)))
         tail += attribute(_MULTIPATH, b"".join(_next_hop(hop, version) for hop in ordered))
     head = _ROUTE.pack(_FAMILY[version], length, 0, 0, 0, owner.protocol, scope, kind, flags)
     return head + struct.pack("=HH", 8 if version == 4 else 20, _DESTINATION), tail
+
+
+def next_hop_flags(hop: Hop) -> int:
+    return ONLINK if hop.onlink else 0
 
 
 def _gateway(hop: Hop, version: int) -> bytes:
@@ -111,13 +125,13 @@ def _gateway(hop: Hop, version: int) -> bytes:
 
 
 def _encapsulation(tunnel: Tunnel) -> bytes:
-    """A lightweight tunnel: the VXLAN device takes its outer header from the route."""
+    """A lightweight tunnel's attributes, from which the VXLAN device makes the outer header."""
     fields = {
-        1: _VNI.to_bytes(8),
-        2: tunnel.destination.packed,
-        3: tunnel.source.packed,
-        4: b"\xff",
-        6: (1).to_bytes(2),  # With a UDP checksum, which IPv6 demands.
+        _TUNNEL_ID: _VNI.to_bytes(8),
+        _TUNNEL_DESTINATION: tunnel.destination.packed,
+        _TUNNEL_SOURCE: tunnel.source.packed,
+        _TUNNEL_TTL: b"\xff",
+        _TUNNEL_FLAGS: (1).to_bytes(2),  # Send a UDP checksum, which IPv6 demands.
     }
     kind = struct.pack("=H", _ENCAP_TYPES[tunnel.source.version])
     return attribute(_ENCAP_TYPE, kind) + attribute(
@@ -128,7 +142,7 @@ def _encapsulation(tunnel: Tunnel) -> bytes:
 def _next_hop(hop: Hop, version: int) -> bytes:
     gateway = _gateway(hop, version)
     return (
-        _NEXT_HOP.pack(_NEXT_HOP.size + len(gateway), ONLINK * hop.onlink, 0, hop.ifindex) + gateway
+        _NEXT_HOP.pack(_NEXT_HOP.size + len(gateway), next_hop_flags(hop), 0, hop.ifindex) + gateway
     )
 
 
@@ -140,8 +154,8 @@ def decode_route(body: bytes) -> KernelRoute | None:
     prefix = Prefix(_VERSION[family], int.from_bytes(found.get(_DESTINATION, b"")), length)
     if _MULTIPATH in found:
         hops = _decode_multipath(found[_MULTIPATH])
-    elif _ENCAP in found and {2, 3} <= (outer := attributes(found[_ENCAP])).keys():
-        tunnel = Tunnel(ip_address(outer[3]), ip_address(outer[2]))
+    elif _ENCAP in found and (outer := attributes(found[_ENCAP])).keys() >= _TUNNEL_ENDS:
+        tunnel = Tunnel(ip_address(outer[_TUNNEL_SOURCE]), ip_address(outer[_TUNNEL_DESTINATION]))
         hops = frozenset([Hop(number(found.get(_INTERFACE)), None, tunnel=tunnel)])
     else:
         ifindex = number(found.get(_INTERFACE))
@@ -153,6 +167,7 @@ def decode_route(body: bytes) -> KernelRoute | None:
 
 
 def number(value: bytes | None) -> int:
+    """The value of a 32-bit attribute, or 0 if the attribute is absent."""
     return int(U32.unpack(value)[0]) if value else 0
 
 

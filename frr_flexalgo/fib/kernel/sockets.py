@@ -1,4 +1,4 @@
-"""The netlink sockets of the kernel back end."""
+"""Two netlink sockets: one to read and write routes, one to notice other programs' changes."""
 
 import ctypes
 import errno
@@ -21,7 +21,10 @@ Request = tuple[int, int, bytes]
 
 
 class RouteSocket:
-    """The kernel handles a request inside the call that sends it, so nothing here waits."""
+    """A netlink socket that sends route requests in batches and reads dumps.
+
+    The kernel handles a request inside the call that sends it, so no method waits for an answer.
+    """
 
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
@@ -37,7 +40,7 @@ class RouteSocket:
         self._socket.close()
 
     def request(self, requests: Sequence[Request]) -> dict[int, int]:
-        """Send in batches. Returns the error number for the position of each that failed."""
+        """Send the requests. Returns the errno of each that failed, by its position."""
         errors: dict[int, int] = {}
         batch = bytearray()
         for position, (kind, flags, body) in enumerate(requests):
@@ -49,6 +52,10 @@ class RouteSocket:
         return errors
 
     def dump(self, owner: rt.Owner) -> list[rt.KernelRoute]:
+        """The owner's IPv4 and IPv6 routes.
+
+        Linux may skip IPv6 routes, without reporting it, if the table changes during the dump.
+        """
         return [route for version in (4, 6) for route in self._dump(owner, version)]
 
     def _errors(self) -> Iterator[tuple[int, int]]:
@@ -60,6 +67,7 @@ class RouteSocket:
                         yield sequence, -struct.unpack_from("=i", body)[0]
 
     def dump_bodies(self, kind: int, request: bytes) -> list[bytes]:
+        """The message bodies of a dump, asked for again if the kernel marks it as interrupted."""
         for _ in range(_DUMP_ATTEMPTS):
             self._socket.send(rt.message(kind, rt.DUMP, 0, request))
             replies = list(self._replies())
@@ -78,7 +86,7 @@ class RouteSocket:
             for kind, flags, _, body in rt.messages(self._socket.recv(65536)):
                 if kind in (rt.DONE, rt.ERROR):
                     code = -struct.unpack_from("=i", body)[0]
-                    # The table does not exist before its first route, nor does a disabled family.
+                    # A table with no route yet, or a disabled address family, counts as empty.
                     if code not in (0, errno.ENOENT, errno.EAFNOSUPPORT, errno.EOPNOTSUPP):
                         raise OSError(code, os.strerror(code))
                     return
@@ -86,16 +94,17 @@ class RouteSocket:
 
 
 class TamperingSocket:
-    """Becomes readable when anyone but `own_port` changes a route of this protocol or metric.
+    """A socket that becomes readable when another program interferes with the sidecar's routes.
 
-    Or deletes a nexthop object of ours, since the IPv4 routes that go with it send no event.
-    The kernel does the sifting, so the churn of a BGP table never wakes the sidecar.
+    It reports changes to routes with this protocol or metric, unless `own_port` made them. It also
+    reports the deletion of a nexthop object with this protocol, since the IPv4 routes that go with
+    it send no event. The kernel does the filtering, so BGP's churn never wakes the sidecar.
     """
 
     def __init__(self, own_port: int, protocol: int, metric: int) -> None:
         self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self.socket.setblocking(False)
-        # Classic BPF: operation, jump if true, jump if false, operand. It loads big-endian.
+        # Classic BPF: operation, jump if true, jump if false, operand. Loads are big-endian.
         program = [
             (0x20, 0, 0, 12),  # load the sender's port
             (0x15, 14, 0, socket.htonl(own_port)),  # our own: drop
@@ -121,7 +130,7 @@ class TamperingSocket:
         self.socket.bind((0, _GROUPS))
 
     def drain(self) -> bool:
-        """Whether anything happened since the last call. An overflow counts."""
+        """Discard the queued events, and return whether there were any or the queue overflowed."""
         happened = False
         while True:
             try:

@@ -1,4 +1,4 @@
-"""The VXLAN device that remote LFAs leave and arrive through, and the filter in front of it."""
+"""The VXLAN device that carries remote LFA traffic, and the nftables filter that guards it."""
 
 import asyncio
 import errno
@@ -17,7 +17,7 @@ from frr_flexalgo.model.problems import Code, Problem
 _TABLE = "inet frr_flexalgo"
 _LINK_TABLE = "netdev frr_flexalgo"
 _ADDRESS = "169.254.251.1"
-"""Any reverse-path filter drops what arrives on a device that has no IPv4 address."""
+"""The device's address. Without one, any reverse-path filter drops its incoming IPv4 packets."""
 
 _UP_WITHOUT_ARP = 0x1 | 0x80
 _MTU = 9000
@@ -30,6 +30,7 @@ def _set(name: str, kind: str, elements: Iterable[str]) -> str:
 
 
 def _ruleset(plan: TunnelPlan, port: int) -> str:
+    """nftables rules that admit only the plan's tunnels, and only to its inner destinations."""
     sets, outer, inner = [], [], []
     for version, header in ((4, "ip"), (6, "ip6")):
         kind = f"ipv{version}_addr"
@@ -52,7 +53,7 @@ def _ruleset(plan: TunnelPlan, port: int) -> str:
             *inner,
             f'iifname "{TUNNEL_DEVICE}" counter drop; }}',
             "}",
-            # Without ARP the sender addresses the inner frame to itself.
+            # Without ARP, the inner frame is addressed to the sender's own MAC. Accept it anyway.
             f"table {_LINK_TABLE} {{",
             f'chain claim {{ type filter hook ingress device "{TUNNEL_DEVICE}" priority filter;',
             "meta pkttype set host; }",
@@ -62,7 +63,7 @@ def _ruleset(plan: TunnelPlan, port: int) -> str:
 
 
 async def _nft(ruleset: str) -> None:
-    """Replace our tables in one transaction."""
+    """Replace the sidecar's nftables tables with `ruleset`, in one transaction."""
     pipe = asyncio.subprocess.PIPE
     try:
         process = await asyncio.create_subprocess_exec("nft", "-f", "-", stdin=pipe, stderr=pipe)
@@ -75,7 +76,10 @@ async def _nft(ruleset: str) -> None:
 
 
 async def remove_tunnels() -> bool:
-    """Whether there was anything to remove. The port closes before its filter goes."""
+    """Delete the tunnel device and its filter, and return whether the device existed.
+
+    The device goes first, so that its UDP port is never open without the filter.
+    """
     async with AsyncIPRoute() as netlink:
         try:
             await netlink.link("del", ifname=TUNNEL_DEVICE)
@@ -89,25 +93,31 @@ async def remove_tunnels() -> bool:
 
 
 class Tunnels:
-    """The device's port is open only while some router needs it, and never without its filter."""
+    """Keeps the tunnel device and its filter in line with the latest `TunnelPlan`.
+
+    The UDP port is open only while some router needs a tunnel, and never without the filter.
+    `on_change` is called when `own_ends` has changed.
+    """
 
     def __init__(self, port: int, on_change: Callable[[], None]) -> None:
         self.applied: TunnelPlan | None = None
         self.problem: Problem | None = None
         self.own_ends: frozenset[Prefix] = frozenset()
-        """The addresses at which tunnels are now accepted."""
+        """This router's addresses at which tunnels are now accepted."""
         self._port = port
         self._on_change = on_change
         self._wanted: TunnelPlan | None = None
         self._changed = asyncio.Event()
 
     def want(self, plan: TunnelPlan, *, device_up: bool) -> None:
+        """Have `maintain` apply the plan, if it is new or the device has gone down."""
         lost = self.applied == plan != TunnelPlan() and not device_up
         if plan != self._wanted or lost:
             self._wanted = plan
             self._changed.set()
 
     async def maintain(self) -> None:
+        """Apply each new plan, and retry one that failed, until cancelled."""
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_RETRY_S if self.problem else None):
@@ -132,7 +142,8 @@ class Tunnels:
     async def _apply(self, plan: TunnelPlan) -> None:
         async with AsyncIPRoute() as netlink:
             device: dict[str, Any] = {
-                # VXLAN drops frames from its own address, and udev gives cloned systems the same.
+                # A random MAC: VXLAN drops frames from its own, and udev gives cloned systems
+                # the same one.
                 "address": f"02:{os.urandom(5).hex(':')}",
                 "vxlan_collect_metadata": 1,
                 "vxlan_learning": 0,

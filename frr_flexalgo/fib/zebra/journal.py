@@ -1,6 +1,6 @@
-"""A note of what was handed to zebra, for whoever must clear it away after a crash.
+"""A file of the prefixes and next hops sent to zebra, for removing them after a crash.
 
-In the kernel nothing tells our routes from sharpd's: they share protocol and metric.
+The kernel cannot tell the sidecar's routes from sharpd's, since they share protocol and metric.
 """
 
 import os
@@ -19,8 +19,10 @@ _KINDS = ("unicast", "multicast")
 
 
 class Journal:
-    """One line an entry, so that a change is one append. The file need not outlast a reboot, and
-    so is never synced. While it cannot be written, the journal works from memory.
+    """The routes that may be in zebra or the kernel on the sidecar's behalf.
+
+    The file has one line for each entry, so that a change is one append. It need not outlast a
+    reboot, and so is never synced. While it cannot be written, the journal works from memory.
     """
 
     def __init__(self, path: Path) -> None:
@@ -36,7 +38,7 @@ class Journal:
                     self._read(line)
 
     def record(self, routes: Mapping[Key, Hops]) -> None:
-        """Call it before the routes are sent."""
+        """Add routes to the journal. Call this before they are sent to zebra."""
         keys = [key for key in routes if key not in self.keys]
         hops = {Hop(h.ifindex, h.gateway) for hops in set(routes.values()) for h in hops}
         hops -= self.hops
@@ -51,7 +53,7 @@ class Journal:
                 self.forget(())
 
     def forget(self, keys: Iterable[Key]) -> None:
-        """Writes the file anew. An empty journal has none."""
+        """Drop these keys and rewrite the file, or delete the file if no key is left."""
         self.keys.difference_update(keys)
         try:
             if self.keys:
@@ -94,7 +96,7 @@ class Journal:
 
 
 def _lines(keys: Iterable[Key], hops: Iterable[Hop]) -> str:
-    """Prefixes are plain numbers, which are many times faster to write and read."""
+    """Entries as lines. Prefixes are plain numbers, which are far faster to write and parse."""
     return "".join(f"hop {hop.ifindex} {hop.gateway}\n" for hop in hops) + "".join(
         f"{_KINDS[multicast]} {p.version} {p.network:x} {p.length}\n" for p, multicast in keys
     )

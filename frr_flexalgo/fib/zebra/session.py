@@ -1,4 +1,4 @@
-"""One connection to zebra: what it has been sent, and what it made of that."""
+"""One connection to zebra: the routes sent over it, and zebra's answers."""
 
 import asyncio
 from collections.abc import Iterable
@@ -12,27 +12,33 @@ from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
 
 _PROBE = Key(Prefix(6, 0, 128), multicast=False)
-_NOWHERE = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
+_UNUSABLE_HOP = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
+"""A next hop on an interface that does not exist, so that zebra always refuses the probe route."""
 
 
 class Session:
-    """zebra drops a client's unicast routes when it hangs up, so each session starts empty."""
+    """The state of one connection to zebra.
+
+    zebra drops a client's unicast routes when the client hangs up, so each session starts empty.
+    """
 
     def __init__(
         self, dialect: zapi.Dialect, writer: asyncio.StreamWriter, journal: Journal
     ) -> None:
         self.writer = writer
         self.max_paths = 0
-        """0 until zebra has answered the hello."""
+        """zebra's ECMP limit; 0 until it has answered the hello."""
         self.swept = False
-        """Whether the routes of earlier sessions are gone. Nothing is sent before."""
+        """Whether the routes of earlier sessions are gone. No route is added until then."""
         self.sent: dict[Key, Hops] = {}
         self.installed: Entries = {}
         self.dirty: set[Key] = set()
-        """The only keys under which `sent` may differ from what is wanted."""
+        """The only keys under which `sent` may differ from the desired routes."""
         self.refused: set[Key] = set()
-        self.revived: set[int] = set()
+        self.interfaces_up: set[int] = set()
+        """The interfaces that have come up since the last `send`, by index."""
         self.retry = False
+        """Whether the next `send` offers the refused routes again."""
         self.answered = asyncio.Event()
         self._probed = asyncio.Event()
         self._dialect = dialect
@@ -40,35 +46,40 @@ class Session:
 
     @property
     def backlog(self) -> int:
+        """The number of bytes written that the socket has not yet taken."""
         return self.writer.transport.get_write_buffer_size()
 
     def handle(self, event: zapi.Event) -> None:
         match event:
-            case zapi.Welcome(max_paths):
+            case zapi.Capabilities(max_paths):
                 self.max_paths = max_paths
                 self.answered.set()
-            case zapi.Verdict(key) if key == _PROBE:
+            case zapi.RouteNotification(key) if key == _PROBE:
                 self._probed.set()
-            case zapi.Verdict(key, refused):
-                self._note(key, refused=refused and key in self.sent)
-            case zapi.Revived(ifindex):
-                # After a flap too short to change what is wanted, the kernel has dropped the
-                # routes, and zebra waits for their owner to send them again.
-                self.revived.add(ifindex)
+            case zapi.RouteNotification(key, refused):
+                self._record_outcome(key, refused=refused and key in self.sent)
+            case zapi.InterfaceUp(ifindex):
+                # After a flap too short to change the desired routes, the kernel has dropped
+                # them, and zebra waits for their owner to send them again.
+                self.interfaces_up.add(ifindex)
 
-    def disown(self, prefixes: Iterable[Prefix]) -> None:
-        """A new zebra reads our old routes from the kernel as instance 0, and prefers them."""
+    def delete_self_routes(self, prefixes: Iterable[Prefix]) -> None:
+        """Delete the routes that a new zebra has read back from the kernel.
+
+        It files them under instance 0, and prefers them to those that the sidecar sends.
+        """
         self._write(((Key(prefix, False), None) for prefix in prefixes), instance=0)
 
-    async def settle(self) -> None:
-        """Wait until zebra has acted on all that was sent.
+    async def wait_until_processed(self) -> None:
+        """Wait until zebra has processed every message sent so far.
 
-        It answers a hello while routes still wait in its queue, and 10.3 discards those when
-        their client hangs up. The refusal of a route comes from the far end of that queue.
+        zebra answers a hello while routes still wait in its queue, and 10.3 discards those when
+        their client hangs up. So this sends a probe route, whose refusal comes only once it has
+        passed through that queue. Releases that report no refusals get a hello instead.
         """
-        if self._dialect.tells_of_routes:
+        if self._dialect.notifies_owner:
             self._probed.clear()
-            self._write([(_PROBE, _NOWHERE)])
+            self._write([(_PROBE, _UNUSABLE_HOP)])
             try:
                 await self._probed.wait()
             finally:
@@ -79,12 +90,13 @@ class Session:
             await self.answered.wait()
 
     def send(self, wanted: dict[Key, Hops]) -> None:
+        """Send the dirty routes that differ from `wanted`, and those due to be sent again."""
         changes = {
             key: hops for key in self.dirty if (hops := wanted.get(key)) != self.sent.get(key)
         }
         again = set(self.refused) if self.retry else set()
-        if self.revived:
-            flapped = cache(lambda hops: any(hop.ifindex in self.revived for hop in hops))
+        if self.interfaces_up:
+            flapped = cache(lambda hops: any(hop.ifindex in self.interfaces_up for hop in hops))
             again.update(key for key, hops in self.sent.items() if flapped(hops))
         self._journal.record({key: hops for key, hops in changes.items() if hops})
         for key, hops in changes.items():
@@ -92,15 +104,15 @@ class Session:
                 self.sent[key] = hops
             else:
                 del self.sent[key]
-            self._note(key, refused=False)
-        # FRR 8 tells of a multicast route only if it fails, so there no news is good news.
+            self._record_outcome(key, refused=False)
+        # FRR 8 reports a multicast route only if it fails, so assume that a retry succeeds.
         self.refused -= {key for key in again if key.multicast}
         changes |= {key: self.sent.get(key) for key in again}
         encode = cache(lambda hops: zapi.next_hops(hops, self.max_paths))
         self._write((key, encode(hops) if hops else None) for key, hops in changes.items())
-        self.dirty, self.revived, self.retry = set(), set(), False
+        self.dirty, self.interfaces_up, self.retry = set(), set(), False
 
-    def _note(self, key: Key, *, refused: bool) -> None:
+    def _record_outcome(self, key: Key, *, refused: bool) -> None:
         (self.refused.add if refused else self.refused.discard)(key)
         if key.multicast:
             return

@@ -1,4 +1,8 @@
-"""Telling the routes that an earlier zebra installed for us from sharpd's. All of it blocks."""
+"""Finding and removing the routes that an earlier zebra installed for the sidecar.
+
+They must be told from sharpd's, which look the same in the kernel. The functions that ask the
+kernel or zebra block, so call them on a thread.
+"""
 
 import json
 import re
@@ -16,14 +20,15 @@ from frr_flexalgo.fib.zebra.zapi import INSTANCE, MAIN_TABLE, ZapiError
 from frr_flexalgo.model.prefix import Prefix
 
 _SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
-_READ_BACK = 0x02
-"""ZEBRA_FLAG_SELFROUTE: zebra found the route in the kernel, and no client stands behind it."""
-_STAND_IN = ip_address("169.254.0.1")
+_SELFROUTE = 0x02
+"""ZEBRA_FLAG_SELFROUTE: zebra read the route from the kernel at its start; no client owns it."""
+_PLACEHOLDER_GATEWAY = ip_address("169.254.0.1")
 """zebra can give an IPv4 route this gateway in place of an IPv6 one."""
 _MAX_ROUTES_PER_PREFIX = 16
-"""Ends the deleting if zebra keeps putting a route back."""
+"""The most times that one prefix is deleted, in case zebra keeps putting its route back."""
 
 Show = Callable[[str], str | None]
+"""Runs a command on zebra's vty, and returns its output, or None if it failed."""
 
 
 def in_kernel(table: int) -> Entries:
@@ -48,7 +53,7 @@ def in_kernel(table: int) -> Entries:
 def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> set[Prefix]:
     """Delete every sharp route to these prefixes, and return the prefixes that had any.
 
-    zebra can add an IPv6 route beside an old one instead of replacing it, and one deletion removes
+    zebra 8.4 adds an IPv6 route without replacing one that is there, and one deletion removes
     one route. So each deletion is repeated until the kernel finds nothing.
     """
     owner = rt.Owner(table, _SHARP_PROTOCOL)
@@ -67,14 +72,20 @@ def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> set[Prefix]:
 
 
 def are_among(hops: Hops, used: Set[Hop]) -> bool:
-    """Any part of them counts, as the kernel drops the next hops of a link that goes down."""
+    """Whether a kernel route has next hops, and all of them are in `used`.
+
+    A subset is enough, since the kernel drops the next hops of a link that goes down.
+    """
     return bool(hops) and all(
-        any(hop.ifindex == u.ifindex and hop.gateway in (u.gateway, _STAND_IN) for u in used)
+        any(
+            hop.ifindex == u.ifindex and hop.gateway in (u.gateway, _PLACEHOLDER_GATEWAY)
+            for u in used
+        )
         for hop in hops
     )
 
 
-def of_other_clients(show: Show, table: int) -> set[Prefix]:
+def sharpd_prefixes(show: Show, table: int) -> set[Prefix]:
     """The prefixes that a running sharpd has routes for."""
     instances = re.findall(
         r"^Client: sharp(?: Instance: (\d+))?", _ask(show, "show zebra client"), re.MULTILINE
@@ -83,7 +94,7 @@ def of_other_clients(show: Show, table: int) -> set[Prefix]:
         return set()
     where = "" if table == MAIN_TABLE else f" table {table}"
     commands = [f"show {ip} route{where}" for ip in ("ip", "ipv6")]
-    # Only an FRR that was built with sharpd knows the word, which spares it listing all of BGP.
+    # Filtering by `sharp` avoids listing all of BGP, but only FRR built with sharpd accepts it.
     answers = [show(f"{c} sharp json") or _ask(show, f"{c} json") for c in commands]
     try:
         return {
@@ -93,7 +104,7 @@ def of_other_clients(show: Show, table: int) -> set[Prefix]:
             for route in routes
             if route["protocol"] == "sharp"
             and route.get("instance") != INSTANCE
-            and not route["internalFlags"] & _READ_BACK
+            and not route["internalFlags"] & _SELFROUTE
         }
     except (ValueError, LookupError, TypeError, AttributeError):
         raise ZapiError("cannot read zebra's list of sharpd's routes") from None

@@ -1,4 +1,4 @@
-"""The few messages of zebra's client protocol that routes need. No I/O."""
+"""The messages of zebra's client protocol (ZAPI) that installing routes needs. No I/O."""
 
 import re
 import socket
@@ -13,7 +13,7 @@ from frr_flexalgo.model.text import printable
 
 DISTANCE = 250
 INSTANCE = 200
-"""zebra keeps clients of one route type apart by this. Of the 16 bits sent, routes keep 8."""
+"""The instance number, which tells the sidecar from sharpd. zebra's routes keep only 8 bits."""
 
 MAIN_TABLE = 254
 
@@ -25,51 +25,59 @@ _HAS_NEXTHOPS, _HAS_DISTANCE, _HAS_TABLE = 0x01, 0x02, 0x100
 _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _VERSIONS = {int(family): version for version, family in _FAMILIES.items()}
 _GATEWAY_TYPES = {4: 3, 6: 5}
-_FAILED, _OUTRANKED, _INSTALLED = range(3)
+_FAIL_INSTALL, _BETTER_ADMIN_WON, _INSTALLED = range(3)
 
 
 class ZapiError(Exception):
-    """This zebra cannot be spoken to. The message says why."""
+    """The sidecar cannot talk to zebra. The message says why."""
 
 
 class NoZebraError(ZapiError):
-    """None runs in this network namespace."""
+    """No zebra runs in this network namespace."""
 
 
 class Dialect(NamedTuple):
-    """What differs between releases, although all of them call their protocol version 6."""
+    """The message numbers and layouts of FRR releases `first` to `last`. All say version 6."""
 
     first: tuple[int, int]
     last: tuple[int, int]
     route_add: int
     route_delete: int
-    route_notice: int
+    route_notify_owner: int
     hello: int
     capabilities: int
     sharp: int
-    """The route type. Types without any daemon lack a kernel protocol number, so zebra would not
-    clear away their routes after a crash; this one's daemon is only a test tool."""
+    """The number of route type `sharp`, which the sidecar borrows from FRR's test tool sharpd.
+    A type without a daemon has no kernel protocol number, so zebra would not remove its routes
+    after a crash."""
     hello_flags: bytes = bytes(2)
-    """Zeroes mean the same whether a release reads one flag or two: asynchronous, no notices."""
-    notice_request: int | None = None
+    """The last bytes of ZEBRA_HELLO. Zeroes mean an asynchronous client with no notifications,
+    whether a release reads one flag or two."""
+    notify_request: int | None = None
+    """The number of ZEBRA_ROUTE_NOTIFY_REQUEST, if the sidecar sends it to these releases."""
     max_paths_at: int = 5
-    """Its offset in the capabilities. From the end where the fields before it vary in size."""
+    """The offset of the ECMP limit in ZEBRA_CAPABILITIES. It counts from the end if the fields
+    before it vary in size."""
 
     @property
-    def tells_of_routes(self) -> bool:
-        return any(self.hello_flags) or self.notice_request is not None
+    def notifies_owner(self) -> bool:
+        """Whether zebra will report each route as installed or refused."""
+        return any(self.hello_flags) or self.notify_request is not None
 
 
 DIALECTS = (
     Dialect((8, 4), (8, 4), 8, 9, 10, 18, 19, 23, hello_flags=b"\1\0"),
     Dialect((8, 5), (9, 1), 8, 9, 10, 18, 19, 23),
     Dialect((10, 0), (10, 2), 9, 10, 11, 19, 20, 24),
-    Dialect((10, 3), (10, 7), 9, 10, 11, 19, 20, 24, notice_request=126, max_paths_at=-7),
+    Dialect((10, 3), (10, 7), 9, 10, 11, 19, 20, 24, notify_request=126, max_paths_at=-7),
 )
 
 
 def dialect_of(show_version: str) -> Dialect:
-    """A development build is refused too: its numbers may be those of either neighbour."""
+    """The dialect for the output of `show version`. Raises ZapiError for an unknown release.
+
+    A development build is refused too: its numbers may be the last release's or the next one's.
+    """
     named = re.match(r"\s*FRRouting ((\d{1,4})\.(\d{1,4})\S*)", show_version)
     if named and "dev" not in named[1]:
         for dialect in DIALECTS:
@@ -84,26 +92,32 @@ def dialect_of(show_version: str) -> Dialect:
 
 
 class Key(NamedTuple):
+    """A route's identity in zebra: its prefix, in the unicast or the multicast RIB."""
+
     prefix: Prefix
     multicast: bool
 
 
-class Welcome(NamedTuple):
+class Capabilities(NamedTuple):
+    """ZEBRA_CAPABILITIES, the answer to a hello. `max_paths` is zebra's ECMP limit."""
+
     max_paths: int
 
 
-class Verdict(NamedTuple):
+class RouteNotification(NamedTuple):
+    """ZEBRA_ROUTE_NOTIFY_OWNER. A route that only loses to a better distance is not refused."""
+
     key: Key
     refused: bool
 
 
-class Revived(NamedTuple):
-    """An interface has come up or gained an address."""
+class InterfaceUp(NamedTuple):
+    """ZEBRA_INTERFACE_UP or ZEBRA_INTERFACE_ADDRESS_ADD: the interface may carry routes again."""
 
     ifindex: int
 
 
-Event: TypeAlias = Welcome | Verdict | Revived
+Event: TypeAlias = Capabilities | RouteNotification | InterfaceUp
 
 
 def _message(command: int, body: bytes) -> bytes:
@@ -113,9 +127,9 @@ def _message(command: int, body: bytes) -> bytes:
 def hello(dialect: Dialect) -> bytes:
     identity = struct.pack("!BHI", dialect.sharp, INSTANCE, 0)
     greeting = _message(dialect.hello, identity + dialect.hello_flags)
-    if dialect.notice_request is None:
+    if dialect.notify_request is None:
         return greeting
-    return greeting + _message(dialect.notice_request, b"\1")
+    return greeting + _message(dialect.notify_request, b"\1")
 
 
 def _next_hop(hop: Hop) -> bytes:
@@ -125,7 +139,7 @@ def _next_hop(hop: Hop) -> bytes:
 
 
 def next_hops(hops: Iterable[Hop], max_paths: int) -> bytes:
-    """zebra silently drops a route with more next hops than it was built for."""
+    """Encode at most `max_paths` next hops, since zebra silently drops a route with more."""
     kept = sorted(map(_next_hop, hops))[:max_paths]
     return len(kept).to_bytes(2) + b"".join(kept)
 
@@ -133,7 +147,7 @@ def next_hops(hops: Iterable[Hop], max_paths: int) -> bytes:
 def route(
     dialect: Dialect, key: Key, table: int, hops: bytes | None, instance: int = INSTANCE
 ) -> bytes:
-    """Adds or replaces the route with what `next_hops` gave, or with None removes it."""
+    """A message that sets a route to `hops`, the result of `next_hops`. None deletes the route."""
     prefix, present, tail = key.prefix, 0, b""
     if hops is not None:
         present, tail = _HAS_NEXTHOPS | _HAS_DISTANCE, hops + bytes([DISTANCE])
@@ -147,14 +161,14 @@ def route(
 
 
 class Reader:
-    """Cuts zebra's stream into messages, and skips those that are of no use or make no sense."""
+    """Decodes zebra's byte stream into events, and skips unknown and malformed messages."""
 
     def __init__(self, dialect: Dialect) -> None:
         self._dialect = dialect
         self._pending = bytearray()
 
     def feed(self, data: bytes) -> Iterator[Event]:
-        """Raises ZapiError once the boundaries between messages are lost."""
+        """Yield the events that `data` completes. Raises ZapiError if a header is not ZAPI's."""
         self._pending += data
         while len(self._pending) >= _HEADER.size:
             length, marker, version, _, command = _HEADER.unpack_from(self._pending)
@@ -168,26 +182,29 @@ class Reader:
                 yield event
 
     def _event(self, command: int, body: bytes) -> Event | None:
-        if command == self._dialect.route_notice:
-            return _verdict(body)
+        if command == self._dialect.route_notify_owner:
+            return _route_notification(body)
         if command == self._dialect.capabilities and len(body) >= 9:
             # The upper bound keeps a route within the 16 kB that zebra reads at a time.
             paths = int.from_bytes(body[self._dialect.max_paths_at :][:4])
-            return Welcome(min(max(paths, 1), 512))
+            return Capabilities(min(max(paths, 1), 512))
         if command == _INTERFACE_UP and len(body) >= 20:
-            return Revived(int.from_bytes(body[16:20]))
+            return InterfaceUp(int.from_bytes(body[16:20]))
         if command == _ADDRESS_ADD and len(body) >= 4:
-            return Revived(int.from_bytes(body[:4]))
+            return InterfaceUp(int.from_bytes(body[:4]))
         return None
 
 
-def _verdict(body: bytes) -> Verdict | None:
-    """Releases differ in what stands between the prefix and the last byte, which is the SAFI."""
+def _route_notification(body: bytes) -> RouteNotification | None:
+    """Decode ZEBRA_ROUTE_NOTIFY_OWNER, or return None if it is malformed or about a deletion.
+
+    Releases differ in the fields between the prefix and the last byte, which is the SAFI.
+    """
     if len(body) < 6 or (version := _VERSIONS.get(body[4])) is None:
         return None
-    outcome = int.from_bytes(body[:4], sys.byteorder)  # zebra copies it from memory.
+    outcome = int.from_bytes(body[:4], sys.byteorder)  # zebra sends it in host byte order.
     length, end = body[5], 6 + ADDRESS_BITS[version] // 8
     if outcome > _INSTALLED or length > ADDRESS_BITS[version] or len(body) <= end:
         return None
     prefix = Prefix.masked(version, int.from_bytes(body[6:end]), length)
-    return Verdict(Key(prefix, body[-1] == _MULTICAST), refused=outcome == _FAILED)
+    return RouteNotification(Key(prefix, body[-1] == _MULTICAST), refused=outcome == _FAIL_INSTALL)
