@@ -33,10 +33,6 @@ def random_lab_network(seed):
     return net
 
 
-class HostFaultWarning(UserWarning):
-    """The host daemon installed a wrong route, and networkx agrees with the sidecar."""
-
-
 class Route(NamedTuple):
     cost: int | None
     hops: set[tuple[str, str]]
@@ -130,5 +126,5 @@ def test_next_hops_and_costs_equal_the_hosts(build, seed, host, igp, drained):
 
     eventually(errors, [])
     if host_faults:
-        text = "\n".join([f"isisd of {host} took the wrong one of parallel links:", *host_faults])
-        warnings.warn(text, HostFaultWarning, stacklevel=1)
+        title = f"isisd of {host} took the wrong parallel link; networkx agrees with the sidecar:"
+        warnings.warn("\n".join([title, *host_faults]), stacklevel=1)
