@@ -10,5 +10,5 @@ commands' questions from an `Analysis`, and `names` maps between routers and wha
 
 The root is the router whose routes are computed. "Area" covers an IS-IS level too, and "ABR" an
 L1/L2 router. An argument named `earlier` is the same stage's result for the previous topology: it
-saves work and changes no result (see docs/internals.md).
+saves work and changes no result (see CONTRIBUTING.md).
 """
