@@ -3,8 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 IS_ROOT := $(filter 0,$(shell id -u))
 CORES := $(shell nproc 2>/dev/null || echo 2)
-# A live test waits for protocol timers about half of the time, so a core can serve two.
-WORKERS ?= $(shell echo $$(($(CORES) < 8 ? 2 * $(CORES) : 16)))
+# A live test mostly waits for protocol timers, and keeps about 0.4 of a core busy.
+WORKERS ?= $(shell echo $$(($(CORES) < 8 ? 5 * $(CORES) / 2 : 20)))
 # The tests start the command a thousand times, and without bytecode each start compiles it.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 

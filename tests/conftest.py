@@ -31,7 +31,14 @@ NO_CASES = "no outside cases; FRR_FLEXALGO_CASES names their directory"
 
 def pytest_collection_modifyitems(items):
     """Slow kinds of test go first, so that the quick ones keep every worker busy to the end."""
-    items.sort(key=lambda item: [not item.get_closest_marker(m) for m in ("install", "live")])
+
+    def rank(item):
+        # One rank for all that install, or a module's installation would be made twice.
+        if item.get_closest_marker("install"):
+            return 0
+        return 1 if item.get_closest_marker("live") else 2
+
+    items.sort(key=rank)
 
 
 def pytest_runtest_setup(item):

@@ -16,10 +16,10 @@ ROOT = Path(__file__).parent.parent
 def pytest_output(tmp_path):
     """Runs pytest with this suite's hooks and fixtures on a test file's text."""
 
-    def run(text, **variables):
+    def run(text, *options, **variables):
         (tmp_path / "test_inner.py").write_text(text)
         plugins = ("-p", "tests.conftest", "-p", "tests.live.conftest", "-p", "no:cacheprovider")
-        command = [sys.executable, "-m", "pytest", "-ra", "--tb=short", *plugins]
+        command = [sys.executable, "-m", "pytest", "-ra", "--tb=short", *plugins, *options]
         inherited = {k: v for k, v in os.environ.items() if k not in ("CI", "FRR_FLEXALGO_CASES")}
         environment = inherited | {"PYTHONPATH": str(ROOT), **variables}
         done = subprocess.run(
@@ -111,7 +111,7 @@ def test_stopped_on_purpose(a):
 
 @pytest.mark.live
 def test_a_crash_of_a_host_daemon_is_reported_apart_from_a_failure_of_the_sidecar(pytest_output):
-    output = pytest_output(CRASHES, COLUMNS="300")
+    output = pytest_output(CRASHES, "-n", "1", COLUMNS="300")
     *lines, last = output.partition("short test summary info")[2].splitlines()[1:]
     assert " 4 failed, 2 passed, 1 error in" in last, output
     crash = "lab.crashes.HostCrashError: the host daemon {} (FRR 8.4) of router a died of SIGSEGV"
