@@ -25,7 +25,7 @@ class LocalState(NamedTuple):
     fib_problems: Sequence[Problem] = ()
     """Why the forwarding table is not as desired."""
     fib_limits: Sequence[Problem] = ()
-    """What is desired that the back end can never do."""
+    """Configured features that the back end does not have."""
     tunnel_ends: frozenset[Prefix] = frozenset()
     """The addresses at which remote LFA tunnels are now accepted."""
     other_problems: Sequence[Problem] = ()
@@ -74,7 +74,7 @@ class Detach:
 
 @dataclass(frozen=True, slots=True)
 class LogProblems:
-    """Log how these problems, which are all that stand now, differ from the last ones."""
+    """Given all current problems, log those that are new and those that have gone."""
 
     problems: Sequence[Problem]
 

@@ -28,5 +28,5 @@ class BackOff:
             self.due_at = max(now + delay_ms / 1e3, self._rested_at)
 
     def computed(self, started: float, now: float) -> None:
-        """Rest as long as the computation took, so that a storm leaves half the time to flood."""
+        """Rest as long as the computation took, so that flooding gets half the loop's time."""
         self.due_at, self._rested_at = inf, now + max(_MIN_REST_S, now - started)

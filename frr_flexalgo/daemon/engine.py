@@ -55,6 +55,8 @@ class _Computation:
 
 
 class Engine:
+    """The state of one sidecar between events. It reads the speaker, and tells it the settings."""
+
     def __init__(self, settings: Settings, speaker: Speaker) -> None:
         self._settings = settings
         self._speaker = speaker
@@ -69,7 +71,7 @@ class Engine:
         """The speaker's count of changes when the back-off was last told of one."""
         self._computation: _Computation | None = None
         self._busy_since: float | None = None
-        """When the computation began whose last actions are being carried out."""
+        """When the last computation began, until the back-off has been told how long it took."""
         self._published = False
         self._caught_up = False
         """The host accepts the sidecar, and since then every change was computed at least once."""
@@ -127,6 +129,8 @@ class Engine:
             self._busy_since = None
         if self._computation:
             return self._finish_computation(self._computation, local, now)
+        if self.stopped:
+            return []
         actions = self._leave(local, now)
         if not actions and self._routing:
             actions = (
@@ -199,7 +203,7 @@ class Engine:
         return actions
 
     def _start_computation(self, local: LocalState, now: float) -> list[Action]:
-        """Routes come first: nobody should send traffic here before it can be forwarded."""
+        """Compute and install routes. Advertising follows, so that no traffic comes too early."""
         before = self._decision or Decision()
         self._changes_seen = 0
         self._computation = computation = _Computation(now, before)
@@ -239,7 +243,7 @@ class Engine:
     def _give_up(
         self, computation: _Computation, error: Exception, local: LocalState, now: float
     ) -> list[Action]:
-        """Routing on a stale result could loop; staying out of every algorithm cannot."""
+        """Remove every route and leave every algorithm, since stale routes could loop."""
         first_failure, self._failed = not self._failed, True
         computation.abandoned = True
         actions = self._remove_routes(local, now)
@@ -260,7 +264,10 @@ class Engine:
         return []
 
     def _interfaces_changed(self, local: LocalState) -> bool:
-        """The kernel drops IPv4 routes over a link that goes down, and sends no event for them."""
+        """Whether an interface has changed since the last installation.
+
+        The kernel drops IPv4 routes over a link that goes down, and sends no event for them.
+        """
         return local.interface_events != self._interface_events
 
     def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
@@ -309,7 +316,7 @@ class Engine:
             self._caught_up = self._is_caught_up(report)
             if self._routing:
                 actions.append(LogProblems(self._problems(report, local)))
-        elif self._speaker.ready and not self._caught_up:
+        elif not self._caught_up and self._speaker.ready and not self._speaker.changed:
             self._caught_up = self._is_caught_up(self._speaker.report(now))
         return actions
 

@@ -55,8 +55,8 @@ class Installer:
     def _merge(self, update: RouteUpdate, multicast: int | None) -> bool:
         """Resolve only the routes of an incremental update, and say whether that was enough.
 
-        It is not while a next hop has a problem, which any route may have ended, or while there
-        is a tunnel, which adds a backup to the route to its far end.
+        It is not enough while a next hop has a problem, since only resolving every route shows
+        whether one still uses it. Nor is it with a tunnel, which adds a backup to another route.
         """
         if update.full or self._desired.problems or self._desired.has_tunnels:
             return False

@@ -51,7 +51,7 @@ class Configuration:
             yield Problem(
                 Code.RELOAD_REFUSED,
                 str(self.path or ""),
-                f"the changed file is refused, and the one before stays: {self._refusal}",
+                f"the changed file is refused, so the earlier settings stay: {self._refusal}",
             )
         yield from self.northbound.problems
 

@@ -69,8 +69,9 @@ class DesiredRoutes:
         touched = part.update.prefixes
         for own, new in zip(self._tables, part._tables, strict=True):
             own.update(new)
-            for prefix in missing(touched, new) if own else ():
-                own.pop(prefix, None)
+            if own:
+                for prefix in missing(touched, new):
+                    own.pop(prefix, None)
 
     @property
     def _tables(self) -> tuple[Entries, ...]:

@@ -121,7 +121,7 @@ def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
 def _probed(
     router: Router, algorithm: int, dataplane: Dataplane, destinations: Sequence[RouterId]
 ) -> Router:
-    """A router set up so that the IP route to `_PROBE` is the path to `destinations`."""
+    """A copy of the router, which advertises `_PROBE` if it is one of the `destinations`."""
     joined = frozenset([(Dataplane.IP, algorithm)])
     return replace(
         router,
@@ -138,7 +138,7 @@ def _probed(
 def _as_igp(
     area: Area, router: Router, algorithm: int, destinations: Sequence[RouterId], whole: bool
 ) -> Router:
-    """A router set up so that the algorithm imitates the base IGP, with nothing pruned."""
+    """A copy of the router in which the algorithm is the base IGP: nothing is pruned."""
     router = _probed(router, algorithm, Dataplane.IP, destinations)
     if (
         whole

@@ -16,7 +16,7 @@ class Scoped(Generic[T]):
     named: bool
     """True if the mask has the X bit; False if both masks are empty, meaning any application."""
     legacy: bool
-    """IS-IS's L flag: use the legacy sub-TLVs instead."""
+    """IS-IS's L-flag: use the legacy sub-TLVs instead."""
     value: T
 
 

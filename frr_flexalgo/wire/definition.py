@@ -128,6 +128,7 @@ class DefinitionPart:
     algorithm: int
     metric_type: int
     calculation_type: int
+    """The Calc-Type field. Only 0, which is SPF, is supported."""
     priority: int
     sub_tlvs: dict[int, _Fields]
 

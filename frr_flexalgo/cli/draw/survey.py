@@ -46,7 +46,7 @@ class Survey:
         self._edges: dict[tuple[Graph, int], int] = {}
         self._sent_on: dict[tuple[Graph, RouterId, Link], int] = {}
         self._off_segment: dict[tuple[Graph, RouterId, NodeId], int] = {}
-        # For each view, the edges whose pruning it decides, each with its wire and its sender.
+        # For each view: each edge that leaves one of its routers, to its wire and its sender.
         self._edges_of_view: dict[AreaView, dict[int, tuple[int, int]]] = defaultdict(dict)
         for router, views in self._views.items():
             for view in views:

@@ -220,5 +220,5 @@ def refusal(views: Sequence[AreaView], algorithm: int) -> str | None:
     """Why the algorithm can be computed in none of these views, or None if it can in one."""
     if not all(view.problem(algorithm) for view in views):
         return None
-    # An unsupported definition in one area says more than none in another.
+    # Prefer the reason of an area that has a FAD: "unsupported" helps more than "undefined".
     return max(views, key=lambda view: algorithm in view.winning_fads).problem(algorithm)

@@ -1,4 +1,4 @@
-"""Election of the winning FAD, or Flexible Algorithm Definition (RFC 9350 section 5.3)."""
+"""Election of the winning FAD, or Flex-Algorithm Definition (RFC 9350 section 5.3)."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

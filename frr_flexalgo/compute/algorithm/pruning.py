@@ -81,7 +81,7 @@ def _native_to_companion(topology: AlgorithmTopology) -> Mask | None:
 
 
 def _not_listed(topology: AlgorithmTopology) -> Mask | None:
-    """Until its router's sidecar lists a link, a red link would pass for one without colour."""
+    """The router's sidecar has not advertised the link yet, so its affinities are unknown."""
     return topology.graph.unlisted
 
 

@@ -136,7 +136,7 @@ class ShortestPaths:
         return dijkstra(self.hop_matrix, indices=[hop.neighbor for hop in self.first_hops])
 
     def _loop_free(self, hops_via: Costs) -> Mask:
-        """Drop the first hops that could hand a packet back.
+        """Drop the first hops whose neighbour could forward a packet back to the root.
 
         Across a cycle of zero metrics two routers are equally far from everything, so each
         would count the other as a next hop. There, and only there, a next hop must also be

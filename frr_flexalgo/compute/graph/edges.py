@@ -36,7 +36,7 @@ class Edges:
             order = (source * nodes.size + target).argsort(kind="stable")
             row, source, target = row[order], source[order], target[order]
         self.row: Indices = row
-        """Each edge's place among the listed links."""
+        """Each edge's place among the advertised links."""
         self.source: Indices = source
         self.target: Indices = target
         self.starts = _row_starts(source, nodes.size)
@@ -78,7 +78,7 @@ class Edges:
 
     def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
         """For each start, a mask of the nodes that it reaches over these edges."""
-        # An edge that is left out becomes a loop, so that the rows stay as they are.
+        # An edge outside the mask points at its own source, so the matrix keeps its layout.
         matrix = _matrix(self._ones, np.where(edges, self._targets, self._sources), self.starts)
         reached = np.zeros((len(starts), self._nodes.size), dtype=bool)
         for row, start in enumerate(starts):

@@ -111,7 +111,7 @@ class _Alternates:
         self._distances_from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.other_areas: list[_Alternates] = []
-        """The same algorithm in the root's other areas.
+        """The alternates of this algorithm in the root's other areas.
 
         The references are weak, as a cycle would keep whole graphs alive.
         """

@@ -1,4 +1,4 @@
-"""Which algorithm prefixes count: the conflict rules of RFC 9502 section 6."""
+"""The conflict rules for Algorithm Prefix Reachability advertisements (RFC 9502 section 6)."""
 
 from collections.abc import Mapping, Sequence
 from operator import attrgetter

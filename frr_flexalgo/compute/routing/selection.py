@@ -152,7 +152,7 @@ class Rib:
 
     @property
     def role(self) -> object:
-        """The root's own part in selection.
+        """The facts about the root that route selection uses, as one value to compare.
 
         While it stays equal, an internal route changes only with its prefix's origins or the paths
         to them.

@@ -155,7 +155,6 @@ class Northbound:
 
     def __init__(self, addresses: Mapping[str, Endpoint], on_change: Callable[[], None]) -> None:
         self._daemons = [_Daemon(name, address, on_change) for name, address in addresses.items()]
-        self._on_change = on_change
         self._tasks: list[asyncio.Task[None]] = []
 
     @property
@@ -177,9 +176,6 @@ class Northbound:
     async def maintain(self) -> None:
         """Poll until cancelled."""
         self._start()
-        if self._daemons:
-            # Values may have changed since `first_read`, before the caller was listening.
-            self._on_change()
         try:
             await asyncio.gather(*self._tasks)
             await asyncio.Event().wait()

@@ -1,4 +1,6 @@
-"""Algorithm prefixes and IPFAAM (RFC 9502 sections 6.3 to 6.5), and OSPFv3's prefix format."""
+"""The IP Algorithm Prefix Reachability sub-TLVs and IPFAAM (RFC 9502 sections 6.3 to 6.5), and
+OSPFv3's prefix format.
+"""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -12,8 +14,8 @@ from frr_flexalgo.wire.ospf import tlv
 from frr_flexalgo.wire.ospf.lsa import Role
 from frr_flexalgo.wire.values import decode_tunnel_tags, encode_tunnel_tags
 
-LS_INFINITY = 0xFFFFFF
-NO_UNICAST = 0x01
+LS_INFINITY = 0xFFFFFF  # LSInfinity
+NO_UNICAST = 0x01  # The NU-bit of OSPFv3's prefix options
 
 V2_PREFIX_TLV = 1
 V3_PREFIX_TLVS = {
