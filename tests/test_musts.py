@@ -42,7 +42,7 @@ def router(rig, number):
 def announced(net, name):
     analysis = net.analysis()
     (root,) = (number for number, known in analysis.names.of.items() if known == name)
-    return list(analysis.announcements(root, analysis.routing(root)).values())
+    return list(analysis.announcements(root, analysis.rib(root)).values())
 
 
 def test_a_definition_never_goes_up_to_level_2():
@@ -306,7 +306,7 @@ def test_an_ospfv3_locator_and_an_equal_algorithm_prefix_cancel_each_other():
     ]
     folded = fold(3, System(1, [o.content(3, lsa) for lsa in lsas]), [], {})
     analysis = Analysis(Topology((Area("0.0.0.0", {1: folded}, {}),), 1))
-    views = analysis.routing(1).views
+    views = analysis.rib(1).views
     for locators in (False, True):
         table = analysis.table(views, locators=locators)
         assert (table.origins, len(table.ignored)) == ({}, 1)

@@ -133,8 +133,6 @@ class Analysis:
         earlier = None if table.changed is None else earlier
         return Rib(root, views, table.origins, self.names.of, earlier=earlier)
 
-    routing = rib
-
     def announcements(
         self, root: RouterId, rib: Rib | None = None
     ) -> dict[str | None, Announcement]:
