@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+import threading
 
 import grpc
 import pytest
@@ -14,6 +15,8 @@ from frr_flexalgo.api import Client, Tls, UnavailableError
 from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
+from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.document import MistakeError
 from lab.namespace import wait_for
 from tests.networks import Net
@@ -141,12 +144,31 @@ def test_a_stuck_consumer_delays_nobody_and_skips_what_it_missed(server, client)
         assert len(generations) < 20
 
 
-def test_a_call_that_was_given_up_stops_computing(server, stub, client):
-    server.publish(star(3000))
-    with pytest.raises(grpc.RpcError):
-        stub.ListRoutes(pb.RoutesRequest(all_routers=True), timeout=0.5)
+def test_a_call_that_was_given_up_stops_computing(server, stub, monkeypatch):
+    """The first router's routes are held back until the server has seen the cancellation."""
+    started, roots = threading.Event(), []
+    routes, routes_of = Queries.routes, Analysis.routes_of
+
+    def held_back(queries, *, abandoned, **arguments):
+        def first_root_waits(analysis, root, *more):
+            roots.append(root)
+            started.set()
+            wait_for(abandoned, "the server to give the call up")
+            return routes_of(analysis, root, *more)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Analysis, "routes_of", first_root_waits)
+            return list(routes(queries, abandoned=abandoned, **arguments))
+
     server.publish(chain())
-    assert len(stub.ListRoutes(pb.RoutesRequest(all_routers=True), timeout=20).entries) == 12
+    with monkeypatch.context() as patch:
+        patch.setattr(Queries, "routes", held_back)
+        call = stub.ListRoutes.future(pb.RoutesRequest(all_routers=True))
+        assert started.wait(60)
+        call.cancel()
+    # One worker answers these calls, so the second answer shows that the first has ended.
+    assert len(stub.ListRoutes(pb.RoutesRequest(all_routers=True)).entries) == 12
+    assert len(roots) == 1
 
 
 def test_streams_beyond_the_limit_are_refused_until_one_ends(server, stub, monkeypatch):

@@ -8,8 +8,14 @@ from contextlib import ExitStack
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from frr_flexalgo.api import Client
-from tests.live.checks import eventually, expect_tables, route_events, steady_traffic
+from tests.live.checks import (
+    eventually,
+    expect_links,
+    expect_tables,
+    route_events,
+    steady_traffic,
+    wait_for_quiet_lsdb,
+)
 from tests.live.setups import address, host_prefix, on
 from tests.networks import Net
 from tests.releases import cases
@@ -44,13 +50,8 @@ def start_on(release, lab):
     lab.wait_until_synced()
     expect_tables(lab)
     # No route uses the link from a to c, so right tables do not show that it is up.
-    eventually(lambda: [links_known_to(router) for router in lab], [6, 6, 6])
+    expect_links(lab)
     return lab
-
-
-def links_known_to(router):
-    with Client(router.api) as client:
-        return sum(len(member.links) for member in client.topology(128))
 
 
 def upgrade(lab, router):
@@ -63,8 +64,7 @@ def upgrade(lab, router):
 def announce(lab, router, prefix):
     lab.network.prefix(router.name, prefix)
     router.settings["prefixes"].append({"prefix": prefix, "algorithm": 128})
-    router.write_settings()
-    router.processes["sidecar"].send_signal(signal.SIGHUP)
+    router.reload_sidecar()
 
 
 @pytest.mark.alone
@@ -77,6 +77,7 @@ def test_a_rolling_upgrade_loses_no_packet_and_changes_no_route(build, release, 
     ends = (a, address(igp, 1)), (c, address(igp, 3))
     with steady_traffic(*ends[0], *ends[1]) as there, steady_traffic(*ends[1], *ends[0]) as back:
         for stage, upgraded in enumerate((b, a, c)):
+            wait_for_quiet_lsdb(upgraded)
             with ExitStack() as stack:
                 events = [stack.enter_context(route_events(router)) for router in lab]
                 upgrade(lab, upgraded)
