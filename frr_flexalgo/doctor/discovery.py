@@ -22,7 +22,7 @@ class Survey:
     igps: dict[str, HostIgp] = field(default_factory=dict)
     """The instance of each protocol: `isis`, `ospfv2` or `ospfv3`."""
     out_of_reach: list[str] = field(default_factory=list)
-    """Daemons that run here and cannot be enabled."""
+    """Daemons that run here, but whose control sockets are out of reach."""
 
 
 def survey() -> Survey:
