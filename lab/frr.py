@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
 _IS_TYPES = {"1": "level-1", "2": "level-2-only", "1-2": "level-1-2"}
+_NETLINK_BUFFER = "90000000"
+"""As in Debian's /etc/frr/daemons. zebra exits if a burst of route changes overflows it."""
 _BINDS = {"run/frr": "run", "etc/frr": "etc", "var/lib/frr": "state", "var/tmp": "state"}
 
 
@@ -64,6 +66,8 @@ class Frr:
             vty = router.directory / f"run/{daemon}.vty"
             vty.unlink(missing_ok=True)
             flags = ["-P", "0", "--log", "stdout", *self.flags.get(daemon, [])]
+            if daemon == "zebra":
+                flags += ["-s", _NETLINK_BUFFER]
             router.start_host_daemon(daemon, self._enter, f"/usr/lib/frr/{daemon}", *flags)
             wait_for(vty.exists, f"{daemon} on {router.name}")
 
