@@ -180,7 +180,7 @@ def zebra(rng):
     dialect = rng.choice(zapi.DIALECTS)
     reader = zapi.Reader(dialect)
     for _ in range(ROUNDS):
-        command = rng.choice([dialect.route_notice, dialect.capabilities, rng.randrange(8)])
+        command = rng.choice([dialect.route_notify_owner, dialect.capabilities, rng.randrange(8)])
         body = damaged(rng, bytes.fromhex("00000000 02 18 c0000200 000000fe 01 01") + bytes(8))
         message = struct.pack("!HBBIH", 10 + len(body), 254, 6, 0, command) + body
         list(reader.feed(message))

@@ -10,7 +10,8 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import closing, suppress
+import threading
+from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
@@ -228,6 +229,30 @@ def test_the_containerlab_routers_take_the_faster_link(build, image):
     eventually(lambda: kernel_interfaces(lab["r2"]), {"10.128.0.1/32": ["eth2"]})
 
 
+@contextmanager
+def notifications(path, uid):
+    """A growing list of the lines sent to a notify socket.
+
+    A thread reads them at once, as systemd does: the kernel queues only ten datagrams.
+    """
+    heard = []
+
+    def listen():
+        while datagram := manager.recv(4096):
+            heard.extend(datagram.decode().split("\n"))
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(path))
+        os.chown(path, uid, -1)
+        thread = threading.Thread(target=listen)
+        thread.start()
+        try:
+            yield heard
+        finally:
+            manager.shutdown(socket.SHUT_RD)
+            thread.join()
+
+
 def test_the_service_needs_no_root_and_keeps_its_manager_informed(build, image):
     """The test plays systemd's part, with the unit's own commands, account and signal."""
     parser = configparser.ConfigParser(interpolation=None)
@@ -248,22 +273,12 @@ def test_the_service_needs_no_root_and_keeps_its_manager_informed(build, image):
     environment = ("NOTIFY_SOCKET=/run/frr-flexalgo/notify", "WATCHDOG_USEC=2000000")
     start, reload = unit["ExecStart"].split(), unit["ExecReload"].split()
 
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind(str(sidecar.runtime / "notify"))
-        os.chown(sidecar.runtime / "notify", uid, -1)
-        heard = []
+    with notifications(sidecar.runtime / "notify", uid) as heard:
 
         def hears(*lines):
             """Waits for these lines in this order, and forgets all up to the last."""
-
-            def listen():
-                with suppress(BlockingIOError):
-                    while True:
-                        heard.extend(manager.recv(4096, socket.MSG_DONTWAIT).decode().split("\n"))
-                return heard
-
             for line in lines:
-                wait_for(lambda line=line: line in listen(), line)
+                wait_for(lambda line=line: line in heard, line)
                 del heard[: heard.index(line) + 1]
 
         sidecar.start(*environment, *start)
