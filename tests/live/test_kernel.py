@@ -1,9 +1,13 @@
 """The kernel table: only our routes, exactly the wanted ones, and never above an ordinary one."""
 
+import asyncio
 import signal
+import socket
+from contextlib import closing, suppress
 
 import pytest
 
+from frr_flexalgo.fib.kernel.backend import KernelBackend
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events
 from tests.live.setups import host_prefix, on
@@ -94,3 +98,37 @@ def test_thousands_of_routes_in_another_table_or_in_none(build):
     assert len(lab["a"].kernel_routes("table 1000", 4)) == 5000
     eventually(lambda: len(lab["b"].query("routes")["routes"]), 5000)
     assert kernel_interfaces(lab["b"]) == {}
+
+
+def test_another_listener_gets_the_same_route_notifications_with_the_sidecar_as_without(build):
+    """A socket filter's result is a length, and the kernel shares one message among listeners."""
+    a = build(Net("a b").link("a", "b"))["a"]
+
+    def notifications(backends):
+        async def listen():
+            # One listener is older than the back end's socket and one newer, as order matters.
+            with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as monitor:
+                monitor.bind((0, 0x40 | 0x400))
+                made = [KernelBackend(254, 200, lambda: None) for _ in range(backends)]
+                with closing(socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)) as later:
+                    later.bind((0, 0x40 | 0x400))
+                    for route in (
+                        f"198.51.100.0/24 via 10.0.1.2 metric {METRIC}",
+                        "2001:db8:dead::/48 dev to-b protocol 200",
+                    ):
+                        a.ip(f"route add {route}", f"route delete {route}")
+                    received = [], []
+                    for listener, messages in zip((monitor, later), received, strict=True):
+                        with suppress(BlockingIOError):
+                            while True:
+                                messages.append(listener.recv(65536, socket.MSG_DONTWAIT))
+                for backend in made:
+                    backend.close()
+            # Bytes 8 to 16 are the sequence number and the sender. Protocol 2 is the kernel's own.
+            return [[m[:8] + m[16:] for m in each if m[21:22] != b"\2"] for each in received]
+
+        return a.call(lambda: asyncio.run(listen()))
+
+    without = notifications(0)
+    assert [len(messages) for messages in without] == [4, 4]
+    assert notifications(1) == without

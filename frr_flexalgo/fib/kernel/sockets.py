@@ -14,6 +14,7 @@ _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
 _GROUPS = 0x40 | 0x400 | 1 << 31  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP
 _BATCH_BYTES = 64 * 1024
+_BUFFER_BYTES = 8 * 2**20
 _DUMP_ATTEMPTS = 5
 
 Request = tuple[int, int, bytes]
@@ -32,7 +33,14 @@ class RouteSocket:
         # With strict checking the kernel filters a dump, so a full BGP table is never copied.
         self._socket.setsockopt(_SOL_NETLINK, _STRICT_CHECK, 1)
         # Room for an error on every message of a batch.
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 * 2**20)
+        self._batch_bytes = _BATCH_BYTES
+        try:
+            self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+        except PermissionError:
+            # In a user namespace net.core.rmem_max caps the buffer, so batches shrink to fit.
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+            room = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+            self._batch_bytes = _BATCH_BYTES * room // _BUFFER_BYTES
         self._socket.bind((0, 0))
         self.port: int = self._socket.getsockname()[0]
 
@@ -45,7 +53,7 @@ class RouteSocket:
         batch = bytearray()
         for position, (kind, flags, body) in enumerate(requests):
             batch += rt.message(kind, flags, position, body)
-            if len(batch) >= _BATCH_BYTES or position == len(requests) - 1:
+            if len(batch) >= self._batch_bytes or position == len(requests) - 1:
                 self._socket.send(batch)
                 batch.clear()
                 errors.update(self._errors())
@@ -72,7 +80,7 @@ class RouteSocket:
             self._socket.send(rt.message(kind, rt.DUMP, 0, request))
             replies = list(self._replies())
             if not any(flags & rt.DUMP_INTERRUPTED for flags, _ in replies):
-                return [body for _, body in replies]
+                return [body for _, body in replies[:-1]]
         raise OSError(errno.EINTR, "the table kept changing while it was read")
 
     def _dump(self, owner: rt.Owner, version: int) -> list[rt.KernelRoute]:
@@ -82,15 +90,16 @@ class RouteSocket:
         return [r for r in routes if r and (r.owner, r.prefix.version) == (owner, version)]
 
     def _replies(self) -> Iterator[tuple[int, bytes]]:
+        """The flags and body of each message of a dump, and last of the message that ends it."""
         while True:
             for kind, flags, _, body in rt.messages(self._socket.recv(65536)):
+                yield flags, body
                 if kind in (rt.DONE, rt.ERROR):
                     code = -struct.unpack_from("=i", body)[0]
                     # A table with no route yet, or a disabled address family, counts as empty.
                     if code not in (0, errno.ENOENT, errno.EAFNOSUPPORT, errno.EOPNOTSUPP):
                         raise OSError(code, os.strerror(code))
                     return
-                yield flags, body
 
 
 class TamperingSocket:
@@ -121,7 +130,8 @@ class TamperingSocket:
             (0x07, 0, 0, 0),
             (0x40, 0, 0, 4),  # load its value
             (0x15, 0, 1, socket.htonl(metric)),
-            (0x06, 0, 0, 1),  # accept
+            # The result is the length to keep, and all listeners share one copy of the message.
+            (0x06, 0, 0, 2**32 - 1),  # accept it whole
             (0x06, 0, 0, 0),  # drop
         ]
         code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in program))
