@@ -1,11 +1,14 @@
 """The sidecar's whole `Topology` as bytes, for commands such as `explain` that compute on it.
 
-The encoding follows the class names and field order in `model/topology.py`, and may change between
-releases. The `export` command writes the stable format.
+The encoding follows the class names and field order in `model/topology.py`. So that a command of
+one release can ask a sidecar of another, a new field goes last and has a default, and the sidecar
+leaves out the fields that the command does not know. The `export` command writes the
+public format.
 """
 
 import json
 import zlib
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from ipaddress import IPv4Address, IPv6Address
@@ -30,18 +33,44 @@ _RECORDS: dict[str, Any] = {
 } | {kind.__name__: kind for kind in (Prefix, IPv4Address, IPv6Address, range)}
 _CONTAINERS: dict[str, Any] = {kind.__name__: kind for kind in (tuple, frozenset, dict, bytes)}
 
+_KNOWN_FIELDS = {
+    name: len(fields(kind) if is_dataclass(kind) else kind._fields)
+    for name, kind in _RECORDS.items()
+    if is_dataclass(kind) or hasattr(kind, "_fields")
+}
+_FIRST_KNOWN_FIELDS = {
+    "Threshold": 2,
+    "Definition": 17,
+    "Candidate": 3,
+    "LinkAttributes": 6,
+    "Gateway": 3,
+    "Link": 9,
+    "Sid": 4,
+    "AlgorithmPrefix": 10,
+    "BoundaryMetric": 3,
+    "Router": 20,
+    "DomainWide": 6,
+    "Area": 8,
+    "Policy": 3,
+    "Topology": 4,
+    "Announcement": 6,
+}
+"""The fields known to the first release, whose requests do not say."""
+
 
 def fetch(address: str, tls: Tls | None = None) -> model.Topology:
     """The topology of the sidecar at `address`. The arguments and errors are `Client`'s."""
     endpoint = Endpoint.parse(address)
     with open_channel(grpc, endpoint, tls) as channel, translated(endpoint):
         stub = FlexAlgoStub(channel)  # type: ignore[no-untyped-call]
-        parts = stub.GetSnapshot(pb.SnapshotRequest(), timeout=_TIMEOUT_S)
+        parts = stub.GetSnapshot(pb.SnapshotRequest(known_fields=_KNOWN_FIELDS), timeout=_TIMEOUT_S)
         return decode(b"".join(part.data for part in parts))
 
 
-def encode(topology: model.Topology) -> bytes:
-    return zlib.compress(json.dumps(_to_json(topology)).encode(), 1)
+def encode(topology: model.Topology, known_fields: Mapping[str, int] = _KNOWN_FIELDS) -> bytes:
+    """`known_fields` is the request's: how many fields of each record the reader knows."""
+    data = _to_json(topology, known_fields or _FIRST_KNOWN_FIELDS)
+    return zlib.compress(json.dumps(data).encode(), 1)
 
 
 def decode(data: bytes) -> model.Topology:
@@ -52,7 +81,7 @@ def decode(data: bytes) -> model.Topology:
     return topology
 
 
-def _to_json(value: Any) -> object:
+def _to_json(value: Any, known_fields: Mapping[str, int]) -> object:
     """A value as JSON data: a scalar as it is, anything else as `[class name, *parts]`."""
     if value is None or type(value) in (int, str, bool):
         return value
@@ -66,7 +95,8 @@ def _to_json(value: Any) -> object:
         parts = [int(value)]
     else:
         parts = list(value.items() if isinstance(value, dict) else value)
-    return [type(value).__name__, *map(_to_json, parts)]
+    name = type(value).__name__
+    return [name, *(_to_json(part, known_fields) for part in parts[: known_fields.get(name)])]
 
 
 def _from_json(value: Any) -> Any:

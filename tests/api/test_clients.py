@@ -25,6 +25,7 @@ from frr_flexalgo.api import (
     snapshot,
 )
 from frr_flexalgo.api.calls import Mailbox
+from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from tests.networks import Net, random_network
 
 ROOT = Path(__file__).parents[2]
@@ -294,3 +295,10 @@ def test_a_node_client_follows_a_tree_with_only_the_proto_file(server, tmp_path)
         assert next(lines) == {"a": None, "b": "a", "c": "a"}
         server.publish(triangle(50))
         assert next(lines) == {"a": None, "b": "a", "c": "b"}
+
+
+def test_a_snapshot_leaves_out_the_fields_that_the_client_does_not_know(server, stub):
+    topology = server.publish(triangle(5)).analysis.source
+    parts = stub.GetSnapshot(pb.SnapshotRequest(known_fields={"Topology": 1}))
+    older = snapshot.decode(b"".join(part.data for part in parts))
+    assert (older.areas, older.local, topology.local) == (topology.areas, None, 1)

@@ -68,7 +68,7 @@ class Service:
             "GetStatus": unary(self._get_status, None, serialize),
             "Reload": unary(self._reload, None, serialize),
             "AuditRoutes": unary(self._audit_routes, None, serialize),
-            "GetSnapshot": stream(self._get_snapshot, None, serialize),
+            "GetSnapshot": stream(self._get_snapshot, pb.SnapshotRequest.FromString, serialize),
         }
         for kind in QUERY_FOR:
             methods[kind.unary] = unary(partial(self._get, kind), None, serialize)
@@ -90,10 +90,10 @@ class Service:
     async def _audit_routes(self, _: bytes, context: Any) -> pb.AuditResponse:
         return pb.AuditResponse(differences=self._audit()[:100])
 
-    async def _get_snapshot(self, _: bytes, context: Any) -> None:
+    async def _get_snapshot(self, request: pb.SnapshotRequest, context: Any) -> None:
         def encoded() -> bytes:
             topology = ask(lambda queries: queries.analysis.source, self._published.analysis)
-            return snapshot.encode(topology)
+            return snapshot.encode(topology, request.known_fields)
 
         try:
             data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)

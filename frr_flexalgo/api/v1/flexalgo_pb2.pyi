@@ -54,8 +54,17 @@ class AuditResponse(_message.Message):
     def __init__(self, differences: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SnapshotRequest(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("known_fields",)
+    class KnownFieldsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    KNOWN_FIELDS_FIELD_NUMBER: _ClassVar[int]
+    known_fields: _containers.ScalarMap[str, int]
+    def __init__(self, known_fields: _Optional[_Mapping[str, int]] = ...) -> None: ...
 
 class SnapshotPart(_message.Message):
     __slots__ = ("data",)

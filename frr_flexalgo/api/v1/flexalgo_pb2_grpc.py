@@ -132,7 +132,7 @@ class FlexAlgoServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetSnapshot(self, request, context):
-        """The whole database, for the frr-flexalgo command of the same release. Its form is private.
+        """The whole database, for the frr-flexalgo command. Its form is private.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
