@@ -43,13 +43,17 @@ from frr_flexalgo.model.topology import (
 MAX_AFFINITY_BIT = 1023
 """FRR's limit too. An extended admin group this long fits one IS-IS TLV with other attributes."""
 
+_BANDWIDTH = re.compile(
+    r"([0-9]{1,20}(?:\.[0-9]{1,20})?) *([KMGT]?)(?:BPS|(?:BITS?|B)(?:/S|/SEC)?)?"
+)
 _MULTIPLIERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
 def _bandwidth(value: object) -> int:
     text = value if isinstance(value, str) else shown(value)
-    match = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,20})?) ?([KMGT]?)", text.strip().upper())
-    if not match:
+    if re.search(r"B(ps|/s)$|[0-9 KMGTk]B$", text.strip()):
+        raise ValueError(f'{shown(value)} reads as bytes; give bits per second, like "2.5Gbps"')
+    if not (match := _BANDWIDTH.fullmatch(text.strip().upper())):
         raise ValueError(
             f'expected bits per second, as a number or like "2.5G", not {shown(value)}'
         )

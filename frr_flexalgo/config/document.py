@@ -22,6 +22,11 @@ _TOML_TEXT = re.compile(
 """Matches TOML's strings and comments, in which a dot does not separate keys."""
 _TOML_DEEP_KEY = re.compile(r"(?:\.[^.,=\n]*+){32}")
 
+_YAML_EXTENSIONS = ("yaml", "yml")
+_YAML_START = re.compile(r"(?:\s|#[^\n]*+)*+(?:---|%YAML|(?:- )?[\w-]++:(?:\s|$))")
+"""Matches text that begins, after any comments, as YAML does and as TOML and JSON cannot."""
+_IS_YAML = "this file is YAML; write it as TOML or JSON, with that extension"
+
 
 class FileError(Exception):
     """A mistake in a file. The message names the file, the place and the cause."""
@@ -50,12 +55,12 @@ def read_document(path: Path, *, default_format: str | None = None) -> object:
     extension = path.suffix.lower().removeprefix(".")
     parse = _PARSERS.get(extension) or _PARSERS.get(default_format or "")
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+        raw = _read_bounded(path)
     except OSError as error:
         raise MistakeError((), f"cannot read the file: {error.strerror}") from None
     if parse is None:
-        raise MistakeError((), "the name must end in .json or .toml, to tell the format")
+        wrong_name = "the name must end in .json or .toml, to tell the format"
+        raise MistakeError((), _IS_YAML if extension in _YAML_EXTENSIONS else wrong_name)
     if len(raw) > MAX_FILE_BYTES:
         raise MistakeError((), f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB")
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
@@ -63,10 +68,23 @@ def read_document(path: Path, *, default_format: str | None = None) -> object:
         raise MistakeError((), "the file is empty")
     try:
         return parse(text)
+    except MistakeError:
+        if _YAML_START.match(text):
+            raise MistakeError((), _IS_YAML) from None
+        raise
     except RecursionError:
         raise MistakeError((), "the values are nested too deeply") from None
     except ValueError:  # Python refuses to convert thousands of digits.
         raise MistakeError((), "a number has too many digits") from None
+
+
+def _read_bounded(path: Path) -> bytes:
+    """A file's bytes, up to just past the limit. One large read would reserve all of the limit."""
+    raw = bytearray()
+    with path.open("rb") as file:
+        while len(raw) <= MAX_FILE_BYTES and (chunk := file.read(2**16)):
+            raw += chunk
+    return bytes(raw)
 
 
 def _decode(raw: bytes) -> str:

@@ -16,7 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from frr_flexalgo.config.document import MistakeError, Place, RepeatedKey
-from frr_flexalgo.model.text import did_you_mean
+from frr_flexalgo.config.hints import keyword_hint
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ class Table(BaseModel):
         folded = {}
         for key, value in data.items():
             if key.lower() not in known:
-                hint = did_you_mean(key, known) or f"; the keys here are {', '.join(known)}"
+                hint = keyword_hint(key, known) or f"; the keys here are {', '.join(known)}"
                 raise _key_error(key, f"unknown key{hint}")
             if key.lower() in folded:
                 raise _key_error(key, "this key is given twice")
@@ -122,7 +122,7 @@ def one_of(*keywords: str, also: Sequence[str] = ()) -> BeforeValidator:
             raise ValueError(f"expected one of {choices}, not {shown(value)}")
         word = value.strip().lower()
         if word not in keywords and word not in also:
-            hint = did_you_mean(word, keywords)
+            hint = keyword_hint(word, keywords)
             raise ValueError(f"unknown value {shown(value)}{hint}; the choices are {choices}")
         return word
 

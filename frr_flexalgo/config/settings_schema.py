@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import socket
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +47,9 @@ _ASSIGNED_CAPABILITIES = {2, 19, 26, 29}
 
 
 def _interface_name(name: str) -> str:
+    """`ip link` shows a VLAN or a veth as NAME@PARENT, which is taken for NAME."""
+    if "@" in name and name not in (known for _, known in socket.if_nameindex()):
+        name = name.rpartition("@")[0] or name
     if not re.fullmatch(r"[^\s/:]+", name) or not name.isprintable() or len(name.encode()) > 15:
         raise ValueError(
             f"{shown(name)} is not an interface name: 1 to 15 bytes, without spaces, / or :"

@@ -1,5 +1,6 @@
 """The keys of a topology file."""
 
+import re
 from ipaddress import IPv4Address
 from typing import Annotated
 
@@ -23,6 +24,7 @@ from frr_flexalgo.config.schema import (
 from frr_flexalgo.model.ids import (
     RouterId,
     parse_router_id,
+    without_area,
 )
 from frr_flexalgo.model.topology import (
     MAX_LINK_METRIC,
@@ -34,10 +36,12 @@ WrittenId = tuple[RouterId, str]
 
 
 def _written_id(text: str) -> WrittenId:
-    return parse_router_id(text), text.lower()
+    return parse_router_id(text), without_area(text).lower()
 
 
 def _area_id(value: object) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,10}", value.strip()):
+        value = int(value)
     if not isinstance(value, str):
         return whole_number(value, 0, 2**32 - 1)
     try:
@@ -74,9 +78,7 @@ class _PrefixTable(PrefixTable):
     dataplane: Annotated[str, one_of(Dataplane.IP, Dataplane.SR_MPLS, Dataplane.SRV6)] = (
         Dataplane.IP
     )
-    carried_into: (
-        Annotated[int, PlainValidator(lambda v: _area_id(int(v) if v in ("1", "2") else v))] | None
-    ) = None
+    carried_into: _AreaId | None = None
     sid: Annotated[int, between(0, 2**20 - 1)] | None = None
 
 

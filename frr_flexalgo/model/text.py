@@ -2,7 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 def printable(text: str) -> str:
@@ -13,13 +13,18 @@ def printable(text: str) -> str:
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A parenthesis with the nearest known word, or nothing if none is near."""
+    """A parenthesis with the nearest known word, or a few that are equally near; else nothing."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     # Comparing is slow, so of very many words only those that sort near this one are tried.
     ordered, folded = sorted(by_folded), word.casefold()[:300]
     at = bisect(ordered, folded)
-    nearest = get_close_matches(folded, ordered[max(0, at - 150) : at + 150], n=1, cutoff=0.5)
-    return f' (did you mean "{by_folded[nearest[0]]}"?)' if nearest else ""
+    close = get_close_matches(folded, ordered[max(0, at - 150) : at + 150], n=4, cutoff=0.5)
+    likeness = [SequenceMatcher(None, candidate, folded).ratio() for candidate in close]
+    nearest = sorted(close[: likeness.count(max(likeness, default=0))])
+    if not 1 <= len(nearest) <= 3:
+        return ""
+    choices = " or ".join(f'"{by_folded[candidate]}"' for candidate in nearest)
+    return f" (did you mean {choices}?)"
 
 
 def toml_string(text: str) -> str:
