@@ -5,6 +5,7 @@
 the keys against each other and builds the `Settings` or the `Topology`, which `areas` divides into
 areas or levels. A mistake becomes one message with the file, the place and the cause.
 
-Both schemas are built from `schema`, and share the tables in `advertised`. `assignments` checks a
-`KEY=VALUE` of `what-if` by the same tables, and `definition_keys` writes a definition back as keys.
+Both schemas are built from `schema`, and share the tables in `advertised`. `hints` suggests the key
+that a typo meant. `assignments` checks a `KEY=VALUE` of `what-if` by the same tables, and
+`definition_keys` writes a definition back as keys.
 """

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import grpc
 import pytest
 
 from frr_flexalgo.api import (
@@ -26,6 +27,7 @@ from frr_flexalgo.api import (
 )
 from frr_flexalgo.api.calls import Mailbox
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
+from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from tests.networks import Net, random_network
 
 ROOT = Path(__file__).parents[2]
@@ -297,8 +299,9 @@ def test_a_node_client_follows_a_tree_with_only_the_proto_file(server, tmp_path)
         assert next(lines) == {"a": None, "b": "a", "c": "b"}
 
 
-def test_a_snapshot_leaves_out_the_fields_that_the_client_does_not_know(server, stub):
+def test_a_snapshot_leaves_out_the_fields_that_the_client_does_not_know(server):
     topology = server.publish(triangle(5)).analysis.source
-    parts = stub.GetSnapshot(pb.SnapshotRequest(known_fields={"Topology": 1}))
-    older = snapshot.decode(b"".join(part.data for part in parts))
+    with grpc.insecure_channel(server.address) as channel:
+        parts = FlexAlgoStub(channel).GetSnapshot(pb.SnapshotRequest(known_fields={"Topology": 1}))
+        older = snapshot.decode(b"".join(part.data for part in parts))
     assert (older.areas, older.local, topology.local) == (topology.areas, None, 1)
