@@ -64,8 +64,8 @@ def _affinity(value: object) -> str | int:
     return value if isinstance(value, str) else whole_number(value, 0, MAX_AFFINITY_BIT)
 
 
-def _address(text: str) -> Address | None:
-    """A forwarding address, or None for all zeros, by which OSPF means that there is none."""
+def parse_address(text: str) -> Address | None:
+    """An address, or None for all zeros, by which OSPF means that there is none."""
     try:
         address = ip_address(text)
     except ValueError:
@@ -209,7 +209,8 @@ class PrefixTable(Table):
     algorithm: Annotated[int, PlainValidator(_prefix_algorithm)]
     metric: Annotated[int, between(0, MAX_COST)] = 0
     external: Annotated[int, between(1, 2)] | None = None
-    forwarding_address: Annotated[Address, parsed_by(_address)] | None = None
+    forwarding_address: Annotated[Address, parsed_by(parse_address)] | None = None
+    local: bool = False
 
     def value(self, place: Place) -> AlgorithmPrefix:
         address = self.forwarding_address
@@ -217,6 +218,8 @@ class PrefixTable(Table):
             raise MistakeError(
                 (*place, "forwarding_address"), "this is for an external prefix of the same family"
             )
+        if self.local and (self.external or not self.prefix.is_host):
+            raise MistakeError((*place, "local"), "this is for a /32 or /128 that is not external")
         route_type = EXTERNAL[self.external - 1] if self.external else RouteType.INTRA_AREA
         return AlgorithmPrefix(self.prefix, self.algorithm, self.metric, route_type, address)
 

@@ -25,7 +25,7 @@ _TOML_DEEP_KEY = re.compile(r"(?:\.[^.,=\n]*+){32}")
 _YAML_EXTENSIONS = ("yaml", "yml")
 _YAML_START = re.compile(r"(?:\s|#[^\n]*+)*+(?:---|%YAML|(?:- )?[\w-]++:(?:\s|$))")
 """Matches text that begins, after any comments, as YAML does and as TOML and JSON cannot."""
-_IS_YAML = "this file is YAML; write it as TOML or JSON, with that extension"
+_IS_YAML = "this file is YAML; write it as TOML or JSON"
 
 
 class FileError(Exception):
@@ -59,8 +59,8 @@ def read_document(path: Path, *, default_format: str | None = None) -> object:
     except OSError as error:
         raise MistakeError((), f"cannot read the file: {error.strerror}") from None
     if parse is None:
-        wrong_name = "the name must end in .json or .toml, to tell the format"
-        raise MistakeError((), _IS_YAML if extension in _YAML_EXTENSIONS else wrong_name)
+        cause = "the name must end in .json or .toml, to tell the format"
+        raise MistakeError((), f"{cause}; {_IS_YAML}" if extension in _YAML_EXTENSIONS else cause)
     if len(raw) > MAX_FILE_BYTES:
         raise MistakeError((), f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB")
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")

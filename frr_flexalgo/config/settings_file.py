@@ -1,5 +1,6 @@
 """Reads one sidecar's configuration file into `Settings`, and cross-checks its keys."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from frr_flexalgo.config.advertised import (
@@ -13,7 +14,7 @@ from frr_flexalgo.config.schema import (
 )
 from frr_flexalgo.config.settings_schema import ApiTable, SettingsTable
 from frr_flexalgo.model.companion_link import MAX_COMPANION_LINKS
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import (
     Advertised,
     ApiSettings,
@@ -92,7 +93,9 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             hostname=file.igp.hostname,
         ),
         api=_api(file.api, directory),
-        fib=FibSettings(**dict(file.fib)),
+        fib=replace(
+            FibSettings(**dict(file.fib)), source_addresses=tuple(file.fib.source_addresses)
+        ),
         advertised=Advertised(
             definitions=definitions,
             participation=participation,
@@ -103,6 +106,9 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             tunnel_ends=tuple(ends.values()),
             prefixes=tuple(entry for entry in prefixes if entry.prefix not in ends),
             domain_wide_definitions=domain_wide_definitions(file.algorithms),
+            local_addresses=frozenset(
+                p.prefix for p in file.prefixes if p.local and p.prefix.version in versions
+            ),
         ),
         warnings=tuple(
             (
@@ -126,7 +132,7 @@ def _tunnel_ends(prefixes: list[AlgorithmPrefix], policy: Policy) -> dict[Prefix
     first: dict[tuple[int, int], AlgorithmPrefix] = {}
     for entry in prefixes:
         version = entry.prefix.version
-        if entry.prefix.length == ADDRESS_BITS[version] and entry.type is RouteType.INTRA_AREA:
+        if entry.prefix.is_host and entry.type is RouteType.INTRA_AREA:
             sends = policy.protection.get(entry.algorithm) is Protection.REMOTE_LFA
             first.setdefault(
                 (entry.algorithm, version),
@@ -161,6 +167,12 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
     for key in ("zebra_socket", "multicast_algorithm"):
         if getattr(file.fib, key) and file.fib.backend != "zebra":
             raise MistakeError(("fib", key), 'this needs backend = "zebra"')
+    sources, at_sources = file.fib.source_addresses, ("fib", "source_addresses")
+    if sources and file.fib.backend != "netlink":
+        cause = 'this needs backend = "netlink"; zebra has "set src" in a route map'
+        raise MistakeError(at_sources, cause)
+    if len({address.version for address in sources}) < len(sources):
+        raise MistakeError(at_sources, "give at most one IPv4 and one IPv6 address")
     ip_algorithms = [a.id for a in file.algorithms if Dataplane.IP in a.dataplanes]
     if file.fib.multicast_algorithm not in (None, *ip_algorithms):
         raise MistakeError(

@@ -13,6 +13,7 @@ from frr_flexalgo.config.advertised import (
     AlgorithmTable,
     AttributesTable,
     PrefixTable,
+    parse_address,
 )
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.schema import (
@@ -25,6 +26,7 @@ from frr_flexalgo.config.schema import (
 )
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId, parse_router_id
+from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import (
     DEFAULT_API,
     DEFAULT_COMPANION_LINK,
@@ -137,6 +139,13 @@ class ApiTable(Table):
     listen: Annotated[Endpoint, parsed_by(Endpoint.parse)] = Endpoint.parse(DEFAULT_API)
 
 
+def _source_address(text: str) -> Address:
+    address = parse_address(text)
+    if address is None or address.is_multicast or address.is_link_local or "%" in text:
+        raise ValueError(f"{shown(text)} cannot be the source of routed packets")
+    return address
+
+
 class _FibTable(Table):
     backend: Annotated[str, one_of("netlink", "zebra", "none")] = "netlink"
     table: Annotated[int, between(1, 2**32 - 1)] = 254
@@ -147,6 +156,7 @@ class _FibTable(Table):
     drain_s: Annotated[int, between(0, 60)] = 1
     zebra_socket: Name | None = None
     multicast_algorithm: Annotated[int, between(128, 255)] | None = None
+    source_addresses: list[Annotated[Address, parsed_by(_source_address)]] = []
 
 
 def _tcp(text: str) -> Endpoint:

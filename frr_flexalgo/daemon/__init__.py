@@ -7,6 +7,6 @@ a stop, and `status` with `advice` is what the operator sees. None of these but 
 or reads a clock.
 
 `main` starts the process and takes its signals, `settings` reloads the file, and `backends` picks
-the back end. `logs`, `metrics` and `systemd` report outwards. `cleanup` removes what a stopped
-sidecar has left.
+the back end. `kernel_watch` checks that the kernel uses the routes. `logs`, `metrics` and `systemd`
+report outwards. `cleanup` removes what a stopped sidecar has left.
 """

@@ -13,7 +13,9 @@ from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.daemon.backends import claims_of, zebra_backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
+from frr_flexalgo.fib.kernel.addresses import LocalAddresses
 from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.fib.kernel.tunnels import remove_tunnels
 from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.host import HostError
@@ -50,6 +52,9 @@ async def _clean_up(settings: Settings) -> list[str]:
         if kernel.problems:
             raise HostError(kernel.problems[0].text)
         others = [TUNNEL_DEVICE] if await remove_tunnels() else []
+        addresses = LocalAddresses(stack.enter_context(closing(RouteSocket())), fib.protocol)
+        if addresses.remove():
+            others.append(addresses.name)
         others += _remove_socket(settings.api.listen.path)
         try:
             count += await zebra_backend(settings, lambda: None).clear()

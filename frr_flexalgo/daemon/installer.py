@@ -50,6 +50,7 @@ class Installer:
             if damping.held:
                 table = {p: entry for p, entry in table.items() if p not in damping.held}
             self._desired = self._resolver.resolve(RouteUpdate.whole(table), multicast)
+        self._desired.sources = settings.fib.source_addresses
         return self._desired
 
     def _merge(self, update: RouteUpdate, multicast: int | None) -> bool:

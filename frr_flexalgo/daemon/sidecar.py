@@ -10,6 +10,7 @@ from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
 from frr_flexalgo.daemon.backends import backend_for
 from frr_flexalgo.daemon.engine import Engine
+from frr_flexalgo.daemon.kernel_watch import KernelWatch
 from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
@@ -46,6 +47,7 @@ class Sidecar:
         self._engine = Engine(settings, speaker)
         self._backend = backend_for(settings, self._reinstall)
         self._tunnels = Tunnels(settings.fib.tunnel_port, wake.set)
+        self._kernel = KernelWatch(settings, self._backend)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -54,6 +56,7 @@ class Sidecar:
     def close(self) -> None:
         """Leave the forwarding table as it is."""
         self._backend.close()
+        self._kernel.close()
 
     async def run(self) -> None:
         """Route until cancelled."""
@@ -62,6 +65,7 @@ class Sidecar:
             group.create_task(self._attachment.maintain())
             group.create_task(self._backend.maintain())
             group.create_task(self._tunnels.maintain())
+            group.create_task(self._kernel.maintain())
 
     async def stop(self) -> None:
         """Leave the network and remove the routes. `run` must go on meanwhile."""
@@ -70,6 +74,7 @@ class Sidecar:
         await self._stopped.wait()
         await self._backend.flush()
         await remove_tunnels()
+        self._kernel.remove_addresses()
 
     async def reload(self) -> None:
         """Apply the changed file, or raise BadRequestError and change nothing."""
@@ -84,7 +89,7 @@ class Sidecar:
 
     def audit(self) -> list[str]:
         """How the forwarding table differs from the computed routes."""
-        return self._engine.audit(self._backend.read())
+        return self._engine.audit(self._backend.read()) + self._kernel.audit()
 
     async def _route(self) -> None:
         while True:
@@ -104,6 +109,7 @@ class Sidecar:
     def _follow_settings(self) -> None:
         if self._settings is not self._configuration.settings:
             self._settings = self._configuration.settings
+            self._kernel.reconfigure(self._settings)
             self._engine.reconfigure(self._settings)
 
     def _reinstall(self) -> None:
@@ -112,7 +118,12 @@ class Sidecar:
 
     def _local_state(self) -> actions.LocalState:
         attachment, backend, tunnels = self._attachment, self._backend, self._tunnels
-        problems = (attachment.problem, tunnels.problem, *self._configuration.problems())
+        problems = (
+            attachment.problem,
+            tunnels.problem,
+            *self._configuration.problems(),
+            *self._kernel.problems(),
+        )
         return actions.LocalState(
             interfaces=attachment.interfaces,
             interface_events=attachment.interface_events,

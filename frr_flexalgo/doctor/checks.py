@@ -1,7 +1,7 @@
 """`doctor`'s checks that are alike for every host: the kernel, the prefixes and the links."""
 
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
@@ -17,8 +17,9 @@ from frr_flexalgo.doctor.findings import (
     areas,
 )
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Code
+from frr_flexalgo.model.settings import FibSettings
 from frr_flexalgo.model.text import toml_string
 
 _STRICT, _LOOSE = 1, 2
@@ -66,20 +67,27 @@ def _sysctl(keys: Iterable[str], value: int) -> Fix:
 
 
 def prefixes(
-    wanted: Iterable[Prefix], interfaces: Mapping[str, Interface], host: HostIgp | None
+    wanted: Iterable[Prefix],
+    managed: Container[Prefix],
+    interfaces: Mapping[str, Interface],
+    host: HostIgp | None,
 ) -> Results:
-    """Check that each algorithm prefix is on an interface, and is no ordinary prefix too."""
+    """Check that each algorithm prefix is on an interface, and is no ordinary prefix too.
+
+    The sidecar itself puts the `managed` ones on an interface when it runs.
+    """
     names = (f"algo{number}" for number in count())
     spare = next(name for name in names if host is None or name not in host.igp_interfaces)
     for prefix in wanted:
         holders = [i for i in interfaces.values() if prefix in i.subnets]
         inside = [i for i in interfaces.values() if any(map(prefix.covers, i.addresses))]
-        if not holders and not inside:
+        if not holders and not inside and prefix not in managed:
             yield Finding(
                 "prefix-not-held",
                 f"no interface has an address in {prefix}, so its packets arrive and go no "
                 "further, unless another route leads on",
                 (_add_address(prefix, spare, interfaces),),
+                (Symptom(Code.ADDRESS_NOT_HELD, str(prefix)),),
             )
         if host is None:
             continue
@@ -97,6 +105,8 @@ def _add_address(prefix: Prefix, spare: str, interfaces: Mapping[str, Interface]
     make = f"ip link add {spare} type dummy || ip link add {spare} type bridge"
     lines = [] if spare in interfaces else [make]
     lines += [f"ip link set {spare} up", f"ip address add {prefix} dev {spare}"]
+    if prefix.is_host:
+        lines.append("# This is lost at a reboot; local = true in its [[prefixes]] entry is not.")
     return Fix("shell", "\n".join(lines))
 
 
@@ -109,6 +119,22 @@ def _move_address(
         return (Fix("sidecar", text),)
     remove = shlex.join(["ip", "address", "del", str(prefix), "dev", holder.name])
     return Fix("shell", remove), _add_address(prefix, spare, interfaces)
+
+
+def source_addresses(of_host: Iterable[Address], host: HostIgp, fib: FibSettings) -> Results:
+    """Ask for a source address in each family in which the host gives its own routes one."""
+    routed = {version for i in host.igp_interfaces.values() for version in i.versions}
+    chosen = {address.version: address for address in fib.source_addresses}
+    lacking = {a.version: a for a in of_host if a.version in routed - chosen.keys()}
+    if lacking:
+        listed = ", ".join(f'"{address}"' for _, address in sorted((chosen | lacking).items()))
+        yield Finding(
+            "source-address",
+            f"the host's routes have the source {' and '.join(map(str, lacking.values()))} and the "
+            "sidecar's have none, so this router's own packets may carry an address that gets no "
+            "answer",
+            (Fix("sidecar", f"# Under [fib]:\nsource_addresses = [{listed}]"),),
+        )
 
 
 def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:

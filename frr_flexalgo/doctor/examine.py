@@ -45,7 +45,10 @@ def examine(settings: Settings | None, config: Path | None, status: Status | Non
     own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
     # An external prefix lies beyond this router, so no interface needs an address in it.
     local = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
-    yield from checks.prefixes(local, discovery.interfaces(), host)
+    managed = settings.advertised.local_addresses
+    yield from checks.prefixes(local, managed, discovery.interfaces(), host)
+    if host and settings.fib.backend == "netlink":
+        yield from checks.source_addresses(discovery.source_addresses(), host, settings.fib)
 
 
 def _examine_host(

@@ -7,9 +7,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
-from frr_flexalgo.model.settings import FibSettings
-
-MAIN_TABLE = 254
+from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 
 
 class Fix(NamedTuple):

@@ -57,6 +57,8 @@ class DesiredRoutes:
     backup: Entries = field(default_factory=dict)
     rpf: Entries = field(default_factory=dict)
     """The routes for multicast's reverse-path forwarding (RPF) check."""
+    sources: tuple[Address, ...] = ()
+    """The preferred source address of each family's routes, where one is configured."""
     problems: set[Problem] = field(default_factory=set)
     """The reasons why next hops were left out."""
     update: RouteUpdate = EMPTY_TABLE

@@ -48,6 +48,11 @@ class Prefix(NamedTuple):
     def address(self) -> Address:
         return IPv4Address(self.network) if self.version == 4 else IPv6Address(self.network)
 
+    @property
+    def is_host(self) -> bool:
+        """Whether this is a /32 or a /128."""
+        return self.length == ADDRESS_BITS[self.version]
+
     def covers(self, address: Address) -> bool:
         return address.version == self.version and self == self.masked(
             self.version, int(address), self.length

@@ -37,6 +37,9 @@ class Code(StrEnum):
 
     NO_NEXT_HOP = "no-next-hop"
     ROUTE_REFUSED = "route-refused"
+    ROUTE_OUTRANKED = "route-outranked"
+    ADDRESS_NOT_HELD = "address-not-held"
+    SOURCE_NOT_HELD = "source-not-held"
     FIB_UNAVAILABLE = "fib-unavailable"
     FIB_SLOW = "fib-slow"
     NO_BACKUPS = "no-backups"

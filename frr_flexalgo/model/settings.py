@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     Definition,
@@ -16,6 +17,7 @@ from frr_flexalgo.model.topology import (
 DEFAULT_API = "unix:/run/frr-flexalgo/api.sock"
 DEFAULT_CONFIG = "/etc/frr-flexalgo/frr-flexalgo.toml"
 DEFAULT_COMPANION_LINK = "flexalgo0"
+MAIN_TABLE = 254
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +72,8 @@ class FibSettings:
     """On stopping: the time for other routers to move away before the routes go."""
     zebra_socket: str | None
     multicast_algorithm: int | None
+    source_addresses: tuple[Address, ...] = ()
+    """The source of this router's own packets along the routes; at most one of each family."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +89,8 @@ class Advertised:
     """The algorithm prefixes other than `tunnel_ends`."""
     domain_wide_definitions: frozenset[int]
     """The algorithms whose definitions go beyond this router's areas."""
+    local_addresses: frozenset[Prefix] = frozenset()
+    """The host prefixes whose addresses the sidecar itself puts on an interface."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -109,3 +109,16 @@ def test_reading_a_small_file_reserves_little_memory(saved):
     finally:
         tracemalloc.stop()
     assert peak < 2**24
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"prefixes": [{"prefix": "10.0.0.0/24", "algorithm": 128, "local": True}]}, "/32 or /128"),
+        ({"fib": {"source_addresses": ["10.0.0.1", "10.0.0.2"]}}, "at most one IPv4"),
+        ({"fib": {"source_addresses": ["fe80::1"]}}, "cannot be the source"),
+        ({"fib": {"source_addresses": ["10.0.0.1"], "backend": "zebra"}}, "set src"),
+    ],
+)
+def test_a_local_or_source_address_that_cannot_work_is_refused(tables, message):
+    assert message in complaint(settings, **tables)

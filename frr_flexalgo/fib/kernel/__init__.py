@@ -7,4 +7,6 @@ fails. `sockets` also reports when another program changes one of the sidecar's 
 `backend` then reads the table again and repairs it.
 
 `tunnels` keeps the VXLAN device and the nftables filter that remote LFA backups need.
+`addresses` keeps the interface for `local = true`, and `lookups` asks the kernel which routes it
+really uses. These two serve every back end.
 """

@@ -12,7 +12,7 @@ from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket, TamperingSocket
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.updates import RouteUpdate
 
@@ -21,6 +21,7 @@ METRIC = 250 << 24
 kernel and zebra both prefer any ordinary route, even to one that a crashed sidecar left behind."""
 
 BACKUP_METRIC = METRIC + 1
+_SOURCE_CHECK_S = 1.0
 _ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
 
 
@@ -39,6 +40,9 @@ class KernelBackend(Backend):
         self._on_tampering = on_tampering
         self._backups: Entries = {}
         self._in_sync = False
+        self._wanted_sources: tuple[Address, ...] = ()
+        self._sources: dict[int, bytes] = {}
+        """For each IP version, the source address that the installed routes have."""
         asyncio.get_running_loop().add_reader(self._tampering.socket, self._check_for_tampering)
 
     def close(self) -> None:
@@ -51,6 +55,7 @@ class KernelBackend(Backend):
             update = wanted.update
             # A replacement overwrites any route with the same prefix and metric, even another
             # program's. So read the table first unless `installed` is known to be right.
+            self._choose_sources(wanted.sources)
             if self._tampering.drain() or verify or not self._in_sync:
                 self._read_table()
                 update = replace(update, full=True)
@@ -65,6 +70,32 @@ class KernelBackend(Backend):
                 )
             ]
         self._in_sync = not self.problems
+
+    async def maintain(self) -> None:
+        """Notice a source address that comes or goes, such as one that has passed DAD."""
+        while True:
+            await asyncio.sleep(_SOURCE_CHECK_S)
+            if self._choose_sources(self._wanted_sources):
+                self._on_tampering()
+
+    def _choose_sources(self, wanted: tuple[Address, ...]) -> bool:
+        """Use the wanted source addresses that the router has. Returns whether that is a change.
+
+        The kernel refuses a route with any other source, and transit traffic needs the route.
+        """
+        self._wanted_sources, self.limits = wanted, []
+        usable: dict[int, bytes] = {}
+        for address in wanted:
+            route = self._socket.lookup(address)
+            if isinstance(route, rt.KernelRoute) and route.is_local:
+                usable[address.version] = address.packed
+            else:
+                text = f"fib.source_addresses: no interface has {address}, so routes go without it"
+                self.limits.append(Problem(Code.SOURCE_NOT_HELD, str(address), text))
+        if usable == self._sources:
+            return False
+        self._sources, self._in_sync = usable, False
+        return True
 
     def read(self) -> Entries:
         objects = Nexthops(self._socket, self._owner.protocol)
@@ -98,7 +129,9 @@ class KernelBackend(Backend):
                 # If a prefix has two routes, the kernel picks which one the deletion removes.
                 # Empty next hops equal no desired ones, so the other is rewritten.
                 hops = self._nexthops.hops_of(route.nexthop_id) if route.nexthop_id else route.hops
-                table[route.prefix] = frozenset() if route.prefix in table else hops
+                right_source = route.source == self._sources.get(route.prefix.version, b"")
+                rewrite = route.prefix in table or not right_source
+                table[route.prefix] = frozenset() if rewrite else hops
         self._socket.request(strays)
 
     def _deletion(self, prefix: Prefix, metric: int) -> Request:
@@ -120,7 +153,8 @@ class KernelBackend(Backend):
                 changed[prefix] = hops
                 flags = _ADD if current is None else _REPLACE
                 target = self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops
-                body = rt.route_body(self._owner, prefix, metric, target)
+                source = self._sources.get(prefix.version, b"")
+                body = rt.route_body(self._owner, prefix, metric, target, source)
                 additions.append((rt.NEW_ROUTE, flags, body))
             elif hops is None and current is not None:
                 gone.append(prefix)

@@ -11,7 +11,7 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 from frr_flexalgo.fib.entries import Hop, Hops, Tunnel
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 
 ERROR, DONE = 2, 3
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26
@@ -26,14 +26,16 @@ U32 = struct.Struct("=I")
 ATTRIBUTES_AT = HEADER.size + _ROUTE.size
 
 _DESTINATION, _INTERFACE, _GATEWAY, _MULTIPATH, _TABLE, _VIA = 1, 4, 5, 9, 15, 18
-_UNICAST, _SCOPE_ANY, ONLINK = 1, 255, 4
+_PREFERRED_SOURCE = 7
+_UNICAST, _LOCAL, _SCOPE_ANY, ONLINK = 1, 2, 255, 4
+_LOOKUP_TABLE, _FIB_MATCH = 0x1000, 0x2000
 _ENCAP_TYPE, _ENCAP, _NEXTHOP_ID, _NESTED = 21, 22, 30, 0x8000
 _ENCAP_TYPES = {4: 2, 6: 4}
 _TUNNEL_ID, _TUNNEL_DESTINATION, _TUNNEL_SOURCE, _TUNNEL_TTL, _TUNNEL_FLAGS = 1, 2, 3, 4, 6
 _TUNNEL_ENDS = {_TUNNEL_SOURCE, _TUNNEL_DESTINATION}
 _VNI = 250
-_FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
-_VERSION = {int(family): version for version, family in _FAMILY.items()}
+FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
+_VERSION = {int(family): version for version, family in FAMILY.items()}
 
 
 class Owner(NamedTuple):
@@ -51,6 +53,10 @@ class KernelRoute(NamedTuple):
     metric: int
     hops: Hops
     nexthop_id: int
+    source: bytes = b""
+    """The preferred source address, packed."""
+    is_local: bool = False
+    """The route delivers to this machine."""
 
 
 def attribute(kind: int, value: bytes) -> bytes:
@@ -80,22 +86,36 @@ def messages(data: bytes) -> Iterator[tuple[int, int, int, bytes]]:
 
 
 def dump_request(owner: Owner, version: int) -> bytes:
-    head = _ROUTE.pack(_FAMILY[version], 0, 0, 0, 0, owner.protocol, 0, 0, 0)
+    head = _ROUTE.pack(FAMILY[version], 0, 0, 0, 0, owner.protocol, 0, 0, 0)
     return head + attribute(_TABLE, U32.pack(owner.table))
 
 
-def route_body(owner: Owner, prefix: Prefix, metric: int, hops: Hops | int | None) -> bytes:
-    """A route message's body. `hops` is next hops, a nexthop object's ID, or None to delete."""
-    head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops)
+def lookup_request(address: Address) -> bytes:
+    """Asks for the route that a packet to this address takes, as `ip route get fibmatch` does."""
+    flags = _FIB_MATCH | _LOOKUP_TABLE if address.version == 4 else _FIB_MATCH
+    head = _ROUTE.pack(FAMILY[address.version], address.max_prefixlen, 0, 0, 0, 0, 0, 0, flags)
+    return head + attribute(_DESTINATION, address.packed)
+
+
+def route_body(
+    owner: Owner, prefix: Prefix, metric: int, hops: Hops | int | None, source: bytes = b""
+) -> bytes:
+    """A route message's body. `hops` is next hops, a nexthop object's ID, or None to delete.
+
+    `source` is the packed preferred source address, if any.
+    """
+    head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops, source)
     return head + prefix.network.to_bytes(4 if prefix.version == 4 else 16) + tail
 
 
 @lru_cache(maxsize=4096)
 def _around_destination(
-    owner: Owner, version: int, length: int, metric: int, hops: Hops | int | None
+    owner: Owner, version: int, length: int, metric: int, hops: Hops | int | None, source: bytes
 ) -> tuple[bytes, bytes]:
     """The bytes before and after a route's destination address, which many routes share."""
     tail = attribute(_TABLE, U32.pack(owner.table)) + attribute(PRIORITY, U32.pack(metric))
+    if source:
+        tail += attribute(_PREFERRED_SOURCE, source)
     scope, kind, flags = (_SCOPE_ANY, 0, 0) if hops is None else (0, _UNICAST, 0)
     if isinstance(hops, int):
         tail += attribute(_NEXTHOP_ID, U32.pack(hops))
@@ -106,7 +126,7 @@ def _around_destination(
     elif hops:
         ordered = sorted(hops, key=lambda hop: (hop.ifindex, int(hop.gateway or 0)))
         tail += attribute(_MULTIPATH, b"".join(_next_hop(hop, version) for hop in ordered))
-    head = _ROUTE.pack(_FAMILY[version], length, 0, 0, 0, owner.protocol, scope, kind, flags)
+    head = _ROUTE.pack(FAMILY[version], length, 0, 0, 0, owner.protocol, scope, kind, flags)
     return head + struct.pack("=HH", 8 if version == 4 else 20, _DESTINATION), tail
 
 
@@ -121,7 +141,7 @@ def _gateway(hop: Hop, version: int) -> bytes:
         return b""
     if hop.gateway.version == version:
         return attribute(_GATEWAY, hop.gateway.packed)
-    return attribute(_VIA, struct.pack("=H", _FAMILY[hop.gateway.version]) + hop.gateway.packed)
+    return attribute(_VIA, struct.pack("=H", FAMILY[hop.gateway.version]) + hop.gateway.packed)
 
 
 def _encapsulation(tunnel: Tunnel) -> bytes:
@@ -147,7 +167,7 @@ def _next_hop(hop: Hop, version: int) -> bytes:
 
 
 def decode_route(body: bytes) -> KernelRoute | None:
-    family, length, _, _, table, protocol, _, _, flags = _ROUTE.unpack_from(body)
+    family, length, _, _, table, protocol, _, kind, flags = _ROUTE.unpack_from(body)
     if family not in _VERSION:
         return None
     found = attributes(body[_ROUTE.size :])
@@ -162,7 +182,13 @@ def decode_route(body: bytes) -> KernelRoute | None:
         hops = _decode_hop(ifindex, flags, found.get(_GATEWAY) or found.get(_VIA, b"")[2:])
     owner = Owner(number(found.get(_TABLE)) or table, protocol)
     return KernelRoute(
-        owner, prefix, number(found.get(PRIORITY)), hops, number(found.get(_NEXTHOP_ID))
+        owner,
+        prefix,
+        number(found.get(PRIORITY)),
+        hops,
+        number(found.get(_NEXTHOP_ID)),
+        found.get(_PREFERRED_SOURCE, b""),
+        kind == _LOCAL,
     )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.model.prefix import Address
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
@@ -65,6 +66,14 @@ class RouteSocket:
         Linux may skip IPv6 routes, without reporting it, if the table changes during the dump.
         """
         return [route for version in (4, 6) for route in self._dump(owner, version)]
+
+    def lookup(self, address: Address) -> rt.KernelRoute | int:
+        """The route of this router's own packets to the address, or the errno that they get."""
+        self._socket.send(rt.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
+        kind, _, _, body = next(rt.messages(self._socket.recv(65536)))
+        if kind == rt.ERROR:
+            return -int(struct.unpack_from("=i", body)[0])
+        return rt.decode_route(body) or errno.EAFNOSUPPORT
 
     def _errors(self) -> Iterator[tuple[int, int]]:
         with suppress(BlockingIOError):

@@ -19,7 +19,7 @@ from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.fib.zebra.zapi import INSTANCE, MAIN_TABLE, ZapiError
 from frr_flexalgo.model.prefix import Prefix
 
-_SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
+SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
 _SELFROUTE = 0x02
 """ZEBRA_FLAG_SELFROUTE: zebra read the route from the kernel at its start; no client owns it."""
 _PLACEHOLDER_GATEWAY = ip_address("169.254.0.1")
@@ -41,7 +41,7 @@ def in_kernel(table: int) -> Entries:
     with closing(RouteSocket()) as netlink:
         objects = Nexthops(netlink, _ZEBRA_PROTOCOL)
         objects.read()
-        for route in netlink.dump(rt.Owner(table, _SHARP_PROTOCOL)):
+        for route in netlink.dump(rt.Owner(table, SHARP_PROTOCOL)):
             if route.metric == _METRIC:
                 hops = objects.by_id.get(route.nexthop_id, route.hops)
                 routes[route.prefix] = (
@@ -56,7 +56,7 @@ def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> set[Prefix]:
     zebra 8.4 adds an IPv6 route without replacing one that is there, and one deletion removes
     one route. So each deletion is repeated until the kernel finds nothing.
     """
-    owner = rt.Owner(table, _SHARP_PROTOCOL)
+    owner = rt.Owner(table, SHARP_PROTOCOL)
     pending = list(prefixes)
     removed: set[Prefix] = set()
     with closing(RouteSocket()) as netlink:
