@@ -3,7 +3,7 @@
 import asyncio
 import signal
 import socket
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
@@ -104,31 +104,25 @@ def test_another_listener_gets_the_same_route_notifications_with_the_sidecar_as_
     """A socket filter's result is a length, and the kernel shares one message among listeners."""
     a = build(Net("a b").link("a", "b"))["a"]
 
-    def notifications(backends):
-        async def listen():
-            # One listener is older than the back end's socket and one newer, as order matters.
-            with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as monitor:
-                monitor.bind((0, 0x40 | 0x400))
-                made = [KernelBackend(254, 200, lambda: None) for _ in range(backends)]
-                with closing(socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)) as later:
-                    later.bind((0, 0x40 | 0x400))
-                    for route in (
-                        f"198.51.100.0/24 via 10.0.1.2 metric {METRIC}",
-                        "2001:db8:dead::/48 dev to-b protocol 200",
-                    ):
-                        a.ip(f"route add {route}", f"route delete {route}")
-                    received = [], []
-                    for listener, messages in zip((monitor, later), received, strict=True):
-                        with suppress(BlockingIOError):
-                            while True:
-                                messages.append(listener.recv(65536, socket.MSG_DONTWAIT))
-                for backend in made:
-                    backend.close()
-            # Bytes 8 to 16 are the sequence number and the sender. Protocol 2 is the kernel's own.
-            return [[m[:8] + m[16:] for m in each if m[21:22] != b"\2"] for each in received]
+    async def notifications(*, with_backend):
+        with ExitStack() as stack:
+            monitor = stack.enter_context(socket.socket(socket.AF_NETLINK, socket.SOCK_RAW))
+            monitor.bind((0, 0x40 | 0x400))
+            # The newest listener gets the original message, and the others get copies of that.
+            if with_backend:
+                stack.enter_context(closing(KernelBackend(254, 200, lambda: None)))
+            for route in (
+                f"198.51.100.0/24 via 10.0.1.2 metric {METRIC}",
+                "2001:db8:dead::/48 dev to-b protocol 200",
+            ):
+                a.ip(f"route add {route}", f"route delete {route}")
+            messages = []
+            with suppress(BlockingIOError):
+                while True:
+                    messages.append(monitor.recv(65536, socket.MSG_DONTWAIT))
+        # Bytes 8 to 16 are the sequence number and the sender. Protocol 2 is the kernel's own.
+        return [m[:8] + m[16:] for m in messages if m[21:22] != b"\2"]
 
-        return a.call(lambda: asyncio.run(listen()))
-
-    without = notifications(0)
-    assert [len(messages) for messages in without] == [4, 4]
-    assert notifications(1) == without
+    without = a.call(lambda: asyncio.run(notifications(with_backend=False)))
+    assert len(without) == 4
+    assert a.call(lambda: asyncio.run(notifications(with_backend=True))) == without
