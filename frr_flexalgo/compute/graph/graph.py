@@ -214,9 +214,17 @@ def _generic(kind: str) -> Callable[[Link], int | None]:
 
 
 def reverse_links(link: Link, sender: NodeId, receiver: Router) -> list[Link]:
-    """The other direction of a link: one, or several if parallel links cannot be paired."""
+    """The other direction of a link: one, or several if parallel links cannot be paired.
+
+    Unnumbered links may borrow one address, so those that share the most labels with it win.
+    """
     if link.to != receiver.id:
         return [back for back in receiver.links if back.to == link.to]
     back = [b for b in receiver.links if b.to == sender]
-    paired = [b for b in back if {*b.near_end} & {*link.far_end} or {*b.far_end} & {*link.near_end}]
+    if len(back) < 2:
+        return back
+    near, far = {*link.near_end}, {*link.far_end}
+    shared = [len(far.intersection(b.near_end)) + len(near.intersection(b.far_end)) for b in back]
+    most = max(shared)
+    paired = [b for b, count in zip(back, shared, strict=True) if count and count == most]
     return paired or [b for b in back if not b.far_end] or back
