@@ -43,6 +43,9 @@ ISIS_TLVS = [
     ),
     i.capability(i.definition(128, i.tlv(9, "00 4e6e6b28 000005"), i.tlv(5, "00000007"), metric=3)),
     i.capability(i.tlv(2, "c0 000064", i.tlv(1, "003e80")), i.tlv(19, [0, 128])),
+    i.tlv(242, bytes(5), i.tlv(12, bytes(16)), i.tlv(29, [128])) + i.tlv(140, bytes(16)),
+    i.tlv(132, "0a000001") + i.tlv(134, "0a000001") + i.tlv(232, bytes(16)),
+    i.neighbor(HOST, i.asla(i.delay(5))) + i.neighbor(HOST, i.asla(i.tlv(14, "00000002"))),
     i.prefix("192.0.2.0/24") + i.prefix("2001:db8::/64"),
     i.tlv(135, "0000000a 60 c0000209 08", i.tlv(3, "40 80 00000007")),
     i.tlv(238, i.node(HOST), i.X_BIT, "06", i.tlv(6, "0a000102"), "00000007"),
@@ -63,6 +66,7 @@ OSPF_BODIES = [
             1, "01000000 00000001 0a000102", o.tlv(10, "04000000 10000000", o.tlv(22, "00000005"))
         ),
     ),
+    (10, 8 << 24, o.tlv(1, "01000000 00000001 00000002", o.tlv(9, "00000002 00000001"))),
     (10, 11 << 24, o.tlv(1, "00000009", o.tlv(1, "80000000 0000001e"))),
 ]
 OSPFV3_TYPES = [

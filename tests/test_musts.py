@@ -19,7 +19,7 @@ from tests.igp import test_ospf_companion as over_ospf
 from tests.igp.test_isis_as_deployed import labels, segment_routing, sr_chain
 from tests.igp.test_isis_topology import P, chain
 from tests.igp.test_ospf_companion import JOINS, OspfRig
-from tests.wire.test_isis import decode
+from tests.wire.test_isis import ROUTER_ID, decode
 from tests.wire.test_ospf import V2_PREFIX, V3_PREFIX, V4, V6
 
 NEWER = 0x80000002
@@ -55,7 +55,7 @@ def test_a_definition_never_goes_up_to_level_2():
 
 def test_the_parts_of_a_split_definition_have_one_fixed_portion():
     definition = Definition("te", 7, exclude_srlgs=frozenset(range(200)))
-    parts = decode(capability.encode_definition(200, definition)).definitions
+    parts = decode(capability.encode_definition(200, definition, ROUTER_ID)).definitions
     fixed = [(p.algorithm, p.metric_type, p.calculation_type, p.priority) for p in parts]
     assert fixed == [(200, 2, 0, 7)] * 4
 
@@ -137,6 +137,7 @@ def test_isis_participation_is_the_first_in_the_lowest_fragment_within_range_and
 def test_ospf_participation_is_the_first_in_the_lowest_instance_of_area_scope(plane):
     rig = OspfRig()
     kind = 21 if plane is Dataplane.IP else rig.settings.igp.soft_dataplane_codepoint
+    rig.flood(o.router_lsa(2, 1, flags=2))
     rig.flood(o.information(2, sequence=NEWER), o.information(2, o.tlv(kind, [199]), kind=9))
     assert router(rig, 2).participation == set()
     rig.flood(o.information(2, o.tlv(kind, [200]), kind=11))

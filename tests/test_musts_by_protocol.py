@@ -48,11 +48,14 @@ def router_lsa(version, router, neighbor, flags):
 
 
 def area(version, *lsas):
-    """Routers 1 and 2, ten apart, in algorithm 128. Router 2 is an ABR. `lsas` are stored last."""
+    """Routers 1 and 2, ten apart, in algorithm 128. Router 2 is an ABR and an ASBR.
+
+    `lsas` are stored last.
+    """
     lsdb = Lsdb(version, Codepoints(32768, 32769), [])
     for lsa in (
         router_lsa(version, 1, 2, 0),
-        router_lsa(version, 2, 1, 1),
+        router_lsa(version, 2, 1, 3),
         information(version, 1, JOINS, o.tlv(16, "80000080")),
         information(version, 2, JOINS),
         *lsas,

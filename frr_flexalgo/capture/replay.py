@@ -21,6 +21,7 @@ from frr_flexalgo.wire.isis import pdu as isis
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.isis.tlv import IPV6_TOPOLOGY
 from frr_flexalgo.wire.ospf import packet as ospf
+from frr_flexalgo.wire.ospf.families import Family
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import TRANSIT
 from frr_flexalgo.wire.ospf.lsa import (
@@ -40,6 +41,7 @@ _NO_LOCAL_ROUTER = -1
 """The ID that the builders get for the local router, since a capture has none."""
 _MIN_LS_INTERVAL_S = 5
 _EXAMPLES = 5
+_OSPFV3_IPV4 = f"ospfv3 {Family.IPV4_UNICAST}"
 _UNUSED_ROLES = (None, Role.LINK_LOCAL, Role.GRACE, Role.TRAFFIC_ENGINEERING)
 
 
@@ -161,7 +163,13 @@ class _Isis:
         listed.update(member << 8 for members in builder.segments.values() for member in members)
         present = builder.systems.keys() | builder.segments.keys()
         absent = (source for source in sorted(listed) if node_id(source) not in present)
+        stray = (
+            f"{format_system_id(router)} to {isis.format_source_id(neighbor)}"
+            for router, neighbors in sorted(builder.stray_srlgs.items())
+            for neighbor in neighbors
+        )
         for what, names in (
+            ("SRLGs fit no link of their router", stray),
             ("listed neighbours have no LSP", map(isis.format_source_id, absent)),
             ("fragment 0 is missing", map(isis.format_source_id, without_fragment_0)),
             ("LSPs are missing or out of date", map(isis.format_lsp_id, sorted(missing))),
@@ -171,10 +179,10 @@ class _Isis:
 
 
 class _Ospf:
-    """Collects a capture's packets of one OSPF version, and builds its areas."""
+    """Collects a capture's packets of one OSPF version and address family, and builds its areas."""
 
-    def __init__(self, version: int, codepoints: Codepoints) -> None:
-        self._version, self._codepoints = version, codepoints
+    def __init__(self, version: int, codepoints: Codepoints, family: Family | None) -> None:
+        self._version, self._codepoints, self._family = version, codepoints, family
         self._lsas: _Versions[tuple[int | None, Key], Lsa] = _Versions(_MIN_LS_INTERVAL_S)
         """Keyed by area and LSA key. The area is None for an LSA of AS scope."""
         self._senders: dict[int, set[RouterId]] = {}
@@ -216,7 +224,7 @@ class _Ospf:
     def _build_area(
         self, number: int, lsas: Mapping[tuple[int | None, Key], Lsa], built: _Built
     ) -> None:
-        lsdb = Lsdb(self._version, self._codepoints, [])
+        lsdb = Lsdb(self._version, self._codepoints, [], self._family)
         for (scope, _), lsa in lsas.items():
             if scope == number:
                 lsdb.store(lsa, 0)
@@ -260,16 +268,22 @@ def _options_in(lsdb: Lsdb) -> int:
 def replay(
     packets: Iterable[Captured], isis_soft_codepoint: int, ospf_codepoints: Codepoints
 ) -> tuple[Topology, list[str]] | None:
-    """The network at the end of the capture and what it warn_of; None without any packet."""
+    """The network at the end of the capture and what it lacks; None without any packet."""
     is_is = _Isis(isis_soft_codepoint)
-    ospfs = {f"ospfv{version}": _Ospf(version, ospf_codepoints) for version in (2, 3)}
+    ospfs = {f"ospfv{version}": _Ospf(version, ospf_codepoints, None) for version in (2, 3)}
+    ospfs[_OSPFV3_IPV4] = _Ospf(3, ospf_codepoints, Family.IPV4_UNICAST)
+    unsupported: set[str] = set()
     unread: dict[str, list[str]] = {}
     for captured in packets:
-        faults = unread.setdefault(captured.protocol, [])
+        name = _OSPFV3_IPV4 if captured.family is Family.IPV4_UNICAST else captured.protocol
+        faults = unread.setdefault(name, [])
+        if captured.family not in (None, Family.IPV4_UNICAST):
+            unsupported.add(f"OSPFv3's {captured.family} address family (RFC 5838) is left out")
+            continue
         if captured.error and not captured.is_hello:
             faults.append(f"frame {captured.frame} ({captured.error})")
         if isinstance(captured.packet, ospf.Packet):
-            ospfs[captured.protocol].add(captured.packet, captured.frame, captured.time_s)
+            ospfs[name].add(captured.packet, captured.frame, captured.time_s)
         elif captured.packet and not captured.wrong_checksum:
             is_is.add(captured.packet, captured.time_s)
     if not unread:
@@ -278,7 +292,11 @@ def replay(
     chosen = max(each, key=lambda name: each[name].preference)
     built = each.pop(chosen)
     built.warn_of(chosen, "packets cannot be read", unread[chosen])
-    return Topology(tuple(built.areas)), [*built.gaps, *_left_out(chosen, built, each)]
+    return Topology(tuple(built.areas)), [
+        *sorted(unsupported),
+        *built.gaps,
+        *_left_out(chosen, built, each),
+    ]
 
 
 def _left_out(chosen: str, built: _Built, others: Mapping[str, _Built]) -> Iterator[str]:

@@ -94,7 +94,7 @@ class _Reader:
                 raise MistakeError(
                     (*at, "sid"), 'a SID goes with dataplane = "sr-mpls", which needs one'
                 )
-            if entry.algorithm and entry.carried_into is None:
+            if (entry.algorithm or entry.sid is not None) and entry.carried_into is None:
                 prefixes[entry.dataplane].append(
                     entry.value(at)._replace(sid=None if entry.sid is None else Sid(entry.sid))
                 )

@@ -11,6 +11,7 @@ class Code(StrEnum):
     NO_HOST_HELLO = "no-host-hello"
     NOT_POINT_TO_POINT = "not-point-to-point"
     LINK_AUTHENTICATION = "link-authentication"
+    ADDRESS_FAMILY = "address-family"
     HELLO_REFUSED = "hello-refused"
     NO_DATABASE_EXCHANGE = "no-database-exchange"
     SPARE_COMPANION_LINK = "spare-companion-link"
@@ -25,6 +26,7 @@ class Code(StrEnum):
     NO_OPAQUE_LSAS = "no-opaque-lsas"
     NO_DOMAIN_WIDE_LSAS = "no-domain-wide-lsas"
     LSPS_FULL = "lsps-full"
+    STRAY_SRLG = "stray-srlg"
 
     NO_NEIGHBOR_HELLO = "no-neighbor-hello"
     AMBIGUOUS_LINKS = "ambiguous-links"

@@ -11,6 +11,7 @@ from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.isis import pdu as isis
 from frr_flexalgo.wire.link_layers import LINK_TYPES, Network, decode_gre
 from frr_flexalgo.wire.ospf import packet as ospf
+from frr_flexalgo.wire.ospf.families import Families, Family
 from frr_flexalgo.wire.ospf.fragments import Reassembly
 from frr_flexalgo.wire.ospf.frame import GRE, PROTOCOL, split_ip
 from frr_flexalgo.wire.ospf.lsa import HEADER_SIZE
@@ -45,6 +46,8 @@ class Captured:
     sender: Address | None = None
     wrong_checksum: bool = False
     """`packet` is an LSP that can be shown, but that a router would discard."""
+    family: Family | None = None
+    """The address family of an OSPFv3 packet, unless it is IPv6 unicast."""
 
 
 class Dissector:
@@ -52,6 +55,7 @@ class Dissector:
 
     def __init__(self) -> None:
         self._reassembly = Reassembly()
+        self._families = Families()
         self._unreadable: Counter[str] = Counter()
 
     def dissect(self, frame: Frame) -> Captured | None:
@@ -69,7 +73,7 @@ class Dissector:
             protocol = "ospfv2" if sender.version == 4 else "ospfv3"
             is_hello = data[1:2] == bytes([ospf.HELLO])
         packet: isis.Pdu | ospf.Packet | None
-        wrong_checksum = False
+        wrong_checksum, family = False, None
         try:
             packet, error = ospf.decode_packet(data) if sender else isis.decode_pdu(data), None
         except isis.ChecksumError as fault:
@@ -79,9 +83,17 @@ class Dissector:
             if len(frame.data) < frame.length:
                 error = f"only {len(frame.data)} of the frame's {frame.length} bytes were captured"
         if isinstance(packet, ospf.Packet):
-            protocol = f"ospfv{packet.version}"
+            protocol, family = f"ospfv{packet.version}", self._families.classify(packet)
         return Captured(
-            frame.number, frame.time_s, protocol, is_hello, packet, error, sender, wrong_checksum
+            frame.number,
+            frame.time_s,
+            protocol,
+            is_hello,
+            packet,
+            error,
+            sender,
+            wrong_checksum,
+            family,
         )
 
     def skipped(self) -> Iterator[str]:

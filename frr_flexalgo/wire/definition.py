@@ -23,6 +23,10 @@ _M_FLAG = _G_FLAG = 0x80
 _Fields = dict[str, Any]
 
 
+class _IgnorableError(MalformedError):
+    """A fault for which a receiver ignores one sub-TLV, and uses the rest of the FAD."""
+
+
 class Framing(NamedTuple):
     """How the encoding of a FAD differs between IS-IS and OSPF."""
 
@@ -54,6 +58,15 @@ def _affinity(field: str) -> _SubTlv:
     return _simple(field, values.decode_admin_groups, values.encode_admin_groups)
 
 
+def _reverse_affinity(field: str) -> _SubTlv:
+    def decode(value: bytes) -> frozenset[int]:
+        if len(value) % 4:  # RFC 9917 sections 5 to 10
+            raise _IgnorableError(f"has length {len(value)}, which is not a multiple of 4")
+        return values.decode_admin_groups(value)
+
+    return _simple(field, decode, values.encode_admin_groups)
+
+
 def _decode_flags(value: bytes, _: Framing) -> _Fields:
     bits = [bit for bit in range(8 * len(value)) if value[bit // 8] & 0x80 >> bit % 8]
     return {
@@ -69,8 +82,10 @@ def _group_flag(definition: Definition, framing: Framing) -> bytes:
 def _decode_reference(value: bytes, framing: Framing) -> _Fields:
     cursor = Cursor(value)
     flags, reference, granularity = cursor.take(framing.flags_size), cursor.take(4), cursor.take(4)
+    if not (bandwidth := values.decode_bandwidth(reference)):  # RFC 9843 sections 4.1.3.1, 4.1.4.1
+        raise _IgnorableError("the reference bandwidth is 0")
     return {
-        "reference_bandwidth": values.decode_bandwidth(reference) or None,
+        "reference_bandwidth": bandwidth,
         "granularity_bandwidth": values.decode_bandwidth(granularity),
         "group_parallel_links": bool(flags[0] & _G_FLAG),
     }
@@ -115,9 +130,9 @@ _SUB_TLVS = {
     ),
     _REFERENCE_BANDWIDTH: _SubTlv("reference_bandwidth", _decode_reference, _encode_reference),
     _THRESHOLDS: _SubTlv("bandwidth_thresholds", _decode_thresholds, _encode_thresholds),
-    10: _affinity("exclude_reverse"),
-    11: _affinity("include_any_reverse"),
-    12: _affinity("include_all_reverse"),
+    10: _reverse_affinity("exclude_reverse"),
+    11: _reverse_affinity("include_any_reverse"),
+    12: _reverse_affinity("include_all_reverse"),
 }
 
 
@@ -133,8 +148,11 @@ class DefinitionPart:
     sub_tlvs: dict[int, _Fields]
 
 
-def decode_part(value: bytes, framing: Framing) -> DefinitionPart:
-    """Decode one FAD TLV. Any fault in it raises, so that the whole TLV is ignored."""
+def decode_part(value: bytes, framing: Framing, problems: list[str]) -> DefinitionPart:
+    """Decode one FAD TLV. A fault in it raises, so that the whole TLV is ignored.
+
+    A sub-TLV that is to be ignored alone goes into `problems`, and counts as absent.
+    """
     cursor = Cursor(value)
     algorithm, metric_type, calculation_type, priority = cursor.take(4)
     if algorithm not in FLEX_ALGORITHMS:
@@ -143,10 +161,15 @@ def decode_part(value: bytes, framing: Framing) -> DefinitionPart:
     for kind, body in framing.split(cursor.rest()):
         if kind not in _SUB_TLVS:
             found[kind] = {"unsupported": [f"sub-TLV {kind}"]}
-        elif kind in found:
+            continue
+        try:
+            fields = _SUB_TLVS[kind].decode(body, framing)
+        except _IgnorableError as error:
+            problems.append(f"sub-TLV {kind} of the definition of {algorithm} ignored: {error}")
+            continue
+        if kind in found:
             raise MalformedError(f"the definition of {algorithm} has sub-TLV {kind} twice")
-        else:
-            found[kind] = _SUB_TLVS[kind].decode(body, framing)
+        found[kind] = fields
     if _has_two_bandwidth_methods(found):
         raise MalformedError(
             f"the definition of {algorithm} has both a reference bandwidth and thresholds"

@@ -12,6 +12,7 @@ from lab import isis_bytes as b
 from lab.isis_bytes import tlv
 from tests.igp.isis_rig import DOWN, HOST, OWN, TO_COMPANION, UP, Rig
 from tests.igp.test_isis_topology import C2, C3, LINK_ID, RED, P, chain, listed
+from tests.wire.test_isis import ROUTER_ID
 
 
 def test_the_newer_constraints_are_encoded_as_in_rfc_9843_and_rfc_9917():
@@ -25,10 +26,10 @@ def test_the_newer_constraints_are_encoded_as_in_rfc_9843_and_rfc_9917():
         prefix_metric=True,
     )
     encoded = bytes.fromhex(
-        "f2 29 00000000 00  1a 22 80 03 00 80  04 01 80  06 04 4cee6b28  07 03 000000"
+        "f2 29 0a000001 00  1a 22 80 03 00 80  04 01 80  06 04 4cee6b28  07 03 000000"
         "09 08 80 503a43b7 000005  0a 04 00000002"
     )
-    assert capability.encode_definition(128, definition) == encoded
+    assert capability.encode_definition(128, definition, ROUTER_ID) == encoded
     assert assemble(decode_content(encoded, 251).definitions) == definition
 
 

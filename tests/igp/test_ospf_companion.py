@@ -172,7 +172,7 @@ def test_spent_sequence_numbers_start_again_after_a_flush():
 )
 def test_the_rules_of_scope_instance_and_conflict(lsas, routed):
     rig = OspfRig(prefix_lsa())
-    rig.flood(*lsas)
+    rig.flood(b.router_lsa(2, 1, flags=2), *lsas)
     assert (P in rig.routes()) == routed
 
 

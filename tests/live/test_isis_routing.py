@@ -154,6 +154,8 @@ def test_tshark_decodes_what_the_companion_floods(build):
             "0x00000000,0x00000100,0x00000001",
             "1",
         ]
+        router_ids = tshark("-Y", ours, "-Tfields", "-eisis.lsp.rt_capable.router_id")
+        assert router_ids.splitlines()[-1] == "0x0aff0001,0x0aff0001"
         assert tshark("-Y", "isis && _ws.malformed") == ""
 
 

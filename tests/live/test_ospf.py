@@ -285,3 +285,18 @@ def test_a_route_that_the_host_redistributes_is_held_back_and_the_cause_named(bu
     lab = build(net, "frr10", Ospf()).start()
     wait_for(lambda: '"redistribute kernel"' in lab["a"].log("sidecar"), "the cause")
     assert lab["a"].kernel_routes() == {}
+
+
+def test_birds_ipv4_address_family_of_ospfv3_is_refused_by_name(build):
+    net = Net("a b").link("a", "b")
+    # This ends the lab's own protocol early, so that its areas fall to one with an IPv4 channel.
+    net.router("a")["bird"] = "area 0 {}; } protocol ospf v3 four { ipv4 { import all; };"
+    lab = build(net, "bird2", Ospf(3))
+    lab["a"].start_sidecar()
+    lab["a"].host.start()
+
+    def problems():
+        status = lab["a"].status()
+        return status and [(p.code, p.subject) for p in status.problem_details]
+
+    eventually(problems, [("address-family", "flexalgo0")])

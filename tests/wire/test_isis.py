@@ -1,6 +1,7 @@
 import json
 import subprocess
 from contextlib import suppress
+from ipaddress import ip_address
 
 import pytest
 from hypothesis import given, settings
@@ -16,6 +17,8 @@ from lab import isis_bytes as b
 from lab.isis_bytes import tlv
 from tests.tools import tool
 
+ROUTER_ID = ip_address("10.0.0.1")
+
 
 def decode(*tlvs):
     return decode_content(b"".join(tlvs), 251)
@@ -25,16 +28,16 @@ def test_a_definition_is_encoded_as_in_rfc_9350_sections_5_and_6():
     definition = Definition(
         "delay", 200, frozenset({0, 40}), frozenset({31}), frozenset({1}), frozenset({7})
     )
-    assert capability.encode_definition(128, definition) == bytes.fromhex(
-        "f2 27 00000000 00  1a 20 80 01 00 c8"
+    assert capability.encode_definition(128, definition, ROUTER_ID) == bytes.fromhex(
+        "f2 27 0a000001 00  1a 20 80 01 00 c8"
         "01 08 00000001 00000100  02 04 80000000  03 04 00000002  05 04 00000007"
     )
 
 
 def test_participation_is_encoded_as_in_rfc_9502_figure_1():
     joined = frozenset({(Dataplane.IP, 255), (Dataplane.IP, 128), (Dataplane.SOFT, 129)})
-    assert capability.encode_participation(joined, 251) == bytes.fromhex(
-        "f2 0c 00000000 00 1d 02 80 ff fb 01 81"
+    assert capability.encode_participation(joined, 251, ROUTER_ID) == bytes.fromhex(
+        "f2 0c 0a000001 00 1d 02 80 ff fb 01 81"
     )
 
 
@@ -67,10 +70,10 @@ def test_a_link_is_encoded_as_in_rfc_5311_and_rfc_9479():
 BITS = st.frozensets(st.integers(0, 1023), max_size=5)
 
 
-@given(BITS, BITS, BITS, st.integers(0, 200))
-def test_a_definition_of_any_size_survives_being_split(exclude, any_of, all_of, srlgs):
+@given(BITS, BITS, BITS, st.integers(0, 200), st.sampled_from(["10.0.0.1", "2001:db8::1"]))
+def test_a_definition_of_any_size_survives_being_split(exclude, any_of, all_of, srlgs, router_id):
     definition = Definition("te", 7, exclude, any_of, all_of, frozenset(range(srlgs)))
-    content = decode(capability.encode_definition(200, definition))
+    content = decode(capability.encode_definition(200, definition, ip_address(router_id)))
     assert (assemble(content.definitions), content.problems) == (definition, ())
 
 

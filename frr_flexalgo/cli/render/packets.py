@@ -23,6 +23,7 @@ from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry, SrlgEntry
 from frr_flexalgo.wire.isis.prefixes import PrefixEntry
 from frr_flexalgo.wire.ospf import content as ospf_content
 from frr_flexalgo.wire.ospf import packet as ospf
+from frr_flexalgo.wire.ospf.families import Family
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, TRANSIT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa, checksum_holds, role_of
 
@@ -33,7 +34,7 @@ _LINK_KINDS = {POINT_TO_POINT: "point-to-point", TRANSIT: "transit", 3: "stub", 
 def describe(captured: Captured) -> Object:
     packet, found = captured.packet, dict[str, Any]()
     if isinstance(packet, ospf.Packet):
-        found = _ospf(packet)
+        found = _ospf(packet, captured.family)
     elif packet:
         found = _isis(packet)
     if captured.wrong_checksum:
@@ -178,6 +179,7 @@ def _srlgs(entry: SrlgEntry) -> Object:
     return _present(
         to=isis.format_source_id(entry.neighbor),
         local=_end(entry.near),
+        remote=_end(entry.far),
         srlgs=srlgs.value if isinstance(srlgs, Scoped) else srlgs,
         legacy=srlgs.legacy if isinstance(srlgs, Scoped) else True,
     )
@@ -191,13 +193,14 @@ def _isis_prefix(entry: PrefixEntry) -> Object:
     )
 
 
-def _ospf(packet: ospf.Packet) -> Object:
+def _ospf(packet: ospf.Packet, family: Family | None) -> Object:
     body, version = packet.body, packet.version
     shown = _present(
         type=type(body).__name__.lower(),
         router=format_router_id(packet.router),
         area=format_router_id(packet.area),
         instance=packet.instance or None,
+        family=family,
         authenticated=packet.authenticated,
     )
     match body:
@@ -211,7 +214,7 @@ def _ospf(packet: ospf.Packet) -> Object:
         case ospf.Request():
             return shown | {"requests": [_key(version, key) for key in body.keys]}
         case ospf.Update():
-            return shown | {"lsas": [_lsa(version, lsa) for lsa in body.lsas]}
+            return shown | {"lsas": [_lsa(version, lsa, family) for lsa in body.lsas]}
         case ospf.Description():
             names = {ospf.INITIAL: "initial", ospf.MORE: "more", ospf.MASTER: "master"}
             flags = [name for bit, name in names.items() if body.flags & bit]
@@ -234,8 +237,8 @@ def _header(version: int, header: Header) -> Object:
     )
 
 
-def _lsa(version: int, lsa: Lsa) -> Object:
-    content = ospf_content.decode_content(version, lsa, OSPF_CODEPOINTS)
+def _lsa(version: int, lsa: Lsa, family: Family | None) -> Object:
+    content = ospf_content.decode_content(version, lsa, OSPF_CODEPOINTS, family)
     return _header(version, lsa.header) | _present(
         border=bool(content.flags & ospf_content.BORDER),
         boundary=bool(content.flags & ospf_content.BOUNDARY),
@@ -268,6 +271,8 @@ def _link(version: int, link: RouterLink) -> Object:
         kind=_LINK_KINDS.get(link.kind, str(link.kind)),
         local=end(link.near),
         remote=end(link.far) if link.far else None,
+        local_id=link.near_id or None,
+        remote_id=link.far_id or None,
     ) | _attributes(link.attributes)
 
 

@@ -1,8 +1,11 @@
 """The local settings as the TLVs of a companion's LSP (RFC 5311, RFC 9502)."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from ipaddress import IPv6Address
 
 from frr_flexalgo.igp.isis.ports import Port
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Address
 from frr_flexalgo.model.settings import Advertised
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, NO_ATTRIBUTES, AlgorithmPrefix, Definition
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
@@ -11,6 +14,9 @@ from frr_flexalgo.wire.isis.pdu import Hello
 
 Items = dict[Hashable, bytes]
 """Groups of TLVs that go into one fragment, each under a key that stays when the TLVs change."""
+
+
+_UNIQUE_LOCAL = 0xFD << 120
 
 
 def identity(host: Hello, hostname: str | None, topologies: Sequence[int]) -> bytes:
@@ -26,11 +32,31 @@ def identity(host: Hello, hostname: str | None, topologies: Sequence[int]) -> by
     )
 
 
-def definition_items(definitions: Mapping[int, Definition], room: int) -> Items:
+def router_id_of(host: RouterId, advertised: content.Content) -> Address:
+    """The router ID for our Router Capability TLVs, from what the host's LSP advertises.
+
+    As in RFC 7981 section 3, IPv4 comes before IPv6, and the TE Router ID before an interface
+    address. A host with neither is named by its nearest host route, or else by a unique local
+    address made from its system ID.
+    """
+    addresses = [*advertised.te_router_ids, *advertised.interface_addresses]
+    if usable := [address for address in addresses if not address.is_unspecified]:
+        return min(usable, key=lambda address: address.version)
+    host_routes = [
+        (entry.metric, entry.prefix)
+        for entry in advertised.prefixes
+        if entry.prefix.length == ADDRESS_BITS[entry.prefix.version]
+        and entry.prefix.network
+        and not (entry.down or entry.foreign)
+    ]
+    return min(host_routes)[1].address if host_routes else IPv6Address(_UNIQUE_LOCAL | host)
+
+
+def definition_items(definitions: Mapping[int, Definition], router_id: Address, room: int) -> Items:
     """One item for each FAD that fits a fragment, so that it never arrives in part."""
     items: Items = {}
     for algorithm, definition in sorted(definitions.items()):
-        whole = capability.encode_definition(algorithm, definition)
+        whole = capability.encode_definition(algorithm, definition, router_id)
         fits = len(whole) <= room
         parts = [whole] if fits else [tlv.tlv(*part) for part in tlv.split(whole)]
         items |= {("definition", algorithm, number): part for number, part in enumerate(parts)}

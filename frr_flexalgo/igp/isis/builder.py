@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from frr_flexalgo.igp.aliases import SystemTable
-from frr_flexalgo.igp.isis.fold import Ports, System, fold, node_id
+from frr_flexalgo.igp.isis.fold import Ports, System, fold, node_id, stray_srlgs
 from frr_flexalgo.igp.isis.lsdb import Record
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import Area, AreaKind, Router
@@ -15,9 +15,11 @@ def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
     """One system's fragments joined; None without fragment 0, which has the flags and alias."""
     if not fragments or fragments[0].lsp.entry.id & 0xFF or not (first := fragments[0].content):
         return None
+    content = Content.joined(record.content for record in fragments if record.content)
     return System(
         id=source >> 8,
-        content=Content.joined(record.content for record in fragments if record.content),
+        # RFC 7981 section 3 voids TLV 242 without a router ID. Older companions send none.
+        content=content if first.aliases else content.without_unidentified(),
         overload=bool(fragments[0].lsp.flags & OVERLOAD),
         alias=next(iter(first.aliases), None),
     )
@@ -33,6 +35,8 @@ class AreaBuilder:
         self.segments: dict[NodeId, tuple[RouterId, ...]] = {}
         self.routers: dict[int, dict[RouterId, Router]] = {0: {}}
         """The built routers of each topology that the host is in."""
+        self.stray_srlgs: dict[RouterId, list[SourceId]] = {}
+        """For each router with SRLGs that fit none of its links, the neighbours that they name."""
         self._level = level
         self._host = host
 
@@ -62,14 +66,17 @@ class AreaBuilder:
             self._table.stale.update(self.systems)
         for router in self._table.stale:
             system = self.systems.get(router)
-            for topology, routers in self.routers.items():
-                if system is None or self._table.is_companion(system):
+            self.stray_srlgs.pop(router, None)
+            if system is None or self._table.is_companion(system):
+                for routers in self.routers.values():
                     routers.pop(router, None)
-                else:
-                    own = ports[topology] if router == self._host else {}
-                    routers[router] = fold(
-                        system, self._table.companions_of(system), self._level, topology, own
-                    )
+                continue
+            companions = self._table.companions_of(system)
+            for topology, routers in self.routers.items():
+                own = ports[topology] if router == self._host else {}
+                routers[router] = fold(system, companions, self._level, topology, own)
+            if stray := stray_srlgs(system, companions):
+                self.stray_srlgs[router] = stray
         self._table.stale.clear()
         kind, segments = AreaKind(self.name), dict(self.segments)
         return [

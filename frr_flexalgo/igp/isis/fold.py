@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from frr_flexalgo.igp.isis.ports import Port
+from frr_flexalgo.igp.isis.srlgs import links_of, with_srlgs
 from frr_flexalgo.igp.participation import first_participation
 from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id
 from frr_flexalgo.model.topology import (
@@ -15,17 +15,15 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     Link,
-    LinkAttributes,
     Participation,
     Router,
     RouteType,
 )
-from frr_flexalgo.wire.applications import Scoped, applicable
 from frr_flexalgo.wire.definition import DefinitionPart, assemble
 from frr_flexalgo.wire.isis.content import Content
-from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry, join_parts
+from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry, SrlgEntry, join_parts
 from frr_flexalgo.wire.isis.pdu import SourceId
-from frr_flexalgo.wire.isis.prefixes import MAX_PATH_METRIC, PrefixEntry
+from frr_flexalgo.wire.isis.prefixes import MAX_PATH_METRIC, PrefixEntry, with_sids
 
 Ports = Mapping[tuple[SourceId, LinkEnd], Port]
 """The local router's interface for each link that its companion lists."""
@@ -111,8 +109,8 @@ def fold(
         ),
         sid_prefixes=tuple(
             sid
-            for e in host.content.prefixes
-            if e.sids and e.topology == topology
+            for e in with_sids(host.content.prefixes)
+            if e.topology == topology
             for sid in _sid_prefixes(e, level)
         ),
         srgb=tuple(next(iter(host.content.srgbs), ())),
@@ -159,21 +157,22 @@ def _links(
     host: System, companions: Sequence[System], topology: int, ports: Ports, has_sidecar: bool
 ) -> Iterator[Link]:
     skipped = {companion.id << 8 for companion in companions}
-    entries = [
+    entries: Sequence[NeighborEntry] = [
         entry
         for entry in host.entries
         if entry.topology == topology and entry.neighbor not in skipped
     ]
+    entries = with_srlgs(entries, _srlgs_of_host(host, companions))
     additions = [
-        replace(entry, attributes=_with_srlgs(entry, system.content))
-        if system.content.srlgs
-        else entry
+        entry
         for system in (host, *companions)
-        for entry in join_parts(system.content.neighbor_attributes)
-        if entry.topology == topology
+        for entry in with_srlgs(
+            [e for e in join_parts(system.content.neighbor_attributes) if e.topology == topology],
+            system.content.srlgs,
+        )
     ]
     for entry, added in zip(entries, _pair(entries, additions), strict=True):
-        attributes, near, far = _with_srlgs(entry, host.content), entry.near, entry.far
+        attributes, near, far = entry.attributes, entry.near, entry.far
         port, own = None, attributes
         if added:
             attributes, near, far = attributes.over(added.attributes), added.near, added.far
@@ -191,24 +190,25 @@ def _links(
         )
 
 
-def _with_srlgs(entry: NeighborEntry, content: Content) -> LinkAttributes:
-    """A link's attributes with its SRLGs (RFC 9479 section 4.3).
-
-    An SRLG entry that may belong to this link or to a parallel one counts for both, to be safe.
-    """
-    found = [
-        srlg.srlgs
-        for srlg in content.srlgs
-        if srlg.neighbor == entry.neighbor and srlg.near.same_as(entry.near) is not False
+def _srlgs_of_host(host: System, companions: Sequence[System]) -> list[SrlgEntry]:
+    """The host's SRLG TLVs, and those of its companions that go with no TLV 23 of theirs."""
+    return [
+        *host.content.srlgs,
+        *(
+            srlg
+            for companion in companions
+            for srlg in companion.content.srlgs
+            if not links_of(srlg, companion.content.neighbor_attributes)
+        ),
     ]
-    if not found:
-        return entry.attributes
-    scoped = applicable([srlgs for srlgs in found if isinstance(srlgs, Scoped)])
-    if any(s.legacy for s in scoped) if scoped else entry.uses_legacy:
-        sets = [srlgs for srlgs in found if isinstance(srlgs, frozenset)]
-    else:
-        sets = [s.value for s in scoped]
-    return replace(entry.attributes, srlgs=frozenset().union(*sets) if sets else None)
+
+
+def stray_srlgs(host: System, companions: Sequence[System]) -> list[SourceId]:
+    """The neighbours in those of a router's SRLG TLVs that fit none of its links."""
+    if not (srlgs := _srlgs_of_host(host, companions)):
+        return []
+    links = host.entries
+    return sorted({srlg.neighbor for srlg in srlgs if not links_of(srlg, links)})
 
 
 def _pair(

@@ -171,6 +171,14 @@ class Level:
                 f"{name}: the parallel links {', '.join(self.matching.ambiguous)} have different "
                 "metrics and nothing to tell which has which; give each a subnet of its own",
             )
+        for router, neighbors in sorted(self.builder.stray_srlgs.items()):
+            yield Problem(
+                Code.STRAY_SRLG,
+                format_system_id(router),
+                f"{name}: {format_system_id(router)} advertises SRLGs towards "
+                f"{', '.join(map(format_source_id, neighbors))} that fit none of its links; "
+                "no definition can exclude them",
+            )
         if self._layout.left_out:
             yield Problem(
                 Code.LSPS_FULL,
@@ -269,7 +277,8 @@ class Level:
 
     def _items(self, announcement: Announcement) -> advertisement.Items:
         advertised, ipv6_topology = self.settings.advertised, self.topologies[-1]
-        hostnames = self.host_system.content.hostnames if self.host_system else ()
+        host = self.host_system.content if self.host_system else Content()
+        router_id = advertisement.router_id_of(self.host.source, host)
         codepoint = self.settings.igp.soft_dataplane_codepoint
         ends, rest = tunnel_ends(advertised, announcement), advertised.prefixes
         if self._own_prefixes[0] != (rest, ipv6_topology):
@@ -280,10 +289,10 @@ class Level:
         definitions = {**advertised.definitions, **announcement.definitions}
         return {
             "identity": advertisement.identity(
-                self.host, next(iter(hostnames), None), self.topologies
+                self.host, next(iter(host.hostnames), None), self.topologies
             ),
-            "participation": encode_participation(announcement.participation, codepoint),
-            **advertisement.definition_items(definitions, self._room),
+            "participation": encode_participation(announcement.participation, codepoint, router_id),
+            **advertisement.definition_items(definitions, router_id, self._room),
             **advertisement.link_items(self.matching.links, advertised),
             **advertisement.single_prefix_items([*ends, *announcement.prefixes], ipv6_topology),
             **self._own_prefixes[1],

@@ -72,10 +72,28 @@ class AreaBuilder:
                     self._lsdb.version, system, self._table.companions_of(system), own_ports
                 )
         self._table.stale.clear()
-        domain_wide = dict(self._domain_wide) if kind.gets_domain_wide else {}
+        domain_wide = self._usable_domain_wide() if kind.gets_domain_wide else {}
         return Area(
             name, dict(self.routers), dict(self.segments), kind, domain_wide, widest_metric=MAX_COST
         )
+
+    def _usable_domain_wide(self) -> dict[RouterId, DomainWide]:
+        """The LSAs of AS scope, less those of this area's routers that are no ASBRs.
+
+        Our own count, since they are drafted only for an ASBR. So do those of a router that an ABR
+        announces as one: it may have left this area, and an old router LSA behind.
+        """
+        usable, systems = dict(self._domain_wide), self.systems
+        no_asbrs = {r for r in usable if systems[r].router_lsa and not systems[r].is_asbr}
+        no_asbrs.discard(self._own_id)
+        if no_asbrs:
+            no_asbrs -= {asbr for r in self.routers.values() for asbr, _ in r.boundary_routers}
+        for router in no_asbrs:
+            if rest := systems[router].domain_wide_if_no_asbr:
+                usable[router] = rest
+            else:
+                del usable[router]
+        return usable
 
     def _is_drafted(self, key: Key) -> bool:
         own = key.router == self._own_id

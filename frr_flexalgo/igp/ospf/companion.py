@@ -11,6 +11,7 @@ from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
+from frr_flexalgo.wire.ospf.families import Families, Family
 from frr_flexalgo.wire.ospf.frame import decode_ip
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT
 from frr_flexalgo.wire.ospf.lsa import Role, is_domain_wide
@@ -28,6 +29,9 @@ class OspfCompanion:
         self._names = domain.settings.igp.companion_links
         self._adjacencies: dict[str, Adjacency] = {}
         self._last_host_hello_at = dict.fromkeys(self._names, now)
+        self._families = Families()
+        self._refused: dict[str, tuple[Family, float]] = {}
+        """Each link's unsupported address family, and when its last hello runs out."""
         self._idle_backbone_link: str | None = None
         self._suspension: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
@@ -42,6 +46,11 @@ class OspfCompanion:
             self._domain.notices.append(Notice(f"packet on {name} ignored: {error}", fault=True))
             return
         if packet.version != self._domain.version:
+            return
+        if family := self._families.classify(packet):
+            if isinstance(packet.body, Hello):
+                self._last_host_hello_at[name] = now
+                self._refused[name] = family, now + packet.body.dead_s
             return
         if isinstance(packet.body, Hello):
             self._last_host_hello_at[name] = now
@@ -194,6 +203,13 @@ class OspfCompanion:
                         name,
                         f"{name} is of no use: another link is in area {link.area.name} already",
                     )
+            elif name in self._refused and now < self._refused[name][1]:
+                yield Problem(
+                    Code.ADDRESS_FAMILY,
+                    name,
+                    f"the host runs OSPFv3's {self._refused[name][0]} address family (RFC 5838) "
+                    f"on {name}, which is not supported; use OSPFv3 for IPv6 and OSPFv2 for IPv4",
+                )
             elif now > self._last_host_hello_at[name] + 2 * PROBLEM_DELAY_S + 1:
                 yield Problem(
                     Code.NO_HOST_HELLO,

@@ -122,6 +122,9 @@ class Domain:
 
         ospfd 8.4 and 10.3 crash on any such LSA if they have `mpls-te on`. That router may be in
         another area, or advertise nothing, so only the operator can know.
+
+        Their originator must be an ASBR (RFC 5250 section 5). A companion says itself that it is
+        one, but through the API only the host can.
         """
         if self.version == 3:
             return None
@@ -129,6 +132,9 @@ class Domain:
             return 'set igp.domain_wide_lsas = true, but only if no FRR router has "mpls-te on"'
         if routers := {key.router for area in areas for key in area.builder.te_lsas}:
             return f"{format_router_id(min(routers))} runs MPLS-TE, and FRR would crash on them"
+        on_api = [area.host_system for area in areas if area.own_id == area.host]
+        if on_api and not any(host and host.is_asbr for host in on_api):
+            return 'the host is no ASBR; have it redistribute, or set igp.attach = "companion"'
         return None
 
     def problems(self) -> Iterator[Problem]:

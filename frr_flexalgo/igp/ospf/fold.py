@@ -17,7 +17,7 @@ from frr_flexalgo.model.topology import (
     Router,
 )
 from frr_flexalgo.wire.definition import assemble
-from frr_flexalgo.wire.ospf.content import BORDER, Content
+from frr_flexalgo.wire.ospf.content import BORDER, BOUNDARY, Content
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, TRANSIT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Role
 from frr_flexalgo.wire.ospf.packet import OPTION_ROUTER, OPTION_V6
@@ -43,6 +43,11 @@ class System:
         )
         self.alias: RouterId | None = next(iter(self.all("aliases")), None)
 
+    @property
+    def is_asbr(self) -> bool:
+        """Whether the router LSA in this area has the E bit."""
+        return self.router_lsa is not None and bool(self.router_lsa.flags & BOUNDARY)
+
     def all(self, field: str) -> tuple[Any, ...]:
         """The values of one `Content` field in all the LSAs of area scope."""
         return _gather(self.area_scope, field)
@@ -59,7 +64,8 @@ class System:
 
         See RFC 9502 section 5.2.
         """
-        return first_participation(_gather(self.area_scope + self._as_scope, "participation"))
+        contents = self.area_scope + self._as_scope if self.is_asbr else self.area_scope
+        return first_participation(_gather(contents, "participation"))
 
     @property
     def definitions(self) -> tuple[Candidate, ...]:
@@ -77,6 +83,18 @@ class System:
             ordinary_prefixes=tuple(entry.prefix for entry in _gather(self._as_scope, "prefixes")),
             sid_prefixes=_sid_prefixes(self._as_scope),
         )
+
+    @cached_property
+    def domain_wide_if_no_asbr(self) -> DomainWide | None:
+        """What counts of the LSAs of AS scope if the router is no ASBR (RFC 5250 section 5).
+
+        That is nothing, except the external prefixes of an older sidecar on the OSPF API. It sends
+        them whatever its host is, and other older sidecars route them through us.
+        """
+        whole = self.domain_wide
+        if whole and whole.algorithm_prefixes and self.alias == self.id:
+            return DomainWide(whole.id, whole.id_text, algorithm_prefixes=whole.algorithm_prefixes)
+        return None
 
     def _candidates(self, contents: Sequence[Content]) -> tuple[Candidate, ...]:
         """The first FAD of each algorithm in these LSAs (RFC 9350 section 5.2)."""
@@ -178,8 +196,8 @@ def _links(
             metric=link.metric,
             attributes=attributes,
             listed=bool(described) or not has_sidecar,
-            near_end=(link.near,),
-            far_end=(far,) if far else (),
+            near_end=(link.near, *(d.near_id for d in described if d.near_id)),
+            far_end=tuple(filter(None, (far, *(d.far_id for d in described)))),
             interface=port.interface.name if port else None,
             gateways=port.gateways if port else (),
             host_attributes=by_host if companions else None,

@@ -7,6 +7,7 @@ from frr_flexalgo.igp.limits import OVERHEAD
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.wire.ospf.content import Content, decode_content
+from frr_flexalgo.wire.ospf.families import Family
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.lsa import MAX_AGE_S, Key, Lsa
 
@@ -23,7 +24,13 @@ class Record:
 class Lsdb:
     """The live LSAs of one area, by advertising router. Flushed LSAs are removed at once."""
 
-    def __init__(self, version: int, codepoints: Codepoints, notices: list[Notice]) -> None:
+    def __init__(
+        self,
+        version: int,
+        codepoints: Codepoints,
+        notices: list[Notice],
+        family: Family | None = None,
+    ) -> None:
         self.version = version
         self.codepoints = codepoints
         self.by_router: dict[RouterId, dict[Key, Record]] = {}
@@ -32,6 +39,7 @@ class Lsdb:
         self.deadline = inf
         self.size = 0
         self._notices = notices
+        self._family = family
 
     def __len__(self) -> int:
         return sum(map(len, self.by_router.values()))
@@ -48,7 +56,7 @@ class Lsdb:
         if old and (old.lsa.header.options, old.lsa.body) == (header.options, lsa.body):
             content = old.content
         else:
-            content = decode_content(self.version, lsa, self.codepoints)
+            content = decode_content(self.version, lsa, self.codepoints, self._family)
             self._notices += (Notice(f"{header.key}: {p}", fault=True) for p in content.problems)
             self.changed.add(header.key)
         self.size += len(lsa.body) + (-len(old.lsa.body) if old else OVERHEAD)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
-from functools import lru_cache, partial
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from ipaddress import ip_address
 from typing import Any
 
 from frr_flexalgo.model.ids import RouterId
-from frr_flexalgo.model.topology import Dataplane
-from frr_flexalgo.wire.cursor import Cursor
+from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.wire.cursor import Cursor, chunks, exactly
 from frr_flexalgo.wire.definition import DefinitionPart
 from frr_flexalgo.wire.isis import capability, links, prefixes, tlv
 from frr_flexalgo.wire.isis.prefixes import PrefixEntry
@@ -29,14 +30,31 @@ class Content:
     narrow_neighbors: tuple[links.NeighborEntry, ...] = ()
     neighbor_attributes: tuple[links.NeighborEntry, ...] = ()
     srlgs: tuple[links.SrlgEntry, ...] = ()
-    definitions: tuple[DefinitionPart, ...] = ()
-    participation: tuple[tuple[Dataplane, frozenset[int]], ...] = ()
+    capabilities: tuple[capability.Capability, ...] = ()
     prefixes: tuple[PrefixEntry, ...] = ()
     algorithm_prefixes: tuple[PrefixEntry, ...] = ()
     locators: tuple[PrefixEntry, ...] = ()
-    srgbs: tuple[list[range], ...] = ()
+    te_router_ids: tuple[Address, ...] = ()
+    interface_addresses: tuple[Address, ...] = ()
     topologies: tuple[tuple[int, bool], ...] = ()
     problems: tuple[str, ...] = ()
+
+    @property
+    def definitions(self) -> tuple[DefinitionPart, ...]:
+        return tuple(part for found in self.capabilities for part in found.definitions)
+
+    @property
+    def participation(self) -> tuple[capability.Joined, ...]:
+        return tuple(joined for found in self.capabilities for joined in found.participation)
+
+    @property
+    def srgbs(self) -> tuple[list[range], ...]:
+        return tuple(srgb for found in self.capabilities for srgb in found.srgbs)
+
+    def without_unidentified(self) -> Content:
+        """The content less the Router Capability TLVs that have no router ID."""
+        usable = tuple(found for found in self.capabilities if found.identified)
+        return self if usable == self.capabilities else replace(self, capabilities=usable)
 
     @classmethod
     def joined(cls, parts: Iterable[Content]) -> Content:
@@ -74,20 +92,17 @@ def _ordinary(version: int, *, multi_topology: bool) -> _Reader:
     return _into("prefixes", decode)
 
 
+def _te_router_id(size: int) -> _Reader:
+    return _into("te_router_ids", lambda value: [ip_address(exactly(value, size))])
+
+
+def _interface_addresses(size: int) -> _Reader:
+    return _into("interface_addresses", lambda value: map(ip_address, chunks(value, size)))
+
+
 def _read_capability(found: _Found, value: bytes) -> None:
-    for item in capability.decode_capability(value, found.soft_codepoint, found.problems):
-        if isinstance(item, DefinitionPart):
-            found.fields["definitions"].append(item)
-        elif isinstance(item, list):
-            found.fields["srgbs"].append(item)
-        else:
-            found.fields["participation"].append(_interned(item))
-
-
-@lru_cache(maxsize=256)
-def _interned(participation: tuple[Dataplane, frozenset[int]]) -> object:
-    """One shared object for equal participation, which most routers have, to save memory."""
-    return participation
+    decoded = capability.decode_capability(value, found.soft_codepoint, found.problems)
+    found.fields["capabilities"].append(decoded)
 
 
 _READERS: dict[int, _Reader] = {
@@ -101,13 +116,17 @@ _READERS: dict[int, _Reader] = {
     127: _into("algorithm_prefixes", partial(prefixes.decode_algorithm_prefixes, version=6)),
     128: _into("prefixes", prefixes.decode_narrow),
     130: _into("prefixes", prefixes.decode_narrow),
+    132: _interface_addresses(4),
+    134: _te_router_id(4),
     135: _ordinary(4, multi_topology=False),
     _HOSTNAME: _into("hostnames", lambda value: [value.decode(errors="backslashreplace")]),
     links.IPV4_SRLGS: _into("srlgs", lambda value: [links.decode_ipv4_srlgs(value)]),
     links.IPV6_SRLGS: _into("srlgs", lambda value: [links.decode_ipv6_srlgs(value)]),
+    140: _te_router_id(16),
     222: _neighbors_into("neighbors", multi_topology=True),
     223: _neighbors_into("neighbor_attributes", multi_topology=True),
     tlv.TOPOLOGIES: _into("topologies", tlv.decode_topologies),
+    232: _interface_addresses(16),
     235: _ordinary(4, multi_topology=True),
     236: _ordinary(6, multi_topology=False),
     237: _ordinary(6, multi_topology=True),
@@ -120,6 +139,12 @@ def decode_content(body: bytes, soft_codepoint: int) -> Content:
     """Decode an LSP's body. Malformed TLVs go into `problems`, and the rest is used."""
     found = _Found(soft_codepoint)
     tlv.read_each(body, _READERS, found, found.problems, "TLV")
+    capabilities = found.fields.get("capabilities", ())
+    if "aliases" not in found.fields and not all(one.identified for one in capabilities):
+        found.problems.append(
+            "TLV 242 has router ID 0.0.0.0 and no IPv6 TE Router ID, "
+            "so it is ignored unless this system has an alias"
+        )
     return Content(**{name: tuple(entries) for name, entries in found.fields.items()})
 
 

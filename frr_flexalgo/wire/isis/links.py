@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from frr_flexalgo.model.topology import NO_ATTRIBUTES, LinkAttributes
@@ -84,7 +86,7 @@ class NeighborEntry:
     uses_legacy: bool = False
     topology: int = 0
     sub_tlvs: bytes = b""
-    """The raw sub-TLVs, for `join_parts`. They are kept only if the entry has link identifiers."""
+    """The raw sub-TLVs, for `join_parts`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,12 +95,13 @@ class SrlgEntry:
 
     neighbor: SourceId
     near: LinkEnd
+    far: LinkEnd
     srlgs: Scoped[frozenset[int]] | frozenset[int]
     """A bare set comes from a legacy TLV."""
 
 
-def _decode_mask(cursor: Cursor) -> tuple[bool, bool] | None:
-    """An application mask's X bit and L flag; None if it is for other applications."""
+def _decode_mask(cursor: Cursor) -> tuple[bool | None, bool]:
+    """An application mask's X bit and L flag. The bit is None if it is for other applications."""
     first, second = cursor.take(2)
     standard_size, user_size = first & 0x7F, second & 0x7F
     if standard_size > 8 or user_size > 8:
@@ -106,7 +109,7 @@ def _decode_mask(cursor: Cursor) -> tuple[bool, bool] | None:
     standard = cursor.take(standard_size)
     cursor.take(user_size)
     named = bool(standard and standard[0] & X_BIT)
-    return (named, bool(first & _L_FLAG)) if named or standard_size == user_size == 0 else None
+    return named if named or standard_size == user_size == 0 else None, bool(first & _L_FLAG)
 
 
 @dataclass(slots=True)
@@ -114,6 +117,8 @@ class _SubTlvs:
     problems: list[str]
     first: dict[int, Any] = field(default_factory=dict)
     aslas: list[Scoped[dict[int, Any]]] = field(default_factory=list)
+    bandwidths: set[int] = field(default_factory=set)
+    """The maximum link bandwidths in the ASLAs of all applications."""
 
 
 def _keep_first(kind: int, decode: Callable[[bytes], Any]) -> Callable[[_SubTlvs, bytes], object]:
@@ -126,10 +131,17 @@ def _sized(size: int) -> Callable[[bytes], bytes]:
 
 def _read_asla(found: _SubTlvs, value: bytes) -> None:
     cursor = Cursor(value)
-    if mask := _decode_mask(cursor):
-        inner = _SubTlvs(found.problems)
-        tlv.read_each(cursor.rest(), _ATTRIBUTE_READERS, inner, found.problems, "ASLA sub-TLV")
-        found.aslas.append(Scoped(*mask, inner.first))
+    named, legacy = _decode_mask(cursor)
+    inner = _SubTlvs([] if named is None else found.problems, bandwidths=found.bandwidths)
+    if not legacy:
+        tlv.read_each(cursor.rest(), _ASLA_READERS, inner, inner.problems, "ASLA sub-TLV")
+    if named is not None:
+        found.aslas.append(Scoped(named, legacy, inner.first))
+
+
+def _read_asla_bandwidth(found: _SubTlvs, value: bytes) -> None:
+    found.first[_BANDWIDTH] = values.decode_bandwidth(value)
+    found.bandwidths.add(found.first[_BANDWIDTH])
 
 
 def _read_generic_metric(found: _SubTlvs, value: bytes) -> None:
@@ -141,6 +153,7 @@ _ATTRIBUTE_READERS = {
     **{kind: _keep_first(kind, decode) for kind, decode in _ATTRIBUTES.items()},
     _GENERIC_METRIC: _read_generic_metric,
 }
+_ASLA_READERS = {**_ATTRIBUTE_READERS, _BANDWIDTH: _read_asla_bandwidth}
 _NEIGHBOR_READERS: dict[int, Callable[[_SubTlvs, bytes], object]] = {
     **_ATTRIBUTE_READERS,
     **{kind: _keep_first(kind, _sized(size)) for kind, size in _ID_SIZES.items()},
@@ -176,42 +189,63 @@ def _with_sub_tlvs(entry: NeighborEntry, sub_tlvs: bytes, problems: list[str]) -
     aslas = applicable(found.aslas)
     legacy = any(asla.legacy for asla in aslas)
     attributes = _attributes([found.first] if legacy else [asla.value for asla in aslas])
+    if len(found.bandwidths) > 1 and not legacy:  # RFC 9479 section 4.2.1
+        attributes = replace(attributes, bandwidth_bps=None)
     near, far = _ends(found.first)
-    kept = sub_tlvs if near != NO_END else b""
     return NeighborEntry(
-        entry.neighbor, entry.metric, near, far, attributes, legacy, entry.topology, kept
+        entry.neighbor, entry.metric, near, far, attributes, legacy, entry.topology, sub_tlvs
     )
 
 
 def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
-    """Merge the entries of a multi-part TLV (RFC 9885): same neighbour and link identifiers.
-
-    Two identical entries are parallel links instead, since no part would only repeat another.
-    """
+    """Merge the entries of each multi-part TLV (RFC 9885). The first one's metric counts."""
     if len({entry.neighbor for entry in entries}) == len(entries):
         return entries
     joined: list[NeighborEntry] = []
-    first: dict[object, int] = {}
+    positions: dict[object, list[int]] = defaultdict(list)
     for entry in entries:
-        at = first.setdefault((entry.neighbor, entry.topology, entry.near), len(joined))
-        if at == len(joined) or not entry.sub_tlvs or entry.sub_tlvs == joined[at].sub_tlvs:
+        alike = positions[entry.neighbor, entry.topology, entry.near]
+        at = next((at for at in alike if _continues(entry, joined[at])), None)
+        if at is None:
+            alike.append(len(joined))
             joined.append(entry)
         else:
             joined[at] = _with_sub_tlvs(joined[at], joined[at].sub_tlvs + entry.sub_tlvs, [])
     return joined
 
 
+def _continues(entry: NeighborEntry, earlier: NeighborEntry) -> bool:
+    """Whether an entry is another part of an earlier one with its neighbour and local end.
+
+    RFC 9885 section 3.2.1 says so unless the remote ends differ. But FRR lists parallel links
+    without identifiers: with no sub-TLV at all, or each with its own Adj-SID or bandwidth. So
+    entries without identifiers stay apart if they repeat any type of sub-TLV but the ASLA.
+    """
+    if not (entry.sub_tlvs and earlier.sub_tlvs) or entry.sub_tlvs == earlier.sub_tlvs:
+        return False
+    if (same_far_end := entry.far.same_as(earlier.far)) is not None:
+        return same_far_end
+    return entry.near != NO_END or _types(entry) & _types(earlier) <= {_ASLA}
+
+
+def _types(entry: NeighborEntry) -> set[int]:
+    found = set()
+    with suppress(MalformedError):
+        for kind, _ in tlv.split(entry.sub_tlvs):
+            found.add(kind)
+    return found
+
+
 def _attributes(sources: list[dict[int, Any]]) -> LinkAttributes:
-    """Merge sets of attributes. The first of each counts, but unequal bandwidths void both."""
+    """Merge sets of attributes. The first of each counts."""
     first = {kind: value for source in reversed(sources) for kind, value in source.items()}
-    bandwidths = {source[_BANDWIDTH] for source in sources if _BANDWIDTH in source}
     return LinkAttributes(
         delay_us=first.get(_MIN_MAX_DELAY),
         te_metric=first.get(_TE_METRIC),
         affinity=values.combine_admin_groups(
             first.get(_ADMIN_GROUP), first.get(_EXTENDED_ADMIN_GROUP)
         ),
-        bandwidth_bps=bandwidths.pop() if len(bandwidths) == 1 else None,
+        bandwidth_bps=first.get(_BANDWIDTH),
         generic_metrics=values.generic_metrics(
             m for s in sources for m in s.get(_GENERIC_METRIC, ())
         ),
@@ -226,31 +260,34 @@ def decode_narrow_neighbors(value: bytes) -> Iterator[NeighborEntry]:
 def decode_application_srlgs(value: bytes) -> Iterator[SrlgEntry]:
     cursor = Cursor(value)
     neighbor = cursor.number(7)
-    if mask := _decode_mask(cursor):
+    named, legacy = _decode_mask(cursor)
+    if named is not None:
         ids = [
             (k, exactly(v, _ID_SIZES[k])) for k, v in tlv.split(cursor.block()) if k in _ID_SIZES
         ]
         if not ids or len(dict(ids)) != len(ids):
             raise MalformedError("it needs a link identifier, and each kind at most once")
-        srlgs = values.decode_words(cursor.rest())
-        yield SrlgEntry(neighbor, _ends(dict(ids))[0], Scoped(*mask, srlgs))
+        srlgs = frozenset[int]() if legacy else values.decode_words(cursor.rest())
+        yield SrlgEntry(neighbor, *_ends(dict(ids)), Scoped(named, legacy, srlgs))
 
 
 def decode_ipv4_srlgs(value: bytes) -> SrlgEntry:
     """The Shared Risk Link Group TLV, 138 (RFC 5307 section 1.4)."""
     cursor = Cursor(value)
-    neighbor, numbered, near = cursor.number(7), cursor.number(1) & 1, cursor.take(8)[:4]
-    end = LinkEnd(ipv4=near) if numbered else LinkEnd(int.from_bytes(near) or None)
-    return SrlgEntry(neighbor, end, values.decode_words(cursor.rest()))
+    neighbor, numbered = cursor.number(7), cursor.number(1) & 1
+    near, far = (
+        LinkEnd(ipv4=end) if numbered else LinkEnd(int.from_bytes(end) or None)
+        for end in chunks(cursor.take(8), 4)
+    )
+    return SrlgEntry(neighbor, near, far, values.decode_words(cursor.rest()))
 
 
 def decode_ipv6_srlgs(value: bytes) -> SrlgEntry:
     """The IPv6 SRLG TLV, 139 (RFC 6119 section 4.4)."""
     cursor = Cursor(value)
     neighbor, has_far_address, near = cursor.number(7), cursor.number(1) & 1, cursor.take(16)
-    if has_far_address:
-        cursor.take(16)
-    return SrlgEntry(neighbor, LinkEnd(ipv6=near), values.decode_words(cursor.rest()))
+    far = LinkEnd(ipv6=cursor.take(16)) if has_far_address else NO_END
+    return SrlgEntry(neighbor, LinkEnd(ipv6=near), far, values.decode_words(cursor.rest()))
 
 
 def _sub_tlvs(pairs: Iterable[tuple[int, bytes | None]]) -> bytes:

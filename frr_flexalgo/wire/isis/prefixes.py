@@ -1,6 +1,6 @@
 """Ordinary prefixes (RFC 1195, 5120, 5305, 5308), algorithm prefixes (RFC 9502) and locators."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -69,6 +69,21 @@ def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
         sids=tuple(sids.items()),
         flex_metrics=tuple(metrics.items()),
     )
+
+
+def with_sids(entries: Sequence[PrefixEntry]) -> Iterable[PrefixEntry]:
+    """The prefixes that have a SID, each with its parts merged (RFC 9885 section 5)."""
+    keys = {(entry.prefix, entry.topology) for entry in entries if entry.sids}
+    joined: dict[tuple[Prefix, int], PrefixEntry] = {}
+    for entry in entries if keys else ():
+        if (key := (entry.prefix, entry.topology)) in keys:
+            first = joined.setdefault(key, entry)
+            joined[key] = first._replace(
+                foreign=first.foreign or entry.foreign,
+                sids=tuple(dict(entry.sids + first.sids).items()),
+                flex_metrics=tuple(dict(entry.flex_metrics + first.flex_metrics).items()),
+            )
+    return joined.values()
 
 
 def _prefix(cursor: Cursor, version: int, length: int) -> Prefix:

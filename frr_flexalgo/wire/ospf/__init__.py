@@ -4,5 +4,6 @@
 reassembled. `packet` decodes it, or `api` decodes a message of FRR's OSPF API. `lsa` reads each
 LSA's header and gives it a `Role`, which is the same in both versions. `content` decodes the body
 by that role, with `tlv`, `links`, `prefixes` and the code points in `information`. Each file also
-has the encoders of what the sidecar sends.
+has the encoders of what the sidecar sends. `families` tells which address family an OSPFv3 packet
+belongs to.
 """

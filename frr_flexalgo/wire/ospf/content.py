@@ -18,9 +18,11 @@ from frr_flexalgo.model.topology import (
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, chunks, exactly, skipped_if_malformed
 from frr_flexalgo.wire.ospf import information, links, prefixes, tlv
+from frr_flexalgo.wire.ospf.families import Family
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import RouterLink
 from frr_flexalgo.wire.ospf.lsa import Lsa, Role, role_of
+from frr_flexalgo.wire.ospf.packet import OPTION_V6
 from frr_flexalgo.wire.values import decode_label_block
 
 BORDER, BOUNDARY = 0x01, 0x02
@@ -56,7 +58,11 @@ class Content:
 class _Reader:
     """Collects the fields of one LSA's `Content`. `_READERS` names the method for each role."""
 
-    def __init__(self, version: int, lsa: Lsa, role: Role, codepoints: Codepoints) -> None:
+    def __init__(
+        self, version: int, lsa: Lsa, role: Role, codepoints: Codepoints, ip_version: int
+    ) -> None:
+        self.ip_version = ip_version
+        """The version of the prefixes in OSPFv3."""
         self.version, self.lsa, self.role, self.codepoints = version, lsa, role, codepoints
         self.cursor = Cursor(lsa.body)
         self.flags, self.options = 0, lsa.header.options
@@ -93,6 +99,8 @@ class _Reader:
             self._collect(links.decode_v2_router_links(self.cursor), "links")
         else:
             self.options = self.cursor.number(3)
+            if self.ip_version == 4:  # RFC 5838 section 2.2: a clear V6 bit means nothing here.
+                self.options |= OPTION_V6
             self._collect(links.decode_v3_router_links(self.cursor), "links")
 
     def network(self) -> None:
@@ -107,7 +115,8 @@ class _Reader:
         if self.version == 2:
             prefix, options, metric = self._own_prefix(), 0, self.cursor.number(4)
         else:
-            metric, (prefix, options) = self.cursor.number(4), prefixes.read_v3_prefix(self.cursor)
+            metric = self.cursor.number(4)
+            prefix, options = prefixes.read_v3_prefix(self.cursor, self.ip_version)
         if (
             metric & prefixes.LS_INFINITY != prefixes.LS_INFINITY
             and not options & prefixes.NO_UNICAST
@@ -121,7 +130,7 @@ class _Reader:
     def intra_area_prefixes(self) -> None:
         for _ in range(int.from_bytes(self.cursor.take(12)[:2])):
             length, options, metric = struct.unpack("!BBH", self.cursor.take(4))
-            prefix = prefixes.read_prefix(self.cursor, 6, length)
+            prefix = prefixes.read_prefix(self.cursor, self.ip_version, length)
             if not options & prefixes.NO_UNICAST:
                 self._ordinary(prefix, metric)
 
@@ -146,7 +155,7 @@ class _Reader:
                     v[:255].rstrip(b"\0").decode(errors="backslashreplace")
                 ),
                 information.DEFINITION: lambda v: fields["definitions"].append(
-                    fad.decode_part(v, tlv.FRAMING)
+                    fad.decode_part(v, tlv.FRAMING, self.problems)
                 ),
                 information.SR_ALGORITHM: lambda v: fields["participation"].extend(
                     (plane, frozenset(v).intersection(FLEX_ALGORITHMS))
@@ -174,6 +183,9 @@ class _Reader:
                 )
             }
         )
+        if self.version == 2 and len(found) > 1:  # RFC 7684 section 3.1
+            self.problems.append("every Extended Link TLV after the first is ignored")
+            del found[1:]
 
     def algorithm_prefixes(self) -> None:
         def read(value: bytes) -> None:
@@ -183,7 +195,10 @@ class _Reader:
                     prefixes.decode_v2_prefix(value, domain_wide=domain_wide), "algorithm_prefixes"
                 )
             else:
-                self._collect(prefixes.decode_v3_prefix(value, self.role), "algorithm_prefixes")
+                self._collect(
+                    prefixes.decode_v3_prefix(value, self.role, self.ip_version),
+                    "algorithm_prefixes",
+                )
 
         if self.version == 3 and self.role is Role.ALGORITHM_PREFIXES:
             self.cursor.take(12)
@@ -248,12 +263,14 @@ _READERS: dict[Role, Callable[[_Reader], None]] = {
 }
 
 
-def decode_content(version: int, lsa: Lsa, codepoints: Codepoints) -> Content:
+def decode_content(
+    version: int, lsa: Lsa, codepoints: Codepoints, family: Family | None = None
+) -> Content:
     """Decode an LSA's body. What is malformed goes into `problems`, and the rest is used."""
     role = role_of(version, lsa.header.key)
     if role is None or role not in _READERS:
         return Content(role)
-    reader = _Reader(version, lsa, role, codepoints)
+    reader = _Reader(version, lsa, role, codepoints, family.ip_version if family else 6)
     with skipped_if_malformed(reader.problems, "the rest"):
         _READERS[role](reader)
     found = {name: tuple(entries) for name, entries in reader.fields.items()}

@@ -28,7 +28,7 @@ class _Codepoints(NamedTuple):
 
 
 _CODEPOINTS = {2: _Codepoints(10, 11, 13, 19, 20, 25), 3: _Codepoints(11, 12, 14, 20, 21, 34)}
-_REMOTE_IPV4 = 8
+_REMOTE_IPV4, _INTERFACE_IDS = 8, 9
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +44,9 @@ class RouterLink:
     """The neighbour's or the designated router's interface, in the same terms; 0 if unknown."""
     metric: int = 0
     attributes: LinkAttributes = NO_ATTRIBUTES
+    near_id: int = 0
+    far_id: int = 0
+    """OSPFv2's Local and Remote Interface IDs (RFC 8379 section 4.3); 0 if unknown."""
 
     @property
     def identity(self) -> tuple[int, int, int]:
@@ -129,6 +132,7 @@ def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLi
     readers = {codes.asla: read_asla, codes.bandwidth: _first("bandwidth", values.decode_bandwidth)}
     if version == 2:
         readers[_REMOTE_IPV4] = _first("far", _word)
+        readers[_INTERFACE_IDS] = _first("ids", lambda v: struct.unpack("!II", exactly(v, 8)))
     found: dict[str, Any] = {}
     tlv.read_each(cursor.rest(), readers, found, problems, "link sub-TLV")
     generic = (metric for asla in applicable(aslas) for metric in asla.value.get("generic", ()))
@@ -142,7 +146,8 @@ def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLi
         bandwidth_bps=found.get("bandwidth"),
         generic_metrics=values.generic_metrics(generic),
     )
-    return replace(link, far=found.get("far", link.far), attributes=attributes)
+    far, (near_id, far_id) = found.get("far", link.far), found.get("ids", (0, 0))
+    return replace(link, far=far, attributes=attributes, near_id=near_id, far_id=far_id)
 
 
 def encode_link_tlv(version: int, link: RouterLink) -> bytes:

@@ -34,33 +34,35 @@ _V2_ROUTE_TYPES = {
 }
 _V2_ROLES = {number: role for role, number in _V2_ROUTE_TYPES.items()}
 _REACHABILITY = {2: 6, 3: 35}
-_FORWARDING_ADDRESS = {2: 7, 3: 1}
+_FORWARDING_ADDRESS = {(2, 4): 7, (3, 6): 1, (3, 4): 2}
+"""By OSPF version and IP version."""
 IPFAAM, FAAM = {2: 2, 3: 36}, {2: 1, 3: 33}
 _PREFIX_SID, _FAPM, _TAGS = {2: 2, 3: 4}, {2: 3, 3: 26}, {2: 13, 3: 39}
 _V2_E_BIT, _V3_E_BIT, _V3_PROPAGATE = 0x80, 0x04, 0x08
 
 
-def read_prefix(cursor: Cursor, version: int, length: int) -> Prefix:
-    """Read an address that is padded to whole words. IPv4 has a word even for 0.0.0.0/0."""
-    bits = ADDRESS_BITS[version]
+def read_prefix(cursor: Cursor, ip_version: int, length: int, size: int | None = None) -> Prefix:
+    """Read an address of `size` bytes, or as in OSPFv3 of the whole words that `length` needs."""
+    bits = ADDRESS_BITS[ip_version]
     if length > bits:
-        raise MalformedError(f"an IPv{version} prefix cannot be {length} bits long")
-    size = _size(version, length)
-    return Prefix.masked(version, cursor.number(size) << bits - 8 * size, length)
+        raise MalformedError(f"an IPv{ip_version} prefix cannot be {length} bits long")
+    size = _size(length) if size is None else size
+    return Prefix.masked(ip_version, cursor.number(size) << bits - 8 * size, length)
 
 
-def _size(version: int, length: int) -> int:
-    return 4 if version == 4 else (length + 31) // 32 * 4
+def _size(length: int) -> int:
+    return (length + 31) // 32 * 4
 
 
-def _padded(prefix: Prefix) -> bytes:
-    return prefix.address.packed[: _size(prefix.version, prefix.length)]
+def _padded(prefix: Prefix, version: int) -> bytes:
+    """A prefix's address. OSPFv2 has a word even for 0.0.0.0/0."""
+    return prefix.address.packed[: 4 if version == 2 else _size(prefix.length)]
 
 
-def read_v3_prefix(cursor: Cursor) -> tuple[Prefix, int]:
+def read_v3_prefix(cursor: Cursor, ip_version: int) -> tuple[Prefix, int]:
     """Read an OSPFv3 prefix and its PrefixOptions."""
     length, options = cursor.take(4)[:2]
-    return read_prefix(cursor, 6, length), options
+    return read_prefix(cursor, ip_version, length), options
 
 
 def _check_algorithm(algorithm: int, subject: object) -> None:
@@ -85,7 +87,7 @@ def _entry(
     if role is Role.ALGORITHM_SUMMARY:
         return AlgorithmPrefix(prefix, algorithm, metric, RouteType.INTER_AREA)
     forwarding: Address | None = None
-    address = first.get(_FORWARDING_ADDRESS[version])
+    address = first.get(_FORWARDING_ADDRESS[version, prefix.version])
     if address is not None and any(exactly(address, ADDRESS_BITS[prefix.version] // 8)):
         forwarding = ip_address(address)
     return AlgorithmPrefix(prefix, algorithm, metric, EXTERNAL[bool(type_2)], forwarding)
@@ -104,7 +106,10 @@ def base_prefix(prefix: Prefix, metric: int, role: Role, type_2: object = False)
 def _sids(
     version: int, prefix: Prefix, role: Role, sub_tlvs: list[tuple[int, bytes]]
 ) -> Iterator[AlgorithmPrefix]:
-    """Prefix-SIDs (RFC 8665, RFC 8666) with their FAPM. The base metric is in another LSA."""
+    """Prefix-SIDs (RFC 8665, RFC 8666) with their FAPM. The base metric is in another LSA.
+
+    Those of every algorithm are kept, since all compete for the same labels (RFC 8660 section 2.5).
+    """
     sids: dict[int, Sid] = {}
     metrics: dict[int, tuple[int, RouteType]] = {}
     for kind, value in sub_tlvs:
@@ -115,7 +120,7 @@ def _sids(
             flags, is_label = value[0], len(value) == 7
             value_and_local = 0x0C if is_label else 0
             topology, algorithm = value[2:4] if version == 2 else (0, value[1])
-            if topology == 0 and algorithm in FLEX_ALGORITHMS and flags & 0x0C == value_and_local:
+            if topology == 0 and flags & 0x0C == value_and_local:
                 number = int.from_bytes(value[4:]) & (0xFFFFF if is_label else -1)
                 sids.setdefault(
                     algorithm, Sid(number, is_label, bool(flags & 0x40), bool(flags & 0x10))
@@ -130,7 +135,7 @@ def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPr
     route_type, length, family, _ = cursor.take(4)
     if family:
         return
-    prefix = read_prefix(cursor, 4, length)
+    prefix = read_prefix(cursor, 4, length, size=4)
     sub_tlvs = list(tlv.split(cursor.rest()))
     first = dict(reversed(sub_tlvs))
     yield from _sids(2, prefix, _V2_ROLES.get(route_type, Role.ALGORITHM_PREFIXES), sub_tlvs)
@@ -144,11 +149,11 @@ def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPr
         yield _entry(prefix, algorithm, metric, role, flags & _V2_E_BIT, first, 2)
 
 
-def decode_v3_prefix(value: bytes, role: Role) -> Iterator[AlgorithmPrefix]:
+def decode_v3_prefix(value: bytes, role: Role, ip_version: int) -> Iterator[AlgorithmPrefix]:
     """A prefix TLV of RFC 8362. Without an algorithm it is an ordinary prefix."""
     cursor = Cursor(value)
     flags, base_metric = cursor.number(1), cursor.number(3)
-    prefix, options = read_v3_prefix(cursor)
+    prefix, options = read_v3_prefix(cursor, ip_version)
     sub_tlvs = list(tlv.split(cursor.rest()))
     first = dict(reversed(sub_tlvs))
     yield from _sids(3, prefix, role, sub_tlvs)
@@ -179,11 +184,13 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
         kind = V3_PREFIX_TLVS[role]
         head = struct.pack("!IBBxx", _V3_E_BIT * type_2 << 24 | LS_INFINITY, prefix.length, options)
         reachability = struct.pack("!B3xI", entry.algorithm, entry.metric)
-    body = head + _padded(prefix) + tlv.tlv(_REACHABILITY[version], reachability)
+    body = head + _padded(prefix, version) + tlv.tlv(_REACHABILITY[version], reachability)
     if entry.tunnel:
         body += tlv.tlv(_TAGS[version], encode_tunnel_tags(entry.tunnel))
     if entry.forwarding_address is not None:
-        body += tlv.tlv(_FORWARDING_ADDRESS[version], entry.forwarding_address.packed)
+        body += tlv.tlv(
+            _FORWARDING_ADDRESS[version, prefix.version], entry.forwarding_address.packed
+        )
     return tlv.tlv(kind, body)
 
 
