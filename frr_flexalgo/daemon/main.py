@@ -15,6 +15,7 @@ from frr_flexalgo.daemon.logs import log
 from frr_flexalgo.daemon.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.sidecar import Sidecar
+from frr_flexalgo.daemon.threads import ThreadPerCall
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import attach
 from frr_flexalgo.igp.isis.speaker import IsisSpeaker
@@ -43,6 +44,7 @@ def run(settings: Settings, path: Path | None = None) -> None:
 
 async def _run(settings: Settings, path: Path | None) -> None:
     loop = asyncio.get_running_loop()
+    loop.set_default_executor(ThreadPerCall())
     wake = asyncio.Event()
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR2):

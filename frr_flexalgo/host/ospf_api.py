@@ -30,11 +30,15 @@ class _ApiNotWantedError(Exception):
 
 
 def _listener_inode() -> str | None:
-    """The inode of the API's listening socket, which tells one run of ospfd from the next."""
-    for line in Path("/proc/self/net/tcp").read_text().splitlines():
-        fields = line.split()
-        if fields[1].endswith(f":{api.PORT:04X}") and fields[3] == "0A":
-            return fields[9]
+    """The inode of the API's listening socket, which tells one run of ospfd from the next.
+
+    Blocks: to list connections the kernel walks a table of all those on the machine.
+    """
+    with Path("/proc/self/net/tcp").open() as table:
+        for line in table:
+            fields = line.split()
+            if fields[1].endswith(f":{api.PORT:04X}") and fields[3] == "0A":
+                return fields[9]
     return None
 
 
@@ -71,7 +75,7 @@ class ApiConnection:
         """Connect and reconnect, for as long as the speaker wants the API."""
         unsafe_inode = None
         while self._speaker.wants_api:
-            pause, inode = _RETRY_S, _listener_inode()
+            pause, inode = _RETRY_S, await asyncio.to_thread(_listener_inode)
             try:
                 if inode not in (None, unsafe_inode):
                     await self._connection()
@@ -85,7 +89,8 @@ class ApiConnection:
                 unsafe_inode = inode
             except* OSError:
                 pass
-            reason = _CLOSED if unsafe_inode and unsafe_inode == _listener_inode() else _NOT_OFFERED
+            closed = unsafe_inode and unsafe_inode == await asyncio.to_thread(_listener_inode)
+            reason = _CLOSED if closed else _NOT_OFFERED
             self._speaker.api_lost(reason, asyncio.get_running_loop().time())
             self._wake()
             await asyncio.sleep(pause)

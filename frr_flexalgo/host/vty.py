@@ -19,7 +19,7 @@ def sockets(daemon: str, name: str) -> Iterator[str]:
 
 def _ask(connection: socket.socket, command: str) -> str:
     connection.sendall(command.encode() + b"\0")
-    answer = b""
+    answer = bytearray()
     while answer[-4:-1] != _END:
         if not (more := connection.recv(65536)):
             raise ConnectionResetError
