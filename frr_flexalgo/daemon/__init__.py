@@ -8,5 +8,6 @@ or reads a clock.
 
 `main` starts the process and takes its signals, `settings` reloads the file, and `backends` picks
 the back end. `kernel_watch` checks that the kernel uses the routes. `logs`, `metrics` and `systemd`
-report outwards. `cleanup` removes what a stopped sidecar has left.
+report outwards. `cleanup` removes what a stopped sidecar has left, and `sweeper` what zebra keeps
+for a dead one. `threads` runs blocking calls.
 """

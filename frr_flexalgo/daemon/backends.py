@@ -1,22 +1,33 @@
 """Choosing the forwarding table's back end."""
 
+import os
+import subprocess
+import sys
+import threading
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.kernel.backend import KernelBackend
-from frr_flexalgo.fib.zebra.backend import Zebra, ZebraBackend
-from frr_flexalgo.fib.zebra.journal import Journal
+from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
+from frr_flexalgo.fib.zebra.journal import Journal, owner_of
 from frr_flexalgo.fib.zebra.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
+
+_STALE_MARGIN_S = 10
+"""How long after the sweeper zebra's own stale timer is due, so that they never run together."""
 
 
 def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
     """The configured back end. It calls `reinstall` when it wants `apply` to be called again."""
     fib = settings.fib
+    if fib.backend != "zebra" and (owner := owner_of(journal_path(settings))):
+        # The routes that zebra kept for an earlier run would beat this run's.
+        with suppress(OSError):
+            _start_sweeper(settings, owner, stale_time_s=0)
     if fib.backend == "netlink":
         return KernelBackend(fib.table, fib.protocol, reinstall)
     if fib.backend == "zebra":
@@ -27,12 +38,38 @@ def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
     return Backend()
 
 
-def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
-    """A zebra back end, with its journal beside the API's socket, one for each namespace."""
-    fib, namespace = settings.fib, Path("/proc/self/ns/net").stat().st_ino
+def journal_path(settings: Settings) -> Path:
+    """The zebra back end's journal: beside the API's socket, one for each namespace."""
     directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
-    journal = Journal(directory / f"zebra-routes.{namespace}")
-    return ZebraBackend(partial(find_zebra, fib.zebra_socket), fib.table, journal, reinstall)
+    return directory / f"zebra-routes.{Path('/proc/self/ns/net').stat().st_ino}"
+
+
+def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
+    fib, hold_time_s = settings.fib, settings.igp.hold_time_s
+    start_sweeper = partial(_start_sweeper, settings, stale_time_s=hold_time_s)
+    return ZebraBackend(
+        partial(find_zebra, fib.zebra_socket),
+        fib.table,
+        Journal(journal_path(settings)),
+        reinstall,
+        GracefulRestart(hold_time_s + _STALE_MARGIN_S, start_sweeper),
+    )
+
+
+def _start_sweeper(settings: Settings, owner: str, stale_time_s: int) -> None:
+    """Start `sweeper`. Its time runs from this process's end, unless it is 0."""
+    arguments = [journal_path(settings), owner, stale_time_s, settings.fib.zebra_socket or ""]
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "frr_flexalgo.daemon.sweeper", *map(str, arguments)],
+        stdin=subprocess.PIPE if stale_time_s else subprocess.DEVNULL,
+        # Whoever reads the sidecar's output must see it end with the sidecar.
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,
+    )
+    # The thread also keeps the pipe open for as long as this process lives.
+    threading.Thread(target=process.wait, name="sweeper", daemon=True).start()
 
 
 def find_zebra(configured: str | None) -> Zebra:

@@ -11,7 +11,7 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from frr_flexalgo.daemon.backends import claims_of, zebra_backend
+from frr_flexalgo.daemon.backends import claims_of, journal_path, zebra_backend
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel.addresses import LocalAddresses
 from frr_flexalgo.fib.kernel.backend import KernelBackend
@@ -56,13 +56,23 @@ async def _clean_up(settings: Settings) -> list[str]:
         if addresses.remove():
             others.append(addresses.name)
         others += _remove_socket(settings.api.listen.path)
-        try:
-            count += await zebra_backend(settings, lambda: None).clear()
-        except ZapiError as error:
-            raise HostError(f"cannot remove the routes that were given to zebra: {error}") from None
+        count += await _clear_zebra(settings)
         if count:
             removed.append(f"{count} routes")
         return removed + others
+
+
+async def _clear_zebra(settings: Settings) -> int:
+    """Remove the routes given to zebra. Without a journal it is only possible that it has any."""
+    recorded = journal_path(settings).exists()
+    if recorded or settings.fib.backend == "zebra":
+        try:
+            return await zebra_backend(settings, lambda: None).clear()
+        except ZapiError as error:
+            if recorded:
+                text = f"cannot remove the routes that were given to zebra: {error}"
+                raise HostError(text) from None
+    return 0
 
 
 def _remove_socket(path: str | None) -> list[str]:

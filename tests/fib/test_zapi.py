@@ -24,19 +24,42 @@ def message(command, body):
 
 
 @pytest.mark.parametrize(
-    ("release", "expected"),
+    ("releases", "hello", "client_capabilities"),
     [
-        ("8.4.4", "0013 fe06 00000000 0012 17 00c8 00000000 0100"),
-        ("9.1_git", "0013 fe06 00000000 0012 17 00c8 00000000 0000"),
-        ("10.2.1", "0013 fe06 00000000 0013 18 00c8 00000000 0000"),
-        ("10.3", "0013 fe06 00000000 0013 18 00c8 00000000 0000  000b fe06 00000000 007e 01"),
+        ("8.4.4 8.5.7 9.0.5", "0013 fe06 00000000 0012 17 00c8 00000000 01 00", 119),
+        ("9.1_git 9.1.3", "0013 fe06 00000000 0012 17 00c8 00000000 01 00", 118),
+        (
+            "10.0 10.1.5",
+            "0012 fe06 00000000 0013 18 00c8 00000000 00  000b fe06 00000000 007c 01",
+            119,
+        ),
+        (
+            "10.2.1 10.3 10.4-dev 10.5.4 10.6.1 10.7.1 10.8.0-dev 10.8.0",
+            "0012 fe06 00000000 0013 18 00c8 00000000 00  000b fe06 00000000 007e 01",
+            121,
+        ),
     ],
 )
-def test_each_release_is_greeted_in_its_own_numbers(release, expected):
-    assert zapi.hello(dialect(release)) == bytes.fromhex(expected)
+def test_each_release_is_asked_for_notifications_and_graceful_restart_in_its_own_way(
+    releases, hello, client_capabilities
+):
+    def capabilities(*bodies):
+        return b"".join(message(client_capabilities, bytes.fromhex(body)) for body in bodies)
+
+    for spoken in map(dialect, releases.split()):
+        assert zapi.hello(spoken) == bytes.fromhex(hello)
+        assert zapi.graceful_restart(spoken, 30) == capabilities("00000001 0000001e 00000000")
+        assert zapi.graceful_restart(spoken, None) == capabilities("00000004 00000000")
+        assert zapi.restart_complete(spoken, 30) == capabilities(
+            "00000002 00000001 00000001 00000000",
+            "00000002 00000002 00000001 00000000",
+            "00000005 0000001e 00000000",
+        )
 
 
-@pytest.mark.parametrize("release", ["7.5.1", "8.3", "9.2", "10.4-dev", "10.8", "10.30", "11.0"])
+@pytest.mark.parametrize(
+    "release", ["7.5.1", "8.3", "9.1-dev", "9.2", "10.2-dev", "10.9", "10.30", "11.0"]
+)
 def test_an_unknown_release_is_refused_by_name(release):
     with pytest.raises(zapi.ZapiError, match=f"not for FRR {release};"):
         dialect(release)
@@ -62,6 +85,9 @@ def test_a_route_has_no_more_next_hops_than_zebra_takes():
     ("release", "command", "body"),
     [
         ("8.4.4", 19, "00000002 00 00000040 00"),
+        ("9.1", 19, "00000002 00 00000040 00 01"),
+        ("10.1", 20, "00000002 00 00000040 00 01"),
+        ("10.2", 20, "00000002 00 00000040 00 01 00"),
         ("10.3", 20, "00000002 00 00000040 00 01 00"),
         ("10.7.1", 20, "02 00 00000040 00 01 00"),
     ],

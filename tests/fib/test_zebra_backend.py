@@ -2,7 +2,8 @@
 
 import asyncio
 import sys
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
+from functools import partial
 from ipaddress import ip_address
 
 import pytest
@@ -10,14 +11,16 @@ import pytest
 from frr_flexalgo.daemon.backends import find_zebra
 from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.zebra import backend, stale_routes
-from frr_flexalgo.fib.zebra.backend import ZebraBackend
+from frr_flexalgo.fib.zebra.backend import GracefulRestart, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.updates import RouteUpdate
 from tests.fib.test_zapi import message
 
 CAPABILITIES = message(19, bytes.fromhex("00000002 00 00000040 00"))
-HELLO, ADD, DELETE = 18, 8, 9
+HELLO, ADD, DELETE, CLIENT_CAPABILITIES = 18, 8, 9, 119
+KEEP_ROUTES = (CLIENT_CAPABILITIES, bytes.fromhex("00000001 0000001e 00000000"))
+DROP_ROUTES = (CLIENT_CAPABILITIES, bytes.fromhex("00000004 00000000"))
 
 
 @pytest.fixture(autouse=True)
@@ -41,9 +44,16 @@ async def until(condition):
         await asyncio.sleep(0.01)
 
 
-async def receive(reader):
+async def receive_any(reader):
     data = await reader.readexactly(int.from_bytes(await reader.readexactly(2)) - 2)
     return int.from_bytes(data[6:8]), data[8:]
+
+
+async def receive(reader):
+    """The next message that is not about graceful restart."""
+    while (received := await receive_any(reader))[0] == CLIENT_CAPABILITIES:
+        pass
+    return received
 
 
 async def refuse_probe(reader, writer):
@@ -54,41 +64,60 @@ async def refuse_probe(reader, writer):
 
 
 @asynccontextmanager
-async def rig(directory, release="8.4.4"):
-    """Gives the back end, and a queue of its connections."""
+async def zebra(directory, release="8.4.4", clients=()):
+    """Gives a queue of the connections to it. `clients` are the lines of "show zebra client"."""
 
     async def vty(reader, writer):
-        with closing(writer):
-            for answer in ("", f"FRRouting {release} (r1)"):
-                await reader.readuntil(b"\0")
+        answers = {b"show version\0": f"FRRouting {release} (r1)", b"enable\0": ""}
+        with closing(writer), suppress(asyncio.IncompleteReadError, OSError):
+            for _ in range(2):
+                answer = answers.get(await reader.readuntil(b"\0"), "\n".join(clients))
                 writer.write(answer.encode() + bytes(4))
 
-    path, connections = str(directory / "zserv.api"), asyncio.Queue()
-    backend = ZebraBackend(
-        lambda: find_zebra(path), 254, Journal(directory / "journal"), lambda: None
-    )
-    async with (
-        asyncio.timeout(60),
-        await asyncio.start_unix_server(vty, directory / "zebra.vty"),
-        asyncio.TaskGroup() as group,
-    ):
+    path, connections = directory / "zserv.api", asyncio.Queue()
+    async with asyncio.timeout(60), await asyncio.start_unix_server(vty, directory / "zebra.vty"):
         server = await asyncio.start_unix_server(lambda *ends: connections.put_nowait(ends), path)
         with closing(server):
+            yield connections
+
+
+@asynccontextmanager
+async def sidecar(directory, restart=None, on_change=lambda: None, journal="journal"):
+    locate = partial(find_zebra, str(directory / "zserv.api"))
+    backend = ZebraBackend(locate, 254, Journal(directory / journal), on_change, restart)
+    with closing(backend):
+        async with asyncio.TaskGroup() as group:
             task = group.create_task(backend.maintain())
-            yield backend, connections
+            yield backend
             task.cancel()
 
 
-async def accept(backend, connections, swept=0):
+@asynccontextmanager
+async def rig(directory, release="8.4.4"):
+    """Gives the back end, and a queue of its connections."""
+    async with zebra(directory, release) as connections, sidecar(directory) as backend:
+        yield backend, connections
+
+
+async def greet(connections):
     reader, writer = await connections.get()
     assert (await receive(reader))[0] == HELLO
-    assert not backend.forwarding
     writer.write(CAPABILITIES)
-    if swept:
-        for _ in range(swept):
-            command, body = await receive(reader)
-            assert (command, body[1:3]) == (DELETE, bytes(2))
-        await refuse_probe(reader, writer)
+    return reader, writer
+
+
+async def accept(backend, connections, swept=0):
+    """Serve the connection that sweeps a new zebra, and give the next."""
+    reader, writer = await greet(connections)
+    assert await receive_any(reader) == DROP_ROUTES
+    for _ in range(swept):
+        command, body = await receive(reader)
+        assert (command, body[1:3]) == (DELETE, bytes(2))
+    assert not backend.forwarding
+    await refuse_probe(reader, writer)
+    assert await reader.read() == b""
+    writer.close()
+    reader, writer = await greet(connections)
     await until(lambda: backend.forwarding)
     return reader, writer
 
@@ -132,7 +161,7 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             await until(lambda: any("not in version 6" in p.text for p in backend.problems))
             assert backend.installed == {}
             writer.close()
-            reader, writer = await accept(backend, connections, swept=1)
+            reader, writer = await greet(connections)
             assert await receive(reader) == added
 
             backend.apply(routes(1), verify=True)
@@ -209,6 +238,77 @@ def test_the_journal_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, ker
             backend.apply(routes(1), verify=False)
             await until(lambda: len(Journal(tmp_path / "journal").keys) < 3)
             assert {key.prefix for key in Journal(tmp_path / "journal").keys} == kernel.keys()
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_a_restart_replaces_routes_in_place_and_never_stops_forwarding(tmp_path, kernel):
+    owners, changes = [], []
+    restart = GracefulRestart(30, owners.append)
+
+    async def scenario():
+        clients = []
+        async with zebra(tmp_path, clients=clients) as connections:
+            async with sidecar(tmp_path, restart) as backend:
+                reader, writer = await accept(backend, connections)
+                backend.apply(routes(2), verify=True)
+                assert [await receive_any(reader) for _ in range(3)][-1] == KEEP_ROUTES
+            writer.close()
+            kernel.update(routes(2).primary)
+
+            # zebra has not yet noticed that the first sidecar is gone.
+            clients.append("Client: sharp Instance: 200")
+            async with sidecar(tmp_path, restart, lambda: changes.append(None)) as backend:
+                assert backend.read().keys() == kernel.keys()
+                backend.apply(routes(1), verify=True)
+                assert [p.text for p in backend.problems] == ["zebra has not yet taken the routes"]
+                greeting = asyncio.create_task(greet(connections))
+                assert not (await asyncio.wait([greeting], timeout=0.2))[0]
+                clients.clear()
+                reader, writer = await greeting
+                seen = [await receive(reader) for _ in range(2)]
+                kinds = sorted((command, body[2], body[16]) for command, body in seen)
+                assert kinds == [(ADD, 200, 0), (DELETE, 200, 1)]
+                assert await receive_any(reader) == KEEP_ROUTES
+                await refuse_probe(reader, writer)
+                for capability in (2, 2, 5):
+                    assert (await receive_any(reader))[1][3] == capability
+                assert (backend.forwarding, changes, backend.problems) == (True, [], [])
+                assert len(kernel) == 2
+                assert owners[0] != owners[1] == Journal(tmp_path / "journal").owner
+
+                backend.apply(routes(0), verify=True)
+                flushed = asyncio.create_task(backend.flush())
+                assert (await receive_any(reader))[0] == DELETE
+                assert await receive_any(reader) == DROP_ROUTES
+                await refuse_probe(reader, writer)
+                await flushed
+                assert Journal(tmp_path / "journal").owner is None
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def cannot_start(_):
+    raise OSError(12, "Cannot allocate memory")
+
+
+@pytest.mark.parametrize(
+    ("journal", "start_sweeper"), [("no/such/journal", lambda _: None), ("journal", cannot_start)]
+)
+def test_zebra_keeps_no_route_that_nothing_could_remove(tmp_path, journal, start_sweeper):
+    async def scenario():
+        restart = GracefulRestart(30, start_sweeper)
+        async with (
+            zebra(tmp_path) as connections,
+            sidecar(tmp_path, restart, journal=journal) as backend,
+        ):
+            reader, writer = await accept(backend, connections)
+            backend.apply(routes(1), verify=True)
+            assert (await receive_any(reader))[0] == ADD
+            assert await receive_any(reader) == DROP_ROUTES
+            assert ["a restart loses packets" in p.text for p in backend.limits] == [True]
             writer.close()
 
     asyncio.run(scenario())

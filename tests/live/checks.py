@@ -120,15 +120,15 @@ def cut(lab, name, interface):
 
 
 @contextmanager
-def route_events(router):
-    """Collects the kernel's messages about routes of protocol 200 while the block runs."""
+def route_events(router, protocol=200):
+    """Collects the kernel's messages about routes of this protocol while the block runs."""
     events = []
     with router.socket(socket.AF_NETLINK, socket.SOCK_RAW) as monitor:
         monitor.bind((0, 0x40 | 0x400))
         yield events
         with suppress(BlockingIOError):
             while message := monitor.recv(65536, socket.MSG_DONTWAIT):
-                if message[21] == 200:
+                if message[21] == protocol:
                     events.append(message)
 
 

@@ -86,8 +86,8 @@ def test_routes_pass_through_zebra_lose_to_ordinary_ones_and_outlast_restarts(bu
     eventually(lambda: len(lab["b"].kernel_routes()), 2)
 
     a.stop_sidecar(signal.SIGKILL)
-    eventually(lambda: kernel(a), {})
     a.start_sidecar()
+    eventually(a.synced, True)
     eventually(lambda: kernel(a), {V4: links})
     assert a.stop_sidecar() == 0
     eventually(lambda: kernel(a), {})
@@ -205,7 +205,7 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
         eventually(lambda: (instances(a), kernel(a)), ({V4: [0, 200]}, {V4: link, foreign: link}))
         eventually(lambda: V4 in rib(a, "show ip rpf"), True)
         a.stop_sidecar(signal.SIGKILL)
-        eventually(lambda: instances(a), {V4: [0]})
+        eventually(lambda: instances(a), {V4: [0, 200]})
         assert rib(a, "show ip rpf")
         a.run(*cleanup)
         assert rib(a, "show ip rpf") == {}

@@ -4,7 +4,10 @@
 `session`, which sends the routes that differ from those it has sent, and notes which of them zebra
 refuses. `zapi` encodes and decodes the messages for each release of FRR.
 
-A zebra that crashes leaves its routes in the kernel. So each prefix and next hop is written to the
-`journal` before it is sent. On every new connection, `backend` first sweeps: with `stale_routes`
-it removes the journal's routes from zebra and from the kernel. Only then does it send any route.
+Each prefix and next hop is written to the `journal` before it is sent, because routes outlast both
+programs. With graceful restart zebra keeps those of a sidecar that is gone, and the next sidecar
+replaces or deletes each. If none comes, `daemon.sweeper` has `backend` clear them.
+
+A zebra that crashes leaves its routes in the kernel. So the first connection to each run of zebra
+only sweeps: with `stale_routes` it removes the journal's routes from zebra and from the kernel.
 """

@@ -1,13 +1,15 @@
 """The zebra back end: connects to zebra, removes stale routes, and sends the desired ones."""
 
 import asyncio
+import secrets
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import DesiredRoutes, Hops
+from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Hops
 from frr_flexalgo.fib.zebra import stale_routes, zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
@@ -16,10 +18,12 @@ from frr_flexalgo.model.problems import Code, Problem
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
+_TURN_POLL_S = 0.05
 _RETRY_S = 2.0
 _FLUSH_S = 5.0
 _SWEEP_S = 30.0
 _PRUNE_S = 60.0
+_CONNECTING = Problem(Code.FIB_SLOW, "", "zebra has not yet taken the routes")
 _NO_BACKUPS = Problem(
     Code.NO_BACKUPS,
     "",
@@ -36,11 +40,20 @@ class Zebra(NamedTuple):
     show: stale_routes.Show
 
 
+class GracefulRestart(NamedTuple):
+    """zebra's stale time, and what removes the routes of a dead sidecar where zebra does not."""
+
+    stale_time_s: int
+    start_sweeper: Callable[[str], None]
+    """Starts the process that removes the routes of this owner of the journal. Raises OSError."""
+
+
 class ZebraBackend(Backend):
     """Installs routes through zebra, over a connection that `maintain` keeps open.
 
     `locate` finds zebra; it may block, and raises ZapiError if there is none to talk to.
-    `on_change` is called when `forwarding` has changed.
+    `on_change` is called when `forwarding` has changed. Without `restart`, zebra removes the
+    unicast routes when the connection ends.
     """
 
     def __init__(
@@ -49,9 +62,16 @@ class ZebraBackend(Backend):
         table: int,
         journal: Journal,
         on_change: Callable[[], None],
+        restart: GracefulRestart | None = None,
     ) -> None:
         super().__init__()
-        self.forwarding = False
+        self._swept_zebra = journal.zebra if journal.owner and journal.table == table else None
+        """The run of zebra whose routes of ours are all in the journal, and are not stale."""
+        # zebra still forwards by the last sidecar's routes, so other routers need not move away.
+        self.forwarding = self._swept_zebra is not None
+        self._restart = restart
+        self._owner = secrets.token_hex(8)
+        self._no_sweeper: Problem | None = None
         self._on_change = on_change
         self._locate = locate
         self._table = table
@@ -86,8 +106,15 @@ class ZebraBackend(Backend):
             for key in keys:
                 differs = self._wanted.get(key) != session.sent.get(key)
                 (session.dirty.add if differs else session.dirty.discard)(key)
+        if self.forwarding and not (session and session.ready):
+            self.problems = [_CONNECTING]
         self._applied, self._backups_wanted = True, bool(wanted.backup)
         self._send()
+
+    def read(self) -> Entries:
+        if self._applied or self._swept_zebra is None:
+            return self.installed
+        return {key.prefix: frozenset() for key in self._journal.keys if not key.multicast}
 
     async def maintain(self) -> None:
         """Connect to zebra, and reconnect whenever the connection is lost, until cancelled."""
@@ -95,8 +122,11 @@ class ZebraBackend(Backend):
             path = "its socket"
             try:
                 zebra = await asyncio.to_thread(self._locate)
-                path = zebra.socket
+                path, swept_before = zebra.socket, self._swept_zebra
+                await self._wait_for_turn(zebra)
                 await self._run_session(zebra, *await asyncio.open_unix_connection(path))
+                if self._swept_zebra != swept_before:
+                    continue
                 self._set_unavailable("zebra closed the connection")
             except ZapiError as error:
                 self._set_unavailable(str(error))
@@ -113,39 +143,49 @@ class ZebraBackend(Backend):
             await self._flush(_FLUSH_S)
 
     async def clear(self) -> int:
-        """Remove every route in the journal, whether or not zebra runs. Raises ZapiError.
+        """Remove every route of the sidecar's, whether or not zebra runs. Raises ZapiError.
 
         Returns how many routes left the kernel. Do not call this while `maintain` runs.
         """
-        if self._journal.keys:
-            self.apply(DesiredRoutes(), verify=True)
-            maintaining = asyncio.create_task(self.maintain())
-            try:
-                await self._first_attempt_done.wait()
-                await self._flush(_SWEEP_S)
-            except TimeoutError:
-                raise ZapiError("zebra does not answer") from None
-            finally:
-                maintaining.cancel()
-                await asyncio.wait([maintaining])
-        self._journal.forget(set(self._journal.keys))
+        self._restart, self._swept_zebra, self.forwarding = None, None, False
+        self.apply(DesiredRoutes(), verify=True)
+        maintaining = asyncio.create_task(self.maintain())
+        try:
+            await self._first_attempt_done.wait()
+            await self._flush(_SWEEP_S)
+            self._journal.forget(set(self._journal.keys))
+        except TimeoutError:
+            raise ZapiError("zebra does not answer") from None
+        finally:
+            maintaining.cancel()
+            await asyncio.wait([maintaining])
+            self.close()
         return self._removed
 
     def close(self) -> None:
+        self._hang_up()
+        self._journal.unlock()
+
+    def _hang_up(self) -> None:
         if self._session:
             self._session.writer.transport.abort()
             self._session = None
 
     async def _flush(self, limit_s: float) -> None:
-        if (session := self._session) and session.swept:
+        if not self._wanted:
+            self._restart = None
+        if (session := self._session) and session.ready:
             # Hanging up would remove only unicast routes, so wait for the deletions.
             async with asyncio.timeout(limit_s):
                 await session.writer.drain()
                 self._send()
                 await session.wait_until_processed()
+            if not self._wanted:
+                self._journal.owner = None
+                self._journal.forget(())
         elif not self._wanted:
             try:
-                await asyncio.to_thread(self._locate)
+                await asyncio.wait_for(asyncio.to_thread(self._locate), limit_s)
             except NoZebraError:
                 await self._sweep(None)
             else:
@@ -165,6 +205,25 @@ class ZebraBackend(Backend):
             self.forwarding = forwarding
             self._on_change()
 
+    async def _wait_for_turn(self, zebra: Zebra) -> None:
+        """Wait until zebra has no other connection of ours, not even a closed one that it missed.
+
+        The end of that one would take the new one's routes with it. With graceful restart, zebra
+        would fail an assertion when the second of them ends.
+        """
+        now = asyncio.get_running_loop().time
+        deadline = now() + _ANSWER_S
+        while True:
+            if not self._journal.lock():
+                why = "another process is removing the routes of an earlier sidecar"
+            elif zapi.INSTANCE in await asyncio.to_thread(stale_routes.sharp_clients, zebra.show):
+                why = f"zebra still has another client of type sharp, instance {zapi.INSTANCE}"
+            else:
+                return
+            if now() >= deadline:
+                raise ZapiError(why)
+            await asyncio.sleep(_TURN_POLL_S)
+
     async def _run_session(
         self, zebra: Zebra, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
@@ -176,7 +235,7 @@ class ZebraBackend(Backend):
         )
         writer.transport.set_write_buffer_limits(0)
         writer.write(zapi.hello(zebra.dialect))
-        jobs = (self._catch_up(session), self._sweep_and_prune(session, zebra))
+        jobs = (self._catch_up(session), self._sweep_or_resume(session, zebra))
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             while data := await reader.read(1 << 16):
@@ -192,24 +251,40 @@ class ZebraBackend(Backend):
             hello_timer.cancel()
             for task in tasks:
                 task.cancel()
-            self.close()
+            self._hang_up()
 
-    async def _sweep_and_prune(self, session: Session, zebra: Zebra) -> None:
-        """Remove the routes of earlier sessions, then prune the journal at intervals."""
+    async def _sweep_or_resume(self, session: Session, zebra: Zebra) -> None:
+        """Use the connection for routes if this run of zebra is swept, or else to sweep it."""
         await session.answered.wait()
-        while not session.swept:
+        while True:
             try:
-                await self._sweep((session, zebra.show))
-                session.swept = True
+                # Each run of zebra makes its socket anew.
+                made = await asyncio.to_thread(Path(zebra.socket).stat)
+                if (run := f"{made.st_ino}.{made.st_mtime_ns}") == self._swept_zebra:
+                    break
+                if self.forwarding:
+                    self._set_unavailable("removing the routes that an earlier zebra left")
+                await self._sweep((session, zebra.show, run))
+                self._swept_zebra = run
+                # The hang-up removes what zebra kept for a sidecar whose journal is lost.
+                session.writer.close()
+                return
             except (ZapiError, OSError) as error:
                 why = getattr(error, "strerror", None) or str(error) or "zebra does not answer"
                 self._set_unavailable(f"cannot remove the routes that an earlier zebra left: {why}")
                 await asyncio.sleep(_RETRY_S)
-        # The journal now holds only multicast routes, which zebra keeps between sessions.
-        # Empty next hops equal no desired ones, so each route is replaced or removed.
+        # Empty next hops equal no desired ones, so each route that zebra kept is replaced in
+        # place or removed.
         session.sent = dict.fromkeys(self._journal.keys, frozenset())
         session.dirty = session.sent.keys() | self._wanted.keys()
+        session.ready, restarted = True, bool(session.sent and self._restart)
         self._send()
+        if restarted:
+            await session.complete_restart()
+        await self._prune(session)
+
+    async def _prune(self, session: Session) -> None:
+        """Drop withdrawn routes from the journal at intervals."""
         withdrawn: set[Key] = set()
         while True:
             await asyncio.sleep(_PRUNE_S)
@@ -224,7 +299,7 @@ class ZebraBackend(Backend):
                     )
             withdrawn = self._journal.keys.difference(session.sent)
 
-    async def _sweep(self, running: tuple[Session, stale_routes.Show] | None) -> None:
+    async def _sweep(self, running: tuple[Session, stale_routes.Show, str] | None) -> None:
         """Remove the unicast routes of the journal from zebra, if one runs, and from the kernel.
 
         Asking zebra is not enough. Its start-up sweep can free the next-hop groups of routes that
@@ -232,20 +307,27 @@ class ZebraBackend(Backend):
         """
         journal = self._journal
         unicast = [key for key in journal.keys if not key.multicast]
-        if ours := {key.prefix for key in unicast}:
-            in_kernel = await asyncio.to_thread(stale_routes.in_kernel, journal.table)
-            in_journal = cache(lambda hops: stale_routes.are_among(hops, journal.hops))
-            ours -= {prefix for prefix, hops in in_kernel.items() if not in_journal(hops)}
-            if running:
-                session, show = running
+        ours = {key.prefix for key in unicast}
+        in_kernel = await asyncio.to_thread(stale_routes.in_kernel, journal.table) if ours else {}
+        in_journal = cache(lambda hops: stale_routes.are_among(hops, journal.hops))
+        ours -= {prefix for prefix, hops in in_kernel.items() if not in_journal(hops)}
+        if running:
+            session, show, run = running
+            if ours:
                 ours -= await asyncio.to_thread(stale_routes.sharpd_prefixes, show, journal.table)
-                session.delete_self_routes(ours)
-                async with asyncio.timeout(_SWEEP_S):
-                    await session.wait_until_processed()
+            session.set_graceful_restart(None)
+            if journal.zebra == run:
+                session.delete((key.prefix for key in unicast), zapi.INSTANCE)
+            # A new zebra files what it reads back from the kernel under instance 0, and prefers
+            # that to the routes that the sidecar sends.
+            session.delete(ours, instance=0)
+            async with asyncio.timeout(_SWEEP_S):
+                await session.wait_until_processed()
+        if ours:
             # The dump may have skipped routes, so delete also those that it did not show.
             removed = await asyncio.to_thread(stale_routes.remove_from_kernel, journal.table, ours)
             self._removed += len(removed | (ours & in_kernel.keys()))
-        journal.table = self._table
+        journal.table, journal.zebra = self._table, run if running else None
         journal.forget(unicast if running else set(journal.keys))
 
     async def _catch_up(self, session: Session) -> None:
@@ -267,21 +349,43 @@ class ZebraBackend(Backend):
                     retry_at = now() + _RETRY_S
                 self._send()
 
+    def _adopt_journal(self) -> None:
+        """Start this run's sweeper, and dismiss that of the journal's last owner."""
+        if self._restart is None or self._journal.owner == self._owner:
+            return
+        try:
+            self._restart.start_sweeper(self._owner)
+        except OSError as error:
+            self._restart = None
+            self._no_sweeper = Problem(
+                Code.JOURNAL,
+                "sweeper",
+                f"cannot start the process that removes a dead sidecar's routes: {error.strerror}; "
+                "so zebra is not asked to keep them, and a restart loses packets",
+            )
+        else:
+            self._journal.owner = self._owner
+            self._journal.forget(())
+
     def _send(self) -> None:
         """Send the pending changes if zebra can take them, and update the reported state."""
         session = self._session
-        if session is None or not session.swept or session.writer.is_closing():
+        if session is None or not session.ready or session.writer.is_closing():
             return
         # While zebra is not reading, changes merge in `_wanted` and do not pile up as bytes.
         held_back = session.backlog > 0
         if self._applied and not held_back:
+            self._adopt_journal()
             session.send(self._wanted)
+            # Without the journal nothing could remove the routes, so zebra must not keep them.
+            restart = None if self._journal.problem else self._restart
+            session.set_graceful_restart(restart.stale_time_s if restart else None)
         if session.backlog:
             self._send_needed.set()
         self._set_forwarding(True)
         self.installed = session.installed
         self.limits = [_NO_BACKUPS] if self._backups_wanted else []
-        self.limits += filter(None, [self._journal.problem])
+        self.limits += filter(None, [self._journal.problem, self._no_sweeper])
         self.problems = (
             [Problem(Code.FIB_SLOW, "", "zebra is slow to take routes")] if held_back else []
         )

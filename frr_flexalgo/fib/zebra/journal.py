@@ -3,7 +3,9 @@
 The kernel cannot tell the sidecar's routes from sharpd's, since they share protocol and metric.
 """
 
+import hashlib
 import os
+import socket
 import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -29,13 +31,37 @@ class Journal:
         self.table = MAIN_TABLE
         self.keys: set[Key] = set()
         self.hops: set[Hop] = set()
+        self.zebra: str | None = None
+        """Tells the run of zebra that was given the routes from every other."""
+        self.owner: str | None = None
+        """The run of the sidecar that had zebra keep the routes, unless it then withdrew them."""
         self.problem: Problem | None = None
+        self._lock: socket.socket | None = None
         self._path = path
         with suppress(OSError):
             # What follows the last line break is a line that a crash cut short.
             for line in path.read_text(errors="replace").split("\n")[:-1]:
                 with suppress(ValueError, KeyError):
                     self._read(line)
+
+    def lock(self) -> bool:
+        """Become the one process that gives zebra this journal's routes, if no other is.
+
+        The lock is an abstract unix socket, whose name the kernel frees when the process dies.
+        """
+        if self._lock is None:
+            name = hashlib.sha256(bytes(self._path.absolute())).hexdigest()
+            self._lock = socket.socket(socket.AF_UNIX)
+            try:
+                self._lock.bind(f"\0frr-flexalgo/journal {name}")
+            except OSError:
+                self.unlock()
+        return self._lock is not None
+
+    def unlock(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
 
     def record(self, routes: Mapping[Key, Hops]) -> None:
         """Add routes to the journal. Call this before they are sent to zebra."""
@@ -57,7 +83,9 @@ class Journal:
         self.keys.difference_update(keys)
         try:
             if self.keys:
-                self._replace(f"table {self.table}\n{_lines(self.keys, self.hops)}")
+                head = {"owner": self.owner, "zebra": self.zebra, "table": self.table}
+                text = "".join(f"{name} {value}\n" for name, value in head.items() if value)
+                self._replace(text + _lines(self.keys, self.hops))
             else:
                 self.hops.clear()
                 self._path.unlink(missing_ok=True)
@@ -66,8 +94,8 @@ class Journal:
             self.problem = Problem(
                 Code.JOURNAL,
                 str(self._path),
-                f"cannot write {self._path}: {error.strerror}; if zebra and the sidecar both "
-                "crash, old routes may stay in the kernel",
+                f"cannot write {self._path}: {error.strerror}; a restart loses packets, and if "
+                "zebra and the sidecar both crash, old routes may stay in the kernel",
             )
 
     def _replace(self, text: str) -> None:
@@ -84,6 +112,10 @@ class Journal:
         match line.split():
             case ["table", table] if 0 < int(table) < 2**32:
                 self.table = int(table)
+            case ["owner", owner]:
+                self.owner = owner
+            case ["zebra", zebra]:
+                self.zebra = zebra
             case ["hop", ifindex, gateway]:
                 self.hops.add(Hop(int(ifindex), ip_address(gateway)))
             case [kind, version, network, length] if kind in _KINDS:
@@ -93,6 +125,15 @@ class Journal:
                 # The kernel refuses to delete a prefix with host bits, which would stall the sweep.
                 if in_range and prefix == Prefix.masked(*prefix):
                     self.keys.add(Key(prefix, kind == "multicast"))
+
+
+def owner_of(path: Path) -> str | None:
+    """A journal's owner, from its first line alone."""
+    with suppress(OSError), path.open(errors="replace") as file:
+        match file.readline().split():
+            case ["owner", owner]:
+                return owner
+    return None
 
 
 def _lines(keys: Iterable[Key], hops: Iterable[Hop]) -> str:

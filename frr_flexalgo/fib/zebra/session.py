@@ -17,10 +17,7 @@ _UNUSABLE_HOP = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
 
 
 class Session:
-    """The state of one connection to zebra.
-
-    zebra drops a client's unicast routes when the client hangs up, so each session starts empty.
-    """
+    """The state of one connection to zebra."""
 
     def __init__(
         self, dialect: zapi.Dialect, writer: asyncio.StreamWriter, journal: Journal
@@ -28,8 +25,9 @@ class Session:
         self.writer = writer
         self.max_paths = 0
         """zebra's ECMP limit; 0 until it has answered the hello."""
-        self.swept = False
-        """Whether the routes of earlier sessions are gone. No route is added until then."""
+        self.ready = False
+        """Whether routes may be sent: `sent` has all that zebra may hold from earlier sessions."""
+        self.routes_sent = asyncio.Event()
         self.sent: dict[Key, Hops] = {}
         self.installed: Entries = {}
         self.dirty: set[Key] = set()
@@ -41,6 +39,9 @@ class Session:
         """Whether the next `send` offers the refused routes again."""
         self.answered = asyncio.Event()
         self._probed = asyncio.Event()
+        self._probing = asyncio.Lock()
+        self._stale_time_s: int | None = None
+        self._stale_time_told = False
         self._dialect = dialect
         self._journal = journal
 
@@ -63,31 +64,43 @@ class Session:
                 # them, and zebra waits for their owner to send them again.
                 self.interfaces_up.add(ifindex)
 
-    def delete_self_routes(self, prefixes: Iterable[Prefix]) -> None:
-        """Delete the routes that a new zebra has read back from the kernel.
+    def delete(self, prefixes: Iterable[Prefix], instance: int) -> None:
+        """Delete unicast routes that this session did not send."""
+        self._write(((Key(prefix, False), None) for prefix in prefixes), instance)
 
-        It files them under instance 0, and prefers them to those that the sidecar sends.
+    def set_graceful_restart(self, stale_time_s: int | None) -> None:
+        """Say how long the unicast routes outlast this session; with None, they do not.
+
+        The first call always tells zebra, since a session inherits the choice of the last one.
         """
-        self._write(((Key(prefix, False), None) for prefix in prefixes), instance=0)
+        if stale_time_s != self._stale_time_s or not self._stale_time_told:
+            self._stale_time_s, self._stale_time_told = stale_time_s, True
+            self.writer.write(zapi.graceful_restart(self._dialect, stale_time_s))
+
+    async def complete_restart(self) -> None:
+        """Tell zebra when it has the routes again.
+
+        zebra 8.4 then removes every older route at once, even if its replacement is in the queue.
+        """
+        await self.routes_sent.wait()
+        await self.wait_until_processed()
+        if self._stale_time_s is not None:
+            self.writer.write(zapi.restart_complete(self._dialect, self._stale_time_s))
 
     async def wait_until_processed(self) -> None:
         """Wait until zebra has processed every message sent so far.
 
-        zebra answers a hello while routes still wait in its queue, and 10.3 discards those when
-        their client hangs up. So this sends a probe route, whose refusal comes only once it has
-        passed through that queue. Releases that report no refusals get a hello instead.
+        zebra answers a hello while routes still wait in its queue, and from 10.2 discards those
+        when their client hangs up. So this sends a probe route, whose refusal comes only once it
+        has passed through that queue.
         """
-        if self._dialect.notifies_owner:
+        async with self._probing:
             self._probed.clear()
             self._write([(_PROBE, _UNUSABLE_HOP)])
             try:
                 await self._probed.wait()
             finally:
                 self._write([(_PROBE, None)])
-        else:
-            self.answered.clear()
-            self.writer.write(zapi.hello(self._dialect))
-            await self.answered.wait()
 
     def send(self, wanted: dict[Key, Hops]) -> None:
         """Send the dirty routes that differ from `wanted`, and those due to be sent again."""
@@ -111,6 +124,7 @@ class Session:
         encode = cache(lambda hops: zapi.next_hops(hops, self.max_paths))
         self._write((key, encode(hops) if hops else None) for key, hops in changes.items())
         self.dirty, self.interfaces_up, self.retry = set(), set(), False
+        self.routes_sent.set()
 
     def _record_outcome(self, key: Key, *, refused: bool) -> None:
         (self.refused.add if refused else self.refused.discard)(key)

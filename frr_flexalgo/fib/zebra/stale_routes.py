@@ -85,12 +85,16 @@ def are_among(hops: Hops, used: Set[Hop]) -> bool:
     )
 
 
+def sharp_clients(show: Show) -> set[int]:
+    """The instance numbers of the clients of type sharp that zebra takes to be connected."""
+    clients = _ask(show, "show zebra client")
+    pattern = r"^Client: sharp(?: Instance: (\d+))?"
+    return {int(instance or 0) for instance in re.findall(pattern, clients, re.MULTILINE)}
+
+
 def sharpd_prefixes(show: Show, table: int) -> set[Prefix]:
     """The prefixes that a running sharpd has routes for."""
-    instances = re.findall(
-        r"^Client: sharp(?: Instance: (\d+))?", _ask(show, "show zebra client"), re.MULTILINE
-    )
-    if set(instances) <= {str(INSTANCE)}:
+    if sharp_clients(show) <= {INSTANCE}:
         return set()
     where = "" if table == MAIN_TABLE else f" table {table}"
     commands = [f"show {ip} route{where}" for ip in ("ip", "ipv6")]

@@ -26,6 +26,8 @@ _FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 _VERSIONS = {int(family): version for version, family in _FAMILIES.items()}
 _GATEWAY_TYPES = {4: 3, 6: 5}
 _FAIL_INSTALL, _BETTER_ADMIN_WON, _INSTALLED = range(3)
+_GR_CAPABILITIES, _UPDATE_COMPLETE, _GR_DISABLE, _RIB_STALE_TIME = 1, 2, 4, 5
+_AFI_IP, _AFI_IP6 = 1, 2
 
 
 class ZapiError(Exception):
@@ -46,42 +48,38 @@ class Dialect(NamedTuple):
     route_notify_owner: int
     hello: int
     capabilities: int
+    client_capabilities: int
     sharp: int
     """The number of route type `sharp`, which the sidecar borrows from FRR's test tool sharpd.
     A type without a daemon has no kernel protocol number, so zebra would not remove its routes
     after a crash."""
-    hello_flags: bytes = bytes(2)
-    """The last bytes of ZEBRA_HELLO. Zeroes mean an asynchronous client with no notifications,
-    whether a release reads one flag or two."""
-    notify_request: int | None = None
-    """The number of ZEBRA_ROUTE_NOTIFY_REQUEST, if the sidecar sends it to these releases."""
-    max_paths_at: int = 5
+    notify_request: int | None
+    """The number of ZEBRA_ROUTE_NOTIFY_REQUEST, which has zebra report each route as installed or
+    refused. None if a flag in ZEBRA_HELLO asks for that."""
+    max_paths_at: int
     """The offset of the ECMP limit in ZEBRA_CAPABILITIES. It counts from the end if the fields
     before it vary in size."""
 
-    @property
-    def notifies_owner(self) -> bool:
-        """Whether zebra will report each route as installed or refused."""
-        return any(self.hello_flags) or self.notify_request is not None
-
 
 DIALECTS = (
-    Dialect((8, 4), (8, 4), 8, 9, 10, 18, 19, 23, hello_flags=b"\1\0"),
-    Dialect((8, 5), (9, 1), 8, 9, 10, 18, 19, 23),
-    Dialect((10, 0), (10, 2), 9, 10, 11, 19, 20, 24),
-    Dialect((10, 3), (10, 7), 9, 10, 11, 19, 20, 24, notify_request=126, max_paths_at=-7),
+    Dialect((8, 4), (9, 0), 8, 9, 10, 18, 19, 119, 23, notify_request=None, max_paths_at=5),
+    Dialect((9, 1), (9, 1), 8, 9, 10, 18, 19, 118, 23, notify_request=None, max_paths_at=5),
+    Dialect((10, 0), (10, 1), 9, 10, 11, 19, 20, 119, 24, notify_request=124, max_paths_at=5),
+    Dialect((10, 2), (10, 8), 9, 10, 11, 19, 20, 121, 24, notify_request=126, max_paths_at=-7),
 )
+"""From lib/zclient.h, lib/route_types.txt and zebra/zapi_msg.c of each release."""
 
 
 def dialect_of(show_version: str) -> Dialect:
     """The dialect for the output of `show version`. Raises ZapiError for an unknown release.
 
-    A development build is refused too: its numbers may be the last release's or the next one's.
+    A development build may have the numbers of the release before it, so the two must agree.
     """
-    named = re.match(r"\s*FRRouting ((\d{1,4})\.(\d{1,4})\S*)", show_version)
-    if named and "dev" not in named[1]:
+    if named := re.match(r"\s*FRRouting ((\d{1,4})\.(\d{1,4})\S*)", show_version):
+        release = int(named[2]), int(named[3])
         for dialect in DIALECTS:
-            if dialect.first <= (int(named[2]), int(named[3])) <= dialect.last:
+            ambiguous = "dev" in named[1] and release == dialect.first
+            if dialect.first <= release <= dialect.last and not ambiguous:
                 return dialect
     name = f"FRR {named[1]}" if named else f'"{show_version.strip()}"'
     known = "{}.{} to {}.{}".format(*DIALECTS[0].first, *DIALECTS[-1].last)
@@ -125,11 +123,29 @@ def _message(command: int, body: bytes) -> bytes:
 
 
 def hello(dialect: Dialect) -> bytes:
+    """Introduce an asynchronous client, and ask to be told the outcome of each route."""
     identity = struct.pack("!BHI", dialect.sharp, INSTANCE, 0)
-    greeting = _message(dialect.hello, identity + dialect.hello_flags)
     if dialect.notify_request is None:
-        return greeting
-    return greeting + _message(dialect.notify_request, b"\1")
+        return _message(dialect.hello, identity + b"\1\0")
+    return _message(dialect.hello, identity + b"\0") + _message(dialect.notify_request, b"\1")
+
+
+def _capability(dialect: Dialect, *fields: int) -> bytes:
+    body = b"".join(field.to_bytes(4) for field in (*fields, _DEFAULT_VRF))
+    return _message(dialect.client_capabilities, body)
+
+
+def graceful_restart(dialect: Dialect, stale_time_s: int | None) -> bytes:
+    """Have zebra keep the unicast routes after a hang-up, or with None remove them at once."""
+    if stale_time_s is None:
+        return _capability(dialect, _GR_DISABLE)
+    return _capability(dialect, _GR_CAPABILITIES, stale_time_s)
+
+
+def restart_complete(dialect: Dialect, stale_time_s: int) -> bytes:
+    """Stop zebra's stale timer. Only then does it take a new time in place of the last client's."""
+    complete = (_capability(dialect, _UPDATE_COMPLETE, a, _UNICAST) for a in (_AFI_IP, _AFI_IP6))
+    return b"".join(complete) + _capability(dialect, _RIB_STALE_TIME, stale_time_s)
 
 
 def _next_hop(hop: Hop) -> bytes:
