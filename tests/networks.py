@@ -5,6 +5,7 @@ import random
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight.network import converged
+from tests.oracle import router_number
 
 LAB_KEYS = ("host", "api", "frr", "bird", "sidecar")
 
@@ -76,6 +77,15 @@ class Net(dict):
             str(route.prefix): (route.cost, [hop.interface for hop in route.next_hops])
             for route in self.queries().routes(router=name)
         }
+
+
+def with_kinds(net, native="", companions=""):
+    """Make these routers native, and give those a companion. The rest are as on the OSPF API."""
+    for name in native.split():
+        net.router(name)["native"] = True
+    for name in companions.split():
+        net.router(name)["companion_id"] = f"8000.0000.{router_number(net, name):04x}"
+    return net
 
 
 def random_network(seed, *, lowest_metric=1, dataplanes=("ip",)):

@@ -1,5 +1,6 @@
 """The routes of a topology file by networkx, sharing no code with the product."""
 
+from copy import deepcopy
 from ipaddress import ip_network
 from math import inf
 
@@ -116,6 +117,33 @@ def pruned_graph(network, root, algorithm, dataplane="ip"):
     return graph
 
 
+def as_native_routers_read(network):
+    """The network without aliases, in which a router with a companion takes no part."""
+    seen = deepcopy(dict(network))
+    for router in seen["routers"]:
+        router.pop("native", None)
+        for entry in router["algorithms"] if router.pop("companion_id", None) else ():
+            entry["dataplanes"] = []
+    return seen
+
+
+def _onward(network, graph, root, prefix):
+    """The cost to the prefix from each router, without the root.
+
+    From a native router on, only the routers that it can see count.
+    """
+    native = {router["name"] for router in network["routers"] if router.get("native")}
+    unseen = {router["name"] for router in network["routers"] if "companion_id" in router}
+    seen = graph.subgraph(graph.nodes - unseen - {root})
+    costs = nx.single_source_dijkstra_path_length(seen.reverse(), prefix)
+    if root in native:
+        return costs
+    graph = graph.subgraph(graph.nodes - {root}).copy()
+    graph.remove_edges_from(list(graph.out_edges(native & set(graph), keys=True)))
+    graph.add_weighted_edges_from((name, prefix, costs[name]) for name in native & costs.keys())
+    return nx.single_source_dijkstra_path_length(graph.reverse(), prefix)
+
+
 def routes(network, root):
     """For each prefix the cost, and every (neighbour, interface) on a simple shortest path."""
     origins = {}
@@ -132,8 +160,7 @@ def routes(network, root):
         for name, entry in advertised:
             graph.add_edge(name, prefix, weight=entry.get("metric", 0))
         first_links = list(graph.out_edges(root, data=True))
-        graph.remove_node(root)
-        onward = nx.single_source_dijkstra_path_length(graph.reverse(), prefix)
+        onward = _onward(network, graph, root, prefix)
         costs = [
             (d["weight"] + onward[n], n, d["interface"]) for _, n, d in first_links if n in onward
         ]

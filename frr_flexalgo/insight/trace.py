@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import NamedTuple
+
+from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.insight.explain import PrunedLink, smallest_cut
@@ -69,10 +72,43 @@ def trace(
         return Trace([], igp_hops, cause)
     if len(hops) > 1:
         return Trace([], igp_hops, fault)
+    if cause := _unseen_companion(network, algorithm, start, owners):
+        return Trace([], igp_hops, cause)
     if cut := _cut(network, algorithm, start, owners):
         return Trace([], igp_hops, "every path crosses a pruned link", cut)
     beyond = "no border router carries it here in the algorithm; into level 1 that needs leak_down"
     return Trace([], igp_hops, beyond if igp_hops else "the IGP itself has no path")
+
+
+def _unseen_companion(
+    network: Network, algorithm: int, start: RouterId, owners: Sequence[RouterId]
+) -> str | None:
+    """The cause, if unpruned links lead to the destination but a native router would not follow."""
+    names = network.analysis.names.of
+    for view in network.analysis.views(start):
+        if view.problem(algorithm):
+            continue
+        topology, graph = view.algorithm_topology(algorithm, Dataplane.IP), view.graph
+        if not topology.is_mixed:
+            continue
+        root, ends = graph.index[start], {graph.index[o] for o in owners if o in graph.index}
+        usable = topology.kept & graph.edges.usable_from(root)
+        distance, parents = dijkstra(
+            graph.edges.matrix(usable, topology.weights), indices=root, return_predecessors=True
+        )
+        path = [end for end in sorted(ends) if distance[end] < inf][:1]
+        while path and path[0] != root:
+            path.insert(0, parents.item(path[0]))
+        companion, native = graph.nodes.through_companion(Dataplane.IP, algorithm), None
+        for node in path:
+            if native is not None and companion[node]:
+                return (
+                    "every path has a native router before a router with a companion, which it "
+                    f"cannot see: {names[native]} before {names[graph.nodes.ids[node]]}, for one"
+                )
+            if graph.is_router[node] and not graph.nodes.follows_aliases[node]:
+                native = graph.nodes.ids[node]
+    return None
 
 
 def _cut(

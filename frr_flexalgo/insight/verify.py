@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
-from frr_flexalgo.compute.algorithm.spf import ShortestPaths
+from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
@@ -102,7 +102,7 @@ def _area_findings(network: Network, view: AreaView) -> Iterator[Finding]:
         members = np.flatnonzero(topology.participating & alive)
         roots_missing = defaultdict(list)
         for root in members.tolist():
-            missed = members[np.isinf(ShortestPaths(topology, root).distance[members])]
+            missed = members[np.isinf(shortest_paths(topology, root).distance[members])]
             roots_missing[tuple(missed.tolist())].append(root)
         for unreached, roots in roots_missing.items():
             if unreached:

@@ -16,7 +16,7 @@ from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import TunnelEnd
-from tests.networks import Net, random_areas, random_network
+from tests.networks import Net, random_areas, random_network, with_kinds
 
 
 def changed(router, rng, others):
@@ -37,6 +37,7 @@ def changed(router, rng, others):
                 },
                 {"overload": not router.overload},
                 {"border": not router.border},
+                {"follows_aliases": not router.follows_aliases},
                 {"hostname": rng.choice([other.hostname, other.id_text, None, "new"])},
                 {"locators": other.algorithm_prefixes[:1]},
                 {"participation": frozenset()},
@@ -89,6 +90,9 @@ def network(seed, kind):
     net = sparse(rng, lowest) if "sparse" in kind else random_network(seed, lowest_metric=lowest)
     for router in net["routers"] if kind == "levels" else ():
         router["level"] = rng.choice(["1", "2", "1-2", "1-2"])
+    if "mixed" in kind:
+        names = rng.sample([router["name"] for router in net["routers"]], 6)
+        with_kinds(net, native=" ".join(names[:2]), companions=" ".join(names[2:]))
     topology = read_topology(net)
     areas = (
         replace(area, routers={r: with_tunnels(router) for r, router in area.routers.items()})
@@ -129,7 +133,9 @@ def changed_area(area, original, rng, local):
     )
 
 
-@pytest.mark.parametrize("kind", ["dense", "zeros", "sparse", "sparse zeros", "levels", "areas"])
+@pytest.mark.parametrize(
+    "kind", ["dense", "zeros", "sparse", "sparse zeros", "sparse mixed", "levels", "areas"]
+)
 @settings(max_examples=int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "50")))
 @given(st.integers(0, 10**6), st.sampled_from(["none", "lfa", "remote-lfa"]))
 def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protection):

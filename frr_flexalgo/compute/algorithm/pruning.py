@@ -26,6 +26,8 @@ class AlgorithmTopology:
         self.weights = graph.metric(definition.metric)
         """Each edge's metric in this algorithm, or NaN."""
         self.participating, self.all_participate = graph.nodes.participants(dataplane, algorithm)
+        self.is_mixed = graph.nodes.is_mixed(dataplane, algorithm)
+        """Pruning alone does not keep paths from looping at native routers; see `native`."""
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         """A mask of the edges that no rule prunes."""
         for rule in RULES:

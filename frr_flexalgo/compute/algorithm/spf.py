@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Costs, Mask
 
@@ -28,16 +29,25 @@ class ShortestPaths:
     """
 
     def __init__(
-        self, topology: AlgorithmTopology, root: int, earlier: "ShortestPaths | None" = None
+        self,
+        topology: AlgorithmTopology,
+        root: int,
+        earlier: "ShortestPaths | None" = None,
+        among: Mask | None = None,
     ) -> None:
-        """`earlier` is the same root's result in the previous graph."""
+        """`earlier` is the same root's result in the previous graph.
+
+        `among` is a mask of the edges to use, if not all that the root can.
+        """
         self.topology = topology
         self.root = root
         graph = topology.graph
         if earlier and graph.same_links and earlier.topology.definition == topology.definition:
             self._share_results_of(earlier)
             return
-        self._usable: Mask = topology.kept & graph.edges.usable_from(root)
+        self._usable: Mask = (
+            topology.kept & graph.edges.usable_from(root) if among is None else among
+        )
         matrix = graph.edges.matrix(self._usable, topology.weights)
         self.distance: Costs = dijkstra(matrix, indices=[root])[0]
 
@@ -61,10 +71,8 @@ class ShortestPaths:
     @cached_property
     def on_shortest_path(self) -> Mask:
         """A mask of the edges that lie on a shortest path from the root."""
-        graph = self.topology.graph
-        arrival = self.distance[graph.source] + self.topology.weights
-        tight: Mask = self._usable & (arrival < np.inf) & (arrival == self.distance[graph.target])
-        return tight
+        edges = self.topology.graph.edges
+        return edges.on_shortest_path(self._usable, self.topology.weights, self.distance)
 
     @cached_property
     def hop_matrix(self) -> "csr_array[np.float64]":
@@ -147,6 +155,40 @@ class ShortestPaths:
         cyclic = groups[[hop.neighbor for hop in self.first_hops]] == groups[self.root]
         is_next_hop[cyclic] &= hops_via[cyclic] == hops_via.min(axis=0)
         return is_next_hop
+
+
+class LayeredPaths(ShortestPaths):
+    """Shortest paths that have no companion after a native router."""
+
+    def __init__(self, topology: AlgorithmTopology, root: int) -> None:
+        self.topology = topology
+        self.root = root
+        graph = topology.graph
+        layers = LayeredGraph(topology, topology.kept & graph.edges.usable_from(root))
+        distance = layers.distances(root)
+        self.distance = layers.merged(distance)
+
+        # A native root has the second layer to itself from its first link on.
+        offset = 0 if graph.nodes.follows_aliases[root] else graph.size
+        shortest = layers.edges.on_shortest_path(layers.usable, layers.weights, distance)
+        first_layer, second_layer = shortest.reshape(2, -1)
+        self.first_hops = self.hops_over(first_layer | second_layer if offset else first_layer)
+
+        hop_counts = graph.is_router[layers.edges.target % graph.size].astype(float)
+        neighbors = [hop.neighbor + offset for hop in self.first_hops]
+        hops = dijkstra(layers.edges.matrix(shortest, hop_counts), indices=neighbors)
+        is_nearer_layer = distance == np.tile(self.distance, 2)
+        self._hops_via = layers.merged(np.where(is_nearer_layer, hops, np.inf))
+        self.on_path_to = np.isfinite(self._hops_via)
+
+
+def shortest_paths(
+    topology: AlgorithmTopology, root: int, earlier: ShortestPaths | None = None
+) -> ShortestPaths:
+    """The paths that packets from `root` can take. `earlier` is its result in the previous graph."""
+    if topology.is_mixed:
+        return LayeredPaths(topology, root)
+    return ShortestPaths(topology, root, earlier)
 
 
 def _packed(is_next_hop: Mask) -> list[bytes]:

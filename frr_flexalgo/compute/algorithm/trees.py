@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from frr_flexalgo.compute.algorithm.native import tree_edges
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
@@ -56,7 +57,9 @@ class SourceTree:
         self._graph = topology.graph
         self._key = (algorithm, dataplane)
         self._names = names
-        self._paths = ShortestPaths(topology, self._graph.index[root])
+        node = self._graph.index[root]
+        among = tree_edges(topology, node) if topology.is_mixed else None
+        self._paths = ShortestPaths(topology, node, among=among)
 
     def __len__(self) -> int:
         return int(np.isfinite(self._paths.distance[self._graph.is_router]).sum())

@@ -19,7 +19,61 @@ from frr_flexalgo.compute.graph.two_way import AdvertisedLinks
 _Int32s: TypeAlias = NDArray[np.int32]
 
 
-class Edges:
+class Digraph:
+    """Edges sorted by source node, with parallel edges next to each other."""
+
+    def __init__(self, size: int, source: Indices, target: Indices) -> None:
+        self.size = size
+        self.source = source
+        self.target = target
+        self.starts = _row_starts(source, size)
+        """Each node's first edge, and then the number of edges."""
+        self._sources, self._targets = source.astype(np.int32), target.astype(np.int32)
+        self._ones = np.ones(len(source))
+
+    def on_shortest_path(self, edges: Mask, weights: Costs, distance: Costs) -> Mask:
+        """A mask of those of the edges that lie on a shortest path, given each node's distance."""
+        arrival = distance[self.source] + weights
+        tight: Mask = edges & (arrival < np.inf) & (arrival == distance[self.target])
+        return tight
+
+    def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
+        """For each start, a mask of the nodes that it reaches over these edges."""
+        # An edge outside the mask points at its own source, so the matrix keeps its layout.
+        matrix = _matrix(self._ones, np.where(edges, self._targets, self._sources), self.starts)
+        reached = np.zeros((len(starts), self.size), dtype=bool)
+        for row, start in enumerate(starts):
+            reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
+        return reached
+
+    def components(self, edges: Mask, connection: Literal["weak", "strong"]) -> _Int32s:
+        """For each node, the label of its connected component over these edges."""
+        ends, size = (self.source[edges], self.target[edges]), self.size
+        matrix = csr_array((self._ones[edges], ends), shape=(size, size))
+        return connected_components(matrix, connection=connection)[1]
+
+    def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
+        """Dijkstra's input: the cheapest of parallel edges, with infinity for those left out."""
+        data = np.where(edges, weights, np.inf)
+        if self._parallel is None:
+            return _matrix(data, self._targets, self.starts)
+        first, targets, starts = self._parallel
+        return _matrix(np.minimum.reduceat(data, first), targets, starts)
+
+    @cached_property
+    def _parallel(self) -> tuple[Indices, _Int32s, _Int32s] | None:
+        """Each group of parallel edges as one CSR entry: its first edge, target and row starts.
+
+        None if the area has no parallel edges.
+        """
+        differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
+        if np.count_nonzero(differs) == len(differs):
+            return None
+        first = np.concatenate(([True], differs)).nonzero()[0]
+        return first, self._targets[first], _row_starts(self.source[first], self.size)
+
+
+class Edges(Digraph):
     """The links that pass the two-way connectivity check, sorted by source and target node."""
 
     def __init__(self, nodes: Nodes, advertised: AdvertisedLinks) -> None:
@@ -37,13 +91,8 @@ class Edges:
             row, source, target = row[order], source[order], target[order]
         self.row: Indices = row
         """Each edge's place among the advertised links."""
-        self.source: Indices = source
-        self.target: Indices = target
-        self.starts = _row_starts(source, nodes.size)
-        """Each node's first edge, and then the number of edges."""
+        super().__init__(nodes.size, source, target)
         self._nodes = nodes
-        self._sources, self._targets = source.astype(np.int32), target.astype(np.int32)
-        self._ones = np.ones(len(row))
         # Cached for the last root only, which in the daemon is nearly always the local router.
         self._usable: tuple[int, Mask] | None = None
         self._reached: tuple[int, Mask] | None = None
@@ -75,41 +124,6 @@ class Edges:
         if last is None or last[0] != root:
             self._reached = last = root, self.reachable(self.usable_from(root), [root])[0]
         return last[1]
-
-    def reachable(self, edges: Mask, starts: Sequence[int]) -> Mask:
-        """For each start, a mask of the nodes that it reaches over these edges."""
-        # An edge outside the mask points at its own source, so the matrix keeps its layout.
-        matrix = _matrix(self._ones, np.where(edges, self._targets, self._sources), self.starts)
-        reached = np.zeros((len(starts), self._nodes.size), dtype=bool)
-        for row, start in enumerate(starts):
-            reached[row].put(breadth_first_order(matrix, start, return_predecessors=False), True)
-        return reached
-
-    def components(self, edges: Mask, connection: Literal["weak", "strong"]) -> _Int32s:
-        """For each node, the label of its connected component over these edges."""
-        ends, size = (self.source[edges], self.target[edges]), self._nodes.size
-        matrix = csr_array((self._ones[edges], ends), shape=(size, size))
-        return connected_components(matrix, connection=connection)[1]
-
-    def matrix(self, edges: Mask, weights: Costs) -> csr_array[np.float64]:
-        """Dijkstra's input: the cheapest of parallel edges, with infinity for those left out."""
-        data = np.where(edges, weights, np.inf)
-        if self._parallel is None:
-            return _matrix(data, self._targets, self.starts)
-        first, targets, starts = self._parallel
-        return _matrix(np.minimum.reduceat(data, first), targets, starts)
-
-    @cached_property
-    def _parallel(self) -> tuple[Indices, _Int32s, _Int32s] | None:
-        """Each group of parallel edges as one CSR entry: its first edge, target and row starts.
-
-        None if the area has no parallel edges.
-        """
-        differs = (self.target[1:] != self.target[:-1]) | (self.source[1:] != self.source[:-1])
-        if np.count_nonzero(differs) == len(differs):
-            return None
-        first = np.concatenate(([True], differs)).nonzero()[0]
-        return first, self._targets[first], _row_starts(self.source[first], self._nodes.size)
 
 
 def _row_starts(source: Indices, size: int) -> _Int32s:

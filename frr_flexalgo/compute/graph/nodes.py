@@ -51,6 +51,7 @@ class Nodes:
         self.follows_aliases = self.per_node(traits.where(lambda t: t.follows_aliases))
         self.follows_aliases[len(traits) :: 2] = True
         self._participants: dict[tuple[Dataplane, int], tuple[Mask, bool]] = {}
+        self._mixed: dict[tuple[Dataplane, int], bool] = {}
 
     @classmethod
     def of(cls, area: Area) -> Nodes:
@@ -98,6 +99,18 @@ class Nodes:
         """A mask of the routers whose participation only their companion advertises."""
         key = (dataplane, algorithm)
         return self.per_node(self.traits.where(lambda t: key in t.through_companion))
+
+    def is_mixed(self, dataplane: Dataplane, algorithm: int) -> bool:
+        """Whether native routers, companions and sidecars without one all participate."""
+        if self.all_follow_aliases:
+            return False
+        key = (dataplane, algorithm)
+        if key not in self._mixed:
+            joined = self.participants(*key)[0] & self.is_router
+            native, companion = ~self.follows_aliases, self.through_companion(*key)
+            kinds = (native, companion, ~native & ~companion)
+            self._mixed[key] = all((joined & kind).any() for kind in kinds)
+        return self._mixed[key]
 
     @cached_property
     def all_follow_aliases(self) -> bool:

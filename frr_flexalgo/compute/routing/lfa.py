@@ -14,6 +14,7 @@ from weakref import proxy
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Costs, Mask
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
@@ -106,9 +107,11 @@ class _Alternates:
         self._graph = graph = topology.graph
         self._transit: Mask = topology.kept & ~graph.overloaded[graph.source]
         self._matrix = graph.edges.matrix(self._transit, topology.weights)
+        self._layers = LayeredGraph(topology, self._transit) if topology.is_mixed else None
         self._hops = spf.paths.hops_over(topology.kept)
         self._per_primary: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
         self._distances_from: dict[int, Costs] = {}
+        self._costs_from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.other_areas: list[_Alternates] = []
         """The alternates of this algorithm in the root's other areas.
@@ -123,8 +126,11 @@ class _Alternates:
         distances within that neighbourhood, and on the PQ nodes.
         """
         graph = self._graph
-        # Where areas meet, backups depend on the distances from every ABR too.
-        if self.other_areas or self._neighborhood_state() != earlier._neighborhood_state():
+        # Where areas meet, backups depend on the distances from every ABR too. Beside native
+        # routers they depend on those from each PQ node.
+        if self.other_areas or self._layers or earlier._layers:
+            return np.ones(graph.size, dtype=bool)
+        if self._neighborhood_state() != earlier._neighborhood_state():
             return np.ones(graph.size, dtype=bool)
         changed = self._spf.cost_changed_since(earlier._spf)
         for now, before in zip(self._neighborhood, earlier._neighborhood, strict=True):
@@ -219,11 +225,13 @@ class _Alternates:
         if (primary, prefix.version) not in self._remote:
             self._remote[primary, prefix.version] = self._remote_lfa(primary, prefix.version)
         pq_node, backup = self._remote[primary, prefix.version]
-        return backup if all(avoids(pq_node, node) for node in exit_abrs) else _UNPROTECTED
+        # Beside native routers, a PQ node's path to D need not go the way of its path to E.
+        beyond_tunnel = (*to_avoid, *exit_abrs) if self._layers else exit_abrs
+        return backup if all(avoids(pq_node, node) for node in beyond_tunnel) else _UNPROTECTED
 
     def _cost(self, node: int, advertisers: Sequence[tuple[int, float]]) -> float:
         """The distance from a node to a prefix, through the best of its advertisers."""
-        to = self._distances(node).item
+        to = self._costs(node).item
         return min([to(advertiser) + metric for advertiser, metric in advertisers], default=inf)
 
     def _exit_abrs(
@@ -285,6 +293,18 @@ class _Alternates:
             self._distances_from[node] = dijkstra(self._matrix, indices=[node])[0]
         return self._distances_from[node]
 
+    def _costs(self, node: int) -> Costs:
+        """A node's own costs to all others. Beside native routers they may exceed its distances.
+
+        A packet may then take a shorter way than its sender expects, but none shorter than
+        `_distances`. So that stands for the way to X in each inequality, and this for the ways to D.
+        """
+        if self._layers is None:
+            return self._distances(node)
+        if node not in self._costs_from:
+            self._costs_from[node] = self._layers.merged(self._layers.distances(node))
+        return self._costs_from[node]
+
     def _surviving_hops(self, primary: FirstHop) -> list[FirstHop]:
         """The first hops that survive a failure of the primary link, or of its whole segment."""
         target = self._graph.target
@@ -324,16 +344,14 @@ class _Alternates:
         ranked = []
         # The extended P-space is the union of the P-spaces of the other neighbours.
         for hop in self._surviving_hops(primary):
-            distance = self._distances(hop.neighbor)
-            p_space = np.logical_and.reduce(
-                [distance < distance[n] + self._distances(n) for n in to_avoid]
-            )
+            cost, distance = self._costs(hop.neighbor), self._distances(hop.neighbor)
+            p_space = np.logical_and.reduce([cost < distance[n] + self._costs(n) for n in to_avoid])
             for node in shared:
-                through_abr = distance >= distance[node] + self._distances(node)
+                through_abr = cost >= distance[node] + self._costs(node)
                 through_abr[node] = False
                 p_space &= ~through_abr
             ranked += [
-                (self._topology.weights[hop.edge] + distance[node], -node, hop)
+                (self._topology.weights[hop.edge] + cost[node], -node, hop)
                 for node in np.flatnonzero(p_space & q_space).tolist()
                 if node != self._root and (endpoints is None or graph.nodes.ids[node] in endpoints)
             ]

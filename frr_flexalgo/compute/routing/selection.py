@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.next_hops import NextHops
-from frr_flexalgo.compute.algorithm.spf import ShortestPaths
+from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix, patched
@@ -93,7 +93,7 @@ class Rib:
                 if plane == dataplane and algorithm in (None, joined):
                     old = earlier.spf.get((area, joined)) if earlier else None
                     topology, node = view.algorithm_topology(joined, plane), view.graph.index[root]
-                    paths = ShortestPaths(topology, node, old.paths if old else None)
+                    paths = shortest_paths(topology, node, old.paths if old else None)
                     self.spf[area, joined] = NextHops(paths, names, old)
 
     def next_hops(self, prefix: Prefix, candidate: RouteCandidate) -> tuple[NextHop, ...]:
