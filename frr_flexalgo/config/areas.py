@@ -104,7 +104,11 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     kinds[0] = AreaKind.BACKBONE
     attached = [{link.area for link in table.links} or {0} for table in file.routers]
     numbers = sorted(set().union(*attached) or {0})
-    ospf = numbers != [0] or any(router.id_text.count(".") == 3 for router in routers)
+    ospf = (
+        bool(file.areas)
+        or any("area" in link.model_fields_set for table in file.routers for link in table.links)
+        or any(router.id_text.count(".") == 3 for router in routers)
+    )
     domain_wide = {}
     for table, router, its_areas in zip(file.routers, routers, attached, strict=True):
         wide = domain_wide_definitions(table.algorithms)

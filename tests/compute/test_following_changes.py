@@ -35,6 +35,7 @@ def changed(router, rng, others):
                         for x, y in zip(links, other.links, strict=False)
                     )
                 },
+                {"links": tuple(replace(x, metric=2**24 - rng.randint(1, 3)) for x in links)},
                 {"overload": not router.overload},
                 {"border": not router.border},
                 {"follows_aliases": not router.follows_aliases},

@@ -1,4 +1,5 @@
 import networkx as nx
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -35,6 +36,70 @@ def test_a_backup_stays_inside_the_algorithm_and_off_overloaded_routers():
     net = Net("s d n", exclude=["red"]).link("s", "d").link("s", "n").prefix("d", P)
     assert route(net.link("n", "d", affinity=["red"]), "s") == ("unprotected", [])
     net.link("n", "d").router("n")["overload"] = True
+    assert route(net, "s") == ("unprotected", [])
+
+
+COSTED_OUT = [
+    ({"area": 0}, {"metric": 65535}, {}),
+    ({}, {"metric": 2**24 - 1}, {}),
+    ({}, {"metric": 2**24 - 2}, {}),
+    ({"delay_us": 10}, {"metric": 2**24 - 1}, {"metric": "delay"}),
+    ({"delay_us": 10}, {"delay_us": 2**24 - 1}, {"metric": "delay"}),
+    ({"te_metric": 10, "area": 0}, {"te_metric": 2**32 - 1}, {"metric": "te"}),
+]
+"""What every link has, what costs one out, and the definition."""
+
+
+@pytest.mark.parametrize("direction", ["cost", "reverse cost"])
+@pytest.mark.parametrize(("every", "out", "definition"), COSTED_OUT)
+def test_no_backup_starts_on_a_link_whose_cost_or_reverse_cost_is_the_maximum(
+    every, out, definition, direction
+):
+    def protection(names, ring, out):
+        net = Net(names, **definition).chain(ring, **every).prefix("d", P)
+        near, far = ("s", "n") if direction == "cost" else ("n", "s")
+        return route(
+            net.link(near, far, back=every | dict.fromkeys(out.keys() - every), **every | out), "s"
+        )[0]
+
+    assert protection("s d n", "s d n", {}) == "link"
+    assert protection("s d n", "s d n", out) == "unprotected"
+    assert protection("s d x y z n", "s d x y z n", {}) == "remote"
+    assert protection("s d x y z n", "s d x y z n", out) == "unprotected"
+
+
+def test_the_maximum_cost_of_ospf_is_an_ordinary_metric_in_isis():
+    net = Net("s d n").chain("s d n").link("s", "n", metric=65535).prefix("d", P)
+    assert route(net, "s") == ("link", [("to-n", None)])
+
+
+def test_the_reverse_cost_on_a_segment_is_the_neighbours_cost_onto_it():
+    net = Net("s d n m").chain("s d n").link("d", "m", metric=15).prefix("d", P).lan("x", "s m")
+    assert route(net.lan("x", "n", metric=2**24 - 2), "s") == ("link", [("on-x", None)])
+    assert [hop.neighbor for hop in next(net.queries().routes(router="s")).backups] == ["m"]
+
+
+def test_of_parallel_links_that_cannot_be_paired_the_lowest_reverse_cost_counts():
+    net = Net("s d n").chain("s d n").prefix("d", P)
+    net.link("s", "n", back={"metric": 2**24 - 2}).link("s", "n", metric=11)
+    assert route(net, "s") == ("link", [("to-n-2", None)])
+    for link in (*net.router("s")["links"], *net.router("n")["links"]):
+        del link["to_interface"]
+    assert route(net, "s") == ("link", [("to-n", None)])
+
+
+def test_an_overloaded_neighbour_is_no_alternate_even_for_its_own_prefix():
+    net = Net("s d n").chain("d s n").prefix("d", P).prefix("n", P, metric=5)
+    assert route(net, "s") == ("node", [("to-n", None)])
+    net.router("n")["overload"] = True
+    assert route(net, "s") == ("unprotected", [])
+
+
+def test_no_tunnel_ends_at_an_ospf_stub_router():
+    net = Net("s d x y z n").chain("s d x y z n s", area=0).prefix("d", P)
+    assert route(net, "s") == ("remote", [("to-n", "y")])
+    for link in net.router("y")["links"]:
+        link["metric"] = 65535
     assert route(net, "s") == ("unprotected", [])
 
 

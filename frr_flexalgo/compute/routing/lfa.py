@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.routing.costed_out import CostedOut
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.ids import RouterId
@@ -109,6 +110,8 @@ class _Alternates:
         self._matrix = graph.edges.matrix(self._transit, topology.weights)
         self._layers = LayeredGraph(topology, self._transit) if topology.is_mixed else None
         self._hops = spf.paths.hops_over(topology.kept)
+        self._costed_out = CostedOut(topology)
+        self._barred = {hop for hop in self._hops if self._costed_out.bars(hop)}
         self._per_primary: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
         self._distances_from: dict[int, Costs] = {}
         self._costs_from: dict[int, Costs] = {}
@@ -159,6 +162,7 @@ class _Alternates:
                 hop.edge - self._hops[0].edge,
                 graph.router(hop.neighbor).border,
                 hop in self._spf.paths.first_hops,
+                hop in self._barred,
             )
             for hop in self._hops
         ]
@@ -306,13 +310,14 @@ class _Alternates:
         return self._costs_from[node]
 
     def _surviving_hops(self, primary: FirstHop) -> list[FirstHop]:
-        """The first hops that survive a failure of the primary link, or of its whole segment."""
+        """The possible alternates that survive a failure of the primary link, or of its segment."""
         target = self._graph.target
         shared = not self._graph.is_router[target[primary.edge]]
         return [
             hop
             for hop in self._hops
             if hop.edge != primary.edge
+            and hop not in self._barred
             and not (shared and target[hop.edge] == target[primary.edge])
         ]
 
@@ -337,7 +342,7 @@ class _Alternates:
         q_space = np.logical_and.reduce(
             [to_far_end < to + on for to, on in zip(to_avoided, onward, strict=True)]
         )
-        q_space &= graph.is_router & ~graph.overloaded
+        q_space &= graph.is_router & ~self._costed_out.routers()
         endpoints = None if self._tunnel_prefixes is None else self._tunnel_addresses(version)
         # An ABR on the tunnel's path might prefer another area, unless this one is level 1.
         shared = [] if graph.area.kind is AreaKind.LEVEL_1 else [n for _, n, _ in self._shared_abrs]
