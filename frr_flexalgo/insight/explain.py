@@ -18,11 +18,6 @@ from frr_flexalgo.model.topology import Dataplane, Definition
 
 NOT_PARTICIPATING = "not_participating"
 
-# Report the rules in the RFCs' order, where a missing metric comes before the newer constraints.
-_NAMES = [rule.name for rule in RULES if rule.name != "missing_metric"]
-_NAMES.insert(_NAMES.index("min_bandwidth"), "missing_metric")
-_IN_ORDER = sorted(RULES, key=lambda rule: _NAMES.index(rule.name))
-
 _FIXED_DETAILS = {
     NOT_PARTICIPATING: "an end takes no part",
     "native_to_companion": "a native router does not forward to one that has a companion",
@@ -144,7 +139,7 @@ def _described(
     """The pruned links among these edges, each with the first rule that prunes it."""
     graph = topology.graph
     rules: dict[int, str] = {}
-    for rule in _IN_ORDER:
+    for rule in RULES:
         if (failing := rule.edges(topology)) is not None:
             rules = dict.fromkeys(np.flatnonzero(failing & among).tolist(), rule.name) | rules
     node_at = {position: node for node, position in graph.index.items()}

@@ -61,18 +61,42 @@ def test_the_bandwidth_metric(definition, link, cost):
     assert pair(link, metric="bandwidth", **definition).routes("a").get(P, [None])[0] == cost
 
 
-def test_grouped_parallel_links_share_the_bandwidth_of_those_that_are_left():
-    net = pair(
-        {"bandwidth": "10G"},
-        metric="bandwidth",
-        group_parallel_links=True,
-        exclude=["red"],
-        **REFERENCE,
-    )
-    net.link("a", "b", bandwidth="30G", metrics={"bandwidth": 1}).link(
-        "a", "b", bandwidth="60G", affinity=["red"]
-    )
-    assert net.routes("a") == {P: (25, ["to-b", "to-b-2"])}
+GROUPED = {"metric": "bandwidth", "group_parallel_links": True, **REFERENCE}
+
+
+@pytest.mark.parametrize("constraint", [{"exclude": ["red"]}, {"min_bandwidth": "20G"}])
+def test_grouped_parallel_links_share_the_bandwidth_of_all_even_of_pruned_ones(constraint):
+    net = pair({"bandwidth": "40G"}, **GROUPED, **constraint).link("a", "b", bandwidth="50G")
+    net.link("a", "b", bandwidth="10G", affinity=["red"])
+    assert net.routes("a") == {P: (10, ["to-b", "to-b-2"])}
+
+
+def test_in_a_group_advertised_metrics_count_only_if_every_link_has_one_even_a_pruned_one():
+    net = pair({"bandwidth": "40G", "metrics": {"bandwidth": 7}}, **GROUPED, exclude=["red"])
+    net.link("a", "b", bandwidth="50G", metrics={"bandwidth": 3})
+    assert net.routes("a") == {P: (3, ["to-b-2"])}
+    net.link("a", "b", bandwidth="10G", affinity=["red"])
+    assert net.routes("a") == {P: (10, ["to-b", "to-b-2"])}
+
+
+def test_a_grouped_link_without_a_bandwidth_is_pruned_and_thresholds_take_the_groups_sum():
+    net = pair({"bandwidth": "20G"}, metric="bandwidth", group_parallel_links=True, **STEPS)
+    net.link("a", "b").link("a", "b", bandwidth="10G")
+    assert net.routes("a") == {P: (50, ["to-b", "to-b-3"])}
+
+
+@pytest.mark.parametrize(("definition", "bandwidth"), [(REFERENCE, 1), (STEPS, "9G")])
+def test_the_highest_bandwidth_metric_of_ospf_has_32_bits(definition, bandwidth):
+    net = pair({"bandwidth": bandwidth, "area": 0}, metric="bandwidth", **definition)
+    assert net.routes("a")[P][0] == 2**32 - 1
+
+
+@pytest.mark.parametrize(("link", "highest"), [({}, 2**24 - 1), ({"area": 0}, 2**32 - 1)])
+def test_a_link_with_the_highest_generic_metric_is_a_last_resort(link, highest):
+    net = pair({"metrics": {"type-200": highest}, **link}, metric="type-200")
+    assert net.routes("a") == {P: (highest, ["to-b"])}
+    net.link("a", "b", metrics={"type-200": highest - 1}, **link)
+    assert net.routes("a") == {P: (highest - 1, ["to-b-2"])}
 
 
 def test_the_reverse_of_a_parallel_link_is_its_own_and_of_a_segment_the_receivers():

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.graph.columns import Costs
 from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.topology import MAX_COST, Definition, Metric
 
 _ISIS_BELOW_THRESHOLDS = 0xFE000000
 
 
-def bandwidth_metric(graph: Graph, definition: Definition, kept: Mask) -> Costs:
+def bandwidth_metric(graph: Graph, definition: Definition) -> Costs:
     """Each edge's advertised Bandwidth Metric, or else the automatically calculated one.
 
     The FAD chooses the reference bandwidth method or the bandwidth thresholds method. In interface
-    group mode, the bandwidths of the parallel links in `kept` are added up first.
+    group mode, the bandwidths of all parallel links are added up first, pruned or not (RFC 9843
+    section 4.1.1.2).
     """
     advertised = graph.metric(Metric.BANDWIDTH)
     if not (definition.reference_bandwidth or definition.bandwidth_thresholds):
@@ -21,10 +22,10 @@ def bandwidth_metric(graph: Graph, definition: Definition, kept: Mask) -> Costs:
     bandwidth, explicit = graph.bandwidth, ~np.isnan(advertised)
     if definition.group_parallel_links:
         _, group = np.unique(graph.source * graph.size + graph.target, return_inverse=True)
-        total = np.bincount(group, np.where(kept, np.nan_to_num(bandwidth), 0))[group]
+        total = np.bincount(group, np.nan_to_num(bandwidth))[group]
         bandwidth = np.where(np.isnan(bandwidth), np.nan, total)
         # An advertised metric counts only if every link of the group has one.
-        explicit &= np.bincount(group, kept & ~explicit)[group] == 0
+        explicit &= np.bincount(group, ~explicit)[group] == 0
     max_metric = graph.area.widest_metric
     if definition.reference_bandwidth:
         if granularity := definition.granularity_bandwidth:

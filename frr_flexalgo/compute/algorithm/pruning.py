@@ -23,7 +23,11 @@ class AlgorithmTopology:
         self.algorithm = algorithm
         self.dataplane = dataplane
         self.definition = definition
-        self.weights = graph.metric(definition.metric)
+        self.weights = (
+            bandwidth_metric(graph, definition)
+            if definition.metric == Metric.BANDWIDTH
+            else graph.metric(definition.metric)
+        )
         """Each edge's metric in this algorithm, or NaN."""
         self.participating, self.all_participate = graph.nodes.participants(dataplane, algorithm)
         self.is_mixed = graph.nodes.is_mixed(dataplane, algorithm)
@@ -31,8 +35,6 @@ class AlgorithmTopology:
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         """A mask of the edges that no rule prunes."""
         for rule in RULES:
-            if rule.prunes is _missing_metric and definition.metric == Metric.BANDWIDTH:
-                self.weights = bandwidth_metric(graph, definition, self.kept)
             if (failing := rule.edges(self)) is not None:
                 self.kept &= ~failing
 
@@ -189,12 +191,11 @@ RULES = (
     Rule("exclude_srlgs", _exclude_srlg),
     Rule("include_any", _include_any_admin_group),
     Rule("include_all", _include_all_admin_group),
+    Rule("missing_metric", _missing_metric),
     Rule("min_bandwidth", _exclude_minimum_bandwidth),
     Rule("max_delay_us", _exclude_maximum_delay),
     Rule("exclude_reverse", _exclude_reverse_admin_group, on_attributes=False),
     Rule("include_any_reverse", _include_any_reverse_admin_group, on_attributes=False),
     Rule("include_all_reverse", _include_all_reverse_admin_group, on_attributes=False),
-    # After every constraint, since the bandwidth of parallel links counts only those that are left.
-    Rule("missing_metric", _missing_metric),
     Rule("max_metric", _max_metric),
 )
