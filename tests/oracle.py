@@ -30,28 +30,33 @@ def router_number(network, name):
     return int(router["id"].replace(".", ""), 16) if "id" in router else position + 1
 
 
-def reached(network, root):
+def reached(network, root, below=inf):
+    """The routers that links with an IGP metric below this one lead to."""
     graph = nx.DiGraph()
     graph.add_node(root)
     for near, far, link in _edges(network):
-        if link.get("metric", 10) < 2**24 - 1 and near not in _overloaded(network) - {root}:
+        if link.get("metric", 10) < below and near not in _overloaded(network) - {root}:
             graph.add_edge(near, far)
     return nx.descendants(graph, root) | {root}
 
 
 def winner(network, root, algorithm):
-    heard = reached(network, root)
-    standing = [
-        (
-            entry["definition"].get("priority", 128),
-            router_number(network, r["name"]),
-            entry["definition"],
-        )
-        for r in network["routers"]
-        for entry in r.get("algorithms", [])
-        if entry["id"] == algorithm and "definition" in entry and r["name"] in heard
+    def standing(heard):
+        return [
+            (
+                entry["definition"].get("priority", 128),
+                router_number(network, r["name"]),
+                entry["definition"],
+            )
+            for r in network["routers"]
+            for entry in r.get("algorithms", [])
+            if entry["id"] == algorithm and "definition" in entry and r["name"] in heard
+        ]
+
+    found = standing(reached(network, root, below=2**24 - 1)) or [
+        one for one in standing(reached(network, root)) if one[2].get("metric", "igp") != "igp"
     ]
-    return max(standing, key=lambda candidate: candidate[:2])[2] if standing else None
+    return max(found, key=lambda candidate: candidate[:2])[2] if found else None
 
 
 def _weight(network, definition, link):
@@ -73,21 +78,15 @@ def _weight(network, definition, link):
     return link.get({"delay": "delay_us", "te": "te_metric"}[definition["metric"]])
 
 
-def _joined_by_igp(network, near, link):
-    graph = nx.DiGraph()
-    graph.add_nodes_from([near, end := link.get("to") or ("lan", link["lan"])])
-    two_way = {(a, b) for a, b, own in _edges(network) if "to" in own}
-    for router in network["routers"]:
-        for own in router["links"]:
-            far = own.get("to") or ("lan", own["lan"])
-            if "lan" in own:
-                graph.add_edge(far, router["name"])
-            if own.get("metric", 10) < 2**24 - 1 and (
-                "lan" in own or (router["name"], far) in two_way
-            ):
-                graph.add_edge(router["name"], far)
-    onward = graph.subgraph(graph.nodes - (_overloaded(network) - {near, end}))
-    return nx.has_path(onward, near, end) and nx.has_path(graph, end, near)
+def _an_end_disagrees(network, algorithm, definition, near, link):
+    """Whether a router on the link or its segment elects a definition that means something else."""
+
+    def meaning(one):
+        return {key: value for key, value in one.items() if key != "priority" and value != []}
+
+    ends = {near} | {far for a, far, own in _edges(network) if own is link}
+    elected = (winner(network, end, algorithm) for end in ends)
+    return any(one is not None and meaning(one) != meaning(definition) for one in elected)
 
 
 def pruned_graph(network, root, algorithm, dataplane="ip"):
@@ -105,7 +104,9 @@ def pruned_graph(network, root, algorithm, dataplane="ip"):
     graph.add_nodes_from(joined)
     for near, far, link in _edges(network):
         weight = _weight(network, definition, link)
-        if link.get("metric") == 2**24 - 1 and not _joined_by_igp(network, near, link):
+        if link.get("metric") == 2**24 - 1 and _an_end_disagrees(
+            network, algorithm, definition, near, link
+        ):
             continue
         if (
             {near, far} <= joined

@@ -5,8 +5,7 @@ from functools import cached_property
 from itertools import zip_longest
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
-from frr_flexalgo.compute.graph.columns import Mask
-from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.compute.names import Endpoints, Names
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
@@ -76,7 +75,7 @@ class Analysis:
 
     def _new_views(self, root: RouterId, earlier: Sequence[AreaView] = ()) -> tuple[AreaView, ...]:
         graphs = [graph for graph in self._graphs if root in graph.area.routers]
-        reached = {graph: graph.reached_by_igp(graph.index[root]) for graph in graphs}
+        reached = {graph: graph.reach(graph.index[root]) for graph in graphs}
         return tuple(self._view(graph, reached, old) for graph, old in zip_longest(graphs, earlier))
 
     def all_views(self, router: str | None = None) -> list[AreaView]:
@@ -166,16 +165,21 @@ class Analysis:
         largest = graph.largest_component()
         return next(router for router in graph.area.routers if router in largest)
 
-    def _view(self, graph: Graph, reached: dict[Graph, Mask], earlier: AreaView | None) -> AreaView:
+    def _view(
+        self, graph: Graph, reached: dict[Graph, Reach], earlier: AreaView | None
+    ) -> AreaView:
         """The cached view of a graph. All topologies of an IS-IS level share one FAD election."""
         levels = (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
         same_level = [
             g for g in reached if g is not graph and g.area.kind is graph.area.kind in levels
         ]
-        key = (graph, b"".join(reached[g].tobytes() for g in (graph, *same_level)))
+        key = (graph, b"".join(mask.tobytes() for g in (graph, *same_level) for mask in reached[g]))
         if key not in self._views:
             definers = [
-                g.router(node) for g in same_level for node in g.nodes.definers if reached[g][node]
+                g.router(node)
+                for g in same_level
+                for node in g.nodes.definers
+                if reached[g].by_igp[node]
             ]
             self._views[key] = AreaView(graph, reached[graph], self.names.of, definers, earlier)
         return self._views[key]

@@ -14,7 +14,7 @@ from frr_flexalgo.compute.algorithm.pruning import RULES, AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.topology import Dataplane, Definition
+from frr_flexalgo.model.topology import Dataplane, Definition, Metric
 
 NOT_PARTICIPATING = "not_participating"
 
@@ -56,7 +56,7 @@ class Candidacy(NamedTuple):
 
 def election(view: AreaView, algorithm: int, names: Mapping[RouterId, str]) -> list[Candidacy]:
     """Every FAD of the algorithm in this area, by falling priority and ID."""
-    winner, reachable = view.winning_fads.get(algorithm), list(view.advertised_fads())
+    winner, reachable = view.winning_fads.get(algorithm), view.advertised_fads()
     in_lsdb = [(router.id, fad) for router in view.graph.routers for fad in router.definitions]
     found = []
     for router, fad in sorted(dict.fromkeys(reachable + in_lsdb), key=precedence, reverse=True):
@@ -165,10 +165,12 @@ def _described(
 def _detail(topology: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> str:
     """Why a rule prunes an edge, in words."""
     link, definition = topology.graph.links[edge], topology.definition
-    if rule in _FIXED_DETAILS:
-        return _FIXED_DETAILS[rule]
+    if rule == "max_metric" and definition.metric != Metric.IGP:
+        return "it has the maximum IGP metric, and an end elects another definition"
     if rule == "missing_metric":
         return f"it has no {definition.metric} metric"
+    if rule in _FIXED_DETAILS:
+        return _FIXED_DETAILS[rule]
     attribute, whose = _ATTRIBUTES.get(rule, "affinity"), "it"
     value = getattr(link.attributes, attribute)
     if rule.endswith("_reverse"):

@@ -1,4 +1,5 @@
 import json
+import random
 
 import networkx as nx
 import pytest
@@ -48,6 +49,32 @@ def test_zero_metrics_give_shortest_paths_that_never_loop(seed):
             for neighbor, _ in hops
         )
         assert nx.is_directed_acyclic_graph(forwarding)
+
+
+def test_no_packet_loops_or_ends_short_among_many_links_of_maximum_metric():
+    for seed in range(200):
+        net, rng = random_network(seed), random.Random(seed)
+        definition = net.setting("r0")["definition"]
+        for router in net["routers"]:
+            router["overload"] = False
+            if "definition" in router["algorithms"][0]:
+                router["algorithms"][0]["definition"] = definition
+            for link in router["links"]:
+                if rng.random() < 0.5:
+                    link["metric"] = 2**24 - 1
+        # A router without a definition withdraws its participation, which a file cannot show.
+        for router in net["routers"]:
+            if oracle.winner(net, router["name"], 128) is None:
+                router["algorithms"][0]["dataplanes"] = []
+        steps = nx.DiGraph(
+            ((name, prefix), (neighbor, prefix))
+            for name, table in computed(net).items()
+            for prefix, (_, hops) in table.items()
+            for neighbor, _ in hops
+        )
+        owners = {(r["name"], p["prefix"]) for r in net["routers"] for p in r["prefixes"]}
+        assert nx.is_directed_acyclic_graph(steps), seed
+        assert {end for end in steps if not steps.out_degree(end)} <= owners, seed
 
 
 @pytest.mark.parametrize(

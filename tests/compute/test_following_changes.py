@@ -91,6 +91,10 @@ def network(seed, kind):
     net = sparse(rng, lowest) if "sparse" in kind else random_network(seed, lowest_metric=lowest)
     for router in net["routers"] if kind == "levels" else ():
         router["level"] = rng.choice(["1", "2", "1-2", "1-2"])
+    if kind == "drained":
+        net.setting("r0")["definition"] = {"metric": "delay"}
+        for link in (x for router in net["routers"] for x in router["links"] if rng.random() < 0.5):
+            link["metric"] = 2**24 - 1
     if "mixed" in kind:
         names = rng.sample([router["name"] for router in net["routers"]], 6)
         with_kinds(net, native=" ".join(names[:2]), companions=" ".join(names[2:]))
@@ -135,7 +139,8 @@ def changed_area(area, original, rng, local):
 
 
 @pytest.mark.parametrize(
-    "kind", ["dense", "zeros", "sparse", "sparse zeros", "sparse mixed", "levels", "areas"]
+    "kind",
+    ["dense", "zeros", "sparse", "sparse zeros", "sparse mixed", "drained", "levels", "areas"],
 )
 @settings(max_examples=int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "50")))
 @given(st.integers(0, 10**6), st.sampled_from(["none", "lfa", "remote-lfa"]))

@@ -103,8 +103,8 @@ def test_no_tunnel_ends_at_an_ospf_stub_router():
     assert route(net, "s") == ("unprotected", [])
 
 
-def test_no_route_or_backup_leads_to_a_router_that_overload_cuts_off_from_the_prefix():
-    """The IGP joins n to d only through s, so n ignores the prefixes of d."""
+def test_a_router_that_the_igp_joins_to_a_prefix_only_through_overload_is_no_black_hole():
+    """The IGP joins n to d only through s, but the algorithm has a link between them."""
 
     def network(direct_delay):
         net = Net("s n d", metric="delay").prefix("d", P)
@@ -112,9 +112,9 @@ def test_no_route_or_backup_leads_to_a_router_that_overload_cuts_off_from_the_pr
         net.link("n", "d", delay_us=2, metric=2**24 - 1).router("s")["overload"] = True
         return net
 
-    assert network(1).routes("n") == {}
-    assert route(network(1), "s") == ("unprotected", [])
-    assert network(9).routes("s") == {P: (9, ["to-d"])}
+    assert network(1).routes("n") == {P: (2, ["to-d"])}
+    assert route(network(1), "s") == ("link", [("to-n", None)])
+    assert network(9).routes("s") == {P: (4, ["to-n"])}
 
 
 def test_a_ring_needs_a_tunnel_to_the_pq_node():

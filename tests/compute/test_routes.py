@@ -58,11 +58,41 @@ def test_a_maximum_metric_link_is_no_last_resort_but_passes_the_two_way_check():
     assert net.routes("b") == {}
 
 
-def test_a_router_drained_with_maximum_metrics_carries_no_transit_in_any_algorithm():
-    net = Net("x a b", metric="delay").link("a", "b", delay_us=100).prefix("b", P)
+def drained(**definition):
+    """The IGP leads to x but not on from it. The quick way from a to b is through x."""
+    net = Net("a x b", metric="delay", **definition).link("a", "b", delay_us=100).prefix("b", P)
     for name in "ab":
         net.link(name, "x", delay_us=1, back={"metric": 2**24 - 1})
-    assert net.routes("a") == {P: (100, ["to-b"])}
+    return net
+
+
+def test_the_maximum_igp_metric_has_no_say_in_a_delay_algorithm():
+    net = drained()
+    assert (net.routes("a"), net.routes("x")) == ({P: (2, ["to-x"])}, {P: (1, ["to-b"])})
+
+
+def test_a_delay_algorithm_joins_routers_that_the_igp_does_not():
+    net = Net("a b", metric="delay").link("a", "b", delay_us=5, metric=2**24 - 1)
+    net.prefix_everywhere()
+    assert net.routes("a")["10.128.0.2/32"] == (5, ["to-b"])
+    assert net.routes("b")["10.128.0.1/32"] == (5, ["to-a"])
+
+
+def test_a_definition_from_beyond_a_maximum_metric_link_loses_to_any_that_the_igp_reaches():
+    net = Net("far a", metric="delay", priority=255).link("far", "a", metric=2**24 - 1)
+    assert net.queries().algorithms(router="a")[0].defined_by == "far"
+    net.setting("a")["definition"] = {"priority": 0}
+    assert net.queries().algorithms(router="a")[0].defined_by == "a"
+    del net.setting("a")["definition"]
+    net.setting("far")["definition"] = {"metric": "igp"}
+    assert net.queries().algorithms(router="a")[0].defined_by is None
+
+
+@pytest.mark.parametrize(("own", "route"), [("delay", (2, ["to-x"])), ("te", (100, ["to-b"]))])
+def test_a_maximum_metric_link_is_pruned_if_an_end_elects_another_definition(own, route):
+    net = drained(priority=200)
+    net.setting("x")["definition"] = {"metric": own}
+    assert net.routes("a") == {P: route}
 
 
 def test_participation_in_another_dataplane_does_not_count():

@@ -1,32 +1,44 @@
 """One area as one router sees it: the reachable routers, and the winning FADs among theirs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
+
+import numpy as np
 
 from frr_flexalgo.compute.algorithm.election import WinningFad, elect
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.graph.columns import Mask
-from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, TopologyLink, TopologyRouter
-from frr_flexalgo.model.topology import Candidate, Dataplane, DomainWide, Participation, Router
+from frr_flexalgo.model.topology import (
+    Candidate,
+    Dataplane,
+    Definition,
+    DomainWide,
+    Metric,
+    Participation,
+    Router,
+)
 
 _KEPT_TREES = 8
 
 
 class AreaView:
-    """An area, restricted to the routers that the base IGP reaches from a root.
+    """An area, restricted to the routers that a root reaches.
 
     A dead router's advertisements stay in the LSDB for many minutes. They must not keep a FAD in
-    force or a prefix in conflict.
+    force or a prefix in conflict. A router beyond a link of maximum IGP metric is not dead, since
+    an algorithm with another metric uses that link.
     """
 
     def __init__(
         self,
         graph: Graph,
-        reached: Mask,
+        reach: Reach,
         names: Mapping[RouterId, str],
         other_definers: Sequence[Router] = (),
         earlier: "AreaView | None" = None,
@@ -38,7 +50,11 @@ class AreaView:
         """
         self._other_definers = other_definers
         self.graph = graph
-        self.reached = reached
+        self.reached = reach.by_any_link
+        self._beyond_igp = frozenset(
+            graph.nodes.ids[node] for node in (self.reached != reach.by_igp).nonzero()[0].tolist()
+        ).difference(router.id for router in other_definers)
+        """The routers that are reached only over links of maximum IGP metric."""
         self.changes = self._changes_since(earlier) if earlier else {}
         """The old and new state of each router that changed, or whose reachability did.
 
@@ -76,7 +92,7 @@ class AreaView:
 
         def fads(view: AreaView) -> object:
             others: list[Router | DomainWide] = [*view._other_definers, *view.domain_wide]
-            return [(other.id, other.definitions) for other in others]
+            return [(other.id, other.definitions) for other in others], view._beyond_igp
 
         return fads(self) == fads(earlier) and all(
             (old.definitions if old else ()) == (new.definitions if new else ())
@@ -101,8 +117,23 @@ class AreaView:
         asbrs.update(router for abr in self.abrs for router, _ in abr.boundary_routers)
         return [one for one in originators.values() if one.id in asbrs or one.id in self.by_wire_id]
 
-    def advertised_fads(self) -> Iterator[tuple[RouterId, Candidate]]:
+    def advertised_fads(self) -> list[tuple[RouterId, Candidate]]:
         """The FADs that stand for election, each with its router.
+
+        Those are the ones that the base IGP reaches. If an algorithm has none, a FAD from beyond a
+        link of maximum IGP metric stands too, provided that its own metric can cross that link.
+        """
+        fads = list(self._reachable_fads())
+        defined = {fad.algorithm for router, fad in fads if router not in self._beyond_igp}
+        return [
+            (router, fad)
+            for router, fad in fads
+            if router not in self._beyond_igp
+            or (fad.algorithm not in defined and fad.definition.metric != Metric.IGP)
+        ]
+
+    def _reachable_fads(self) -> Iterator[tuple[RouterId, Candidate]]:
+        """The FADs of reachable routers.
 
         A router's area-scoped FAD hides its AS-scoped one (RFC 9350 section 5.2).
         """
@@ -138,8 +169,42 @@ class AreaView:
         key = (algorithm, dataplane)
         if key not in self._topologies:
             definition = self.winning_fads[algorithm].definition
-            self._topologies[key] = AlgorithmTopology(self.graph, algorithm, dataplane, definition)
+            self._topologies[key] = AlgorithmTopology(
+                self.graph, algorithm, dataplane, definition, self._disagreeing(algorithm)
+            )
         return self._topologies[key]
+
+    def _disagreeing(self, algorithm: int) -> Mask | None:
+        """A mask of the ends of links of maximum IGP metric that elect a FAD with other contents.
+
+        A pseudonode stands for the routers on its segment. None if no end can disagree.
+        """
+        graph, winner = self.graph, self.winning_fads[algorithm].definition
+        if graph.all_igp_usable or winner.metric == Metric.IGP:
+            return None
+
+        def differs(definition: Definition) -> bool:
+            return replace(definition, priority=winner.priority) != winner
+
+        def disagrees(node: int) -> bool:
+            if not graph.is_router[node]:
+                return any(disagrees(graph.target.item(edge)) for edge in graph.edges_from(node))
+            view = AreaView(graph, graph.reach(node), self._names, self._other_definers)
+            theirs = view.winning_fads.get(algorithm)
+            return theirs is not None and differs(theirs.definition)
+
+        definers: list[Router | DomainWide] = [
+            *map(graph.router, graph.nodes.definers),
+            *self._other_definers,
+            *graph.area.domain_wide.values(),
+        ]
+        fads = (fad for one in definers for fad in one.definitions if fad.algorithm == algorithm)
+        if not any(differs(fad.definition) for fad in fads):
+            return None
+        ends = np.union1d(graph.source[~graph.igp_usable], graph.target[~graph.igp_usable])
+        disagreeing = np.zeros(graph.size, dtype=bool)
+        disagreeing[ends] = list(map(disagrees, ends.tolist()))
+        return disagreeing
 
     def tree(self, algorithm: int, dataplane: Dataplane, root: RouterId) -> SourceTree:
         key = (algorithm, dataplane, root)

@@ -17,8 +17,15 @@ class AlgorithmTopology:
     """The topology of one algorithm in one dataplane: a graph, less what `RULES` prune."""
 
     def __init__(
-        self, graph: Graph, algorithm: int, dataplane: Dataplane, definition: Definition
+        self,
+        graph: Graph,
+        algorithm: int,
+        dataplane: Dataplane,
+        definition: Definition,
+        disagreeing: Mask | None,
     ) -> None:
+        """`disagreeing` marks the ends of links of maximum IGP metric that elect another FAD."""
+        self.disagreeing = disagreeing
         self.graph = graph
         self.algorithm = algorithm
         self.dataplane = dataplane
@@ -172,15 +179,18 @@ def _reverse_link_fails(graph: Graph, fails: Callable[[frozenset[int]], bool]) -
 def _max_metric(topology: AlgorithmTopology) -> Mask | None:
     """RFC 5305 section 3 closes a link of maximum metric to the IGP metric, but not to others.
 
-    With another metric it is pruned only if the IGP does not join its ends: a router that is
-    drained with such links accepts no FAD and no prefix from beyond them.
+    RFC 9350 sections 13 and 15.3 give the IGP metric no say in those. But routers that the IGP does
+    not join may elect different FADs, and traffic between them could loop.
     """
     graph = topology.graph
     if graph.all_igp_usable:
         return None
     if topology.definition.metric == Metric.IGP:
         return ~graph.igp_usable
-    return ~graph.igp_usable & graph.crosses_igp_partition
+    if (disagreeing := topology.disagreeing) is None:
+        return None
+    failing: Mask = ~graph.igp_usable & (disagreeing[graph.source] | disagreeing[graph.target])
+    return failing
 
 
 RULES = (

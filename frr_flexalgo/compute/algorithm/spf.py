@@ -42,7 +42,12 @@ class ShortestPaths:
         self.topology = topology
         self.root = root
         graph = topology.graph
-        if earlier and graph.same_links and earlier.topology.definition == topology.definition:
+        if (
+            earlier
+            and graph.same_links
+            and earlier.topology.definition == topology.definition
+            and np.array_equal(earlier.topology.kept, topology.kept)
+        ):
             self._share_results_of(earlier)
             return
         self._usable: Mask = (

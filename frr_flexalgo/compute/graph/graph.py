@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache, cached_property
 from operator import attrgetter
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,14 @@ from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, Area, Link, Metric, Router, generic_type
 
 G = TypeVar("G", bound=np.generic)
+
+
+class Reach(NamedTuple):
+    """Masks of the routers that a root reaches without crossing an overloaded one."""
+
+    by_any_link: Mask
+    by_igp: Mask
+    """Without the links of maximum metric, which the base IGP does not use."""
 
 
 class Graph:
@@ -150,31 +158,13 @@ class Graph:
     def all_igp_usable(self) -> bool:
         return int(np.count_nonzero(self.igp_usable)) == len(self.links)
 
-    @cached_property
-    def crosses_igp_partition(self) -> Mask:
-        """A mask of the edges whose ends do not reach each other in the base IGP.
-
-        No path crosses an overloaded router, so one does not join a near end to a far end.
-        """
-
-        def between_components(edges: Mask) -> Mask:
-            component = self.edges.components(edges, "strong")
-            differs: Mask = component[self.source] != component[self.target]
-            return differs
-
-        between = between_components(self.igp_usable)
-        if self.nodes.any_overloaded:
-            transit = self.igp_usable & ~self.overloaded[self.source]
-            doubtful = ~self.igp_usable & ~between & between_components(transit)
-            for edge in doubtful.nonzero()[0].tolist():
-                reached = self.edges.reached_from(self.source.item(edge), self.igp_usable)
-                between[edge] = not reached[self.target[edge]]
-        return between
-
-    def reached_by_igp(self, root: int) -> Mask:
-        """A mask of the routers that the base IGP reaches from `root`."""
-        among = None if self.all_igp_usable else self.igp_usable
-        return self.edges.reached_from(root, among)[: self.nodes.router_count]
+    def reach(self, root: int) -> Reach:
+        """The routers that `root` reaches."""
+        count = self.nodes.router_count
+        by_any_link = self.edges.reached_from(root, None)[:count]
+        if self.all_igp_usable:
+            return Reach(by_any_link, by_any_link)
+        return Reach(by_any_link, self.edges.reached_from(root, self.igp_usable)[:count])
 
     def largest_component(self) -> set[NodeId]:
         """The routers of the largest connected component, or of all that tie for largest."""
