@@ -37,6 +37,7 @@ class Outcome(Enum):
 
     WON = "the highest priority, then ID"
     UNREACHABLE = "the IGP does not reach it"
+    UNSEEN = "it is overloaded, so native routers do not reach its companion"
     LOWER_PRIORITY = "a lower priority"
     LOWER_ID = "the same priority and a lower ID"
 
@@ -62,7 +63,9 @@ def election(view: AreaView, algorithm: int, names: Mapping[RouterId, str]) -> l
     for router, fad in sorted(dict.fromkeys(reachable + in_lsdb), key=precedence, reverse=True):
         if fad.algorithm != algorithm:
             continue
-        if winner is None or (router, fad) not in reachable:
+        if (fad.originator, algorithm) in view.unseen_fads:
+            outcome = Outcome.UNSEEN
+        elif winner is None or (router, fad) not in reachable:
             outcome = Outcome.UNREACHABLE
         elif (router, fad.definition) == winner:
             outcome = Outcome.WON

@@ -3,11 +3,15 @@
 import json
 import os
 import random
+from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
 import pytest
 
+from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.queries import Queries
+from frr_flexalgo.config.topology_file import read_topology
 from tests import oracle
 from tests.networks import Net, random_network, with_kinds
 
@@ -183,3 +187,50 @@ def test_an_algorithm_that_lacks_one_kind_of_router_needs_no_second_layer(
     net = Net("a n b c d").chain("a n b c d a").prefix("d", P)
     net.setting("b")["protection"] = "remote-lfa"
     assert with_kinds(net, native, companions).routes("b") == {P: (20, ["to-c"])}
+
+
+def overloaded_definer(native):
+    """The companion of h has the best definition. Only h itself leads to that companion."""
+    net = Net("h a b", metric="delay", priority=200).chain("h a b", delay_us=1).prefix("b", P)
+    net.router("h")["overload"] = True
+    net.setting("a")["definition"] = {}
+    return with_kinds(net, native, companions="h")
+
+
+@pytest.mark.parametrize("router", "hab")
+@pytest.mark.parametrize(("native", "winner"), [("b", "a"), ("", "h")])
+def test_the_companion_of_an_overloaded_host_has_no_say_beside_a_native_router(
+    native, winner, router
+):
+    (algorithm,) = overloaded_definer(native).queries().algorithms(router=router)
+    assert algorithm.defined_by == winner
+
+
+def test_a_router_without_a_sidecar_that_takes_no_part_does_not_cost_the_definition():
+    net = overloaded_definer("b")
+    net.setting("b")["dataplanes"] = []
+    assert net.queries().algorithms()[0].defined_by == "h"
+
+
+def test_explain_says_why_the_definition_of_an_overloaded_host_does_not_count(cli, saved):
+    net = overloaded_definer("b")
+    del net.setting("a")["definition"]
+    found = json.loads(
+        cli("explain", "--algorithm", 128, "--json", "--topology", saved(net)).stdout
+    )
+    assert [d["reason"] for d in found["definitions"]] == [
+        "it is overloaded, so native routers do not reach its companion"
+    ]
+    assert found["problem"] == (
+        "h is overloaded, so native routers do not reach the definition that its companion advertises"
+    )
+
+
+def test_a_definition_goes_and_returns_as_a_native_router_joins_and_leaves():
+    joined = replace(read_topology(overloaded_definer("b")), local=2)
+    (area,) = joined.areas
+    routers = {**area.routers, 3: replace(area.routers[3], participation=frozenset())}
+    left, analysis = replace(joined, areas=(replace(area, routers=routers),)), None
+    for topology, winner in ((left, "h"), (joined, "a"), (left, "h")):
+        analysis = Analysis(topology, analysis)
+        assert Queries(analysis).algorithms()[0].defined_by == winner

@@ -63,6 +63,8 @@ class AreaView:
         self.abrs = self._reached_among(graph.nodes.abrs)
         self.domain_wide = self._reachable_originators(graph.area.domain_wide)
         """The reachable originators of AS-scoped LSAs."""
+        self.unseen_fads = self._unseen_by_native_routers()
+        """The originator and algorithm of each FAD that native routers cannot see, and its host."""
         self.winning_fads: dict[int, WinningFad] = (
             earlier.winning_fads
             if earlier and self._same_fads(earlier)
@@ -92,7 +94,11 @@ class AreaView:
 
         def fads(view: AreaView) -> object:
             others: list[Router | DomainWide] = [*view._other_definers, *view.domain_wide]
-            return [(other.id, other.definitions) for other in others], view._beyond_igp
+            return (
+                [(other.id, other.definitions) for other in others],
+                view._beyond_igp,
+                view.unseen_fads,
+            )
 
         return fads(self) == fads(earlier) and all(
             (old.definitions if old else ()) == (new.definitions if new else ())
@@ -117,13 +123,44 @@ class AreaView:
         asbrs.update(router for abr in self.abrs for router, _ in abr.boundary_routers)
         return [one for one in originators.values() if one.id in asbrs or one.id in self.by_wire_id]
 
+    def _unseen_by_native_routers(self) -> dict[tuple[RouterId, int], RouterId]:
+        """The FADs of overloaded hosts' companions, in algorithms that a native router is in.
+
+        To a native router a companion lies behind its host, which carries no transit (RFC 5311
+        section 6.3). It elects without those FADs, so every sidecar must too.
+        """
+        nodes = self.graph.nodes
+        if nodes.all_follow_aliases:
+            return {}
+        hosts = list(self._other_definers)
+        if nodes.any_overloaded:
+            hosts += self._reached_among(nodes.overloaded.nonzero()[0].tolist())
+        host_of = {alias: host.id for host in hosts if host.overload for alias in host.aliases}
+        if not host_of:
+            return {}
+        native = self.reached & ~nodes.follows_aliases[: nodes.router_count]
+
+        def has_native_router(algorithm: int) -> bool:
+            joined = (nodes.participants(dataplane, algorithm)[0] for dataplane in Dataplane)
+            return any((mask[: nodes.router_count] & native).any() for mask in joined)
+
+        return {
+            (fad.originator, fad.algorithm): host_of[fad.originator]
+            for _, fad in self._reachable_fads()
+            if fad.originator in host_of and has_native_router(fad.algorithm)
+        }
+
     def advertised_fads(self) -> list[tuple[RouterId, Candidate]]:
         """The FADs that stand for election, each with its router.
 
         Those are the ones that the base IGP reaches. If an algorithm has none, a FAD from beyond a
         link of maximum IGP metric stands too, provided that its own metric can cross that link.
         """
-        fads = list(self._reachable_fads())
+        fads = [
+            (router, fad)
+            for router, fad in self._reachable_fads()
+            if (fad.originator, fad.algorithm) not in self.unseen_fads
+        ]
         defined = {fad.algorithm for router, fad in fads if router not in self._beyond_igp}
         return [
             (router, fad)
@@ -153,6 +190,12 @@ class AreaView:
         """Why a sidecar must not participate (RFC 9350 section 5.3), or None if it may."""
         winner = self.winning_fads.get(algorithm)
         if winner is None:
+            for (_, defined), host in self.unseen_fads.items():
+                if defined == algorithm:
+                    return (
+                        f"{self._names[host]} is overloaded, so native routers do not reach the "
+                        "definition that its companion advertises"
+                    )
             return "no reachable router advertises a definition"
         if unsupported := winner.definition.unsupported:
             name = self._names[winner.router]
