@@ -12,10 +12,11 @@ from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Route
+from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
     from frr_flexalgo.insight.network import Network
-    from frr_flexalgo.insight.what_if import LinkSelector
+    from frr_flexalgo.insight.what_if import Change, LinkSelector, PathChange, SoftPath
 
 
 def _repeatable(metavar: str, text: str) -> Any:
@@ -71,32 +72,66 @@ def what_if(
         found = edits.changes(
             *(edits.routes_of(one, routers, algorithm) for one in (network, after))
         )
+        paths = edits.path_changes(
+            *(edits.paths_of(one, routers, algorithm) for one in (network, after))
+        )
     if json:
-        listed = [
-            {
-                "router": c.router,
-                "algorithm": c.algorithm,
-                "prefix": str(c.prefix),
-                "before": c.before and as_json.route(c.before),
-                "after": c.after and as_json.route(c.after),
-            }
-            for c in found
-        ]
-        as_json.show({"changes": listed})
-    else:
+        as_json.show(
+            {"changes": list(map(_change, found)), "paths": list(map(_path_change, paths))}
+        )
+        return
+    if found or not paths:
+        _print_changes(found)
+    if found and paths:
+        print()
+    if paths:
         rows = (
-            (
-                c.router,
-                c.algorithm,
-                c.prefix,
-                _route_cell(c.before, "none"),
-                _route_cell(c.after, "LOST"),
-            )
-            for c in found
+            (c.router, c.algorithm, c.to, _path_cell(c.before, "none"), _path_cell(c.after, "LOST"))
+            for c in paths
         )
-        tables.table(
-            ("ROUTER", "ALGORITHM", "PREFIX", "BEFORE", "AFTER"), rows, empty="No route changes."
+        tables.table(("SOFT PATH FROM", "ALGORITHM", "TO", "BEFORE", "AFTER"), rows)
+
+
+def _change(change: "Change") -> Object:
+    return {
+        "router": change.router,
+        "algorithm": change.algorithm,
+        "prefix": str(change.prefix),
+        "dataplane": change.dataplane,
+        "before": change.before and as_json.route(change.before),
+        "after": change.after and as_json.route(change.after),
+    }
+
+
+def _path_change(change: "PathChange") -> Object:
+    return {
+        "router": change.router,
+        "algorithm": change.algorithm,
+        "to": change.to,
+        "before": change.before and change.before._asdict(),
+        "after": change.after and change.after._asdict(),
+    }
+
+
+def _print_changes(found: Sequence["Change"]) -> None:
+    rows = (
+        (
+            c.router,
+            c.algorithm if c.dataplane is Dataplane.IP else f"{c.algorithm} ({c.dataplane})",
+            c.prefix,
+            _route_cell(c.before, "none"),
+            _route_cell(c.after, "LOST"),
         )
+        for c in found
+    )
+    tables.table(
+        ("ROUTER", "ALGORITHM", "PREFIX", "BEFORE", "AFTER"), rows, empty="No route changes."
+    )
+
+
+def _path_cell(path: "SoftPath | None", absent: str) -> str:
+    """A path as a table cell, or `absent` if there is no path."""
+    return absent if path is None else f"{path.cost} via {' > '.join(path.routers[1:])}"
 
 
 def _route_cell(route: Route | None, absent: str) -> str:
@@ -153,40 +188,37 @@ def _with_assignments(network: "Network", links: list[str], definitions: list[st
 def _sweep(
     network: "Network", routers: Sequence[RouterId], algorithm: int | None, json: bool
 ) -> None:
-    """Print every single failure, ranked by the routes that it loses and then moves."""
+    """Print every single failure, ranked by the routes that it loses and moves, then by the paths."""
     from rich.console import Console
     from rich.progress import track
 
     from frr_flexalgo.insight import what_if as edits
 
-    before, names = edits.routes_of(network, routers, algorithm), network.analysis.names.of
+    before = (
+        edits.routes_of(network, routers, algorithm),
+        edits.paths_of(network, routers, algorithm),
+    )
+    names = network.analysis.names.of
     console = Console(stderr=True)
     failures = list(edits.single_failures(network))
     ranked: list[Object] = []
     for failure in track(
         failures, "Failing", console=console, transient=True, disable=not console.is_terminal
     ):
-        lost, moved = edits.harm(network, before, failure, routers, algorithm)
-        ranked.append(
-            {
-                "router": names[failure.router],
-                "interface": failure.link,
-                "lost": lost,
-                "moved": moved,
-            }
-        )
-    ranked.sort(key=lambda row: (-row["lost"], -row["moved"]))
+        harm = edits.harm(network, before, failure, routers, algorithm)
+        ranked.append({"router": names[failure.router], "interface": failure.link} | harm._asdict())
+    ranked.sort(key=lambda row: [-row[key] for key in edits.Harm._fields])
     if json:
         as_json.show({"failures": ranked})
-    else:
-        rows = (
-            (
-                f"link {r['router']}:{r['interface']}"
-                if r["interface"]
-                else f"router {r['router']}",
-                r["lost"],
-                r["moved"],
-            )
-            for r in ranked
+        return
+    columns = {"lost": "ROUTES LOST", "moved": "MOVED"}
+    if Dataplane.SOFT in network.dataplanes:
+        columns |= {"paths_lost": "SOFT PATHS LOST", "paths_moved": "MOVED"}
+    rows = (
+        (
+            f"link {r['router']}:{r['interface']}" if r["interface"] else f"router {r['router']}",
+            *(r[key] for key in columns),
         )
-        tables.table(("FAILURE", "ROUTES LOST", "MOVED"), rows, empty="There are no routers.")
+        for r in ranked
+    )
+    tables.table(("FAILURE", *columns.values()), rows, empty="There are no routers.")

@@ -9,9 +9,22 @@ from functools import cached_property
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
-from frr_flexalgo.model.topology import Announcement, Area, Candidate, DomainWide, Router, Topology
+from frr_flexalgo.model.topology import (
+    AlgorithmPrefix,
+    Announcement,
+    Area,
+    Candidate,
+    Dataplane,
+    DomainWide,
+    Router,
+    Topology,
+)
+
+SEGMENT_ROUTING = (Dataplane.SR_MPLS, Dataplane.SRV6)
+ROUTED_DATAPLANES = (Dataplane.IP, *SEGMENT_ROUTING)
+"""The dataplanes that have prefixes and routes. The soft dataplane has only paths."""
 
 _MAX_ROUNDS = 16
 """Ample for convergence: a prefix crosses at most two ABRs, and its forwarding address two more."""
@@ -43,6 +56,12 @@ class Network:
             analysis.names.routers if self.whole else alive, key=analysis.names.of.__getitem__
         )
 
+    @cached_property
+    def dataplanes(self) -> set[Dataplane]:
+        """The dataplanes in which some router participates."""
+        joined = {r.participation for area in self.topology.areas for r in area.routers.values()}
+        return {dataplane for participation in joined for dataplane, _ in participation}
+
     def edited(self, edit: Callable[[Area, Router], Router]) -> Network:
         """A copy of the network with `edit` applied to every router in every area."""
         areas = (
@@ -68,6 +87,16 @@ class Network:
             raise NotFoundError(
                 f"no router defines, joins or has a prefix in algorithm {algorithm}"
             )
+
+
+def prefixes_in(router: Router, dataplane: Dataplane) -> list[AlgorithmPrefix]:
+    """The prefixes, Prefix-SIDs or locators that a router has in Flexible Algorithms."""
+    entries = {
+        Dataplane.IP: router.algorithm_prefixes,
+        Dataplane.SR_MPLS: router.sid_prefixes,
+        Dataplane.SRV6: router.locators,
+    }
+    return [entry for entry in entries[dataplane] if entry.algorithm in FLEX_ALGORITHMS]
 
 
 def converged(topology: Topology) -> Analysis:

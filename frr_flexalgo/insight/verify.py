@@ -10,10 +10,11 @@ import numpy as np
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.model.topology import AreaKind, Dataplane, Link
+from frr_flexalgo.model.topology import EXTERNAL, MAX_COST, AreaKind, Dataplane, Link, RouteType
 
 
 class Finding(NamedTuple):
@@ -24,19 +25,24 @@ class Finding(NamedTuple):
     message: str
 
 
+_NextRouters = dict[str, list[str]]
+"""Where each router sends a prefix's traffic, by name. One that delivers it sends it nowhere."""
+
 _WARNINGS = {"single_definer", "one_sided", "not_joined", "default_route"}
 
 
 def findings(network: Network) -> tuple[list[Finding], list[Finding]]:
     """A network's errors, and its warnings."""
-    found = [
-        finding
-        for view in network.analysis.all_views()
-        for finding in _area_findings(network, view)
-    ]
-    found = list(
-        dict.fromkeys([*found, *_forwarding_findings(network), *_likely_mistakes(network)])
-    )
+    if not network.routers:
+        return [Finding("empty", None, "the input holds no router, so nothing was verified")], []
+    found: list[Finding] = []
+    for area in range(len(network.analysis.all_views())):
+        found += _area_findings(network, area)
+    found += _forwarding_findings(network)
+    for dataplane in SEGMENT_ROUTING:
+        if dataplane in network.dataplanes:
+            found += _segment_routing_findings(network, dataplane)
+    found = list(dict.fromkeys([*found, *_likely_mistakes(network)]))
     errors = [finding for finding in found if finding.check not in _WARNINGS]
     return errors, [finding for finding in found if finding.check in _WARNINGS]
 
@@ -54,10 +60,11 @@ def _likely_mistakes(network: Network) -> list[Finding]:
                 text = f"only {names[winner.router]} defines it{_within(view)}; two are safer"
                 found.append(Finding("single_definer", algorithm, text))
         for router in view.routers:
-            for entry in router.algorithm_prefixes:
-                if (Dataplane.IP, entry.algorithm) not in router.participation:
-                    text = f"{names[router.id]} advertises {entry.prefix} but takes no part"
-                    found.append(Finding("not_joined", entry.algorithm, text))
+            for dataplane in ROUTED_DATAPLANES:
+                for entry in prefixes_in(router, dataplane):
+                    if (dataplane, entry.algorithm) not in router.participation:
+                        text = f"{names[router.id]} advertises {entry.prefix} but takes no part"
+                        found.append(Finding("not_joined", entry.algorithm, text))
             for link in router.links:
                 far = view.graph.area.routers.get(link.to)
                 if not far or not (reverse := reverse_links(link, router.id, far)):
@@ -85,20 +92,24 @@ def _within(view: AreaView) -> str:
     return f" in {view.graph.area.name}" if view.graph.area.name else ""
 
 
-def _area_findings(network: Network, view: AreaView) -> Iterator[Finding]:
-    """An area's missing or unsupported FADs, and its partitioned algorithms."""
+def _area_findings(network: Network, area: int) -> Iterator[Finding]:
+    """The missing or unsupported FADs and the partitions in the area at this place in `all_views`."""
+    view = network.analysis.all_views()[area]
     graph, names = view.graph, network.analysis.names.of
     alive = graph.nodes.per_node(np.ones_like(view.reached) if network.whole else view.reached)
     routers = graph.routers if network.whole else view.routers
     joined = sorted({entry for router in routers for entry in router.participation})
-    used = {a for _, a in joined} | {p.algorithm for r in routers for p in r.algorithm_prefixes}
+    used = {algorithm for _, algorithm in joined}
+    for dataplane in ROUTED_DATAPLANES:
+        used.update(entry.algorithm for r in routers for entry in prefixes_in(r, dataplane))
     for algorithm in sorted(used | view.winning_fads.keys()):
         if problem := view.problem(algorithm):
             yield Finding("definition", algorithm, problem + _within(view))
     for dataplane, algorithm in joined:
         if view.problem(algorithm):
             continue
-        topology = view.algorithm_topology(algorithm, dataplane)
+        views = network.analysis.for_dataplane(dataplane).all_views()
+        topology = views[area].algorithm_topology(algorithm, dataplane)
         members = np.flatnonzero(topology.participating & alive)
         roots_missing = defaultdict(list)
         for root in members.tolist():
@@ -116,7 +127,7 @@ def _area_findings(network: Network, view: AreaView) -> Iterator[Finding]:
 def _forwarding_findings(network: Network) -> Iterator[Finding]:
     """Prefix conflicts, black holes and loops, found by following every router's next hops."""
     analysis, names = network.analysis, network.analysis.names.of
-    next_routers: dict[Prefix, dict[str, list[str]]] = defaultdict(dict)
+    next_routers: dict[Prefix, _NextRouters] = defaultdict(dict)
     algorithms: dict[Prefix, int] = {}
     joined: dict[int, dict[str, list[AreaKind]]] = defaultdict(dict)
     for router in network.routers:
@@ -140,19 +151,73 @@ def _forwarding_findings(network: Network) -> Iterator[Finding]:
     if network.whole and len(network.topology.areas) > 1:
         yield from _inter_area_findings(next_routers, algorithms, joined)
     for prefix, algorithm in sorted(algorithms.items()):
-        hops = next_routers[prefix]
-        for hole in sorted({name for nexts in hops.values() for name in nexts} - hops.keys()):
-            yield Finding(
-                "black_hole", algorithm, f"{hole} is sent traffic for {prefix} but has no route"
-            )
-        try:
-            TopologicalSorter(hops).prepare()
-        except CycleError as error:
-            yield Finding(
-                "loop",
-                algorithm,
-                f"traffic for {prefix} loops: {' > '.join(reversed(error.args[1]))}",
-            )
+        yield from _black_holes(prefix, algorithm, next_routers[prefix])
+        yield from _loops(prefix, algorithm, next_routers[prefix])
+
+
+def _black_holes(prefix: Prefix, algorithm: int, hops: _NextRouters) -> Iterator[Finding]:
+    for hole in sorted({name for nexts in hops.values() for name in nexts} - hops.keys()):
+        text = f"{hole} is sent traffic for {prefix} but has no route"
+        yield Finding("black_hole", algorithm, text)
+
+
+def _loops(prefix: Prefix, algorithm: int, hops: _NextRouters) -> Iterator[Finding]:
+    try:
+        TopologicalSorter(hops).prepare()
+    except CycleError as error:
+        text = f"traffic for {prefix} loops: {' > '.join(reversed(error.args[1]))}"
+        yield Finding("loop", algorithm, text)
+
+
+def _segment_routing_findings(network: Network, dataplane: Dataplane) -> Iterator[Finding]:
+    """The conflicts, black holes, loops and missing routes of Prefix-SIDs or locators."""
+    analysis, names = network.analysis.for_dataplane(dataplane), network.analysis.names.of
+    next_routers: dict[tuple[Prefix, int], _NextRouters] = defaultdict(dict)
+    external: set[Prefix] = set()
+    for router in network.routers:
+        views = analysis.views(router)
+        for view in views:
+            for entry in prefixes_in(view.graph.area.routers[router], dataplane):
+                next_routers[entry.prefix, entry.algorithm][names[router]] = []
+        for route in analysis.routes_of(router, dataplane):
+            neighbors = [hop.neighbor for hop in route.next_hops]
+            next_routers[route.prefix, route.algorithm][route.router] = neighbors
+            if route.type in EXTERNAL:
+                external.add(route.prefix)
+        if dataplane is Dataplane.SRV6:
+            for ignored in analysis.table(views, locators=True).ignored:
+                yield Finding("conflict", None, str(ignored))
+    for (prefix, algorithm), hops in sorted(next_routers.items()):
+        # An external route may end at a forwarding address, which no router advertises.
+        if prefix not in external:
+            yield from _black_holes(prefix, algorithm, hops)
+        yield from _loops(prefix, algorithm, hops)
+    for view in analysis.all_views():
+        yield from _missing_routes(view, dataplane, next_routers, names)
+
+
+def _missing_routes(
+    view: AreaView,
+    dataplane: Dataplane,
+    next_routers: Mapping[tuple[Prefix, int], _NextRouters],
+    names: Mapping[RouterId, str],
+) -> Iterator[Finding]:
+    """An area's participants that have no route to another's Prefix-SID or locator."""
+    for algorithm in sorted(view.winning_fads):
+        if view.problem(algorithm):
+            continue
+        joined = [r for r in view.routers if (dataplane, algorithm) in r.participation]
+        expected = {names[router.id] for router in joined}
+        missing: dict[str, Prefix] = {}
+        for entry in (entry for router in joined for entry in prefixes_in(router, dataplane)):
+            is_local = entry.type is RouteType.INTRA_AREA and not entry.readvertised
+            if entry.algorithm == algorithm and is_local and entry.metric != MAX_COST:
+                for name in expected - next_routers[entry.prefix, algorithm].keys():
+                    missing.setdefault(name, entry.prefix)
+        if missing:
+            routers, example = some_of(sorted(missing)), missing[min(missing)]
+            text = f"no {dataplane} route from {routers} to prefixes such as {example}"
+            yield Finding("no_route", algorithm, text)
 
 
 def _inter_area_findings(

@@ -1,19 +1,20 @@
-"""Hypothetical failures and edits of a network, and what they do to its routes."""
+"""Hypothetical failures and edits of a network, and what they do to its routes and paths."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError, Route
 from frr_flexalgo.model.text import did_you_mean
-from frr_flexalgo.model.topology import Area, Candidate, Definition, Link, Router
+from frr_flexalgo.model.topology import Area, Candidate, Dataplane, Definition, Link, Router
 
-Routes = dict[tuple[str, Prefix, int], Route]
-"""Routes by router name, prefix and algorithm."""
+Routes = dict[tuple[str, Prefix, int, Dataplane], Route]
+"""Routes by router name, prefix, algorithm and dataplane."""
 LinkSelector = Callable[[Area, Router, Link], bool]
 """A test that selects directions of links."""
 
@@ -24,13 +25,70 @@ class Change(NamedTuple):
     router: str
     prefix: Prefix
     algorithm: int
+    dataplane: Dataplane
     before: Route | None
     after: Route | None
 
 
-def routes_of(network: Network, routers: Iterable[RouterId], algorithm: int | None) -> Routes:
-    routes = (r for root in routers for r in network.analysis.routes_of(root, algorithm=algorithm))
-    return {(route.router, route.prefix, route.algorithm): route for route in routes}
+class SoftPath(NamedTuple):
+    """A path in the soft dataplane, with the names of its routers from first to last."""
+
+    cost: int
+    routers: tuple[str, ...]
+
+
+Paths = dict[tuple[str, str, int], SoftPath]
+"""Paths by the names of their ends and by algorithm."""
+
+
+class PathChange(NamedTuple):
+    """One path before and after an edit. None stands for no path."""
+
+    router: str
+    to: str
+    algorithm: int
+    before: SoftPath | None
+    after: SoftPath | None
+
+
+def routes_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Routes:
+    """These routers' routes in every dataplane."""
+    return {
+        (route.router, route.prefix, route.algorithm, dataplane): route
+        for dataplane in network.dataplanes.intersection(ROUTED_DATAPLANES)
+        for root in routers
+        for route in network.analysis.for_dataplane(dataplane).routes_of(root, dataplane, algorithm)
+    }
+
+
+def paths_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Paths:
+    """The paths from these routers in the soft dataplane.
+
+    As in the `path` query, a destination in two areas is reached in that of the larger tree.
+    """
+    found: Paths = {}
+    if Dataplane.SOFT not in network.dataplanes:
+        return found
+    for root in routers:
+        trees = [
+            view.tree(joined, dataplane, root).to_receivers(None, (), None)
+            for view in network.analysis.views(root)
+            for dataplane, joined in view.joined(root)
+            if dataplane is Dataplane.SOFT and algorithm in (None, joined)
+        ]
+        for tree in sorted(trees, key=lambda tree: len(tree.nodes), reverse=True):
+            branches: dict[str, tuple[str, ...]] = {tree.root: (tree.root,)}
+            for node in tree.nodes:
+                if node.parent is not None:
+                    branches[node.router] = (*branches[node.parent], node.router)
+                    path = SoftPath(node.cost, branches[node.router])
+                    found.setdefault((tree.root, node.router, tree.algorithm), path)
+    return found
+
+
+def path_changes(before: Paths, after: Paths) -> list[PathChange]:
+    keys = (key for key in before.keys() | after.keys() if before.get(key) != after.get(key))
+    return [PathChange(*key, before.get(key), after.get(key)) for key in sorted(keys)]
 
 
 def changes(before: Routes, after: Routes) -> list[Change]:
@@ -176,34 +234,63 @@ def single_failures(network: Network) -> Iterator[Failure]:
                     seen.update(Failure(far.id, label) for label, x in labelled if x is back)
 
 
+class Harm(NamedTuple):
+    """The numbers of routes, and of paths in the soft dataplane, that a failure loses and moves."""
+
+    lost: int
+    moved: int
+    paths_lost: int
+    paths_moved: int
+
+
 def harm(
     network: Network,
-    before: Routes,
+    before: tuple[Routes, Paths],
     failure: Failure,
     routers: Sequence[RouterId],
     algorithm: int | None,
-) -> tuple[int, int]:
-    """The numbers of routes that a failure loses and moves.
+) -> Harm:
+    """What a failure does to the routes and paths from `routers`.
 
-    A failed router's own routes, and the routes to prefixes that only it originates, do not count.
+    Those from a failed router, to it, or to prefixes that only it originates do not count.
     """
-    own: set[Prefix] = set()
+    own: set[tuple[Prefix, Dataplane]] = set()
     gone = None
     if failure.link is None:
         after, gone = (
             without(network, [failure.router], []),
             network.analysis.names.of[failure.router],
         )
-        rib = network.analysis.rib(failure.router)
-        own = {
-            p
-            for p, origins in rib.origins.items()
-            if rib.is_own(origins)
-            and len({o.router for o in origins if not o.advertised.readvertised}) == 1
-        }
+        own = _originated_only_by(network, failure.router)
     else:
         after = without(network, [], [named_link(network, failure.router, failure.link)])
-    found = changes(before, routes_of(after, routers, algorithm))
-    counted = [c for c in found if c.before and c.router != gone and c.prefix not in own]
-    lost = sum(change.after is None for change in counted)
-    return lost, len(counted) - lost
+    routes = [
+        change.after
+        for change in changes(before[0], routes_of(after, routers, algorithm))
+        if change.before and change.router != gone and (change.prefix, change.dataplane) not in own
+    ]
+    paths = [
+        change.after
+        for change in path_changes(before[1], paths_of(after, routers, algorithm))
+        if change.before and gone not in (change.router, change.to)
+    ]
+    lost, paths_lost = routes.count(None), paths.count(None)
+    return Harm(lost, len(routes) - lost, paths_lost, len(paths) - paths_lost)
+
+
+def _originated_only_by(network: Network, router: RouterId) -> set[tuple[Prefix, Dataplane]]:
+    rib = network.analysis.rib(router)
+    own = {
+        (prefix, Dataplane.IP)
+        for prefix, origins in rib.origins.items()
+        if rib.is_own(origins)
+        and len({o.router for o in origins if not o.advertised.readvertised}) == 1
+    }
+    for dataplane in network.dataplanes.intersection(SEGMENT_ROUTING):
+        originators: dict[Prefix, set[RouterId]] = defaultdict(set)
+        for one in (one for view in rib.views for one in view.routers):
+            for entry in prefixes_in(one, dataplane):
+                if not entry.readvertised:
+                    originators[entry.prefix].add(one.id)
+        own.update((prefix, dataplane) for prefix, ids in originators.items() if ids == {router})
+    return own
