@@ -135,14 +135,20 @@ def _onward(network, graph, root, prefix):
     """
     native = {router["name"] for router in network["routers"] if router.get("native")}
     unseen = {router["name"] for router in network["routers"] if "companion_id" in router}
-    seen = graph.subgraph(graph.nodes - unseen - {root})
-    costs = nx.single_source_dijkstra_path_length(seen.reverse(), prefix)
+
+    def costs_without(routers):
+        def weight(_, sender, links):
+            return None if sender in routers else min(link["weight"] for link in links.values())
+
+        return nx.single_source_dijkstra_path_length(graph.reverse(False), prefix, weight=weight)
+
     if root in native:
-        return costs
-    graph = graph.subgraph(graph.nodes - {root}).copy()
-    graph.remove_edges_from(list(graph.out_edges(native & set(graph), keys=True)))
-    graph.add_weighted_edges_from((name, prefix, costs[name]) for name in native & costs.keys())
-    return nx.single_source_dijkstra_path_length(graph.reverse(), prefix)
+        return costs_without(unseen | {root})
+    if native:
+        costs = costs_without(unseen | {root})
+        graph.remove_edges_from(list(graph.out_edges(native & set(graph), keys=True)))
+        graph.add_weighted_edges_from((name, prefix, costs[name]) for name in native & costs.keys())
+    return costs_without({root})
 
 
 def routes(network, root):

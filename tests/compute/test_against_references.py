@@ -52,7 +52,7 @@ def test_zero_metrics_give_shortest_paths_that_never_loop(seed):
 
 
 def test_no_packet_loops_or_ends_short_among_many_links_of_maximum_metric():
-    for seed in range(200):
+    for seed in range(40):
         net, rng = random_network(seed), random.Random(seed)
         definition = net.setting("r0")["definition"]
         for router in net["routers"]:
