@@ -188,7 +188,7 @@ def _with_assignments(network: "Network", links: list[str], definitions: list[st
 def _sweep(
     network: "Network", routers: Sequence[RouterId], algorithm: int | None, json: bool
 ) -> None:
-    """Print every single failure, ranked by the routes that it loses and moves, then by the paths."""
+    """Print every single failure, ranked by the routes and then the paths that it affects."""
     from rich.console import Console
     from rich.progress import track
 

@@ -93,8 +93,8 @@ def _unseen_companion(
             continue
         root, ends = graph.index[start], {graph.index[o] for o in owners if o in graph.index}
         usable = topology.kept & graph.edges.usable_from(root)
-        distance, parents = dijkstra(
-            graph.edges.matrix(usable, topology.weights), indices=root, return_predecessors=True
+        (distance,), (parents,) = dijkstra(
+            graph.edges.matrix(usable, topology.weights), indices=[root], return_predecessors=True
         )
         path = [end for end in sorted(ends) if distance[end] < inf][:1]
         while path and path[0] != root:

@@ -93,7 +93,7 @@ def _within(view: AreaView) -> str:
 
 
 def _area_findings(network: Network, area: int) -> Iterator[Finding]:
-    """The missing or unsupported FADs and the partitions in the area at this place in `all_views`."""
+    """An area's missing or unsupported FADs and its partitions. `area` indexes `all_views`."""
     view = network.analysis.all_views()[area]
     graph, names = view.graph, network.analysis.names.of
     alive = graph.nodes.per_node(np.ones_like(view.reached) if network.whole else view.reached)

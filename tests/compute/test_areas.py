@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import networkx as nx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.config.topology_file import read_topology
 from tests.networks import Net, everywhere, random_areas
 
 P = "192.0.2.1/32"
@@ -40,6 +44,21 @@ def test_a_forwarding_address_must_be_reachable_in_the_algorithm():
     assert net.prefix("f", "10.0.0.0/24").routes("a")[P] == (4, ["to-f"])
     (route,) = net.queries().routes(router="f")
     assert str(route.next_hops[0].address) == "10.0.0.9"
+
+
+def test_an_asbr_gets_an_ipfaam_only_in_areas_where_the_host_summarises_it():
+    net = everywhere("a x e f").link("a", "x").link("x", "e", area=1).link("x", "f", area=2)
+    topology = read_topology(net.prefix("e", P, external=1))
+    backbone, *others = topology.areas
+
+    def areas_with_ipfaam(topology):
+        announced = Analysis(topology).announcements(2)
+        return [area for area, one in announced.items() if one.boundary_metrics]
+
+    assert areas_with_ipfaam(topology) == ["0.0.0.0", "0.0.0.2"]
+    routers = {**backbone.routers, 2: replace(backbone.routers[2], boundary_routers=())}
+    unsummarised = replace(topology, areas=(replace(backbone, routers=routers), *others))
+    assert areas_with_ipfaam(unsummarised) == ["0.0.0.2"]
 
 
 def test_a_conflict_between_areas_settles():

@@ -213,6 +213,15 @@ def test_backups_are_not_computed_again_where_no_distance_changed(protection):
     assert owners(area, after(before, configured, area, routers).update.prefixes) == {5}
 
 
+def test_a_backup_is_in_use_only_until_the_database_shows_the_failure():
+    area, configured, before = ring("lfa")
+    prefix = area.routers[5].algorithm_prefixes[0].prefix
+    assert [hop.neighbor for hop in before.table[prefix].backups] == ["r9"]
+    routers = {**area.routers, 1: replace(area.routers[1], links=area.routers[1].links[1:])}
+    entry = after(before, configured, area, routers).table[prefix]
+    assert ([(hop.neighbor, hop.via) for hop in entry.next_hops], entry.backups) == ([("r9", None)], ())
+
+
 def test_a_decision_is_freed_without_the_cycle_collector():
     """The collector seldom runs in the daemon, and a cycle would hold a whole graph."""
     topology = network(1, "areas")

@@ -222,7 +222,8 @@ def test_explain_says_why_the_definition_of_an_overloaded_host_does_not_count(cl
         "it is overloaded, so native routers do not reach its companion"
     ]
     assert found["problem"] == (
-        "h is overloaded, so native routers do not reach the definition that its companion advertises"
+        "h is overloaded, so native routers do not reach the definition that its companion "
+        "advertises"
     )
 
 

@@ -190,7 +190,7 @@ class LayeredPaths(ShortestPaths):
 def shortest_paths(
     topology: AlgorithmTopology, root: int, earlier: ShortestPaths | None = None
 ) -> ShortestPaths:
-    """The paths that packets from `root` can take. `earlier` is its result in the previous graph."""
+    """The paths that packets from `root` can take. `earlier` is from the previous graph."""
     if topology.is_mixed:
         return LayeredPaths(topology, root)
     return ShortestPaths(topology, root, earlier)

@@ -58,6 +58,8 @@ def announcements(rib: Rib, table: PrefixTable, policy: Policy) -> dict[str | No
     for area, view in enumerate(rib.views):
         joined, kind = view.joined(rib.root), rib.kinds[area]
         algorithms = {algorithm for dataplane, algorithm in joined if dataplane is Dataplane.IP}
+        # RFC 9350 section 10.1: an ASBR gets a metric only where the host has a summary for it.
+        summarised = {asbr for asbr, _ in view.graph.area.routers[rib.root].boundary_routers}
         joined_routes = [
             route for route in routes if route.origin.advertised.algorithm in algorithms
         ]
@@ -70,6 +72,7 @@ def announcements(rib: Rib, table: PrefixTable, policy: Policy) -> dict[str | No
                 BoundaryMetric(router, algorithm, _metric(route))
                 for (router, algorithm), route in asbr_routes.items()
                 if kind.gets_domain_wide
+                and router in summarised
                 and algorithm in algorithms
                 and _is_summarised(route, area, rib)
             ),

@@ -301,7 +301,7 @@ class _Alternates:
         """A node's own costs to all others. Beside native routers they may exceed its distances.
 
         A packet may then take a shorter way than its sender expects, but none shorter than
-        `_distances`. So that stands for the way to X in each inequality, and this for the ways to D.
+        `_distances`. So each inequality takes that for the way to X, and this for the ways to D.
         """
         if self._layers is None:
             return self._distances(node)
