@@ -95,9 +95,12 @@ def test_an_overloaded_neighbour_is_no_alternate_even_for_its_own_prefix():
     assert route(net, "s") == ("unprotected", [])
 
 
-def test_no_tunnel_ends_at_an_ospf_stub_router():
+def test_no_tunnel_ends_at_a_drained_router():
     net = Net("s d x y z n").chain("s d x y z n s", area=0).prefix("d", P)
     assert route(net, "s") == ("remote", [("to-n", "y")])
+    net.router("y")["overload"] = True
+    assert route(net, "s") == ("unprotected", [])
+    net.router("y")["overload"] = False
     for link in net.router("y")["links"]:
         link["metric"] = 65535
     assert route(net, "s") == ("unprotected", [])
