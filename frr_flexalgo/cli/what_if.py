@@ -185,10 +185,17 @@ def _with_assignments(network: "Network", links: list[str], definitions: list[st
     return network
 
 
+def _severity(row: Object) -> tuple[int, ...]:
+    """A failure's rank: by routes lost and moved, or by paths if it affects no route."""
+    if row["lost"] or row["moved"]:
+        return row["lost"], row["moved"]
+    return 0, 0, row["paths_lost"], row["paths_moved"]
+
+
 def _sweep(
     network: "Network", routers: Sequence[RouterId], algorithm: int | None, json: bool
 ) -> None:
-    """Print every single failure, ranked by the routes and then the paths that it affects."""
+    """Print every single failure, the most severe first."""
     from rich.console import Console
     from rich.progress import track
 
@@ -207,7 +214,7 @@ def _sweep(
     ):
         harm = edits.harm(network, before, failure, routers, algorithm)
         ranked.append({"router": names[failure.router], "interface": failure.link} | harm._asdict())
-    ranked.sort(key=lambda row: [-row[key] for key in edits.Harm._fields])
+    ranked.sort(key=_severity, reverse=True)
     if json:
         as_json.show({"failures": ranked})
         return

@@ -219,7 +219,10 @@ def test_a_backup_is_in_use_only_until_the_database_shows_the_failure():
     assert [hop.neighbor for hop in before.table[prefix].backups] == ["r9"]
     routers = {**area.routers, 1: replace(area.routers[1], links=area.routers[1].links[1:])}
     entry = after(before, configured, area, routers).table[prefix]
-    assert ([(hop.neighbor, hop.via) for hop in entry.next_hops], entry.backups) == ([("r9", None)], ())
+    assert ([(hop.neighbor, hop.via) for hop in entry.next_hops], entry.backups) == (
+        [("r9", None)],
+        (),
+    )
 
 
 def test_a_decision_is_freed_without_the_cycle_collector():

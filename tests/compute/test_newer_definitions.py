@@ -74,7 +74,7 @@ def test_grouped_parallel_links_share_the_bandwidth_of_all_even_of_pruned_ones(c
 def test_in_a_group_advertised_metrics_count_only_if_every_link_has_one_even_a_pruned_one():
     net = pair({"bandwidth": "40G", "metrics": {"bandwidth": 7}}, **GROUPED, exclude=["red"])
     net.link("a", "b", bandwidth="50G", metrics={"bandwidth": 3})
-    assert net.routes("a") == {P: (3, ["to-b-2"])}
+    assert net.routes("a") == net.link("a", "b", unlisted=True).routes("a") == {P: (3, ["to-b-2"])}
     net.link("a", "b", bandwidth="10G", affinity=["red"])
     assert net.routes("a") == {P: (10, ["to-b", "to-b-2"])}
 

@@ -129,3 +129,8 @@ def test_a_sweep_counts_every_dataplane_but_not_what_a_failed_router_owns(ask, d
         ("a", None, 0, 0),
         ("c", None, 0, 0),
     ]
+
+
+def test_a_sweep_of_the_soft_dataplane_alone_is_ranked_by_paths(ask):
+    ranked = ask(line("soft"), "what-if", "--sweep")["failures"]
+    assert [failure["paths_lost"] for failure in ranked] == [4, 4, 2, 0, 0]

@@ -158,6 +158,10 @@ def _ospf_with_every_key():
         router["algorithms"] = ALGORITHMS
     net.router("a").update(id="10.0.0.1", companion_id="138.0.0.1")
     net.router("b").update(native=True)
+    # Release 0.1.0 can loop where native routers, companions and routers that are neither meet, so
+    # its answers for those are not kept. Without the third kind they must be.
+    net.router("c").update(companion_id="138.0.0.3")
+    net.router("d").update(companion_id="138.0.0.4")
     net.prefix_everywhere().prefix_everywhere(129).prefix("d", "192.0.2.0/24", **EXTERNAL)
     return net.prefix("c", "198.51.100.0/24", carried_into=0).prefix("b", "10.0.0.2/32", 0)
 

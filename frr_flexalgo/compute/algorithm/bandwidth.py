@@ -14,7 +14,7 @@ def bandwidth_metric(graph: Graph, definition: Definition) -> Costs:
 
     The FAD chooses the reference bandwidth method or the bandwidth thresholds method. In interface
     group mode, the bandwidths of all parallel links are added up first, pruned or not (RFC 9843
-    section 4.1.1.2).
+    section 4.1.1.2). Only a link that its sidecar does not list yet is left out.
     """
     advertised = graph.metric(Metric.BANDWIDTH)
     if not (definition.reference_bandwidth or definition.bandwidth_thresholds):
@@ -22,10 +22,11 @@ def bandwidth_metric(graph: Graph, definition: Definition) -> Costs:
     bandwidth, explicit = graph.bandwidth, ~np.isnan(advertised)
     if definition.group_parallel_links:
         _, group = np.unique(graph.source * graph.size + graph.target, return_inverse=True)
-        total = np.bincount(group, np.nan_to_num(bandwidth))[group]
+        listed = True if graph.unlisted is None else ~graph.unlisted
+        total = np.bincount(group, np.where(listed, np.nan_to_num(bandwidth), 0))[group]
         bandwidth = np.where(np.isnan(bandwidth), np.nan, total)
         # An advertised metric counts only if every link of the group has one.
-        explicit &= np.bincount(group, ~explicit)[group] == 0
+        explicit &= np.bincount(group, ~explicit & listed)[group] == 0
     max_metric = graph.area.widest_metric
     if definition.reference_bandwidth:
         if granularity := definition.granularity_bandwidth:
