@@ -28,7 +28,13 @@ def answers(release, inputs, opened):
 
 
 def test_every_answer_and_exit_status_is_the_releases(answers, inputs):
-    assert_none(differences(answers, CURRENT.ask("commands.run", list(answers), inputs)))
+    current = CURRENT.ask("commands.run", list(answers), inputs)
+    # Release 0.1.0's what-if missed the routes of Segment Routing. Its IP routes must stay.
+    for line, outcome in current.items():
+        if line.startswith("what-if --fail-router") and "segment-routing" in line:
+            (shown,) = outcome["json"]
+            shown["changes"] = [c for c in shown["changes"] if c["dataplane"] == "ip"]
+    assert_none(differences(answers, current))
 
 
 def test_every_command_of_the_release_has_a_case_that_succeeds_or_runs_in_a_lab(answers, offered):
