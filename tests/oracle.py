@@ -1,6 +1,7 @@
 """The routes of a topology file by networkx, sharing no code with the product."""
 
 from copy import deepcopy
+from functools import cache
 from ipaddress import ip_network
 from math import inf
 
@@ -153,17 +154,19 @@ def _onward(network, graph, root, prefix):
 
 def routes(network, root):
     """For each prefix the cost, and every (neighbour, interface) on a simple shortest path."""
-    origins = {}
+    origins, heard = {}, reached(network, root)
+    pruned = cache(lambda algorithm: pruned_graph(network, root, algorithm))
     for router in network["routers"]:
-        for entry in router.get("prefixes", []) if router["name"] in reached(network, root) else []:
+        for entry in router.get("prefixes", []) if router["name"] in heard else []:
             origins.setdefault(str(ip_network(entry["prefix"])), []).append((router["name"], entry))
     found = {}
     for prefix, advertised in origins.items():
         algorithm, *others = {entry["algorithm"] for _, entry in advertised}
         if others or root in dict(advertised):
             continue
-        if (graph := pruned_graph(network, root, algorithm)) is None:
+        if pruned(algorithm) is None:
             continue
+        graph = pruned(algorithm).copy()
         for name, entry in advertised:
             graph.add_edge(name, prefix, weight=entry.get("metric", 0))
         first_links = list(graph.out_edges(root, data=True))
