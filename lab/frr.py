@@ -2,6 +2,8 @@
 
 import re
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from frr_flexalgo.doctor import stanzas
@@ -78,6 +80,14 @@ class Frr:
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         self._router.stop(self.daemon, how)
+
+    @contextmanager
+    def restarting_gracefully(self) -> Iterator[None]:
+        """Stop ospfd or ospf6d as in RFC 3623, and start it again after the block."""
+        self.show(f"graceful-restart prepare {'ip' if self.daemon == 'ospfd' else 'ipv6'} ospf")
+        self.stop()
+        yield
+        self.start()
 
     def show(self, command: str) -> str:
         return self._router.run(self._enter, "vtysh", "-c", command)

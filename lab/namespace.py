@@ -48,15 +48,33 @@ def wait_for(condition: Callable[[], T], what: str, timeout_s: float = 60) -> T:
 
 
 class Namespace:
-    """A network namespace, with a directory for the logs and files of its processes."""
+    """A network namespace, with a directory for the logs and files of its processes.
 
-    def __init__(self, name: str, directory: Path) -> None:
+    A `rootless` one belongs to a user namespace, as in a rootless container. A command that follows
+    `as_owner` has privileges there and nowhere else.
+    """
+
+    def __init__(self, name: str, directory: Path, *, rootless: bool = False) -> None:
         self.namespace = name
         self.directory = directory
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         directory.mkdir()
-        run("ip", "netns", "add", name)
+        self.as_owner: tuple[str, ...] = ()
+        if rootless:
+            self._add_rootless()
+        else:
+            run("ip", "netns", "add", name)
         (directory / "namespace").write_text(name)
+
+    def _add_rootless(self) -> None:
+        command = ["unshare", "--map-root-user", "--net", "sh", "-c", "echo; exec sleep infinity"]
+        owner = self.processes["container"] = subprocess.Popen(command, stdout=subprocess.PIPE)
+        (self.directory / "container.started").write_text(str(owner.pid))
+        assert owner.stdout is not None
+        with owner.stdout as entered:
+            entered.readline()
+        run("ip", "netns", "attach", self.namespace, owner.pid)
+        self.as_owner = ("nsenter", "--user", "--preserve-credentials", f"--target={owner.pid}")
 
     def run(self, *command: object, stdin: str | None = None) -> str:
         return run("ip", "netns", "exec", self.namespace, *command, stdin=stdin)

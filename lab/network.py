@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
@@ -14,6 +15,7 @@ from lab.igp import Igp, Isis
 from lab.namespace import Namespace, remove_namespace, wait_for
 from lab.router import Router
 from lab.trace import trace
+from lab.tun import tun_link
 
 
 def remove_lab(directory: Path) -> None:
@@ -42,6 +44,7 @@ class Lab:
         self.switches: dict[str | None, Namespace] = {}
         self.wires = plan.wires(network)
         self._host = host
+        self._relays = ExitStack()
         self._igp = igp or Isis()
         self._prefix = f"flexalgo-{secrets.token_hex(3)}"
         self.directory = directory or Path(tempfile.gettempdir(), self._prefix)
@@ -60,6 +63,7 @@ class Lab:
         try:
             crashes.raise_on_host_crash()
         finally:
+            self._relays.close()
             for process in processes:
                 crashes.unwatch(process)
             if not self.keep:
@@ -116,6 +120,9 @@ class Lab:
         for wire in self.wires:
             if wire.lan:
                 self._bridge(wire)
+            elif wire.ports[0].link.get("tun"):
+                ends = ((self[port.router], port.interface) for port in wire.ports)
+                self._relays.enter_context(tun_link(*ends))
             else:
                 near, far = wire.ports
                 peer = f"peer name {far.interface} netns {self[far.router].namespace}"

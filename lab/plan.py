@@ -21,7 +21,7 @@ class Port:
 
 @dataclass
 class Wire:
-    """A veth pair, or a bridge if `lan` names it."""
+    """A veth pair, a bridge if `lan` names it, or TUN devices if its links have `tun`."""
 
     ports: list[Port] = field(default_factory=list)
     lan: str | None = None

@@ -21,8 +21,8 @@ class Router(Namespace):
     """A router of a lab. `document` is its entry in the topology file.
 
     The entry may have keys that only labs know: `host` (a name in HOSTS), `frr` and `bird` (more
-    lines of configuration), `api` (start ospfd with -a), `grpc` (load FRR's northbound module) and
-    `sidecar` (more settings, or false for no sidecar).
+    lines of configuration), `api` (start ospfd with -a), `grpc` (load FRR's northbound module),
+    `sidecar` (more settings, or false for no sidecar) and `rootless` (run it in a user namespace).
     """
 
     def __init__(
@@ -35,7 +35,9 @@ class Router(Namespace):
         igp: Igp,
     ) -> None:
         self.name: str = document["name"]
-        super().__init__(f"{prefix}-{self.name}", directory / self.name)
+        super().__init__(
+            f"{prefix}-{self.name}", directory / self.name, rootless=document.get("rootless", False)
+        )
         number = plan.numbers(network)[self.name]
         self.document = document
         self.igp = igp
@@ -103,7 +105,7 @@ class Router(Namespace):
         return path
 
     def start_sidecar(self) -> None:
-        self.start("sidecar", *CLI, "run", "--config", self.write_settings())
+        self.start("sidecar", *self.as_owner, *CLI, "run", "--config", self.write_settings())
 
     def stop_sidecar(self, how: signal.Signals = signal.SIGTERM) -> int:
         return self.stop("sidecar", how)

@@ -7,7 +7,7 @@ from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight.network import converged
 from tests.oracle import router_number
 
-LAB_KEYS = ("host", "api", "frr", "bird", "sidecar")
+LAB_KEYS = ("host", "api", "frr", "bird", "sidecar", "rootless")
 
 
 class Net(dict):

@@ -37,7 +37,7 @@ async def _clean_up(settings: Settings) -> list[str]:
     fib, removed = replace(settings.fib, backend="zebra"), []
     with ExitStack() as stack:
         async with AsyncIPRoute() as netlink:
-            links = await companion_links(netlink)
+            links = companion_links()
             try:
                 for owner in (*(f"the link {name}" for name in links), *claims_of(fib)):
                     stack.enter_context(claim(owner))

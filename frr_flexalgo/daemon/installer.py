@@ -1,16 +1,46 @@
 """From a decision's routes to the entries that the forwarding table should hold."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from frr_flexalgo.daemon.damping import Damping
 from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Resolver
+from frr_flexalgo.fib.entries import TUNNEL_DEVICE, DesiredRoutes, Entries, Resolver
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.updates import RouteUpdate
+
+
+def routes_depend_on(interface: Interface, settings: Settings) -> bool:
+    """Whether routes may depend on an interface although the IGP does not run on it.
+
+    They do on the tunnel device, on one that holds their source address, and on one in an algorithm
+    prefix of this router, which may hold a tunnel's end or lead to an OSPF forwarding address.
+    """
+    if interface.name == TUNNEL_DEVICE:
+        return True
+    if any(source in interface.addresses for source in settings.fib.source_addresses):
+        return True
+    held = {Prefix(a.version, int(a), a.max_prefixlen) for a in interface.addresses}
+    held.update(interface.subnets)
+    if not held:
+        return False
+    advertised = settings.advertised
+    own = {entry.prefix for entry in chain(advertised.tunnel_ends, advertised.prefixes)}
+    return _any_within(held, own) or _any_within(own, held)
+
+
+def _any_within(inner: set[Prefix], outer: set[Prefix]) -> bool:
+    lengths = {(prefix.version, prefix.length) for prefix in outer}
+    return any(
+        Prefix.masked(version, prefix.network, length) in outer
+        for version, length in lengths
+        for prefix in inner
+        if prefix.version == version and prefix.length >= length
+    )
 
 
 class Installer:

@@ -10,6 +10,7 @@ from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
 from frr_flexalgo.daemon.backends import backend_for
 from frr_flexalgo.daemon.engine import Engine
+from frr_flexalgo.daemon.installer import routes_depend_on
 from frr_flexalgo.daemon.kernel_watch import KernelWatch
 from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.metrics import Metrics
@@ -52,6 +53,7 @@ class Sidecar:
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
         self._events = Throttled(50, self._now())
+        attachment.routes_depend_on = lambda interface: routes_depend_on(interface, self._settings)
 
     def close(self) -> None:
         """Leave the forwarding table as it is."""

@@ -91,15 +91,7 @@ def grpc_ports() -> dict[str, int]:
 
 
 def interfaces() -> dict[str, Interface]:
-    """The kernel's interfaces, by name. The imports are late so that `--help` stays quick."""
-    import asyncio
+    """The kernel's interfaces, by name. The import is late so that `--help` stays quick."""
+    from frr_flexalgo.host.interfaces import read_table
 
-    from pyroute2 import AsyncIPRoute
-
-    from frr_flexalgo.host.interfaces import read_interfaces
-
-    async def read() -> dict[int, Interface]:
-        async with AsyncIPRoute() as netlink:
-            return await read_interfaces(netlink)
-
-    return {interface.name: interface for interface in asyncio.run(read()).values()}
+    return {interface.name: interface for interface in read_table().interfaces.values()}

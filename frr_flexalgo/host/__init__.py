@@ -2,8 +2,9 @@
 
 `attachment` connects an `igp` speaker, which does no I/O itself, to the router. `veth` makes the
 companion links. `packets` carries frames over them, and overhears the hellos of real neighbours.
-`interfaces` follows netlink, and `heartbeat` repeats hellos while the event loop is busy.
-`ospf_api` reaches FRR's ospfd through its API instead of a companion link.
+`interfaces` follows netlink's events into an `interface_table`, and `heartbeat` repeats hellos
+while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
+link. `buffers` sizes the sockets' queues.
 
 `processes` finds the host's daemons, `vty` runs commands on FRR's, and `northbound` reads link
 attributes and definitions from FRR's configuration.

@@ -2,11 +2,10 @@
 
 import asyncio
 import errno
-import gc
 import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, suppress
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -16,7 +15,7 @@ from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.heartbeat import Heartbeat
-from frr_flexalgo.host.interfaces import InterfaceEvents, read_interfaces
+from frr_flexalgo.host.interfaces import InterfaceMonitor
 from frr_flexalgo.host.ospf_api import ApiConnection
 from frr_flexalgo.host.packets import IsisHelloSocket, Listener, OspfSocket, PacketSocket
 from frr_flexalgo.host.veth import CompanionLink
@@ -26,12 +25,14 @@ from frr_flexalgo.igp.speaker import Speaker
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import IgpSettings
-from frr_flexalgo.wire.isis.frame import JUMBO_LLC
+from frr_flexalgo.wire.isis.frame import JUMBO_LLC, OSI
 from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
 _ETH_P_802_2 = 0x0004
 _CHECK_INTERVAL_S = 2.0
 """How often the companion links are checked while no interface changes."""
+_REPAIR_DELAY_S = 0.1
+"""Whoever sets a companion link down may be about to rename or delete it. Let that finish first."""
 
 NO_PRIVILEGES = (
     "the sidecar needs CAP_NET_ADMIN and CAP_NET_RAW; run it as root, for example with sudo. "
@@ -52,12 +53,15 @@ class Attachment:
     ) -> None:
         self.interfaces: dict[int, Interface] = {}
         self.interface_events = 0
-        """Counts the readings of the interfaces, to reveal a flap that left them as they were."""
+        """Counts the events on interfaces that routes may depend on, a brief flap among them."""
+        self.routes_depend_on: Callable[[Interface], bool] = lambda _: False
+        """Tells which interfaces count besides those on which the IGP has been heard."""
         self.problem: Problem | None = None
         self._speaker = speaker
         self._netlink = netlink
         self._wake = wake
-        self._events = stack.enter_context(closing(InterfaceEvents()))
+        self._monitor = stack.enter_context(closing(InterfaceMonitor()))
+        self._heard_on: set[int] = set()
         self._api = ApiConnection(speaker, wake) if isinstance(speaker, OspfSpeaker) else None
         names = () if igp.attach == "ospf-api" else igp.companion_links
         self._links = [
@@ -86,7 +90,7 @@ class Attachment:
         else:
             self._overhearing = [
                 stack.enter_context(closing(IsisHelloSocket(ethertype, self._overheard)))
-                for ethertype in ethertypes
+                for ethertype in (*ethertypes, OSI)
             ]
         self._heartbeat = stack.enter_context(closing(Heartbeat(self._send)))
 
@@ -112,18 +116,24 @@ class Attachment:
             self._sockets[link][0].send(frame)
 
     async def refresh(self) -> None:
-        """Read the interfaces, and create or bring up each companion link that needs it."""
-        interfaces = await read_interfaces(self._netlink)
-        self._publish(interfaces)
+        """Follow the interfaces, and create or bring up each companion link that needs it."""
+        self._follow_interfaces()
+        if any(link.host_index and not self._is_up(link) for link in self._links):
+            await asyncio.sleep(_REPAIR_DELAY_S)
+            self._follow_interfaces()
         for link in self._links:
-            if (end := interfaces.get(link.host_index)) is None or end.name != link.name:
+            if (end := self.interfaces.get(link.host_index)) is None or end.name != link.name:
                 await link.create()
-                self._publish(await read_interfaces(self._netlink))
+                self._follow_interfaces()
                 for packet_socket in self._sockets[link.name]:
                     packet_socket.bind(socket.if_indextoname(link.companion_index))
-                await link.bring_up()
-            elif not end.up:
-                await link.bring_up()
+            elif end.up:
+                continue
+            await link.bring_up()
+
+    def _is_up(self, link: CompanionLink) -> bool:
+        end = self.interfaces.get(link.host_index)
+        return end is not None and end.up and end.name == link.name
 
     def _from_host(self, link: str, _: int, frame: bytes) -> None:
         if self._speaker.receive(link, frame, asyncio.get_running_loop().time()):
@@ -133,6 +143,10 @@ class Attachment:
         """Tell the speaker of a packet on a real interface, from which it learns the neighbours."""
         if any(index in (link.host_index, link.companion_index) for link in self._links):
             return
+        if index not in self._heard_on:
+            # The interface's events have not counted so far.
+            self._heard_on.add(index)
+            self.interface_events += 1
         if self._speaker.overhear(index, frame, asyncio.get_running_loop().time()):
             self._wake()
 
@@ -145,20 +159,11 @@ class Attachment:
 
     async def _maintain_links(self) -> None:
         loop = asyncio.get_running_loop()
-        renew_at, changed = 0.0, False
+        renew_at = 0.0
         while True:
-            was_changed, changed = changed, False
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_CHECK_INTERVAL_S):
-                    await self._events.wait()
-                    changed = True
-            if was_changed and not changed:
-                # pyroute2's messages form reference cycles, and the daemon seldom collects garbage.
-                # Collect once the interfaces are quiet, so as not to delay convergence.
-                gc.collect(1)
+            await self._monitor.wait(_CHECK_INTERVAL_S)
             try:
-                if changed or self.problem:
-                    await self.refresh()
+                await self.refresh()
                 for link in self._links:
                     if loop.time() >= renew_at and self._speaker.ignored_on(link.name, loop.time()):
                         renew_at = loop.time() + 2 * _CHECK_INTERVAL_S
@@ -169,11 +174,19 @@ class Attachment:
                     Code.COMPANION_LINK, "", f"cannot keep the companion link up: {_reason(error)}"
                 )
 
-    def _publish(self, interfaces: dict[int, Interface]) -> None:
-        self.interfaces = interfaces
-        self.interface_events += 1
-        self._speaker.set_interfaces(interfaces)
-        self._wake()
+    def _follow_interfaces(self) -> None:
+        """Take in the kernel's events. Those of unrelated interfaces cause no further work."""
+        dumps = self._monitor.dumps
+        states = self._monitor.update()
+        dumped = self._monitor.dumps != dumps
+        if not (states or dumped):
+            return
+        self.interfaces = dict(self._monitor.table.interfaces)
+        self._speaker.set_interfaces(self.interfaces)
+        if dumped or any(i.index in self._heard_on or self.routes_depend_on(i) for i in states):
+            self._heard_on = {index for index in self._heard_on if index in self.interfaces}
+            self.interface_events += 1
+            self._wake()
 
 
 def _reason(error: Exception) -> str:

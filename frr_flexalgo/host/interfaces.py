@@ -1,69 +1,127 @@
-"""The router's interfaces and addresses, kept current from netlink."""
+"""The router's interfaces and addresses, read once from netlink and then kept current by events."""
 
 import asyncio
+import errno
+import os
 import socket
-from collections import defaultdict
-from contextlib import suppress
-from ipaddress import ip_address
-from typing import Any
+import struct
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from math import inf
 
+from frr_flexalgo import netlink
+from frr_flexalgo.host.buffers import enlarge_receive_buffer
+from frr_flexalgo.host.interface_table import DUMP_REQUESTS, InterfaceTable, Message
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix
 
 _GROUPS = 0x1 | 0x10 | 0x100  # RTMGRP_LINK, RTMGRP_IPV4_IFADDR, RTMGRP_IPV6_IFADDR
-_UP_WITH_CARRIER = 0x1 | 0x10000  # IFF_UP, IFF_LOWER_UP
+_RECEIVE_BUFFER = 2**18
+_LARGEST_DATAGRAM = 2**18
+_DUMP_ATTEMPTS = 3
+_DUMP_AGAIN_S = 30.0
+"""How soon to dump again if every attempt was interrupted."""
+_AFTER_OVERFLOW_S = 0.1
+"""How soon to dump again if events were lost during a dump."""
 
 
-class InterfaceEvents:
-    """A netlink socket that tells when links or addresses change, but not how.
+class InterfaceMonitor:
+    """Follows the kernel's link and address events. `update` brings `table` up to date.
 
-    The caller then reads all interfaces again, so an overflow of the socket loses nothing.
+    Events that were queued during a dump are applied after it, which corrects whatever changed
+    meanwhile. Only an overflow of the socket makes another dump necessary.
     """
 
     def __init__(self) -> None:
+        self.table = InterfaceTable()
+        self.dumps = 0
+        """How often the table was read whole. Any interface may have changed unseen before that."""
+        self._dump_at = -inf
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
         self._socket.setblocking(False)
+        enlarge_receive_buffer(self._socket, _RECEIVE_BUFFER)
         self._socket.bind((0, _GROUPS))
-
-    async def wait(self) -> None:
-        """Wait for an event, and discard all that are queued."""
-        with suppress(OSError):  # ENOBUFS is an event too, and EAGAIN ends the draining.
-            await asyncio.get_running_loop().sock_recv(self._socket, 1)
-            while True:
-                self._socket.recv(1)
 
     def close(self) -> None:
         self._socket.close()
 
+    async def wait(self, timeout_s: float) -> None:
+        """Wait until `update` has something to do, or the time has passed."""
+        loop, readable = asyncio.get_running_loop(), asyncio.Event()
+        if self._dump_at == -inf and self.dumps:
+            timeout_s = min(timeout_s, _AFTER_OVERFLOW_S)
+        loop.add_reader(self._socket, readable.set)
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout_s):
+                    await readable.wait()
+        finally:
+            loop.remove_reader(self._socket)
 
-async def read_interfaces(netlink: Any) -> dict[int, Interface]:
-    """The kernel's interfaces, by index. `netlink` is a pyroute2 `AsyncIPRoute`."""
-    addresses: dict[int, list[Address]] = defaultdict(list)
-    subnets: dict[int, list[Prefix]] = defaultdict(list)
-    async for message in await netlink.get_addr():
-        if message["family"] in (socket.AF_INET, socket.AF_INET6):
-            # On a link with a peer address, `address` is the peer's and `local` is ours.
-            far = ip_address(message.get("address") or message.get("local"))
-            addresses[message["index"]].append(ip_address(message.get("local") or far))
-            subnets[message["index"]].append(
-                Prefix.masked(far.version, int(far), message["prefixlen"])
-            )
-    return {
-        link["index"]: Interface(
-            index=link["index"],
-            name=str(link.get("ifname")),
-            up=link["flags"] & _UP_WITH_CARRIER == _UP_WITH_CARRIER,
-            mtu=link.get("mtu"),
-            mac=_mac(link.get("address")),
-            addresses=tuple(addresses[link["index"]]),
-            subnets=tuple(subnets[link["index"]]),
-        )
-        async for link in await netlink.get_links()
-    }
+    def update(self) -> list[Interface]:
+        """Apply the queued events. Returns their interfaces, as they were and as they are."""
+        events = self._queued_events()
+        if time.monotonic() >= self._dump_at:
+            self._read_table()
+            events = self._queued_events()
+        return self.table.apply(events)
+
+    def _queued_events(self) -> list[Message]:
+        events: list[Message] = []
+        while True:
+            try:
+                data = self._socket.recv(_LARGEST_DATAGRAM)
+            except BlockingIOError:
+                return events
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+                self._dump_at = -inf
+            else:
+                events += ((kind, body) for kind, _, _, body in netlink.messages(data))
+
+    def _read_table(self) -> None:
+        table, dump_at = InterfaceTable(), inf
+        for request in DUMP_REQUESTS.items():
+            messages, consistent = _dump(*request)
+            table.apply(messages)
+            if not consistent:
+                dump_at = time.monotonic() + _DUMP_AGAIN_S
+        self.table, self._dump_at = table, dump_at
+        self.dumps += 1
 
 
-def _mac(text: object) -> bytes:
-    try:
-        return bytes.fromhex(str(text).replace(":", ""))
-    except ValueError:  # A tunnel has an IP address here, or nothing.
-        return b""
+def read_table() -> InterfaceTable:
+    """The kernel's interfaces as they are now."""
+    with closing(InterfaceMonitor()) as monitor:
+        monitor.update()
+        return monitor.table
+
+
+def _dump(kind: int, request: bytes) -> tuple[list[Message], bool]:
+    """The messages of a dump, and whether the kernel vouches that it skipped none.
+
+    A change interrupts a dump, which may then skip an entry that did not change. On a busy router
+    every attempt is interrupted. The result is then all that any attempt gave.
+    """
+    seen: dict[Message, None] = {}
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as connection:
+        for _ in range(_DUMP_ATTEMPTS):
+            connection.send(netlink.message(kind, netlink.DUMP, 0, request))
+            replies = list(_replies(connection))
+            messages = [message for _, message in replies]
+            if not any(flags & netlink.DUMP_INTERRUPTED for flags, _ in replies):
+                return messages, True
+            seen |= dict.fromkeys(messages)
+    return list(seen), False
+
+
+def _replies(connection: socket.socket) -> Iterator[tuple[int, Message]]:
+    """A dump's messages with their flags, up to and including the one that ends it."""
+    while True:
+        for kind, flags, _, body in netlink.messages(connection.recv(_LARGEST_DATAGRAM)):
+            yield flags, (kind, body)
+            if kind in (netlink.DONE, netlink.ERROR):
+                if code := -struct.unpack_from("=i", body)[0]:
+                    raise OSError(code, os.strerror(code))
+                return

@@ -8,9 +8,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from frr_flexalgo.host.buffers import enlarge_receive_buffer
+from frr_flexalgo.wire.isis import frame as isis
 from frr_flexalgo.wire.ospf import frame as ospf
 
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _IP_PKTINFO = 26, 33, 8
+_SO_ATTACH_FILTER, _IP_PKTINFO = 26, 8
 _RECEIVE_BUFFER = 32 * 2**20
 """Room for the burst in which a host sends a database of 10,000 routers."""
 
@@ -27,14 +29,12 @@ OnPacket = Callable[[int, bytes], None]
 class Listener:
     """A raw socket that the event loop reads. A subclass implements `_read_one`."""
 
-    def __init__(self, family: int, protocol: int, on_packet: OnPacket) -> None:
-        self._socket = socket.socket(family, socket.SOCK_RAW, protocol)
+    def __init__(
+        self, family: int, protocol: int, on_packet: OnPacket, kind: int = socket.SOCK_RAW
+    ) -> None:
+        self._socket = socket.socket(family, kind, protocol)
         self._socket.setblocking(False)
-        try:
-            self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER)
-        except OSError:
-            self._socket.close()
-            raise
+        enlarge_receive_buffer(self._socket, _RECEIVE_BUFFER)
         self._on_packet = on_packet
         asyncio.get_running_loop().add_reader(self._socket, self._read)
 
@@ -64,8 +64,11 @@ class PacketSocket(Listener):
     A tap on all EtherTypes would make the kernel copy every forwarded packet.
     """
 
-    def __init__(self, ethertype: int, on_frame: OnPacket, *, everywhere: bool) -> None:
-        super().__init__(socket.AF_PACKET, socket.htons(ethertype) if everywhere else 0, on_frame)
+    def __init__(
+        self, ethertype: int, on_frame: OnPacket, *, everywhere: bool, kind: int = socket.SOCK_RAW
+    ) -> None:
+        protocol = socket.htons(ethertype) if everywhere else 0
+        super().__init__(socket.AF_PACKET, protocol, on_frame, kind)
         self._ethertype = ethertype
 
     def bind(self, interface: str) -> None:
@@ -84,18 +87,25 @@ class PacketSocket(Listener):
 
 
 class IsisHelloSocket(PacketSocket):
-    """IS-IS hellos (IIHs) on every interface.
+    """IS-IS hellos (IIHs) on every interface, as Ethernet frames whatever the kind of link.
 
     A BPF filter drops the other PDUs in the kernel, so that a burst of LSPs crowds out no hello.
     """
 
     def __init__(self, ethertype: int, on_frame: OnPacket) -> None:
-        super().__init__(ethertype, on_frame, everywhere=True)
+        llc = b"" if ethertype == isis.OSI else isis.LLC
+
+        def on_payload(index: int, payload: bytes) -> None:
+            if payload.startswith(llc):
+                on_frame(index, isis.encode_frame(payload[len(llc) :], bytes(6)))
+
+        # With SOCK_DGRAM the kernel removes the link's own header, of whatever length.
+        super().__init__(ethertype, on_payload, everywhere=True, kind=socket.SOCK_DGRAM)
         # Classic BPF: operation, jump if true, jump if false, operand.
         program = (ctypes.c_uint64 * 6).from_buffer_copy(
             struct.pack(
                 "HBBI" * 6,
-                *(0x30, 0, 0, 21),  # load the PDU type, behind Ethernet's header and LLC
+                *(0x30, 0, 0, len(llc) + 4),  # load the PDU type
                 *(0x54, 0, 0, 0x1F),  # without its reserved bits
                 *(0x35, 0, 2, 15),  # below the first kind of hello: drop
                 *(0x25, 1, 0, 17),  # above the last: drop

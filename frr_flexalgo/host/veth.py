@@ -13,6 +13,7 @@ from typing import Any
 from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.host import HostError
+from frr_flexalgo.host.interfaces import read_table
 from frr_flexalgo.model.companion_link import (
     COMPANION_IPV6,
     COMPANION_MAC,
@@ -43,17 +44,14 @@ def peer_name(link: str) -> str:
     )
 
 
-async def companion_links(netlink: Any) -> list[str]:
+def companion_links() -> list[str]:
     """The host's end of each pair that a sidecar has made here, under whatever configuration."""
-    links = {link["index"]: link async for link in await netlink.link("dump")}
+    table = read_table()
     return [
-        name
-        for link in links.values()
-        if link.get(("linkinfo", "kind")) == "veth"
-        and link.get("link_netnsid") is None
-        and (peer := links.get(link.get("link")))
-        and (peer.get("ifname"), peer.get("address"))
-        == (peer_name(name := link.get("ifname")), COMPANION_MAC.hex(":"))
+        end.name
+        for index, end in table.interfaces.items()
+        if (peer := table.interfaces.get(table.veth_peers.get(index, 0)))
+        and (peer.name, peer.mac) == (peer_name(end.name), COMPANION_MAC)
     ]
 
 

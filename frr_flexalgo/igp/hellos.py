@@ -15,22 +15,37 @@ MAX_NEIGHBORS_PER_INTERFACE = 2048
 
 
 class HelloTable(Generic[H]):
-    """The latest hello of each sender, until its holding time ends or the interface goes down."""
+    """The latest hello of each sender, until its holding time ends or the interface goes down.
 
-    def __init__(self) -> None:
+    The host's instance runs in the VRF of `companion_link`, or else in the default VRF. Hellos in
+    any other belong to another instance, even if their IDs and addresses are the same.
+    """
+
+    def __init__(self, companion_link: str) -> None:
         self.interfaces: Mapping[int, Interface] = {}
         self.version = 0
-        """A counter that rises whenever a hello or an interface changes."""
+        """A counter that rises whenever a hello changes, or an interface that has one."""
         self.deadline = inf
         self._hellos: dict[int, dict[Hashable, tuple[H, float]]] = {}
+        self._companion_link = companion_link
+        self._vrf = 0
 
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None:
-        for index, old in self.interfaces.items():
-            if index not in interfaces or (old.up and not interfaces[index].up):
-                self._hellos.pop(index, None)
-        if interfaces != self.interfaces:
+        vrf = next((i.vrf for i in interfaces.values() if i.name == self._companion_link), 0)
+        if vrf != self._vrf:
             self.version += 1
-        self.interfaces = interfaces
+        for index in list(self._hellos):
+            old, new = self.interfaces.get(index), interfaces.get(index)
+            if old != new:
+                self.version += 1
+            if old and (new is None or (old.up and not new.up) or old.vrf != new.vrf):
+                del self._hellos[index]
+        self.interfaces, self._vrf = interfaces, vrf
+
+    def usable(self, ifindex: int) -> Interface | None:
+        """The interface, if it is up and in the host's VRF."""
+        interface = self.interfaces.get(ifindex)
+        return interface if interface and interface.up and interface.vrf == self._vrf else None
 
     def store(self, ifindex: int, sender: Hashable, hello: H, expires_at: float) -> None:
         senders = self._hellos.setdefault(ifindex, {})
@@ -53,9 +68,9 @@ class HelloTable(Generic[H]):
                     self.deadline = min(self.deadline, expires_at)
 
     def __iter__(self) -> Iterator[tuple[Interface, H]]:
-        """The hellos on interfaces that are up, in order of interface."""
+        """The hellos on usable interfaces, by interface and then in the order first heard."""
         for index in sorted(self._hellos):
-            if (interface := self.interfaces.get(index)) and interface.up:
+            if interface := self.usable(index):
                 yield from ((interface, hello) for hello, _ in self._hellos[index].values())
 
 

@@ -1,13 +1,14 @@
 """What is wanted after a change that names its prefixes must equal what a fresh start wants."""
 
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_interface
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.daemon.installer import Installer
+from frr_flexalgo.daemon.installer import Installer, routes_depend_on
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
@@ -60,3 +61,22 @@ def test_installing_only_what_moved_gives_what_installing_everything_gives(chang
         fresh, expected = started(table)
         assert held == expected
         assert list(installer.problems()) == list(fresh.problems())
+
+
+@pytest.mark.parametrize(
+    ("name", "address", "matters"),
+    [
+        ("pod0", "172.16.0.1/32", False),
+        (TUNNEL_DEVICE, "169.254.251.1/32", True),
+        ("algo0", "192.0.2.1/32", True),
+        ("lan", "198.51.100.1/24", True),
+        ("lo", "203.0.113.1/32", True),
+    ],
+)
+def test_outside_the_igp_routes_depend_on_few_interfaces(name, address, matters):
+    prefixes = [{"prefix": p, "algorithm": 128} for p in ("192.0.2.1/32", "198.51.100.128/25")]
+    fib = {"source_addresses": ["203.0.113.1"]}
+    settings = read_settings({"igp": {"protocol": "isis"}, "fib": fib, "prefixes": prefixes})
+    held = ip_interface(address)
+    interface = Interface(9, name, True, b"", (held.ip,), (Prefix.parse(str(held.network)),))
+    assert routes_depend_on(interface, settings) == matters

@@ -5,31 +5,39 @@ The encoder is written by hand because pyroute2, at one call for each route, is 
 
 import socket
 import struct
-from collections.abc import Iterator
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
 
 from frr_flexalgo.fib.entries import Hop, Hops, Tunnel
 from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.netlink import DONE as DONE
+from frr_flexalgo.netlink import DUMP as DUMP
+from frr_flexalgo.netlink import DUMP_INTERRUPTED as DUMP_INTERRUPTED
+from frr_flexalgo.netlink import ERROR as ERROR
+from frr_flexalgo.netlink import HEADER as HEADER
+from frr_flexalgo.netlink import NESTED
+from frr_flexalgo.netlink import U32 as U32
+from frr_flexalgo.netlink import attribute as attribute
+from frr_flexalgo.netlink import attributes as attributes
+from frr_flexalgo.netlink import message as message
+from frr_flexalgo.netlink import messages as messages
+from frr_flexalgo.netlink import number as number
 
-ERROR, DONE = 2, 3
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26
 NEW_NEXTHOP, DEL_NEXTHOP, GET_NEXTHOP = 104, 105, 106
-REQUEST, DUMP_INTERRUPTED, REPLACE, EXCLUSIVE, CREATE, DUMP = 1, 0x10, 0x100, 0x200, 0x400, 0x300
+REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
 PRIORITY = 6
 
-HEADER = struct.Struct("=IHHII")
 _ROUTE = struct.Struct("=BBBBBBBBI")
 _NEXT_HOP = struct.Struct("=HBBi")
-U32 = struct.Struct("=I")
 ATTRIBUTES_AT = HEADER.size + _ROUTE.size
 
 _DESTINATION, _INTERFACE, _GATEWAY, _MULTIPATH, _TABLE, _VIA = 1, 4, 5, 9, 15, 18
 _PREFERRED_SOURCE = 7
 _UNICAST, _LOCAL, _SCOPE_ANY, ONLINK = 1, 2, 255, 4
 _LOOKUP_TABLE, _FIB_MATCH = 0x1000, 0x2000
-_ENCAP_TYPE, _ENCAP, _NEXTHOP_ID, _NESTED = 21, 22, 30, 0x8000
+_ENCAP_TYPE, _ENCAP, _NEXTHOP_ID = 21, 22, 30
 _ENCAP_TYPES = {4: 2, 6: 4}
 _TUNNEL_ID, _TUNNEL_DESTINATION, _TUNNEL_SOURCE, _TUNNEL_TTL, _TUNNEL_FLAGS = 1, 2, 3, 4, 6
 _TUNNEL_ENDS = {_TUNNEL_SOURCE, _TUNNEL_DESTINATION}
@@ -57,32 +65,6 @@ class KernelRoute(NamedTuple):
     """The preferred source address, packed."""
     is_local: bool = False
     """The route delivers to this machine."""
-
-
-def attribute(kind: int, value: bytes) -> bytes:
-    return struct.pack("=HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
-
-
-def attributes(data: bytes) -> dict[int, bytes]:
-    found, at = {}, 0
-    while at + 4 <= len(data):
-        length, kind = struct.unpack_from("=HH", data, at)
-        found[kind & ~_NESTED] = data[at + 4 : at + length]
-        at += max(4, (length + 3) & ~3)
-    return found
-
-
-def message(kind: int, flags: int, sequence: int, body: bytes) -> bytes:
-    return HEADER.pack(HEADER.size + len(body), kind, REQUEST | flags, sequence, 0) + body
-
-
-def messages(data: bytes) -> Iterator[tuple[int, int, int, bytes]]:
-    """Each message's type, flags, sequence number and body."""
-    at = 0
-    while at < len(data):
-        length, kind, flags, sequence, _ = HEADER.unpack_from(data, at)
-        yield kind, flags, sequence, data[at + HEADER.size : at + length]
-        at += (length + 3) & ~3
 
 
 def dump_request(owner: Owner, version: int) -> bytes:
@@ -155,7 +137,7 @@ def _encapsulation(tunnel: Tunnel) -> bytes:
     }
     kind = struct.pack("=H", _ENCAP_TYPES[tunnel.source.version])
     return attribute(_ENCAP_TYPE, kind) + attribute(
-        _ENCAP | _NESTED, b"".join(attribute(*f) for f in fields.items())
+        _ENCAP | NESTED, b"".join(attribute(*f) for f in fields.items())
     )
 
 
@@ -190,11 +172,6 @@ def decode_route(body: bytes) -> KernelRoute | None:
         found.get(_PREFERRED_SOURCE, b""),
         kind == _LOCAL,
     )
-
-
-def number(value: bytes | None) -> int:
-    """The value of a 32-bit attribute, or 0 if the attribute is absent."""
-    return int(U32.unpack(value)[0]) if value else 0
 
 
 @lru_cache(maxsize=4096)

@@ -35,7 +35,7 @@ class IsisSpeaker:
         self.hold_until = now + settings.igp.hold_time_s
         self._settings = settings
         self._link = settings.igp.companion_links[0]
-        self._hellos: HelloTable[Hello] = HelloTable()
+        self._hellos: HelloTable[Hello] = HelloTable(self._link)
         self._adjacency: Adjacency | None = None
         self._levels: dict[int, Level] = {}
         self._levels_for: object = None

@@ -7,7 +7,7 @@ from frr_flexalgo.igp.ospf.advertisement import Advertisement, Bodies, codepoint
 from frr_flexalgo.igp.ospf.builder import AreaBuilder
 from frr_flexalgo.igp.ospf.fold import System, far_node
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
-from frr_flexalgo.igp.ospf.ports import Matching, Neighbor, Port, match_ports
+from frr_flexalgo.igp.ospf.ports import Matcher, Matching, Neighbor, Port
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_router_id
 from frr_flexalgo.model.results import AreaStatus
@@ -83,10 +83,12 @@ class OspfArea:
                 else [link.neighbor]
             )
             links.append((link, [r for r in neighbors if r != host.id and r not in companions]))
-        if (links, hellos.version) != self._matched_from:
-            self._matched_from = (links, hellos.version)
-            here = ((i, neighbor) for i, neighbor in hellos if neighbor.area == self.number)
-            self.matching = match_ports(version, links, here)
+        far = {r: self.builder.systems.get(r) for _, routers in links for r in routers}
+        if (links, far, hellos.version) != self._matched_from:
+            self._matched_from = (links, far, hellos.version)
+            far_links = {router: system.links for router, system in far.items() if system}
+            matcher = Matcher(version, host.id, self.number, hellos, far_links, self.matching)
+            self.matching = matcher.match(links)
         self._scope = (reaches_domain, floods_domain)
         inputs = (self.matching.links, self.kind, self._scope, self.base_lsas, self.settings)
         if inputs != self._drafted_from:

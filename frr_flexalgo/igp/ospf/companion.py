@@ -6,6 +6,7 @@ from math import inf
 from frr_flexalgo.igp.limits import PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
 from frr_flexalgo.igp.ospf.adjacency import MAX_METRIC, Adjacency
 from frr_flexalgo.igp.ospf.domain import Domain
+from frr_flexalgo.igp.ospf.restart import HostRestart
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.problems import Code, Problem
@@ -15,7 +16,7 @@ from frr_flexalgo.wire.ospf.families import Families, Family
 from frr_flexalgo.wire.ospf.frame import decode_ip
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT
 from frr_flexalgo.wire.ospf.lsa import Role, is_domain_wide
-from frr_flexalgo.wire.ospf.packet import Hello, Packet, decode_packet
+from frr_flexalgo.wire.ospf.packet import Hello, Packet, Update, decode_packet
 
 _TOP_BIT = 1 << 31
 _ETHERNET_HEADER = 14
@@ -32,6 +33,9 @@ class OspfCompanion:
         self._families = Families()
         self._refused: dict[str, tuple[Family, float]] = {}
         """Each link's unsupported address family, and when its last hello runs out."""
+        self._restart = HostRestart(domain)
+        self._expires_at = -inf
+        """When the first adjacency would have expired, as of the last time that all was ready."""
         self._idle_backbone_link: str | None = None
         self._suspension: tuple[Problem, float] | None = None
         """Why the companion has left the network, and until when."""
@@ -59,6 +63,9 @@ class OspfCompanion:
                 return
             if name not in self._adjacencies or not self._adjacencies[name].agrees_with(packet):
                 self._open(name, packet, now)
+        elif isinstance(packet.body, Update):
+            for lsa in packet.body.lsas:
+                self._restart.receive(lsa, now)
         if (link := self._adjacencies.get(name)) and packet.router == link.first.router:
             link.receive(packet.body, now)
 
@@ -82,6 +89,9 @@ class OspfCompanion:
             if link.full and link.first.router == hosts[0]
         }
         areas = [link.area for link in full.values()]
+        self._restart.update(areas, now)
+        if self._restart.distrusts(areas):
+            full, areas = {}, []
         self._domain.update(
             areas,
             now,
@@ -92,7 +102,9 @@ class OspfCompanion:
             if _id_is_taken(link):
                 return self._leave(_clash(link.own_id), now)
         if self._domain.ready:
-            self._domain.hold_until = min(link.expires_at for link in full.values())
+            self._expires_at = min(link.expires_at for link in full.values())
+        if self._expires_at > -inf:
+            self._domain.hold_until = max(self._expires_at, self._restart.hold_until)
         self._acknowledged = self._domain.ready and (
             self._acknowledged or all(link.originator.acknowledged for link in full.values())
         )
@@ -102,7 +114,8 @@ class OspfCompanion:
 
     def _leave(self, reason: Problem, now: float) -> list[tuple[str, bytes]]:
         self._suspension = reason, now + REJOIN_DELAY_S
-        self._domain.hold_until = now
+        self._domain.hold_until = self._expires_at = now
+        self._restart = HostRestart(self._domain)
         frames = self.close()
         self._domain.update((), now, all_areas_up=False)
         return frames
@@ -113,7 +126,11 @@ class OspfCompanion:
         Such an ABR takes routes through its other areas (RFC 3509). It would count a companion in
         area 0 as a backbone neighbour, and drop those routes.
         """
-        return len(self._names) > 1 and not any(n.area == 0 for _, n in self._domain.hellos)
+        return len(self._names) > 1 and not (
+            any(neighbor.area == 0 for _, neighbor in self._domain.hellos)
+            or any(area.number == 0 and area.matching.links for area in self._domain.areas)
+            or self._restart.had_area(0)
+        )
 
     @property
     def deadline(self) -> float:
@@ -132,6 +149,7 @@ class OspfCompanion:
         return (
             name not in self._adjacencies
             and not self._suspension
+            and not self._restart.in_progress
             and now > self._last_host_hello_at[name] + 3 * PROBLEM_DELAY_S
         )
 

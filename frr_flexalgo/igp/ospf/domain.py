@@ -29,7 +29,7 @@ class Domain:
         self.settings = settings
         self.version = version_of(settings)
         self.notices: list[Notice] = []
-        self.hellos: HelloTable[Neighbor] = HelloTable()
+        self.hellos: HelloTable[Neighbor] = HelloTable(settings.igp.companion_links[0])
         self.areas: Sequence[OspfArea] = ()
         """The areas whose LSDB is complete, the backbone first."""
         self.ready = self.translates = False
@@ -60,7 +60,9 @@ class Domain:
         assert isinstance(packet.body, Hello)
         self.overheard_at = now
         neighbor = Neighbor(packet.router, packet.area, source)
-        self.hellos.store(ifindex, (packet.router, packet.area), neighbor, now + packet.body.dead_s)
+        # In OSPFv2 a router sends a hello from each of its subnets, in OSPFv3 one on each link.
+        sender = neighbor if self.version == 2 else (packet.router, packet.area)
+        self.hellos.store(ifindex, sender, neighbor, now + packet.body.dead_s)
         return True
 
     @property

@@ -3,6 +3,9 @@
 JUMBO_LLC = 0x8870
 """The EtherType that stands in for a length above 1500."""
 
+OSI = 0x00FE
+"""The protocol type on a link without an Ethernet header, such as GRE, where no LLC follows."""
+
 _ALL_INTERMEDIATE_SYSTEMS = bytes.fromhex("09002b000005")
 LLC = bytes.fromhex("fefe03")
 DISCRIMINATOR = b"\x83"
