@@ -26,7 +26,7 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_ROWS = [*_LIVE_ROWS, "install", "northbound"]
+_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths"]
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -97,6 +97,9 @@ def main() -> None:
     if "northbound" in options.rows:
         _progress("link parameters from the northbound")
         figures += rows.link_parameters()
+    if "veths" in options.rows:
+        _progress("veths that come and go")
+        figures += rows.many_veths()
     _progress("done")
     print(report.table([*figures, *rows.growth(figures)]))
     print(f"\n{os.cpu_count()} cores; load average from {min(_loads):.1f} to {max(_loads):.1f}.")

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks import install, northbound
+from benchmarks import install, northbound, veths
 from benchmarks.network import Change
 from benchmarks.report import Figure
 from benchmarks.streams import STREAMS, watching
@@ -137,6 +137,19 @@ def link_parameters() -> Iterator[Figure]:
         times = northbound.reaction_times_s(igp)
         note = f"the slowest of {len(times)} changes"
         yield Figure(f"vtysh to kernel, {name}", 2, "ms", max(times) * 1e3, limit=2000, note=note)
+
+
+def many_veths() -> Iterator[Figure]:
+    found, size = veths.measure(), veths.COUNT
+    note = f"of {veths.STARTS}"
+    yield Figure(
+        "Veths come and go, failed starts", size, "", found.failed_starts, limit=0, note=note
+    )
+    note = "one is added and one deleted twice a second"
+    yield Figure("Veths come and go, load", size, "% of a core", found.percent, limit=5, note=note)
+    what, lag_ms = "Veths come and go, route after the host's", max(found.lags_s) * 1e3
+    note = f"the slowest of {len(found.lags_s)} link failures and repairs"
+    yield Figure(what, size, "ms", lag_ms, limit=1000, note=note)
 
 
 def growth(figures: Sequence[Figure]) -> Iterator[Figure]:
