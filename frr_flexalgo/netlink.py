@@ -1,4 +1,4 @@
-"""Netlink's framing of messages and attributes, for routes and for interfaces alike."""
+"""Netlink's framing, and the link and address messages that both `host` and `fib` use."""
 
 import struct
 from collections.abc import Iterator
@@ -9,6 +9,11 @@ NESTED = 0x8000
 
 HEADER = struct.Struct("=IHHII")
 U32 = struct.Struct("=I")
+
+NEW_LINK, DEL_LINK, GET_LINK = 16, 17, 18
+NEW_ADDRESS, DEL_ADDRESS, GET_ADDRESS = 20, 21, 22
+LINK = struct.Struct("=BxHiII")  # struct ifinfomsg
+ADDRESS = struct.Struct("=BBBBI")  # struct ifaddrmsg
 
 
 def attribute(kind: int, value: bytes) -> bytes:

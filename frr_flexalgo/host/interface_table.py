@@ -4,7 +4,6 @@ The few attributes needed are read directly, because a router may have thousands
 """
 
 import socket
-import struct
 from collections.abc import Iterable
 from dataclasses import replace
 from ipaddress import ip_address
@@ -12,31 +11,31 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix
-from frr_flexalgo.netlink import U32, attribute, attributes, number
-
-NEW_LINK, DEL_LINK, GET_LINK = 16, 17, 18
-NEW_ADDRESS, DEL_ADDRESS, GET_ADDRESS = 20, 21, 22
-
-_LINK = struct.Struct("=BxHiII")
-_ADDRESS = struct.Struct("=BBBBI")
-_MAC, _NAME, _MTU, _PEER, _MASTER, _LINK_INFO, _EXT_MASK, _PEER_NAMESPACE = (
-    1,
-    3,
-    4,
-    5,
-    10,
-    18,
-    29,
-    37,
+from frr_flexalgo.netlink import (
+    ADDRESS,
+    DEL_ADDRESS,
+    DEL_LINK,
+    GET_ADDRESS,
+    GET_LINK,
+    LINK,
+    NEW_ADDRESS,
+    NEW_LINK,
+    U32,
+    attribute,
+    attributes,
+    number,
 )
+
+_MAC, _NAME, _MTU, _PEER, _MASTER = 1, 3, 4, 5, 10
+_LINK_INFO, _EXT_MASK, _PEER_NAMESPACE = 18, 29, 37
 _KIND, _MASTER_KIND = 1, 4
 _FAR_ADDRESS, _LOCAL_ADDRESS = 1, 2
 _SKIP_STATISTICS = 8
 _UP_WITH_CARRIER = 0x1 | 0x10000  # IFF_UP, IFF_LOWER_UP
 
 DUMP_REQUESTS = {
-    GET_LINK: bytes(_LINK.size) + attribute(_EXT_MASK, U32.pack(_SKIP_STATISTICS)),
-    GET_ADDRESS: bytes(_ADDRESS.size),
+    GET_LINK: bytes(LINK.size) + attribute(_EXT_MASK, U32.pack(_SKIP_STATISTICS)),
+    GET_ADDRESS: bytes(ADDRESS.size),
 }
 """The bodies of the requests for all links and all addresses, in the order to apply the answers."""
 
@@ -63,9 +62,9 @@ class InterfaceTable:
         before: dict[int, Interface | None] = {}
         for kind, body in messages:
             if kind in (NEW_LINK, DEL_LINK):
-                index, update = _LINK.unpack_from(body)[2], self._update_link
+                index, update = LINK.unpack_from(body)[2], self._update_link
             elif kind in (NEW_ADDRESS, DEL_ADDRESS):
-                index, update = _ADDRESS.unpack_from(body)[4], self._update_address
+                index, update = ADDRESS.unpack_from(body)[4], self._update_address
             else:
                 continue
             before.setdefault(index, self.interfaces.get(index))
@@ -81,14 +80,14 @@ class InterfaceTable:
         return [*filter(None, before.values()), *(self.interfaces[index] for index in named)]
 
     def _update_link(self, kind: int, body: bytes) -> None:
-        family, _, index, flags, _ = _LINK.unpack_from(body)
+        family, _, index, flags, _ = LINK.unpack_from(body)
         if family != socket.AF_UNSPEC:  # A bridge tells of its ports with the same types.
             return
         if kind == DEL_LINK:
             for table in (self.interfaces, self.veth_peers, self._assignments):
                 table.pop(index, None)
             return
-        found = attributes(body[_LINK.size :])
+        found = attributes(body[LINK.size :])
         if _MTU not in found:  # A wireless event, which describes no link.
             return
         info, mac = attributes(found.get(_LINK_INFO, b"")), found.get(_MAC, b"")
@@ -110,10 +109,10 @@ class InterfaceTable:
         )
 
     def _update_address(self, kind: int, body: bytes) -> None:
-        family, length, _, _, index = _ADDRESS.unpack_from(body)
+        family, length, _, _, index = ADDRESS.unpack_from(body)
         if family not in (socket.AF_INET, socket.AF_INET6) or index not in self.interfaces:
             return
-        found = attributes(body[_ADDRESS.size :])
+        found = attributes(body[ADDRESS.size :])
         # On a link with a peer address, IFA_ADDRESS is the peer's and IFA_LOCAL is ours.
         far = ip_address(found.get(_FAR_ADDRESS) or found[_LOCAL_ADDRESS])
         own = ip_address(found[_LOCAL_ADDRESS]) if _LOCAL_ADDRESS in found else far

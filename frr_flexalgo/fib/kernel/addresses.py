@@ -3,17 +3,22 @@
 import errno
 import os
 import socket
-import struct
 from collections.abc import Set
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.netlink import (
+    ADDRESS,
+    DEL_ADDRESS,
+    DEL_LINK,
+    GET_ADDRESS,
+    LINK,
+    NEW_ADDRESS,
+    NEW_LINK,
+)
 
-_NEW_LINK, _DEL_LINK, _NEW_ADDRESS, _DEL_ADDRESS, _GET_ADDRESS = 16, 17, 20, 21, 22
-_LINK = struct.Struct("=BxHiII")  # struct ifinfomsg
-_ADDRESS = struct.Struct("=BBBBI")  # struct ifaddrmsg
 _IFLA_IFNAME, _IFLA_LINKINFO, _IFLA_INFO_KIND = 3, 18, 1
 _IFA_ADDRESS, _IFA_LOCAL = 1, 2
 _IFF_UP, _IFA_F_NODAD, _SCOPE_GLOBAL = 0x1, 0x2, 0
@@ -48,7 +53,7 @@ class LocalAddresses:
     def remove(self) -> bool:
         """Delete the interface, and return whether there was one."""
         if index := self._index():
-            self._request([(_DEL_LINK, 0, _LINK.pack(0, 0, index, 0, 0))])
+            self._request([(DEL_LINK, 0, LINK.pack(0, 0, index, 0, 0))])
         return bool(index)
 
     def _hold(self, wanted: Set[Prefix]) -> None:
@@ -56,9 +61,9 @@ class LocalAddresses:
         if (held := self._held(index)) != wanted:
             self._request(
                 [
-                    (_NEW_LINK, 0, _LINK.pack(0, 0, index, _IFF_UP, _IFF_UP)),
-                    *((_DEL_ADDRESS, 0, _address_body(index, p)) for p in held - wanted),
-                    *((_NEW_ADDRESS, rt.CREATE, _address_body(index, p)) for p in wanted - held),
+                    (NEW_LINK, 0, LINK.pack(0, 0, index, _IFF_UP, _IFF_UP)),
+                    *((DEL_ADDRESS, 0, _address_body(index, p)) for p in held - wanted),
+                    *((NEW_ADDRESS, rt.CREATE, _address_body(index, p)) for p in wanted - held),
                 ]
             )
 
@@ -69,11 +74,11 @@ class LocalAddresses:
             return 0
 
     def _create(self) -> int:
-        head = _LINK.pack(0, 0, 0, 0, 0) + rt.attribute(_IFLA_IFNAME, self.name.encode() + b"\0")
+        head = LINK.pack(0, 0, 0, 0, 0) + rt.attribute(_IFLA_IFNAME, self.name.encode() + b"\0")
         for kind in _KINDS:
             body = head + rt.attribute(_IFLA_LINKINFO, rt.attribute(_IFLA_INFO_KIND, kind))
             try:
-                self._request([(_NEW_LINK, rt.CREATE | rt.EXCLUSIVE, body)])
+                self._request([(NEW_LINK, rt.CREATE | rt.EXCLUSIVE, body)])
             except OSError as error:
                 if error.errno != errno.EOPNOTSUPP:
                     raise
@@ -85,11 +90,11 @@ class LocalAddresses:
         """The interface's addresses, without the link-local one that the kernel gives it."""
         held = set()
         for version, family in rt.FAMILY.items():
-            request = _ADDRESS.pack(family, 0, 0, 0, index)
-            for body in self._netlink.dump_bodies(_GET_ADDRESS, request):
-                found, length, _, scope, holder = _ADDRESS.unpack_from(body)
+            request = ADDRESS.pack(family, 0, 0, 0, index)
+            for body in self._netlink.dump_bodies(GET_ADDRESS, request):
+                found, length, _, scope, holder = ADDRESS.unpack_from(body)
                 if (found, scope, holder) == (family, _SCOPE_GLOBAL, index):
-                    address = rt.attributes(body[_ADDRESS.size :])[_IFA_ADDRESS]
+                    address = rt.attributes(body[ADDRESS.size :])[_IFA_ADDRESS]
                     held.add(Prefix(version, int.from_bytes(address), length))
         return held
 
@@ -100,5 +105,5 @@ class LocalAddresses:
 
 def _address_body(index: int, prefix: Prefix) -> bytes:
     family, packed = rt.FAMILY[prefix.version], prefix.address.packed
-    head = _ADDRESS.pack(family, prefix.length, _IFA_F_NODAD, _SCOPE_GLOBAL, index)
+    head = ADDRESS.pack(family, prefix.length, _IFA_F_NODAD, _SCOPE_GLOBAL, index)
     return head + rt.attribute(_IFA_LOCAL, packed) + rt.attribute(_IFA_ADDRESS, packed)

@@ -13,9 +13,10 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from frr_flexalgo.fib.entries import Hop, Hops
-from frr_flexalgo.fib.zebra.zapi import MAIN_TABLE, Key
+from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.settings import MAIN_TABLE
 
 _KINDS = ("unicast", "multicast")
 

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.model.settings import MAIN_TABLE
 from frr_flexalgo.model.text import printable
 
 DISTANCE = 250
 INSTANCE = 200
 """The instance number, which tells the sidecar from sharpd. zebra's routes keep only 8 bits."""
 
-MAIN_TABLE = 254
 
 _HEADER = struct.Struct("!HBBIH")
 _MARKER, _VERSION, _DEFAULT_VRF = 254, 6, 0
