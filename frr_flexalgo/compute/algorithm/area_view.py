@@ -232,7 +232,7 @@ class AreaView:
         def disagrees(node: int) -> bool:
             if not graph.is_router[node]:
                 return any(disagrees(graph.target.item(edge)) for edge in graph.edges_from(node))
-            view = AreaView(graph, graph.reach(node), self._names, self._other_definers)
+            view = AreaView(graph, graph.reach(node), self._names)
             theirs = view.winning_fads.get(algorithm)
             return theirs is not None and differs(theirs.definition)
 
@@ -246,7 +246,8 @@ class AreaView:
             return None
         ends = np.union1d(graph.source[~graph.igp_usable], graph.target[~graph.igp_usable])
         disagreeing = np.zeros(graph.size, dtype=bool)
-        disagreeing[ends] = list(map(disagrees, ends.tolist()))
+        # What an end reaches in the level's other topology is not known here, so it may disagree.
+        disagreeing[ends] = True if self._other_definers else list(map(disagrees, ends.tolist()))
         return disagreeing
 
     def tree(self, algorithm: int, dataplane: Dataplane, root: RouterId) -> SourceTree:
