@@ -51,7 +51,7 @@ _MULTIPLIERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 def _bandwidth(value: object) -> int:
     text = value if isinstance(value, str) else shown(value)
-    if re.search(r"B(ps|/s)$|[0-9 KMGTk]B$", text.strip()):
+    if re.search(r"B(ps|/(?i:s|sec))?$", text.strip()):
         raise ValueError(f'{shown(value)} reads as bytes; give bits per second, like "2.5Gbps"')
     if not (match := _BANDWIDTH.fullmatch(text.strip().upper())):
         raise ValueError(

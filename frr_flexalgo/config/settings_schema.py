@@ -48,10 +48,14 @@ _ASSIGNED_CAPABILITIES = {2, 19, 26, 29}
 """Sub-TLV types that already have a meaning in the IS-IS Router Capability TLV."""
 
 
-def _interface_name(name: str) -> str:
+def _without_parent(name: str) -> str:
     """`ip link` shows a VLAN or a veth as NAME@PARENT, which is taken for NAME."""
     if "@" in name and name not in (known for _, known in socket.if_nameindex()):
-        name = name.rpartition("@")[0] or name
+        return name.rpartition("@")[0] or name
+    return name
+
+
+def _interface_name(name: str) -> str:
     if not re.fullmatch(r"[^\s/:]+", name) or not name.isprintable() or len(name.encode()) > 15:
         raise ValueError(
             f"{shown(name)} is not an interface name: 1 to 15 bytes, without spaces, / or :"
@@ -212,7 +216,7 @@ class CodepointsTable(Table):
 
 
 class _LinkTable(AttributesTable):
-    interface: _InterfaceName
+    interface: Annotated[str, AfterValidator(_without_parent), AfterValidator(_interface_name)]
 
 
 class SettingsTable(Table):

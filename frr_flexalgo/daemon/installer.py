@@ -11,6 +11,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.topology import EXTERNAL
 from frr_flexalgo.model.updates import RouteUpdate
 
 
@@ -25,11 +26,12 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
     if any(source in interface.addresses for source in settings.fib.source_addresses):
         return True
     held = {Prefix(a.version, int(a), a.max_prefixlen) for a in interface.addresses}
-    held.update(interface.subnets)
+    held = {prefix for prefix in (*held, *interface.subnets) if not prefix.address.is_link_local}
     if not held:
         return False
     advertised = settings.advertised
-    own = {entry.prefix for entry in chain(advertised.tunnel_ends, advertised.prefixes)}
+    entries = chain(advertised.tunnel_ends, advertised.prefixes)
+    own = {entry.prefix for entry in entries if entry.type not in EXTERNAL}
     return _any_within(held, own) or _any_within(own, held)
 
 

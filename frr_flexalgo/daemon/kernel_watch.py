@@ -1,6 +1,7 @@
 """Keeps the router's local addresses in place, and checks that the kernel uses the routes."""
 
 import asyncio
+import socket
 from collections.abc import Iterator
 
 from frr_flexalgo.fib.backend import Backend
@@ -9,8 +10,10 @@ from frr_flexalgo.fib.kernel.lookups import Lookups
 from frr_flexalgo.fib.kernel.rtnetlink import Owner
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.fib.zebra.stale_routes import SHARP_PROTOCOL
+from frr_flexalgo.host import HostError
+from frr_flexalgo.host.attachment import claim
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import EXTERNAL
 
@@ -27,6 +30,7 @@ class KernelWatch:
         self._netlink = RouteSocket()
         self._addresses = LocalAddresses(self._netlink, fib.protocol)
         self._lookups = Lookups(self._netlink, Owner(fib.table, protocol))
+        self._claim: socket.socket | None = None
         self._local: frozenset[Prefix] = frozenset()
         self._advertised: frozenset[Prefix] = frozenset()
         self.reconfigure(settings)
@@ -40,13 +44,13 @@ class KernelWatch:
             for entry in (*advertised.tunnel_ends, *advertised.prefixes)
             if entry.prefix.is_host and entry.type not in EXTERNAL
         )
-        self._addresses.apply(self._local)
+        self._keep_addresses()
 
     async def maintain(self) -> None:
         while True:
             await asyncio.sleep(_ROUND_S)
             if self._local or self._addresses.problem:
-                self._addresses.apply(self._local)
+                self._keep_addresses()
             self._lookups.check(self._backend.installed, self._advertised)
 
     def problems(self) -> Iterator[Problem]:
@@ -60,8 +64,28 @@ class KernelWatch:
 
     def remove_addresses(self) -> None:
         self._local = self._advertised = frozenset()
-        self._addresses.apply(self._local)
+        self._keep_addresses()
+
+    def _keep_addresses(self) -> None:
+        """Apply the local addresses, unless another sidecar keeps its own on that interface."""
+        addresses = self._addresses
+        try:
+            self._claim = self._claim or claim(f"the link {addresses.name}")
+        except HostError as error:
+            text = f"cannot keep the local addresses: {error}; change fib.protocol"
+            problem = Problem(Code.ADDRESS_NOT_HELD, addresses.name, text)
+            addresses.problem = problem if self._local else None
+            return
+        addresses.apply(self._local)
+        if not self._local:
+            self._release_claim()
+
+    def _release_claim(self) -> None:
+        if self._claim:
+            self._claim.close()
+            self._claim = None
 
     def close(self) -> None:
         """Leave the addresses in place."""
+        self._release_claim()
         self._netlink.close()

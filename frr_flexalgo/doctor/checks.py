@@ -94,7 +94,10 @@ def prefixes(
         for holder in holders:
             for result in host.ordinary(prefix, holder.name):
                 if isinstance(result, Finding) and not result.fix:
-                    yield replace(result, fix=_move_address(prefix, holder, spare, interfaces))
+                    fix = _move_address(prefix, holder, spare, interfaces)
+                    if prefix in managed:
+                        fix = (Fix("shell", f"# Take {holder.name} out of the host's IGP."),)
+                    yield replace(result, fix=fix)
                 else:
                     yield result
 

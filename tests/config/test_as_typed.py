@@ -37,7 +37,7 @@ def test_a_bandwidth_may_have_its_unit(typed, bps):
     assert links(bandwidth=typed)["e"].bandwidth_bps == bps
 
 
-@pytest.mark.parametrize("typed", ["10GB/s", "10 MBps", "10GB"])
+@pytest.mark.parametrize("typed", ["10GB/s", "10 MBps", "10GB", "10GB/sec", "10gB"])
 def test_a_bandwidth_in_bytes_is_not_taken_for_bits(typed):
     assert "reads as bytes" in complaint(links, bandwidth=typed)
 

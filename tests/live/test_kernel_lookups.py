@@ -4,9 +4,17 @@ import json
 import signal
 import socket
 import subprocess
+from contextlib import closing
 
 import pytest
 
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.daemon.kernel_watch import KernelWatch
+from frr_flexalgo.fib.backend import Backend
+from frr_flexalgo.fib.kernel.lookups import Lookups
+from frr_flexalgo.fib.kernel.rtnetlink import Owner
+from frr_flexalgo.fib.kernel.sockets import RouteSocket
+from frr_flexalgo.model.prefix import Prefix
 from lab.namespace import wait_for
 from lab.router import CLI
 from tests.live.checks import eventually, expect_path, expect_tables
@@ -126,3 +134,32 @@ def test_routes_have_the_source_address_while_the_router_has_it_and_doctor_asks_
     a.ip("address add 10.255.0.1/32 dev lo")
     eventually(lambda: source_towards(a, FAR[4]), "10.255.0.1")
     eventually(lambda: a.status().problems, ())
+
+
+def test_a_prefix_is_judged_as_a_whole_and_not_by_its_longer_routes(build):
+    a = build(pair())["a"]
+    ours = ["0.0.0.0/0", "10.8.0.0/16", "10.9.0.0/16"]
+    a.ip(
+        *(f"route add {prefix} via 10.0.1.2 protocol 200 metric 9" for prefix in ours),
+        "route add blackhole 10.8.128.0/24",
+        "route add 10.9.128.0/24 via 10.0.1.2",
+        "route add 10.9.0.0/16 via 10.0.1.2 protocol 186 metric 5",
+    )
+    with closing(a.call(RouteSocket)) as netlink:
+        (text,) = Lookups(netlink, Owner(254, 200)).audit(map(Prefix.parse, ours))
+    assert "10.9.0.0/16 is outranked by a BGP route" in text
+
+
+def test_a_second_sidecar_leaves_the_local_addresses_of_the_first_alone(build):
+    a = build(pair())["a"]
+
+    def watch(*prefixes):
+        entries = [{"prefix": prefix, "algorithm": 128, "local": True} for prefix in prefixes]
+        settings = read_settings({"igp": {"protocol": "isis"}, "prefixes": entries})
+        return closing(a.call(lambda: KernelWatch(settings, Backend())))
+
+    with watch(), watch("192.0.2.1") as first, watch(), watch("192.0.2.2") as last:
+        (link,) = a.ip_json("-4 address show dev flexalgo-lo200")
+        assert [address["local"] for address in link["addr_info"]] == ["192.0.2.1"]
+        assert list(first.problems()) == []
+        assert ["another sidecar" in problem.text for problem in last.problems()] == [True]

@@ -30,7 +30,7 @@ class LocalAddresses:
     """An interface of the sidecar's own, which exists while it has an address to hold.
 
     It outlives the process, so that a restart does not take the addresses away. Its name has the
-    routes' protocol number, which no two sidecars on a router share.
+    routes' protocol number, which tells the sidecars of one router apart.
     """
 
     def __init__(self, netlink: RouteSocket, protocol: int) -> None:

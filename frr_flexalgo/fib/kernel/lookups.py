@@ -11,7 +11,7 @@ from itertools import islice
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE
 from frr_flexalgo.model.text import some_of
@@ -98,17 +98,17 @@ class Lookups:
         return [problem.text for problem in _outranked((p, f) for p, f in faults if f)]
 
     def _used_instead(self, prefix: Prefix) -> str | None:
-        """What the kernel uses for the prefix's first address, if that displaces our route.
+        """What the kernel uses for the prefix, if that displaces our route.
 
         A longer route is no fault. Nor is a shorter one in our table, which shows only that ours
         is on its way in or out. With a table other than the main one, the operator's rules choose.
         """
         if self._owner.table != MAIN_TABLE:
             return None
-        route = self._netlink.lookup(prefix.address)
+        route = self._route_for(prefix)
         if isinstance(route, int):
             return f"a route or rule of type {_REJECTIONS[route]}" if route in _REJECTIONS else None
-        if route.owner == self._owner or route.prefix.length > prefix.length:
+        if route is None or route.owner == self._owner:
             return None
         if route.is_local:
             return "an address of this router; remove the address, or advertise it here too"
@@ -121,6 +121,22 @@ class Lookups:
             f"a {protocol} route of metric {route.metric}; remove that route, or filter the prefix "
             "where it is redistributed"
         )
+
+    def _route_for(self, prefix: Prefix) -> rt.KernelRoute | int | None:
+        """The route of the prefix as a whole, or the errno if every address tried is rejected.
+
+        Longer routes may cover some of its addresses, so up to three are tried; None if no address
+        gets past those.
+        """
+        size = 1 << ADDRESS_BITS[prefix.version] - prefix.length
+        answers = []
+        for offset in dict.fromkeys(size * quarter // 4 for quarter in (2, 1, 3)):
+            address = prefix._replace(network=prefix.network + offset).address
+            answer = self._netlink.lookup(address)
+            if isinstance(answer, rt.KernelRoute) and answer.prefix.length <= prefix.length:
+                return answer
+            answers.append(answer)
+        return answers[0] if all(isinstance(answer, int) for answer in answers) else None
 
     def _not_held(self, address: Prefix) -> str | None:
         """A default route does not count: it would send the packets back into the network."""

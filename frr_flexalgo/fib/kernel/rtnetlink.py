@@ -5,6 +5,7 @@ The encoder is written by hand because pyroute2, at one call for each route, is 
 
 import socket
 import struct
+import sys
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple
@@ -148,6 +149,12 @@ def _next_hop(hop: Hop, version: int) -> bytes:
     )
 
 
+def _is_ip_tunnel(found: dict[int, bytes]) -> bool:
+    """Whether a route's encapsulation is IP. Other kinds give their attributes other meanings."""
+    kind = int.from_bytes(found.get(_ENCAP_TYPE, b""), sys.byteorder)
+    return _ENCAP in found and kind in _ENCAP_TYPES.values()
+
+
 def decode_route(body: bytes) -> KernelRoute | None:
     family, length, _, _, table, protocol, _, kind, flags = _ROUTE.unpack_from(body)
     if family not in _VERSION:
@@ -156,7 +163,7 @@ def decode_route(body: bytes) -> KernelRoute | None:
     prefix = Prefix(_VERSION[family], int.from_bytes(found.get(_DESTINATION, b"")), length)
     if _MULTIPATH in found:
         hops = _decode_multipath(found[_MULTIPATH])
-    elif _ENCAP in found and (outer := attributes(found[_ENCAP])).keys() >= _TUNNEL_ENDS:
+    elif _is_ip_tunnel(found) and (outer := attributes(found[_ENCAP])).keys() >= _TUNNEL_ENDS:
         tunnel = Tunnel(ip_address(outer[_TUNNEL_SOURCE]), ip_address(outer[_TUNNEL_DESTINATION]))
         hops = frozenset([Hop(number(found.get(_INTERFACE)), None, tunnel=tunnel)])
     else:

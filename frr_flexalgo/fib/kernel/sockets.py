@@ -69,8 +69,11 @@ class RouteSocket:
 
     def lookup(self, address: Address) -> rt.KernelRoute | int:
         """The route of this router's own packets to the address, or the errno that they get."""
-        self._socket.send(rt.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
-        kind, _, _, body = next(rt.messages(self._socket.recv(65536)))
+        try:
+            self._socket.send(rt.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
+            kind, _, _, body = next(rt.messages(self._socket.recv(65536)))
+        except OSError as error:
+            return error.errno or errno.EIO
         if kind == rt.ERROR:
             return -int(struct.unpack_from("=i", body)[0])
         return rt.decode_route(body) or errno.EAFNOSUPPORT
