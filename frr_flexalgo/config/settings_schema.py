@@ -30,6 +30,7 @@ from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import (
     DEFAULT_API,
     DEFAULT_COMPANION_LINK,
+    DEFAULT_LSP_MTU,
     Password,
     SpfDelay,
 )
@@ -124,7 +125,7 @@ class _IgpTable(Table):
     domain_wide_lsas: bool = False
     hold_time_s: Annotated[int, between(3, 65535)] = 30
     max_database_mb: Annotated[int, between(1, 65535)] = 128
-    lsp_mtu: Annotated[int, between(576, 4352)] = 1280
+    lsp_mtu: Annotated[int, between(576, 4352)] = DEFAULT_LSP_MTU
     authentication: _AuthenticationTable | None = None
 
 

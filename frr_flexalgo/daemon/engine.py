@@ -26,7 +26,12 @@ from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
 from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
-from frr_flexalgo.daemon.status import COMPUTATION_FAILED, build_status, problems_of
+from frr_flexalgo.daemon.status import (
+    COMPUTATION_FAILED,
+    build_status,
+    problems_of,
+    unheard_neighbors,
+)
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Entries
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.model.prefix import Prefix
@@ -325,7 +330,7 @@ class Engine:
         return report.accepted and (self._caught_up or not self._speaker.changed)
 
     def _problems(self, report: Report, local: LocalState) -> list[Problem]:
-        problems = list(local.other_problems)
+        decision, problems = self._decision or Decision(), list(local.other_problems)
         if self._failed:
             problems.append(COMPUTATION_FAILED)
         return [
@@ -333,8 +338,8 @@ class Engine:
             *report.problems,
             *local.fib_problems,
             *local.fib_limits,
-            *self._installer.problems(),
-            *problems_of(self._decision or Decision()),
+            *self._installer.problems(unheard_neighbors(decision)),
+            *problems_of(decision),
         ]
 
 

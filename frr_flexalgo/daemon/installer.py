@@ -1,6 +1,6 @@
 """From a decision's routes to the entries that the forwarding table should hold."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import chain
 
 from frr_flexalgo.daemon.damping import Damping
@@ -97,8 +97,10 @@ class Installer:
         self._desired.merge(part)
         return not part.has_tunnels
 
-    def problems(self) -> Iterator[Problem]:
-        yield from sorted(self._desired.problems, key=lambda problem: problem.text)
+    def problems(self, explained: Container[str] = ()) -> Iterator[Problem]:
+        """`explained` has the neighbours whose lack of an address is reported elsewhere."""
+        unexplained = (p for p in self._desired.problems if p.subject not in explained)
+        yield from sorted(unexplained, key=lambda problem: problem.text)
         yield from self._damping.problems()
 
     def audit(self, computed: Mapping[Prefix, Forwarding], installed: Entries) -> list[str]:

@@ -71,7 +71,7 @@ async def _run(settings: Settings, path: Path | None) -> None:
         configuration.log_warnings()
         jobs = (
             sidecar.run(),
-            configuration.northbound.maintain(),
+            configuration.maintain(),
             systemd.keep_informed(sidecar.status),
         )
         async with asyncio.TaskGroup() as group:

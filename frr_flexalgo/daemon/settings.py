@@ -1,4 +1,4 @@
-"""The settings in force: the file's, with what FRR's northbound interface adds."""
+"""The settings in force: the file's, with what FRR's own configuration adds."""
 
 import asyncio
 import socket
@@ -11,6 +11,7 @@ from frr_flexalgo.config.document import FileError
 from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.daemon import logs
 from frr_flexalgo.daemon.logs import log
+from frr_flexalgo.host.lsp_mtu import HostLspMtu
 from frr_flexalgo.host.northbound import Northbound
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import BadRequestError
@@ -31,15 +32,27 @@ class Configuration:
     def __init__(self, file: Settings, path: Path | None, on_change: Callable[[], None]) -> None:
         self.path = path
         self.northbound = Northbound(file.northbound, self._changed)
+        self._host_lsp_mtu = HostLspMtu(self._changed)
         self._file = file
         self._on_change = on_change
         self._refusal: str | None = None
         self._reading = asyncio.Lock()
         self.settings = self._merged()
 
+    async def maintain(self) -> None:
+        """Follow the host's configuration, until cancelled."""
+        jobs = [self.northbound.maintain()]
+        if self._file.igp.protocol == "isis":
+            jobs.append(self._host_lsp_mtu.maintain())
+        await asyncio.gather(*jobs)
+
     def _merged(self) -> Settings:
         file = self._file
-        igp = replace(file.igp, hostname=file.igp.hostname or socket.gethostname())
+        igp = replace(
+            file.igp,
+            hostname=file.igp.hostname or socket.gethostname(),
+            lsp_mtu=min(file.igp.lsp_mtu, self._host_lsp_mtu.value or file.igp.lsp_mtu),
+        )
         return replace(file, igp=igp, advertised=self.northbound.merged(file.advertised))
 
     def _changed(self) -> None:

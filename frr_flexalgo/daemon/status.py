@@ -31,6 +31,25 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
 
 
+def unheard_neighbors(decision: Decision) -> set[str]:
+    """The routers on this router's segments that no hello comes from.
+
+    The speaker says why they are no next hops, so the resolver's word on them is left out.
+    """
+    analysis = decision.analysis
+    if analysis is None:
+        return set()
+    local = analysis.find_root(None)
+    return {
+        analysis.names.of[member]
+        for area in analysis.source.areas
+        if local in area.routers
+        for link in area.routers[local].links
+        for member in set(area.segments.get(link.to, ())) - {g.neighbor for g in link.gateways}
+        if member in area.routers
+    }
+
+
 def build_status(
     settings: Settings,
     report: Report,

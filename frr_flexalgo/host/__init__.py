@@ -6,8 +6,8 @@ companion links. `packets` carries frames over them, and overhears the hellos of
 while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
 link. `buffers` sizes the sockets' queues.
 
-`processes` finds the host's daemons, `vty` runs commands on FRR's, and `northbound` reads link
-attributes and definitions from FRR's configuration.
+`processes` finds the host's daemons, and `vty` runs commands on FRR's. From FRR's configuration,
+`lsp_mtu` reads that setting, and `northbound` link attributes and definitions.
 """
 
 

@@ -11,7 +11,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from frr_flexalgo.host import vty
-from frr_flexalgo.igp.ospf.api_audit import LISTING
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.wire.ospf import api
@@ -40,6 +39,12 @@ def _listener_inode() -> str | None:
             if fields[1].endswith(f":{api.PORT:04X}") and fields[3] == "0A":
                 return fields[9]
     return None
+
+
+def _instance() -> int:
+    """The instance of the only ospfd. Of several, any may have the API, so none is asked."""
+    running = vty.instances("ospfd")
+    return running[0] if len(running) == 1 else 0
 
 
 def _adjacent_ports(stack: ExitStack) -> tuple[socket.socket, socket.socket]:
@@ -116,13 +121,18 @@ class ApiConnection:
                     group.create_task(self._read(reader))
                 while self._speaker.wants_api:
                     if self._speaker.api_listing_due(loop.time()):
-                        listing = await asyncio.to_thread(vty.show, "ospfd", LISTING)
+                        listing = await asyncio.to_thread(
+                            lambda: vty.show_ospf(_instance(), "database")
+                        )
                         self._speaker.api_listing(listing or "")
                         self._wake()
                     if self._speaker.api_undecided:
                         read_at = loop.time()
                         self._speaker.api_configuration(
-                            await asyncio.to_thread(vty.show, "ospfd"), read_at
+                            await asyncio.to_thread(
+                                lambda: vty.show("ospfd", instance=_instance())
+                            ),
+                            read_at,
                         )
                         self._wake()
                     await asyncio.sleep(_RETRY_S)

@@ -1,5 +1,6 @@
 """Runs `show` commands on an FRR daemon through its vty socket, as vtysh does."""
 
+import re
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,7 +40,22 @@ def show_at(path: str, command: str) -> str | None:
     return None
 
 
-def show(daemon: str, command: str = "write terminal") -> str | None:
-    """A command's output, by default the running configuration; None on any failure. Blocks."""
-    answers = (show_at(path, command) for path in sockets(daemon, f"{daemon}.vty"))
+def show(daemon: str, command: str = "write terminal", instance: int = 0) -> str | None:
+    """A command's output, by default the running configuration; None on any failure. Blocks.
+
+    `instance` is that of `ospfd -n`.
+    """
+    name = f"{daemon}-{instance}.vty" if instance else f"{daemon}.vty"
+    answers = (show_at(path, command) for path in sockets(daemon, name))
     return next((answer for answer in answers if answer is not None), None)
+
+
+def instances(daemon: str) -> list[int]:
+    """The instance of each process of this daemon that has a vty socket here; 0 for a plain one."""
+    names = (re.search(rf"/{daemon}(?:-(\d+))?\.vty$", path) for path in processes.sockets(".vty"))
+    return sorted({int(name[1] or 0) for name in names if name})
+
+
+def show_ospf(instance: int, topic: str) -> str | None:
+    """The output of `show ip ospf TOPIC`, which must name an instance if there is one."""
+    return show("ospfd", f"show ip ospf {instance or ''} {topic}", instance)

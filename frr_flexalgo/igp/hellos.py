@@ -47,6 +47,20 @@ class HelloTable(Generic[H]):
         interface = self.interfaces.get(ifindex)
         return interface if interface and interface.up and interface.vrf == self._vrf else None
 
+    def igp_in_vrf(self) -> Problem | None:
+        """The cause of a silent host, if neighbours are heard in another VRF and nowhere else."""
+        heard_on = (
+            self.interfaces.get(index) for index, senders in self._hellos.items() if senders
+        )
+        vrfs = {interface.vrf for interface in heard_on if interface}
+        if self._vrf in vrfs or not (vrf := self.interfaces.get(min(vrfs, default=0))):
+            return None
+        text = (
+            f"the host sends no hello on {self._companion_link}, and its neighbours are all in the "
+            f"VRF {vrf.name}; an IGP that runs only in a VRF is not supported"
+        )
+        return Problem(Code.IGP_IN_VRF, vrf.name, text)
+
     def store(self, ifindex: int, sender: Hashable, hello: H, expires_at: float) -> None:
         senders = self._hellos.setdefault(ifindex, {})
         if sender in senders or len(senders) < MAX_NEIGHBORS_PER_INTERFACE:

@@ -9,6 +9,7 @@ class Code(StrEnum):
 
     COMPANION_LINK = "companion-link"
     NO_HOST_HELLO = "no-host-hello"
+    IGP_IN_VRF = "igp-in-vrf"
     NOT_POINT_TO_POINT = "not-point-to-point"
     LINK_AUTHENTICATION = "link-authentication"
     ADDRESS_FAMILY = "address-family"
@@ -31,6 +32,7 @@ class Code(StrEnum):
     NO_NEIGHBOR_HELLO = "no-neighbor-hello"
     AMBIGUOUS_LINKS = "ambiguous-links"
     UNKNOWN_INTERFACE = "unknown-interface"
+    DRAINED = "drained"
 
     NOT_PARTICIPATING = "not-participating"
     PREFIX_IGNORED = "prefix-ignored"

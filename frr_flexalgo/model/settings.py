@@ -17,6 +17,7 @@ from frr_flexalgo.model.topology import (
 DEFAULT_API = "unix:/run/frr-flexalgo/api.sock"
 DEFAULT_CONFIG = "/etc/frr-flexalgo/frr-flexalgo.toml"
 DEFAULT_COMPANION_LINK = "flexalgo0"
+DEFAULT_LSP_MTU = 1280
 MAIN_TABLE = 254
 
 

@@ -6,5 +6,5 @@ routers again, each by `fold` from its own LSPs and its companions', with `srlgs
 of each SRLG TLV. `ports` finds the interface and next hops of each link in the host's LSP.
 
 In the other direction `advertisement` turns the settings into TLVs, `origination` packs those into
-LSP fragments, and `lsdb` floods them to the host.
+LSP fragments of `lsp_size`, and `lsdb` floods them to the host.
 """

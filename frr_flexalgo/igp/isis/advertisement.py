@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from ipaddress import IPv6Address
 
+from frr_flexalgo.igp.drain import last_resort
 from frr_flexalgo.igp.isis.ports import Port
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address
@@ -19,13 +20,16 @@ Items = dict[Hashable, bytes]
 _UNIQUE_LOCAL = 0xFD << 120
 
 
-def identity(host: Hello, hostname: str | None, topologies: Sequence[int]) -> bytes:
+def identity(
+    host: Hello, hostname: str | None, topologies: Sequence[int], lsp_buffer_size: int | None
+) -> bytes:
     """The TLVs of fragment 0. The link to the host has the highest usable metric."""
     back = (NeighborEntry(host.source << 8, MAX_LINK_METRIC - 1, topology=t) for t in topologies)
     return (
         tlv.encode_areas(host.areas)
         + (tlv.tlv(tlv.PROTOCOLS, host.protocols) if host.protocols else b"")
         + content.encode_alias(host.source)
+        + (content.encode_lsp_buffer_size(lsp_buffer_size) if lsp_buffer_size else b"")
         + (tlv.encode_topologies(topologies) if any(topologies) else b"")
         + b"".join(links.encode_neighbor(links.NEIGHBORS, entry) for entry in back)
         + (content.encode_hostname(f"{hostname[:40]}-flexalgo") if hostname else b"")
@@ -82,7 +86,9 @@ def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
     return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, entry.near.ipv6)
 
 
-def link_items(matched: Iterable[tuple[NeighborEntry, Port]], advertised: Advertised) -> Items:
+def link_items(
+    matched: Iterable[tuple[NeighborEntry, Port]], advertised: Advertised, *, drained: bool
+) -> Items:
     """An IS Neighbor Attribute TLV with the configured attributes of each of the host's links."""
     items: Items = {}
     for entry, port in sorted(matched, key=lambda pair: pair[1].interface.index):
@@ -92,7 +98,7 @@ def link_items(matched: Iterable[tuple[NeighborEntry, Port]], advertised: Advert
             entry.metric,
             near_end(entry, port),
             port.far,
-            attributes,
+            last_resort(attributes, MAX_LINK_METRIC) if drained else attributes,
             topology=entry.topology,
         )
         key = ("link", port.interface.index, entry.neighbor, entry.topology)

@@ -37,6 +37,8 @@ class AreaBuilder:
         """The built routers of each topology that the host is in."""
         self.stray_srlgs: dict[RouterId, list[SourceId]] = {}
         """For each router with SRLGs that fit none of its links, the neighbours that they name."""
+        self.lsp_buffer_sizes: dict[RouterId, int] = {}
+        """The LSP size of each system that advertises one."""
         self._level = level
         self._host = host
 
@@ -48,6 +50,9 @@ class AreaBuilder:
                 self.segments[node_id(source)] = tuple(members)
             return
         self._table.replace(source >> 8, system)
+        self.lsp_buffer_sizes.pop(source >> 8, None)
+        if system and system.content.lsp_buffer_sizes:
+            self.lsp_buffer_sizes[system.id] = system.content.lsp_buffer_sizes[0]
 
     def has_all_neighbors(self) -> bool:
         """Whether every neighbour that any system or pseudonode lists has an LSP."""

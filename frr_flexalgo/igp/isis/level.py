@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
+from frr_flexalgo.igp.drain import drain_problem, is_drained
 from frr_flexalgo.igp.hellos import HelloTable
 from frr_flexalgo.igp.isis import advertisement
 from frr_flexalgo.igp.isis.builder import AreaBuilder, system_of
 from frr_flexalgo.igp.isis.fold import System, node_id
 from frr_flexalgo.igp.isis.lsdb import Lsdb
+from frr_flexalgo.igp.isis.lsp_size import LspSize, lsp_size
 from frr_flexalgo.igp.isis.origination import Layout, Originator
 from frr_flexalgo.igp.isis.ports import Matching, match_ports, ports_by_neighbor
 from frr_flexalgo.igp.participation import tunnel_ends
@@ -17,7 +19,7 @@ from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import Announcement, Area, Definition
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Announcement, Area, Definition
 from frr_flexalgo.wire.isis.authentication import placeholder
 from frr_flexalgo.wire.isis.capability import encode_participation
 from frr_flexalgo.wire.isis.content import Content, decode_content
@@ -34,6 +36,8 @@ from frr_flexalgo.wire.isis.tlv import IPV6_TOPOLOGY
 
 _QUIET_S = 1.0
 _ASK_AGAIN_S = 3.0
+_HIGH_METRICS = (MAX_LINK_METRIC, MAX_LINK_METRIC - 1, 62)
+"""The metrics of a drained host. isisd takes the last with `metric-style transition`."""
 
 
 class Level:
@@ -60,8 +64,8 @@ class Level:
         self._own_id = own_id
         self.settings = settings
         self._hellos = hellos
-        self._room = settings.igp.lsp_mtu - LSP_HEADER_SIZE - len(placeholder(self.lsdb.password))
-        self._layout = Layout(self._room)
+        self._lsp_size = LspSize()
+        self._layout = Layout()
         self._leaked: Mapping[int, Definition] = {}
         self._own_prefixes: tuple[object, advertisement.Items] = (None, {})
         self._decoded: dict[bytes, Content] = {}
@@ -88,6 +92,16 @@ class Level:
     @property
     def listed_by_host(self) -> bool:
         return self.host_system is not None and self.host_system.lists(self._own_id)
+
+    @property
+    def drained(self) -> bool:
+        entries = self.host_system.entries if self.host_system else ()
+        return is_drained([entry.metric for entry in entries], _HIGH_METRICS)
+
+    @property
+    def _room(self) -> int:
+        """The bytes that one of our fragments has for TLVs."""
+        return self._lsp_size.limit - LSP_HEADER_SIZE - len(placeholder(self.lsdb.password))
 
     @property
     def id_is_taken(self) -> bool:
@@ -144,7 +158,7 @@ class Level:
         self._leaked = whole.definitions
         if (inputs := (whole, self._drafted_from, self.settings)) != self._advertised_from:
             self._advertised_from = inputs
-            self.originator.wanted = self._layout.place(self._items(whole))
+            self.originator.wanted = self._layout.place(self._items(whole), self._room)
 
     def status(self) -> AreaStatus:
         return AreaStatus(self.builder.name, len(self.builder.routers[0]), self.lsdb.live)
@@ -183,8 +197,12 @@ class Level:
             yield Problem(
                 Code.LSPS_FULL,
                 name,
-                f"{name}: not everything fits into 256 LSP fragments; raise igp.lsp_mtu",
+                f"{name}: not everything fits into 256 LSP fragments of {self._lsp_size.limit} "
+                "bytes; raise igp.lsp_mtu, if the hosts' lsp-mtu and every link's MTU allow it",
             )
+        if self.drained and self.matching.links:
+            of_host = (entry.attributes for entry, _ in self.matching.links)
+            yield drain_problem(name, of_host, closes_igp=True)
 
     def _synchronise(self, now: float) -> list[Snp]:
         """Set `complete` once the host's whole LSDB is here, and until then ask for it.
@@ -230,8 +248,10 @@ class Level:
             for entry in entries
             if entry.neighbor & 0xFF
         }
+        sizes = {size for r, size in self.builder.lsp_buffer_sizes.items() if r != self._own_id}
         inputs = (
             host,
+            sizes,
             entries,
             segments,
             self._hellos.version,
@@ -254,8 +274,12 @@ class Level:
             - {g.neighbor for g in port.gateways}
             if member != host.id
         )
+        interfaces = (port.interface for _, port in self.matching.links)
+        self._lsp_size = lsp_size(self.settings.igp.lsp_mtu, interfaces, sizes)
         # A change to an interface outside the IGP must not start a computation or its back-off.
-        if (own := (self._draft(), self.matching.links, self.settings)) != self._own:
+        if (
+            own := (self._draft(), self.matching.links, self._lsp_size, self.settings)
+        ) != self._own:
             self._own = own
             self.builder.update(self._own_id << 8, own[0])
             self.changed += 1
@@ -289,11 +313,14 @@ class Level:
         definitions = {**advertised.definitions, **announcement.definitions}
         return {
             "identity": advertisement.identity(
-                self.host, next(iter(host.hostnames), None), self.topologies
+                self.host,
+                next(iter(host.hostnames), None),
+                self.topologies,
+                self._lsp_size.advertised,
             ),
             "participation": encode_participation(announcement.participation, codepoint, router_id),
             **advertisement.definition_items(definitions, router_id, self._room),
-            **advertisement.link_items(self.matching.links, advertised),
+            **advertisement.link_items(self.matching.links, advertised, drained=self.drained),
             **advertisement.single_prefix_items([*ends, *announcement.prefixes], ipv6_topology),
             **self._own_prefixes[1],
         }

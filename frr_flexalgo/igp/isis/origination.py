@@ -22,13 +22,13 @@ class Layout:
     item stays where it is for as long as it fits. The first item is always in fragment 0.
     """
 
-    def __init__(self, room: int) -> None:
-        self._room = room
+    def __init__(self) -> None:
         self._fragment_of: dict[Hashable, int] = {}
         self.left_out = 0
 
-    def place(self, items: Mapping[Hashable, bytes]) -> dict[int, bytes]:
-        free = [self._room] * _FRAGMENTS
+    def place(self, items: Mapping[Hashable, bytes], room: int) -> dict[int, bytes]:
+        """The body of each fragment, of at most `room` bytes."""
+        free = [room] * _FRAGMENTS
         fragment_of: dict[Hashable, int] = {}
         for key, item in items.items():
             if (old := self._fragment_of.get(key)) is not None and len(item) <= free[old]:
@@ -36,7 +36,7 @@ class Layout:
                 free[old] -= len(item)
         for key, item in items.items():
             if key not in fragment_of:
-                fits = (number for number, room in enumerate(free) if len(item) <= room)
+                fits = (number for number, left in enumerate(free) if len(item) <= left)
                 if (new := next(fits, None)) is not None:
                     fragment_of[key] = new
                     free[new] -= len(item)

@@ -280,7 +280,7 @@ class IsisSpeaker:
             )
         elif adjacency is None or adjacency.state is State.DOWN:
             if now > self._last_host_hello_at + PROBLEM_DELAY_S:
-                yield Problem(
+                yield self._hellos.igp_in_vrf() or Problem(
                     Code.NO_HOST_HELLO,
                     link,
                     f"no IS-IS hello from the host on {link}; check that isisd runs and has "

@@ -18,7 +18,7 @@ from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.content import BOUNDARY
 from frr_flexalgo.wire.ospf.frame import encode_frame
-from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, RouterLink, encode_router_link
+from frr_flexalgo.wire.ospf.links import MAX_METRIC, POINT_TO_POINT, RouterLink, encode_router_link
 from frr_flexalgo.wire.ospf.lsa import (
     Header,
     Key,
@@ -30,7 +30,6 @@ from frr_flexalgo.wire.ospf.lsa import (
 )
 from frr_flexalgo.wire.ospf.tlv import tlv
 
-MAX_METRIC = 0xFFFF
 _MAX_HELLO_GAP_S = 3
 _LSAS_PER_UPDATE = 6
 _ENTRIES_PER_PACKET = 400

@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from frr_flexalgo.igp.drain import last_resort
 from frr_flexalgo.igp.ospf.ports import Port
 from frr_flexalgo.igp.participation import tunnel_ends
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import (
     EXTERNAL,
+    MAX_COST,
     NO_ATTRIBUTES,
     AlgorithmPrefix,
     Announcement,
@@ -103,10 +105,12 @@ class Advertisement:
         own = (entry for entry in advertised.prefixes if entry.type in EXTERNAL)
         self._add_prefixes(Role.ALGORITHM_EXTERNAL, [*own, *announcement.translated])
 
-    def add_links(self, matched: Sequence[tuple[RouterLink, Port]]) -> None:
+    def add_links(self, matched: Sequence[tuple[RouterLink, Port]], *, drained: bool) -> None:
         for link, port in matched:
             attributes = self._settings.advertised.links.get(port.interface.name, NO_ATTRIBUTES)
-            own = replace(link, attributes=attributes)
+            own = replace(
+                link, attributes=last_resort(attributes, MAX_COST) if drained else attributes
+            )
             if link.kind == POINT_TO_POINT and (far := port.gateways[0].ipv4):
                 own = replace(own, far=int(far))
             head = bytes(4 if self._version == 3 else 0)

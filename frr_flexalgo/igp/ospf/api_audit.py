@@ -12,8 +12,6 @@ from math import inf
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.wire.ospf.lsa import MAX_AGE_S, Key, Lsa, Role, is_domain_wide, role_of
 
-LISTING = "show ip ospf database"
-
 Place = tuple[int, Key]
 """An LSA's area, which is 0 for a domain-wide one, and its key."""
 

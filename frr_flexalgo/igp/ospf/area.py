@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from frr_flexalgo.igp.drain import is_drained
 from frr_flexalgo.igp.hellos import HelloTable
 from frr_flexalgo.igp.ospf.advertisement import Advertisement, Bodies, codepoints_of, version_of
 from frr_flexalgo.igp.ospf.builder import AreaBuilder
@@ -14,7 +15,7 @@ from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Area, AreaKind
 from frr_flexalgo.wire.ospf.content import Content, decode_content
-from frr_flexalgo.wire.ospf.links import TRANSIT
+from frr_flexalgo.wire.ospf.links import MAX_METRIC, TRANSIT
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
 from frr_flexalgo.wire.ospf.packet import OPTION_EXTERNAL, OPTION_NSSA
 
@@ -60,6 +61,11 @@ class OspfArea:
         return system if system and system.router_lsa else None
 
     @property
+    def drained(self) -> bool:
+        links = self.host_system.links if self.host_system else ()
+        return is_drained([link.metric for link in links], [MAX_METRIC])
+
+    @property
     def floods_domain(self) -> bool:
         return self._scope[1]
 
@@ -90,7 +96,14 @@ class OspfArea:
             matcher = Matcher(version, host.id, self.number, hellos, far_links, self.matching)
             self.matching = matcher.match(links)
         self._scope = (reaches_domain, floods_domain)
-        inputs = (self.matching.links, self.kind, self._scope, self.base_lsas, self.settings)
+        inputs = (
+            self.matching.links,
+            self.drained,
+            self.kind,
+            self._scope,
+            self.base_lsas,
+            self.settings,
+        )
         if inputs != self._drafted_from:
             self._drafted_from = inputs
             self._draft()
@@ -106,7 +119,7 @@ class OspfArea:
         reaches_domain, floods_domain = self._scope
         advertisement = Advertisement(self.settings, self.host, self.own_id)
         advertisement.add_own(announcement, self.kind, reaches_domain=reaches_domain)
-        advertisement.add_links(self.matching.links)
+        advertisement.add_links(self.matching.links, drained=self.drained)
         if floods_domain and reaches_domain:
             advertisement.add_domain_wide(announcement)
         return advertisement.bodies

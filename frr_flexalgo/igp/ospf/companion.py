@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 
 from frr_flexalgo.igp.limits import PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
-from frr_flexalgo.igp.ospf.adjacency import MAX_METRIC, Adjacency
+from frr_flexalgo.igp.ospf.adjacency import Adjacency
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.restart import HostRestart
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
@@ -14,7 +14,7 @@ from frr_flexalgo.model.topology import Announcement
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.ospf.families import Families, Family
 from frr_flexalgo.wire.ospf.frame import decode_ip
-from frr_flexalgo.wire.ospf.links import POINT_TO_POINT
+from frr_flexalgo.wire.ospf.links import MAX_METRIC, POINT_TO_POINT
 from frr_flexalgo.wire.ospf.lsa import Role, is_domain_wide
 from frr_flexalgo.wire.ospf.packet import Hello, Packet, Update, decode_packet
 
@@ -229,7 +229,7 @@ class OspfCompanion:
                     f"on {name}, which is not supported; use OSPFv3 for IPv6 and OSPFv2 for IPv4",
                 )
             elif now > self._last_host_hello_at[name] + 2 * PROBLEM_DELAY_S + 1:
-                yield Problem(
+                yield self._domain.hellos.igp_in_vrf() or Problem(
                     Code.NO_HOST_HELLO,
                     name,
                     f"no OSPF hello from the host on {name}; check that it runs and has "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
+from frr_flexalgo.igp.drain import drain_problem
 from frr_flexalgo.igp.hellos import HelloTable, missing_interfaces
 from frr_flexalgo.igp.limits import NEIGHBOR_WAIT_S
 from frr_flexalgo.igp.ospf.advertisement import version_of
@@ -143,13 +144,7 @@ class Domain:
         if not self.ready:
             return
         for area in self.areas:
-            for router in sorted(area.matching.without_hello):
-                yield Problem(
-                    Code.NO_NEIGHBOR_HELLO,
-                    format_router_id(router),
-                    f"area {area.name}: the host lists {format_router_id(router)} as a "
-                    "neighbour, but no hello confirms it; the link takes no part",
-                )
+            yield from _problems_of_links(area)
         advertised, kinds = self.settings.advertised, {area.kind for area in self.areas}
         own = advertised.domain_wide_definitions or any(
             p.type in EXTERNAL for p in advertised.prefixes
@@ -174,3 +169,26 @@ class Domain:
                 "the host is a border router; give igp.companion_links one link for each area",
             )
         yield from missing_interfaces(self.settings, self.hellos.interfaces)
+
+
+def _problems_of_links(area: OspfArea) -> Iterator[Problem]:
+    matching = area.matching
+    for router in sorted(matching.without_hello):
+        name = format_router_id(router)
+        if router in matching.silent_members:
+            text = (
+                f"no hello comes from {name} on a segment that it shares with the host, as between "
+                "two spokes of an NBMA network. That is not supported, and routes through it are "
+                "missing; make the network point-to-multipoint"
+            )
+        else:
+            text = (
+                f"the host lists {name} as a neighbour, but no hello confirms it; the link takes "
+                "no part"
+            )
+        yield Problem(Code.NO_NEIGHBOR_HELLO, name, f"area {area.name}: {text}")
+    if area.drained and area.host_system and matching.links:
+        # On the API, the LSAs under the host's ID are the sidecar's.
+        described = () if area.own_id == area.host else area.host_system.all("link_attributes")
+        of_host = (link.attributes for link in described)
+        yield drain_problem(area.name, of_host, closes_igp=False)

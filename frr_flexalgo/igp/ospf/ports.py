@@ -46,6 +46,8 @@ class Matching:
     links: list[tuple[RouterLink, Port]] = field(default_factory=list)
     without_hello: set[RouterId] = field(default_factory=set)
     """Routers that the host is adjacent to, but that no hello has come from."""
+    silent_members: set[RouterId] = field(default_factory=set)
+    """Those of `without_hello` that are on a segment whose other members are heard."""
 
 
 class Matcher:
@@ -101,6 +103,7 @@ class Matcher:
                 taken.add((port.interface.index, link.identity))
                 matching.links.append((link, port))
                 missing -= {gateway.neighbor for gateway in port.gateways}
+                matching.silent_members |= missing
             matching.without_hello |= missing
         return matching
 

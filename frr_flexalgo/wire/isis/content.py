@@ -16,6 +16,7 @@ from frr_flexalgo.wire.definition import DefinitionPart
 from frr_flexalgo.wire.isis import capability, links, prefixes, tlv
 from frr_flexalgo.wire.isis.prefixes import PrefixEntry
 
+_LSP_BUFFER_SIZE = 14
 _ALIAS = 24
 _HOSTNAME = 137
 
@@ -37,6 +38,7 @@ class Content:
     te_router_ids: tuple[Address, ...] = ()
     interface_addresses: tuple[Address, ...] = ()
     topologies: tuple[tuple[int, bool], ...] = ()
+    lsp_buffer_sizes: tuple[int, ...] = ()
     problems: tuple[str, ...] = ()
 
     @property
@@ -107,6 +109,7 @@ def _read_capability(found: _Found, value: bytes) -> None:
 
 _READERS: dict[int, _Reader] = {
     links.NARROW_NEIGHBORS: _into("narrow_neighbors", links.decode_narrow_neighbors),
+    _LSP_BUFFER_SIZE: _into("lsp_buffer_sizes", lambda value: [int.from_bytes(exactly(value, 2))]),
     links.NEIGHBORS: _neighbors_into("neighbors"),
     links.NEIGHBOR_ATTRIBUTES: _neighbors_into("neighbor_attributes"),
     # Whether a pseudonode byte follows the system ID differs between RFC 3786 and RFC 5311.
@@ -154,3 +157,8 @@ def encode_alias(host: RouterId) -> bytes:
 
 def encode_hostname(name: str) -> bytes:
     return tlv.tlv(_HOSTNAME, name.encode()[: tlv.MAX_VALUE])
+
+
+def encode_lsp_buffer_size(size: int) -> bytes:
+    """The originatingLSPBufferSize TLV: the size of the largest LSP that a system sends."""
+    return tlv.tlv(_LSP_BUFFER_SIZE, size.to_bytes(2))
