@@ -120,6 +120,8 @@ def _host(protocol: Protocol | None) -> HostIgp:
     host = found.igps.get(protocol or next(iter(found.igps), ""))
     if host is None and found.out_of_reach:
         fail(f"cannot ask {', '.join(found.out_of_reach)}; run as root, beside the host", FAILED)
+    if host is None and (cause := found.only_in_vrf(protocol)):
+        fail(cause, FAILED)
     if host is None:
         fail(f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace", FAILED)
     return host

@@ -62,7 +62,8 @@ def snippet(
     if protocol is Protocol.ISIS:
         if host is not Host.FRR:
             fail("BIRD has no IS-IS; give --protocol ospfv2 or ospfv3")
-        print(stanzas.frr_isis(links[0], _instance(instance)))
+        keyword, name = _isis_instance(instance)
+        print(stanzas.frr_isis(links[0], name, keyword))
         return
     if areas and len(areas) != len(links):
         fail(f"give --area once for each companion link: {', '.join(links)}")
@@ -72,19 +73,24 @@ def snippet(
     if not areas and len(links) > 1:
         print(f"{'!' if host is Host.FRR else '#'} The areas below are guesses; --area sets them.")
     placed = dict(zip(links, areas or map(str, range(len(links))), strict=True))
-    print(stanzas.frr_ospf(protocol, placed) if host is Host.FRR else stanzas.bird(placed))
+    if host is Host.FRR:
+        print(stanzas.frr_ospf(protocol, placed, min(vty.instances("ospfd"), default=0)))
+    else:
+        print(stanzas.bird(placed))
 
 
-def _instance(given: str | None) -> str:
-    """The name of the IS-IS instance: as given, or isisd's, or frr.conf's, or else 1."""
-    if given is not None:
-        if not re.fullmatch(r"[!-~]+", given):
-            fail(f'--instance: "{given}" is not one word')
-        return given
-    text = vty.show("isisd")
+def _isis_instance(given: str | None) -> tuple[str, str]:
+    """The keyword and name of the IS-IS instance: the running daemon's, or frr.conf's, or isis 1.
+
+    A given name replaces the one that is found.
+    """
+    if given is not None and not re.fullmatch(r"[!-~]+", given):
+        fail(f'--instance: "{given}" is not one word')
+    text = "\n".join(vty.show(daemon) or "" for daemon in stanzas.ISIS_DAEMONS.values()).strip()
     with suppress(OSError):
         text = text or _FRR_CONF.read_text(errors="replace")
-    if found := stanzas.isis_instance(text or ""):
-        return found
-    print('! The 1 below must be the name in your "router isis" line; --instance sets it.')
-    return "1"
+    found = stanzas.isis_instance(text)
+    if found is None and given is None:
+        print('! The 1 below must be the name in your "router isis" line; --instance sets it.')
+    keyword, name = found or ("isis", "1")
+    return keyword, given or name

@@ -102,6 +102,8 @@ class BirdOspf:
         listed = ask(f"show ospf interface {name}") or ""
         version = 6 if "Channel ipv6" in self._details else 4
         self.protocol = "ospfv3" if version == 6 or "(IID " in listed else "ospfv2"
+        in_vrf = re.search(r"^\s*VRF:\s+(?!default\s)(\S+)", self._details, re.MULTILINE)
+        self.vrf = in_vrf[1] if in_vrf else None
         self._types: dict[str, str] = {}
         igp_interfaces = {}
         pattern = r"^Interface (\S+) .*?Type: (\S+).*?Area: (\S+).*?State: ([^\n]*)"
@@ -135,21 +137,23 @@ class BirdOspf:
         if self._text is None:
             yield Unchecked("whether BIRD learns the sidecar's routes: its file cannot be read")
             return
-        kernels = _bodies(r"\bprotocol\s+(kernel)[^{;]*", self._text)
-        learning = [body for _, body in kernels if _turns_on("learn", body)]
+        learning = [body for body in _kernel_protocols(self._text) if _turns_on("learn", body)]
         if not learning:
             return
         unfiltered = any(not re.search(r"\bimport\s+(filter|where|none)", b) for b in learning)
         certain = unfiltered and exported and exported[1] == "ACCEPT"
         is_sidecar_route = f"defined(krt_source) && krt_source = {fib.protocol if fib else 200}"
         leaked = self._ask(f"show route where {is_sidecar_route} export {self._name}") or ""
+        rule = f"if {is_sidecar_route} then reject;"
         if certain or re.search(r"^\S+/\d+ ", leaked, re.MULTILINE):
-            rule = f"import filter {{ if {is_sidecar_route} then reject; accept; }};"
-            yield leak_finding(
-                f'"learn" with the export filter of {self._name}',
-                Fix("bird", f"# In the channel of each kernel protocol that learns:\n{rule}"),
-            )
-        else:
+            # BIRD must still import the routes, since BGP resolves next hops over them.
+            if exported and exported[1] == "ACCEPT":
+                text = f'# In {self._name}, in place of "export all;":\n'
+                text += f"export filter {{ {rule} accept; }};"
+            else:
+                text = f"# First in the export filter of {self._name}:\n{rule}"
+            yield leak_finding(f'"learn" with the export filter of {self._name}', Fix("bird", text))
+        elif rule not in self._text:
             yield Unchecked("whether BIRD's filters stop all the sidecar's routes; none passes now")
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
@@ -171,10 +175,24 @@ class BirdOspf:
         return None
 
 
+def _kernel_protocols(text: str) -> Iterator[str]:
+    """The settings of each kernel protocol, after those of the templates that it comes from."""
+    known: dict[str, str] = {}
+    for head, body in _bodies(r"\b((?:protocol|template)\s+kernel\b[^{;]*)", text):
+        kind, _, *names = head.split()
+        if names[-2:-1] == ["from"]:
+            body = f"{known.get(names[-1], '')};{body}"
+        if names and names[0] != "from":
+            known[names[0]] = body
+        if kind == "protocol":
+            yield body
+
+
 def _is_ptp(body: str) -> bool:
     return bool(re.search(r"\btype\s+(ptp|pointopoint)\b", body))
 
 
 def _turns_on(switch: str, body: str) -> bool:
-    """Whether a block of BIRD's configuration enables a boolean option."""
-    return bool(re.search(rf"\b{switch}(\s+(yes|on|all))?\s*[;}}]", body + ";"))
+    """Whether a block of BIRD's configuration enables a boolean option. The last word counts."""
+    values = re.findall(rf"\b{switch}(?:\s+(\w+))?\s*[;}}]", body + ";")
+    return bool(values) and values[-1] in ("", "yes", "on", "all")

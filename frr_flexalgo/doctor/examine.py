@@ -13,6 +13,7 @@ from frr_flexalgo.doctor.findings import (
     real_interfaces,
 )
 from frr_flexalgo.doctor.frr_isis import FrrIsis
+from frr_flexalgo.doctor.frr_ospf import FrrOspf
 from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.results import Status
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, Settings
@@ -35,6 +36,9 @@ def examine(settings: Settings | None, config: Path | None, status: Status | Non
             f"the host's settings, rp_filter and forwarding: {', '.join(survey.out_of_reach)} "
             "cannot be asked; run as root, where the host's sockets can be seen"
         )
+    elif cause := survey.only_in_vrf(protocol):
+        symptoms = (Symptom(Code.NO_HOST_HELLO), Symptom(Code.IGP_IN_VRF))
+        yield Finding("igp-in-vrf", cause, symptoms=symptoms)
     else:
         remedy = f"set igp.protocol to {' or '.join(survey.igps)}" if survey.igps else "start it"
         problem = f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace"
@@ -56,6 +60,15 @@ def _examine_host(
 ) -> Results:
     links = settings.igp.companion_links if settings else (DEFAULT_COMPANION_LINK,)
     attach = status.attach if status else settings.igp.attach if settings else "auto"
+    if isinstance(host, FrrOspf) and host.restarts_gracefully and attach != "companion":
+        if settings and settings.igp.attach == "auto":
+            attach = "companion"  # The sidecar prefers that once the stanza is there.
+        if status and status.attach == "ospf-api":
+            yield Finding(
+                "graceful-restart",
+                "the sidecar is on the OSPF API, so a graceful restart of ospfd takes its routes "
+                'away; give the host the stanza, and restart the sidecar with attach = "auto"',
+            )
     if attach != "ospf-api" and not (attach == "auto" and discovery.offers_api(host)):
         yield from host.stanza(links)
         if settings:

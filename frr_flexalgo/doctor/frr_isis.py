@@ -1,4 +1,4 @@
-"""Checks of isisd's running configuration."""
+"""Checks of the running configuration of isisd or fabricd."""
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,24 +21,25 @@ from frr_flexalgo.model.text import toml_string
 
 _DEFAULT_GENERATION_S, _SLOW_GENERATION_S = 30, 5
 _DEFAULT_METRIC = 10
-_METRIC = r"isis metric (?:level-{level} )?(\d+)"
+_METRIC = r"(?:isis|openfabric) metric (?:level-{level} )?(\d+)"
 _GENERATION = r"lsp-(?:timers (?:level-{level} )?)?gen-interval (?:level-{level} )?(\d+)"
 """isisd takes `lsp-gen-interval`, and shows it as part of `lsp-timers`."""
 _SCOPES = {1: "area", 2: "domain"}
 
 
 class FrrIsis(FrrIgp):
-    """An IS-IS instance of FRR, as a `HostIgp`."""
+    """An IS-IS instance of FRR, as a `HostIgp`. `keyword` is `isis` or `openfabric`."""
 
     protocol = "isis"
 
-    def __init__(self, text: str, instance: str) -> None:
-        super().__init__(text, f"router isis {instance}")
-        self._instance = instance
+    def __init__(self, text: str, instance: str, keyword: str = "isis") -> None:
+        super().__init__(text, f"router {keyword} {instance}")
+        self._instance, self._keyword = instance, keyword
         only = self.router.find(r"is-type level-(1|2)(?:-only)?")
-        self._levels = [int(only[1])] if only else [1, 2]
+        usual = [1, 2] if keyword == "isis" else [2]
+        self._levels = [int(only[1])] if only else usual
         self.igp_interfaces = {
-            name: IgpInterface("isis passive" in block, versions)
+            name: IgpInterface(f"{keyword} passive" in block, versions)
             for name, block in self.interfaces.items()
             if (versions := self._versions(block))
         }
@@ -49,25 +50,25 @@ class FrrIsis(FrrIgp):
         }
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
-        link = links[0]
+        link, keyword = links[0], self._keyword
         block = self.interfaces.get(link, Block())
         remedies = {}
         if link not in self.igp_interfaces:
-            other = block.find_all(r"ip(?:v6)? router isis \S+")
-            head, *lines, _ = stanzas.frr_isis(link, self._instance).splitlines()
+            other = block.find_all(rf"ip(?:v6)? router {keyword} \S+")
+            head, *lines, _ = stanzas.frr_isis(link, self._instance, keyword).splitlines()
             if self.routes_ip_version(6) and not self.routes_ip_version(4):
                 lines[0] = lines[0].replace("ip ", "ipv6 ", 1)
             fix = vtysh(head, *(f"no {found[0]}" for found in other), *map(str.strip, lines))
             yield stanza_finding(link, [f'is not an interface of "{self.head}"'], fix)
             return
-        if "isis network point-to-point" not in block:
+        if keyword == "isis" and "isis network point-to-point" not in block:
             remedies["is not point-to-point"] = "isis network point-to-point"
         if any(self._each_level(block, _METRIC, _DEFAULT_METRIC)):
-            remedies["has a metric other than 0"] = "isis metric 0"
+            remedies["has a metric other than 0"] = f"{keyword} metric 0"
         if self.igp_interfaces[link].passive:
-            remedies["is passive"] = "no isis passive"
-        if block.find("isis password"):
-            remedies["has a password"] = "no isis password"
+            remedies["is passive"] = f"no {keyword} passive"
+        if block.find(f"{keyword} password"):
+            remedies["has a password"] = f"no {keyword} password"
         if len(self._levels) == 2 and block.find("isis circuit-type level-(?:1|2|2-only)"):
             remedies["is at one level of two"] = "isis circuit-type level-1-2"
         if remedies:

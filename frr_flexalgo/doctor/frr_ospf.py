@@ -21,18 +21,20 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.settings import FibSettings
 
-HEADS = {"ospfv2": "router ospf", "ospfv3": "router ospf6"}
-
 
 class FrrOspf(FrrIgp):
     """An OSPFv2 or OSPFv3 instance of FRR, as a `HostIgp`.
 
     `state` is the output of `show ip ospf interface json`. Only that tells which interfaces the
-    `network` lines cover.
+    `network` lines cover. `instance` is that of `ospfd -n`.
     """
 
-    def __init__(self, text: str, protocol: str, state: str | None = None) -> None:
-        super().__init__(text, HEADS[protocol])
+    def __init__(
+        self, text: str, protocol: str, state: str | None = None, instance: int = 0
+    ) -> None:
+        head, self._area_command = stanzas.ospf_words(protocol, instance)
+        super().__init__(text, head)
+        self.instance = instance
         self.protocol = protocol
         self._v2 = protocol == "ospfv2"
         self._command = "ip ospf" if self._v2 else "ipv6 ospf6"
@@ -40,7 +42,7 @@ class FrrOspf(FrrIgp):
         in_area = {
             name: found[1]
             for name, block in self.interfaces.items()
-            if (found := block.find(rf"{self._command} area (\S+)"))
+            if (found := block.find(rf"{self._area_command} (\S+)"))
         }
         running = json.loads(state or "{}").get("interfaces", {})
         in_area |= {name: e["area"].split()[0] for name, e in running.items() if "area" in e}
@@ -53,6 +55,12 @@ class FrrOspf(FrrIgp):
     def api_is_safe(self) -> bool:
         """False with `router-info` or Segment Routing, which ospfd drops when a client leaves."""
         return self._v2 and not self.router.find("segment-routing|router-info")
+
+    @property
+    def restarts_gracefully(self) -> bool:
+        return "graceful-restart" in self.router or bool(
+            self.router.find("graceful-restart grace-period")
+        )
 
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
         command, areas = self._command, assign_areas(self, links)
@@ -96,7 +104,7 @@ class FrrOspf(FrrIgp):
 
         ospfd cannot mix `network` lines with `ip ospf area`, so this keeps to the form in use.
         """
-        text = stanzas.frr_ospf(self.protocol, {link: area})
+        text = stanzas.frr_ospf(self.protocol, {link: area}, self.instance)
         whole = [line.strip() for line in text.splitlines()]
         own = [line for line in whole if line.startswith(self._command)]
         router_lines = [line for line in whole if line.startswith("graceful-restart")]
@@ -105,7 +113,7 @@ class FrrOspf(FrrIgp):
             router_lines += [f"no {found[0]}" for found in self._networks if found[1] == peer]
             router_lines.append(f"network {peer} area {area}")
             own = [line for line in own if " area " not in line]
-        undo = [f"no {found[0]}" for found in block.find_all(f"{self._command} area")]
+        undo = [f"no {found[0]}" for found in block.find_all(self._area_command)]
         return undo + own, [vtysh(self.head, *router_lines)]
 
     def _covering(self, number: int) -> str | None:
