@@ -1,11 +1,12 @@
 """The routing daemons that a lab can run, each in a Debian root of its own.
 
 Nothing is installed into the machine's own system but a few tools, so an FRR that runs there
-is never touched. `python -m lab.hosts` builds every root ahead of time.
+is never touched. `python -m lab.hosts` builds the roots of the stable suites ahead of time.
 """
 
 import fcntl
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 CACHE = Path(os.environ.get("FRR_FLEXALGO_LAB_CACHE", "/var/cache/frr-flexalgo"))
+_TESTING = "forky"
 
 
 class Host(NamedTuple):
@@ -30,11 +32,14 @@ HOSTS = {
     "frr10": Host("FRR 10", "trixie", ("mgmtd", "zebra")),
     "bird2": Host("BIRD 2", "bookworm", ()),
     "bird3": Host("BIRD 3", "trixie", ()),
+    "frr-testing": Host("FRR of Debian testing", _TESTING, ("mgmtd", "zebra")),
+    "bird-testing": Host("BIRD of Debian testing", _TESTING, ()),
 }
 
 _PACKAGES = {
     "bookworm": ["systemd-standalone-sysusers", "frr", "bird2"],
     "trixie": ["systemd-standalone-sysusers", "frr", "bird3"],
+    _TESTING: ["systemd-standalone-sysusers", "frr", "bird3"],
 }
 _APT_INSTALL = ["apt-get", "install", "--yes", "--no-install-recommends"]
 
@@ -72,11 +77,19 @@ def install_tools(**packages: str) -> None:
             run_quietly(*_APT_INSTALL, "--option=DPkg::Lock::Timeout=300", *missing)
 
 
-def _mirror() -> list[str]:
-    """The Debian mirror that apt uses, if it has one. Otherwise debootstrap takes its default."""
+def _mirror() -> str:
+    """The Debian mirror that apt uses, or else that which debootstrap takes by default."""
     command = ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]
     listed = subprocess.run(command, capture_output=True, text=True, check=False).stdout.split()
-    return [uri for uri in listed if uri.startswith("http")][:1]
+    return next((uri for uri in listed if uri.startswith("http")), "")
+
+
+def pip_setting(name: str) -> str | None:
+    """One of this machine's settings for pip, such as its `index-url` or `cert`."""
+    command = [sys.executable, "-m", "pip", "config", "list"]
+    listed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    settings: dict[str, str] = dict(re.findall(r"(?m)^(.+?)='(.*)'$", listed))
+    return settings.get(f":env:.{name}") or settings.get(f"global.{name}")
 
 
 def root_of(suite: str) -> Path:
@@ -90,7 +103,9 @@ def root_of(suite: str) -> Path:
         install_tools(debootstrap="debootstrap")
         print(f"Building a Debian {suite} root in {root}; this happens once ...", flush=True)
         shutil.rmtree(root, ignore_errors=True)
-        run_quietly("debootstrap", "--variant=minbase", suite, root, *_mirror())
+        # An older debootstrap has no script for testing, and that of sid serves.
+        script = ["sid"] if suite == _TESTING else []
+        run_quietly("debootstrap", "--variant=minbase", suite, root, _mirror(), *script)
         policy = root / "usr/sbin/policy-rc.d"
         policy.write_text("#!/bin/sh\nexit 101\n")  # No package starts a service.
         policy.chmod(0o755)
@@ -103,6 +118,6 @@ if __name__ == "__main__":
     from lab import grpc_module
 
     install_tools(tshark="tshark", git="git", nft="nftables", npm="npm", openssl="openssl")
-    for name in _PACKAGES:
+    for name in _PACKAGES.keys() - {_TESTING}:
         root_of(name)
     grpc_module.root()

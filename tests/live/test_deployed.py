@@ -5,11 +5,9 @@ import json
 import os
 import re
 import shlex
-import shutil
 import signal
 import socket
 import subprocess
-import sys
 import threading
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -19,8 +17,8 @@ from typing import NamedTuple
 import pytest
 import yaml
 
-from lab.hosts import root_of
 from lab.igp import Ospf
+from lab.image import built_image
 from lab.namespace import run, wait_for
 from tests.live.checks import (
     eventually,
@@ -51,64 +49,17 @@ class Image(NamedTuple):
     health_check: list[str]
 
 
-def pip_setting(name):
-    listed = run(sys.executable, "-m", "pip", "config", "list")
-    settings = dict(re.findall(r"(?m)^(.+?)='(.*)'$", listed))
-    return settings.get(f":env:.{name}") or settings.get(f"global.{name}")
-
-
-def index_arguments():
-    """This machine's package index and its certificate, for the time of the build."""
-    arguments = []
-    if index := pip_setting("index-url"):
-        arguments += ["--build-arg", f"PIP_INDEX_URL={index}"]
-    if certificate := pip_setting("cert"):
-        inside = "/run/pip-ca.pem"
-        arguments += ["--build-arg", f"PIP_CERT={inside}", "--volume", f"{certificate}:{inside}:ro"]
-    return arguments
-
-
-def storage_options(store):
-    """buildah's overlay storage where the file system allows it, since vfs copies every layer."""
-
-    def options(driver, *more):
-        place = store / driver
-        return [f"--storage-driver={driver}", f"--root={place}", f"--runroot={place}/run", *more]
-
-    overlay = options("overlay", "--storage-opt=overlay.skip_mount_home=true")
-    works = subprocess.run(["buildah", *overlay, "info"], capture_output=True).returncode == 0
-    return overlay if works else options("vfs")
-
-
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    tool("buildah")
     tool("setpriv", "util-linux")
     tool("systemd-sysusers", "systemd")
-    store = tmp_path_factory.mktemp("image")
-    storage = storage_options(store)
-
-    def buildah(*arguments):
-        return run("buildah", *storage, *arguments).strip()
-
-    try:
-        base = buildah("from", "scratch")
-        run("cp", "-a", f"{root_of('trixie')}/.", buildah("mount", base))
-        buildah("commit", "--rm", base, "base")
-        buildah(
-            *("build", "--isolation=chroot", "--format=docker", "--pull-never", "--tag=sidecar"),
-            *("--build-arg", "BASE=localhost/base", *index_arguments()),
-            *("--file", DEPLOY / "Containerfile", ROOT),
-        )
+    with built_image(tmp_path_factory.mktemp("image")) as buildah:
         config = json.loads(buildah("inspect", "--type=image", "sidecar"))["Docker"]["config"]
         kind, *check = config["Healthcheck"]["Test"]
         assert kind == "CMD"
         root = Path(buildah("mount", buildah("from", "--pull-never", "sidecar")))
         (path,) = config["Env"]
         yield Image(root, path, config["Entrypoint"] + config["Cmd"], check)
-    finally:
-        buildah("rm", "--all")
-        shutil.rmtree(store)
 
 
 class Confined:
