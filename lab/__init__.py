@@ -8,6 +8,9 @@ A host's programs come from a Debian root, which `hosts` builds on first use and
 extends with FRR's northbound. `jail` gives each router its own directories in that root. Every
 wait goes through `namespace.wait_for`, which asks `crashes` whether a host daemon has died.
 
-`trace` and `multicast` send real packets through a lab. `isis_bytes` writes IS-IS PDUs for
-scripted neighbours, without the product's encoders.
+`trace` and `multicast` send real packets through a lab. `tun` makes links with no Ethernet header,
+and `churn` interfaces that come and go. `isis_bytes` writes IS-IS PDUs for scripted neighbours,
+without the product's encoders.
+
+`image` builds the sidecar's container image, and `guest` boots a whole Debian.
 """

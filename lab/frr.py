@@ -65,13 +65,14 @@ class Frr:
     def start_daemon(self, daemon: str) -> None:
         router = self._router
         if daemon not in router.processes:
-            vty = router.directory / f"run/{daemon}.vty"
-            vty.unlink(missing_ok=True)
+            run, vty = router.directory / "run", f"{daemon}*.vty"  # That of ospfd -n has a number.
+            for stale in run.glob(vty):
+                stale.unlink()
             flags = ["-P", "0", "--log", "stdout", *self.flags.get(daemon, [])]
             if daemon == "zebra":
                 flags += ["-s", _NETLINK_BUFFER]
             router.start_host_daemon(daemon, self._enter, f"/usr/lib/frr/{daemon}", *flags)
-            wait_for(vty.exists, f"{daemon} on {router.name}")
+            wait_for(lambda: any(run.glob(vty)), f"{daemon} on {router.name}")
 
     def lsdb(self) -> str:
         """The daemon's listing of its link-state database."""

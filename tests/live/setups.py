@@ -14,6 +14,12 @@ SETUPS = {
         for host in ("frr8", "frr10", "bird2", "bird3")
     },
     "ospfv2-api": ("frr10", Ospf(api=True)),
+    "isis-frr-testing": ("frr-testing", Isis()),
+    **{
+        f"ospfv{version}-{host}": (host, Ospf(version))
+        for version in (2, 3)
+        for host in ("frr-testing", "bird-testing")
+    },
 }
 
 

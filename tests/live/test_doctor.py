@@ -10,7 +10,7 @@ import pytest
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
-from tests.live.checks import eventually
+from tests.live.checks import eventually, expect_path, expect_tables
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -41,9 +41,11 @@ def apply(router, step):
         router.settings["igp"] |= tomllib.loads(step["text"])
     else:
         rule = step["text"].splitlines()[-1]
-        place = {"interface": "area 0 {", "import": "export all;", "if": "export filter {"}
-        after = place[rule.split()[0]]
-        edit_bird(router, after, f"{after} {rule}")
+        if rule.startswith("export"):
+            edit_bird(router, "{ export all; };\n", f"{{ {rule} }};\n")
+        else:
+            after = {"interface": "area 0 {", "if": "export filter {"}[rule.split()[0]]
+            edit_bird(router, after, f"{after} {rule}")
 
 
 def edit_bird(router, old, new):
@@ -180,7 +182,6 @@ def test_a_bird_router_is_cured_of_each_fault(build, host, version):
     edit_bird(a, "merge paths on;", "merge paths on; learn;")
     edit_bird(a, "{ import all; }", "{ export all; }")
     cure(a, "redistribute-kernel")
-    edit_bird(a, "{ export all; };\n", "{ export filter { accept; }; };\n")
     direct = f'protocol direct {{ ipv{2 * version}; interface "algo0"; }}'
     edit_bird(a, "protocol device {}", f"protocol device {{}} {direct}")
     wait_for(lambda: doctor(a), "the export")
@@ -192,6 +193,91 @@ def test_a_bird_router_is_cured_of_each_fault(build, host, version):
     eventually(lambda: doctor(a), [])
     edit_bird(a, '"flexalgo0" { type ptp;', '"flexalgo0" { stub yes; type ptp;')
     wait_for(lambda: "flexalgo0 is a stub" in str(doctor(a)), "word of the stub")
+
+
+@pytest.mark.parametrize("host", ["bird2", "bird3"])
+def test_birds_filter_stops_the_leak_and_bgp_still_resolves_over_our_routes(build, host):
+    lab = build(Net("a b").link("a", "b").prefix_everywhere(), host, Ospf(2)).start()
+    a, b = lab
+    expect_tables(lab)
+    bgp = "protocol bgp {{ local 10.0.1.{} as 1; neighbor 10.0.1.{} as 1; connect delay time 1; "
+    static = "protocol static { ipv4; route 198.51.100.0/24 blackhole; }"
+    offer = "ipv4 { next hop address 10.128.0.2; export where source = RTS_STATIC; }; }"
+    edit_bird(b, "log stderr all;", f"log stderr all; {static} {bgp.format(2, 1)} {offer}")
+    edit_bird(a, "protocol kernel {", "template kernel all4 { learn; } protocol kernel from all4 {")
+    edit_bird(a, "{ import all; }", "{ export all; }")
+    cure(a, "redistribute-kernel")
+
+    edit_bird(a, "log stderr all;", f"log stderr all; {bgp.format(1, 2)} ipv4; }}")
+
+    def gateways():
+        hops = a.kernel_routes("protocol bird").get("198.51.100.0/24", [])
+        return [hop.get("gateway") for hop in hops]
+
+    eventually(gateways, ["10.0.1.2"])
+    assert "10.128.0.2" not in b.host.lsdb()
+    expect_tables(lab)
+
+
+OSPF_INSTANCE = """
+router ospf 1
+ ospf router-id 10.255.0.1
+ capability opaque
+interface lo
+ ip ospf 1 area 0
+interface to-b
+ ip ospf network point-to-point
+ ip ospf hello-interval 1
+ ip ospf dead-interval 5
+ ip ospf 1 area 0
+"""
+FABRIC = """
+router openfabric 1
+ lsp-gen-interval 1
+ net 49.0001.{id}.00
+interface {interface}
+ ip router openfabric 1
+ ipv6 router openfabric 1
+ openfabric hello-interval 1
+"""
+
+
+def start_only(router, daemon, configuration):
+    for name in ("mgmtd", "zebra", daemon):
+        router.host.start_daemon(name)
+    router.host.configure(configuration)
+
+
+@pytest.mark.parametrize("attach", ["companion", "ospf-api"])
+def test_an_instance_of_ospfd_is_known(build, attach):
+    lab = build(Net("a b").link("a", "b").prefix_everywhere(), "frr10", Ospf(2))
+    a, b = lab
+    a.host.flags["ospfd"] = ["-n", "1", *(["-a"] if attach == "ospf-api" else [])]
+    start_only(a, "ospfd", OSPF_INSTANCE)
+    b.host.start()
+    assert tomllib.loads(cli(a, "init", "--config", "-").stdout)["links"] == [{"interface": "to-b"}]
+    assert "ip ospf 1 area 0" in cli(a, "snippet", "--config", a.write_settings()).stdout
+    cure(a, *(["stanza"] if attach == "companion" else []))
+    lab.start_sidecars()
+    expect_tables(lab)
+    assert a.status().attach == attach
+    eventually(lambda: doctor(a), [])
+
+
+def test_fabricd_is_known(build):
+    lab = build(Net("a b").link("a", "b").prefix_everywhere(), "frr10")
+    a, b = lab
+    for router in lab:
+        start_only(
+            router, "fabricd", FABRIC.format(id=router.id, interface=router.ports[0].interface)
+        )
+    assert tomllib.loads(cli(a, "init", "--config", "-").stdout)["links"] == [{"interface": "to-b"}]
+    cure(a, "stanza")
+    b.host.configure(cli(b, "snippet", "--config", b.write_settings()).stdout)
+    lab.start_sidecars()
+    expect_tables(lab)
+    expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
+    eventually(lambda: doctor(a) + doctor(b), [])
 
 
 @pytest.mark.parametrize(("host", "expected"), [("frr8", ["stanza"]), ("frr10", [])])

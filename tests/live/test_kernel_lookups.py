@@ -70,6 +70,25 @@ def test_status_verify_and_doctor_name_what_outranks_a_route(build, backend):
     eventually(lambda: a.status().problems, ())
 
 
+def test_ibgp_that_redistributes_an_algorithm_address_is_named_with_the_fix(build):
+    lab = build(pair(), "frr10").start()
+    a, b = lab
+    expect_tables(lab)
+    for router, peer in ((a, "10.0.1.2"), (b, "10.0.1.1")):
+        router.host.start_daemon("bgpd")
+        router.host.configure(
+            f"router bgp 1\n neighbor {peer} remote-as 1\n neighbor {peer} timers connect 1\n"
+            " address-family ipv4 unicast\n  redistribute connected"
+        )
+    (text,) = wait_for(lambda: problems(a, "route-outranked"), "the problem")
+    assert f"{FAR[4]}/32 is outranked by a BGP route" in text
+    assert "redistribute" in text
+    assert text in [error["message"] for error in report(a, "verify")["errors"]]
+    assert text in [finding["problem"] for finding in report(a, "doctor")["findings"]]
+    b.host.configure("router bgp 1\n address-family ipv4 unicast\n  no redistribute connected")
+    eventually(lambda: a.status().problems, ())
+
+
 def test_a_local_address_is_kept_until_a_stop_and_one_that_nothing_holds_is_named(build):
     lab = build(pair())
     b = lab["b"]

@@ -47,7 +47,7 @@ def test_isis_routes_over_a_link_without_an_ethernet_header(build):
     expect_path(lab, "2001:db8:128::2", "a b", source="2001:db8:128::1")
 
 
-@on("ospfv2-frr10", "ospfv3-frr10", but=("isis", "ospfv2-bird", "ospfv3-bird", "ospfv2-api"))
+@on("ospfv2-frr10", "ospfv3-frr10", "ospfv2-api", but=("isis", "ospfv2-bird", "ospfv3-bird"))
 def test_no_route_goes_while_a_host_restarts_gracefully_for_longer_than_dead_intervals(
     build, host, igp
 ):
@@ -59,6 +59,7 @@ def test_no_route_goes_while_a_host_restarts_gracefully_for_longer_than_dead_int
     hold_briefly(b)
     lab.start()
     expect_tables(lab)
+    assert b.status().attach == "companion"
     wait_for_quiet_lsdb(a)
     with route_events(a) as at_helper, route_events(b) as at_restarter:
         with b.host.restarting_gracefully():
@@ -68,3 +69,16 @@ def test_no_route_goes_while_a_host_restarts_gracefully_for_longer_than_dead_int
     assert (at_helper, at_restarter) == ([], [])
     b.ip("link set to-a down")
     eventually(b.kernel_routes, {})
+
+
+def test_two_nbma_spokes_are_told_that_this_is_not_supported(build):
+    net = Net("hub b c").lan("x", "hub b c").prefix_everywhere()
+    nbma = "interface on-x\n ip ospf network non-broadcast\n"
+    spokes = "".join(f" neighbor 10.0.1.{n} poll-interval 1\n" for n in (2, 3))
+    net.router("hub")["frr"] = f"{nbma}router ospf\n{spokes}"
+    for name in "bc":
+        net.router(name)["frr"] = f"{nbma} ip ospf priority 0"
+    b = build(net, "frr10", Ospf(2)).start()["b"]
+    eventually(lambda: [p.code for p in b.status().problem_details], ["no-neighbor-hello"])
+    assert "two spokes of an NBMA network. That is not supported" in b.status().problems[0]
+    eventually(lambda: list(b.kernel_routes()), ["10.128.0.1/32"])
