@@ -11,14 +11,16 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
-.PHONY: help demo demo-down test quick bench soak fuzz lint proto hosts clean
+.PHONY: help demo demo-down test quick system-test bench soak fuzz lint proto hosts clean
 
 help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
 	@echo "             KEEP=1 leaves the lab up until make demo-down"
-	@echo "             HOST=frr8|frr10|bird2|bird3  PROTOCOL=isis|ospfv2|ospfv3"
+	@echo "             HOST=frr8|frr10|bird2|bird3|frr-testing|bird-testing"
+	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
 	@echo "make test    every check and test; the live ones need root; WORKERS=n"
 	@echo "make quick   the checks and the tests that need no lab"
+	@echo "make system-test   systemd, Docker, VRFs, tunnels and PIM in a guest, as root"
 	@echo "make bench, make fuzz   long runs; see CONTRIBUTING.md"
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
 	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
@@ -44,6 +46,9 @@ test: lint $(if $(IS_ROOT),hosts)
 
 quick: lint
 	$(PYTEST) -n $(CORES) -m "not live and not install"
+
+system-test: $(VENV)/.dev
+	@$(BIN)/python -m tests.system $(ARGS)
 
 fuzz: $(VENV)/.dev
 	$(BIN)/python -m tests.fuzz $(call given,SECONDS,)

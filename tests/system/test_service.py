@@ -1,0 +1,159 @@
+"""The install guide's own commands, under real systemd and beside Debian's own services."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from lab.igp import Isis, Ospf
+from lab.namespace import run, wait_for
+from tests.live.checks import eventually, expect_path, steady_traffic, wait_for_quiet_lsdb
+from tests.networks import Net
+from tests.system.outside import FRR_CONF, PREFIX, move_into
+
+GUIDE = (Path(__file__).parents[2] / "docs/install.md").read_text()
+CONFIGURATION = Path("/etc/frr-flexalgo/frr-flexalgo.toml")
+BIRD_CONF = """
+router id 10.255.0.1;
+protocol device {}
+protocol kernel { ipv4 { export all; }; }
+protocol ospf v2 { area 0 { interface "to-b" { type ptp; hello 1; dead 5; }; #more
+}; }
+"""
+OURS = ["10.128.0.2/32"]
+
+
+def commands_after(words):
+    """The lines of the guide's first block of commands after these words."""
+    block = re.search(r"```sh\n(.*?)```", GUIDE[GUIDE.index(words) :], re.DOTALL)[1]
+    return [line.strip() for line in block.strip().splitlines()]
+
+
+def shell(command):
+    """Runs a line as an operator would, without the tests' own PYTHONPATH."""
+    words = ["env", "-u", "PYTHONPATH", "sh", "-c", command]
+    return subprocess.run(words, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
+def follow(*commands):
+    for command in commands:
+        done = shell(command)
+        assert done.returncode == 0, f"{command}: {done.stdout}"
+    return done.stdout
+
+
+def main_pid():
+    return run("systemctl", "show", "--value", "-p", "MainPID", "frr-flexalgo").strip()
+
+
+def traces():
+    files = shell("find /etc /opt /run /usr/local -iname '*frr?flexalgo*' -prune").stdout.split()
+    accounts = shell("getent passwd frr-flexalgo; getent group frr-flexalgo").stdout.split()
+    links = [link["ifname"] for link in json.loads(run("ip", "-json", "link"))]
+    return [*files, *accounts, *(name for name in links if "flexalgo" in name)]
+
+
+def start_host(host):
+    if host == "frr":
+        follow("sed -i s/isisd=no/isisd=yes/ /etc/frr/daemons")
+        Path("/etc/frr/frr.conf").write_text(FRR_CONF)
+    else:
+        Path("/etc/bird/bird.conf").write_text(BIRD_CONF)
+    follow("sysctl -w net.ipv4.ip_forward=1", f"systemctl start {host}")
+
+
+def paste(host, printed):
+    """Give the host the lines that init printed."""
+    if host == "frr":
+        stanza = re.search(r"(?ms)^ *interface flexalgo0$.*?^ *exit$", printed)[0]
+        run("vtysh", stdin=f"configure\n{stanza}\nend\nwrite memory\n")
+    else:
+        stanza = re.search(r'interface "flexalgo0".*', printed)[0]
+        Path("/etc/bird/bird.conf").write_text(BIRD_CONF.replace("#more", stanza))
+        follow("birdc configure")
+
+
+@pytest.fixture
+def installed(build, host, igp):
+    """A lab whose router a is the guest itself, after the guide's four steps."""
+    net = Net("a b", priority=200).link("a", "b").prefix("a", "10.128.0.1/32")
+    net.setting("b")["definition"] = {"priority": 255}
+    lab = build(net.prefix("b", OURS[0]), f"{host}{10 if host == 'frr' else 3}", igp)
+    a, b = lab
+    move_into(a, 1)
+    a.api = "unix:/run/frr-flexalgo/api.sock"
+    b.host.start()
+    b.start_sidecar()
+    start_host(host)
+    try:
+        follow(*commands_after("Install the program"))
+        paste(host, follow(*commands_after("from the running host")))
+        CONFIGURATION.write_text(CONFIGURATION.read_text() + PREFIX)
+        start, *checks = commands_after("Start it and check it")
+        follow(start)
+        expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
+        eventually(lambda: shell(checks[0]).stdout.splitlines()[-1], "No findings.")
+        assert OURS[0] in follow(*checks)
+        yield lab
+        follow(*commands_after("### Removing it"))
+        assert traces() == []
+        assert a.kernel_routes() == a.kernel_routes("protocol 194") == {}
+    finally:
+        print(shell("journalctl -n 60 -u frr-flexalgo").stdout)
+        for command in (*commands_after("### Removing it"), f"systemctl stop {host}"):
+            shell(command)
+        shell("ip link delete to-b")
+
+
+def survives_a_restart_and_a_crash(lab):
+    a, b = lab
+    wait_for_quiet_lsdb(b)
+    with steady_traffic(a, "10.128.0.1", b, "10.128.0.2") as traffic:
+        for command in ("restart", "kill --kill-whom=main --signal=KILL"):
+            before = main_pid()
+            follow(f"systemctl {command} frr-flexalgo")
+            wait_for(lambda before=before: main_pid() not in (before, "0"), "a new sidecar")
+            wait_for(a.synced, "the new sidecar")
+            wait_for_quiet_lsdb(b)
+    assert traffic["lost"] == 0 < traffic["sent"]
+
+
+def answers_only_its_group():
+    ask = "setpriv --reuid=nobody --regid=nogroup {} frr-flexalgo status --check"
+    assert shell(ask.format("--clear-groups")).returncode != 0
+    follow(ask.format("--groups=frr-flexalgo"))
+
+
+@pytest.mark.parametrize(("host", "igp"), [("bird", Ospf(2))])
+def test_the_service_reloads_restarts_and_is_removed(installed):
+    survives_a_restart_and_a_crash(installed)
+    answers_only_its_group()
+    good = CONFIGURATION.read_text()
+    CONFIGURATION.write_text("[igp")
+    assert shell("systemctl reload frr-flexalgo").returncode != 0
+    CONFIGURATION.write_text(good + PREFIX.replace(".1/", ".9/"))
+    follow("systemctl reload frr-flexalgo")
+    expect_path(installed, "10.128.0.1", "b a", source="10.128.0.2")
+    wait_for(lambda: "10.128.0.9/32" in installed["b"].kernel_routes(), "the new prefix")
+
+
+@pytest.mark.parametrize(("host", "igp"), [("frr", Isis())])
+def test_the_service_changes_to_zebra_and_keeps_its_group(installed):
+    a = installed["a"]
+    survives_a_restart_and_a_crash(installed)
+    follow("systemctl stop frr-flexalgo", "frr-flexalgo cleanup")
+    CONFIGURATION.write_text(CONFIGURATION.read_text() + '[fib]\nbackend = "zebra"\n')
+    follow(*commands_after("### Through zebra"), "systemctl start frr-flexalgo")
+    eventually(lambda: list(a.kernel_routes("protocol 194")), OURS)
+    expect_path(installed, "10.128.0.2", "a b", source="10.128.0.1")
+    assert Path("/proc", main_pid()).owner() == "frr"
+    answers_only_its_group()
+    survives_a_restart_and_a_crash(installed)
+
+    # After this signal systemd starts no other sidecar, and must spare the sweeper.
+    follow("systemctl kill --kill-whom=main --signal=USR2 frr-flexalgo")
+    wait_for(lambda: main_pid() == "0", "the sidecar to exit")
+    assert list(a.kernel_routes("protocol 194")) == OURS
+    eventually(lambda: a.kernel_routes("protocol 194"), {}, 60)
