@@ -29,10 +29,11 @@ id = 128
 definition = { metric = "igp", priority = 0 }"""
 
 _PREFIX = """\
-# This router's address in the algorithm. Put it on an interface that the IGP does not advertise.
+# This router's address in the algorithm. The IGP must not advertise it.
 # [[prefixes]]
 # prefix = "192.0.2.1/32"
-# algorithm = 128"""
+# algorithm = 128
+# local = true    # the sidecar puts it on an interface"""
 
 
 def init(
