@@ -41,6 +41,31 @@ def reached(network, root, below=inf):
     return nx.descendants(graph, root) | {root}
 
 
+def _links_of(network, name):
+    """A router's links that pass the two-way check, and all onto a segment."""
+    own = next(r for r in network["routers"] if r["name"] == name).get("links", [])
+    two_way = [link for near, _, link in _edges(network) if near == name]
+    return [link for link in own if "lan" in link or link in two_way]
+
+
+def _undrained(network, name):
+    """The network with a router's links open to each neighbour or segment that leads to it."""
+    senders = {
+        near
+        for near, far, link in _edges(network)
+        if far == name and "to" in link and link.get("metric", 10) < 2**24 - 1
+    }
+
+    def opened(link):
+        return link | {"metric": 1} if "lan" in link or link["to"] in senders else link
+
+    routers = [
+        r | {"links": list(map(opened, r.get("links", [])))} if r["name"] == name else r
+        for r in network["routers"]
+    ]
+    return {**network, "routers": routers}
+
+
 def winner(network, root, algorithm):
     def standing(heard):
         return [
@@ -54,7 +79,10 @@ def winner(network, root, algorithm):
             if entry["id"] == algorithm and "definition" in entry and r["name"] in heard
         ]
 
-    found = standing(reached(network, root, below=2**24 - 1)) or [
+    by_igp = reached(network, root, below=2**24 - 1)
+    if not any(link.get("metric", 10) < 2**24 - 1 for link in _links_of(network, root)):
+        by_igp = reached(_undrained(network, root), root, below=2**24 - 1)
+    found = standing(by_igp) or [
         one for one in standing(reached(network, root)) if one[2].get("metric", "igp") != "igp"
     ]
     return max(found, key=lambda candidate: candidate[:2])[2] if found else None

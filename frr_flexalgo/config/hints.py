@@ -6,20 +6,28 @@ from difflib import get_close_matches
 
 from frr_flexalgo.model.text import did_you_mean
 
-_DECISIVE = ("include", "exclude", "all", "min", "max", "reverse", "s", "ms", "us", "ns")
-"""Words that decide what a key means, though another key may differ in only a letter or two."""
-
 
 def keyword_hint(typed: str, known: Iterable[str]) -> str:
-    """As `did_you_mean`, among the keywords that have every decisive word of the typed one.
+    """As `did_you_mean`, among the keywords that have every word of the typed one.
 
-    So `exclude_any` leads to `exclude` and not to `include_any`, and `delay_ms` not to `delay_us`.
+    So `delay_ms` does not lead to `delay_us`, nor `secure` to `insecure`.
     """
-    meant = _decisive_words(typed[:300])
-    return did_you_mean(typed, (word for word in known if meant <= _decisive_words(word)))
+    meant = _words(typed[:300])
+    if meant[1:2] == ["any"] and _is_among(meant[0], ["exclude"]):
+        del meant[1]  # Other routers say exclude-any for what is `exclude` here.
+
+    def fits(words: list[str]) -> bool:
+        return "".join(meant) == "".join(words) or all(_is_among(word, words) for word in meant)
+
+    return did_you_mean(typed, (keyword for keyword in known if fits(_words(keyword))))
 
 
-def _decisive_words(key: str) -> set[str]:
-    """The decisive words in a key, misspelt ones too."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", key)
-    return {found for word in words for found in get_close_matches(word.lower(), _DECISIVE, 1, 0.8)}
+def _words(key: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z0-9]+|[A-Z0-9]+", key)]
+
+
+def _is_among(word: str, words: Iterable[str]) -> bool:
+    """Whether a word is one of these, shortened or misspelt after its first letter."""
+    alike = [other for other in words if other[0] == word[0]]
+    shortened = any(other.startswith(word) for other in alike)
+    return shortened or bool(get_close_matches(word, alike, 1, 0.7))

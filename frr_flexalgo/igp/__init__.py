@@ -9,6 +9,6 @@ each router's companions, whose advertisements count as that router's. The neigh
 overheard on the real interfaces and kept in `hellos`, give the next hops. In the other direction
 the settings and the computed `Announcement`s become LSPs or LSAs.
 
-`participation` and `drain` have the advertisement rules that both protocols share, and `limits`
-their timers and the bound on the LSDB.
+`participation`, `own_links` and `drain` have the advertisement rules that both protocols share, and
+`limits` their timers and the bound on the LSDB.
 """

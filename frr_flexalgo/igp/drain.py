@@ -19,10 +19,12 @@ def is_drained(metrics: Collection[int], highest: Collection[int]) -> bool:
     return bool(metrics) and all(metric in highest for metric in metrics)
 
 
-def last_resort(attributes: LinkAttributes, widest_metric: int) -> LinkAttributes:
+def last_resort(
+    attributes: LinkAttributes, widest_metric: int, *, has_bandwidth: bool
+) -> LinkAttributes:
     """A link's attributes with each metric at its highest. One that is missing stays so."""
     generic = {metric_type for metric_type, _ in attributes.generic_metrics or ()}
-    if attributes.bandwidth_bps is not None:
+    if has_bandwidth:
         generic.add(BANDWIDTH_METRIC_TYPE)  # An explicit metric wins over a derived one.
     return replace(
         attributes,

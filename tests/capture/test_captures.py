@@ -92,7 +92,7 @@ def test_real_routers_captures_read_as_tshark_reads_them(cases):
     assert paths
     for path in paths:
         packets = [describe(packet) for packet in read_packets(path, [])]
-        assert not [p for p in packets if "error" in p]
+        assert not [p for p in packets if p["type"] == "unreadable"]
         assert [[str(p["frame"]), p.get("id", ""), p.get("router", "")] for p in packets] == tshark(
             path, "frame.number", "isis.lsp.lsp_id", "ospf.srcrouter"
         )
@@ -179,6 +179,7 @@ def test_an_lsp_with_a_wrong_checksum_is_shown_and_not_used(load, decoded):
         ["a"],
         [WRONG_CHECKSUM],
     )
+    assert "checksum" in decoded(content)[0]["error"]
     assert set(load(content)[0].areas[0].routers) == {2}
 
 

@@ -90,9 +90,19 @@ def test_a_definition_from_beyond_a_maximum_metric_link_loses_to_any_that_the_ig
 
 @pytest.mark.parametrize(("own", "route"), [("delay", (2, ["to-x"])), ("te", (100, ["to-b"]))])
 def test_a_maximum_metric_link_is_pruned_if_an_end_elects_another_definition(own, route):
-    net = drained(priority=200)
+    net = Net("a x b", metric="delay", priority=200).link("a", "b", delay_us=100).prefix("b", P)
+    net.chain("a x b", delay_us=1, metric=2**24 - 1)
     net.setting("x")["definition"] = {"metric": own}
     assert net.routes("a") == {P: route}
+
+
+@pytest.mark.parametrize("metric", ["igp", "delay"])
+def test_a_drained_router_elects_as_its_neighbours_do(metric):
+    net = drained(priority=200)
+    net.setting("a")["definition"]["metric"] = metric
+    net.setting("x")["definition"] = {"metric": "te"}
+    (elected,) = net.queries().algorithms(router="x")
+    assert (elected.defined_by, elected.participants["ip"]) == ("a", ("a", "b", "x"))
 
 
 def test_participation_in_another_dataplane_does_not_count():

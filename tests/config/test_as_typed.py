@@ -78,11 +78,26 @@ def test_an_interface_that_really_has_an_at_sign_keeps_it(monkeypatch):
         ("exclude_all", None),
         ("max_bandwidth", None),
         ("max_delay_ms", None),
+        ("include_srlgs", None),
+        ("min_bandwidth_mbps", None),
     ],
 )
 def test_a_hint_never_changes_the_meaning(typed, hint):
     message = complaint(settings, algorithms=[{"id": 128, "definition": {typed: 1}}])
     assert f"(did you mean {hint}?)" in message if hint else "did you mean" not in message
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"api": {"secure": True}},
+        {"links": [{"interface": "a", "igp_metric": 1}]},
+        {"algorithms": [{"id": 128, "protection": "rlfa"}]},
+        {"algorithms": [{"id": 128, "protection": "no-lfa"}]},
+    ],
+)
+def test_no_hint_drops_a_word_or_adds_a_negation(tables):
+    assert "did you mean" not in complaint(settings, **tables)
 
 
 def test_a_hint_names_both_versions_of_ospf():

@@ -2,6 +2,8 @@
 
 import pytest
 
+from frr_flexalgo.igp.isis.lsp_size import lsp_size
+from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, Rig
@@ -57,3 +59,29 @@ def test_another_systems_lsp_size_counts_while_it_lasts_and_is_not_passed_on():
     assert 1000 < largest() <= 1280  # That is below the TLV's range.
     rig.update(2, b.neighbor(HOST), b.tlv(14, "0258"))
     assert largest() <= 600
+
+
+@pytest.mark.parametrize(
+    ("lsp_mtu", "link_mtu", "expected"),
+    [
+        (1280, 1500, (1280, None)),
+        (1280, 1400, (1280, 1397)),  # Another sidecar may have raised its lsp_mtu.
+        (1200, 1500, (1200, 1200)),
+        (1492, 1230, (1227, 1227)),
+        (4000, 9000, (4000, None)),
+    ],
+)
+def test_a_size_is_advertised_wherever_it_may_be_too_small_for_others(lsp_mtu, link_mtu, expected):
+    assert lsp_size(lsp_mtu, [Interface(1, "eth1", True, mtu=link_mtu)], []) == expected
+
+
+def test_a_drain_raises_the_bandwidth_metric_of_a_whole_group_of_parallel_links():
+    """RFC 9843 ignores a group's explicit metrics unless each of its links has one."""
+    rig = Rig(links=LINKS)
+    ends = [b.neighbor(2, b.tlv(6, f"0a000{n}01"), metric=MAXIMUM) for n in (1, 2)]
+    rig.sync(rig.lsp(HOST, *ends, b.neighbor(OWN, metric=MAXIMUM)), rig.lsp(2, b.neighbor(HOST)))
+    rig.hear(1, 2)
+    rig.hear(2, 2)
+    rig.wait(2)
+    metrics = [entry.attributes.generic_metrics for entry in rig.advertised().neighbor_attributes]
+    assert metrics == [((3, MAXIMUM),)] * 2

@@ -30,6 +30,7 @@ def test_full_lsps_cross_a_small_link_with_no_lsp_mtu_typed(build):
 @on("isis-frr10", "ospfv2-frr8", "ospfv2-api", "ospfv2-bird2", but=("isis-frr8", "ospfv3"))
 def test_transit_leaves_a_drained_router_which_stays_a_source_and_a_destination(build, host, igp):
     net = Net("a b c", metric="delay").chain("a b c", delay_us=1).link("a", "c", delay_us=900)
+    net.algorithm(129).prefix_everywhere(129)
     lab = build(net.prefix_everywhere(), host, igp).start()
     b = lab["b"]
 
@@ -52,6 +53,7 @@ def test_transit_leaves_a_drained_router_which_stays_a_source_and_a_destination(
     for path in ("a c", "c a", "a b", "b c"):
         expect(path)
     eventually(lambda: codes(b), ["drained"])
+    eventually(lambda: "10.129.0.2/32" in lab["a"].kernel_routes(), True)
     drain(on=False)
     expect("a b c")
     eventually(lambda: codes(b), [])
@@ -128,3 +130,10 @@ def test_routes_follow_a_failure_among_500000_foreign_routes_that_change(build):
     expect_tables(lab)
     assert a.run("sh", "-c", "ip route show protocol bgp | wc -l").strip() == "500000"
     assert codes(a) == []
+
+
+def test_on_the_ospf_api_a_routers_only_link_may_be_costed_out_without_a_drain(build):
+    net = Net("a b", metric="delay", max_delay_us=9).link("a", "b", delay_us=5, metric=65535)
+    lab = build(net.prefix_everywhere(), "frr10", Ospf(api=True)).start()
+    expect_tables(lab)
+    assert (lab["a"].status().attach, codes(lab["a"])) == ("ospf-api", [])

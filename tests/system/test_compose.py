@@ -14,7 +14,11 @@ from tests.live.checks import eventually, expect_path, steady_traffic, wait_for_
 from tests.networks import Net
 from tests.system.outside import FRR_CONF, PREFIX, move_into
 
-RUN_FRR = "source /usr/lib/frr/frrcommon.sh; exec /usr/lib/frr/watchfrr $(daemon_list)"
+RUN_FRR = """
+chown frr:frr /run/frr
+source /usr/lib/frr/frrcommon.sh
+exec /usr/lib/frr/watchfrr $(daemon_list)
+"""
 SETTINGS = '[igp]\nprotocol = "isis"\n[[algorithms]]\nid = 128\n' + PREFIX
 
 
@@ -60,12 +64,12 @@ def test_the_router_comes_back_after_a_crash_of_frr_and_after_usr2(build, compos
     b.start_sidecar()
 
     def expect_routing():
-        def problems():
-            return compose("exec", "sidecar", "sh", "-c", "frr-flexalgo doctor || true")
+        def verdict():
+            script = "frr-flexalgo status --check && frr-flexalgo doctor || true"
+            return compose("exec", "sidecar", "sh", "-c", script).splitlines()[-1]
 
         expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
-        eventually(lambda: problems().splitlines()[-1], "No findings.", 90)
-        compose("exec", "sidecar", "frr-flexalgo", "status", "--check")
+        eventually(verdict, "No findings.", 90)
 
     def replaced(service, pid):
         wait_for(lambda: inspect(service, "Pid") not in (pid, "0"), f"a new {service}")

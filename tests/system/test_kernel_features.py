@@ -177,12 +177,12 @@ def host_behind(lab, name, subnet):
 
 def test_pim_follows_the_algorithm_and_returns_to_the_igp_after_a_sidecars_death(build):
     source, group = "10.128.1.2", ("232.1.1.1", 5000)
-    net = Net("a b", metric="delay").prefix("a", "10.128.1.0/24")
-    net.link("a", "b", delay_us=9, metric=1).link("a", "b", delay_us=5, metric=10)
+    net = Net("a b c", metric="delay").prefix("a", "10.128.1.0/24")
+    net.link("a", "b", delay_us=9).chain("a c b", delay_us=1)
     net.router("a")["prefixes"].append({"prefix": "10.128.0.0/16", "algorithm": 0})
     net.router("b")["sidecar"] = {"fib": {"backend": "zebra", "multicast_algorithm": 128}}
     lab = build(net, "frr10")
-    a, b = lab
+    a, b, _ = lab
     a.ip("address flush dev algo0")
     b.settings["igp"]["hold_time_s"] = 10
     with host_behind(lab, "a", "10.128.1") as sender, host_behind(lab, "b", "10.9.0") as receiver:
@@ -205,8 +205,8 @@ def test_pim_follows_the_algorithm_and_returns_to_the_igp_after_a_sidecars_death
                 receiver.recv(1)
                 return [r["iif"] for r in b.ip_json("mroute show") if r["dst"] == group[0]]
 
-        eventually(arrives_by, ["to-a-2"], 90)
+        eventually(arrives_by, ["to-c"], 90)
         b.stop_sidecar(signal.SIGKILL)
         eventually(arrives_by, ["to-a"], 90)
         b.ip("link set to-a down")
-        eventually(arrives_by, ["to-a-2"], 90)
+        eventually(arrives_by, ["to-c"], 90)

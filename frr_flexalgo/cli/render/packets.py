@@ -46,7 +46,7 @@ def describe(captured: Captured) -> Object:
         type=found.pop("type", "hello" if captured.is_hello else "unreadable"),
         sender=captured.sender,
         **found,
-        error=None if captured.wrong_checksum else captured.error,
+        error=captured.error,
     )
 
 

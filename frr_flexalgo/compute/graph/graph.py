@@ -164,7 +164,19 @@ class Graph:
         by_any_link = self.edges.reached_from(root, None)[:count]
         if self.all_igp_usable:
             return Reach(by_any_link, by_any_link)
-        return Reach(by_any_link, self.edges.reached_from(root, self.igp_usable)[:count])
+        return Reach(by_any_link, self.edges.reached_from(root, self._igp_edges(root))[:count])
+
+    def _igp_edges(self, root: int) -> Mask:
+        """A mask of the edges that join `root` to the base IGP.
+
+        A drained router has no usable link of its own. It still belongs with the neighbours whose
+        links to it are usable, and so elects the same FADs as they do.
+        """
+        usable, own = self.igp_usable, self.source == root
+        if (usable & own).any():
+            return usable
+        joined: Mask = own & np.isin(self.target, self.source[usable & (self.target == root)])
+        return usable | joined
 
     def largest_component(self) -> set[NodeId]:
         """The routers of the largest connected component, or of all that tie for largest."""

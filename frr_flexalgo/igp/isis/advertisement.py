@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from ipaddress import IPv6Address
 
-from frr_flexalgo.igp.drain import last_resort
 from frr_flexalgo.igp.isis.ports import Port
+from frr_flexalgo.igp.own_links import OwnLink, own_attributes
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address
 from frr_flexalgo.model.settings import Advertised
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, NO_ATTRIBUTES, AlgorithmPrefix, Definition
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, AlgorithmPrefix, Definition
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
 from frr_flexalgo.wire.isis.pdu import Hello
@@ -91,14 +91,16 @@ def link_items(
 ) -> Items:
     """An IS Neighbor Attribute TLV with the configured attributes of each of the host's links."""
     items: Items = {}
-    for entry, port in sorted(matched, key=lambda pair: pair[1].interface.index):
-        attributes = advertised.links.get(port.interface.name, NO_ATTRIBUTES)
+    matched = sorted(matched, key=lambda pair: pair[1].interface.index)
+    own_links = [OwnLink(port.interface, port.gateways, e.attributes) for e, port in matched]
+    each = own_attributes(own_links, advertised, MAX_LINK_METRIC, drained=drained)
+    for (entry, port), attributes in zip(matched, each, strict=True):
         own = NeighborEntry(
             entry.neighbor,
             entry.metric,
             near_end(entry, port),
             port.far,
-            last_resort(attributes, MAX_LINK_METRIC) if drained else attributes,
+            attributes,
             topology=entry.topology,
         )
         key = ("link", port.interface.index, entry.neighbor, entry.topology)

@@ -11,6 +11,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.settings import DEFAULT_LSP_MTU
 from frr_flexalgo.wire.isis.frame import LLC
 
+_OF_ETHERNET = 1500 - len(LLC)
 _SMALLEST_ADVERTISED = 512
 """The TLV's range begins here."""
 
@@ -27,6 +28,7 @@ def lsp_size(lsp_mtu: int, interfaces: Iterable[Interface], of_others: Iterable[
 
     Only local knowledge is advertised, so that a size does not outlive its cause.
     """
-    local = min([lsp_mtu, *(interface.mtu - len(LLC) for interface in interfaces)])
-    limit = min([local, *(size for size in of_others if size >= _SMALLEST_ADVERTISED)])
-    return LspSize(limit, max(local, _SMALLEST_ADVERTISED) if local < DEFAULT_LSP_MTU else None)
+    carried = min((interface.mtu - len(LLC) for interface in interfaces), default=2**16)
+    limit = min([lsp_mtu, carried, *(size for size in of_others if size >= _SMALLEST_ADVERTISED)])
+    local = min(carried, lsp_mtu) if lsp_mtu < DEFAULT_LSP_MTU else carried
+    return LspSize(limit, max(local, _SMALLEST_ADVERTISED) if local < _OF_ETHERNET else None)

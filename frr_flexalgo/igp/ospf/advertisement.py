@@ -5,15 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from frr_flexalgo.igp.drain import last_resort
 from frr_flexalgo.igp.ospf.ports import Port
+from frr_flexalgo.igp.own_links import OwnLink, own_attributes
 from frr_flexalgo.igp.participation import tunnel_ends
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,
-    NO_ATTRIBUTES,
     AlgorithmPrefix,
     Announcement,
     AreaKind,
@@ -106,11 +105,10 @@ class Advertisement:
         self._add_prefixes(Role.ALGORITHM_EXTERNAL, [*own, *announcement.translated])
 
     def add_links(self, matched: Sequence[tuple[RouterLink, Port]], *, drained: bool) -> None:
-        for link, port in matched:
-            attributes = self._settings.advertised.links.get(port.interface.name, NO_ATTRIBUTES)
-            own = replace(
-                link, attributes=last_resort(attributes, MAX_COST) if drained else attributes
-            )
+        own_links = [OwnLink(*port) for _, port in matched]
+        each = own_attributes(own_links, self._settings.advertised, MAX_COST, drained=drained)
+        for (link, port), attributes in zip(matched, each, strict=True):
+            own = replace(link, attributes=attributes)
             if link.kind == POINT_TO_POINT and (far := port.gateways[0].ipv4):
                 own = replace(own, far=int(far))
             head = bytes(4 if self._version == 3 else 0)

@@ -62,8 +62,11 @@ class OspfArea:
 
     @property
     def drained(self) -> bool:
-        links = self.host_system.links if self.host_system else ()
-        return is_drained([link.metric for link in links], [MAX_METRIC])
+        """Whether the host is a stub router. That leaves the costs of its subnets as they are."""
+        host = self.host_system
+        if host is None or not is_drained([link.metric for link in host.links], [MAX_METRIC]):
+            return False
+        return sum(entry.metric == MAX_METRIC for entry in host.all("prefixes")) < len(host.links)
 
     @property
     def floods_domain(self) -> bool:
