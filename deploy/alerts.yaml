@@ -44,6 +44,18 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} lost over a fifth of the routers in {{ $labels.area }}"
+      - alert: FlexAlgoLinkLossy
+        expr: frr_flexalgo_link_loss_ratio > 0.05
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} loses over 5% of its probes on {{ $labels.interface }}"
+      - alert: FlexAlgoLinkSlower
+        expr: frr_flexalgo_link_delay_seconds > 0.001 + 1.5 * min_over_time(frr_flexalgo_link_delay_seconds[1h])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The delay on {{ $labels.interface }} of {{ $labels.instance }} rose by half"
       - alert: FlexAlgoSlowComputation
         expr: histogram_quantile(0.9, rate(frr_flexalgo_computation_seconds_bucket[15m])) > 1
         for: 15m

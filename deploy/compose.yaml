@@ -39,7 +39,7 @@ services:
       # Containers stop in the reverse order, so FRR is still there to flood the withdrawal.
       frr: { condition: service_started }
     cap_drop: [ALL]
-    cap_add: [NET_ADMIN, NET_RAW]
+    cap_add: [NET_ADMIN, NET_RAW, NET_BIND_SERVICE]
     # The number of the group frrvty in FRR's image.
     group_add: ["${FRRVTY_GID:-102}"]
     security_opt: ["no-new-privileges:true"]
@@ -48,7 +48,7 @@ services:
       # The directory, so that a reload sees a file that an editor has replaced.
       - ./frr-flexalgo:/etc/frr-flexalgo:ro
       - frr-sockets:/run/frr:ro
-      # With the zebra back end, the journal there must outlast the container.
+      # The measured values there, and the zebra back end's journal, must outlast the container.
       - state:/run/frr-flexalgo
     stop_grace_period: 30s
     # "docker kill" marks a container as stopped whatever the signal, so unless-stopped would not do.

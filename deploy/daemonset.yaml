@@ -43,7 +43,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
-              add: [NET_ADMIN, NET_RAW]
+              add: [NET_ADMIN, NET_RAW, NET_BIND_SERVICE]
           readinessProbe:
             exec:
               command: [frr-flexalgo, status, --check]

@@ -6,16 +6,20 @@ import shlex
 import signal
 import subprocess
 import sys
+import time
 import tomllib
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+from lab import plan
 from lab.hosts import HOSTS, root_of
 from lab.igp import PROTOCOLS, Igp
 from lab.multicast import GROUP, Multicast
 from lab.namespace import wait_for
 from lab.network import Lab, remove_lab
 from lab.router import CLI
+from lab.stream import round_trip_us, stream
 
 NETWORK = Path(__file__).with_name("network.toml")
 KEPT_LAB = Path("/run/frr-flexalgo-demo")
@@ -24,6 +28,10 @@ PURPOSES = ("the IGP", "algorithm 128, lowest delay", "algorithm 129, no red lin
 VIENNA = {
     4: ("10.255.0.6", "10.128.0.6", "10.129.0.6"),
     6: ("2001:db8:ffff::6", "2001:db8:128::6", "2001:db8:129::6"),
+}
+PARIS = {
+    4: ("10.255.0.1", "10.128.0.1", "10.129.0.1"),
+    6: ("2001:db8:ffff::1", "2001:db8:128::1", "2001:db8:129::1"),
 }
 RECEIVERS = ("vienna", "venice")
 TREE = ("tree", "--algorithm", "128", "--root", "paris", *(f"--receiver={r}" for r in RECEIVERS))
@@ -41,9 +49,14 @@ def show_map() -> None:
 
 
 def show_paths(lab: Lab) -> None:
-    for title, address in zip(PURPOSES, VIENNA[family(lab)], strict=True):
-        path = wait_for(lambda: lab.path("paris", address), f"packets to reach {address}")  # noqa: B023
-        print(f"  {title:<29} {address:<16} {' > '.join(path or [])}", flush=True)
+    for title, source, address in zip(
+        PURPOSES, PARIS[family(lab)], VIENNA[family(lab)], strict=True
+    ):
+        what = f"packets to reach {address}"
+        path = wait_for(partial(lab.path, "paris", address), what)
+        echo = partial(round_trip_us, (lab["paris"], source), (lab["vienna"], address))
+        took = f"{(wait_for(echo, what) or 0) / 1000:4.1f} ms"
+        print(f"  {title:<29} {address:<16} {took}  {' > '.join(path or [])}", flush=True)
 
 
 def family(lab: Lab) -> int:
@@ -56,29 +69,51 @@ def converged(lab: Lab) -> bool:
     return [path[1:2] for path in paths] == [["zurich"], ["frankfurt"], ["milan"]]
 
 
+def wait_for_detour(lab: Lab) -> None:
+    """Wait until the lowest delay is by milan, in both directions."""
+    for origin, addresses in (("paris", VIENNA), ("vienna", PARIS)):
+        path = partial(lab.path, origin, addresses[family(lab)][1])
+        wait_for(lambda: "milan" in (path() or []), f"{origin} to reroute")  # noqa: B023
+
+
+def set_link(lab: Lab, state: str) -> None:
+    lab["frankfurt"].ip(f"link set dev vienna {state}")
+    lab["vienna"].ip(f"link set dev frankfurt {state}")
+
+
 def cut_link(lab: Lab) -> None:
     print("\nCutting the link from frankfurt to vienna ...", flush=True)
-    lab["frankfurt"].ip("link set dev vienna down")
-    wait_for(
-        lambda: "milan" in (lab.path("paris", VIENNA[family(lab)][1]) or []), "paris to reroute"
-    )
+    set_link(lab, "down")
+    wait_for_detour(lab)
 
 
 def repair_link(lab: Lab) -> None:
-    lab["frankfurt"].ip("link set dev vienna up")
+    set_link(lab, "up")
     wait_for(lambda: converged(lab), "the link to return")
     print("\nThe link is repaired.")
 
 
 def routing(lab: Lab) -> None:
-    print("\n1. Routes in the kernel")
-    show("algorithms", "--api", lab["paris"].api)
-    show("routes", "--api", lab["paris"].api)
-    print("\nReal packets from paris to three addresses of vienna:")
+    print("\n1. Routes in the kernel. No delay is typed: the sidecars measure their links.")
+    for command in ("links", "algorithms", "routes"):
+        show(command, "--api", lab["paris"].api)
+    print("\nReal packets from paris to three addresses of vienna, with their round trips:")
     show_paths(lab)
-    cut_link(lab)
-    show_paths(lab)
-    repair_link(lab)
+
+
+def slow_link(lab: Lab) -> None:
+    print("\n2. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
+    source, sink = PARIS[family(lab)][1], VIENNA[family(lab)][1]
+    with stream((lab["paris"], source), (lab["vienna"], sink)) as packets:
+        started_at = time.monotonic()
+        lab.impair("frankfurt", "vienna", delay_us=12_000)
+        wait_for_detour(lab)
+        print(f"\nAfter {time.monotonic() - started_at:.0f} s the traffic has moved by itself:")
+        show_paths(lab)
+    print(f"Of {packets.sent} packets sent to {sink} meanwhile, {packets.lost} were lost.")
+    lab.impair("frankfurt", "vienna", delay_us=3000)
+    wait_for(lambda: converged(lab), "the traffic to return")
+    print("\nThe link is quick again, and the traffic is back.")
 
 
 def multicast(lab: Lab) -> None:
@@ -90,7 +125,7 @@ def multicast(lab: Lab) -> None:
             counts = f"{copies.count(1)} once, {copies.count(0)} never"
             print(f"  the host behind {name} gets {counts}, {sum(n > 1 for n in copies)} twice")
 
-    print("\n2. Multicast along the lowest-delay tree, by an application: examples/relay.py")
+    print("\n3. Multicast along the lowest-delay tree, by an application: examples/relay.py")
     with closing(Multicast(lab, 128, "paris", RECEIVERS)) as group:
         deliver()
         cut_link(lab)
@@ -110,7 +145,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
     root_of(HOSTS[host].suite)
     if keep and KEPT_LAB.exists():
         sys.exit("A demo lab is up already. Remove it first: make demo-down")
-    network = tomllib.loads(NETWORK.read_text())
+    network = plan.measured(tomllib.loads(NETWORK.read_text()))
     print(
         f"\nStarting {len(network['routers'])} {HOSTS[host].title} routers with {igp.protocol}",
         flush=True,
@@ -120,6 +155,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
         wait_for(lambda: converged(lab), "the network to converge")
         paris = lab["paris"]
         routing(lab)
+        slow_link(lab)
         multicast(lab)
         if keep:
             lab.keep = True

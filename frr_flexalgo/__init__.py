@@ -8,6 +8,7 @@ A change in the network passes through the packages in this order:
     host      sockets and links to the routing daemon and the kernel
     wire      IS-IS and OSPF packets, as bytes and as values
     igp       the protocols: adjacencies, flooding, the LSDB, and from that a topology
+    measure   each link's delay and loss, for igp to advertise
     compute   each algorithm's definition, pruning, SPF and routes
     fib       those routes in the kernel or in zebra
     api       the gRPC server that shows the results, and its Python clients

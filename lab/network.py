@@ -16,6 +16,7 @@ from lab.namespace import Namespace, remove_namespace, wait_for
 from lab.router import Router
 from lab.trace import trace
 from lab.tun import tun_link
+from lab.wires import DelayedWires
 
 
 def remove_lab(directory: Path) -> None:
@@ -45,6 +46,7 @@ class Lab:
         self.wires = plan.wires(network)
         self._host = host
         self._relays = ExitStack()
+        self._delayed: DelayedWires | None = None
         self._igp = igp or Isis()
         self._prefix = f"flexalgo-{secrets.token_hex(3)}"
         self.directory = directory or Path(tempfile.gettempdir(), self._prefix)
@@ -59,7 +61,8 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        processes = [process for router in self for process in router.processes.values()]
+        namespaces: list[Namespace] = [*self, *filter(None, [self._delayed])]
+        processes = [process for one in namespaces for process in one.processes.values()]
         try:
             crashes.raise_on_host_crash()
         finally:
@@ -111,6 +114,16 @@ class Lab:
                 owners[entry["prefix"].split("/")[0]] = router.name
         return [origin, *(owners.get(hop, hop) for hop in hops)]
 
+    def impair(self, name: str, interface: str, *, both_ways: bool = True, **values: float) -> None:
+        """Change the `wire` of a router's link."""
+        assert self._delayed is not None
+        own = next(port for port in self[name].ports if port.interface == interface)
+        wire = next(wire for wire in self.wires if own in wire.ports)
+        for port in wire.ports if both_ways and not wire.lan else [own]:
+            self._delayed.impair((self[port.router], port.interface), **values)
+        if both_ways and wire.lan:
+            self._delayed.impair((self.switches[wire.lan], f"p{wire.ports.index(own)}"), **values)
+
     def _build(self) -> None:
         for document in self.network["routers"]:
             router = Router(
@@ -125,8 +138,7 @@ class Lab:
                 self._relays.enter_context(tun_link(*ends))
             else:
                 near, far = wire.ports
-                peer = f"peer name {far.interface} netns {self[far.router].namespace}"
-                self[near.router].ip(f"link add name {near.interface} type veth {peer}")
+                self._join((self[near.router], near.interface), near, far)
             for port in wire.ports:
                 self._bring_up(port)
 
@@ -135,10 +147,21 @@ class Lab:
         self.switches[wire.lan] = switch
         switch.ip("link add switch type bridge mcast_snooping 0", "link set switch up")
         for number, port in enumerate(wire.ports):
-            peer = f"peer name {port.interface} netns {self[port.router].namespace}"
-            switch.ip(
-                f"link add p{number} type veth {peer}", f"link set p{number} master switch up"
-            )
+            self._join((switch, f"p{number}"), port, port)
+            switch.ip(f"link set p{number} master switch up")
+
+    def _join(self, near: tuple[Namespace, str], outward: plan.Port, back: plan.Port) -> None:
+        """Make a link from `near` to the port `back`. Each port's `wire` is for one direction."""
+        far = self[back.router], back.interface
+        if "wire" not in outward.link | back.link:
+            peer = f"peer name {far[1]} netns {far[0].namespace}"
+            near[0].ip(f"link add name {near[1]} type veth {peer}")
+            return
+        if self._delayed is None:
+            self._delayed = DelayedWires(f"{self._prefix}-wires", self.directory / "delayed-wires")
+        self._delayed.join(near, far)
+        self._delayed.impair(near, **outward.link.get("wire", {}))
+        self._delayed.impair(far, **back.link.get("wire", {}))
 
     def _bring_up(self, port: plan.Port) -> None:
         """Address an interface and set it up. An `unnumbered` link has the loopback's address."""

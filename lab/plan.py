@@ -1,6 +1,7 @@
 """From a topology file's content to namespaces' interfaces and addresses."""
 
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -21,7 +22,10 @@ class Port:
 
 @dataclass
 class Wire:
-    """A veth pair, a bridge if `lan` names it, or TUN devices if its links have `tun`."""
+    """A veth pair, a bridge if `lan` names it, or TUN devices if its links have `tun`.
+
+    A link's `wire` has the `delay_us`, `jitter_us` and `loss_percent` that packets really meet.
+    """
 
     ports: list[Port] = field(default_factory=list)
     lan: str | None = None
@@ -67,3 +71,15 @@ def sidecar_settings(network: Document, router: Document) -> Document:
         ],
         "prefixes": [prefix for prefix in router.get("prefixes", []) if prefix["algorithm"]],
     }
+
+
+def measured(network: Document, **measure: object) -> Document:
+    """A copy in which each typed delay is its wire's real one, and each sidecar measures."""
+    network = deepcopy(network)
+    for router in network["routers"]:
+        if router.get("sidecar") is not False:
+            router["sidecar"] = {"measure": measure, **router.get("sidecar", {})}
+        for link in router.get("links", []):
+            if "delay_us" in link:
+                link["wire"] = {"delay_us": link.pop("delay_us"), **link.get("wire", {})}
+    return network

@@ -12,13 +12,14 @@ from threading import Event, Thread
 from lab.namespace import Namespace
 
 _TUNSETIFF = 0x400454CA
-_IFF_TUN = 0x1
-"""Without IFF_NO_PI each packet carries its protocol, as it does in GRE."""
+_IFF_TUN, _IFF_TAP, _IFF_NO_PI = 0x1, 0x2, 0x1000
 
 
-def _open(name: str) -> int:
+def open_device(name: str, *, ethernet: bool = False) -> int:
+    """Make a TAP device, or a TUN device whose packets carry their protocol, as they do in GRE."""
     device = os.open("/dev/net/tun", os.O_RDWR)
-    fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TUN))
+    flags = _IFF_TAP | _IFF_NO_PI if ethernet else _IFF_TUN
+    fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", name.encode(), flags))
     return device
 
 
@@ -34,7 +35,7 @@ def tun_link(*ends: tuple[Namespace, str]) -> Iterator[None]:
                     os.write(far if ready == near else near, os.read(ready, 65536))
 
     with ExitStack() as stack:
-        devices = [namespace.call(partial(_open, name)) for namespace, name in ends]
+        devices = [namespace.call(partial(open_device, name)) for namespace, name in ends]
         for device in devices:
             stack.callback(os.close, device)
         thread = Thread(target=relay, args=devices, daemon=True)

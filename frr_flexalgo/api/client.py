@@ -17,6 +17,7 @@ from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import (
     Algorithm,
+    LocalLink,
     Path,
     Route,
     Status,
@@ -68,6 +69,12 @@ class Client:
         with translated(self._endpoint):
             reply = self._stub.Reload(pb.ReloadRequest(), timeout=self._timeout_s)
         return from_message(Status, reply)
+
+    def links(self) -> list[LocalLink]:
+        """The links of the sidecar's own router, with their delay and loss."""
+        with translated(self._endpoint):
+            reply = self._stub.ListLinks(pb.LinksRequest(), timeout=self._timeout_s)
+        return [from_message(LocalLink, link) for link in reply.links]
 
     def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""

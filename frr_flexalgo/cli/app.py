@@ -57,6 +57,7 @@ for command in (
     snippet.snippet,
     doctor.doctor,
     queries.status,
+    queries.links,
     queries.algorithms,
     queries.routes,
     queries.coverage,

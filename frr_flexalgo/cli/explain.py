@@ -75,6 +75,7 @@ def explain(
         }
         if end is not None:
             report |= _path(network, algorithm, dataplane, start, end)
+        report["measured"] = _measured(network, report, start)
     (as_json.show if json else _print)(report)
 
 
@@ -131,6 +132,33 @@ def _path(
     }
 
 
+def _measured(network: "Network", report: Object, start: str | None) -> list[Object]:
+    """The measured links that the report is about: pruned, on a path, or of the start."""
+    from frr_flexalgo.insight.export import measured_keys
+
+    analysis, names = network.analysis, network.analysis.names.of
+    routers = {step["router"] for key in ("path", "igp_path") for step in report.get(key, ())}
+    if start is not None or analysis.source.local is not None:
+        routers.add(names[analysis.find_root(start)])
+    pruned = {(link["from"], link["to"]) for link in report["pruned"]}
+    found = {}
+    for area in analysis.source.areas:
+        for router in area.routers.values():
+            for link in router.links:
+                if link.attributes.performance is None or (link.to >= 0 and link.to not in names):
+                    continue
+                near, far = names[router.id], area.label(link.to, names)
+                if near in routers or (near, far) in pruned:
+                    found[near, far, link.near_end] = {
+                        "from": near,
+                        "to": far,
+                        "interface": link.interface,
+                        "delay_us": link.attributes.delay_us,
+                        **measured_keys(link.attributes.performance),
+                    }
+    return sorted(found.values(), key=lambda link: (link["from"], link["to"]))
+
+
 def _print(report: Object) -> None:
     """Print the report as tables."""
 
@@ -154,6 +182,16 @@ def _print(report: Object) -> None:
     tables.line(f"Routers that take no part: {', '.join(report['not_participating']) or 'none'}.")
     print()
     links(report["pruned"])
+    if report["measured"]:
+        print()
+        keys = ("from", "to", "interface", "delay_us", "average_delay_us", "max_delay_us")
+        tables.table(
+            ("MEASURED FROM", "TO", "INTERFACE", "DELAY (us)", "AVERAGE", "MAXIMUM", "LOSS"),
+            (
+                [*map(m.get, keys), tables.percent(m.get("loss_percent"))]
+                for m in report["measured"]
+            ),
+        )
     if "path" not in report:
         return
     print()

@@ -20,12 +20,16 @@ from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.model.settings import DEFAULT_CONFIG
 from frr_flexalgo.model.text import printable, toml_string
 
+_MEASURE = """\
+# Measures each link's delay with STAMP, on UDP port 862. The neighbours need this too.
+# [measure]"""
+
 _ALGORITHM = """\
 # Every router on the way lists the algorithm. One definition in the network is enough.
 [[algorithms]]
 id = 128
-# Priority 0 yields to a definition that the network has already. Once every link has a delay_us,
-# write { metric = "delay", priority = 200 }; a link without one is then pruned.
+# Priority 0 yields to a definition that the network has already. Once "frr-flexalgo links" shows
+# every delay, write { metric = "delay", priority = 200 }; a link without one is then pruned.
 definition = { metric = "igp", priority = 0 }"""
 
 _PREFIX = """\
@@ -105,10 +109,10 @@ def first_configuration(
     parts.append("\n".join(igp))
     if northbound:
         parts.append("\n".join(["# Reads what is typed in vtysh.", "[northbound]", *northbound]))
-    parts.append(_ALGORITHM)
+    parts += [_MEASURE, _ALGORITHM]
     parts += [
         f"[[links]]\ninterface = {toml_string(name)}\n"
-        "# delay_us =    # measured, one way, in microseconds"
+        "# delay_us =    # one way, in microseconds; this wins over [measure]"
         for name in igp_interfaces
     ]
     return "\n\n".join([*parts, _PREFIX]) + "\n"

@@ -1,4 +1,4 @@
-"""The `status`, `algorithms`, `routes` and `coverage` commands."""
+"""The `status`, `links`, `algorithms`, `routes` and `coverage` commands."""
 
 from collections import defaultdict
 from typing import TYPE_CHECKING, Annotated
@@ -39,6 +39,17 @@ def status(
         tables.status(found)
     if check and not found.synced:
         raise typer.Exit(FAILED)
+
+
+@with_source
+def links(options: ApiOptions, json: Json = False) -> None:
+    """List the running router's links, with their delay, its source and their loss."""
+    with options.client() as client:
+        found = client.links()
+    if json:
+        as_json.show({"links": [as_json.link(link) for link in found]})
+    else:
+        tables.links(found)
 
 
 @with_source

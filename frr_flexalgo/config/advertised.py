@@ -82,12 +82,13 @@ def _prefix_algorithm(value: object) -> int:
 AffinityNames = Annotated[
     dict[Name, Annotated[int, between(0, MAX_AFFINITY_BIT)]], BeforeValidator(refuse_repeated_key)
 ]
-Affinities = list[Annotated[str | int, PlainValidator(_affinity)]]
+Affinity = Annotated[str | int, PlainValidator(_affinity)]
+Affinities = list[Affinity]
 Srlgs = list[Annotated[int, between(0, 2**32 - 1)]]
 Bandwidth = Annotated[int, PlainValidator(_bandwidth)]
 
 
-def _bits(affinities: Affinities, names: Mapping[str, int], place: Place) -> frozenset[int]:
+def affinity_bits(affinities: Affinities, names: Mapping[str, int], place: Place) -> frozenset[int]:
     """The admin group bit positions of affinities that are given by name or by position."""
     for name in affinities:
         if isinstance(name, str) and name not in names:
@@ -145,7 +146,7 @@ class DefinitionTable(Table):
                 "it must be above 0, and excludes bandwidth_thresholds",
             )
         affinities: dict[str, Any] = {
-            key: _bits(getattr(self, key), names, (*place, key)) for key in _AFFINITY_KEYS
+            key: affinity_bits(getattr(self, key), names, (*place, key)) for key in _AFFINITY_KEYS
         }
         return Definition(
             metric=self.metric,
@@ -192,7 +193,7 @@ class AttributesTable(Table):
         return LinkAttributes(
             delay_us=self.delay_us,
             te_metric=self.te_metric,
-            affinity=_bits(self.affinity, names, (*place, "affinity")) or None,
+            affinity=affinity_bits(self.affinity, names, (*place, "affinity")) or None,
             srlgs=frozenset(self.srlgs) or None,
             bandwidth_bps=self.bandwidth,
             generic_metrics=tuple(

@@ -110,6 +110,15 @@ def between(low: int, high: int) -> PlainValidator:
     return PlainValidator(lambda value: whole_number(value, low, high))
 
 
+def _percentage(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 100:
+        raise ValueError(f"expected a number from 0 to 100, not {shown(value)}")
+    return float(value)
+
+
+Percentage = Annotated[float, PlainValidator(_percentage)]
+
+
 def one_of(*keywords: str, also: Sequence[str] = ()) -> BeforeValidator:
     """A validator for a keyword in any letter case.
 

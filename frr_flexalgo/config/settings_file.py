@@ -74,6 +74,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         metrics=file.metrics.listen,
         log_format=file.log.format,
         spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
+        measure=file.measure.value(file.affinities) if file.measure else None,
         igp=IgpSettings(
             protocol=file.igp.protocol,
             companion_links=tuple(file.igp.companion_links),
@@ -109,6 +110,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             local_addresses=frozenset(
                 p.prefix for p in file.prefixes if p.local and p.prefix.version in versions
             ),
+            delay_offsets_us={link.interface: link.delay_offset_us for link in file.links},
         ),
         warnings=tuple(
             (
@@ -123,6 +125,12 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             f"prefixes[{position}]: {file.igp.protocol} cannot carry {entry.prefix}; it is left out"
             for position, entry in enumerate(file.prefixes)
             if entry.prefix.version not in versions
+        )
+        + tuple(
+            f"links[{position}].delay_offset_us: this is added to a measured delay, and so does "
+            f"nothing {'beside delay_us' if file.measure else 'without [measure]'}"
+            for position, link in enumerate(file.links)
+            if link.delay_offset_us and (link.delay_us is not None or not file.measure)
         ),
     )
 

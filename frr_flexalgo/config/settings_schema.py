@@ -12,10 +12,12 @@ from frr_flexalgo.config.advertised import (
     AffinityNames,
     AlgorithmTable,
     AttributesTable,
+    Delay,
     PrefixTable,
     parse_address,
 )
 from frr_flexalgo.config.document import MistakeError, Place
+from frr_flexalgo.config.measure import MeasureTable
 from frr_flexalgo.config.schema import (
     Name,
     Table,
@@ -31,6 +33,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_API,
     DEFAULT_COMPANION_LINK,
     DEFAULT_LSP_MTU,
+    DEFAULT_ORDERED_STEP_MS,
     Password,
     SpfDelay,
 )
@@ -162,6 +165,8 @@ class _FibTable(Table):
     zebra_socket: Name | None = None
     multicast_algorithm: Annotated[int, between(128, 255)] | None = None
     source_addresses: list[Annotated[Address, parsed_by(_source_address)]] = []
+    ordered_updates: bool = True
+    ordered_step_ms: Annotated[int, between(10, 5000)] = DEFAULT_ORDERED_STEP_MS
 
 
 def _tcp(text: str) -> Endpoint:
@@ -218,6 +223,7 @@ class CodepointsTable(Table):
 
 class _LinkTable(AttributesTable):
     interface: Annotated[str, AfterValidator(_without_parent), AfterValidator(_interface_name)]
+    delay_offset_us: Delay = 0
 
 
 class SettingsTable(Table):
@@ -231,6 +237,7 @@ class SettingsTable(Table):
     metrics: _MetricsTable = Field(default_factory=_MetricsTable)
     log: _LogTable = Field(default_factory=_LogTable)
     spf_delay: _SpfDelayTable | None = None
+    measure: MeasureTable | None = None
     affinities: AffinityNames = {}
     algorithms: list[AlgorithmTable] = []
     links: list[_LinkTable] = []

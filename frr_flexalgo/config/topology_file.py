@@ -135,10 +135,13 @@ class _Reader:
             to = self._lans.setdefault(link.lan, -1 - len(self._lans))
         else:
             raise MistakeError(place, 'a link needs either "to" or "lan", and not both')
+        attributes = link.attributes(self._file.affinities, place)
+        if link.measured:
+            attributes = replace(attributes, performance=link.measured.value())
         return Link(
             to=to,
             metric=link.metric,
-            attributes=link.attributes(self._file.affinities, place),
+            attributes=attributes,
             listed=not link.unlisted,
             near_end=(_interface(link),),
             far_end=(link.to_interface,) if link.to_interface else (),

@@ -10,10 +10,12 @@ from frr_flexalgo.config.advertised import (
     AffinityNames,
     AlgorithmTable,
     AttributesTable,
+    Delay,
     PrefixTable,
 )
 from frr_flexalgo.config.schema import (
     Name,
+    Percentage,
     Table,
     between,
     one_of,
@@ -29,6 +31,7 @@ from frr_flexalgo.model.ids import (
 from frr_flexalgo.model.topology import (
     MAX_LINK_METRIC,
     Dataplane,
+    Performance,
 )
 
 WrittenId = tuple[RouterId, str]
@@ -61,6 +64,19 @@ class _AreaTable(Table):
     type: Annotated[str, one_of("normal", "stub", "nssa")] = "normal"
 
 
+class _MeasuredTable(Table):
+    """What is measured on a link besides `delay_us`. It is shown, and moves no route."""
+
+    max_delay_us: Delay | None = None
+    average_delay_us: Delay | None = None
+    variation_us: Delay | None = None
+    loss_percent: Percentage | None = None
+
+    def value(self) -> Performance:
+        loss_ppm = None if self.loss_percent is None else round(self.loss_percent * 10_000)
+        return Performance(self.max_delay_us, self.average_delay_us, self.variation_us, loss_ppm)
+
+
 class LinkTable(AttributesTable):
     """An entry of a router's `links`: one direction of a link, to a router or onto a LAN."""
 
@@ -69,6 +85,7 @@ class LinkTable(AttributesTable):
     interface: Name | None = None
     to_interface: Name | None = None
     unlisted: bool = False
+    measured: _MeasuredTable | None = None
     area: _AreaId = 0
     level: _Level | None = None
     metric: Annotated[int, between(0, MAX_LINK_METRIC)] = 10

@@ -8,6 +8,7 @@ from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.fib.entries import DesiredRoutes, TunnelPlan
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.topology import Announcement
@@ -56,6 +57,14 @@ class Advertise:
 
 
 @dataclass(frozen=True, slots=True)
+class Measured:
+    """Keep these values for a restart, give them to the speaker, and log a line for each change."""
+
+    measurements: Measurements
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
 class Publish:
     """Answer the API's queries from this analysis, or with "not synced" if there is none."""
 
@@ -97,6 +106,7 @@ Action: TypeAlias = (
     Install
     | SetTunnels
     | Advertise
+    | Measured
     | Publish
     | Withdraw
     | Detach

@@ -13,12 +13,15 @@ _KEYS: dict[str, str] = {
 }
 
 
-def advice(analysis: Analysis) -> list[str]:
-    """A sentence for each local link without the metric, or to a non-participating neighbour."""
-    return list(dict.fromkeys(_for_each_link(analysis)))
+def advice(analysis: Analysis, *, measuring: bool) -> list[str]:
+    """A sentence for each local link without the metric, or to a non-participating neighbour.
+
+    While `measuring`, a link without a delay is about to get one, or is a problem in its own right.
+    """
+    return list(dict.fromkeys(_for_each_link(analysis, measuring=measuring)))
 
 
-def _for_each_link(analysis: Analysis) -> Iterator[str]:
+def _for_each_link(analysis: Analysis, *, measuring: bool) -> Iterator[str]:
     local = analysis.find_root(None)
     for view in analysis.views(local):
         graph = view.graph
@@ -29,10 +32,11 @@ def _for_each_link(analysis: Analysis) -> Iterator[str]:
                 link = graph.links[edge]
                 if link.interface is None:
                     continue
-                if isnan(topology.weights[edge]):
+                if isnan(topology.weights[edge]) and not (measuring and metric == Metric.DELAY):
                     yield (
                         f"{link.interface} has no {metric} metric, so algorithm {algorithm} cannot "
                         f"use it; set {_KEYS.get(metric, 'metrics')} in its [[links]] entry"
+                        f"{', or add [measure]' if metric == Metric.DELAY else ''}"
                     )
                 for neighbor in graph.area.segments.get(link.to, (link.to,)):
                     if (

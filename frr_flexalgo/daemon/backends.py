@@ -38,10 +38,14 @@ def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
     return Backend()
 
 
-def journal_path(settings: Settings) -> Path:
-    """The zebra back end's journal: beside the API's socket, one for each namespace."""
+def state_path(settings: Settings, name: str) -> Path:
+    """A file that outlasts the process: beside the API's socket, one for each namespace."""
     directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
-    return directory / f"zebra-routes.{Path('/proc/self/ns/net').stat().st_ino}"
+    return directory / f"{name}.{Path('/proc/self/ns/net').stat().st_ino}"
+
+
+def journal_path(settings: Settings) -> Path:
+    return state_path(settings, "zebra-routes")
 
 
 def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:

@@ -12,6 +12,7 @@ from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.daemon.backends import claims_of, journal_path, zebra_backend
+from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel.addresses import LocalAddresses
 from frr_flexalgo.fib.kernel.backend import KernelBackend
@@ -55,6 +56,7 @@ async def _clean_up(settings: Settings) -> list[str]:
         addresses = LocalAddresses(stack.enter_context(closing(RouteSocket())), fib.protocol)
         if addresses.remove():
             others.append(addresses.name)
+        MeasurementFile(settings).write({})
         others += _remove_socket(settings.api.listen.path)
         count += await _clear_zebra(settings)
         if count:

@@ -8,6 +8,7 @@ from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.fib.entries import Tunnel, TunnelPlan
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
@@ -44,6 +45,10 @@ class Decision:
     """Why the router stays out of an algorithm in every area."""
     conflicts: tuple[IgnoredPrefix, ...] = ()
     tunnels: TunnelPlan = field(default_factory=TunnelPlan)
+
+    @property
+    def rib(self) -> Rib | None:
+        return self.basis.forwarder.rib if self.basis else None
 
     def memberships(self, configured: Participation) -> Iterator[Membership]:
         """For each configured algorithm, whether the router participates, and if not why."""

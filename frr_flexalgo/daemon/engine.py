@@ -1,8 +1,8 @@
 """The daemon's decisions: when to compute, and what to install, advertise and publish.
 
-The engine does no I/O and reads no clock. Its caller feeds and polls the speaker, calls `step`,
-carries out the actions in order, and calls `step` again until there are none. It comes back after
-each event, and at `deadline`.
+The engine does no I/O and reads no clock. Its caller feeds and polls the speaker and the meter,
+calls `step`, carries out the actions in order, and calls `step` again until there are none. It
+comes back after each event, and at `deadline`.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from frr_flexalgo.daemon.actions import (
     LocalState,
     LogFailure,
     LogProblems,
+    Measured,
     Publish,
     RecordComputation,
     SetTunnels,
@@ -25,6 +26,8 @@ from frr_flexalgo.daemon.actions import (
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
 from frr_flexalgo.daemon.installer import Installer
+from frr_flexalgo.daemon.links import Links
+from frr_flexalgo.daemon.ordering import OrderedUpdates
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.daemon.status import (
     COMPUTATION_FAILED,
@@ -34,9 +37,11 @@ from frr_flexalgo.daemon.status import (
 )
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Entries
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
+from frr_flexalgo.measure.meter import Meter
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
-from frr_flexalgo.model.results import Status
+from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
 from frr_flexalgo.model.topology import Dataplane
 
@@ -62,9 +67,13 @@ class _Computation:
 class Engine:
     """The state of one sidecar between events. It reads the speaker, and tells it the settings."""
 
-    def __init__(self, settings: Settings, speaker: Speaker) -> None:
+    def __init__(self, settings: Settings, speaker: Speaker, meter: Meter) -> None:
         self._settings = settings
         self._speaker = speaker
+        self._meter = meter
+        self._measurements: Measurements | None = None
+        """The meter's values as the speaker was last given them."""
+        self._ordering = OrderedUpdates()
         self._installer = Installer()
         self._shutdown = Shutdown()
         self._decision: Decision | None = None
@@ -118,8 +127,9 @@ class Engine:
     def deadline(self) -> float:
         """When to call `step` again if nothing happens."""
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
+        deadlines.append(self._meter.deadline)
         if self._routing:
-            deadlines.append(self._back_off.due_at)
+            deadlines += (self._back_off.due_at, self._ordering.deadline)
             if self._decision:
                 deadlines.append(self._verify_at)
         return min(deadlines)
@@ -139,7 +149,9 @@ class Engine:
         actions = self._leave(local, now)
         if not actions and self._routing:
             actions = (
-                self._follow_database(local, now)
+                self._follow_meter(now)
+                or self._follow_database(local, now)
+                or self._release_routes(local, now)
                 or self._verify_routes(local, now)
                 or self._follow_back_end(local)
             )
@@ -152,7 +164,7 @@ class Engine:
             report,
             self._decision or Decision(),
             local,
-            self._problems(report, local),
+            self._problems(report, local, now),
             caught_up=self._is_caught_up(report),
         )
 
@@ -160,7 +172,16 @@ class Engine:
         """How the routes read from the forwarding table differ from the computed ones."""
         if self._settings.fib.backend == "none":
             return []
-        return self._installer.audit(self._decision.table if self._decision else {}, installed)
+        return self._installer.audit(self._ordering.effective.table, installed)
+
+    def links(self, now: float) -> list[LocalLink]:
+        """The router's own links. There are none without a database."""
+        return links.rows(now) if (links := self._links) else []
+
+    @property
+    def _links(self) -> Links | None:
+        analysis = self._decision and self._decision.analysis
+        return Links(analysis, self._settings, self._meter) if analysis else None
 
     @property
     def _routing(self) -> bool:
@@ -178,6 +199,21 @@ class Engine:
             case Phase.STOPPED:
                 return [Detach(), *self._remove_routes(local, now)]
         return []
+
+    def _follow_meter(self, now: float) -> list[Action]:
+        meter = self._meter
+        meter.reconfigure(self._settings.measure, now)
+        if meter.measurements is self._measurements:
+            return []
+        self._measurements, links = meter.measurements, self._links
+        lines = [links.describe(change) for change in meter.changes] if links else []
+        meter.changes.clear()
+        return [Measured(meter.measurements, lines)]
+
+    def _follow_peers(self, now: float) -> None:
+        """Probe the host's neighbours. While the routes are held without it, so are they."""
+        if self._settings.measure and (self._speaker.ready or now >= self._speaker.hold_until):
+            self._meter.set_peers(self._speaker.peers(), now)
 
     def _follow_database(self, local: LocalState, now: float) -> list[Action]:
         speaker = self._speaker
@@ -214,7 +250,8 @@ class Engine:
         self._computation = computation = _Computation(now, before)
         try:
             self._decision = decide_routes(self._speaker.take_topology(), self._settings, before)
-            return self._install(self._decision, local, now, verify=self._interfaces_changed(local))
+            self._ordering.follow(self._decision, now)
+            return self._install(local, now, verify=self._interfaces_changed(local))
         except Exception as error:
             return self._give_up(computation, error, local, now)
 
@@ -235,6 +272,7 @@ class Engine:
         self._computation, self._busy_since = None, computation.started_at
         self._published = decision.analysis is not None
         self._shutdown.database_arrived(now)
+        self._follow_peers(now)
         if (decision.refusals, decision.conflicts) != (before.refusals, before.conflicts):
             self._report_at = -inf
         return [
@@ -263,9 +301,16 @@ class Engine:
             if membership.participating and membership.algorithm not in was_in:
                 yield Notice(f"taking part in algorithm {membership.algorithm}")
 
+    def _release_routes(self, local: LocalState, now: float) -> list[Action]:
+        """Install the routes whose turn in an ordered update has come."""
+        if now < self._ordering.deadline:
+            return []
+        self._ordering.release(now)
+        return self._install(local, now, verify=self._interfaces_changed(local))
+
     def _verify_routes(self, local: LocalState, now: float) -> list[Action]:
         if self._decision and (now >= self._verify_at or self._interfaces_changed(local)):
-            return self._install(self._decision, local, now, verify=True)
+            return self._install(local, now, verify=True)
         return []
 
     def _interfaces_changed(self, local: LocalState) -> bool:
@@ -277,17 +322,17 @@ class Engine:
 
     def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
         self._decision = Decision()
-        return self._install(self._decision, local, now, verify=True)
+        self._ordering.follow(self._decision, now)
+        return self._install(local, now, verify=True)
 
-    def _install(
-        self, decision: Decision, local: LocalState, now: float, *, verify: bool
-    ) -> list[Action]:
+    def _install(self, local: LocalState, now: float, *, verify: bool) -> list[Action]:
+        decision = self._ordering.effective
         self._installing, self._interface_events = True, local.interface_events
         routes = self._installer.resolve(
             decision, self._settings, local.interfaces, now, verify=verify
         )
         if verify:
-            return [Install(routes, verify), _tunnels_for(decision, local)]
+            return [Install(routes, verify), _tunnels_for(self._decision or decision, local)]
         return [Install(routes, verify)]
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:
@@ -317,10 +362,11 @@ class Engine:
         self._speaker.notices.clear()
         if now >= self._report_at:
             self._report_at = now + _REPORT_S
+            self._follow_peers(now)
             report = self._speaker.report(now)
             self._caught_up = self._is_caught_up(report)
             if self._routing:
-                actions.append(LogProblems(self._problems(report, local)))
+                actions.append(LogProblems(self._problems(report, local, now)))
         elif not self._caught_up and self._speaker.ready and not self._speaker.changed:
             self._caught_up = self._is_caught_up(self._speaker.report(now))
         return actions
@@ -329,7 +375,7 @@ class Engine:
         """Once caught up, the milliseconds between a change and its computation do not count."""
         return report.accepted and (self._caught_up or not self._speaker.changed)
 
-    def _problems(self, report: Report, local: LocalState) -> list[Problem]:
+    def _problems(self, report: Report, local: LocalState, now: float) -> list[Problem]:
         decision, problems = self._decision or Decision(), list(local.other_problems)
         if self._failed:
             problems.append(COMPUTATION_FAILED)
@@ -340,6 +386,7 @@ class Engine:
             *local.fib_limits,
             *self._installer.problems(unheard_neighbors(decision)),
             *problems_of(decision),
+            *(links.problems(now) if (links := self._links) else ()),
         ]
 
 

@@ -62,9 +62,16 @@ async def _run(settings: Settings, path: Path | None) -> None:
         sidecar = Sidecar(configuration, settings, speaker, attachment, metrics, wake)
         stack.callback(sidecar.close)
         if settings.metrics:
-            stack.enter_context(metrics.served(settings.metrics, sidecar.status))
+            stack.enter_context(metrics.served(settings.metrics, sidecar.status, sidecar.links))
         await stack.enter_async_context(
-            serve(settings.api, sidecar.published, sidecar.status, sidecar.reload, sidecar.audit)
+            serve(
+                settings.api,
+                sidecar.published,
+                sidecar.status,
+                sidecar.reload,
+                sidecar.audit,
+                sidecar.links,
+            )
         )
         links = ", ".join(settings.igp.companion_links)
         log.info("frr-flexalgo %s on %s, API at %s", __version__, links, settings.api.listen)

@@ -16,10 +16,12 @@ from prometheus_client.registry import Collector
 
 from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.model.endpoint import Endpoint
-from frr_flexalgo.model.results import Status
+from frr_flexalgo.model.results import LocalLink, Status
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _SCRAPE_TIMEOUT_S = 10
+
+Links = Callable[[], list[LocalLink]]
 
 
 class Metrics:
@@ -35,9 +37,11 @@ class Metrics:
         self._applied, self._refused = reloads.labels("applied"), reloads.labels("refused")
 
     @contextmanager
-    def served(self, listen: Endpoint, status: Callable[[], Status]) -> Iterator[None]:
+    def served(
+        self, listen: Endpoint, status: Callable[[], Status], links: Links
+    ) -> Iterator[None]:
         """Answer scrapes, on a thread, while the block runs."""
-        self._registry.register(_Gauges(status))
+        self._registry.register(_Gauges(status, links))
         ProcessCollector(registry=self._registry)
         try:
             server, _ = start_http_server(listen.port, listen.host, self._registry)
@@ -58,19 +62,20 @@ class Metrics:
 
 
 class _Gauges(Collector):
-    """The figures of `status`, read at each scrape."""
+    """The figures of `status` and `links`, read at each scrape."""
 
-    def __init__(self, status: Callable[[], Status]) -> None:
+    def __init__(self, status: Callable[[], Status], links: Links) -> None:
         self._status = status
+        self._links = links
         self._loop = asyncio.get_running_loop()
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Runs on the HTTP server's thread, and so asks the event loop, which owns the state."""
 
-        async def read() -> Status:
-            return self._status()
+        async def read() -> tuple[Status, list[LocalLink]]:
+            return self._status(), self._links()
 
-        now = asyncio.run_coroutine_threadsafe(read(), self._loop).result(_SCRAPE_TIMEOUT_S)
+        now, links = asyncio.run_coroutine_threadsafe(read(), self._loop).result(_SCRAPE_TIMEOUT_S)
         for name, text, value in (
             ("synced", "The database is complete and the routes are installed.", now.synced),
             ("adjacency_up", "The adjacency with the host is up.", now.adjacency == "up"),
@@ -88,3 +93,23 @@ class _Gauges(Collector):
         for area in now.areas:
             routers.add_metric([area.name], area.routers)
         yield from (joined, routers)
+        yield from _link_gauges(links)
+
+
+def _link_gauges(links: list[LocalLink]) -> Iterator[GaugeMetricFamily]:
+    """A neighbour is labelled with its ID, since its hostname is text from the network."""
+    labels = ["interface", "neighbor"]
+    delay = GaugeMetricFamily(
+        "frr_flexalgo_link_delay_seconds", "The advertised delay.", labels=[*labels, "source"]
+    )
+    loss = GaugeMetricFamily(
+        "frr_flexalgo_link_loss_ratio", "The share of the latest probes lost.", labels=labels
+    )
+    for link in links:
+        if link.delay_us is not None:
+            delay.add_metric(
+                [link.interface, link.neighbor_id, link.source or ""], link.delay_us / 1e6
+            )
+        if link.loss_percent is not None:
+            loss.add_metric([link.interface, link.neighbor_id], link.loss_percent / 100)
+    yield from (delay, loss)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from random import SystemRandom
 from typing import assert_never
 
 from frr_flexalgo.api.server.streams import Published
@@ -13,12 +14,15 @@ from frr_flexalgo.daemon.engine import Engine
 from frr_flexalgo.daemon.installer import routes_depend_on
 from frr_flexalgo.daemon.kernel_watch import KernelWatch
 from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
+from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.fib.kernel.tunnels import Tunnels, remove_tunnels
 from frr_flexalgo.host.attachment import Attachment
+from frr_flexalgo.host.stamp import StampSockets
 from frr_flexalgo.igp.speaker import Notice, Speaker
-from frr_flexalgo.model.results import Status
+from frr_flexalgo.measure.meter import Meter
+from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings
 
 
@@ -45,7 +49,12 @@ class Sidecar:
         self._metrics = metrics
         self._wake = wake
         self._now = asyncio.get_running_loop().time
-        self._engine = Engine(settings, speaker)
+        self._measurement_file = MeasurementFile(settings)
+        meter = Meter(SystemRandom())
+        meter.reconfigure(settings.measure, self._now())
+        meter.restore(self._measurement_file.read(), self._now())
+        self._stamp = StampSockets(meter, settings.igp.protocol)
+        self._engine = Engine(settings, speaker, meter)
         self._backend = backend_for(settings, self._reinstall)
         self._tunnels = Tunnels(settings.fib.tunnel_port, wake.set)
         self._kernel = KernelWatch(settings, self._backend)
@@ -59,6 +68,7 @@ class Sidecar:
         """Leave the forwarding table as it is."""
         self._backend.close()
         self._kernel.close()
+        self._stamp.close()
 
     async def run(self) -> None:
         """Route until cancelled."""
@@ -77,6 +87,7 @@ class Sidecar:
         await self._backend.flush()
         await remove_tunnels()
         self._kernel.remove_addresses()
+        self._measurement_file.write({})
 
     async def reload(self) -> None:
         """Apply the changed file, or raise BadRequestError and change nothing."""
@@ -89,6 +100,9 @@ class Sidecar:
         path = self._configuration.path
         return replace(status, config=str(path) if path else None)
 
+    def links(self) -> list[LocalLink]:
+        return self._engine.links(self._now())
+
     def audit(self) -> list[str]:
         """How the forwarding table differs from the computed routes."""
         return self._engine.audit(self._backend.read()) + self._kernel.audit()
@@ -97,6 +111,7 @@ class Sidecar:
         while True:
             self._wake.clear()
             self._follow_settings()
+            self._stamp.poll()
             self._attachment.poll()
             while due := self._engine.step(self._local_state(), self._now()):
                 for action in due:
@@ -123,6 +138,8 @@ class Sidecar:
         problems = (
             attachment.problem,
             tunnels.problem,
+            self._stamp.problem,
+            self._measurement_file.problem,
             *self._configuration.problems(),
             *self._kernel.problems(),
         )
@@ -148,6 +165,12 @@ class Sidecar:
                 self._tunnels.want(plan, device_up=device_up)
             case actions.Advertise(announcements):
                 self._speaker.advertise(announcements)
+                self._attachment.poll()
+            case actions.Measured(measurements, lines):
+                self._measurement_file.write(measurements)
+                for line in lines:
+                    log.info("%s", line)
+                self._speaker.set_measurements(measurements)
                 self._attachment.poll()
             case actions.Publish(analysis):
                 self.published.publish(analysis)

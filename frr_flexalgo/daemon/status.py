@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from frr_flexalgo import __version__
+from frr_flexalgo.compute.routing.ordering import unordered_routers
 from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.daemon.advice import advice
 from frr_flexalgo.daemon.decision import Decision
@@ -11,6 +12,7 @@ from frr_flexalgo.igp.speaker import Report
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Membership, Status
 from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import Dataplane
 
 _MAX_PROBLEMS = 100
@@ -62,6 +64,8 @@ def build_status(
     if len(problems) > _MAX_PROBLEMS:
         shown = problems[: _MAX_PROBLEMS - 1]
         problems = [*shown, Problem(Code.MORE, "", f"and {len(problems) - len(shown)} more")]
+    analysis, measuring = decision.analysis, settings.measure is not None
+    notes = advice(analysis, measuring=measuring) if analysis else []
     installed = local.forwarding and not local.fib_problems
     return Status(
         version=__version__,
@@ -79,7 +83,7 @@ def build_status(
         routes_installed=local.routes_installed,
         problems=tuple(problem.text for problem in problems),
         problem_details=tuple(problems),
-        advice=tuple(advice(decision.analysis)[:_MAX_PROBLEMS]) if decision.analysis else (),
+        advice=tuple(notes[:_MAX_PROBLEMS]),
     )
 
 
@@ -88,5 +92,18 @@ def _memberships(settings: Settings, decision: Decision, local: LocalState) -> I
         only_ip = membership.dataplanes == (Dataplane.IP,)
         if only_ip and membership.participating and not local.forwarding:
             yield replace(membership, participating=False, reason="no route can be installed")
+        elif membership.participating and Dataplane.IP in membership.dataplanes:
+            why_not = _why_unordered(settings, decision, membership.algorithm)
+            yield replace(membership, ordered=why_not is None, unordered_reason=why_not)
         else:
             yield membership
+
+
+def _why_unordered(settings: Settings, decision: Decision, algorithm: int) -> str | None:
+    if not settings.fib.ordered_updates:
+        return "fib.ordered_updates is false"
+    if (rib := decision.rib) is None:
+        return "there is no database"
+    views = (rib.views[area] for area, joined in rib.spf if joined == algorithm)
+    names = {rib.names[router] for view in views for router in unordered_routers(view, algorithm)}
+    return f"ordered updates are not run by {some_of(sorted(names), 5)}" if names else None

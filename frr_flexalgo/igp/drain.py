@@ -29,6 +29,7 @@ def last_resort(
     return replace(
         attributes,
         delay_us=None if attributes.delay_us is None else MAX_LINK_METRIC,
+        performance=None,
         te_metric=None if attributes.te_metric is None else widest_metric,
         generic_metrics=tuple((kind, widest_metric) for kind in sorted(generic)) or None,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
@@ -57,6 +58,12 @@ class Speaker(Protocol):
 
     def reconfigure(self, settings: Settings) -> None:
         """Advertise these settings from now on. The way of attaching does not change."""
+
+    def set_measurements(self, measurements: Measurements) -> None:
+        """Advertise these values for the links from now on."""
+
+    def peers(self) -> list[Peer]:
+        """The neighbours that the host is adjacent to."""
 
     def receive(self, link: str, frame: bytes, now: float) -> bool:
         """Take a frame that the host sent on a companion link."""

@@ -16,6 +16,7 @@ from frr_flexalgo.model.topology import (
     AreaKind,
     Dataplane,
     Link,
+    Performance,
     Router,
     RouteType,
 )
@@ -38,6 +39,16 @@ def document_of(network: Network) -> Object:
 def _present(**keys: object) -> Object:
     """The keys that have a value: not None, False or empty."""
     return {k: v for k, v in keys.items() if v is not None and v is not False and v not in ([], {})}
+
+
+def measured_keys(found: Performance) -> Object:
+    """A link's `measured` table."""
+    return _present(
+        max_delay_us=found.max_delay_us,
+        average_delay_us=found.average_delay_us,
+        variation_us=found.variation_us,
+        loss_percent=found.loss_percent,
+    )
 
 
 def _place(area: Area) -> Object:
@@ -168,6 +179,7 @@ class _Writer:
             srlgs=sorted(values.srlgs or ()),
             bandwidth=values.bandwidth_bps,
             metrics=metrics,
+            measured=measured_keys(values.performance) if values.performance else None,
             unlisted=not link.listed,
         )
 

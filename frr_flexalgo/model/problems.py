@@ -33,6 +33,10 @@ class Code(StrEnum):
     AMBIGUOUS_LINKS = "ambiguous-links"
     UNKNOWN_INTERFACE = "unknown-interface"
     DRAINED = "drained"
+    NO_REFLECTOR = "no-reflector"
+    STAMP_PORT = "stamp-port"
+    LINK_LOSSY = "link-lossy"
+    LINK_DAMPED = "link-damped"
 
     NOT_PARTICIPATING = "not-participating"
     PREFIX_IGNORED = "prefix-ignored"

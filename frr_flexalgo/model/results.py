@@ -197,6 +197,27 @@ class Membership:
     dataplanes: tuple[Dataplane, ...]
     participating: bool
     reason: str | None
+    ordered: bool = False
+    """Routes change in order (RFC 6976), since every router of the algorithm takes part in that."""
+    unordered_reason: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LocalLink:
+    """The link from the sidecar's own router to one neighbour."""
+
+    interface: str
+    neighbor: str
+    neighbor_id: str
+    delay_us: int | None
+    """The advertised minimum delay."""
+    source: str | None
+    """Where the delay comes from: `measured`, `typed` or `host`."""
+    loss_percent: float | None = None
+    """The share of the latest probes that were lost; None while the neighbour answers none."""
+    max_delay_us: int | None = None
+    average_delay_us: int | None = None
+    variation_us: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId
@@ -18,6 +19,7 @@ DEFAULT_API = "unix:/run/frr-flexalgo/api.sock"
 DEFAULT_CONFIG = "/etc/frr-flexalgo/frr-flexalgo.toml"
 DEFAULT_COMPANION_LINK = "flexalgo0"
 DEFAULT_LSP_MTU = 1280
+DEFAULT_ORDERED_STEP_MS = 250
 MAIN_TABLE = 254
 
 
@@ -75,6 +77,12 @@ class FibSettings:
     multicast_algorithm: int | None
     source_addresses: tuple[Address, ...] = ()
     """The source of this router's own packets along the routes; at most one of each family."""
+    ordered_updates: bool = True
+    ordered_step_ms: int = DEFAULT_ORDERED_STEP_MS
+
+    @property
+    def advertised_step_ms(self) -> int:
+        return self.ordered_step_ms if self.ordered_updates else 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +100,33 @@ class Advertised:
     """The algorithms whose definitions go beyond this router's areas."""
     local_addresses: frozenset[Prefix] = frozenset()
     """The host prefixes whose addresses the sidecar itself puts on an interface."""
+    delay_offsets_us: Mapping[str, int] = field(default_factory=dict)
+    """What to add to the measured delay of each interface."""
+    delays_of_host: frozenset[str] = frozenset()
+    """The interfaces whose delay in `links` comes from the host's configuration."""
+
+
+class LossRule(NamedTuple):
+    """A link that loses more than this share of its probes gets this affinity bit."""
+
+    above_percent: float
+    affinity: int
+
+
+@dataclass(frozen=True, slots=True)
+class MeasureSettings:
+    interval_ms: int
+    window_s: int
+    port: int
+    step_percent: int
+    """A change of the minimum delay that is advertised at once."""
+    change_percent: int
+    throttle_s: int
+    """A smaller change, of `change_percent`, is advertised after this long."""
+    advertise: frozenset[str]
+    """Which of `average`, `variation` and `loss` go out beside the minimum and maximum."""
+    anomalous_delay_us: int | None
+    loss: LossRule | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,3 +154,4 @@ class Settings:
     metrics: Endpoint | None
     log_format: str
     spf_delay: SpfDelay = SpfDelay()
+    measure: MeasureSettings | None = None

@@ -92,6 +92,23 @@ class Candidate(NamedTuple):
     """The ID on the wire, which breaks ties: the companion's if a companion sent it."""
 
 
+class Performance(NamedTuple):
+    """What is measured on a link besides its minimum delay (RFC 8570). No route depends on it."""
+
+    max_delay_us: int | None = None
+    average_delay_us: int | None = None
+    variation_us: int | None = None
+    loss_ppm: int | None = None
+    """Lost packets in a million."""
+    anomalous_delay: bool = False
+    anomalous_loss: bool = False
+    """The A bits: the value is beyond a threshold of the advertising router's."""
+
+    @property
+    def loss_percent(self) -> float | None:
+        return None if self.loss_ppm is None else self.loss_ppm / 10_000
+
+
 @dataclass(frozen=True, slots=True)
 class LinkAttributes:
     """What Flexible Algorithm knows of one direction of a link. None means not advertised."""
@@ -103,6 +120,12 @@ class LinkAttributes:
     bandwidth_bps: int | None = None
     generic_metrics: tuple[tuple[int, int], ...] | None = None
     """Each metric type with its value, in order of type."""
+    performance: Performance | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the delay comes with the other figures of a measurement."""
+        return self.performance is not None and self.performance.max_delay_us is not None
 
     def over(self, fallback: LinkAttributes) -> LinkAttributes:
         """These attributes, with the missing ones taken from `fallback`."""
@@ -110,6 +133,8 @@ class LinkAttributes:
             return fallback
         pairs = ((getattr(self, name), getattr(fallback, name)) for name in self.__slots__)
         merged = LinkAttributes(*(theirs if ours is None else ours for ours, theirs in pairs))
+        if self.delay_us is not None:  # The other figures belong to the delay that lost.
+            merged = replace(merged, performance=self.performance)
         if self.generic_metrics and fallback.generic_metrics:
             both = dict(fallback.generic_metrics + self.generic_metrics)
             return replace(merged, generic_metrics=tuple(sorted(both.items())))
@@ -236,6 +261,8 @@ class Router:
     boundary_metrics: tuple[BoundaryMetric, ...] = ()
     sr_boundary_metrics: tuple[BoundaryMetric, ...] = ()
     """The ABR's costs to ASBRs for Segment Routing: the FAAM of RFC 9350."""
+    ordered_step_ms: int = 0
+    """The time that its sidecar asks for between ordered updates; 0 if it does not order them."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Encodings that every IGP shares: admin groups, SRLGs, delay and bandwidth."""
+"""Encodings that every IGP shares: admin groups, SRLGs, bandwidth and tags."""
 
 import math
 import struct
@@ -45,15 +45,6 @@ def encode_words(words: Iterable[int]) -> bytes:
     return b"".join(word.to_bytes(4) for word in words)
 
 
-def decode_min_delay(value: bytes) -> int:
-    """The minimum of a Min/Max Unidirectional Link Delay (RFC 8570 section 4.2), in µs."""
-    return int.from_bytes(exactly(value, 8)[1:4])
-
-
-def encode_min_delay(delay_us: int) -> bytes:
-    return delay_us.to_bytes(4) * 2
-
-
 @lru_cache(maxsize=1024)
 def decode_bandwidth(value: bytes) -> int:
     """Bits per second, from a float of bytes per second.
@@ -93,6 +84,21 @@ def decode_tunnel_tags(value: bytes) -> TunnelEnd:
 
 def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
     return encode_words(tag for role, tag in _TUNNEL_TAGS.items() if role & roles)
+
+
+# A node administrative tag by which a sidecar says that it orders its updates. It is this project's
+# own too. Its low half is the step that the sidecar asks for, in milliseconds.
+_ORDERED_TAG = 0xFA01
+
+
+def decode_ordered_step(value: bytes) -> int:
+    """The step in a list of node administrative tags (RFC 7917, RFC 7777); 0 if it has none."""
+    tags = decode_words(value) if len(value) % 4 == 0 else ()
+    return max((tag & 0xFFFF for tag in tags if tag >> 16 == _ORDERED_TAG), default=0)
+
+
+def encode_ordered_step(step_ms: int) -> bytes:
+    return encode_words([_ORDERED_TAG << 16 | step_ms])
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

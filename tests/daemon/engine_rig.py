@@ -1,10 +1,13 @@
 """An engine with a real IS-IS speaker, a scripted host, a dict for a kernel and a made-up clock."""
 
+from random import Random
+
 import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon import actions
 from frr_flexalgo.daemon.engine import Engine
+from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
@@ -19,7 +22,8 @@ class EngineRig(Rig):
     def __init__(self, **settings):
         self.file = {"algorithms": [{"id": 128, "definition": {}}], **settings}
         super().__init__(**self.file)
-        self.engine = Engine(self.settings, self.companion)
+        self.meter = Meter(Random(1))
+        self.engine = Engine(self.settings, self.companion, self.meter)
         self.kernel = {}
         self.done = []
         """Each action with its time."""
@@ -98,6 +102,8 @@ class EngineRig(Rig):
                 self.now += self.install_takes_s
             case actions.Advertise(announcements):
                 self.companion.advertise(announcements)
+            case actions.Measured(measurements):
+                self.companion.set_measurements(measurements)
             case actions.Withdraw():
                 self.companion.withdraw()
             case actions.Detach():

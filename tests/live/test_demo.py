@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,10 +18,9 @@ def test_the_demo_shows_three_paths_and_leaves_the_machine_as_it_was():
 
     before = machine()
     command = [sys.executable, "-m", "examples.demo"]
-    output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=120)
-    paths = [
-        line.split(maxsplit=1)[1] for line in (x[32:] for x in output.splitlines() if " > " in x)
-    ]
+    output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=200)
+    shown = re.findall(r" ([\d.]+) ms  (paris > .*)", output)
+    paths = [path for _, path in shown]
     assert paths[:5] == [
         "paris > zurich > vienna",
         "paris > frankfurt > vienna",
@@ -28,6 +28,10 @@ def test_the_demo_shows_three_paths_and_leaves_the_machine_as_it_was():
         "paris > zurich > vienna",
         "paris > milan > venice > vienna",
     ]
+    for (took_ms, _), wires_ms in zip(shown, (36, 11, 16, 36, 16, 16), strict=True):
+        assert float(took_ms) >= wires_ms
+    assert re.search(r"frankfurt .* measured", output)
+    assert re.search(r"Of \d{3,} packets .* meanwhile, 0 were lost", output)
     assert output.count("gets 200 once, 0 never, 0 twice") == 4
     lab = Path(output.split("--api unix:")[1].split()[0]).parents[1]
     assert not lab.exists()

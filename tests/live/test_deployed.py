@@ -39,7 +39,7 @@ pytestmark = [
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
-NET_ADMIN_AND_RAW = "0000000000003000"
+NET_ADMIN_RAW_AND_BIND = "0000000000003400"
 
 
 class Image(NamedTuple):
@@ -148,7 +148,7 @@ def test_the_image_routes_and_is_healthy_only_while_it_is_synced(build, image):
     lab.start_hosts()
     expect_tables(lab)
     eventually(health, 0)
-    assert sidecar.process("CapEff") == NET_ADMIN_AND_RAW
+    assert sidecar.process("CapEff") == NET_ADMIN_RAW_AND_BIND
     assert sidecar.run("nft", "add table inet probe").returncode == 0
     a.host.stop(signal.SIGKILL)
     eventually(health, 1)
@@ -238,7 +238,7 @@ def test_the_service_needs_no_root_and_keeps_its_manager_informed(build, image):
         expect_tables(lab)
         hears("WATCHDOG=1", "WATCHDOG=1", "WATCHDOG=1")
         assert int(sidecar.process("Uid")) == uid != 0
-        assert sidecar.process("CapEff") == sidecar.process("CapBnd") == NET_ADMIN_AND_RAW
+        assert sidecar.process("CapEff") == sidecar.process("CapBnd") == NET_ADMIN_RAW_AND_BIND
         assert sidecar.run("nft", "add table inet probe").returncode == 0
         read = "from frr_flexalgo.host import vty; print(vty.show('isisd'))"
         assert "router isis" in sidecar.run("/opt/frr-flexalgo/bin/python", "-c", read).stdout

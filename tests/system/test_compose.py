@@ -65,7 +65,7 @@ def test_the_router_comes_back_after_a_crash_of_frr_and_after_usr2(build, compos
 
     def expect_routing():
         def verdict():
-            script = "frr-flexalgo status --check && frr-flexalgo doctor || true"
+            script = "frr-flexalgo status --check 2>&1 && frr-flexalgo doctor || true"
             return compose("exec", "sidecar", "sh", "-c", script).splitlines()[-1]
 
         expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")

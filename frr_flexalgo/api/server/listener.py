@@ -14,7 +14,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from frr_flexalgo.api.server.service import SERVICE, Audit, Reload, Service
+from frr_flexalgo.api.server.service import SERVICE, Audit, Links, Reload, Service
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.model.results import Status
 from frr_flexalgo.model.settings import ApiSettings, ServerTls
@@ -45,10 +45,11 @@ async def serve(
     status: Callable[[], Status],
     reload: Reload | None = None,
     audit: Audit = list,
+    links: Links = list,
 ) -> AsyncIterator[None]:
     """Serve the API while the block runs. `reload` is offered only on a local address."""
     with closing(
-        Service(published, status, reload if settings.listen.is_local else None, audit)
+        Service(published, status, reload if settings.listen.is_local else None, audit, links)
     ) as service:
         server = grpc.aio.server(handlers=[service.handler()], options=_OPTIONS)
         checks = health.aio.HealthServicer()

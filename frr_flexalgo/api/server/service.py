@@ -19,7 +19,7 @@ from frr_flexalgo.api.server.answers import QUERY_FOR, Query, ask
 from frr_flexalgo.api.server.pages import Pages, fill
 from frr_flexalgo.api.server.streams import Feeds, Published
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.model.results import BadRequestError, QueryError, Status
+from frr_flexalgo.model.results import BadRequestError, LocalLink, QueryError, Status
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
 
@@ -29,11 +29,13 @@ Reload = Callable[[], Awaitable[None]]
 Audit = Callable[[], list[str]]
 """Lists the differences between the forwarding table and the computed routes."""
 
+Links = Callable[[], list[LocalLink]]
+
 _PART_BYTES = 2**20
 
 
 class Service:
-    """The handlers of the RPCs. `status`, `reload` and `audit` are called on the event loop.
+    """The handlers of the RPCs. The callables that it is given are called on the event loop.
 
     The worker threads see nothing of the daemon but `Published.latest`.
     """
@@ -44,7 +46,9 @@ class Service:
         status: Callable[[], Status],
         reload: Reload | None,
         audit: Audit,
+        links: Links,
     ) -> None:
+        self._links = links
         self._audit = audit
         self._reload_file = reload
         self._published = published
@@ -68,6 +72,7 @@ class Service:
             "GetStatus": unary(self._get_status, None, serialize),
             "Reload": unary(self._reload, None, serialize),
             "AuditRoutes": unary(self._audit_routes, None, serialize),
+            "ListLinks": unary(self._list_links, None, serialize),
             "GetSnapshot": stream(self._get_snapshot, pb.SnapshotRequest.FromString, serialize),
         }
         for kind in QUERY_FOR:
@@ -89,6 +94,13 @@ class Service:
 
     async def _audit_routes(self, _: bytes, context: Any) -> pb.AuditResponse:
         return pb.AuditResponse(differences=self._audit()[:100])
+
+    async def _list_links(self, _: bytes, context: Any) -> pb.LinksResponse:
+        try:
+            links = ask(lambda _: self._links(), self._published.analysis)
+        except QueryError as error:
+            await abort(context, error)
+        return pb.LinksResponse(links=[to_fields(link) for link in links])
 
     async def _get_snapshot(self, request: pb.SnapshotRequest, context: Any) -> None:
         def encoded() -> bytes:

@@ -53,6 +53,38 @@ class AuditResponse(_message.Message):
     differences: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, differences: _Optional[_Iterable[str]] = ...) -> None: ...
 
+class LinksRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class LinksResponse(_message.Message):
+    __slots__ = ("links",)
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    links: _containers.RepeatedCompositeFieldContainer[LocalLink]
+    def __init__(self, links: _Optional[_Iterable[_Union[LocalLink, _Mapping]]] = ...) -> None: ...
+
+class LocalLink(_message.Message):
+    __slots__ = ("interface", "neighbor", "neighbor_id", "delay_us", "source", "loss_percent", "max_delay_us", "average_delay_us", "variation_us")
+    INTERFACE_FIELD_NUMBER: _ClassVar[int]
+    NEIGHBOR_FIELD_NUMBER: _ClassVar[int]
+    NEIGHBOR_ID_FIELD_NUMBER: _ClassVar[int]
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    LOSS_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    MAX_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    AVERAGE_DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    VARIATION_US_FIELD_NUMBER: _ClassVar[int]
+    interface: str
+    neighbor: str
+    neighbor_id: str
+    delay_us: int
+    source: str
+    loss_percent: float
+    max_delay_us: int
+    average_delay_us: int
+    variation_us: int
+    def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., delay_us: _Optional[int] = ..., source: _Optional[str] = ..., loss_percent: _Optional[float] = ..., max_delay_us: _Optional[int] = ..., average_delay_us: _Optional[int] = ..., variation_us: _Optional[int] = ...) -> None: ...
+
 class SnapshotRequest(_message.Message):
     __slots__ = ("known_fields",)
     class KnownFieldsEntry(_message.Message):
@@ -131,16 +163,20 @@ class AreaStatus(_message.Message):
     def __init__(self, name: _Optional[str] = ..., routers: _Optional[int] = ..., advertisements: _Optional[int] = ...) -> None: ...
 
 class Membership(_message.Message):
-    __slots__ = ("algorithm", "dataplanes", "participating", "reason")
+    __slots__ = ("algorithm", "dataplanes", "participating", "reason", "ordered", "unordered_reason")
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     DATAPLANES_FIELD_NUMBER: _ClassVar[int]
     PARTICIPATING_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    ORDERED_FIELD_NUMBER: _ClassVar[int]
+    UNORDERED_REASON_FIELD_NUMBER: _ClassVar[int]
     algorithm: int
     dataplanes: _containers.RepeatedScalarFieldContainer[Dataplane]
     participating: bool
     reason: str
-    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ...) -> None: ...
+    ordered: bool
+    unordered_reason: str
+    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ..., ordered: _Optional[bool] = ..., unordered_reason: _Optional[str] = ...) -> None: ...
 
 class AlgorithmsRequest(_message.Message):
     __slots__ = ("router", "area", "page_token")

@@ -49,6 +49,11 @@ class FlexAlgoStub:
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditRequest.SerializeToString,
                 response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditResponse.FromString,
                 _registered_method=True)
+        self.ListLinks = channel.unary_unary(
+                '/frr_flexalgo.v1.FlexAlgo/ListLinks',
+                request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksRequest.SerializeToString,
+                response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksResponse.FromString,
+                _registered_method=True)
         self.GetSnapshot = channel.unary_stream(
                 '/frr_flexalgo.v1.FlexAlgo/GetSnapshot',
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.SerializeToString,
@@ -126,6 +131,13 @@ class FlexAlgoServicer:
 
     def AuditRoutes(self, request, context):
         """Read the forwarding table and say how it differs from the computed routes.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListLinks(self, request, context):
+        """The links of the sidecar's own router, with their delay and loss.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -224,6 +236,11 @@ def add_FlexAlgoServicer_to_server(servicer, server):
                     servicer.AuditRoutes,
                     request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditRequest.FromString,
                     response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditResponse.SerializeToString,
+            ),
+            'ListLinks': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListLinks,
+                    request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksRequest.FromString,
+                    response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksResponse.SerializeToString,
             ),
             'GetSnapshot': grpc.unary_stream_rpc_method_handler(
                     servicer.GetSnapshot,
@@ -362,6 +379,33 @@ class FlexAlgo:
             '/frr_flexalgo.v1.FlexAlgo/AuditRoutes',
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditRequest.SerializeToString,
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AuditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListLinks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/frr_flexalgo.v1.FlexAlgo/ListLinks',
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksRequest.SerializeToString,
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinksResponse.FromString,
             options,
             channel_credentials,
             insecure,

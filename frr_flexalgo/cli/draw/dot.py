@@ -37,6 +37,8 @@ def _link(drawing: Drawing, number: int, *, highlighted: bool) -> dict[str, str]
         style["label"] = rules
         if len(cuts) == 1:
             style["dir"] = "forward" if cuts[0].sender == link.ends[0] else "back"
+    if any(link.measured):
+        style["xlabel"] = " / ".join(figures or "-" for figures in link.measured)
     if highlighted:
         style |= {"color": PATH_COLOUR, "penwidth": "4"}
     return style

@@ -24,6 +24,8 @@ class Wire(NamedTuple):
     ends: tuple[int, int]
     interfaces: tuple[str | None, str | None]
     area: str | None
+    measured: tuple[str | None, str | None] = (None, None)
+    """What each end has measured, in words."""
 
 
 class Cut(NamedTuple):
@@ -121,7 +123,7 @@ class Drawing:
         return f"path {between}: cost {cost}{'' if delay is None else f', delay {delay} us'}"
 
     def notes(self, layer: Layer, number: int) -> list[str]:
-        """A link in words: its ends, and why each direction is pruned."""
+        """A link in words: its ends, what they have measured, and why each direction is pruned."""
         link = self.links[number]
         ends = " - ".join(
             f"{self.nodes[end].name} ({interface})" if interface else self.nodes[end].name
@@ -129,6 +131,11 @@ class Drawing:
         )
         return [
             f"{ends}, {link.area}" if len(self.areas) > 1 else ends,
+            *(
+                f"measured from {self.nodes[end].name}: {figures}"
+                for end, figures in zip(link.ends, link.measured, strict=True)
+                if figures
+            ),
             *(
                 f"pruned from {self.nodes[cut.sender].name} by {cut.rule}: {cut.detail}"
                 for cut in layer.cuts.get(number, ())

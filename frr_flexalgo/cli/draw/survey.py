@@ -90,6 +90,8 @@ class Survey:
                 join = self._join_routers if link.to >= 0 else self._join_segment
                 far, interface = join(view, router, edge)
                 self._links.append(Wire((near, far), (link.interface, interface), graph.area.name))
+            number = self._edges[graph, edge]
+            self._links[number] = _with_measured(self._links[number], near, link)
             self._sent_on.setdefault((graph, router, link), self._edges[graph, edge])
             self._edges_of_view[view][edge] = (self._edges[graph, edge], near)
 
@@ -164,6 +166,17 @@ class Survey:
                     self._number[parent], node.cost, node.delay_us, tuple(links)
                 )
         return steps
+
+
+def _with_measured(wire: Wire, sender: int, link: Link) -> Wire:
+    """The wire with what one end has measured, if anything."""
+    found, figures = link.attributes.performance, []
+    if found and link.attributes.is_measured:
+        figures.append(f"{link.attributes.delay_us} us, at most {found.max_delay_us}")
+    if found and found.loss_ppm is not None:
+        figures.append(f"loss {tables.percent(found.loss_percent)}")
+    text, (first, second) = ", ".join(figures) or None, wire.measured
+    return wire._replace(measured=(text, second) if sender == wire.ends[0] else (first, text))
 
 
 def _summary(found: list[Algorithm]) -> str:

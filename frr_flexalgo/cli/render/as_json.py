@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 
 from frr_flexalgo.config.definition_keys import Object, definition_keys
-from frr_flexalgo.model.results import Algorithm, NextHop, Path, Route, Status, Tree
+from frr_flexalgo.model.results import Algorithm, LocalLink, NextHop, Path, Route, Status, Tree
 from frr_flexalgo.model.topology import RouteType
 
 
@@ -13,6 +13,10 @@ def show(value: Object) -> None:
 
 
 def status(value: Status) -> Object:
+    return asdict(value)
+
+
+def link(value: LocalLink) -> Object:
     return asdict(value)
 
 

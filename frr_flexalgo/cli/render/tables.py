@@ -7,7 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 
 from frr_flexalgo.config.definition_keys import definition_keys
-from frr_flexalgo.model.results import Algorithm, Path, Route, Status, Tree, TreeNode
+from frr_flexalgo.model.results import (
+    Algorithm,
+    LocalLink,
+    Membership,
+    Path,
+    Route,
+    Status,
+    Tree,
+    TreeNode,
+)
 from frr_flexalgo.model.text import printable, some_of
 from frr_flexalgo.model.topology import RouteType
 
@@ -101,20 +110,38 @@ def status(found: Status) -> None:
     rows += [
         ("adjacency", found.adjacency),
         *((a.name, f"{a.routers} routers, {a.advertisements} advertisements") for a in found.areas),
-        *(
-            (
-                f"algorithm {m.algorithm}",
-                f"taking part ({', '.join(m.dataplanes)})"
-                if m.participating
-                else f"out: {m.reason}",
-            )
-            for m in found.algorithms
-        ),
+        *((f"algorithm {m.algorithm}", _membership(m)) for m in found.algorithms),
         ("routes", f"{found.routes_wanted} computed, {found.routes_installed} installed"),
         *(("problem", problem) for problem in found.problems),
         *(("note", advice) for advice in found.advice),
     ]
     table((), rows)
+
+
+def _membership(found: Membership) -> str:
+    if not found.participating:
+        return f"out: {found.reason}"
+    text = f"taking part ({', '.join(found.dataplanes)})"
+    if found.unordered_reason:
+        return f"{text}; routes change at once, as {found.unordered_reason}"
+    return f"{text}; updates are ordered" if found.ordered else text
+
+
+def links(found: Sequence[LocalLink]) -> None:
+    header = ("INTERFACE", "NEIGHBOUR", "DELAY (us)", "SOURCE", "AVERAGE", "MAXIMUM", "VARIATION")
+    rows = (
+        (
+            *(link.interface, link.neighbor, link.delay_us, link.source),
+            *(link.average_delay_us, link.max_delay_us, link.variation_us),
+            percent(link.loss_percent),
+        )
+        for link in found
+    )
+    table((*header, "LOSS"), rows, empty="The host has no neighbours.")
+
+
+def percent(value: float | None) -> str | None:
+    return None if value is None else f"{value:.3g}%"
 
 
 def path(found: Path) -> None:

@@ -58,6 +58,10 @@ class Column(Generic[H]):
         """A mask of the positions whose value passes the test."""
         return np.array([bool(test(value)) for value in self._distinct], dtype=bool)[self._codes]
 
+    def numbers(self, getter: Callable[[H], int]) -> Indices:
+        """A whole number for each position, from its value."""
+        return np.array(list(map(getter, self._distinct)), dtype=np.intp)[self._codes]
+
     @cached_property
     def _values(self) -> list[H]:
         return list(self._distinct)

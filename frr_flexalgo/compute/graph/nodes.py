@@ -23,11 +23,12 @@ class Traits(NamedTuple):
     defines: bool
     participation: Participation
     through_companion: Participation
+    ordered_step_ms: int
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
-        return cls(*flags, router.participation, router.through_companion)
+        return cls(*flags, router.participation, router.through_companion, router.ordered_step_ms)
 
 
 class Nodes:
@@ -115,6 +116,11 @@ class Nodes:
     @cached_property
     def all_follow_aliases(self) -> bool:
         return bool(self.follows_aliases.all())
+
+    @cached_property
+    def ordered_steps_ms(self) -> Indices:
+        """For each router, the step that it asks for between ordered updates, or 0."""
+        return self.traits.numbers(lambda t: t.ordered_step_ms)
 
     @cached_property
     def abrs(self) -> list[int]:

@@ -36,7 +36,12 @@ class Learned:
             number: _over(self.definitions[number], own) if number in self.definitions else own
             for number, own in file.definitions.items()
         }
-        return replace(file, links={**file.links, **links}, definitions=definitions)
+        return replace(
+            file,
+            links={**file.links, **links},
+            definitions=definitions,
+            delays_of_host=frozenset(n for n, a in self.links.items() if a.delay_us is not None),
+        )
 
 
 def _over(host: Definition, file: Definition) -> Definition:

@@ -6,8 +6,9 @@ from ipaddress import IPv6Address
 from frr_flexalgo.igp.isis.ports import Port
 from frr_flexalgo.igp.own_links import OwnLink, own_attributes
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address
-from frr_flexalgo.model.settings import Advertised
+from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, AlgorithmPrefix, Definition
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
@@ -87,13 +88,17 @@ def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
 
 
 def link_items(
-    matched: Iterable[tuple[NeighborEntry, Port]], advertised: Advertised, *, drained: bool
+    matched: Iterable[tuple[NeighborEntry, Port]],
+    settings: Settings,
+    measurements: Measurements,
+    *,
+    drained: bool,
 ) -> Items:
-    """An IS Neighbor Attribute TLV with the configured attributes of each of the host's links."""
+    """An IS Neighbor Attribute TLV with the attributes of each of the host's links."""
     items: Items = {}
     matched = sorted(matched, key=lambda pair: pair[1].interface.index)
     own_links = [OwnLink(port.interface, port.gateways, e.attributes) for e, port in matched]
-    each = own_attributes(own_links, advertised, MAX_LINK_METRIC, drained=drained)
+    each = own_attributes(own_links, settings, measurements, MAX_LINK_METRIC, drained=drained)
     for (entry, port), attributes in zip(matched, each, strict=True):
         own = NeighborEntry(
             entry.neighbor,

@@ -114,6 +114,7 @@ def fold(
             for sid in _sid_prefixes(e, level)
         ),
         srgb=tuple(next(iter(host.content.srgbs), ())),
+        ordered_step_ms=max((c.content.ordered_step_ms for c in companions), default=0),
     )
 
 

@@ -16,6 +16,7 @@ from frr_flexalgo.igp.isis.ports import Matching, match_ports, ports_by_neighbor
 from frr_flexalgo.igp.participation import tunnel_ends
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_system_id
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
@@ -63,6 +64,7 @@ class Level:
         )
         self._own_id = own_id
         self.settings = settings
+        self.measurements: Measurements = {}
         self._hellos = hellos
         self._lsp_size = LspSize()
         self._layout = Layout()
@@ -259,6 +261,7 @@ class Level:
             self.host.protocols,
             self._leaked,
             self.settings,
+            self.measurements,
         )
         if inputs == self._drafted_from:
             return
@@ -318,9 +321,16 @@ class Level:
                 self.topologies,
                 self._lsp_size.advertised,
             ),
-            "participation": encode_participation(announcement.participation, codepoint, router_id),
+            "participation": encode_participation(
+                announcement.participation,
+                codepoint,
+                router_id,
+                self.settings.fib.advertised_step_ms,
+            ),
             **advertisement.definition_items(definitions, router_id, self._room),
-            **advertisement.link_items(self.matching.links, advertised, drained=self.drained),
+            **advertisement.link_items(
+                self.matching.links, self.settings, self.measurements, drained=self.drained
+            ),
             **advertisement.single_prefix_items([*ends, *announcement.prefixes], ipv6_topology),
             **self._own_prefixes[1],
         }

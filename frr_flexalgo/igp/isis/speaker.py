@@ -7,10 +7,12 @@ from frr_flexalgo.igp.hellos import HelloTable, missing_interfaces
 from frr_flexalgo.igp.isis.adjacency import Adjacency
 from frr_flexalgo.igp.isis.level import Level
 from frr_flexalgo.igp.limits import NEIGHBOR_WAIT_S, PROBLEM_DELAY_S, REJOIN_DELAY_S, overflow
+from frr_flexalgo.igp.own_links import OwnLink, peers_on
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Topology
@@ -34,6 +36,7 @@ class IsisSpeaker:
         self.ready = False
         self.hold_until = now + settings.igp.hold_time_s
         self._settings = settings
+        self._measurements: Measurements = {}
         self._link = settings.igp.companion_links[0]
         self._hellos: HelloTable[Hello] = HelloTable(self._link)
         self._adjacency: Adjacency | None = None
@@ -54,6 +57,16 @@ class IsisSpeaker:
         self._settings = settings
         for level in self._levels.values():
             level.settings = settings
+
+    def set_measurements(self, measurements: Measurements) -> None:
+        self._measurements = measurements
+
+    def peers(self) -> list[Peer]:
+        ports = (port for level in self._levels.values() for _, port in level.matching.links)
+        return peers_on(
+            (OwnLink(port.interface, port.gateways) for port in ports),
+            ((at, hello.source, (*hello.ipv4, *hello.ipv6)) for at, hello in self._hellos),
+        )
 
     def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
         data, version = decode_frame(frame), self._hellos.version
@@ -229,7 +242,7 @@ class IsisSpeaker:
                 for number in host.levels
             }
         for level in self._levels.values():
-            level.host = host
+            level.host, level.measurements = host, self._measurements
 
     def _drop_levels(self) -> None:
         if self.ready:

@@ -9,6 +9,7 @@ from frr_flexalgo.igp.ospf.ports import Port
 from frr_flexalgo.igp.own_links import OwnLink, own_attributes
 from frr_flexalgo.igp.participation import tunnel_ends
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -71,6 +72,7 @@ class Advertisement:
             self._settings.igp.hostname,
             announcement.participation,
             codepoints_of(self._settings),
+            self._settings.fib.advertised_step_ms,
         )
         self._add_numbered(Role.INFORMATION, [identity, *self._definitions(advertised.definitions)])
         own = area_scoped(advertised.prefixes, kind, reaches_domain)
@@ -104,9 +106,15 @@ class Advertisement:
         own = (entry for entry in advertised.prefixes if entry.type in EXTERNAL)
         self._add_prefixes(Role.ALGORITHM_EXTERNAL, [*own, *announcement.translated])
 
-    def add_links(self, matched: Sequence[tuple[RouterLink, Port]], *, drained: bool) -> None:
+    def add_links(
+        self,
+        matched: Sequence[tuple[RouterLink, Port]],
+        measurements: Measurements,
+        *,
+        drained: bool,
+    ) -> None:
         own_links = [OwnLink(*port) for _, port in matched]
-        each = own_attributes(own_links, self._settings.advertised, MAX_COST, drained=drained)
+        each = own_attributes(own_links, self._settings, measurements, MAX_COST, drained=drained)
         for (link, port), attributes in zip(matched, each, strict=True):
             own = replace(link, attributes=attributes)
             if link.kind == POINT_TO_POINT and (far := port.gateways[0].ipv4):

@@ -11,6 +11,7 @@ from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.igp.ospf.ports import Matcher, Matching, Neighbor, Port
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_router_id
+from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement, Area, AreaKind
@@ -50,6 +51,7 @@ class OspfArea:
         self.matching = Matching()
         self.changed = 1
         self.settings = settings
+        self.measurements: Measurements = {}
         self._scope = (False, False)
         self._decoded: dict[tuple[Key, bytes], Content] = {}
         self._matched_from: object = None
@@ -106,6 +108,7 @@ class OspfArea:
             self._scope,
             self.base_lsas,
             self.settings,
+            self.measurements,
         )
         if inputs != self._drafted_from:
             self._drafted_from = inputs
@@ -122,7 +125,7 @@ class OspfArea:
         reaches_domain, floods_domain = self._scope
         advertisement = Advertisement(self.settings, self.host, self.own_id)
         advertisement.add_own(announcement, self.kind, reaches_domain=reaches_domain)
-        advertisement.add_links(self.matching.links, drained=self.drained)
+        advertisement.add_links(self.matching.links, self.measurements, drained=self.drained)
         if floods_domain and reaches_domain:
             advertisement.add_domain_wide(announcement)
         return advertisement.bodies

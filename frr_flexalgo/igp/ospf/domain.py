@@ -9,9 +9,11 @@ from frr_flexalgo.igp.limits import NEIGHBOR_WAIT_S
 from frr_flexalgo.igp.ospf.advertisement import version_of
 from frr_flexalgo.igp.ospf.area import OspfArea
 from frr_flexalgo.igp.ospf.ports import Neighbor
+from frr_flexalgo.igp.own_links import OwnLink, peers_on
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import EXTERNAL, Topology
@@ -37,6 +39,7 @@ class Domain:
         self.hold_until = now + _USUAL_DEAD_INTERVAL_S
         self.overheard_at = -inf
         """When a hello was last overheard. The kernel delivers none unless the host listens."""
+        self._measurements: Measurements = {}
         self._wait_until = inf
         self._areas_changed = False
 
@@ -45,6 +48,15 @@ class Domain:
 
     def reconfigure(self, settings: Settings) -> None:
         self.settings = settings
+
+    def set_measurements(self, measurements: Measurements) -> None:
+        self._measurements = measurements
+
+    def peers(self) -> list[Peer]:
+        return peers_on(
+            (OwnLink(*port) for area in self.areas for _, port in area.matching.links),
+            ((interface, one.router, [one.address]) for interface, one in self.hellos),
+        )
 
     def overhear(self, ifindex: int, frame: bytes, now: float) -> bool:
         source, data = decode_ip(frame) or (None, b"")
@@ -89,7 +101,7 @@ class Domain:
         self.hellos.expire(now)
         ordered = sorted(areas, key=lambda area: area.number)
         for area in ordered:
-            area.settings = self.settings
+            area.settings, area.measurements = self.settings, self._measurements
             area.lsdb.age(now)
             area.changed += area.builder.absorb()
         candidates = [

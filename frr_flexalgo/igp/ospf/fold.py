@@ -140,6 +140,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
     assert host.router_lsa is not None
     systems, own = [host, *companions], host.participation
     added = frozenset().union(*(companion.participation for companion in companions)) - own
+    has_sidecar = bool(companions) or host.alias is not None
     forwards = OPTION_ROUTER | OPTION_V6
     return Router(
         id=host.id,
@@ -150,7 +151,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         definitions=tuple(candidate for system in systems for candidate in system.definitions),
         participation=own | added,
         through_companion=added,
-        follows_aliases=bool(companions) or host.alias is not None,
+        follows_aliases=has_sidecar,
         algorithm_prefixes=combined("algorithm_prefixes"),
         ordinary_prefixes=tuple(entry.prefix for entry in combined("prefixes")),
         sid_prefixes=_sid_prefixes(host.area_scope),
@@ -164,6 +165,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         border=bool(host.router_lsa.flags & BORDER),
         boundary_routers=host.all("boundary_routers"),
         boundary_metrics=combined("boundary_metrics"),
+        ordered_step_ms=max(combined("ordered_steps_ms"), default=0) if has_sidecar else 0,
     )
 
 

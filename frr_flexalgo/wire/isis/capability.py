@@ -10,13 +10,14 @@ from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, skipped_if_malformed
 from frr_flexalgo.wire.isis import tlv
-from frr_flexalgo.wire.values import decode_label_block
+from frr_flexalgo.wire.values import decode_label_block, decode_ordered_step, encode_ordered_step
 
 ROUTER_CAPABILITY = 242
 
 _SR_CAPABILITIES = 2
 _IPV6_TE_ROUTER_ID = 12
 _SR_ALGORITHM = 19
+_NODE_ADMIN_TAG = 21
 _DEFINITION = 26
 _IP_ALGORITHM = 29
 _S_BIT = 0x01
@@ -33,6 +34,7 @@ class Capability(NamedTuple):
     definitions: tuple[fad.DefinitionPart, ...]
     participation: tuple[Joined, ...]
     srgbs: tuple[list[range], ...]
+    ordered_step_ms: int = 0
 
 
 def _dataplanes(soft_codepoint: int) -> dict[int, Dataplane]:
@@ -46,6 +48,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
     definitions: list[fad.DefinitionPart] = []
     participation: list[Joined] = []
     srgbs: list[list[range]] = []
+    step_ms = 0
     with skipped_if_malformed(problems, f"the rest of TLV {ROUTER_CAPABILITY}"):
         for kind, body in tlv.split(cursor.rest()):
             if kind == _IPV6_TE_ROUTER_ID and len(body) == 16:
@@ -55,6 +58,8 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
             elif kind == _SR_ALGORITHM and not domain_wide:
                 joined = frozenset(body).intersection(FLEX_ALGORITHMS)
                 participation += ((Dataplane.SR_MPLS, joined), (Dataplane.SRV6, joined))
+            elif kind == _NODE_ADMIN_TAG:
+                step_ms = max(step_ms, decode_ordered_step(body))
             if kind != _DEFINITION and kind not in dataplanes:
                 continue
             with skipped_if_malformed(problems, f"capability sub-TLV {kind}"):
@@ -64,7 +69,9 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
                     definitions.append(fad.decode_part(body, tlv.FRAMING, problems))
                 else:
                     participation.append((dataplanes[kind], fad.decode_algorithms(body, problems)))
-    return Capability(identified, tuple(definitions), _interned(*participation), tuple(srgbs))
+    return Capability(
+        identified, tuple(definitions), _interned(*participation), tuple(srgbs), step_ms
+    )
 
 
 def _decode_srgb(value: bytes) -> list[range]:
@@ -89,13 +96,15 @@ def _head(router_id: Address) -> bytes:
 
 
 def encode_participation(
-    participation: Participation, soft_codepoint: int, router_id: Address
+    participation: Participation, soft_codepoint: int, router_id: Address, ordered_step_ms: int = 0
 ) -> bytes:
-    sub_tlvs = (
+    sub_tlvs = [
         tlv.tlv(kind, algorithms)
         for kind, dataplane in _dataplanes(soft_codepoint).items()
         if (algorithms := bytes(sorted(a for plane, a in participation if plane is dataplane)))
-    )
+    ]
+    if sub_tlvs and ordered_step_ms and soft_codepoint != _NODE_ADMIN_TAG:
+        sub_tlvs.append(tlv.tlv(_NODE_ADMIN_TAG, encode_ordered_step(ordered_step_ms)))
     return b"".join(tlv.pack(ROUTER_CAPABILITY, sub_tlvs, _head(router_id)))
 
 

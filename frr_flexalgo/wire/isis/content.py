@@ -53,6 +53,10 @@ class Content:
     def srgbs(self) -> tuple[list[range], ...]:
         return tuple(srgb for found in self.capabilities for srgb in found.srgbs)
 
+    @property
+    def ordered_step_ms(self) -> int:
+        return max((found.ordered_step_ms for found in self.capabilities), default=0)
+
     def without_unidentified(self) -> Content:
         """The content less the Router Capability TLVs that have no router ID."""
         usable = tuple(found for found in self.capabilities if found.identified)

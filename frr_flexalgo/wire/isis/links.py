@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from frr_flexalgo.model.topology import NO_ATTRIBUTES, LinkAttributes
-from frr_flexalgo.wire import values
+from frr_flexalgo.wire import performance, values
 from frr_flexalgo.wire.applications import X_BIT, Scoped, applicable
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, exactly
 from frr_flexalgo.wire.isis import tlv
@@ -47,7 +48,10 @@ _ATTRIBUTES: dict[int, Callable[[bytes], Any]] = {
     _EXTENDED_ADMIN_GROUP: values.decode_admin_groups,
     _BANDWIDTH: values.decode_bandwidth,
     _TE_METRIC: lambda value: int.from_bytes(exactly(value, 3)),
-    _MIN_MAX_DELAY: values.decode_min_delay,
+    **{
+        _MIN_MAX_DELAY + kind: partial(exactly, size=size)
+        for kind, size in performance.SIZES.items()
+    },
 }
 
 
@@ -239,8 +243,12 @@ def _types(entry: NeighborEntry) -> set[int]:
 def _attributes(sources: list[dict[int, Any]]) -> LinkAttributes:
     """Merge sets of attributes. The first of each counts."""
     first = {kind: value for source in reversed(sources) for kind, value in source.items()}
+    delay_us, measured = performance.decode(
+        {k: first[_MIN_MAX_DELAY + k] for k in performance.SIZES if _MIN_MAX_DELAY + k in first}
+    )
     return LinkAttributes(
-        delay_us=first.get(_MIN_MAX_DELAY),
+        delay_us=delay_us,
+        performance=measured,
         te_metric=first.get(_TE_METRIC),
         affinity=values.combine_admin_groups(
             first.get(_ADMIN_GROUP), first.get(_EXTENDED_ADMIN_GROUP)
@@ -306,27 +314,36 @@ def _encode_ends(near: LinkEnd, far: LinkEnd) -> bytes:
     )
 
 
-def _encode_asla(attributes: LinkAttributes) -> bytes:
+def _encode_asla(attributes: LinkAttributes, room: int) -> bytes:
+    """The ASLA sub-TLV. If it would not fit, of the measured figures only the delay is kept."""
     known: list[tuple[int, Any, Callable[[Any], bytes]]] = [
         (_BANDWIDTH, attributes.bandwidth_bps, values.encode_bandwidth),
         (_EXTENDED_ADMIN_GROUP, attributes.affinity, values.encode_admin_groups),
         (_TE_METRIC, attributes.te_metric, lambda metric: metric.to_bytes(3)),
-        (_MIN_MAX_DELAY, attributes.delay_us, values.encode_min_delay),
     ]
     body = _sub_tlvs((kind, encode(value)) for kind, value, encode in known if value is not None)
-    for metric_type, metric in attributes.generic_metrics or ():
-        body += tlv.tlv(_GENERIC_METRIC, bytes([metric_type]) + metric.to_bytes(3))
+    generic = b"".join(
+        tlv.tlv(_GENERIC_METRIC, bytes([metric_type]) + metric.to_bytes(3))
+        for metric_type, metric in attributes.generic_metrics or ()
+    )
+    measured = {_MIN_MAX_DELAY + kind: value for kind, value in performance.encode(attributes)}
+    if (
+        len(tlv.tlv(_ASLA, _FLEX_ALGORITHM_MASK) + body + _sub_tlvs(measured.items()) + generic)
+        > room
+    ):
+        measured = {kind: value for kind, value in measured.items() if kind == _MIN_MAX_DELAY}
+    body += _sub_tlvs(measured.items()) + generic
     return tlv.tlv(_ASLA, _FLEX_ALGORITHM_MASK + body) if body else b""
 
 
 def encode_neighbor(kind: int, entry: NeighborEntry) -> bytes:
     """A TLV 22 or 23 with this one entry, and behind it a TLV 238 if the link has SRLGs."""
     neighbor, ends = entry.neighbor.to_bytes(7), _encode_ends(entry.near, entry.far)
-    sub_tlvs = ends + _encode_asla(entry.attributes)
     topology = entry.topology.to_bytes(2) if entry.topology else b""
+    fixed = topology + neighbor + entry.metric.to_bytes(3)
+    sub_tlvs = ends + _encode_asla(entry.attributes, tlv.MAX_VALUE - len(fixed + ends) - 1)
     encoded = tlv.tlv(
-        kind + MULTI_TOPOLOGY if topology else kind,
-        topology + neighbor + entry.metric.to_bytes(3) + bytes([len(sub_tlvs)]) + sub_tlvs,
+        kind + MULTI_TOPOLOGY if topology else kind, fixed + bytes([len(sub_tlvs)]) + sub_tlvs
     )
     head = neighbor + _FLEX_ALGORITHM_MASK + bytes([len(ends)]) + ends
     srlgs = (srlg.to_bytes(4) for srlg in sorted(entry.attributes.srlgs or ()))

@@ -23,7 +23,7 @@ from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import RouterLink
 from frr_flexalgo.wire.ospf.lsa import Lsa, Role, role_of
 from frr_flexalgo.wire.ospf.packet import OPTION_V6
-from frr_flexalgo.wire.values import decode_label_block
+from frr_flexalgo.wire.values import decode_label_block, decode_ordered_step
 
 BORDER, BOUNDARY = 0x01, 0x02
 """A router LSA's B and E bits: the router is an ABR, or an ASBR."""
@@ -52,6 +52,7 @@ class Content:
     sids: tuple[AlgorithmPrefix, ...] = ()
     srgb: tuple[range, ...] = ()
     locators: tuple[AlgorithmPrefix, ...] = ()
+    ordered_steps_ms: tuple[int, ...] = ()
     problems: tuple[str, ...] = ()
 
 
@@ -163,6 +164,9 @@ class _Reader:
                 ),
                 information.LABEL_RANGE: lambda v: fields["srgb"].append(
                     decode_label_block(v[:3], v[8:11])
+                ),
+                information.NODE_ADMIN_TAG: lambda v: fields["ordered_steps_ms"].append(
+                    decode_ordered_step(v)
                 ),
                 self.codepoints.alias: lambda v: fields["aliases"].append(
                     int.from_bytes(exactly(v, 4))

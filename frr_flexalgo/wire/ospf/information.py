@@ -6,9 +6,10 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.ospf import tlv
+from frr_flexalgo.wire.values import encode_ordered_step
 
 CAPABILITIES, HOSTNAME, DEFINITION, IP_ALGORITHM = 1, 7, 16, 21
-SR_ALGORITHM, LABEL_RANGE = 8, 9
+SR_ALGORITHM, LABEL_RANGE, NODE_ADMIN_TAG = 8, 9, 10
 
 
 class Codepoints(NamedTuple):
@@ -23,7 +24,11 @@ class Codepoints(NamedTuple):
 
 
 def encode_identity(
-    host: RouterId, hostname: str | None, participation: Participation, codepoints: Codepoints
+    host: RouterId,
+    hostname: str | None,
+    participation: Participation,
+    codepoints: Codepoints,
+    ordered_step_ms: int = 0,
 ) -> bytes:
     """The first TLVs of instance 0: capabilities, alias, hostname and participation.
 
@@ -35,6 +40,8 @@ def encode_identity(
     for kind, dataplane in codepoints.dataplanes.items():
         if algorithms := bytes(sorted(a for plane, a in participation if plane is dataplane)):
             body += tlv.tlv(kind, algorithms)
+    if participation and ordered_step_ms and NODE_ADMIN_TAG not in codepoints:
+        body += tlv.tlv(NODE_ADMIN_TAG, encode_ordered_step(ordered_step_ms))
     return body
 
 

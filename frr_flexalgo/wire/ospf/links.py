@@ -3,11 +3,12 @@
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import NO_ATTRIBUTES, LinkAttributes
-from frr_flexalgo.wire import values
+from frr_flexalgo.wire import performance, values
 from frr_flexalgo.wire.applications import X_BIT, Scoped, applicable
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, exactly
 from frr_flexalgo.wire.ospf import tlv
@@ -95,10 +96,14 @@ def _read_generic_metric(found: dict[str, Any], value: bytes) -> None:
     found.setdefault("generic", []).append(metric)
 
 
+_MEASURED = {kind: f"measured {kind}" for kind in performance.SIZES}
 _ATTRIBUTE_READERS = {
     version: {
         codes.srlgs: _first("srlgs", values.decode_words),
-        codes.delay: _first("delay", values.decode_min_delay),
+        **{
+            codes.delay + kind: _first(name, partial(exactly, size=performance.SIZES[kind]))
+            for kind, name in _MEASURED.items()
+        },
         codes.admin_group: _first("plain", lambda v: values.decode_admin_groups(exactly(v, 4))),
         codes.extended_admin_group: _first("extended", values.decode_admin_groups),
         codes.te_metric: _first("te", _word),
@@ -140,8 +145,12 @@ def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLi
     generic = (metric for asla in applicable(aslas) for metric in asla.value.get("generic", ()))
     for asla in applicable(aslas):
         found = asla.value | found
+    delay_us, measured = performance.decode(
+        {kind: found[name] for kind, name in _MEASURED.items() if name in found}
+    )
     attributes = LinkAttributes(
-        delay_us=found.get("delay"),
+        delay_us=delay_us,
+        performance=measured,
         te_metric=found.get("te"),
         affinity=values.combine_admin_groups(found.get("plain"), found.get("extended")),
         srlgs=found.get("srlgs"),
@@ -156,7 +165,7 @@ def encode_link_tlv(version: int, link: RouterLink) -> bytes:
     codes, attributes = _CODEPOINTS[version], link.attributes
     known: list[tuple[int, Any, Callable[[Any], bytes]]] = [
         (codes.srlgs, attributes.srlgs, lambda srlgs: values.encode_words(sorted(srlgs))),
-        (codes.delay, attributes.delay_us, values.encode_min_delay),
+        *((codes.delay + kind, value, bytes) for kind, value in performance.encode(attributes)),
         (codes.extended_admin_group, attributes.affinity, values.encode_admin_groups),
         (codes.te_metric, attributes.te_metric, lambda metric: metric.to_bytes(4)),
     ]

@@ -1,0 +1,97 @@
+"""Ordered FIB updates (RFC 6976): whether a change may wait, and each route's rank.
+
+While nothing has broken, the old paths still work. A router then moves a route only after every
+router on the new path has. A packet that meets a moved route stays on moved routes, so it cannot
+loop. That is the RFC's order for a link that comes up, here taken for each destination. So taken it
+holds for any change, and for changes that overlap.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.spf import ShortestPaths
+from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.topology import Dataplane, Router
+
+MAX_RANK = 24
+"""Routes of more hops share this rank, which bounds the wait."""
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def step_ms(view: AreaView, algorithm: int) -> int:
+    """The time from one rank to the next: the longest that a router asks for, or 0 if one won't."""
+    steps = view.graph.nodes.ordered_steps_ms[_members(view, algorithm)]
+    return int(steps.max()) if steps.size and steps.all() else 0
+
+
+def unordered_routers(view: AreaView, algorithm: int) -> list[RouterId]:
+    """The routers of an algorithm that do not order their updates."""
+    nodes = view.graph.nodes
+    found = _members(view, algorithm) & (nodes.ordered_steps_ms == 0)
+    return [nodes.ids[node] for node in found.nonzero()[0].tolist()]
+
+
+def _members(view: AreaView, algorithm: int) -> Mask:
+    participating, _ = view.graph.nodes.participants(Dataplane.IP, algorithm)
+    return participating[: len(view.reached)] & view.reached
+
+
+def has_failure(before: AreaView, after: AreaView) -> bool:
+    """Whether a link or a router has gone, or a router has left an algorithm."""
+    area = after.graph.area
+    for node in after.graph.changed:
+        if node < 0:
+            if {*before.graph.area.segments.get(node, ())} - {*area.segments.get(node, ())}:
+                return True
+        elif old := before.reached_router(node):
+            new = area.routers.get(node)
+            if new is None or old.participation - new.participation or _links(old) - _links(new):
+                return True
+    return False
+
+
+def _links(router: Router) -> Counter[Hashable]:
+    """A router's links as far as forwarding depends on them, without metrics and attributes."""
+    return Counter(
+        (link.to, link.near_end, link.interface, gateway)
+        for link in router.links
+        if link.listed
+        for gateway in link.gateways or (None,)
+    )
+
+
+class Ranks:
+    """For each destination, the hops of the longest equal-cost path (RFC 6976 section 4.2).
+
+    Every router on the way has fewer hops to it, and so an earlier turn.
+    """
+
+    def __init__(self, paths: ShortestPaths) -> None:
+        graph, edges = paths.topology.graph, paths.on_shortest_path
+        self._index = graph.index
+        source, target = graph.source[edges], graph.target[edges]
+        is_hop = graph.is_router[target]
+        labels = np.array([hash((node,)) for node in graph.nodes.ids]).astype(np.uint64)
+        self._hops, self._digests = np.zeros(graph.size, dtype=np.intp), labels
+        # Each round settles the nodes one edge further out. A segment takes two edges.
+        for _ in range(2 * MAX_RANK):
+            np.maximum.at(self._hops, target, self._hops[source] + is_hop)
+            digests, upstream = labels.copy(), self._digests[source]
+            np.add.at(digests, target, (upstream ^ upstream >> np.uint64(29)) * _MIXER)
+            if np.array_equal(digests, self._digests):
+                break
+            self._digests = digests
+
+    def rank(self, routers: Sequence[RouterId]) -> int:
+        """0 for a route to neighbours, which need wait for nobody."""
+        hops = max(self._hops.item(self._index[router]) for router in routers)
+        return int(min(hops - 1, MAX_RANK))
+
+    def digest(self, routers: Sequence[RouterId]) -> Hashable:
+        """A value that stays the same for as long as the paths to these routers do."""
+        return frozenset(self._digests.item(self._index[router]) for router in routers)

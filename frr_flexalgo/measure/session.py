@@ -1,0 +1,118 @@
+"""One STAMP Session-Sender: the delay of each probe, and how many were lost on the way out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from frr_flexalgo.wire import stamp
+
+NONCE_BITS = 12
+"""The low bits of a probe's timestamp, a microsecond, are random, so a reply is hard to guess."""
+
+_SETTLE_S = 0.5
+"""How long a forged reply waits for the real one to outrank it."""
+_FORGET_S = 20.0
+_MAX_RESIDENCE_NS = 500_000_000
+"""Over a longer time, the rates of the two clocks differ enough to lower a delay."""
+_MAX_REPLIES = 8
+
+
+class Outcome(NamedTuple):
+    """An answered probe, and the fate of those since the last such probe."""
+
+    sent_at: float
+    delay_us: int | None
+    """Half the round trip, less the reflector's own time. None if the times make no sense."""
+    probes: int
+    lost: int
+
+
+@dataclass(slots=True)
+class _Sent:
+    timestamp: int
+    at: float
+    departed_ns: int
+    stamped_by_kernel: bool = False
+    replies: dict[stamp.Reply, int] = field(default_factory=dict)
+    """When each different reply first arrived."""
+
+    @property
+    def delay_us(self) -> int | None:
+        """Of replies that disagree the slowest counts, so that a forged one lowers nothing."""
+        round_trip_ns = max(
+            (
+                arrived_ns - self.departed_ns - reply.residence_ns
+                for reply, arrived_ns in self.replies.items()
+                if 0 <= reply.residence_ns <= _MAX_RESIDENCE_NS
+            ),
+            default=0,
+        )
+        return max(1, round(round_trip_ns / 2000)) if round_trip_ns > 0 else None
+
+
+class Session:
+    """Times in nanoseconds are those of the wall clock, by which the kernel stamps packets.
+
+    Sequence numbers start at 1. A stateful reflector's start at 0, and so never equal them.
+    """
+
+    def __init__(self, ssid: int) -> None:
+        self.ssid = ssid
+        self._sequence = 0
+        self._sent: dict[int, _Sent] = {}
+        self._last: tuple[stamp.Reply, float] | None = None
+
+    def probe(self, now: float, wall_ns: int, nonce: int) -> bytes:
+        self._sequence = (self._sequence + 1) % 2**32
+        timestamp = stamp.ntp_timestamp(wall_ns) ^ nonce
+        self._sent[self._sequence] = _Sent(timestamp, now, wall_ns)
+        return stamp.encode_probe(stamp.Probe(self._sequence, timestamp, ssid=self.ssid))
+
+    def departed(self, probe: stamp.Probe, wall_ns: int) -> None:
+        """Take the kernel's time of sending. Of a tunnel and its carrier, the first counts."""
+        sent = self._sent.get(probe.sequence)
+        if sent and sent.timestamp == probe.timestamp and not sent.stamped_by_kernel:
+            sent.departed_ns, sent.stamped_by_kernel = wall_ns, True
+
+    def receive(self, reply: stamp.Reply, wall_ns: int) -> None:
+        """Take a reply, unless it echoes no probe that is still awaited."""
+        sent = self._sent.get(reply.sender_sequence)
+        if sent and sent.timestamp == reply.sender_timestamp:
+            if len(sent.replies) == _MAX_REPLIES:
+                sent.replies.popitem()  # A flood of forged replies must not keep the real one out.
+            sent.replies.setdefault(reply, wall_ns)
+
+    def outcomes(self, now: float, outage_s: float) -> Iterator[Outcome]:
+        """Take out the probes that are answered and settled.
+
+        Loss counts only between two replies, and not across a silence longer than `outage_s`.
+        """
+        unanswered: list[int] = []
+        for sequence, sent in list(self._sent.items()):
+            if now < sent.at + _SETTLE_S:
+                return
+            if sent.replies:
+                for done in (*unanswered, sequence):
+                    del self._sent[done]
+                unanswered.clear()
+                yield self._outcome(sent, outage_s)
+            elif now > sent.at + _FORGET_S:
+                del self._sent[sequence]
+            else:
+                unanswered.append(sequence)
+
+    def _outcome(self, sent: _Sent, outage_s: float) -> Outcome:
+        """Count the probes that a stateful reflector never saw (RFC 8762 section 4).
+
+        A count that went back means that it restarted, which is no loss. A stateless reflector
+        cannot tell the directions apart, so every missing reply counts.
+        """
+        reply = next(reversed(sent.replies))
+        last, self._last = self._last, (reply, sent.at)
+        if last and sent.at - last[1] <= outage_s:
+            probes = reply.sender_sequence - last[0].sender_sequence
+            stateless = reply.sequence == reply.sender_sequence
+            reflected = 1 if stateless else reply.sequence - last[0].sequence
+            if 0 < reflected <= probes:
+                return Outcome(sent.at, sent.delay_us, probes, probes - reflected)
+        return Outcome(sent.at, sent.delay_us, 1, 0)
