@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import report, rows
+from benchmarks import measuring, report, rows
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.subject import Subject, subject
@@ -26,7 +26,7 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths"]
+_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", *measuring.ROWS]
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -100,6 +100,10 @@ def main() -> None:
     if "veths" in options.rows:
         _progress("veths that come and go")
         figures += rows.many_veths()
+    for name, row in measuring.ROWS.items():
+        if name in options.rows:
+            _progress(f"measured delay: {name}")
+            figures += row()
     _progress("done")
     print(report.table([*figures, *rows.growth(figures)]))
     print(f"\n{os.cpu_count()} cores; load average from {min(_loads):.1f} to {max(_loads):.1f}.")

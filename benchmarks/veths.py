@@ -44,7 +44,7 @@ def measure() -> Result:
         lab.start()
         with churning(router, COUNT, _GAP_S):
             failed = sum(not _restarts(router) for _ in range(STARTS))
-            percent = _load_percent(router)
+            percent = load_percent(router)
             lags_s = []
             for state, link in (("down", "long"), ("up", "short")) * 2:
                 lab["b"].ip(f"link set short {state}")
@@ -61,7 +61,7 @@ def _restarts(router: Router) -> bool:
     return process.poll() is None
 
 
-def _load_percent(router: Router) -> float:
+def load_percent(router: Router) -> float:
     # The kernel's ID for the CPU clock of another process, as clock_getcpuclockid gives it.
     clock = ~router.processes["sidecar"].pid << 3 | 2
     before = time.clock_gettime(clock)

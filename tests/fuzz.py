@@ -19,6 +19,7 @@ from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
+from frr_flexalgo.measure.reflector import Datagram
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.captured import Dissector, Frame
 from frr_flexalgo.wire.ospf.content import decode_content
@@ -29,6 +30,7 @@ from tests import ospf_bytes as o
 from tests.capture import framing
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP, Rig
 from tests.igp.test_ospf_companion import JOINS, OspfRig, hello, ip_packet
+from tests.measure.wires import MeterRig
 
 ROUNDS = 30
 ISIS_TLVS = [
@@ -46,6 +48,8 @@ ISIS_TLVS = [
     i.tlv(242, bytes(5), i.tlv(12, bytes(16)), i.tlv(29, [128])) + i.tlv(140, bytes(16)),
     i.tlv(132, "0a000001") + i.tlv(134, "0a000001") + i.tlv(232, bytes(16)),
     i.neighbor(HOST, i.asla(i.delay(5))) + i.neighbor(HOST, i.asla(i.tlv(14, "00000002"))),
+    i.neighbor(HOST, i.asla(i.delay(5), *(i.tlv(kind, "80000009") for kind in (33, 35, 36)))),
+    i.capability(i.tlv(21, "00000007 fa0100fa")),
     i.prefix("192.0.2.0/24") + i.prefix("2001:db8::/64"),
     i.tlv(135, "0000000a 60 c0000209 08", i.tlv(3, "40 80 00000007")),
     i.tlv(238, i.node(HOST), i.X_BIT, "06", i.tlv(6, "0a000102"), "00000007"),
@@ -57,6 +61,7 @@ OSPF_BODIES = [
     (3, 0xC0000201, o.join("ffffffff 00000005")),
     (5, 0xC0000209, o.join("ffffffff 0000000b", bytes(8))),
     (10, 4 << 24, o.tlv(21, [128]) + o.tlv(16, "800300ff", o.tlv(8, "00000000 4e6e6b28 00000000"))),
+    (10, 4 << 24, o.tlv(21, [128]) + o.tlv(10, "00000007 fa0100fa")),
     (10, 7 << 24, o.prefix_tlv("c0000202")),
     (11, 7 << 24, o.prefix_tlv("c0000203", route_type=5)),
     (
@@ -211,7 +216,24 @@ def capture(rng):
     replay(found, 251, Codepoints(32768, 32769))
 
 
-TARGETS = [isis, ospf, ospf_api, zebra, capture]
+def stamp(rng):
+    """A neighbour's probes to the reflector, and its replies to the sender."""
+    rig = MeterRig(rng.random(), loss={"above_percent": 10, "affinity": 7})
+    reflect = rig.wire.reflect
+
+    def reflect_badly(ends, payload, now):
+        tlvs = bytes.fromhex("80010002abcd 80630000")
+        probe = Datagram(damaged(rng, payload + tlvs), 1, ends.target, 862, 1, 0)
+        reply = rig.meter.reflector.answer(probe, 862, now, 0)
+        assert reply is None or len(reply) == len(probe.payload)
+        return [(at, damaged(rng, reply)) for at, reply in reflect(ends, payload, now) * 2]
+
+    rig.wire.reflect = reflect_badly
+    for _, value in rig.run(5 * ROUNDS):
+        assert 0 < value.min_us <= value.average_us <= value.max_us < 2**24
+
+
+TARGETS = [isis, ospf, ospf_api, zebra, capture, stamp]
 
 if __name__ == "__main__":
     until = time.monotonic() + float(sys.argv[1] if sys.argv[1:] else 300)

@@ -27,6 +27,8 @@ TROUBLE = {
     "FlexAlgoNotParticipating": {"frr_flexalgo_participating": "0x60"},
     "FlexAlgoProblems": {"frr_flexalgo_problems": "1x60"},
     "FlexAlgoRoutersLost": {"frr_flexalgo_routers": "10x10 7x50"},
+    "FlexAlgoLinkLossy": {"frr_flexalgo_link_loss_ratio": "0.1x60"},
+    "FlexAlgoLinkSlower": {"frr_flexalgo_link_delay_seconds": "0.01x10 0.02x50"},
     "FlexAlgoSlowComputation": {'frr_flexalgo_computation_seconds_bucket{le="1"}': "0x60"},
     "FlexAlgoReloadRefused": {'frr_flexalgo_reloads_total{result="refused"}': "0x25 1x35"},
 }
@@ -41,6 +43,8 @@ HEALTHY = {
     "frr_flexalgo_participating": "1x60",
     "frr_flexalgo_problems": "0x60",
     "frr_flexalgo_routers": "10x10 9x50",
+    "frr_flexalgo_link_loss_ratio": "0.01x60",
+    "frr_flexalgo_link_delay_seconds": "0.01x10 0.013x50",
     'frr_flexalgo_computation_seconds_bucket{le="1"}': "0+1x60",
     'frr_flexalgo_computation_seconds_bucket{le="3"}': "0+1x60",
     'frr_flexalgo_computation_seconds_bucket{le="+Inf"}': "0+1x60",

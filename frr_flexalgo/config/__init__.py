@@ -7,5 +7,5 @@ areas or levels. A mistake becomes one message with the file, the place and the 
 
 Both schemas are built from `schema`, and share the tables in `advertised`. `hints` suggests the key
 that a typo meant. `assignments` checks a `KEY=VALUE` of `what-if` by the same tables, and
-`definition_keys` writes a definition back as keys.
+`definition_keys` writes a definition back as keys. `measure` is the table of that name.
 """

@@ -1,7 +1,7 @@
 """When a link's probes amount to a new value (RFC 8570 sections 5 to 7).
 
 Queueing only ever adds delay, and the minimum of a few noisy probes wanders. So a rise counts only
-if every probe shows it, by more than the jitter, and a fall only if many probes show it.
+if every probe is well above the usual delay, and a fall only if many probes show it.
 """
 
 from itertools import dropwhile
@@ -16,7 +16,7 @@ FIRST_DELAYS = 8
 
 _SMALLEST_STEP_US = 200
 _SMALLEST_CHANGE_US = 100
-_JITTER_MARGIN = 1.5
+_JITTER_MARGIN = 0.75
 _LOSS_CHANGE_PPM = 10_000
 
 
@@ -37,8 +37,12 @@ def step(window: Window, value: Measurement, settings: MeasureSettings) -> Verdi
         return None
     delays = window.delays(settings.window_s)
     margin = max(value.min_us * settings.step_percent / 100, _SMALLEST_STEP_US)
-    rise = min(delays) - value.min_us
-    if rise > margin and rise > _JITTER_MARGIN * window.jitter_us:
+    jitter = window.jitter_us
+    usual = min(value.average_us, value.min_us + 2 * jitter)
+    if min(delays) > max(value.min_us + margin, usual + _JITTER_MARGIN * jitter):
+        # The oldest probes may be slow ones from before the step.
+        floor = min(delays[len(delays) // 2 :]) - jitter
+        delays = list(dropwhile(lambda delay: delay < floor, delays))
         cause = f"every probe of {settings.window_s} s was slower"
     elif quantile(delays, 0.5) < value.min_us - margin:
         delays = list(dropwhile(lambda delay: delay >= value.min_us - margin, delays))

@@ -12,6 +12,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
 from tests.igp.isis_rig import HOST, TO_COMPANION, Rig
+from tests.measure.wires import Sockets, Wire
 
 P2, P3 = "192.0.2.2/32", "192.0.2.3/32"
 
@@ -24,6 +25,8 @@ class EngineRig(Rig):
         super().__init__(**self.file)
         self.meter = Meter(Random(1))
         self.engine = Engine(self.settings, self.companion, self.meter)
+        self.wires = {n: Wire(n, seed=n) for n in (1, 2)}
+        self.sockets = Sockets(self.meter, self.wires)
         self.kernel = {}
         self.done = []
         """Each action with its time."""
@@ -70,11 +73,13 @@ class EngineRig(Rig):
         return [(pytest.approx(at), type(one)) for at, one in done if isinstance(one, kinds)]
 
     def step(self):
+        self.sockets.poll(self.now)
         frames = self.companion.poll(self.now)
         while due := self.engine.step(self._state(), self.now):
             for action in due:
                 self.done.append((self.now, action))
                 frames += self._carry_out(action) or []
+            self.sockets.poll(self.now)
             frames += self.companion.poll(self.now)
         pdus = [pdu.decode_pdu(frame[17:]) for _, frame in frames]
         self.sent += pdus

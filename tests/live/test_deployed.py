@@ -245,7 +245,7 @@ def test_the_service_needs_no_root_and_keeps_its_manager_informed(build, image):
 
         scraped = a.call(scrape)
         alerted = set(re.findall(r"frr_flexalgo_\w+", (DEPLOY / "alerts.yaml").read_text()))
-        assert alerted <= set(re.findall(r"(?m)^\w+", scraped))
+        assert alerted <= set(re.findall(r"(?m)^(?:# TYPE )?(\w+)", scraped))
 
         sidecar.configure('[igp]\nprotocol = "rip"\n')
         refused = sidecar.run(*reload)

@@ -4,6 +4,7 @@
 holds the RIB, which picks the best intra-area, inter-area or external route to each. `lfa` adds a
 Loop-Free Alternate or a remote LFA, and keeps it off what `costed_out` finds drained. `forwarding`
 turns the result into forwarding entries, and finds which of them a change can have affected.
+`ordering` ranks them for an ordered update.
 
 `inter_area` derives from the RIB what an ABR advertises into each area. `segment_routing` runs the
 same selection on Prefix-SIDs and adds MPLS labels.
