@@ -176,8 +176,13 @@ def many_links() -> Iterator[Figure]:
         a = lab.start()["a"]
         wait_for(lambda: _measured(a) == _LINKS, "the first values", 180)
         time.sleep(10)
-        note = "as sender and as reflector"
-        yield Figure("Measuring links", _LINKS, "% of a core", load_percent(a), limit=3, note=note)
+        percent = load_percent(a)
+        del a.settings["measure"]
+        a.reload_sidecar()
+        time.sleep(2)
+        without, note = load_percent(a), "the whole sidecar, with a hello a second on each link"
+        unit, peer = "% of a core", "without [measure]"
+        yield Figure("Measuring links", _LINKS, unit, percent, without, peer, limit=3, note=note)
 
 
 def jitter() -> Iterator[Figure]:

@@ -54,7 +54,7 @@ class Links:
                 continue
             where = f"{self._name(key)} on {key[0]}"
             if one.is_silent(now) and self._source(key, link) in (None, "measured"):
-                yield Problem(Code.NO_REFLECTOR, key[0], self._no_reflector(key, where, link))
+                yield Problem(Code.NO_REFLECTOR, key[0], self._no_reflector(key, where, link, now))
             if one.advertised and one.advertised.lossy:
                 yield Problem(Code.LINK_LOSSY, key[0], _lossy(where, link))
             if one.damping.damped:
@@ -98,7 +98,7 @@ class Links:
         typed = advertised.links.get(key[0], NO_ATTRIBUTES).delay_us is not None
         return "typed" if typed else "measured"
 
-    def _no_reflector(self, key: LinkKey, where: str, link: Link) -> str:
+    def _no_reflector(self, key: LinkKey, where: str, link: Link, now: float) -> str:
         assert self._settings.measure is not None
         if key in self._meter.measurements:
             value = "the link keeps its last delay"
@@ -106,6 +106,11 @@ class Links:
             value = "the segment's delay is that of its other routers"
         else:
             value = "the link has no delay and no algorithm of lowest delay uses it"
+        if self._meter.links[key].replies(now):
+            return (
+                f"{where} answers STAMP probes with timestamps that make no sense, so {value}; "
+                "correct its reflector, or type the link's delay_us"
+            )
         return (
             f"{where} answers no STAMP probe, so {value}; give its sidecar a [measure] table or "
             f"turn on its reflector, and let UDP port {self._settings.measure.port} through, or "

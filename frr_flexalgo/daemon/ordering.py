@@ -30,7 +30,7 @@ class OrderedUpdates:
         self.effective = self._decision = Decision()
         self.deadline = inf
         self._turns: dict[Prefix, _Turn] = {}
-        self._failed_at: dict[str | None, float] = {}
+        self._failed_at = -inf
 
     def follow(self, decision: Decision, now: float) -> None:
         """Take the next decision. `effective.update` is then what to install at once."""
@@ -74,15 +74,15 @@ class OrderedUpdates:
         old, new = before.rib, after.rib
         if old is None or new is None or old.root != new.root or _areas(old) != _areas(new):
             return {}
-        names = _areas(new)
-        for name, earlier, view in zip(names, old.views, new.views, strict=True):
-            if ordering.has_failure(earlier, view):
-                self._failed_at[name] = now
+        # A failure in one area can move a route into another.
+        if any(map(ordering.has_failure, old.views, new.views)):
+            self._failed_at = now
+        if now < self._failed_at + HOLD_DOWN_S:
+            return {}
         return {
             (area, algorithm): step_ms / 1000
             for area, algorithm in new.spf
-            if now >= self._failed_at.get(names[area], -inf) + HOLD_DOWN_S
-            and (step_ms := ordering.step_ms(new.views[area], algorithm))
+            if (step_ms := ordering.step_ms(new.views[area], algorithm))
         }
 
     def _give_turns(
@@ -120,6 +120,8 @@ class OrderedUpdates:
             if not origins or not _advertisers(old.origins.get(prefix, ())) <= _advertisers(
                 origins
             ):
+                continue
+            if rib.is_own(origins):  # The others may send its packets here already.
                 continue
             given, earlier = turn(origins, installed.algorithm), self._turns.get(prefix)
             if given.due_at > now:

@@ -97,6 +97,8 @@ class Attachment:
     def poll(self) -> None:
         """Run the speaker's timers, and send the frames that it has queued."""
         now = asyncio.get_running_loop().time()
+        for listener in self._overhearing:
+            listener.read_if_resting()
         # After a long computation, the hellos that a timer waits for may lie unread in a socket.
         if now >= self._speaker.deadline:
             for listener in chain(self._overhearing, *self._sockets.values()):

@@ -22,12 +22,18 @@ _BATCH = 256
 _CATCH_UP_S = 0.25
 """The longest that `catch_up` reads, so that a flood cannot stall the event loop."""
 
+_REST_S = 0.1
+"""How long overheard hellos may queue, so that a router with many links wakes seldom for them."""
+
 OnPacket = Callable[[int, bytes], None]
 """A callback for a received packet, with the index of its interface."""
 
 
 class Listener:
     """A raw socket that the event loop reads. A subclass implements `_read_one`."""
+
+    rests = False
+    """Whether the loop leaves the socket alone for a moment after it has emptied it."""
 
     def __init__(
         self, family: int, protocol: int, on_packet: OnPacket, kind: int = socket.SOCK_RAW
@@ -36,9 +42,11 @@ class Listener:
         self._socket.setblocking(False)
         enlarge_receive_buffer(self._socket, _RECEIVE_BUFFER)
         self._on_packet = on_packet
-        asyncio.get_running_loop().add_reader(self._socket, self._read)
+        self._listen()
 
     def close(self) -> None:
+        if self._rest:
+            self._rest.cancel()
         asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
 
@@ -49,10 +57,29 @@ class Listener:
             while time.monotonic() < until:
                 self._read_one()
 
+    def read_if_resting(self) -> None:
+        """Read what has queued during a rest, so that nothing is decided without it."""
+        if self._rest:
+            self._read_batch()
+
+    def _listen(self) -> None:
+        self._rest: asyncio.TimerHandle | None = None
+        asyncio.get_running_loop().add_reader(self._socket, self._read)
+
     def _read(self) -> None:
-        with suppress(OSError):
-            for _ in range(_BATCH):
+        if self._read_batch() < _BATCH and self.rests:
+            loop = asyncio.get_running_loop()
+            loop.remove_reader(self._socket)
+            self._rest = loop.call_later(_REST_S, self._listen)
+
+    def _read_batch(self) -> int:
+        """Gives the number of packets."""
+        for count in range(_BATCH):
+            try:
                 self._read_one()
+            except OSError:
+                return count
+        return _BATCH
 
     def _read_one(self) -> None:
         """Pass one packet to the callback, or raise OSError if none is queued."""
@@ -92,6 +119,8 @@ class IsisHelloSocket(PacketSocket):
     A BPF filter drops the other PDUs in the kernel, so that a burst of LSPs crowds out no hello.
     """
 
+    rests = True
+
     def __init__(self, ethertype: int, on_frame: OnPacket) -> None:
         llc = b"" if ethertype == isis.OSI else isis.LLC
 
@@ -119,6 +148,8 @@ class IsisHelloSocket(PacketSocket):
 
 class OspfSocket(Listener):
     """A copy of each OSPF packet that the kernel delivers to the host, with an IP header."""
+
+    rests = True
 
     def __init__(self, version: int, on_packet: OnPacket) -> None:
         super().__init__(

@@ -7,11 +7,13 @@ import struct
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import ip_address
 
 from frr_flexalgo.host.buffers import enlarge_receive_buffer
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.measure.reflector import Datagram
+from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.problems import Code, Problem
 
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
@@ -20,10 +22,15 @@ _STAMP_RECEIVED = 1 << 3 | 1 << 4  # SOF_TIMESTAMPING_RX_SOFTWARE, SOF_TIMESTAMP
 _STAMP_SENT = 1 << 8
 """SOF_TIMESTAMPING_TX_SCHED, which every kind of link has. The link's own queue comes after it."""
 _TTL = 255
+_CS6, _CONTROL_PRIORITY = 0xC0, 6
+"""Probes travel as the IGP's own packets do, so that a queue of users' traffic does not count."""
 _BUFFER_BYTES = 4 * 2**20
 _ANCILLARY_BYTES = 512
 _BATCH = 64
 """Probes answered before the event loop gets its turn."""
+_MANY_LINKS, _REST_S = 16, 0.05
+"""With this many links, probes queue for a moment and are answered together, which saves CPU time.
+Each reply says how long its probe was held."""
 _MOST_REPLIES = 20_000
 _RETRY_S = 5.0
 
@@ -39,10 +46,10 @@ class _Socket:
         self.socket = made = socket.socket(
             socket.AF_INET if version == 4 else socket.AF_INET6, socket.SOCK_DGRAM
         )
-        level, ttl = socket.IPPROTO_IP, socket.IP_TTL
+        level, ttl, tos = socket.IPPROTO_IP, socket.IP_TTL, socket.IP_TOS
         switches = [_IP_PKTINFO, _IP_RECVTTL]
         if version == 6:
-            level, ttl = socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS
+            level, ttl, tos = socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, socket.IPV6_TCLASS
             switches = [socket.IPV6_V6ONLY, socket.IPV6_RECVPKTINFO, socket.IPV6_RECVHOPLIMIT]
         try:
             made.setblocking(False)
@@ -50,6 +57,8 @@ class _Socket:
             made.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, stamps)
             made.setsockopt(socket.SOL_SOCKET, _SO_RXQ_OVFL, 1)
             made.setsockopt(level, ttl, _TTL)
+            made.setsockopt(level, tos, _CS6)
+            made.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _CONTROL_PRIORITY)
             for switch in switches:
                 made.setsockopt(level, switch, 1)
             made.bind(("", port))
@@ -85,7 +94,7 @@ class _Socket:
             if drops := found.get((socket.SOL_SOCKET, _SO_RXQ_OVFL)):
                 (self.drops,) = struct.unpack("=I", drops)
             if unicast:
-                source, (hops,) = ip_address(sender[0].partition("%")[0]), struct.unpack("=i", ttl)
+                source, (hops,) = _parsed(sender[0]), struct.unpack("=i", ttl)
                 yield Datagram(payload, ifindex, source, sender[1], hops, _stamp_ns(found)), target
 
     def departures(self) -> Iterator[tuple[bytes, int]]:
@@ -100,6 +109,16 @@ class _Socket:
             except OSError:
                 return
             yield payload, {(level, kind): data for level, kind, data in ancillary}, sender
+
+
+@lru_cache(maxsize=4096)
+def _parsed(address: str) -> Address:
+    return ip_address(address.partition("%")[0])
+
+
+@lru_cache(maxsize=4096)
+def _written(address: Address) -> str:
+    return str(address)
 
 
 def _stamp_ns(found: _Ancillary) -> int:
@@ -155,7 +174,7 @@ class StampSockets:
                 meter.receive(reply)
         for ifindex, (source, target), payload in meter.probes(now, time.time_ns):
             if opened := self._senders.get(target.version):
-                opened.send(payload, ifindex, source.packed, str(target), port)
+                opened.send(payload, ifindex, source.packed, _written(target), port)
 
     def _open(self, port: int) -> None:
         self.problem = None
@@ -165,20 +184,29 @@ class StampSockets:
                     self._senders[version] = _Socket(version, 0, _STAMP_RECEIVED | _STAMP_SENT)
                 if version not in self._reflectors:
                     made = self._reflectors[version] = _Socket(version, port, _STAMP_RECEIVED)
-                    self._loop.add_reader(made.socket, self._reflect, made, port)
+                    self._listen(made, port)
             except OSError as error:
                 if error.errno != errno.EAFNOSUPPORT:  # The kernel runs without IPv6.
                     self.problem = _port_problem(port, error)
 
     def _reflect(self, opened: _Socket, port: int) -> None:
         reflector, now, drops = self._meter.reflector, self._loop.time(), opened.drops
+        count = 0
         for probe, own_address in opened.received(_BATCH):
+            count += 1
             if opened.drops != drops:
                 drops = opened.drops
                 reflector.restart()
-            target = str(probe.source)
+            target = _written(probe.source)
             if reply := reflector.answer(probe, port, now, time.time_ns()):
                 opened.send(reply, probe.ifindex, own_address, target, probe.source_port)
+        if len(self._meter.links) >= _MANY_LINKS and count < _BATCH:
+            self._loop.remove_reader(opened.socket)
+            self._loop.call_later(_REST_S, self._listen, opened, port)
+
+    def _listen(self, opened: _Socket, port: int) -> None:
+        if opened in self._reflectors.values():
+            self._loop.add_reader(opened.socket, self._reflect, opened, port)
 
 
 def _port_problem(port: int, error: OSError) -> Problem:

@@ -14,7 +14,7 @@ from frr_flexalgo.model.settings import MeasureSettings
 _HURRIED_GAP_S = 0.2
 _HURRY_AT_START_S = 10.0
 _OUTAGE_S, _OUTAGE_PROBES = 5.0, 5
-"""A silence longer than both is the reflector's absence, and not loss."""
+"""A silence longer than both is the reflector's absence."""
 
 
 class Ends(NamedTuple):
@@ -57,6 +57,7 @@ class MeasuredLink:
         self._attempt = 0
         self._started_at = self._heard_at = self._tried_at = self._drift_at = now
         self._answered = False
+        self._replied_at = -inf
         self.reconfigure(settings)
 
     def reconfigure(self, settings: MeasureSettings) -> None:
@@ -84,6 +85,10 @@ class MeasuredLink:
         """Whether the neighbour has not answered for longer than its sidecar takes to restart."""
         return now > self._heard_at + 2 * self._outage_s
 
+    def replies(self, now: float) -> bool:
+        """Whether replies come, even if their timestamps are of no use."""
+        return now <= self._replied_at + self._outage_s
+
     def loss_percent(self, now: float) -> float | None:
         return (
             self._window.loss_ppm / 10_000 if self._answered and not self.is_silent(now) else None
@@ -95,11 +100,14 @@ class MeasuredLink:
         for outcome in outcomes:
             self._window.add(outcome)
         if outcomes:
-            self._heard_at, self._tried_at, self._answered = now, now, True
+            self._tried_at, self._answered = now, True
+            if any(outcome.delay_us for outcome in outcomes):
+                self._heard_at = now
+            self._replied_at = now
         elif now > self._tried_at + self._outage_s and len(self._ends) > 1:
             # The neighbour answers only the addresses that it knows from the host's hellos.
             self._attempt, self._tried_at = self._attempt + 1, now
-        cause = self._judge(now) if outcomes else None
+        cause = self._judge(now, self._verdict(now) if outcomes else self._lapse(now))
         # All links probe at the same moments, so that the process wakes once for them.
         gap_s = min(self._interval_s, _HURRIED_GAP_S) if self._hurries(now) else self._interval_s
         self.due_at = (floor(now / gap_s + 0.5) + 1) * gap_s
@@ -115,9 +123,17 @@ class MeasuredLink:
     def _is_away(self, now: float) -> bool:
         return now > self._heard_at + self._outage_s
 
-    def _judge(self, now: float) -> str | None:
+    def _lapse(self, now: float) -> thresholds.Verdict | None:
+        """A link whose adjacency holds is not excluded for ever because its reflector has gone."""
+        if self._found and self._found.lossy and now > self._heard_at + self._settings.throttle_s:
+            self._window.forget_losses()
+            value = self._found._replace(loss_ppm=0, lossy=False)
+            return thresholds.Verdict(value, "the neighbour answers no probe, so loss is unknown")
+        return None
+
+    def _judge(self, now: float, verdict: thresholds.Verdict | None) -> str | None:
         self.damping.decay(now)
-        verdict, before = self._verdict(now), self._found
+        before = self._found
         if verdict:
             self._found, self._drift_at = verdict.value, now + self._settings.throttle_s
             if before and (before.min_us, before.lossy) != (self._found.min_us, self._found.lossy):

@@ -15,6 +15,7 @@ _FORGET_S = 20.0
 _MAX_RESIDENCE_NS = 500_000_000
 """Over a longer time, the rates of the two clocks differ enough to lower a delay."""
 _MAX_REPLIES = 8
+_LONGEST_RUN = 3
 
 
 class Outcome(NamedTuple):
@@ -36,18 +37,11 @@ class _Sent:
     replies: dict[stamp.Reply, int] = field(default_factory=dict)
     """When each different reply first arrived."""
 
-    @property
-    def delay_us(self) -> int | None:
-        """Of replies that disagree the slowest counts, so that a forged one lowers nothing."""
-        round_trip_ns = max(
-            (
-                arrived_ns - self.departed_ns - reply.residence_ns
-                for reply, arrived_ns in self.replies.items()
-                if 0 <= reply.residence_ns <= _MAX_RESIDENCE_NS
-            ),
-            default=0,
-        )
-        return max(1, round(round_trip_ns / 2000)) if round_trip_ns > 0 else None
+    def round_trip_ns(self, reply: stamp.Reply) -> int:
+        """Less the reflector's own time. 0 if the times make no sense, as when a clock was set."""
+        found = self.replies[reply] - self.departed_ns - reply.residence_ns
+        sound = 0 <= reply.residence_ns <= _MAX_RESIDENCE_NS and 0 < found < _FORGET_S * 1e9
+        return found if sound else 0
 
 
 class Session:
@@ -78,14 +72,14 @@ class Session:
         """Take a reply, unless it echoes no probe that is still awaited."""
         sent = self._sent.get(reply.sender_sequence)
         if sent and sent.timestamp == reply.sender_timestamp:
-            if len(sent.replies) == _MAX_REPLIES:
-                sent.replies.popitem()  # A flood of forged replies must not keep the real one out.
             sent.replies.setdefault(reply, wall_ns)
+            if len(sent.replies) > _MAX_REPLIES:
+                del sent.replies[min(sent.replies, key=sent.round_trip_ns)]
 
     def outcomes(self, now: float, outage_s: float) -> Iterator[Outcome]:
         """Take out the probes that are answered and settled.
 
-        Loss counts only between two replies, and not across a silence longer than `outage_s`.
+        Loss counts only between two replies.
         """
         unanswered: list[int] = []
         for sequence, sent in list(self._sent.items()):
@@ -105,14 +99,22 @@ class Session:
         """Count the probes that a stateful reflector never saw (RFC 8762 section 4).
 
         A count that went back means that it restarted, which is no loss. A stateless reflector
-        cannot tell the directions apart, so every missing reply counts.
+        cannot tell the directions apart, nor its own absence from loss. So every missing reply
+        counts, but only the first few of a run, and none of a silence longer than `outage_s`.
+
+        Of replies that disagree the slowest counts, so that a forged one lowers nothing.
         """
-        reply = next(reversed(sent.replies))
+        reply = max(sent.replies, key=sent.round_trip_ns)
+        round_trip_ns = sent.round_trip_ns(reply)
+        delay_us = max(1, round(round_trip_ns / 2000)) if round_trip_ns else None
         last, self._last = self._last, (reply, sent.at)
-        if last and sent.at - last[1] <= outage_s:
-            probes = reply.sender_sequence - last[0].sender_sequence
-            stateless = reply.sequence == reply.sender_sequence
-            reflected = 1 if stateless else reply.sequence - last[0].sequence
-            if 0 < reflected <= probes:
-                return Outcome(sent.at, sent.delay_us, probes, probes - reflected)
-        return Outcome(sent.at, sent.delay_us, 1, 0)
+        lost, probes = 0, 1
+        if last:
+            since = reply.sender_sequence - last[0].sender_sequence
+            if reply.sequence != reply.sender_sequence:
+                if 0 < (reflected := reply.sequence - last[0].sequence) <= since:
+                    lost, probes = since - reflected, since
+            elif since > 0 and sent.at - last[1] <= outage_s:
+                lost = min(since - 1, _LONGEST_RUN)
+                probes = lost + 1
+        return Outcome(sent.at, delay_us, probes, lost)

@@ -37,9 +37,11 @@ def step(window: Window, value: Measurement, settings: MeasureSettings) -> Verdi
         return None
     delays = window.delays(settings.window_s)
     margin = max(value.min_us * settings.step_percent / 100, _SMALLEST_STEP_US)
-    jitter = window.jitter_us
-    usual = min(value.average_us, value.min_us + 2 * jitter)
-    if min(delays) > max(value.min_us + margin, usual + _JITTER_MARGIN * jitter):
+    if min(delays) > value.min_us + margin:
+        jitter = window.jitter_us
+        usual = min(value.average_us, value.min_us + 2 * jitter)
+        if min(delays) <= usual + _JITTER_MARGIN * jitter:
+            return None
         # The oldest probes may be slow ones from before the step.
         floor = min(delays[len(delays) // 2 :]) - jitter
         delays = list(dropwhile(lambda delay: delay < floor, delays))

@@ -34,6 +34,9 @@ class Window:
     def forget_delays(self) -> None:
         self._delays.clear()
 
+    def forget_losses(self) -> None:
+        self._lost.clear()
+
     def spans(self, seconds: float) -> bool:
         """Whether the oldest delay is this much older than the newest."""
         return bool(self._delays) and self._delays[-1][0] - self._delays[0][0] >= seconds

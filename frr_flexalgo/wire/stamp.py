@@ -54,8 +54,9 @@ def decode_probe(packet: bytes) -> Probe:
 
 
 def is_reply(packet: bytes) -> bool:
-    """Whether a packet has a Receive Timestamp, where a sender's has zeros."""
-    return any(packet[16:24])
+    """Whether a packet has a Receive Timestamp near its own, where a sender's has padding."""
+    sent_s, received_s = int.from_bytes(packet[4:8]), int.from_bytes(packet[16:20])
+    return received_s != 0 and abs(sent_s - received_s) < 60
 
 
 def encode_reply(packet: bytes, sequence: int, ttl: int, received_ns: int, sent_ns: int) -> bytes:

@@ -204,7 +204,8 @@ def test_the_text_shows_flex_algorithm_and_neither_form_a_password(cli, saved):
         "takes part  dataplane ip, algorithms 128",
         "algorithm prefix  192.0.2.1/32, metric 0, algorithm 128",
         "alias of  0000.0000.0002",
-        "link attributes  to 0000.0000.0001.00, metric 10, delay_us 700",
+        "link attributes  to 0000.0000.0001.00, metric 10, delay_us 700, "
+        "performance (max_delay_us 705)",
         r"hostname  x\x1b[2J\n",
     ):
         assert f"  {line}" in text.splitlines()

@@ -136,6 +136,15 @@ def test_a_neighbour_that_does_not_reflect_is_named_with_the_fix_and_the_links_v
     assert rig.table() == DIRECT
 
 
+def test_a_reflector_whose_timestamps_make_no_sense_is_named():
+    rig = MeasuringRig()
+    reflect = rig.wires[2].reflect
+    rig.wires[2].reflect = lambda *p: [(at, r[:16] + bytes(8) + r[24:]) for at, r in reflect(*p)]
+    rig.start().wait(10)
+    (problem,) = rig.status().problems
+    assert "on eth2 answers STAMP probes with timestamps that make no sense" in problem
+
+
 def test_a_swinging_link_is_named():
     rig = MeasuringRig().start()
     for delay_us in (20_000, 10_000) * 4:

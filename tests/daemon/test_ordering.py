@@ -15,7 +15,7 @@ from lab import isis_bytes as b
 from tests import oracle
 from tests.daemon.engine_rig import P2, P3, EngineRig
 from tests.igp.isis_rig import HOST, TO_COMPANION, companion_of
-from tests.networks import Net
+from tests.networks import Net, everywhere
 
 STEP_S = 0.25
 SETTINGS = read_settings({"igp": {"protocol": "isis"}, "algorithms": [{"id": 128}]})
@@ -35,8 +35,8 @@ class Network:
         self.run()
         self.loops = 0
 
-    def announce(self):
-        """Flood the network as `net` now describes it."""
+    def announce(self, origin=None):
+        """Flood the network as `net` now describes it. The router `origin` knows first."""
         source = deepcopy(self.net).analysis().source
         areas = tuple(
             replace(area, routers={i: self._ordering(r) for i, r in area.routers.items()})
@@ -44,7 +44,8 @@ class Network:
         )
         for router in self._ids:
             heard_at = max((at for at, r, _ in self._news if r == router), default=0)
-            at = max(heard_at + 1e-6, self.now + self._rng.uniform(0, 0.9 * STEP_S))
+            delay_s = self._rng.uniform(0.01, 0.9 * STEP_S) * (self._ids[router] != origin)
+            at = max(heard_at + 1e-6, self.now + delay_s)
             self._news.append((at, router, replace(source, areas=areas, local=router)))
         self._news.sort(key=lambda news: news[0])
 
@@ -113,9 +114,12 @@ def random_net(rng):
 
 
 def harmless_change(net, rng):
+    """Gives the name of the router that must know of the change first, if any."""
     router = rng.choice(net["routers"])
     link = rng.choice(router["links"])
-    match rng.choice(["delay", "delay", "delays", "affinity", "drain", "link up", "metric"]):
+    match rng.choice(
+        ["delay", "delay", "delays", "affinity", "drain", "link up", "metric", "anycast"]
+    ):
         case "delay":
             link["delay_us"] = rng.choice([1, 2, 3, 30])
         case "delays":
@@ -127,9 +131,13 @@ def harmless_change(net, rng):
             router["overload"] = not router.get("overload")
         case "link up":
             net.link(*(one["name"] for one in rng.sample(net["routers"], 2)), delay_us=1)
+        case "anycast" if not any(p["prefix"] == "10.128.0.0/32" for p in router["prefixes"]):
+            net.prefix(router["name"], "10.128.0.0/32")
+            return router["name"]
         case "metric":
             definition = net.setting("r0")["definition"]
             definition["metric"] = "igp" if definition["metric"] == "delay" else "delay"
+    return None
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -137,8 +145,7 @@ def test_no_intermediate_state_of_an_ordered_update_has_a_loop(seed):
     rng = random.Random(seed)
     network = Network(random_net(rng), seed)
     for _ in range(6):
-        harmless_change(network.net, rng)
-        network.announce()
+        network.announce(harmless_change(network.net, rng))
         network.run()
         assert network.loops == 0
         network.assert_as_networkx_says()
@@ -149,8 +156,7 @@ def test_changes_that_overlap_do_not_loop_either(seed):
     rng = random.Random(seed)
     network = Network(random_net(rng), seed)
     for _ in range(6):
-        harmless_change(network.net, rng)
-        network.announce()
+        network.announce(harmless_change(network.net, rng))
         network.run(rng.uniform(0, 4 * STEP_S))
     network.run()
     assert network.loops == 0
@@ -191,6 +197,16 @@ def test_a_failure_never_waits_even_in_the_middle_of_an_ordered_update(failure):
     network.announce()
     assert network.run() < STEP_S
     network.assert_as_networkx_says()
+
+
+def test_a_failure_in_one_area_does_not_wait_for_a_turn_in_another():
+    net = everywhere("a b c d e f").prefix("e", "10.128.0.5/32")
+    net.link("a", "e", area=1).link("d", "e", area=1).link("a", "f", area=1)
+    net.chain("a b c d", area=0)
+    network = Network(net)
+    del net.router("a")["links"][0], net.router("e")["links"][0]
+    network.announce()
+    assert network.run() < STEP_S
 
 
 def ordered_rig(step="00fa", **settings):

@@ -144,10 +144,10 @@ def test_our_packets_are_standard_and_only_neighbours_are_answered(build):
         expect_delays(a, {("to-b", "b"): False, ("to-c", "c"): 2})
         minimum = f"ospf.tlv.unidirectional_link_delay_min == {links(a)['to-c', 'c'].delay_us}"
         wait_for(lambda: tshark("-Y", minimum), "tshark to find the delay in an LSA")
-        fields = ("udp.srcport", "udp.length", "ip.ttl", "twamp.test.sender_ttl")
+        fields = ("udp.srcport", "udp.length", "ip.ttl", "ip.dsfield.dscp", "twamp.test.sender_ttl")
         options = ("-d", "udp.port==862,twamp.test", "-Tfields", *(f"-e{f}" for f in fields))
         replies = tshark("-Y", "udp.srcport == 862 && !icmp", *options).splitlines()
-        assert set(replies) == {"862\t52\t255\t255"}
+        assert set(replies) == {"862\t52\t255\t48\t255"}
         assert tshark("-Y", "_ws.malformed && udp", *options) == ""
         assert at_b("-Y", "udp && !icmp && ip.src == 10.0.2.2") == ""
     assert ":862" not in b.run("ss", "-lun")

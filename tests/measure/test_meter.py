@@ -87,9 +87,7 @@ def test_slight_loss_and_loss_on_the_way_back_do_not_make_a_link_lossy(wire):
 
 
 def test_with_a_stateless_reflector_every_missing_reply_counts():
-    rig = MeterRig(loss=LOSS)
-    reflect = rig.wire.reflect
-    rig.wire.reflect = lambda *probe: [(at, r[24:28] + r[4:]) for at, r in reflect(*probe)]
+    rig = stateless(MeterRig(loss=LOSS))
     assert [value.min_us for _, value in rig.run(60)] == [10_000]
     rig.run(60, loss_back=0.3)
     assert rig.value.lossy
@@ -149,6 +147,7 @@ FORGERIES = {
     "a flood": lambda r, at: [
         *((at - 0.015, bytes([0, n]) + r[2:]) for n in range(1, 40)),
         (at, r),
+        *((at + 0.001, bytes([1, n]) + longer_held(r)[2:]) for n in range(40)),
     ],
     "a replay": lambda r, at: [(at, r), *((at + s - 0.015, r) for s in (1, 2, 30))],
     "only late": lambda r, at: [(at + 30, r)],
@@ -175,3 +174,43 @@ def test_a_reply_counts_only_from_the_neighbour_on_the_probed_link(ifindex, sour
 
     rig.wire.reflect = elsewhere
     assert rig.run(30) == []
+
+
+@pytest.mark.parametrize("step_s", [-3600, 3600])
+def test_a_probe_during_which_the_wall_clock_is_set_has_no_delay(step_s):
+    rig = MeterRig()
+    rig.run(0.5)
+    receive = rig.meter.receive
+    rig.meter.receive = lambda reply: receive(reply._replace(wall_ns=wall_ns(step_s)))
+    rig.run(0.5)
+    rig.meter.receive = receive
+    assert [value[:4] for _, value in rig.run(10)] == [(10_000, 10_000, 10_000, 1)]
+
+
+def stateless(rig):
+    reflect = rig.wire.reflect
+    rig.wire.reflect = lambda *probe: [(at, r[24:28] + r[4:]) for at, r in reflect(*probe)]
+    return rig
+
+
+def test_a_stateless_reflectors_pause_does_not_make_a_link_lossy():
+    rig = stateless(settled(loss=LOSS))
+    rig.run(1, answers=False)
+    rig.run(3, answers=True)
+    assert rig.run(3, answers=False) + rig.run(30, answers=True) == []
+
+
+def test_loss_in_long_bursts_counts_where_the_reflector_has_kept_counting():
+    rig = settled(loss=LOSS)
+    for _ in range(3):
+        rig.run(6, loss=1)
+        rig.run(14, loss=0)
+    assert rig.value.lossy
+
+
+def test_a_link_is_not_lossy_for_ever_once_its_reflector_has_gone():
+    rig = settled(loss=LOSS)
+    rig.run(60, loss=0.3)
+    assert (rig.run(100, answers=False), rig.value.lossy) == ([], True)
+    rig.run(30)
+    assert (rig.value.lossy, rig.value.min_us) == (False, 10_000)

@@ -94,3 +94,7 @@ def test_one_neighbours_flood_is_bounded_and_costs_the_others_nothing():
     replies = [answer(reflector=reflector, now=n / 10_000) for n in range(20_000)]
     assert sum(map(bool, replies)) == pytest.approx(3 * REPLIES_PER_S, abs=1)
     assert answer(reflector=reflector, source="10.0.1.3", now=2.0)
+
+
+def test_a_probe_may_be_padded_with_anything():
+    assert answer(PROBE[:16] + b"\x5a" * 28, port=862) == answer()

@@ -1,6 +1,6 @@
 """One IS-IS level: synchronise its LSDB with the host, build its areas, and advertise into it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -24,6 +24,7 @@ from frr_flexalgo.model.topology import MAX_LINK_METRIC, Announcement, Area, Def
 from frr_flexalgo.wire.isis.authentication import placeholder
 from frr_flexalgo.wire.isis.capability import encode_participation
 from frr_flexalgo.wire.isis.content import Content, decode_content
+from frr_flexalgo.wire.isis.links import NeighborEntry
 from frr_flexalgo.wire.isis.pdu import (
     LAST_LSP_ID,
     LSP_HEADER_SIZE,
@@ -66,6 +67,7 @@ class Level:
         self.settings = settings
         self.measurements: Measurements = {}
         self._hellos = hellos
+        self._entries_of: tuple[System | None, Sequence[NeighborEntry]] = None, ()
         self._lsp_size = LspSize()
         self._layout = Layout()
         self._leaked: Mapping[int, Definition] = {}
@@ -97,8 +99,14 @@ class Level:
 
     @property
     def drained(self) -> bool:
-        entries = self.host_system.entries if self.host_system else ()
-        return is_drained([entry.metric for entry in entries], _HIGH_METRICS)
+        return is_drained([entry.metric for entry in self._host_entries], _HIGH_METRICS)
+
+    @property
+    def _host_entries(self) -> Sequence[NeighborEntry]:
+        """The host's neighbours, which each poll needs and which seldom change."""
+        if (host := self.host_system) is not self._entries_of[0]:
+            self._entries_of = host, host.entries if host else ()
+        return self._entries_of[1]
 
     @property
     def _room(self) -> int:
@@ -242,7 +250,7 @@ class Level:
         companions = {self._own_id, *self.builder.claimants.get(host.id, ())}
         entries = [
             entry
-            for entry in host.entries
+            for entry in self._host_entries
             if node_id(entry.neighbor) not in companions and entry.topology in self.topologies
         ]
         segments = {

@@ -1,6 +1,7 @@
 """The IS-IS `Speaker`: one adjacency with the host, and a `Level` for each level it runs."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from math import inf
 
 from frr_flexalgo.igp.hellos import HelloTable, missing_interfaces
@@ -23,6 +24,9 @@ from frr_flexalgo.wire.isis.frame import decode_frame, encode_frame
 from frr_flexalgo.wire.isis.pdu import Hello, Lsp, Snp, State
 
 _TOP_BIT = 1 << 47
+
+_decode_overheard = lru_cache(maxsize=512)(pdu.decode_pdu)
+"""A neighbour's hellos are the same bytes for as long as nothing changes."""
 
 
 class IsisSpeaker:
@@ -173,7 +177,7 @@ class IsisSpeaker:
 
     def _decode(self, data: bytes, ifindex: int | None) -> pdu.Pdu | None:
         try:
-            return pdu.decode_pdu(data)
+            return pdu.decode_pdu(data) if ifindex is None else _decode_overheard(data)
         except MalformedError as error:
             interface = self._hellos.interfaces.get(ifindex or 0)
             where = interface.name if interface else self._link

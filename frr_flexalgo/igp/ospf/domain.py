@@ -75,8 +75,9 @@ class Domain:
         neighbor = Neighbor(packet.router, packet.area, source)
         # In OSPFv2 a router sends a hello from each of its subnets, in OSPFv3 one on each link.
         sender = neighbor if self.version == 2 else (packet.router, packet.area)
+        version = self.hellos.version
         self.hellos.store(ifindex, sender, neighbor, now + packet.body.dead_s)
-        return True
+        return self.hellos.version != version
 
     @property
     def changed(self) -> int:
