@@ -180,9 +180,10 @@ def many_links() -> Iterator[Figure]:
         del a.settings["measure"]
         a.reload_sidecar()
         time.sleep(2)
-        without, note = load_percent(a), "the whole sidecar, with a hello a second on each link"
-        unit, peer = "% of a core", "without [measure]"
-        yield Figure("Measuring links", _LINKS, unit, percent, without, peer, limit=3, note=note)
+        without = load_percent(a)
+        note = f"the whole sidecar: {percent:.2g}%, and without [measure] {without:.2g}%"
+        added = percent - without
+        yield Figure("Measuring links", _LINKS, "% of a core", added, limit=3, note=note)
 
 
 def jitter() -> Iterator[Figure]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 
+from lab import plan
 from lab.igp import Isis, Ospf
 from lab.namespace import Namespace, run, wait_for
 from tests.live.checks import (
@@ -110,6 +111,13 @@ def test_an_igp_that_runs_only_in_a_vrf_is_named_as_the_cause(build, igp):
     assert "only in a VRF (red), which is not supported" in cli(a, "init", "--config", "-").stderr
 
 
+def measured_pair():
+    """Its algorithm has no path until the link's delay is measured."""
+    net = plan.measured(pair())
+    net.setting("a")["definition"] = {"metric": "delay"}
+    return net
+
+
 def tunnel_over(router, kind):
     """Make the router's link an underlay, and give its name and address to a new tunnel."""
     (port,) = router.ports
@@ -127,20 +135,20 @@ def tunnel_over(router, kind):
 
 
 @IGPS
-def test_routes_over_gre(build, igp):
+def test_routes_by_measured_delay_over_gre(build, igp):
     igp = Isis(settings=(" lsp-mtu 1400",)) if igp.protocol == "isis" else igp
-    lab = build(pair(), "frr10", igp)
+    lab = build(measured_pair(), "frr10", igp)
     for near, router in enumerate(lab, start=1):
         tunnel_over(router, f"gre local 192.0.2.{near} remote 192.0.2.{3 - near} ttl 64")
     lab.start()
-    expect_tables(lab)
+    expect_tables(lab, pair())
     expect_path(lab, address(igp, 2), "a b", source=address(igp, 1))
 
 
 @pytest.mark.qemu
 @pytest.mark.parametrize(("host", "igp"), [("frr10", Ospf(2)), ("bird3", Ospf(3))])
-def test_routes_over_wireguard(build, host, igp):
-    net = pair()
+def test_routes_by_measured_delay_over_wireguard(build, host, igp):
+    net = measured_pair()
     for router in net["routers"]:
         router["frr"] = f"interface {router['links'][0]['interface']}\n ip ospf dead-interval 40"
     lab = build(net, host, igp)
@@ -159,7 +167,7 @@ def test_routes_over_wireguard(build, host, igp):
     for router in lab:
         router.start_sidecar()
         wait_for(router.synced, f"the sidecar of {router.name}", 300)
-    expect_tables(lab)
+    expect_tables(lab, pair())
     expect_path(lab, address(igp, 2), "a b", source=address(igp, 1))
 
 
