@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -103,3 +104,24 @@ def test_the_shell_completes_commands():
     command = [sys.executable, "-m", "frr_flexalgo"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["reload"]
+
+
+def test_explain_export_and_draw_show_measured_values(cli, saved):
+    measured = {
+        "max_delay_us": 640,
+        "average_delay_us": 560,
+        "variation_us": 9,
+        "loss_percent": 1.5,
+    }
+    net = Net("a b", metric="delay").link("a", "b", delay_us=500, measured=measured)
+    source = ("--topology", saved(net))
+    explain = ("explain", *source, "--algorithm", "128", "--from", "a")
+    assert json.loads(cli(*explain, "--json").stdout)["measured"] == [
+        {"from": "a", "to": "b", "interface": "to-b", "delay_us": 500, **measured}
+    ]
+    assert "a b to-b 500 560 640 1.5%" in " ".join(cli(*explain).stdout.split())
+    exported = json.loads(cli("export", *source, "--json").stdout)
+    assert exported["routers"][0]["links"][0]["measured"] == measured
+    drawn = saved("", "network.html")
+    cli("draw", *source, "-o", drawn)
+    assert "measured from a: 500 us, at most 640, loss 1.5%" in Path(drawn).read_text()

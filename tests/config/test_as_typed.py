@@ -137,3 +137,24 @@ def test_reading_a_small_file_reserves_little_memory(saved):
 )
 def test_a_local_or_source_address_that_cannot_work_is_refused(tables, message):
     assert message in complaint(settings, **tables)
+
+
+@pytest.mark.parametrize(
+    ("measure", "words"),
+    [
+        ({"interval_ms": 0}, "measure.interval_ms"),
+        ({"interval_ms": 20_000}, "a window must hold a probe"),
+        ({"throttle_s": 5}, "at least window_s, which is 10"),
+        ({"loss": {"above_percent": 100, "affinity": 1}}, "measure.loss.above_percent"),
+        ({"loss": {"above_percent": 10, "affinity": "lossy"}}, "measure.loss.affinity"),
+        ({"advertise": ["jitter"]}, "variation"),
+    ],
+)
+def test_a_wrong_measure_table_is_named(measure, words):
+    assert words in complaint(settings, measure=measure)
+
+
+def test_an_offset_that_would_do_nothing_is_a_warning():
+    offset = [{"interface": "e", "delay_offset_us": 5}]
+    assert settings(links=offset, measure={}).warnings == ()
+    assert "without [measure]" in settings(links=offset).warnings[0]

@@ -1,5 +1,6 @@
 """Measured delay and loss, over links that really delay and lose packets."""
 
+import asyncio
 import signal
 import socket
 import urllib.request
@@ -7,7 +8,7 @@ import urllib.request
 import pytest
 from scapy.contrib import stamp
 
-from frr_flexalgo.api import Client
+from frr_flexalgo.api import AsyncClient, Client
 from lab import plan
 from lab.igp import Ospf
 from lab.namespace import wait_for
@@ -116,6 +117,27 @@ def test_segments_tunnels_and_unnumbered_links_are_measured(build, host, igp):
     # The IGP has one value for a link onto a segment: that of the farthest neighbour.
     expect_delays(lab["a"], expected | {("on-x", "b"): 5, ("on-x", "c"): 5})
     expect_path(lab, address(igp, 3), "a c", source=address(igp, 1))
+
+
+def test_a_port_that_is_taken_is_named_and_taken_over_when_it_is_free(build):
+    lab = build(plan.measured(Net("a b").link("a", "b"), **QUICK), "frr10")
+    a, b = lab
+    with a.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+        other.bind(("", 862))
+        lab.start()
+        eventually(lambda: codes(a), [("stamp-port", "862")])
+        expect_delays(a, {("to-b", "b"): 0})
+    eventually(lambda: codes(a), [])
+    expect_delays(b, {("to-a", "a"): 0})
+
+    async def ask():
+        async with AsyncClient(b.api) as client:
+            return await client.links()
+
+    (link,) = asyncio.run(ask())
+    (printed,) = b.query("links")["links"]
+    assert (link.neighbor, link.source) == (printed["neighbor"], printed["source"])
+    assert (printed["interface"], printed["loss_percent"]) == ("to-a", 0)
 
 
 def scapy_probe(sender, target, *tlvs):
