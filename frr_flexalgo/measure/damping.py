@@ -4,7 +4,7 @@ from frr_flexalgo.model.measurement import Measurement
 
 _HALF_LIFE_S = 180
 _SUPPRESS, _REUSE, _CEILING = 4.5, 2.0, 8.0
-"""In swings. The sixth quick one is damped, and a link is free within six minutes of its last."""
+"""In swings. Five within a minute damp a link. It is free within six minutes of its last."""
 
 
 class SwingDamping:

@@ -86,7 +86,7 @@ def drift(window: Window, value: Measurement, settings: MeasureSettings) -> Verd
 
 
 def loss(window: Window, value: Measurement, rule: LossRule | None) -> Verdict | None:
-    """The anomalous threshold. A lossy link is cleared at half of it, after a whole window."""
+    """The Anomalous (A) bit's threshold. The reuse threshold is half, over a whole window."""
     allowed = window.loss_probes * (rule.above_percent / 100 if rule else 1)
     if not value.lossy and window.lost > allowed:
         cause = f"more than {allowed:g} of {window.loss_probes} probes were lost"

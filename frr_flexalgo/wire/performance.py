@@ -1,4 +1,4 @@
-"""The sub-TLVs of link delay and loss (RFC 8570, RFC 7471).
+"""Unidirectional Link Delay, Delay Variation and Link Loss sub-TLVs (RFC 8570, RFC 7471).
 
 All three protocols encode them alike, and number them in the same order. So each is known here by
 its distance from the type of the Min/Max Unidirectional Link Delay.

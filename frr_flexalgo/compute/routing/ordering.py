@@ -1,4 +1,4 @@
-"""Ordered FIB updates (RFC 6976): whether a change may wait, and each route's rank.
+"""Ordered FIB updates (oFIB, RFC 6976): whether a change may wait, and each route's rank.
 
 While nothing has broken, the old paths still work. A router then moves a route only after every
 router on the new path has. A packet that meets a moved route stays on moved routes, so it cannot

@@ -1,4 +1,4 @@
-"""The Router Capability TLV (RFC 7981), with definitions and participation."""
+"""The Router Capability TLV (RFC 7981), with the FAD and the IP Algorithm sub-TLV."""
 
 from functools import lru_cache
 from ipaddress import IPv4Address

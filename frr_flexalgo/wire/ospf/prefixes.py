@@ -197,7 +197,7 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
 def decode_boundary(
     version: int, value: bytes, sub_tlv: int, problems: list[str]
 ) -> Iterator[BoundaryMetric]:
-    """An Extended Inter-Area ASBR TLV or an Inter-Area-Router TLV."""
+    """An Extended Inter-Area ASBR (EIA-ASBR) TLV or an Inter-Area-Router TLV."""
     cursor = Cursor(value)
     cursor.take(0 if version == 2 else 8)
     router = cursor.number(4)
