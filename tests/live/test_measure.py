@@ -43,12 +43,15 @@ def codes(router):
 
 
 def expect_delays(router, expected):
-    """Each delay comes to be measured. A lab's wire adds a little to what it is set to."""
+    """The links come to have these measured delays in whole milliseconds, or None."""
 
-    def nearest_ms():
-        return {k: v.source == "measured" and v.delay_us // 1000 for k, v in links(router).items()}
+    def whole_ms():
+        return {
+            key: link.delay_us // 1000 if link.source == "measured" else None
+            for key, link in links(router).items()
+        }
 
-    eventually(nearest_ms, expected)
+    eventually(whole_ms, expected)
 
 
 def expect_unnoticed_restarts(lab):
@@ -163,7 +166,7 @@ def test_our_packets_are_standard_and_only_neighbours_are_answered(build):
     a, b, _ = lab
     with capture(a, "to-c") as tshark, capture(b, "to-a") as at_b:
         lab.start()
-        expect_delays(a, {("to-b", "b"): False, ("to-c", "c"): 2})
+        expect_delays(a, {("to-b", "b"): None, ("to-c", "c"): 2})
         minimum = f"ospf.tlv.unidirectional_link_delay_min == {links(a)['to-c', 'c'].delay_us}"
         wait_for(lambda: tshark("-Y", minimum), "tshark to find the delay in an LSA")
         fields = ("udp.srcport", "udp.length", "ip.ttl", "ip.dsfield.dscp", "twamp.test.sender_ttl")
