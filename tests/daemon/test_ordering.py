@@ -15,7 +15,7 @@ from lab import isis_bytes as b
 from tests import oracle
 from tests.daemon.engine_rig import P2, P3, EngineRig
 from tests.igp.isis_rig import HOST, TO_COMPANION, companion_of
-from tests.networks import Net, everywhere
+from tests.networks import Net, everywhere, with_kinds
 
 STEP_S = 0.25
 SETTINGS = read_settings({"igp": {"protocol": "isis"}, "algorithms": [{"id": 128}]})
@@ -207,6 +207,31 @@ def test_a_failure_in_one_area_does_not_wait_for_a_turn_in_another():
     del net.router("a")["links"][0], net.router("e")["links"][0]
     network.announce()
     assert network.run() < STEP_S
+
+
+def test_a_native_router_that_is_out_of_reach_does_not_disturb_the_order():
+    net = ring()
+    net["routers"].append({"name": "dead", "algorithms": [{"id": 128}], "links": []})
+    network = Network(with_kinds(net, native="dead", companions="r1 r2"), without=["dead"])
+    net.router("r0")["links"][0]["delay_us"] = 90_000
+    network.announce()
+    assert network.run() > 4 * STEP_S
+    net.setting("dead")["dataplanes"] = []
+    network.announce()
+    network.run()
+    assert network.loops == 0
+    network.assert_as_networkx_says()
+
+
+def test_routes_with_backups_are_ordered_too(monkeypatch):
+    algorithms = [{"id": 128, "protection": "lfa"}]
+    protected = read_settings({"igp": {"protocol": "isis"}, "algorithms": algorithms})
+    monkeypatch.setitem(globals(), "SETTINGS", protected)
+    for seed in range(5):
+        network = slowed(seed)
+        assert network.run() > 4 * STEP_S
+        assert network.loops == 0
+        network.assert_as_networkx_says()
 
 
 def ordered_rig(step="00fa", **settings):

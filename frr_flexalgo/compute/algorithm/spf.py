@@ -177,7 +177,8 @@ class LayeredPaths(ShortestPaths):
         offset = 0 if graph.nodes.follows_aliases[root] else graph.size
         shortest = layers.edges.on_shortest_path(layers.usable, layers.weights, distance)
         first_layer, second_layer = shortest.reshape(2, -1)
-        self.first_hops = self.hops_over(first_layer | second_layer if offset else first_layer)
+        self.on_shortest_path = first_layer | second_layer
+        self.first_hops = self.hops_over(self.on_shortest_path if offset else first_layer)
 
         hop_counts = graph.is_router[layers.edges.target % graph.size].astype(float)
         neighbors = [hop.neighbor + offset for hop in self.first_hops]
@@ -193,7 +194,7 @@ def shortest_paths(
     """The paths that packets from `root` can take. `earlier` is from the previous graph."""
     if topology.is_mixed:
         return LayeredPaths(topology, root)
-    return ShortestPaths(topology, root, earlier)
+    return ShortestPaths(topology, root, None if isinstance(earlier, LayeredPaths) else earlier)
 
 
 def _packed(is_next_hop: Mask) -> list[bytes]:
