@@ -5,6 +5,8 @@ import random
 import re
 import warnings
 from collections import Counter
+from contextlib import suppress
+from copy import deepcopy
 from ipaddress import ip_network
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ import pytest
 
 from frr_flexalgo.api import Client
 from lab.igp import Isis, Ospf
+from lab.namespace import wait_for
 from tests import oracle
 from tests.live.checks import eventually
 from tests.live.setups import host_prefix
@@ -68,21 +71,41 @@ def route_pairs(lab, router, version):
             yield prefix, route(prefix, *sidecar), route(loopback, *host)
 
 
-def neighbours(lab, route):
-    """The router and the interface of each IPv4 next hop."""
-    owners = {port.address: port.router for wire in lab.wires for port in wire.ports}
-    return [(owners.get(gateway, gateway), interface) for interface, gateway in route.hops]
+def gateway_owners(lab):
+    """The name of the router that has each address."""
+    return {
+        address["local"]: router.name
+        for router in lab
+        for interface in router.ip_json("address show")
+        for address in interface["addr_info"]
+    }
 
 
-def differ_only_in_parallel_links(lab, ours, theirs):
-    """Whether isisd's one known fault explains the difference between two routes.
+def as_networkx_needs_it(net, igp):
+    """The network with d's drain written as what the host makes of it."""
+    seen = deepcopy(net)
+    if igp.protocol != "isis":
+        seen.router("d")["overload"] = igp.protocol == "ospfv3"
+        for link in seen.router("d")["links"] if igp.protocol == "ospfv2" else ():
+            link["metric"] = 0xFFFF
+    return seen
+
+
+def is_a_known_fault_of_frr(igp, owners, ours, theirs):
+    """Whether a fault of the host explains why its route differs from the right one.
 
     isisd 8.4 and 10.3 pair the entries of their own LSP with adjacencies by system ID alone
     (`adj_find` in isis_spf.c). If the adjacencies to one neighbour came up in another order than
     the LSP lists them, their metrics are swapped. The cost and the neighbours stay right.
+
+    In OSPFv2, FRR now and then leaves one of several equal-cost next hops out of the kernel.
     """
-    ours_via, theirs_via = (Counter(n for n, _ in neighbours(lab, r)) for r in (ours, theirs))
-    return ours.cost == theirs.cost and ours_via == theirs_via
+    if ours.cost != theirs.cost:
+        return False
+    if igp.protocol == "isis":
+        ours_via, theirs_via = (Counter(owners.get(g) for _, g in r.hops) for r in (ours, theirs))
+        return ours_via == theirs_via
+    return igp.protocol == "ospfv2" and set() < theirs.hops < ours.hops
 
 
 @pytest.mark.parametrize(
@@ -104,27 +127,27 @@ def test_next_hops_and_costs_equal_the_hosts(build, seed, host, igp, drained):
     version = 6 if igp.protocol == "ospfv3" else 4
     # A stub router of ospf6d computes no routes for itself.
     routers = [router for router in lab if "ospf6" not in router.document.get("frr", "")]
-    host_faults = []
+    network, host_faults = as_networkx_needs_it(net, igp), []
 
     def errors():
-        found = []
+        found, owners = [], gateway_owners(lab)
         host_faults.clear()
         for router in routers:
-            # networkx knows the overload bit, but not OSPF's stub routers.
-            expected = oracle.routes(net, router.name) if igp.protocol == "isis" else None
+            expected = oracle.routes(network, router.name)
             for prefix, ours, theirs in route_pairs(lab, router, version):
                 both = f"{router.name} to {prefix}: the sidecar has {ours}, the host {theirs}"
-                if expected and (ours.cost, set(neighbours(lab, ours))) != expected[prefix]:
+                hops = {(owners.get(gateway), interface) for interface, gateway in ours.hops}
+                if (ours.cost, hops) != expected[prefix]:
                     found.append(f"{both}, networkx {expected[prefix]}")
-                elif ours == theirs and ours.hops and ours.cost is not None:
-                    continue
-                elif expected and differ_only_in_parallel_links(lab, ours, theirs):
-                    host_faults.append(both)
-                else:
-                    found.append(both)
+                elif ours != theirs:
+                    known = "frr" in host and is_a_known_fault_of_frr(igp, owners, ours, theirs)
+                    (host_faults if known else found).append(both)
         return found
 
     eventually(errors, [])
+    with suppress(TimeoutError):  # The host may merely be slower than the sidecar.
+        wait_for(lambda: not errors() and not host_faults, "the host to agree", 10)
+    eventually(errors, [])
     if host_faults:
-        title = f"isisd of {host} took the wrong parallel link; networkx agrees with the sidecar:"
+        title = f"{host} has wrong next hops; networkx agrees with the sidecar:"
         warnings.warn("\n".join([title, *host_faults]), stacklevel=1)
