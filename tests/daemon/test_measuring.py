@@ -5,7 +5,9 @@ import pytest
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon import actions
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
+from frr_flexalgo.daemon.metrics import _link_gauges
 from frr_flexalgo.model.measurement import Measurement
+from frr_flexalgo.model.results import LocalLink
 from frr_flexalgo.model.topology import Performance
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
@@ -213,3 +215,25 @@ def test_a_file_of_this_format_opens(file):
 def test_a_damaged_file_has_no_values(file, text):
     file.path.write_text(text)
     assert file.read() == {}
+
+
+def test_only_the_figures_that_are_asked_for_go_out_beside_minimum_and_maximum():
+    rig = MeasuringRig({"advertise": ["loss"]})
+    rig.wires[1].jitter_us = 500
+    link = rig.start().link(2)
+    assert link.performance.max_delay_us > link.delay_us
+    assert link.performance._replace(max_delay_us=None) == Performance(loss_ppm=0)
+
+
+def test_a_delay_that_the_host_advertises_wins_and_is_shown_as_the_hosts():
+    rig = MeasuringRig().start()
+    own = b.neighbor(2, b.asla(b.delay(77)))
+    rig.receive(rig.lsp(HOST, TO_COMPANION, own, b.neighbor(3)))
+    rows = [(row.delay_us, row.source) for row in rig.engine.links(rig.now)]
+    assert rows == [(77, "host"), (10_000, "measured")]
+
+
+def test_prometheus_gets_seconds_and_a_ratio():
+    link = LocalLink("eth1", "b", "10.0.0.2", 4120, "measured", 12.5)
+    delay, loss = ([s.value for s in gauge.samples] for gauge in _link_gauges([link]))
+    assert (delay, loss) == ([0.00412], [0.125])

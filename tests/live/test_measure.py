@@ -1,6 +1,7 @@
 """Measured delay and loss, over links that really delay and lose packets."""
 
 import asyncio
+import re
 import signal
 import socket
 import urllib.request
@@ -116,10 +117,11 @@ def test_segments_tunnels_and_unnumbered_links_are_measured(build, host, igp):
     if igp.protocol == "isis":
         net.link("a", "c", ipv4=False, delay_us=3000)
         expected["to-c-2", "c"] = 3
-    lab = build(plan.measured(net, **QUICK), host, igp).start()
+    lab = build(plan.measured(net, **QUICK, port=8620), host, igp).start()
     # The IGP has one value for a link onto a segment: that of the farthest neighbour.
     expect_delays(lab["a"], expected | {("on-x", "b"): 5, ("on-x", "c"): 5})
     expect_path(lab, address(igp, 3), "a c", source=address(igp, 1))
+    assert set(re.findall(r":(8620?)\b", lab["a"].run("ss", "-lun"))) == {"8620"}
 
 
 def test_a_port_that_is_taken_is_named_and_taken_over_when_it_is_free(build):

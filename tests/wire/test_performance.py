@@ -1,5 +1,7 @@
 """Link delay and loss, against bytes written out from RFC 8570 and RFC 7471."""
 
+from dataclasses import replace
+
 import pytest
 
 from frr_flexalgo.model.topology import LinkAttributes, Performance
@@ -46,3 +48,12 @@ def test_loss_beyond_the_fields_range_is_sent_as_its_largest_value():
     attributes = LinkAttributes(performance=Performance(loss_ppm=900_000))
     entry = isis.NeighborEntry(2 << 8, 10, attributes=attributes)
     assert isis.encode_neighbor(23, entry).endswith(b.tlv(36, "00fffffe"))
+
+
+def test_a_full_isis_entry_gives_up_the_figures_that_no_route_needs():
+    ends = isis.LinkEnd(1, bytes(4), bytes(16))
+    metrics = tuple((kind, 1) for kind in range(128, 153))
+    attributes = replace(MEASURED, affinity=frozenset([100]), generic_metrics=metrics)
+    entry = isis.NeighborEntry(2 << 8, 10, ends, ends, attributes)
+    (read,) = decode_content(isis.encode_neighbor(23, entry), 251).neighbor_attributes
+    assert read.attributes == replace(attributes, performance=Performance(0x3000))
