@@ -3,7 +3,6 @@
 import re
 import socket
 import subprocess
-import threading
 import time
 from contextlib import contextmanager, suppress
 
@@ -130,34 +129,6 @@ def route_events(router, protocol=200):
             while message := monitor.recv(65536, socket.MSG_DONTWAIT):
                 if message[21] == protocol:
                     events.append(message)
-
-
-@contextmanager
-def steady_traffic(source, source_address, sink, address):
-    """Sends a datagram every 5 ms while the block runs, then gives the numbers sent and lost."""
-    result, stop = {"sent": 0, "lost": 0}, threading.Event()
-
-    def pump():
-        while not stop.wait(0.005):
-            result["sent"] += 1
-            try:
-                sender.sendto(b"x", receiver.getsockname())
-                receiver.recv(1)
-            except OSError:
-                result["lost"] += 1
-
-    udp = (socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
-    with source.socket(*udp) as sender, sink.socket(*udp) as receiver:
-        sender.bind((source_address, 0))
-        receiver.bind((address, 0))
-        receiver.settimeout(1)
-        thread = threading.Thread(target=pump)
-        thread.start()
-        try:
-            yield result
-        finally:
-            stop.set()
-            thread.join()
 
 
 @contextmanager

@@ -10,12 +10,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
+from lab.stream import stream
 from tests.live.checks import (
     eventually,
     expect_links,
     expect_tables,
     route_events,
-    steady_traffic,
 )
 from tests.networks import Net
 
@@ -72,7 +72,7 @@ def test_neither_an_upgrade_nor_a_stop_loses_a_packet_and_cleanup_leaves_nothing
     a, b, c = lab
     expect_tables(lab)
     expect_links(lab)
-    with steady_traffic(a, "10.128.0.1", c, "10.128.0.3") as traffic:
+    with stream((a, "10.128.0.1"), (c, "10.128.0.3")) as traffic:
         with route_events(a) as events:
             assert b.stop_sidecar(signal.SIGUSR2) == 0
             b.start_sidecar()
@@ -80,7 +80,7 @@ def test_neither_an_upgrade_nor_a_stop_loses_a_packet_and_cleanup_leaves_nothing
         assert (events, a.kernel_routes()["10.128.0.3/32"][0]["dev"]) == ([], "to-b")
         assert b.stop_sidecar() == 0
         assert a.kernel_routes()["10.128.0.3/32"][0]["dev"] == "to-c-2"
-    assert (traffic["lost"], b.kernel_routes()) == (0, {})
+    assert (traffic.lost, b.kernel_routes()) == (0, {})
 
     b.start_sidecar()
     eventually(lambda: "flexalgo-tun" in b.run("ip", "link") and b.synced(), True)

@@ -10,12 +10,12 @@ import pytest
 
 from lab.namespace import wait_for
 from lab.router import CLI
+from lab.stream import stream
 from tests.live.checks import (
     eventually,
     expect_path,
     expect_tables,
     route_events,
-    steady_traffic,
     wait_for_quiet_lsdb,
 )
 from tests.live.setups import address, hold_briefly, on, uses_api
@@ -55,16 +55,16 @@ def test_a_killed_sidecar_restarts_without_a_lost_packet_or_a_route_change(build
     with (
         route_events(a) as elsewhere,
         route_events(b) as here,
-        steady_traffic(a, address(igp, 1), lab["c"], address(igp, 3)) as traffic,
+        stream((a, address(igp, 1)), (lab["c"], address(igp, 3))) as traffic,
     ):
         b.stop_sidecar(signal.SIGKILL)
         b.start_sidecar()
         lab.wait_until_synced()
         expect_tables(lab)
-    assert traffic["lost"] == 0
+    assert traffic.lost == 0
     # ospfd withdraws what an API client advertised as soon as the client is gone.
     assert (elsewhere, here) == ([], []) or uses_api(igp)
-    assert traffic["sent"] > 50
+    assert traffic.sent > 50
 
 
 @on("isis-frr8", "isis-frr10")
@@ -97,9 +97,9 @@ def test_a_restart_waits_for_every_router_on_a_segment(build):
 def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build, host, igp):
     lab = build(square(), host, igp).start()
     expect_tables(lab)
-    with steady_traffic(lab["a"], address(igp, 1), lab["c"], address(igp, 3)) as traffic:
+    with stream((lab["a"], address(igp, 1)), (lab["c"], address(igp, 3))) as traffic:
         assert lab["b"].stop_sidecar() == 0
-    assert (lab["b"].kernel_routes(), traffic["lost"]) == ({}, 0)
+    assert (lab["b"].kernel_routes(), traffic.lost) == ({}, 0)
     expect_path(lab, address(igp, 3), "a d c")
     lab["b"].start_sidecar()
     expect_tables(lab)

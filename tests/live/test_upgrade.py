@@ -8,12 +8,12 @@ from contextlib import ExitStack
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from lab.stream import stream
 from tests.live.checks import (
     eventually,
     expect_links,
     expect_tables,
     route_events,
-    steady_traffic,
     wait_for_quiet_lsdb,
 )
 from tests.live.setups import address, host_prefix, on
@@ -75,7 +75,7 @@ def test_a_rolling_upgrade_loses_no_packet_and_changes_no_route(build, release, 
     lab = start_on(release, build(net, host, igp))
     a, b, c = lab
     ends = (a, address(igp, 1)), (c, address(igp, 3))
-    with steady_traffic(*ends[0], *ends[1]) as there, steady_traffic(*ends[1], *ends[0]) as back:
+    with stream(*ends) as there, stream(*reversed(ends)) as back:
         for stage, upgraded in enumerate((b, a, c)):
             wait_for_quiet_lsdb(upgraded)
             with ExitStack() as stack:
@@ -87,8 +87,8 @@ def test_a_rolling_upgrade_loses_no_packet_and_changes_no_route(build, release, 
             for number, router in enumerate(lab):
                 announce(lab, router, host_prefix(igp, 100 + 10 * stage + number))
             expect_tables(lab)
-    assert (there["lost"], back["lost"]) == (0, 0)
-    assert min(there["sent"], back["sent"]) > 100
+    assert (there.lost, back.lost) == (0, 0)
+    assert min(there.sent, back.sent) > 100
 
 
 def command_outcomes(version, router):

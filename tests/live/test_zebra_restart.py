@@ -11,11 +11,11 @@ import pytest
 from frr_flexalgo.api import Client
 from lab.namespace import run
 from lab.router import CLI
+from lab.stream import stream
 from tests.live.checks import (
     eventually,
     expect_path,
     route_events,
-    steady_traffic,
     wait_for_quiet_lsdb,
 )
 from tests.live.setups import hold_briefly
@@ -59,17 +59,17 @@ def test_a_restart_loses_no_packet_and_no_other_router_notices(build, host):
     with (
         route_events(a) as elsewhere,
         route_events(b, protocol=194) as here,
-        steady_traffic(a, "10.128.0.1", c, "10.128.0.3") as ipv4,
-        steady_traffic(a, "2001:db8:128::1", c, "2001:db8:128::3") as ipv6,
+        stream((a, "10.128.0.1"), (c, "10.128.0.3")) as ipv4,
+        stream((a, "2001:db8:128::1"), (c, "2001:db8:128::3")) as ipv6,
     ):
         for how in (signal.SIGKILL, signal.SIGUSR2):
             b.stop_sidecar(how)
             b.start_sidecar()
             eventually(b.synced, True)
             eventually(lambda: len(sweepers(b)), 1)
-    assert (ipv4["lost"], ipv6["lost"], elsewhere, kernel(b)) == (0, 0, [], before)
+    assert (ipv4.lost, ipv6.lost, elsewhere, kernel(b)) == (0, 0, [], before)
     assert not [event for event in here if event[4] == RTM_DELROUTE]
-    assert min(ipv4["sent"], ipv6["sent"]) > 50
+    assert min(ipv4.sent, ipv6.sent) > 50
 
     assert b.stop_sidecar() == 0
     eventually(lambda: (kernel(b), instances(b), sweepers(b)), ({}, {}, []), 10)

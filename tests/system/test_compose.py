@@ -10,7 +10,8 @@ import pytest
 
 from frr_flexalgo.doctor import stanzas
 from lab.namespace import run, wait_for
-from tests.live.checks import eventually, expect_path, steady_traffic, wait_for_quiet_lsdb
+from lab.stream import stream
+from tests.live.checks import eventually, expect_path, wait_for_quiet_lsdb
 from tests.networks import Net
 from tests.system.outside import FRR_CONF, PREFIX, move_into
 
@@ -76,12 +77,12 @@ def test_the_router_comes_back_after_a_crash_of_frr_and_after_usr2(build, compos
 
     expect_routing()
     wait_for_quiet_lsdb(b)
-    with steady_traffic(a, "10.128.0.1", b, "10.128.0.2") as traffic:
+    with stream((a, "10.128.0.1"), (b, "10.128.0.2")) as traffic:
         pid = inspect("sidecar", "Pid")
         compose("kill", "-s", "USR2", "sidecar")
         replaced("sidecar", pid)
         expect_routing()
-    assert traffic["lost"] == 0 < traffic["sent"]
+    assert traffic.lost == 0 < traffic.sent
 
     pid = inspect("frr", "Pid")
     os.kill(int(pid), signal.SIGKILL)

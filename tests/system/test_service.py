@@ -9,7 +9,8 @@ import pytest
 
 from lab.igp import Isis, Ospf
 from lab.namespace import run, wait_for
-from tests.live.checks import eventually, expect_path, steady_traffic, wait_for_quiet_lsdb
+from lab.stream import stream
+from tests.live.checks import eventually, expect_path, wait_for_quiet_lsdb
 from tests.networks import Net
 from tests.system.outside import FRR_CONF, PREFIX, move_into
 
@@ -110,14 +111,14 @@ def installed(build, host, igp):
 def survives_a_restart_and_a_crash(lab):
     a, b = lab
     wait_for_quiet_lsdb(b)
-    with steady_traffic(a, "10.128.0.1", b, "10.128.0.2") as traffic:
+    with stream((a, "10.128.0.1"), (b, "10.128.0.2")) as traffic:
         for command in ("restart", "kill --kill-whom=main --signal=KILL"):
             before = main_pid()
             follow(f"systemctl {command} frr-flexalgo")
             wait_for(lambda before=before: main_pid() not in (before, "0"), "a new sidecar")
             wait_for(a.synced, "the new sidecar")
             wait_for_quiet_lsdb(b)
-    assert traffic["lost"] == 0 < traffic["sent"]
+    assert traffic.lost == 0 < traffic.sent
 
 
 def answers_only_its_group():
