@@ -16,6 +16,7 @@ from frr_flexalgo.config.settings_schema import ApiTable, SettingsTable
 from frr_flexalgo.model.companion_link import MAX_COMPANION_LINKS
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import (
+    IP_VERSIONS,
     Advertised,
     ApiSettings,
     FibSettings,
@@ -59,7 +60,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         _check_for_isis(file)
     else:
         _check_for_ospf(file)
-    versions = {"ospfv2": (4,), "ospfv3": (6,)}.get(file.igp.protocol, (4, 6))
+    versions = IP_VERSIONS[file.igp.protocol]
     definitions, participation = read_algorithms(file.algorithms, file.affinities, ("algorithms",))
     policy = read_policy(file.algorithms)
     prefixes = [

@@ -4,7 +4,7 @@
 companion links. `packets` carries frames over them, and overhears the hellos of real neighbours.
 `interfaces` follows netlink's events into an `interface_table`, and `heartbeat` repeats hellos
 while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
-link. `stamp` sends and reflects probes. `buffers` sizes the sockets' queues.
+link. `stamp` sends and reflects probes.
 
 `processes` finds the host's daemons, and `vty` runs commands on FRR's. From FRR's configuration,
 `lsp_mtu` reads that setting, and `northbound` link attributes and definitions.

@@ -25,6 +25,7 @@ from frr_flexalgo.igp.speaker import Speaker
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import IgpSettings
+from frr_flexalgo.sockets import try_lock
 from frr_flexalgo.wire.isis.frame import JUMBO_LLC, OSI
 from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
@@ -196,16 +197,9 @@ def _reason(error: Exception) -> str:
 
 
 def claim(resource: str) -> socket.socket:
-    """Lock a resource against other sidecars in this network namespace, until the socket closes.
-
-    The lock is an abstract unix socket, whose name the kernel frees when the process dies.
-    """
-    held = socket.socket(socket.AF_UNIX)
-    try:
-        held.bind(f"\0frr-flexalgo/{resource}")
-    except OSError:
-        held.close()
-        raise HostError(f"another sidecar is already running here with {resource}") from None
+    """Lock a resource against other sidecars in this network namespace, until the socket closes."""
+    if (held := try_lock(resource)) is None:
+        raise HostError(f"another sidecar is already running here with {resource}")
     return held
 
 

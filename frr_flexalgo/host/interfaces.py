@@ -2,22 +2,18 @@
 
 import asyncio
 import errno
-import os
 import socket
-import struct
 import time
-from collections.abc import Iterator
 from contextlib import closing, suppress
 from math import inf
 
 from frr_flexalgo import netlink
-from frr_flexalgo.host.buffers import enlarge_receive_buffer
 from frr_flexalgo.host.interface_table import DUMP_REQUESTS, InterfaceTable, Message
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.sockets import LARGEST_DATAGRAM, dump, enlarge_receive_buffer
 
 _GROUPS = 0x1 | 0x10 | 0x100  # RTMGRP_LINK, RTMGRP_IPV4_IFADDR, RTMGRP_IPV6_IFADDR
 _RECEIVE_BUFFER = 2**18
-_LARGEST_DATAGRAM = 2**18
 _DUMP_ATTEMPTS = 3
 _DUMP_AGAIN_S = 30.0
 """How soon to dump again if every attempt was interrupted."""
@@ -70,7 +66,7 @@ class InterfaceMonitor:
         events: list[Message] = []
         while True:
             try:
-                data = self._socket.recv(_LARGEST_DATAGRAM)
+                data = self._socket.recv(LARGEST_DATAGRAM)
             except BlockingIOError:
                 return events
             except OSError as error:
@@ -101,27 +97,13 @@ def read_table() -> InterfaceTable:
 def _dump(kind: int, request: bytes) -> tuple[list[Message], bool]:
     """The messages of a dump, and whether the kernel vouches that it skipped none.
 
-    A change interrupts a dump, which may then skip an entry that did not change. On a busy router
-    every attempt is interrupted. The result is then all that any attempt gave.
+    On a busy router every attempt is interrupted. The result is then all that any attempt gave.
     """
     seen: dict[Message, None] = {}
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as connection:
         for _ in range(_DUMP_ATTEMPTS):
-            connection.send(netlink.message(kind, netlink.DUMP, 0, request))
-            replies = list(_replies(connection))
-            messages = [message for _, message in replies]
-            if not any(flags & netlink.DUMP_INTERRUPTED for flags, _ in replies):
+            messages, consistent = dump(connection, kind, request)
+            if consistent:
                 return messages, True
             seen |= dict.fromkeys(messages)
     return list(seen), False
-
-
-def _replies(connection: socket.socket) -> Iterator[tuple[int, Message]]:
-    """A dump's messages with their flags, up to and including the one that ends it."""
-    while True:
-        for kind, flags, _, body in netlink.messages(connection.recv(_LARGEST_DATAGRAM)):
-            yield flags, (kind, body)
-            if kind in (netlink.DONE, netlink.ERROR):
-                if code := -struct.unpack_from("=i", body)[0]:
-                    raise OSError(code, os.strerror(code))
-                return

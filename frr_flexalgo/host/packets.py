@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from frr_flexalgo.host.buffers import enlarge_receive_buffer
+from frr_flexalgo.sockets import enlarge_receive_buffer
 from frr_flexalgo.wire.isis import frame as isis
 from frr_flexalgo.wire.ospf import frame as ospf
 

@@ -10,11 +10,12 @@ from contextlib import suppress
 from functools import lru_cache
 from ipaddress import ip_address
 
-from frr_flexalgo.host.buffers import enlarge_receive_buffer
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.measure.reflector import Datagram
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.settings import IP_VERSIONS
+from frr_flexalgo.sockets import enlarge_receive_buffer
 
 _IP_PKTINFO, _IP_RECVTTL = 8, 12
 _SO_TIMESTAMPING, _SO_RXQ_OVFL = 37, 40
@@ -34,7 +35,6 @@ Each reply says how long its probe was held."""
 _MOST_REPLIES = 20_000
 _RETRY_S = 5.0
 
-_FAMILIES = {"ospfv2": (4,), "ospfv3": (6,), "isis": (4, 6)}
 _Ancillary = dict[tuple[int, int], bytes]
 
 
@@ -138,7 +138,7 @@ class StampSockets:
     def __init__(self, meter: Meter, protocol: str) -> None:
         self.problem: Problem | None = None
         self._meter = meter
-        self._versions = _FAMILIES[protocol]
+        self._versions = IP_VERSIONS[protocol]
         self._loop = asyncio.get_running_loop()
         self._port: int | None = None
         self._senders: dict[int, _Socket] = {}

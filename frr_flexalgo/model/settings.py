@@ -21,6 +21,8 @@ DEFAULT_COMPANION_LINK = "flexalgo0"
 DEFAULT_LSP_MTU = 1280
 DEFAULT_ORDERED_STEP_MS = 250
 MAIN_TABLE = 254
+IP_VERSIONS = {"isis": (4, 6), "ospfv2": (4,), "ospfv3": (6,)}
+"""The address families that each protocol carries."""
 
 
 @dataclass(frozen=True, slots=True)

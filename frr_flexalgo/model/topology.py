@@ -14,6 +14,9 @@ from frr_flexalgo.model.prefix import Address, Prefix
 MAX_LINK_METRIC = 2**24 - 1
 """A link with this IGP metric is closed to paths that use the IGP metric (RFC 5305 section 3)."""
 
+MAX_OSPF_LINK_METRIC = 0xFFFF
+"""The cost of a stub router's links (RFC 6987)."""
+
 MAX_COST = 2**32 - 1
 """Where costs saturate (RFC 9350 section 13.1). As a prefix's metric it means unreachable."""
 

@@ -6,9 +6,7 @@ from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.model.topology import MAX_COST, MAX_LINK_METRIC, Metric
-
-_OSPF_MAX_LINK_METRIC = 0xFFFF
+from frr_flexalgo.model.topology import MAX_COST, MAX_LINK_METRIC, MAX_OSPF_LINK_METRIC, Metric
 
 
 class CostedOut:
@@ -25,7 +23,7 @@ class CostedOut:
         widest = graph.area.widest_metric
         self._edges: Mask = igp >= MAX_LINK_METRIC - 1
         if widest == MAX_COST:
-            self._edges |= igp == _OSPF_MAX_LINK_METRIC
+            self._edges |= igp == MAX_OSPF_LINK_METRIC
         if kind != Metric.IGP:
             last_resort = MAX_LINK_METRIC if kind == Metric.DELAY else widest
             self._edges |= graph.metric(kind) >= last_resort

@@ -12,9 +12,6 @@ from typing import NamedTuple
 
 from frr_flexalgo.fib.entries import Hop, Hops, Tunnel
 from frr_flexalgo.model.prefix import Address, Prefix
-from frr_flexalgo.netlink import DONE as DONE
-from frr_flexalgo.netlink import DUMP as DUMP
-from frr_flexalgo.netlink import DUMP_INTERRUPTED as DUMP_INTERRUPTED
 from frr_flexalgo.netlink import ERROR as ERROR
 from frr_flexalgo.netlink import HEADER as HEADER
 from frr_flexalgo.netlink import NESTED

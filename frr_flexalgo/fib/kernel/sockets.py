@@ -2,7 +2,6 @@
 
 import ctypes
 import errno
-import os
 import socket
 import struct
 from collections.abc import Iterator, Sequence
@@ -10,13 +9,16 @@ from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.sockets import dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
+_SO_ATTACH_FILTER = 26
 _GROUPS = 0x40 | 0x400 | 1 << 31  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP
 _BATCH_BYTES = 64 * 1024
 _BUFFER_BYTES = 8 * 2**20
 _DUMP_ATTEMPTS = 5
+_COUNTS_AS_EMPTY = (errno.ENOENT, errno.EAFNOSUPPORT, errno.EOPNOTSUPP)
+"""The errors of a table with no route yet, and of a disabled address family."""
 
 Request = tuple[int, int, bytes]
 """A message's type, flags and body."""
@@ -33,15 +35,9 @@ class RouteSocket:
         self._socket.setsockopt(_SOL_NETLINK, _CAP_ACK, 1)
         # With strict checking the kernel filters a dump, so a full BGP table is never copied.
         self._socket.setsockopt(_SOL_NETLINK, _STRICT_CHECK, 1)
-        # Room for an error on every message of a batch.
-        self._batch_bytes = _BATCH_BYTES
-        try:
-            self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-        except PermissionError:
-            # In a user namespace net.core.rmem_max caps the buffer, so batches shrink to fit.
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-            room = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
-            self._batch_bytes = _BATCH_BYTES * room // _BUFFER_BYTES
+        # A batch must leave room in the buffer for an error on every message.
+        room = enlarge_receive_buffer(self._socket, _BUFFER_BYTES)
+        self._batch_bytes = _BATCH_BYTES * room // _BUFFER_BYTES
         self._socket.bind((0, 0))
         self.port: int = self._socket.getsockname()[0]
 
@@ -89,10 +85,9 @@ class RouteSocket:
     def dump_bodies(self, kind: int, request: bytes) -> list[bytes]:
         """The message bodies of a dump, asked for again if the kernel marks it as interrupted."""
         for _ in range(_DUMP_ATTEMPTS):
-            self._socket.send(rt.message(kind, rt.DUMP, 0, request))
-            replies = list(self._replies())
-            if not any(flags & rt.DUMP_INTERRUPTED for flags, _ in replies):
-                return [body for _, body in replies[:-1]]
+            messages, consistent = dump(self._socket, kind, request, _COUNTS_AS_EMPTY)
+            if consistent:
+                return [body for _, body in messages]
         raise OSError(errno.EINTR, "the table kept changing while it was read")
 
     def _dump(self, owner: rt.Owner, version: int) -> list[rt.KernelRoute]:
@@ -100,18 +95,6 @@ class RouteSocket:
             rt.decode_route, self.dump_bodies(rt.GET_ROUTE, rt.dump_request(owner, version))
         )
         return [r for r in routes if r and (r.owner, r.prefix.version) == (owner, version)]
-
-    def _replies(self) -> Iterator[tuple[int, bytes]]:
-        """The flags and body of each message of a dump, and last of the message that ends it."""
-        while True:
-            for kind, flags, _, body in rt.messages(self._socket.recv(65536)):
-                yield flags, body
-                if kind in (rt.DONE, rt.ERROR):
-                    code = -struct.unpack_from("=i", body)[0]
-                    # A table with no route yet, or a disabled address family, counts as empty.
-                    if code not in (0, errno.ENOENT, errno.EAFNOSUPPORT, errno.EOPNOTSUPP):
-                        raise OSError(code, os.strerror(code))
-                    return
 
 
 class TamperingSocket:

@@ -17,6 +17,7 @@ from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.sockets import try_lock
 
 _KINDS = ("unicast", "multicast")
 
@@ -46,17 +47,9 @@ class Journal:
                     self._read(line)
 
     def lock(self) -> bool:
-        """Become the one process that gives zebra this journal's routes, if no other is.
-
-        The lock is an abstract unix socket, whose name the kernel frees when the process dies.
-        """
-        if self._lock is None:
-            name = hashlib.sha256(bytes(self._path.absolute())).hexdigest()
-            self._lock = socket.socket(socket.AF_UNIX)
-            try:
-                self._lock.bind(f"\0frr-flexalgo/journal {name}")
-            except OSError:
-                self.unlock()
+        """Become the one process that gives zebra this journal's routes, if no other is."""
+        name = hashlib.sha256(bytes(self._path.absolute())).hexdigest()
+        self._lock = self._lock or try_lock(f"journal {name}")
         return self._lock is not None
 
     def unlock(self) -> None:

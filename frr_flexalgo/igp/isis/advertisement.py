@@ -7,7 +7,7 @@ from frr_flexalgo.igp.isis.ports import Port
 from frr_flexalgo.igp.own_links import OwnLink, own_attributes
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Address
+from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import MAX_LINK_METRIC, AlgorithmPrefix, Definition
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
@@ -50,9 +50,7 @@ def router_id_of(host: RouterId, advertised: content.Content) -> Address:
     host_routes = [
         (entry.metric, entry.prefix)
         for entry in advertised.prefixes
-        if entry.prefix.length == ADDRESS_BITS[entry.prefix.version]
-        and entry.prefix.network
-        and not (entry.down or entry.foreign)
+        if entry.prefix.is_host and entry.prefix.network and not (entry.down or entry.foreign)
     ]
     return min(host_routes)[1].address if host_routes else IPv6Address(_UNIQUE_LOCAL | host)
 

@@ -15,10 +15,11 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.topology import MAX_OSPF_LINK_METRIC
 from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.content import BOUNDARY
 from frr_flexalgo.wire.ospf.frame import encode_frame
-from frr_flexalgo.wire.ospf.links import MAX_METRIC, POINT_TO_POINT, RouterLink, encode_router_link
+from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, RouterLink, encode_router_link
 from frr_flexalgo.wire.ospf.lsa import (
     Header,
     Key,
@@ -257,11 +258,15 @@ class Adjacency:
         """
         host, flags = self.first.router, BOUNDARY if is_asbr else 0
         if self._version == 2:
-            back = RouterLink(POINT_TO_POINT, host, int(self._address), 0, MAX_METRIC)
+            back = RouterLink(POINT_TO_POINT, host, int(self._address), 0, MAX_OSPF_LINK_METRIC)
             body = struct.pack("!BxH", flags, 1) + encode_router_link(2, back)
             return {key_for(2, Role.ROUTER, self.own_id, self.own_id): body}
         back = RouterLink(
-            POINT_TO_POINT, host, self._interface_id, self.hello.mask_or_interface, MAX_METRIC
+            POINT_TO_POINT,
+            host,
+            self._interface_id,
+            self.hello.mask_or_interface,
+            MAX_OSPF_LINK_METRIC,
         )
         options = self._options.to_bytes(3)
         return {

@@ -14,9 +14,9 @@ from frr_flexalgo.model.ids import RouterId, format_router_id
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import Announcement, Area, AreaKind
+from frr_flexalgo.model.topology import MAX_OSPF_LINK_METRIC, Announcement, Area, AreaKind
 from frr_flexalgo.wire.ospf.content import Content, decode_content
-from frr_flexalgo.wire.ospf.links import MAX_METRIC, TRANSIT
+from frr_flexalgo.wire.ospf.links import TRANSIT
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
 from frr_flexalgo.wire.ospf.packet import OPTION_EXTERNAL, OPTION_NSSA
 
@@ -66,9 +66,13 @@ class OspfArea:
     def drained(self) -> bool:
         """Whether the host is a stub router. That leaves the costs of its subnets as they are."""
         host = self.host_system
-        if host is None or not is_drained([link.metric for link in host.links], [MAX_METRIC]):
+        if host is None or not is_drained(
+            [link.metric for link in host.links], [MAX_OSPF_LINK_METRIC]
+        ):
             return False
-        return sum(entry.metric == MAX_METRIC for entry in host.all("prefixes")) < len(host.links)
+        return sum(entry.metric == MAX_OSPF_LINK_METRIC for entry in host.all("prefixes")) < len(
+            host.links
+        )
 
     @property
     def floods_domain(self) -> bool:

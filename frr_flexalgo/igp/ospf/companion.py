@@ -10,11 +10,11 @@ from frr_flexalgo.igp.ospf.restart import HostRestart
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.problems import Code, Problem
-from frr_flexalgo.model.topology import Announcement
+from frr_flexalgo.model.topology import MAX_OSPF_LINK_METRIC, Announcement
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.ospf.families import Families, Family
 from frr_flexalgo.wire.ospf.frame import decode_ip
-from frr_flexalgo.wire.ospf.links import MAX_METRIC, POINT_TO_POINT
+from frr_flexalgo.wire.ospf.links import POINT_TO_POINT
 from frr_flexalgo.wire.ospf.lsa import Role, is_domain_wide
 from frr_flexalgo.wire.ospf.packet import Hello, Packet, Update, decode_packet
 
@@ -256,7 +256,7 @@ def _id_is_taken(link: Adjacency) -> bool:
         if record.content.role is not Role.ROUTER:
             continue
         for back in record.content.links:
-            if (back.kind, back.metric) != (POINT_TO_POINT, MAX_METRIC):
+            if (back.kind, back.metric) != (POINT_TO_POINT, MAX_OSPF_LINK_METRIC):
                 return True
             if back.neighbor != area.host and (
                 any(s.lists(back.neighbor) for s in systems.values() if s.id != link.own_id)

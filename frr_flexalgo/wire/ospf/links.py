@@ -15,7 +15,6 @@ from frr_flexalgo.wire.ospf import tlv
 
 POINT_TO_POINT, TRANSIT, STUB = 1, 2, 3
 LINK_TLV = 1
-MAX_METRIC = 0xFFFF
 """MaxLinkMetric, which makes a link the last resort (RFC 6987 section 3)."""
 
 

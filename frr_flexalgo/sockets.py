@@ -1,0 +1,63 @@
+"""What `host` and `fib` both do with sockets: large buffers, locks and netlink dumps."""
+
+import os
+import socket
+import struct
+from collections.abc import Container, Iterator
+
+from frr_flexalgo import netlink
+
+_SO_RCVBUFFORCE = 33
+LARGEST_DATAGRAM = 2**18
+
+
+def enlarge_receive_buffer(receiver: socket.socket, size: int) -> int:
+    """Ask for a buffer of this size, and return the size granted.
+
+    In a user namespace, net.core.rmem_max limits it.
+    """
+    try:
+        receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, size)
+    except PermissionError:
+        receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+    return receiver.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+
+
+def try_lock(name: str) -> socket.socket | None:
+    """Take a lock in this network namespace until the socket closes; None if another has it.
+
+    The lock is an abstract unix socket, whose name the kernel frees when the process dies.
+    """
+    held = socket.socket(socket.AF_UNIX)
+    try:
+        held.bind(f"\0frr-flexalgo/{name}")
+    except OSError:
+        held.close()
+        return None
+    return held
+
+
+def dump(
+    connection: socket.socket, kind: int, request: bytes, harmless: Container[int] = ()
+) -> tuple[list[tuple[int, bytes]], bool]:
+    """The type and body of each message of a netlink dump, and whether none was skipped.
+
+    A change interrupts a dump, which may then skip an entry. An errno in `harmless` ends the dump
+    like any other end, and the rest raise OSError.
+    """
+    connection.send(netlink.message(kind, netlink.DUMP, 0, request))
+    found, consistent = [], True
+    for reply, flags, _, body in _received(connection):
+        consistent &= not flags & netlink.DUMP_INTERRUPTED
+        if reply in (netlink.DONE, netlink.ERROR):
+            code = -struct.unpack_from("=i", body)[0]
+            if code and code not in harmless:
+                raise OSError(code, os.strerror(code))
+            break
+        found.append((reply, body))
+    return found, consistent
+
+
+def _received(connection: socket.socket) -> Iterator[tuple[int, int, int, bytes]]:
+    while True:
+        yield from netlink.messages(connection.recv(LARGEST_DATAGRAM))
