@@ -52,7 +52,7 @@ def test_loss_beyond_the_fields_range_is_sent_as_its_largest_value():
 
 def test_a_full_isis_entry_gives_up_the_figures_that_no_route_needs():
     ends = isis.LinkEnd(1, bytes(4), bytes(16))
-    metrics = tuple((kind, 1) for kind in range(128, 153))
+    metrics = tuple((kind, 1) for kind in range(128, 154))
     attributes = replace(MEASURED, affinity=frozenset([100]), generic_metrics=metrics)
     entry = isis.NeighborEntry(2 << 8, 10, ends, ends, attributes)
     (read,) = decode_content(isis.encode_neighbor(23, entry), 251).neighbor_attributes
