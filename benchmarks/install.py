@@ -11,7 +11,8 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from frr_flexalgo.fib.entries import DesiredRoutes, Hop
-from frr_flexalgo.fib.kernel.backend import METRIC, KernelBackend
+from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.kernel.table import METRIC
 from frr_flexalgo.model.prefix import Prefix
 from lab.namespace import Namespace, remove_namespace, run
 

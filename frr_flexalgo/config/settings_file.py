@@ -176,6 +176,8 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
     for key in ("zebra_socket", "multicast_algorithm"):
         if getattr(file.fib, key) and file.fib.backend != "zebra":
             raise MistakeError(("fib", key), 'this needs backend = "zebra"')
+    if file.fib.cost_as_metric and file.fib.backend != "netlink":
+        raise MistakeError(("fib", "cost_as_metric"), 'this needs backend = "netlink"')
     sources, at_sources = file.fib.source_addresses, ("fib", "source_addresses")
     if sources and file.fib.backend != "netlink":
         cause = 'this needs backend = "netlink"; zebra has "set src" in a route map'

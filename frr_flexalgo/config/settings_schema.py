@@ -167,6 +167,7 @@ class _FibTable(Table):
     source_addresses: list[Annotated[Address, parsed_by(_source_address)]] = []
     ordered_updates: bool = True
     ordered_step_ms: Annotated[int, between(10, 5000)] = DEFAULT_ORDERED_STEP_MS
+    cost_as_metric: bool = False
 
 
 def _tcp(text: str) -> Endpoint:

@@ -29,7 +29,7 @@ def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
         with suppress(OSError):
             _start_sweeper(settings, owner, stale_time_s=0)
     if fib.backend == "netlink":
-        return KernelBackend(fib.table, fib.protocol, reinstall)
+        return KernelBackend(fib.table, fib.protocol, reinstall, with_costs=fib.cost_as_metric)
     if fib.backend == "zebra":
         # zebra would prefer the kernel routes of an earlier netlink run to those it is given.
         with closing(KernelBackend(fib.table, fib.protocol, reinstall)) as earlier:

@@ -81,7 +81,12 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     )
     rib = analysis.rib(local, before.rib if before else None)
     views = rib.views
-    forwarder = Forwarder(rib, analysis.table(tuple(views)), settings.policy.protection)
+    forwarder = Forwarder(
+        rib,
+        analysis.table(tuple(views)),
+        settings.policy.protection,
+        with_costs=settings.fib.cost_as_metric,
+    )
     if settings.fib.srv6_locators:
         routes = analysis.for_dataplane(Dataplane.SRV6).routes_of(local, Dataplane.SRV6)
         locators = {route.prefix: Forwarding.of(route) for route in routes}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix, missing
@@ -57,6 +57,8 @@ class DesiredRoutes:
     backup: Entries = field(default_factory=dict)
     rpf: Entries = field(default_factory=dict)
     """The routes for multicast's reverse-path forwarding (RPF) check."""
+    costs: dict[Prefix, int] = field(default_factory=dict)
+    """The costs that are to show in the metrics of primary routes."""
     sources: tuple[Address, ...] = ()
     """The preferred source address of each family's routes, where one is configured."""
     problems: set[Problem] = field(default_factory=set)
@@ -76,8 +78,8 @@ class DesiredRoutes:
                     own.pop(prefix, None)
 
     @property
-    def _tables(self) -> tuple[Entries, ...]:
-        return self.primary, self.backup, self.rpf
+    def _tables(self) -> tuple[dict[Prefix, Any], ...]:
+        return self.primary, self.backup, self.rpf, self.costs
 
 
 class Resolver:
@@ -107,7 +109,7 @@ class Resolver:
             if known := plain.get(id(entry)):
                 wanted.primary[prefix] = known[1]
                 continue
-            algorithm, next_hops, backups, guarded = entry
+            algorithm, next_hops, backups, guarded, cost = entry
             # Routes share a few tuples of next hops, so each is resolved once. The cache keeps the
             # tuple alive, so that no other object can take its id.
             key: tuple[int, ...] = (id(next_hops), guarded)
@@ -116,9 +118,11 @@ class Resolver:
                 resolved[key] = next_hops, frozenset(filter(None, hops))
             if primary := resolved[key][1]:
                 wanted.primary[prefix] = primary
+                if cost:
+                    wanted.costs[prefix] = cost
                 if algorithm == multicast_algorithm:
                     wanted.rpf[prefix] = primary
-                elif not guarded and not backups:
+                elif not (guarded or backups or cost):
                     plain[id(entry)] = entry, primary
             if not backups:
                 continue

@@ -85,6 +85,8 @@ class Forwarding(NamedTuple):
     next_hops: tuple[NextHop, ...]
     backups: tuple[NextHop, ...] = ()
     protected: bool = False
+    cost: int = 0
+    """0 unless the forwarding table is to show costs."""
 
     @classmethod
     def of(cls, route: Route) -> "Forwarding":

@@ -81,6 +81,8 @@ class FibSettings:
     """The source of this router's own packets along the routes; at most one of each family."""
     ordered_updates: bool = True
     ordered_step_ms: int = DEFAULT_ORDERED_STEP_MS
+    cost_as_metric: bool = False
+    """Add each route's cost to its kernel metric, where BGP reads it as the IGP metric."""
 
     @property
     def advertised_step_ms(self) -> int:

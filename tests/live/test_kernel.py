@@ -4,10 +4,13 @@ import asyncio
 import signal
 import socket
 from contextlib import ExitStack, closing, suppress
+from ipaddress import ip_address
 
 import pytest
 
+from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.model.prefix import Prefix
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events
 from tests.live.setups import host_prefix, on
@@ -126,3 +129,26 @@ def test_another_listener_gets_the_same_route_notifications_with_the_sidecar_as_
     without = a.call(lambda: asyncio.run(notifications(with_backend=False)))
     assert len(without) == 4
     assert a.call(lambda: asyncio.run(notifications(with_backend=True))) == without
+
+
+def test_a_cost_in_the_metric_changes_with_no_moment_without_a_route(build):
+    a = build(Net("a b").link("a", "b"))["a"]
+    prefix = Prefix.parse("192.0.2.0/24")
+    hops = frozenset([Hop(a.ip_json("link show to-b")[0]["ifindex"], ip_address("10.0.1.2"))])
+
+    def metrics_after(cost, *, with_costs=True):
+        async def apply():
+            with closing(KernelBackend(254, 200, lambda: None, with_costs=with_costs)) as backend:
+                wanted = DesiredRoutes({prefix: hops}, {prefix: hops}, costs={prefix: cost})
+                backend.apply(wanted, verify=True)
+                assert (backend.problems, backend.read()) == ([], {prefix: hops})
+
+        a.call(lambda: asyncio.run(apply()))
+        return [route["metric"] - METRIC for route in a.ip_json("route show protocol 200")]
+
+    assert metrics_after(0, with_costs=False) == [0, 1]
+    assert metrics_after(1) == [1, 2**24 - 1]
+    with route_events(a) as events:
+        assert metrics_after(2**32 - 1) == [2**24 - 2, 2**24 - 1]
+    assert [event[4] for event in events] == [24, 25]  # RTM_NEWROUTE, then RTM_DELROUTE
+    assert metrics_after(0, with_costs=False) == [0, 1]

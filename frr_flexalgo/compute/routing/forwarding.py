@@ -26,8 +26,14 @@ class Forwarder:
     """Makes forwarding entries from the local router's RIB, with the configured protection."""
 
     def __init__(
-        self, rib: Rib, prefixes: PrefixTable, protection: Mapping[int, Protection]
+        self,
+        rib: Rib,
+        prefixes: PrefixTable,
+        protection: Mapping[int, Protection],
+        *,
+        with_costs: bool = False,
     ) -> None:
+        self._with_costs = with_costs
         self.rib = rib
         self.prefixes = prefixes
         self._lfa = Lfa(rib, prefixes, protection, offline=False)
@@ -46,11 +52,11 @@ class Forwarder:
     ) -> list[Prefix]:
         """The prefixes whose entries may differ from those of `earlier`.
 
-        An ABR advertises its costs, so for one this also includes the prefixes whose cost alone
-        changed, and brings the RIB's selection up to date.
+        An ABR advertises its costs. For one, and where entries have costs, this also includes the
+        prefixes whose cost alone changed, and brings the RIB's selection up to date.
         """
         rib, prefixes = self.rib, self.prefixes
-        needs_costs = is_abr(rib)
+        needs_costs = self._with_costs or is_abr(rib)
         # External routes depend on the routes to ASBRs and forwarding addresses, so redo them all.
         affected = [*changed_prefixes, *prefixes.external]
         for area, view in enumerate(rib.views):
@@ -84,7 +90,7 @@ class Forwarder:
         rib, found = self.rib, {}
         fast_paths: list[dict[int, _FastPath]] = [{} for _ in rib.views]
         for (area, algorithm), spf in rib.spf.items():
-            if (area, algorithm) not in self._lfa:
+            if (area, algorithm) not in self._lfa and not self._with_costs:
                 index = rib.views[area].graph.index
                 fast_paths[area][algorithm] = spf, spf.paths.ecmp_keys, index, {4: {}, 6: {}}
         intra_area, own, origins_of = RouteType.INTRA_AREA, rib.own_ids, rib.origins.get
@@ -106,7 +112,10 @@ class Forwarder:
                 if entry := known[key]:
                     found[prefix] = entry
             elif selected := rib.select(origins):
-                found[prefix] = self._lfa.forwarding(prefix, selected)
+                entry = self._lfa.forwarding(prefix, selected)
+                found[prefix] = (
+                    entry._replace(cost=int(selected.cost)) if self._with_costs else entry
+                )
         return found
 
 

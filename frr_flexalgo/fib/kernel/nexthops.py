@@ -54,13 +54,15 @@ class Nexthops:
             if len(hops) > 1:
                 self._ids.setdefault(hops, number)
 
-    def hops_of(self, number: int) -> Hops:
-        """The next hops of an object, if `id_for` would choose it for them.
+    def hops_of(self, route: rt.KernelRoute) -> Hops:
+        """A route's next hops: its own, or those of its object if `id_for` would choose that.
 
         Any other object gives an empty set, so that the routes that use it are rewritten.
         """
-        hops = self.by_id.get(number, frozenset())
-        return hops if self._ids.get(hops) == number else frozenset()
+        if not route.nexthop_id:
+            return route.hops
+        hops = self.by_id.get(route.nexthop_id, frozenset())
+        return hops if self._ids.get(hops) == route.nexthop_id else frozenset()
 
     def id_for(self, hops: Hops, requests: list[Request]) -> int:
         """The ID of the object for `hops`. If it is new, `requests` gains what creates it."""
