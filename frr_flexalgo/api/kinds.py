@@ -70,6 +70,8 @@ class Kind(Generic[T]):
 
 def _route_key(route: Route) -> str:
     """The prefix; in SR-MPLS also the algorithm, since a prefix has a route in each."""
+    if route.dscp:
+        return f"{route.prefix} dscp {route.dscp[0]}"
     labelled = any(hop.label is not None for hop in route.next_hops)
     return f"{route.prefix} {route.algorithm}" if labelled else str(route.prefix)
 

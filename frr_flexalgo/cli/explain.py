@@ -1,5 +1,6 @@
 """The `explain` and `verify` commands."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Annotated
@@ -10,12 +11,15 @@ from frr_flexalgo.cli.failure import FAILED, fail
 from frr_flexalgo.cli.queries import Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
-from frr_flexalgo.cli.trees import AlgorithmId
+from frr_flexalgo.cli.steering import Dscp, class_of, explain_packet
 from frr_flexalgo.config.definition_keys import Object, definition_keys
+from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
+    from frr_flexalgo.compute.algorithm.area_view import AreaView
+    from frr_flexalgo.compute.routing.steering import ClassGroup
     from frr_flexalgo.insight.explain import Candidacy, PrunedLink
     from frr_flexalgo.insight.network import Network
 
@@ -23,7 +27,9 @@ if TYPE_CHECKING:
 @with_source
 def explain(
     source: Source,
-    algorithm: AlgorithmId,
+    algorithm: Annotated[
+        int | None, typer.Option(metavar="N", min=128, max=255, help="The algorithm.")
+    ] = None,
     start: Annotated[
         str | None,
         typer.Option("--from", metavar="ROUTER", help="The default is the sidecar's own."),
@@ -35,11 +41,22 @@ def explain(
         Dataplane,
         typer.Option(case_sensitive=False, metavar="NAME", help="ip, soft, sr-mpls or srv6."),
     ] = Dataplane.IP,
+    dscp: Dscp = None,
     json: Json = False,
 ) -> None:
-    """Show which definition won, who takes no part, what is pruned, and why a path is as it is."""
+    """Show which definition won, who takes no part, what is pruned, and why a path is as it is.
+
+    With --to ADDRESS and --dscp, show which way such a packet goes, and why.
+    """
     if end is not None and start is None and source.offline:
         fail("--to needs --from here")
+    if dscp is not None:
+        if end is None or dataplane is not Dataplane.IP:
+            fail("--dscp needs --to ADDRESS, and the ip dataplane")
+        explain_packet(source, start, end, class_of(dscp), json=json)
+        return
+    if algorithm is None:
+        fail("give --algorithm N, or --to ADDRESS with --dscp CLASS")
     with source.network() as network:
         from frr_flexalgo.compute.algorithm.area_view import refusal
         from frr_flexalgo.insight.explain import election, pruned_links
@@ -73,6 +90,9 @@ def explain(
             "not_participating": sorted(not_participating),
             "pruned": [_link(link) for link in dict.fromkeys(links)],
         }
+        groups = (g for g in network.class_groups if g.algorithm == algorithm)
+        if steering := [_steering(group, views, names) for group in groups]:
+            report["steering"] = steering
         if end is not None:
             report |= _path(network, algorithm, dataplane, start, end)
         report["measured"] = _measured(network, report, start)
@@ -87,6 +107,13 @@ def _candidacy(candidacy: "Candidacy") -> Object:
         "reason": candidacy.outcome.value,
         "definition": definition_keys(candidacy.definition),
     }
+
+
+def _steering(group: "ClassGroup", views: "list[AreaView]", names: Mapping[int, str]) -> Object:
+    from frr_flexalgo.compute.routing.steering import left_out
+
+    missing = {router for view in views for router in left_out(view, group.algorithm, group.dscp)}
+    return {"dscp": sorted(group.classes), "left_out": sorted(names[router] for router in missing)}
 
 
 def _link(link: "PrunedLink") -> Object:
@@ -180,6 +207,9 @@ def _print(report: Object) -> None:
         tables.line(f"No sidecar takes part: {report['problem']}.")
     print()
     tables.line(f"Routers that take no part: {', '.join(report['not_participating']) or 'none'}.")
+    for group in report.get("steering", ()):
+        missing = ", ".join(group["left_out"]) or "none"
+        tables.line(f"Routers left out of steering DSCP {classes_text(group['dscp'])}: {missing}.")
     print()
     links(report["pruned"])
     if report["measured"]:

@@ -136,7 +136,7 @@ def routes(
     ] = Dataplane.IP,
     json: Json = False,
 ) -> None:
-    """List the routes that a router installs for algorithm prefixes."""
+    """List the routes that a router installs for algorithm prefixes and steered classes."""
     found = _routes(source, router, all_routers, algorithm, dataplane=dataplane)
     if json:
         as_json.show({"routes": [as_json.route(route) for route in found]})

@@ -18,7 +18,6 @@ from frr_flexalgo.model.settings import DEFAULT_API
 
 if TYPE_CHECKING:
     from frr_flexalgo.api import Client, Tls
-    from frr_flexalgo.compute.analysis import Analysis
     from frr_flexalgo.compute.queries import Queries
     from frr_flexalgo.insight.network import Network
     from frr_flexalgo.model.topology import Topology
@@ -94,15 +93,10 @@ class Source(ApiOptions):
 
     @contextmanager
     def queries(self) -> Iterator[Queries]:
-        with self.analysis() as analysis:
+        with self.network() as network:
             from frr_flexalgo.compute.queries import Queries
 
-            yield Queries(analysis)
-
-    @contextmanager
-    def analysis(self) -> Iterator[Analysis]:
-        with self.network() as network:
-            yield network.analysis
+            yield Queries(network.analysis)
 
     @contextmanager
     def network(self) -> Iterator[Network]:

@@ -1,6 +1,6 @@
 """The `what-if` command."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,6 +10,7 @@ from frr_flexalgo.cli.queries import Json, Only
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
 from frr_flexalgo.config.definition_keys import Object
+from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.results import Route
 from frr_flexalgo.model.topology import Dataplane
@@ -72,6 +73,7 @@ def what_if(
         found = edits.changes(
             *(edits.routes_of(one, routers, algorithm) for one in (network, after))
         )
+        to_igp = {change for change in found if edits.falls_back(network, change)}
         paths = edits.path_changes(
             *(edits.paths_of(one, routers, algorithm) for one in (network, after))
         )
@@ -81,7 +83,7 @@ def what_if(
         )
         return
     if found or not paths:
-        _print_changes(found)
+        _print_changes(found, to_igp)
     if found and paths:
         print()
     if paths:
@@ -100,6 +102,7 @@ def _change(change: "Change") -> Object:
         "dataplane": change.dataplane,
         "before": change.before and as_json.route(change.before),
         "after": change.after and as_json.route(change.after),
+        **({"dscp": change.dscp} if change.dscp else {}),
     }
 
 
@@ -113,14 +116,14 @@ def _path_change(change: "PathChange") -> Object:
     }
 
 
-def _print_changes(found: Sequence["Change"]) -> None:
+def _print_changes(found: Sequence["Change"], to_igp: Container["Change"]) -> None:
     rows = (
         (
             c.router,
             c.algorithm if c.dataplane is Dataplane.IP else f"{c.algorithm} ({c.dataplane})",
-            c.prefix,
-            _route_cell(c.before, "none"),
-            _route_cell(c.after, "LOST"),
+            f"{c.prefix} (DSCP {classes_text(c.dscp)})" if c.dscp else c.prefix,
+            _route_cell(c.before, "as the IGP" if c in to_igp else "none"),
+            _route_cell(c.after, "as the IGP" if c in to_igp else "LOST"),
         )
         for c in found
     )

@@ -1,6 +1,7 @@
 """What is computed from one topology, on demand and once: graphs, area views and prefixes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import zip_longest
 
@@ -9,12 +10,14 @@ from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.compute.names import Endpoints, Names
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
+from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.segment_routing import (
     labelled_routes,
     without_companion_attributes,
 )
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.compute.routing.steering import class_groups, own_steering, protection_of
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
     NotFoundError,
@@ -46,6 +49,7 @@ class Analysis:
         # Routers that reach the same routers share one view, and in a sound network all do.
         self._views: dict[tuple[Graph, bytes], AreaView] = {}
         self._tables: dict[tuple[tuple[AreaView, ...], bool], PrefixTable] = {}
+        self._ordinary: dict[tuple[tuple[AreaView, ...], int], OrdinaryPrefixes] = {}
         self._endpoints: dict[tuple[AreaView, ...], Endpoints] = {}
         self._local_views: tuple[AreaView, ...] = ()
         changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
@@ -58,6 +62,9 @@ class Analysis:
             views = self._new_views(topology.local, earlier._local_views)
             table = earlier.table(earlier._local_views)
             self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
+            for (seen, algorithm), known in dict(earlier._ordinary).items():
+                if seen == earlier._local_views and algorithm in _routes_ordinary(views, topology):
+                    self._ordinary[views, algorithm] = OrdinaryPrefixes(views, algorithm, known)
         else:
             views = self._new_views(topology.local)
         self._local_views = views
@@ -109,11 +116,12 @@ class Analysis:
         dataplane: Dataplane = Dataplane.IP,
         algorithm: int | None = None,
         protection: Protection | None = None,
-    ) -> Iterable[Route]:
+    ) -> Iterator[Route]:
         """The routes of `root`, unsorted. `protection` overrides what it is configured with."""
         views = self.views(root)
         if dataplane == Dataplane.SR_MPLS:
-            return labelled_routes(root, views, self.names.of, algorithm)
+            yield from labelled_routes(root, views, self.names.of, algorithm)
+            return
         table = self.table(views, locators=dataplane == Dataplane.SRV6)
         rib = Rib(root, views, table.origins, self.names.of, dataplane, algorithm)
         settings = self.policy(root).protection
@@ -123,7 +131,31 @@ class Analysis:
             settings = dict.fromkeys(FLEX_ALGORITHMS, protection)
         # Where protection is only assumed, also assume that every PQ node accepts tunnels.
         offline = self.source.local is None or bool(protection)
-        return Lfa(rib, table, settings, offline=offline).routes()
+        tunnel_ends = None if offline else table.tunnel_origins
+        yield from Lfa(rib, settings, tunnel_ends).routes()
+        for group in class_groups(views, own_steering(views, root)):
+            if dataplane == Dataplane.IP and algorithm in (None, group.algorithm):
+                steered = self.steered_rib(root, group.algorithm, group.dscp)
+                lfa = Lfa(steered, protection_of(group, views, settings), tunnel_ends)
+                classes = tuple(sorted(group.classes))
+                yield from (replace(route, dscp=classes) for route in lfa.routes())
+
+    def steered_rib(
+        self, root: RouterId, algorithm: int, dscp: int, earlier: Rib | None = None
+    ) -> Rib:
+        """The RIB of `root` for packets of one class to ordinary prefixes."""
+        views = self.views(root)
+        table = self.ordinary(views, algorithm)
+        earlier = None if table.changed is None else earlier
+        return Rib(
+            root, views, table.origins, self.names.of, Dataplane.IP, algorithm, earlier, dscp
+        )
+
+    def ordinary(self, views: tuple[AreaView, ...], algorithm: int) -> OrdinaryPrefixes:
+        """The ordinary prefixes that start in these views, as destinations of an algorithm."""
+        if (views, algorithm) not in self._ordinary:
+            self._ordinary[views, algorithm] = OrdinaryPrefixes(views, algorithm)
+        return self._ordinary[views, algorithm]
 
     def rib(self, root: RouterId, earlier: Rib | None = None) -> Rib:
         """The IP RIB of `root`. `earlier` is the local router's RIB in the previous analysis."""
@@ -189,6 +221,13 @@ class Analysis:
         if (views, locators) not in self._tables:
             self._tables[views, locators] = PrefixTable(views, self.names.of, locators=locators)
         return self._tables[views, locators]
+
+
+def _routes_ordinary(views: Sequence[AreaView], topology: Topology) -> set[int]:
+    """The algorithms in which the local router may still route to ordinary prefixes."""
+    assert topology.local is not None
+    own = (view.graph.area.routers[topology.local] for view in views)
+    return {algorithm for router in own for _, algorithm in router.participation}
 
 
 def _area_layout(topology: Topology) -> object:

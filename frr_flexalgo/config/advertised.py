@@ -20,6 +20,7 @@ from frr_flexalgo.config.schema import (
     shown,
     whole_number,
 )
+from frr_flexalgo.model.dscp import ALL_CLASSES, checked_dscp, dscp_name, parse_dscp
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.text import did_you_mean
@@ -36,6 +37,7 @@ from frr_flexalgo.model.topology import (
     Policy,
     Protection,
     RouteType,
+    Steering,
     Threshold,
     generic_type,
 )
@@ -166,6 +168,27 @@ class DefinitionTable(Table):
         )
 
 
+def _dscp(value: object) -> int:
+    if isinstance(value, str):
+        return parse_dscp(value)
+    is_byte = type(value) is int and 0 <= value < 256
+    return checked_dscp(whole_number(value, 0, 255 if is_byte else 63))
+
+
+def _as_classes(value: object) -> object:
+    """The `dscp` key as a list. It may also be "all", or one class."""
+    listed = value if isinstance(value, list) else [value]
+    if [str(word).strip().lower() for word in listed] == ["all"]:
+        return sorted(ALL_CLASSES)
+    if not listed:
+        raise ValueError('name at least one class, like ["ef"], or give "all"')
+    return listed
+
+
+class _SteerTable(Table):
+    dscp: Annotated[list[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
+
+
 class AlgorithmTable(Table):
     """An entry of `algorithms`: a router's part in one algorithm."""
 
@@ -174,6 +197,8 @@ class AlgorithmTable(Table):
     protection: Annotated[str, one_of(*Protection)] = "none"
     leak_down: list[Annotated[str, one_of("prefixes", "definition")]] = []
     definition: DefinitionTable | None = None
+    steer: _SteerTable | None = None
+    no_path: Annotated[str, one_of("fall-back", "drop")] = "fall-back"
 
 
 class AttributesTable(Table):
@@ -226,14 +251,31 @@ class PrefixTable(Table):
 
 
 def read_policy(tables: Sequence[AlgorithmTable]) -> Policy:
-    """A router's choices that are not advertised: protection, and what it leaks into level 1."""
+    """A router's choices that are not advertised: protection, leaking and `no_path`."""
     return Policy(
         protection={
             t.id: Protection(t.protection) for t in tables if t.protection != Protection.NONE
         },
         leak_prefixes=frozenset(t.id for t in tables if "prefixes" in t.leak_down),
         leak_definitions=frozenset(t.id for t in tables if "definition" in t.leak_down),
+        drop=frozenset(t.id for t in tables if t.no_path == "drop"),
     )
+
+
+def read_steering(tables: Sequence[AlgorithmTable], place: Place) -> Steering:
+    """The classes that a router steers, each into one algorithm."""
+    algorithm_of: dict[int, int] = {}
+    for position, table in enumerate(tables):
+        if table.steer and Dataplane.IP not in table.dataplanes:
+            raise MistakeError((*place, position, "steer"), 'this needs "ip" among the dataplanes')
+        for dscp in table.steer.dscp if table.steer else ():
+            if (first := algorithm_of.setdefault(dscp, table.id)) != table.id:
+                raise MistakeError(
+                    (*place, position, "steer", "dscp"),
+                    f"DSCP {dscp_name(dscp)} is steered into algorithm {first} too; a class can "
+                    "follow only one",
+                )
+    return frozenset((algorithm, dscp) for dscp, algorithm in algorithm_of.items())
 
 
 def domain_wide_definitions(tables: Sequence[AlgorithmTable]) -> frozenset[int]:

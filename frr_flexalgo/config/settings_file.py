@@ -7,6 +7,7 @@ from frr_flexalgo.config.advertised import (
     domain_wide_definitions,
     read_algorithms,
     read_policy,
+    read_steering,
 )
 from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
 from frr_flexalgo.config.schema import (
@@ -76,6 +77,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         log_format=file.log.format,
         spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
         measure=file.measure.value(file.affinities) if file.measure else None,
+        multicast=file.multicast.algorithm if file.multicast else None,
         igp=IgpSettings(
             protocol=file.igp.protocol,
             companion_links=tuple(file.igp.companion_links),
@@ -112,6 +114,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
                 p.prefix for p in file.prefixes if p.local and p.prefix.version in versions
             ),
             delay_offsets_us={link.interface: link.delay_offset_us for link in file.links},
+            steering=read_steering(file.algorithms, ("algorithms",)),
         ),
         warnings=tuple(
             (
@@ -173,9 +176,12 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
     """Refuse, in any protocol, keys that conflict and values that a sidecar cannot advertise."""
     if file.igp.attach == "ospf-api" and file.igp.protocol != "ospfv2":
         raise MistakeError(("igp", "attach"), "FRR has an API for ospfv2 only")
-    for key in ("zebra_socket", "multicast_algorithm"):
-        if getattr(file.fib, key) and file.fib.backend != "zebra":
-            raise MistakeError(("fib", key), 'this needs backend = "zebra"')
+    if file.fib.backend != "zebra":
+        if file.fib.multicast_algorithm:
+            raise MistakeError(("fib", "multicast_algorithm"), 'this needs backend = "zebra"')
+        if file.fib.zebra_socket and not file.multicast:
+            raise MistakeError(("fib", "zebra_socket"), 'this needs backend = "zebra"')
+    _check_steering_and_multicast(file)
     if file.fib.cost_as_metric and file.fib.backend != "netlink":
         raise MistakeError(("fib", "cost_as_metric"), 'this needs backend = "netlink"')
     sources, at_sources = file.fib.source_addresses, ("fib", "source_addresses")
@@ -218,6 +224,29 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
                 ("prefixes", position, "algorithm"),
                 "ordinary prefixes are the host's to advertise; give an algorithm from 128 to 255",
             )
+
+
+def _check_steering_and_multicast(file: SettingsTable) -> None:
+    isis, codepoints = file.igp.protocol == "isis", file.codepoints
+    own = [codepoints.ospf_alias, codepoints.ospf_soft_dataplane]
+    tags_taken = codepoints.isis_soft_dataplane == 21 if isis else 10 in own
+    for position, algorithm in enumerate(file.algorithms):
+        if file.fib.backend == "none" and (algorithm.steer or algorithm.no_path == "drop"):
+            place = ("algorithms", position, "steer" if algorithm.steer else "no_path")
+            raise MistakeError(place, 'this installs routes, which fib.backend = "none" forbids')
+        if algorithm.steer and tags_taken:
+            cause = "steering is advertised in node administrative tags, whose type this takes"
+            raise MistakeError(("codepoints",), cause)
+    if file.multicast is None:
+        return
+    if file.fib.multicast_algorithm:
+        cause = "this and fib.multicast_algorithm fill the same table; give one of them"
+        raise MistakeError(("multicast",), cause)
+    if not any(
+        a.id == file.multicast.algorithm and Dataplane.SOFT in a.dataplanes for a in file.algorithms
+    ):
+        cause = 'the router must take part in it, with "soft" among its dataplanes'
+        raise MistakeError(("multicast", "algorithm"), cause)
 
 
 def _check_24_bit_metric(metric: int, place: Place) -> None:

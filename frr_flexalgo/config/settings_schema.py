@@ -34,6 +34,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_COMPANION_LINK,
     DEFAULT_LSP_MTU,
     DEFAULT_ORDERED_STEP_MS,
+    ZEBRA_INSTANCE,
     Password,
     SpfDelay,
 )
@@ -168,6 +169,13 @@ class _FibTable(Table):
     ordered_updates: bool = True
     ordered_step_ms: Annotated[int, between(10, 5000)] = DEFAULT_ORDERED_STEP_MS
     cost_as_metric: bool = False
+    zebra_instance: Annotated[int, between(1, 255)] = ZEBRA_INSTANCE
+    steer_by_mark: bool = False
+    mark_shift: Annotated[int, between(0, 25)] = 24
+
+
+class _MulticastTable(Table):
+    algorithm: Annotated[int, between(128, 255)]
 
 
 def _tcp(text: str) -> Endpoint:
@@ -239,6 +247,7 @@ class SettingsTable(Table):
     log: _LogTable = Field(default_factory=_LogTable)
     spf_delay: _SpfDelayTable | None = None
     measure: MeasureTable | None = None
+    multicast: _MulticastTable | None = None
     affinities: AffinityNames = {}
     algorithms: list[AlgorithmTable] = []
     links: list[_LinkTable] = []

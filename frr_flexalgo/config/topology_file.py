@@ -8,6 +8,7 @@ from pathlib import Path
 from frr_flexalgo.config.advertised import (
     read_algorithms,
     read_policy,
+    read_steering,
 )
 from frr_flexalgo.config.areas import divide
 from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
@@ -24,6 +25,7 @@ from frr_flexalgo.model.ids import (
 )
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
+    MAX_COST,
     AlgorithmPrefix,
     Candidate,
     Dataplane,
@@ -101,6 +103,7 @@ class _Reader:
         if table.native and table.companion_id:
             raise MistakeError((*place, "native"), "a native router has no companion_id")
         aliases = (table.companion_id[0],) if table.companion_id else ()
+        ordinary = [entry for entry in table.prefixes if not entry.algorithm]
         return Router(
             id=router_id,
             id_text=id_text,
@@ -123,7 +126,11 @@ class _Reader:
             locators=tuple(prefixes[Dataplane.SRV6]),
             sid_prefixes=tuple(prefixes[Dataplane.SR_MPLS]),
             srgb=(range(table.srgb, 2**20),),
-            ordinary_prefixes=tuple(p.prefix for p in table.prefixes if not p.algorithm),
+            ordinary_prefixes=tuple(p.prefix for p in ordinary),
+            ordinary_metrics=tuple(
+                MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
+            ),
+            steering=read_steering(table.algorithms, (*place, "algorithms")),
         )
 
     def _link(self, router: RouterTable, link: LinkTable, place: Place) -> Link:

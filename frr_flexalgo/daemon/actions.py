@@ -11,7 +11,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
-from frr_flexalgo.model.topology import Announcement
+from frr_flexalgo.model.topology import Announcement, Steering
 
 
 class LocalState(NamedTuple):
@@ -31,6 +31,10 @@ class LocalState(NamedTuple):
     """The addresses at which remote LFA tunnels are now accepted."""
     other_problems: Sequence[Problem] = ()
     """The problems of the companion links, the tunnel device and the configuration."""
+    steering: Steering = frozenset()
+    """What the kernel's rules now steer."""
+    steered_packets: Mapping[int, int] = {}
+    """The count for each algorithm. It is read only for `status`."""
 
 
 @dataclass(frozen=True, slots=True)

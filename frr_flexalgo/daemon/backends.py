@@ -5,37 +5,49 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.kernel.classifier import MarkField
+from frr_flexalgo.fib.tables import Tables
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal, owner_of
 from frr_flexalgo.fib.zebra.zapi import NoZebraError, ZapiError, dialect_of
 from frr_flexalgo.host import processes, vty
-from frr_flexalgo.model.settings import DEFAULT_API, FibSettings, Settings
+from frr_flexalgo.model.settings import DEFAULT_API, IP_VERSIONS, ZEBRA_INSTANCE, Settings
 
 _STALE_MARGIN_S = 10
 """How long after the sweeper zebra's own stale timer is due, so that they never run together."""
 
 
-def backend_for(settings: Settings, reinstall: Callable[[], None]) -> Backend:
-    """The configured back end. It calls `reinstall` when it wants `apply` to be called again."""
-    fib = settings.fib
-    if fib.backend != "zebra" and (owner := owner_of(journal_path(settings))):
+def tables_for(settings: Settings, reinstall: Callable[[], None]) -> Tables:
+    """The configured back ends. They call `reinstall` when they want `apply` to be called again."""
+    fib, zebra = settings.fib, None
+    if _uses_zebra(settings):
+        zebra = zebra_backend(settings, reinstall)
+        zebra.has_unicast = fib.backend == "zebra"
+    elif owner := owner_of(journal_path(settings)):
         # The routes that zebra kept for an earlier run would beat this run's.
         with suppress(OSError):
             _start_sweeper(settings, owner, stale_time_s=0)
-    if fib.backend == "netlink":
-        return KernelBackend(fib.table, fib.protocol, reinstall, with_costs=fib.cost_as_metric)
-    if fib.backend == "zebra":
-        # zebra would prefer the kernel routes of an earlier netlink run to those it is given.
-        with closing(KernelBackend(fib.table, fib.protocol, reinstall)) as earlier:
-            earlier.clear()
-        return zebra_backend(settings, reinstall)
-    return Backend()
+    if fib.backend == "none":
+        return Tables(Backend(), None, zebra)
+    versions = IP_VERSIONS[settings.igp.protocol]
+    kernel = KernelBackend(
+        fib.table, fib.protocol, reinstall, versions=versions, with_costs=fib.cost_as_metric
+    )
+    kernel.steering.by_mark, kernel.steering.field = fib.steer_by_mark, MarkField(fib.mark_shift)
+    if zebra is None or fib.backend == "netlink":
+        return Tables(kernel, kernel, zebra)
+    kernel.clear_unicast()  # zebra would prefer an earlier netlink run's routes to its own.
+    return Tables(zebra, kernel, zebra)
+
+
+def _uses_zebra(settings: Settings) -> bool:
+    return settings.fib.backend == "zebra" or settings.multicast is not None
 
 
 def state_path(settings: Settings, name: str) -> Path:
@@ -45,7 +57,10 @@ def state_path(settings: Settings, name: str) -> Path:
 
 
 def journal_path(settings: Settings) -> Path:
-    return state_path(settings, "zebra-routes")
+    instance = settings.fib.zebra_instance
+    return state_path(
+        settings, "zebra-routes" + ("" if instance == ZEBRA_INSTANCE else f"-{instance}")
+    )
 
 
 def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
@@ -54,7 +69,7 @@ def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBac
     return ZebraBackend(
         partial(find_zebra, fib.zebra_socket),
         fib.table,
-        Journal(journal_path(settings)),
+        Journal(journal_path(settings), fib.zebra_instance),
         reinstall,
         GracefulRestart(hold_time_s + _STALE_MARGIN_S, start_sweeper),
     )
@@ -63,6 +78,7 @@ def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBac
 def _start_sweeper(settings: Settings, owner: str, stale_time_s: int) -> None:
     """Start `sweeper`. Its time runs from this process's end, unless it is 0."""
     arguments = [journal_path(settings), owner, stale_time_s, settings.fib.zebra_socket or ""]
+    arguments.append(settings.fib.zebra_instance)
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "frr_flexalgo.daemon.sweeper", *map(str, arguments)],
         stdin=subprocess.PIPE if stale_time_s else subprocess.DEVNULL,
@@ -92,9 +108,9 @@ def find_zebra(configured: str | None) -> Zebra:
     )
 
 
-def claims_of(fib: FibSettings) -> list[str]:
+def claims_of(settings: Settings) -> list[str]:
     """What only one sidecar may own: two that share it would keep removing each other's routes."""
-    if fib.backend == "none":
-        return []
-    kernel = f"protocol {fib.protocol} in table {fib.table}"
-    return [kernel, "zebra's routes"] if fib.backend == "zebra" else [kernel]
+    fib, versions = settings.fib, IP_VERSIONS[settings.igp.protocol]
+    kernel = [f"protocol {fib.protocol} in table {fib.table} for IPv{v}" for v in versions]
+    zebra = [f"zebra's routes of instance {fib.zebra_instance}"] if _uses_zebra(settings) else []
+    return zebra if fib.backend == "none" else kernel + zebra

@@ -22,7 +22,7 @@ from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import NO_PRIVILEGES, claim
 from frr_flexalgo.host.veth import companion_links
-from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.settings import IP_VERSIONS, Settings
 
 
 def clean_up(settings: Settings) -> list[str]:
@@ -38,22 +38,36 @@ async def _clean_up(settings: Settings) -> list[str]:
     fib, removed = replace(settings.fib, backend="zebra"), []
     with ExitStack() as stack:
         async with AsyncIPRoute() as netlink:
-            links = companion_links()
             try:
-                for owner in (*(f"the link {name}" for name in links), *claims_of(fib)):
+                own_links = (f"the link {name}" for name in settings.igp.companion_links)
+                for owner in (*own_links, *claims_of(replace(settings, fib=fib))):
                     stack.enter_context(claim(owner))
             except HostError:
                 raise HostError("a sidecar is running here; stop it first") from None
+            links, versions = [], IP_VERSIONS["isis"]
+            for name in companion_links():
+                try:
+                    if name not in settings.igp.companion_links:
+                        stack.enter_context(claim(f"the link {name}"))
+                    links.append(name)
+                except HostError:  # The other sidecar of a dual-stack router keeps what it has.
+                    versions = IP_VERSIONS[settings.igp.protocol]
             # The links first, so that the other routers move away before the routes go.
             for name in links:
                 await netlink.link("del", ifname=name)
                 removed.append(name)
-        kernel = stack.enter_context(closing(KernelBackend(fib.table, fib.protocol, lambda: None)))
+        kernel = stack.enter_context(
+            closing(KernelBackend(fib.table, fib.protocol, lambda: None, versions=versions))
+        )
+        had_rules = kernel.steering.has_rules()
         count = kernel.clear()
         if kernel.problems:
             raise HostError(kernel.problems[0].text)
         others = [TUNNEL_DEVICE] if await remove_tunnels() else []
-        addresses = LocalAddresses(stack.enter_context(closing(RouteSocket())), fib.protocol)
+        others += ["the rules for steering"] if had_rules else []
+        addresses = LocalAddresses(
+            stack.enter_context(closing(RouteSocket())), fib.protocol, versions
+        )
         if addresses.remove():
             others.append(addresses.name)
         MeasurementFile(settings).write({})

@@ -1,14 +1,22 @@
 """What the local router concludes from one topology: its routes, announcements and tunnels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.routing.dropping import (
+    Guarded,
+    guarded_algorithm_prefixes,
+    guarded_ordinary_prefixes,
+)
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
+from frr_flexalgo.compute.routing.multicast import rpf_entries
+from frr_flexalgo.compute.routing.prefixes import Prefixes, PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.compute.routing.steering import ClassGroup, class_groups, protection_of
 from frr_flexalgo.fib.entries import Tunnel, TunnelPlan
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
@@ -19,6 +27,7 @@ from frr_flexalgo.model.topology import (
     Participation,
     Topology,
     TunnelEnd,
+    steered_classes,
 )
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
@@ -45,6 +54,22 @@ class Decision:
     """Why the router stays out of an algorithm in every area."""
     conflicts: tuple[IgnoredPrefix, ...] = ()
     tunnels: TunnelPlan = field(default_factory=TunnelPlan)
+    steered: Mapping[ClassGroup, "Decision"] = field(default_factory=dict)
+    """The routes to ordinary prefixes for each group of classes."""
+    multicast: "Decision | None" = None
+    """The RPF routes to ordinary prefixes."""
+    guarded: Guarded = field(default_factory=dict)
+    guarded_ordinary: Guarded = field(default_factory=dict)
+    """The algorithm prefixes, and the ordinary ones, to which `no_path = "drop"` applies."""
+
+    def without_routes(self, settings: Settings) -> "Decision":
+        """The decision for no database. What was to be dropped without a path still is."""
+        if not settings.policy.drop:
+            return Decision()
+        classes = steered_classes(settings.advertised.steering)
+        steered = {ClassGroup(a, classes[a]): Decision() for a in settings.policy.drop & {*classes}}
+        ordinary = self.guarded_ordinary if steered else {}
+        return Decision(steered=steered, guarded=self.guarded, guarded_ordinary=ordinary)
 
     @property
     def rib(self) -> Rib | None:
@@ -74,17 +99,19 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     """
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
-        return Decision()
+        return earlier.without_routes(settings)
     analysis = Analysis(replace(topology, policies={local: settings.policy}), earlier.analysis)
     before = (
         earlier.basis.forwarder if earlier.basis and earlier.basis.settings is settings else None
     )
     rib = analysis.rib(local, before.rib if before else None)
     views = rib.views
+    prefixes, policy = analysis.table(tuple(views)), settings.policy
     forwarder = Forwarder(
         rib,
-        analysis.table(tuple(views)),
-        settings.policy.protection,
+        prefixes,
+        policy.protection,
+        prefixes.tunnel_origins,
         with_costs=settings.fib.cost_as_metric,
     )
     if settings.fib.srv6_locators:
@@ -94,7 +121,23 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     else:
         update = forwarder.update_from(before)
     wanted = configured & views[0].graph.area.routers[local].participation
+    afresh = before is None or prefixes.changed is None
+    guarded: Guarded = {}
+    if policy.drop:
+        guarded = guarded_algorithm_prefixes(
+            rib, prefixes, policy.drop, earlier.guarded, afresh=afresh
+        )
+    guarded_ordinary: Guarded = {}
+    if dropping := policy.drop.intersection(a for a, _ in settings.advertised.steering):
+        ordinary = analysis.ordinary(tuple(views), min(dropping))
+        guarded_ordinary = guarded_ordinary_prefixes(
+            rib, ordinary, earlier.guarded_ordinary, afresh=afresh or ordinary.changed is None
+        )
     return Decision(
+        steered=dict(_steered(analysis, rib, settings, earlier)),
+        multicast=_multicast(analysis, rib, settings, earlier),
+        guarded=guarded,
+        guarded_ordinary=guarded_ordinary,
         analysis=analysis,
         router=analysis.names.of[local],
         table=update.applied_to(earlier.table),
@@ -102,9 +145,44 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         basis=_Basis(settings, forwarder),
         announcements=earlier.announcements,
         refusals={a: why for _, a in wanted if (why := refusal(views, a))},
-        conflicts=(*forwarder.prefixes.ignored, *rib.unresolved(forwarder.prefixes.external)),
+        conflicts=(*prefixes.ignored, *rib.unresolved(prefixes.external)),
         tunnels=earlier.tunnels,
     )
+
+
+def _steered(
+    analysis: Analysis, rib: Rib, settings: Settings, earlier: Decision
+) -> Iterator[tuple[ClassGroup, Decision]]:
+    views = tuple(rib.views)
+    known = {(group.algorithm, group.dscp): one for group, one in earlier.steered.items()}
+    for group in class_groups(views, settings.advertised.steering):
+        last = known.get((group.algorithm, group.dscp), Decision())
+        before = last.basis.forwarder if last.basis and last.basis.settings is settings else None
+        forwarder = Forwarder(
+            analysis.steered_rib(
+                rib.root, group.algorithm, group.dscp, before.rib if before else None
+            ),
+            analysis.ordinary(views, group.algorithm),
+            protection_of(group, views, settings.policy.protection),
+            analysis.table(views).tunnel_origins,
+        )
+        update = forwarder.update_from(before)
+        basis = _Basis(settings, forwarder)
+        yield group, Decision(table=update.applied_to(last.table), update=update, basis=basis)
+
+
+def _multicast(
+    analysis: Analysis, rib: Rib, settings: Settings, earlier: Decision
+) -> Decision | None:
+    if (algorithm := settings.multicast) is None:
+        return None
+    sources = analysis.ordinary(tuple(rib.views), algorithm)
+    table = rpf_entries(rib.root, rib.views, algorithm, sources, rib.names)
+    if earlier.multicast is None:
+        return Decision(table=table, update=RouteUpdate.whole(table))
+    old = earlier.multicast.table
+    changed = {prefix: entry for prefix, entry in table.items() if old.get(prefix) != entry}
+    return Decision(table=table, update=RouteUpdate(False, changed, old.keys() - table.keys()))
 
 
 def complete(decision: Decision) -> Decision:
@@ -112,32 +190,42 @@ def complete(decision: Decision) -> Decision:
     if decision.analysis is None or decision.basis is None:
         return decision
     settings, forwarder = decision.basis
-    found = announcements(forwarder.rib, forwarder.prefixes, settings.policy)
+    rib = forwarder.rib
+    prefixes = decision.analysis.table(tuple(rib.views))
+    found = announcements(rib, prefixes, settings.policy)
     configured = settings.advertised.participation
-    same_prefixes = not decision.update.full and not forwarder.prefixes.changed
+    tables = [one.basis.forwarder.prefixes for one in decision.steered.values() if one.basis]
+    same_prefixes = not decision.update.full and not any(t.changed for t in (prefixes, *tables))
     return replace(
         decision,
         announcements={
             area: replace(one, participation=one.participation & configured)
             for area, one in found.items()
         },
-        tunnels=_tunnels(forwarder, settings, decision.tunnels if same_prefixes else None),
+        tunnels=_tunnels(
+            rib, prefixes, tables, settings, decision.tunnels if same_prefixes else None
+        ),
     )
 
 
-def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | None) -> TunnelPlan:
+def _tunnels(
+    rib: Rib,
+    prefixes: PrefixTable,
+    steered: Sequence[Prefixes],
+    settings: Settings,
+    earlier: TunnelPlan | None,
+) -> TunnelPlan:
     """The remote LFA tunnels to accept as a PQ node.
 
     They come from routers that advertise that they send tunnels, and may carry only prefixes of the
-    same algorithm. `earlier` must have been made for the same settings and prefixes.
+    same algorithm, steered ones included. `earlier` must be for the same settings and prefixes.
     """
     if settings.fib.backend == "none":
         return TunnelPlan()
-    rib = forwarder.rib
     own = {(end.algorithm, end.prefix.version): end for end in settings.advertised.tunnel_ends}
     accepted, algorithms = set(), set()
     if settings.fib.accept_tunnels and own:
-        for prefix in forwarder.prefixes.tunnel_ends:
+        for prefix in prefixes.tunnel_ends:
             if (best := rib.select(rib.origins[prefix])) is None:
                 continue
             advertised = best.origin.advertised
@@ -148,7 +236,10 @@ def _tunnels(forwarder: Forwarder, settings: Settings, earlier: TunnelPlan | Non
     if earlier and earlier.accepted == accepted:
         return earlier
     inner = (
-        p for p, origins in rib.origins.items() if origins[0].advertised.algorithm in algorithms
+        prefix
+        for table in (prefixes, *steered)
+        for prefix, origins in table.origins.items()
+        if origins[0].advertised.algorithm in algorithms
     )
     sends = any(end.tunnel & TunnelEnd.SENDS for end in own.values())
     return TunnelPlan(sends, frozenset(accepted), frozenset(inner if algorithms else ()))

@@ -5,7 +5,7 @@ calls `step`, carries out the actions in order, and calls `step` again until the
 comes back after each event, and at `deadline`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -28,10 +28,12 @@ from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
 from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.links import Links
 from frr_flexalgo.daemon.ordering import OrderedUpdates
+from frr_flexalgo.daemon.ordinary import OrdinaryRoutes, while_draining
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.daemon.status import (
     COMPUTATION_FAILED,
     build_status,
+    dropped,
     problems_of,
     unheard_neighbors,
 )
@@ -43,7 +45,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
-from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.model.topology import Dataplane, Steering
 
 _REPORT_S = 1.0
 """How often problems are logged, and so the longest time between two polls of the speaker."""
@@ -68,13 +70,18 @@ class Engine:
     """The state of one sidecar between events. It reads the speaker, and tells it the settings."""
 
     def __init__(self, settings: Settings, speaker: Speaker, meter: Meter) -> None:
-        self._settings = settings
+        self._settings = self._configured = settings
+        """`_settings` differs from `_configured` while a class that is no longer steered drains."""
+        self._drained_at = inf
         self._speaker = speaker
         self._meter = meter
         self._measurements: Measurements | None = None
         """The meter's values as the speaker was last given them."""
         self._ordering = OrderedUpdates()
         self._installer = Installer()
+        self._ordinary = OrdinaryRoutes()
+        self._inherited = Decision()
+        """What an earlier run was guarding against leaks."""
         self._shutdown = Shutdown()
         self._decision: Decision | None = None
         """None until there is a reason to touch the routes that an earlier run left."""
@@ -94,11 +101,29 @@ class Engine:
         self._verify_at = inf
         self._interface_events = -1
         """`LocalState.interface_events` at the last installation."""
-        self._advertised_for: tuple[bool, frozenset[Prefix]] | None = None
-        """`LocalState.forwarding` and `tunnel_ends` at the last advertisement."""
+        self._advertised_for: object = None
+        """What the router was able to do at the last advertisement."""
         self._report_at = -inf
 
-    def reconfigure(self, settings: Settings) -> None:
+    def keep_guarding(
+        self, algorithm_prefixes: Iterable[Prefix], ordinary: Iterable[Prefix]
+    ) -> None:
+        """Go on dropping, while they have no path, the prefixes that an earlier run did."""
+        self._inherited = Decision(
+            guarded=dict.fromkeys(algorithm_prefixes), guarded_ordinary=dict.fromkeys(ordinary)
+        )
+
+    def reconfigure(self, settings: Settings, now: float) -> None:
+        """A class that is no longer steered is withdrawn first, as on a stop, or it would loop."""
+        self._configured, self._drained_at = settings, inf
+        old, new = self._settings.advertised.steering, settings.advertised.steering
+        if old - new:
+            self._drained_at = now + self._speaker.withdrawal_gap_s + settings.fib.drain_s
+            advertised = replace(settings.advertised, steering=while_draining(old, new))
+            settings = replace(settings, advertised=advertised)
+        self._apply(settings)
+
+    def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:
             self._back_off, self._changes_seen = BackOff(), 0
         if settings != self._settings:
@@ -127,9 +152,9 @@ class Engine:
     def deadline(self) -> float:
         """When to call `step` again if nothing happens."""
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
-        deadlines.append(self._meter.deadline)
+        deadlines += (self._meter.deadline, self._drained_at)
         if self._routing:
-            deadlines += (self._back_off.due_at, self._ordering.deadline)
+            deadlines += (self._back_off.due_at, self._next_turn)
             if self._decision:
                 deadlines.append(self._verify_at)
         return min(deadlines)
@@ -146,6 +171,9 @@ class Engine:
             return self._finish_computation(self._computation, local, now)
         if self.stopped:
             return []
+        if now >= self._drained_at:
+            self._drained_at = inf
+            self._apply(self._configured)
         actions = self._leave(local, now)
         if not actions and self._routing:
             actions = (
@@ -184,6 +212,11 @@ class Engine:
         return Links(analysis, self._settings, self._meter) if analysis else None
 
     @property
+    def _next_turn(self) -> float:
+        """When an ordered update next moves a route."""
+        return min(self._ordering.deadline, self._ordinary.deadline)
+
+    @property
     def _routing(self) -> bool:
         """Whether the engine still follows the network: it has not withdrawn."""
         return self._shutdown.phase not in (Phase.DRAINING, Phase.STOPPED)
@@ -191,7 +224,7 @@ class Engine:
     def _leave(self, local: LocalState, now: float) -> list[Action]:
         """The next actions of a stop. A router that carries no traffic need not wait."""
         gap_s = drain_s = 0.0
-        if self._speaker.ready and local.routes_installed:
+        if self._speaker.ready and (local.routes_installed or local.steering):
             gap_s, drain_s = self._speaker.withdrawal_gap_s, self._settings.fib.drain_s
         match self._shutdown.advance(now, gap_s, drain_s):
             case Phase.DRAINING:
@@ -245,12 +278,11 @@ class Engine:
 
     def _start_computation(self, local: LocalState, now: float) -> list[Action]:
         """Compute and install routes. Advertising follows, so that no traffic comes too early."""
-        before = self._decision or Decision()
+        before = self._decision or self._inherited
         self._changes_seen = 0
         self._computation = computation = _Computation(now, before)
         try:
-            self._decision = decide_routes(self._speaker.take_topology(), self._settings, before)
-            self._ordering.follow(self._decision, now)
+            self._follow(decide_routes(self._speaker.take_topology(), self._settings, before), now)
             return self._install(local, now, verify=self._interfaces_changed(local))
         except Exception as error:
             return self._give_up(computation, error, local, now)
@@ -303,9 +335,10 @@ class Engine:
 
     def _release_routes(self, local: LocalState, now: float) -> list[Action]:
         """Install the routes whose turn in an ordered update has come."""
-        if now < self._ordering.deadline:
+        if now < self._next_turn:
             return []
         self._ordering.release(now)
+        self._ordinary.release(now)
         return self._install(local, now, verify=self._interfaces_changed(local))
 
     def _verify_routes(self, local: LocalState, now: float) -> list[Action]:
@@ -321,15 +354,29 @@ class Engine:
         return local.interface_events != self._interface_events
 
     def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
-        self._decision = Decision()
-        self._ordering.follow(self._decision, now)
+        last = self._decision or self._inherited
+        self._follow(Decision() if self.stopped else last.without_routes(self._settings), now)
         return self._install(local, now, verify=True)
+
+    def _follow(self, decision: Decision, now: float) -> None:
+        self._decision = decision
+        self._ordering.follow(decision, now)
+        self._ordinary.follow(decision, self._settings, now)
 
     def _install(self, local: LocalState, now: float, *, verify: bool) -> list[Action]:
         decision = self._ordering.effective
         self._installing, self._interface_events = True, local.interface_events
-        routes = self._installer.resolve(
-            decision, self._settings, local.interfaces, now, verify=verify
+        settings, interfaces = self._settings, local.interfaces
+        whole = verify or self._ordinary.may_use_tunnels(settings)
+        routes = self._installer.resolve(decision, settings, interfaces, now, verify=whole)
+        routes.guarded = decision.guarded
+        self._ordinary.add_to(
+            routes,
+            settings,
+            interfaces,
+            now,
+            verify=whole,
+            holding_time_s=self._speaker.holding_time_s,
         )
         if verify:
             return [Install(routes, verify), _tunnels_for(self._decision or decision, local)]
@@ -337,13 +384,17 @@ class Engine:
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:
         """Advertise again when the router gains or loses the means to forward."""
-        if self._advertised_for != (local.forwarding, local.tunnel_ends):
+        if self._advertised_for != self._abilities(local):
             return self._advertise(local)
         return []
 
+    def _abilities(self, local: LocalState) -> tuple[bool, frozenset[Prefix], Steering]:
+        steering = local.steering & self._configured.advertised.steering
+        return local.forwarding, local.tunnel_ends, steering
+
     def _advertise(self, local: LocalState) -> list[Action]:
-        """Advertise only what the router can do: forward IP, and end tunnels at its addresses."""
-        self._advertised_for = local.forwarding, local.tunnel_ends
+        """Advertise only what the router can do: forward IP, end tunnels, and steer classes."""
+        _, _, steering = self._advertised_for = self._abilities(local)
         if not self._speaker.ready or self._decision is None:
             return []
         held = {address for i in local.interfaces.values() for address in i.addresses}
@@ -353,7 +404,9 @@ class Engine:
             joined = announcement.participation
             if not local.forwarding:
                 joined = frozenset(entry for entry in joined if entry[0] is not Dataplane.IP)
-            announcements[area] = replace(announcement, participation=joined, tunnel_ends=ends)
+            announcements[area] = replace(
+                announcement, participation=joined, tunnel_ends=ends, steering=steering
+            )
         return [Advertise(announcements)]
 
     def _report(self, local: LocalState, now: float) -> list[Action]:
@@ -379,13 +432,16 @@ class Engine:
         decision, problems = self._decision or Decision(), list(local.other_problems)
         if self._failed:
             problems.append(COMPUTATION_FAILED)
+        unheard = unheard_neighbors(decision)
+        next_hops = [*self._installer.problems(unheard), *self._ordinary.problems(unheard)]
         return [
             *problems,
             *report.problems,
             *local.fib_problems,
             *local.fib_limits,
-            *self._installer.problems(unheard_neighbors(decision)),
+            *dict.fromkeys(next_hops),
             *problems_of(decision),
+            *dropped(decision, self._settings),
             *(links.problems(now) if (links := self._links) else ()),
         ]
 

@@ -66,9 +66,12 @@ class Installer:
         now: float,
         *,
         verify: bool,
+        algorithm_routes: DesiredRoutes | None = None,
     ) -> DesiredRoutes:
         """With `verify`, resolve every route. Without it, apply only this decision's changes;
         the last call must then have had the decision before it, and the same interfaces.
+
+        For steered routes, `algorithm_routes` has those that their repair tunnels follow.
         """
         damping = self._damping
         was_held = bool(damping.held)
@@ -81,7 +84,9 @@ class Installer:
             table = decision.table
             if damping.held:
                 table = {p: entry for p, entry in table.items() if p not in damping.held}
-            self._desired = self._resolver.resolve(RouteUpdate.whole(table), multicast)
+            self._desired = self._resolver.resolve(
+                RouteUpdate.whole(table), multicast, algorithm_routes
+            )
         self._desired.sources = settings.fib.source_addresses
         return self._desired
 

@@ -14,7 +14,7 @@ from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import claim
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
-from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.settings import IP_VERSIONS, Settings
 from frr_flexalgo.model.topology import EXTERNAL
 
 _ROUND_S = 1.0
@@ -28,9 +28,10 @@ class KernelWatch:
         protocol = SHARP_PROTOCOL if fib.backend == "zebra" else fib.protocol
         self._backend = backend
         self._netlink = RouteSocket()
-        self._addresses = LocalAddresses(self._netlink, fib.protocol)
+        self._versions = IP_VERSIONS[settings.igp.protocol]
+        self._addresses = LocalAddresses(self._netlink, fib.protocol, self._versions)
         self._lookups = Lookups(self._netlink, Owner(fib.table, protocol))
-        self._claim: socket.socket | None = None
+        self._claims: list[socket.socket] = []
         self._local: frozenset[Prefix] = frozenset()
         self._advertised: frozenset[Prefix] = frozenset()
         self.reconfigure(settings)
@@ -70,8 +71,10 @@ class KernelWatch:
         """Apply the local addresses, unless another sidecar keeps its own on that interface."""
         addresses = self._addresses
         try:
-            self._claim = self._claim or claim(f"the link {addresses.name}")
+            for version in self._versions[len(self._claims) :]:
+                self._claims.append(claim(f"the link {addresses.name} for IPv{version}"))
         except HostError as error:
+            self._release_claim()
             text = f"cannot keep the local addresses: {error}; change fib.protocol"
             problem = Problem(Code.ADDRESS_NOT_HELD, addresses.name, text)
             addresses.problem = problem if self._local else None
@@ -81,9 +84,8 @@ class KernelWatch:
             self._release_claim()
 
     def _release_claim(self) -> None:
-        if self._claim:
-            self._claim.close()
-            self._claim = None
+        while self._claims:
+            self._claims.pop().close()
 
     def close(self) -> None:
         """Leave the addresses in place."""

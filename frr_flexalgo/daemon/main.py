@@ -56,7 +56,7 @@ async def _run(settings: Settings, path: Path | None) -> None:
     speaker = speaker_type(settings, loop.time())
     async with AsyncExitStack() as stack:
         attachment = await stack.enter_async_context(
-            attach(speaker, settings.igp, wake.set, claims_of(settings.fib))
+            attach(speaker, settings.igp, wake.set, claims_of(settings))
         )
         metrics = Metrics()
         sidecar = Sidecar(configuration, settings, speaker, attachment, metrics, wake)

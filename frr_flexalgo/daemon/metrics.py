@@ -11,7 +11,7 @@ from prometheus_client import (
     ProcessCollector,
     start_http_server,
 )
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from frr_flexalgo.api.server.listener import ListenError
@@ -69,7 +69,7 @@ class _Gauges(Collector):
         self._links = links
         self._loop = asyncio.get_running_loop()
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
+    def collect(self) -> Iterator[Metric]:
         """Runs on the HTTP server's thread, and so asks the event loop, which owns the state."""
 
         async def read() -> tuple[Status, list[LocalLink]]:
@@ -92,7 +92,13 @@ class _Gauges(Collector):
         routers = GaugeMetricFamily("frr_flexalgo_routers", "Routers known.", labels=["area"])
         for area in now.areas:
             routers.add_metric([area.name], area.routers)
-        yield from (joined, routers)
+        steered = CounterMetricFamily(
+            "frr_flexalgo_steered_packets", "Packets steered into it.", labels=["algorithm"]
+        )
+        for membership in now.algorithms:
+            if membership.steered_packets is not None:
+                steered.add_metric([str(membership.algorithm)], membership.steered_packets)
+        yield from (joined, routers, steered)
         yield from _link_gauges(links)
 
 

@@ -10,7 +10,7 @@ from frr_flexalgo.compute.routing import ordering
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.updates import RouteUpdate
 
 HOLD_DOWN_S = 1.0
@@ -24,9 +24,14 @@ class _Turn(NamedTuple):
 
 
 class OrderedUpdates:
-    """`effective` is the last decision, with the old route for each prefix that still waits."""
+    """`effective` is the last decision, with the old route for each prefix that still waits.
 
-    def __init__(self) -> None:
+    With `falls_back`, a packet without a route follows the IGP. Routes then also come and go in
+    order.
+    """
+
+    def __init__(self, *, falls_back: bool = False) -> None:
+        self.falls_back = falls_back
         self.effective = self._decision = Decision()
         self.deadline = inf
         self._turns: dict[Prefix, _Turn] = {}
@@ -36,7 +41,9 @@ class OrderedUpdates:
         """Take the next decision. `effective.update` is then what to install at once."""
         before, self._decision = self._decision, decision
         waiting, installed = self._turns, self.effective.table
-        moved = installed if decision.update.full else decision.update.prefixes
+        moved: Iterable[Prefix] = decision.update.prefixes
+        if decision.update.full:
+            moved = installed.keys() | decision.table.keys() if self.falls_back else installed
         turns = {}
         if steps_s := self._steps_s(before, decision, now):
             turns = self._give_turns([*moved, *waiting], before, steps_s, now)
@@ -44,7 +51,8 @@ class OrderedUpdates:
         if not (waiting or turns):
             self.effective = decision
         elif decision.update.full:
-            self._apply(RouteUpdate.whole(decision.table | {p: installed[p] for p in turns}))
+            held = {prefix: installed[prefix] for prefix in turns if prefix in installed}
+            self._apply(RouteUpdate.whole(patched(decision.table, turns, held)))
         else:
             self._apply(self._update_of({*moved, *waiting} - turns.keys()))
 
@@ -98,12 +106,18 @@ class OrderedUpdates:
         assert rib is not None
         ranks = cache(lambda key: ordering.Ranks(rib.spf[key].paths))
 
-        def turn(origins: Sequence[Origin], algorithm: int) -> _Turn:
+        old_ranks = cache(lambda key: ordering.Ranks(old.spf[key].paths))
+
+        def turn(prefix: Prefix, origins: Sequence[Origin], algorithm: int) -> _Turn:
             best = rib.select(origins)
             if best is None:  # A route goes last, when no router can still send through this one.
                 routers = max(len(view.reached) for view in rib.views)
                 step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
-                return _Turn(now + step_s * min(routers, ordering.MAX_RANK + 1), None)
+                rank = min(routers, ordering.MAX_RANK + 1)
+                # The farthest falls back first, or the IGP could lead to a router that sends back.
+                if self.falls_back and (was := old.select(old.origins.get(prefix, ()))):
+                    rank = 2 * rank - old_ranks((was.area, algorithm)).rank(was.routers)
+                return _Turn(now + step_s * rank, None)
             key = (best.area, algorithm)
             if key not in steps_s or not best.routers:
                 return _Turn(now, None)
@@ -113,7 +127,8 @@ class OrderedUpdates:
         turns = {}
         for prefix in prefixes:
             installed, wanted = self.effective.table.get(prefix), table.get(prefix)
-            if installed is None or (wanted and wanted.next_hops == installed.next_hops):
+            entry = installed or (wanted if self.falls_back else None)
+            if entry is None or (wanted and installed and wanted.next_hops == installed.next_hops):
                 continue
             origins = rib.origins.get(prefix, ())
             # The old route is no use if an advertiser has withdrawn the prefix.
@@ -123,7 +138,7 @@ class OrderedUpdates:
                 continue
             if rib.is_own(origins):  # The others may send its packets here already.
                 continue
-            given, earlier = turn(origins, installed.algorithm), self._turns.get(prefix)
+            given, earlier = turn(prefix, origins, entry.algorithm), self._turns.get(prefix)
             if given.due_at > now:
                 turns[prefix] = earlier if earlier and earlier.paths == given.paths else given
         return turns

@@ -21,7 +21,8 @@ _FIXED = (
     *("igp.protocol", "igp.attach", "igp.companion_links", "igp.companion_id", "igp.hold_time_s"),
     *("igp.lsp_mtu", "igp.authentication", "igp.soft_dataplane_codepoint", "igp.alias_codepoint"),
     *("fib.backend", "fib.table", "fib.protocol", "fib.tunnel_port", "fib.zebra_socket"),
-    *("fib.cost_as_metric", "api", "northbound", "metrics"),
+    *("fib.zebra_instance", "fib.cost_as_metric", "fib.steer_by_mark", "fib.mark_shift"),
+    *("api", "northbound", "metrics", "multicast"),
 )
 """The settings that only a restart can change."""
 

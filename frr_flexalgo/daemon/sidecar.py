@@ -9,7 +9,7 @@ from typing import assert_never
 
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
-from frr_flexalgo.daemon.backends import backend_for
+from frr_flexalgo.daemon.backends import tables_for
 from frr_flexalgo.daemon.engine import Engine
 from frr_flexalgo.daemon.installer import routes_depend_on
 from frr_flexalgo.daemon.kernel_watch import KernelWatch
@@ -17,7 +17,7 @@ from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
-from frr_flexalgo.fib.kernel.tunnels import Tunnels, remove_tunnels
+from frr_flexalgo.fib.kernel.tunnels import Tunnels
 from frr_flexalgo.host.attachment import Attachment
 from frr_flexalgo.host.stamp import StampSockets
 from frr_flexalgo.igp.speaker import Notice, Speaker
@@ -55,9 +55,11 @@ class Sidecar:
         meter.restore(self._measurement_file.read(), self._now())
         self._stamp = StampSockets(meter, settings.igp.protocol)
         self._engine = Engine(settings, speaker, meter)
-        self._backend = backend_for(settings, self._reinstall)
+        self._tables = tables_for(settings, self._reinstall)
+        if settings.policy.drop and self._tables.kernel:
+            self._engine.keep_guarding(*self._tables.kernel.guarded())
         self._tunnels = Tunnels(settings.fib.tunnel_port, wake.set)
-        self._kernel = KernelWatch(settings, self._backend)
+        self._kernel = KernelWatch(settings, self._tables.unicast)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -66,7 +68,7 @@ class Sidecar:
 
     def close(self) -> None:
         """Leave the forwarding table as it is."""
-        self._backend.close()
+        self._tables.close()
         self._kernel.close()
         self._stamp.close()
 
@@ -75,17 +77,17 @@ class Sidecar:
         async with asyncio.TaskGroup() as group:
             group.create_task(self._route())
             group.create_task(self._attachment.maintain())
-            group.create_task(self._backend.maintain())
+            group.create_task(self._tables.maintain())
             group.create_task(self._tunnels.maintain())
             group.create_task(self._kernel.maintain())
 
     async def stop(self) -> None:
         """Leave the network and remove the routes. `run` must go on meanwhile."""
-        self._engine.stop(self._now(), table_has_routes=bool(self._backend.read()))
+        self._engine.stop(self._now(), table_has_routes=self._tables.carries_traffic())
         self._wake.set()
         await self._stopped.wait()
-        await self._backend.flush()
-        await remove_tunnels()
+        await self._tables.flush()
+        await self._tunnels.remove()
         self._kernel.remove_addresses()
         self._measurement_file.write({})
 
@@ -96,7 +98,8 @@ class Sidecar:
         self._follow_settings()
 
     def status(self) -> Status:
-        status = self._engine.status(self._local_state(), self._now())
+        local = self._local_state()._replace(steered_packets=self._tables.steered_packets())
+        status = self._engine.status(local, self._now())
         path = self._configuration.path
         return replace(status, config=str(path) if path else None)
 
@@ -105,7 +108,7 @@ class Sidecar:
 
     def audit(self) -> list[str]:
         """How the forwarding table differs from the computed routes."""
-        return self._engine.audit(self._backend.read()) + self._kernel.audit()
+        return self._engine.audit(self._tables.unicast.read()) + self._kernel.audit()
 
     async def _route(self) -> None:
         while True:
@@ -127,14 +130,14 @@ class Sidecar:
         if self._settings is not self._configuration.settings:
             self._settings = self._configuration.settings
             self._kernel.reconfigure(self._settings)
-            self._engine.reconfigure(self._settings)
+            self._engine.reconfigure(self._settings, self._now())
 
     def _reinstall(self) -> None:
         self._engine.reinstall(self._now())
         self._wake.set()
 
     def _local_state(self) -> actions.LocalState:
-        attachment, backend, tunnels = self._attachment, self._backend, self._tunnels
+        attachment, tables, tunnels = self._attachment, self._tables, self._tunnels
         problems = (
             attachment.problem,
             tunnels.problem,
@@ -146,10 +149,11 @@ class Sidecar:
         return actions.LocalState(
             interfaces=attachment.interfaces,
             interface_events=attachment.interface_events,
-            forwarding=backend.forwarding,
-            routes_installed=len(backend.installed),
-            fib_problems=backend.problems,
-            fib_limits=backend.limits,
+            forwarding=tables.unicast.forwarding,
+            routes_installed=len(tables.unicast.installed),
+            fib_problems=tables.problems,
+            fib_limits=tables.limits,
+            steering=tables.steering,
             tunnel_ends=tunnels.own_ends,
             other_problems=[problem for problem in problems if problem],
         )
@@ -158,7 +162,7 @@ class Sidecar:
         match action:
             case actions.Install(routes, verify):
                 try:
-                    self._backend.apply(routes, verify=verify)
+                    self._tables.apply(routes, verify=verify)
                 except Exception as error:
                     self._engine.install_failed(error)
             case actions.SetTunnels(plan, device_up):

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 from frr_flexalgo import __version__
 from frr_flexalgo.compute.routing.ordering import unordered_routers
+from frr_flexalgo.compute.routing.steering import left_out, left_out_text
 from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.daemon.advice import advice
 from frr_flexalgo.daemon.decision import Decision
 from frr_flexalgo.igp.speaker import Report
+from frr_flexalgo.model.dscp import classes_text
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Membership, Status
 from frr_flexalgo.model.settings import Settings
@@ -31,6 +34,32 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
         yield Problem(Code.NOT_PARTICIPATING, str(algorithm), text)
     for conflict in decision.conflicts:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
+
+
+def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
+    """The prefixes whose packets `no_path = "drop"` is dropping now."""
+    if prefixes := sorted(decision.guarded.keys() - decision.table.keys()):
+        text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
+        yield Problem(Code.NO_PATH, str(prefixes[0]), text)
+    for group, routes in decision.steered.items():
+        if group.algorithm not in settings.policy.drop:
+            continue
+        if prefixes := sorted(decision.guarded_ordinary.keys() - routes.table.keys()):
+            text = (
+                f"dropping packets of DSCP {classes_text(group.classes)} to "
+                f"{some_of(prefixes, 3)}, since algorithm {group.algorithm} has no path through "
+                "routers that steer them"
+            )
+            yield Problem(Code.NO_PATH, str(group.algorithm), text)
+
+
+def _not_steering(decision: Decision) -> Iterator[str]:
+    """A sentence for each group of classes whose topology lacks routers of its algorithm."""
+    if rib := decision.rib:
+        for group in decision.steered:
+            missing = {r for view in rib.views for r in left_out(view, group.algorithm, group.dscp)}
+            if missing:
+                yield left_out_text(group, [rib.names[router] for router in missing])
 
 
 def unheard_neighbors(decision: Decision) -> set[str]:
@@ -66,6 +95,7 @@ def build_status(
         problems = [*shown, Problem(Code.MORE, "", f"and {len(problems) - len(shown)} more")]
     analysis, measuring = decision.analysis, settings.measure is not None
     notes = advice(analysis, measuring=measuring) if analysis else []
+    notes += _not_steering(decision)
     installed = local.forwarding and not local.fib_problems
     return Status(
         version=__version__,
@@ -94,7 +124,16 @@ def _memberships(settings: Settings, decision: Decision, local: LocalState) -> I
             yield replace(membership, participating=False, reason="no route can be installed")
         elif membership.participating and Dataplane.IP in membership.dataplanes:
             why_not = _why_unordered(settings, decision, membership.algorithm)
-            yield replace(membership, ordered=why_not is None, unordered_reason=why_not)
+            algorithm = membership.algorithm
+            tables = (one.table for g, one in decision.steered.items() if g.algorithm == algorithm)
+            yield replace(
+                membership,
+                ordered=why_not is None,
+                unordered_reason=why_not,
+                steered_dscp=tuple(sorted(dscp for a, dscp in local.steering if a == algorithm)),
+                steered_routes=len(set[Prefix]().union(*tables)),
+                steered_packets=local.steered_packets.get(algorithm),
+            )
         else:
             yield membership
 

@@ -1,6 +1,6 @@
 """Forwarding table entries, and the resolver that makes them from computed routes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -49,6 +49,26 @@ Hops: TypeAlias = frozenset[Hop]
 Entries: TypeAlias = dict[Prefix, Hops]
 
 
+class SteeredTable(NamedTuple):
+    """The routes to ordinary prefixes for the classes that share them."""
+
+    algorithm: int
+    classes: frozenset[int]
+    routes: "DesiredRoutes"
+    drops: bool
+    """A packet without a route here is dropped, if its prefix is in `SteeringPlan.guarded`."""
+
+
+@dataclass(frozen=True, slots=True)
+class SteeringPlan:
+    """What the router does with packets of the steered classes."""
+
+    tables: tuple[SteeredTable, ...] = ()
+    guarded: Collection[Prefix] = ()
+    holding_time_s: int = 0
+    """How long other routers go on steering through a sidecar that has died."""
+
+
 @dataclass(slots=True)
 class DesiredRoutes:
     """The routes that a back end should have installed."""
@@ -66,6 +86,11 @@ class DesiredRoutes:
     update: RouteUpdate = EMPTY_TABLE
     """The update last resolved. Unless it is full, only its prefixes have changed."""
     has_tunnels: bool = False
+    guarded: Collection[Prefix] = ()
+    """The prefixes whose packets are dropped while they have no other route."""
+    steering: SteeringPlan = SteeringPlan()
+    multicast: "DesiredRoutes | None" = None
+    """The RPF routes to ordinary prefixes, as its primary ones."""
 
     def merge(self, part: "DesiredRoutes") -> None:
         """Apply `part`, the result of resolving an incremental update, to these routes."""
@@ -95,10 +120,16 @@ class Resolver:
         self._sources = sources
         self._resolved: dict[tuple[int, ...], tuple[object, Hops]] = {}
 
-    def resolve(self, update: RouteUpdate, multicast_algorithm: int | None = None) -> DesiredRoutes:
+    def resolve(
+        self,
+        update: RouteUpdate,
+        multicast_algorithm: int | None = None,
+        algorithm_routes: DesiredRoutes | None = None,
+    ) -> DesiredRoutes:
         """The entries for the changed routes of an update.
 
         Next hops are cached, so only the first call that meets an unusable one reports it.
+        `algorithm_routes` has the routes to the ends of tunnels, if the update is of another table.
         """
         wanted, resolved = DesiredRoutes(update=update), self._resolved
         if len(resolved) > _MAX_CACHED_NEXT_HOPS:
@@ -135,7 +166,7 @@ class Resolver:
                 tunnelled.update((hop, primary) for hop in backups if hop.via_address)
         wanted.has_tunnels = bool(tunnelled)
         for hop, protected in tunnelled:
-            self._protect_tunnel_endpoint(hop, protected, wanted)
+            self._protect_tunnel_endpoint(hop, protected, algorithm_routes or wanted)
         return wanted
 
     def _protect_tunnel_endpoint(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from frr_flexalgo.model.settings import Advertised
+from frr_flexalgo.model.settings import Advertised, Settings
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     Announcement,
@@ -10,12 +10,22 @@ from frr_flexalgo.model.topology import (
     Participation,
     TunnelEnd,
 )
+from frr_flexalgo.wire.values import NodeTags
 
 
 def first_participation(advertised: Sequence[tuple[Dataplane, frozenset[int]]]) -> Participation:
     """The algorithms in the first TLV of each dataplane (RFC 9502 section 5)."""
     first = dict(reversed(advertised))
     return frozenset((dataplane, a) for dataplane, algorithms in first.items() for a in algorithms)
+
+
+def as_configured(advertised: Advertised) -> Announcement:
+    """The announcement of a router that does all that it is configured for."""
+    return Announcement(advertised.participation, steering=advertised.steering)
+
+
+def own_node_tags(settings: Settings, announcement: Announcement) -> NodeTags:
+    return NodeTags(settings.fib.advertised_step_ms, announcement.steering)
 
 
 def tunnel_ends(advertised: Advertised, announcement: Announcement) -> list[AlgorithmPrefix]:

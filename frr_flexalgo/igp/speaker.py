@@ -53,6 +53,8 @@ class Speaker(Protocol):
     notices: list[Notice]
     withdrawal_gap_s: float
     """Other routers may drop a withdrawal that follows an advertisement sooner than this."""
+    holding_time_s: int
+    """How long the host goes on listing a sidecar that has fallen silent."""
 
     def set_interfaces(self, interfaces: Mapping[int, Interface]) -> None: ...
 

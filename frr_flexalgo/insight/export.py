@@ -1,12 +1,15 @@
 """A network as the content of a topology file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from frr_flexalgo.compute.routing.ordinary import originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.what_if import link_names, reverse_link
+from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
     BANDWIDTH_METRIC_TYPE,
     EXTERNAL,
@@ -19,6 +22,7 @@ from frr_flexalgo.model.topology import (
     Performance,
     Router,
     RouteType,
+    steered_classes,
 )
 
 _LEVELS = {AreaKind.LEVEL_1: "1", AreaKind.LEVEL_2: "2"}
@@ -139,6 +143,8 @@ class _Writer:
         defined = {c.algorithm: c for c in candidates}
         joined = frozenset().union(*(router.participation for _, router in per_area))
         policy = self._network.analysis.policy(first.id)
+        steering = frozenset().union(*(router.steering for _, router in per_area))
+        steered = steered_classes(frozenset(s for s in steering if (Dataplane.IP, s[0]) in joined))
         for number in sorted(defined.keys() | {algorithm for _, algorithm in joined}):
             definition = None
             if candidate := defined.get(number):
@@ -151,6 +157,8 @@ class _Writer:
                 "dataplanes": sorted(d for d, a in joined if a == number),
             } | _present(
                 definition=definition,
+                steer={"dscp": _classes(steered[number])} if number in steered else None,
+                no_path="drop" if number in policy.drop else None,
                 protection=policy.protection.get(number),
                 leak_down=[name for name, numbers in leaks.items() if number in numbers],
             )
@@ -208,11 +216,28 @@ class _Writer:
             for entry in router.sid_prefixes:
                 if entry.sid and not entry.sid.is_label:
                     yield _prefix(entry) | {"dataplane": Dataplane.SR_MPLS, "sid": entry.sid.value}
-            for prefix in chain(
-                router.ordinary_prefixes,
-                *(originator.ordinary_prefixes for originator in domain_wide),
-            ):
-                yield {"prefix": str(prefix), "algorithm": 0}
+            listed = chain(
+                router.ordinary_prefixes, *(one.ordinary_prefixes for one in domain_wide)
+            )
+            yield from self._ordinary(area, listed, per_area)
+
+    def _ordinary(
+        self, area: Area, listed: Iterable[Prefix], per_area: list[tuple[Area, Router]]
+    ) -> Iterator[Object]:
+        """Ordinary prefixes. Where they start, and at what metric, matters only to steering."""
+        if not self._network.class_groups:
+            yield from ({"prefix": str(prefix), "algorithm": 0} for prefix in listed)
+            return
+        own = {prefix: m for pair in per_area for prefix, m in originated(*pair).items()}
+        for prefix, metric in own.items():
+            yield {"prefix": str(prefix), "algorithm": 0} | _present(metric=metric or None)
+        into = _LEVELS.get(area.kind, area.name or "0.0.0.0")
+        for prefix in (prefix for prefix in listed if prefix not in own):
+            yield {"prefix": str(prefix), "algorithm": 0, "carried_into": into}
+
+
+def _classes(classes: frozenset[int]) -> str | list[int]:
+    return "all" if classes == ALL_CLASSES else sorted(classes)
 
 
 def _is_inter_area(entry: AlgorithmPrefix) -> bool:

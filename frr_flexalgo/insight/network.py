@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from functools import cached_property
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.compute.routing.steering import ClassGroup
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import (
@@ -61,6 +63,15 @@ class Network:
         """The dataplanes in which some router participates."""
         joined = {r.participation for area in self.topology.areas for r in area.routers.values()}
         return {dataplane for participation in joined for dataplane, _ in participation}
+
+    @cached_property
+    def class_groups(self) -> list[ClassGroup]:
+        """The steered classes, grouped so that each router steers all of a group or none of it."""
+        kinds = {r.steering for area in self.topology.areas for r in area.routers.values()}
+        groups = defaultdict(set)
+        for algorithm, dscp in sorted(frozenset().union(*kinds)):
+            groups[algorithm, tuple((algorithm, dscp) in kind for kind in kinds)].add(dscp)
+        return [ClassGroup(algorithm, frozenset(found)) for (algorithm, _), found in groups.items()]
 
     def edited(self, edit: Callable[[Area, Router], Router]) -> Network:
         """A copy of the network with `edit` applied to every router in every area."""

@@ -1,6 +1,6 @@
 """The path of a packet by each router's own route, and the cause if it does not arrive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
+from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.insight.explain import PrunedLink, smallest_cut
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.ids import RouterId
@@ -19,12 +20,17 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     Definition,
+    Link,
     Router,
     RouteType,
 )
 
 _PROBE = Prefix.parse("100::/128")
 """Stands for a destination router. It is in the discard block, so no router advertises it."""
+
+
+Hop = tuple[Link, RouterId, int]
+"""A link, the router beyond it, and its cost."""
 
 
 class Step(NamedTuple):
@@ -208,19 +214,37 @@ def _walk(
             return steps, None
         if selected is None:
             return steps, f"{names[at]} has no route"
-        paths = rib.spf[selected.area, algorithm].paths
-        graph, last = paths.topology.graph, steps[-1]
-        edge, node = paths.first_hops_for(
-            paths.ecmp_key([graph.index[router] for router in selected.routers])
-        )[0]
-        at, link = graph.routers[node].id, graph.links[edge]
+        last, (link, at, cost) = steps[-1], first_hop(rib, selected)
         if any(step.router == names[at] for step in steps):
             return steps, f"the packet loops from {last.router} back to {names[at]}"
-        delay = link.attributes.delay_us
-        delay = None if delay is None or last.delay_us is None else last.delay_us + delay
-        steps.append(
-            Step(names[at], link.interface, last.cost + int(paths.topology.weights[edge]), delay)
-        )
+        delay = added_delay(last.delay_us, link)
+        steps.append(Step(names[at], link.interface, last.cost + cost, delay))
+
+
+def first_hop(rib: Rib, selected: RouteCandidate) -> Hop:
+    """The first of a route's next hops."""
+    paths = rib.spf[selected.area, selected.origin.advertised.algorithm].paths
+    graph = paths.topology.graph
+    ends = [graph.index[router] for router in selected.routers]
+    edge, node = paths.first_hops_for(paths.ecmp_key(ends))[0]
+    return graph.links[edge], graph.routers[node].id, int(paths.topology.weights[edge])
+
+
+def added_delay(so_far_us: int | None, link: Link) -> int | None:
+    delay_us = link.attributes.delay_us
+    return None if delay_us is None or so_far_us is None else so_far_us + delay_us
+
+
+def igp_hop(network: Network, owners: Sequence[RouterId]) -> Callable[[RouterId], Hop | None]:
+    """A function that gives each router's next hop in the base IGP towards the nearest owner."""
+    analysis = network.edited(lambda area, r: _as_igp(area, r, 128, owners, network.whole)).analysis
+
+    def hop(router: RouterId) -> Hop | None:
+        rib = analysis.rib(router)
+        selected = rib.select(rib.origins.get(_PROBE, ()))
+        return first_hop(rib, selected) if selected else None
+
+    return hop
 
 
 def _cause(

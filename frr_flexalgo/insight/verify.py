@@ -10,7 +10,9 @@ import numpy as np
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.graph import reverse_links
+from frr_flexalgo.compute.routing.steering import left_out, left_out_text, own_steering
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
+from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
@@ -28,7 +30,14 @@ class Finding(NamedTuple):
 _NextRouters = dict[str, list[str]]
 """Where each router sends a prefix's traffic, by name. One that delivers it sends it nowhere."""
 
-_WARNINGS = {"single_definer", "one_sided", "not_joined", "default_route"}
+_WARNINGS = {
+    "single_definer",
+    "one_sided",
+    "not_joined",
+    "default_route",
+    "not_steered",
+    "falls_back",
+}
 
 
 def findings(network: Network) -> tuple[list[Finding], list[Finding]]:
@@ -39,6 +48,7 @@ def findings(network: Network) -> tuple[list[Finding], list[Finding]]:
     for area in range(len(network.analysis.all_views())):
         found += _area_findings(network, area)
     found += _forwarding_findings(network)
+    found += _steering_findings(network)
     for dataplane in SEGMENT_ROUTING:
         if dataplane in network.dataplanes:
             found += _segment_routing_findings(network, dataplane)
@@ -153,6 +163,32 @@ def _forwarding_findings(network: Network) -> Iterator[Finding]:
     for prefix, algorithm in sorted(algorithms.items()):
         yield from _black_holes(prefix, algorithm, next_routers[prefix])
         yield from _loops(prefix, algorithm, next_routers[prefix])
+
+
+def _steering_findings(network: Network) -> Iterator[Finding]:
+    """The routers that are left out of a class's topology, and those with no path to a prefix."""
+    analysis, names = network.analysis, network.analysis.names.of
+    for group in network.class_groups:
+        algorithm, dscp = group.algorithm, group.dscp
+        views = analysis.all_views()
+        if missing := {router for view in views for router in left_out(view, algorithm, dscp)}:
+            text = left_out_text(group, (names[router] for router in missing))
+            yield Finding("not_steered", algorithm, text)
+        pathless: dict[bool, dict[str, Prefix]] = defaultdict(dict)
+        for router in network.routers:
+            if (algorithm, dscp) not in own_steering(analysis.views(router), router):
+                continue
+            rib = analysis.steered_rib(router, algorithm, dscp)
+            unrouted = rib.origins.keys() - rib.selected.keys()
+            if prefixes := [prefix for prefix in unrouted if not rib.is_own(rib.origins[prefix])]:
+                pathless[algorithm in analysis.policy(router).drop][names[router]] = min(prefixes)
+        for drops, routers in sorted(pathless.items()):
+            text = (
+                f"DSCP {classes_text(group.classes)} has no path from "
+                f"{some_of(sorted(routers))} to prefixes such as {routers[min(routers)]}, and "
+                f"{'is dropped' if drops else 'follows the IGP'}"
+            )
+            yield Finding("dropped" if drops else "falls_back", algorithm, text)
 
 
 def _black_holes(prefix: Prefix, algorithm: int, hops: _NextRouters) -> Iterator[Finding]:

@@ -13,8 +13,8 @@ from frr_flexalgo.model.results import NotFoundError, Route
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import Area, Candidate, Dataplane, Definition, Link, Router
 
-Routes = dict[tuple[str, Prefix, int, Dataplane], Route]
-"""Routes by router name, prefix, algorithm and dataplane."""
+Routes = dict[tuple[str, Prefix, int, Dataplane, tuple[int, ...]], Route]
+"""Routes by router name, prefix, algorithm, dataplane and steered classes."""
 LinkSelector = Callable[[Area, Router, Link], bool]
 """A test that selects directions of links."""
 
@@ -26,6 +26,7 @@ class Change(NamedTuple):
     prefix: Prefix
     algorithm: int
     dataplane: Dataplane
+    dscp: tuple[int, ...]
     before: Route | None
     after: Route | None
 
@@ -52,13 +53,32 @@ class PathChange(NamedTuple):
 
 
 def routes_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Routes:
-    """These routers' routes in every dataplane."""
-    return {
-        (route.router, route.prefix, route.algorithm, dataplane): route
-        for dataplane in network.dataplanes.intersection(ROUTED_DATAPLANES)
-        for root in routers
-        for route in network.analysis.for_dataplane(dataplane).routes_of(root, dataplane, algorithm)
-    }
+    """These routers' routes in every dataplane.
+
+    Steered ones come once for each of the network's class groups, which no failure changes.
+    """
+    found: Routes = {}
+    groups = [(group.algorithm, tuple(sorted(group.classes))) for group in network.class_groups]
+    for dataplane in network.dataplanes.intersection(ROUTED_DATAPLANES):
+        analysis = network.analysis.for_dataplane(dataplane)
+        for route in (
+            r for root in routers for r in analysis.routes_of(root, dataplane, algorithm)
+        ):
+            key = route.router, route.prefix, route.algorithm, dataplane
+            if not route.dscp:
+                found[*key, ()] = route
+            for steered_into, dscp in groups:
+                if steered_into == route.algorithm and dscp[0] in route.dscp:
+                    found[*key, dscp] = replace(route, dscp=dscp)
+    return found
+
+
+def falls_back(network: Network, change: Change) -> bool:
+    """Whether packets without this route follow the IGP, and so are not lost."""
+    if not change.dscp:
+        return False
+    policy = network.analysis.policy(network.analysis.names.find(change.router))
+    return change.algorithm not in policy.drop
 
 
 def paths_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Paths:
@@ -166,7 +186,7 @@ def without(
 
     def edit(_: Area, router: Router) -> Router:
         if router.id in routers:
-            return Router(router.id, router.id_text, router.hostname)
+            return Router(router.id, router.id_text, router.hostname, steering=router.steering)
         return replace(router, links=tuple(x for x in router.links if id(x) not in failing))
 
     return network.edited(edit)
@@ -265,7 +285,7 @@ def harm(
     else:
         after = without(network, [], [named_link(network, failure.router, failure.link)])
     routes = [
-        change.after
+        change.after is None and not falls_back(network, change)
         for change in changes(before[0], routes_of(after, routers, algorithm))
         if change.before and change.router != gone and (change.prefix, change.dataplane) not in own
     ]
@@ -274,7 +294,7 @@ def harm(
         for change in path_changes(before[1], paths_of(after, routers, algorithm))
         if change.before and gone not in (change.router, change.to)
     ]
-    lost, paths_lost = routes.count(None), paths.count(None)
+    lost, paths_lost = sum(routes), paths.count(None)
     return Harm(lost, len(routes) - lost, paths_lost, len(paths) - paths_lost)
 
 
@@ -286,6 +306,12 @@ def _originated_only_by(network: Network, router: RouterId) -> set[tuple[Prefix,
         if rib.is_own(origins)
         and len({o.router for o in origins if not o.advertised.readvertised}) == 1
     }
+    if network.class_groups:
+        ordinary = network.analysis.ordinary(tuple(rib.views), network.class_groups[0].algorithm)
+        only_here = (
+            p for p, found in ordinary.origins.items() if {o.router for o in found} == {router}
+        )
+        own.update((prefix, Dataplane.IP) for prefix in only_here)
     for dataplane in network.dataplanes.intersection(SEGMENT_ROUTING):
         originators: dict[Prefix, set[RouterId]] = defaultdict(set)
         for one in (one for view in rib.views for one in view.routers):

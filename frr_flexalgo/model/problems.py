@@ -53,6 +53,9 @@ class Code(StrEnum):
     NO_BACKUPS = "no-backups"
     NO_TUNNELS = "no-tunnels"
     JOURNAL = "journal"
+    STEERING = "steering"
+    NO_PATH = "no-path"
+    MULTICAST = "multicast"
 
     RELOAD_REFUSED = "reload-refused"
     NORTHBOUND = "northbound"

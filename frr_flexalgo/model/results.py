@@ -38,8 +38,8 @@ class UnavailableError(QueryError):
     """The sidecar cannot be reached, or has no database yet."""
 
 
-def route_order(route: "Route") -> tuple[str, int, Prefix]:
-    return route.router, route.algorithm, route.prefix
+def route_order(route: "Route") -> tuple[str, int, Prefix, tuple[int, ...]]:
+    return route.router, route.algorithm, route.prefix, route.dscp
 
 
 def check_algorithm(algorithm: int) -> None:
@@ -76,6 +76,8 @@ class Route:
     """`intra-area`, `inter-area`, `external-1` or `external-2`."""
     protection: str | None = None
     """`ecmp`, `node`, `link`, `remote` or `unprotected`; None where none is asked for."""
+    dscp: tuple[int, ...] = ()
+    """For an ordinary prefix, the classes that are steered along this route."""
 
 
 class Forwarding(NamedTuple):
@@ -202,6 +204,12 @@ class Membership:
     ordered: bool = False
     """Routes change in order (RFC 6976), since every router of the algorithm takes part in that."""
     unordered_reason: str | None = None
+    steered_dscp: tuple[int, ...] = ()
+    """The classes that the kernel now steers into the algorithm."""
+    steered_routes: int = 0
+    """The ordinary prefixes to which the algorithm has a path, for any of those classes."""
+    steered_packets: int | None = None
+    """The packets of those classes that were routed to those prefixes; None if not counted."""
 
 
 @dataclass(frozen=True, slots=True)

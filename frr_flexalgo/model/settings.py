@@ -13,6 +13,7 @@ from frr_flexalgo.model.topology import (
     LinkAttributes,
     Participation,
     Policy,
+    Steering,
 )
 
 DEFAULT_API = "unix:/run/frr-flexalgo/api.sock"
@@ -21,6 +22,8 @@ DEFAULT_COMPANION_LINK = "flexalgo0"
 DEFAULT_LSP_MTU = 1280
 DEFAULT_ORDERED_STEP_MS = 250
 MAIN_TABLE = 254
+ZEBRA_INSTANCE = 200
+"""The instance number that tells the sidecar from sharpd. zebra's routes keep only 8 bits."""
 IP_VERSIONS = {"isis": (4, 6), "ospfv2": (4,), "ospfv3": (6,)}
 """The address families that each protocol carries."""
 
@@ -83,6 +86,11 @@ class FibSettings:
     ordered_step_ms: int = DEFAULT_ORDERED_STEP_MS
     cost_as_metric: bool = False
     """Add each route's cost to its kernel metric, where BGP reads it as the IGP metric."""
+    zebra_instance: int = ZEBRA_INSTANCE
+    steer_by_mark: bool = False
+    """Classify steered packets by a mark even if the kernel's rules can match a DSCP."""
+    mark_shift: int = 24
+    """The lowest of the seven bits of the packet mark that steering may use."""
 
     @property
     def advertised_step_ms(self) -> int:
@@ -108,6 +116,7 @@ class Advertised:
     """What to add to the measured delay of each interface."""
     delays_of_host: frozenset[str] = frozenset()
     """The interfaces whose delay in `links` comes from the host's configuration."""
+    steering: Steering = frozenset()
 
 
 class LossRule(NamedTuple):
@@ -159,3 +168,5 @@ class Settings:
     log_format: str
     spf_delay: SpfDelay = SpfDelay()
     measure: MeasureSettings | None = None
+    multicast: int | None = None
+    """The algorithm whose soft dataplane gives PIM the upstream neighbours of ordinary sources."""

@@ -50,6 +50,15 @@ def generic_type(metric: str) -> int:
 Participation: TypeAlias = frozenset[tuple[Dataplane, int]]
 """The algorithms that a router takes part in, for each dataplane."""
 
+Steering: TypeAlias = frozenset[tuple[int, int]]
+"""Each algorithm and DSCP whose packets to ordinary prefixes a router steers into it."""
+
+
+def steered_classes(steering: Steering) -> dict[int, frozenset[int]]:
+    """The DSCPs of each algorithm that has any, in order of algorithm."""
+    algorithms = sorted({algorithm for algorithm, _ in steering})
+    return {a: frozenset(dscp for into, dscp in steering if into == a) for a in algorithms}
+
 
 @dataclass(frozen=True, slots=True)
 class Threshold:
@@ -266,6 +275,9 @@ class Router:
     """The ABR's costs to ASBRs for Segment Routing: the FAAM of RFC 9350."""
     ordered_step_ms: int = 0
     """The time that its sidecar asks for between ordered updates; 0 if it does not order them."""
+    steering: Steering = frozenset()
+    ordinary_metrics: tuple[int, ...] = ()
+    """The metric of each of `ordinary_prefixes`; MAX_COST unless it starts at this router."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -319,6 +331,8 @@ class Area:
     widest_metric: int = MAX_LINK_METRIC
     """The largest value of a link's metric: 24 bits in IS-IS, 32 in OSPF."""
     segment_names: Mapping[NodeId, str] = field(default_factory=dict)
+    segment_prefixes: Mapping[NodeId, tuple[Prefix, ...]] = field(default_factory=dict)
+    """The subnets of OSPF's transit networks, which belong to every router on them."""
 
     def label(self, node: NodeId, names: Mapping[RouterId, str]) -> str:
         return names[node] if node >= 0 else self.segment_names.get(node, f"lan-{-node:x}")
@@ -338,6 +352,8 @@ class Policy:
     leak_prefixes: frozenset[int] = frozenset()
     leak_definitions: frozenset[int] = frozenset()
     """The algorithms whose prefixes, or definitions, go from level 2 down into level 1."""
+    drop: frozenset[int] = frozenset()
+    """The algorithms whose packets are dropped when they have no path."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -364,3 +380,4 @@ class Announcement:
     """The winning FADs of level 2, to be leaked into level 1."""
     tunnel_ends: frozenset[Prefix] = frozenset()
     """The router's own prefixes at which it accepts remote LFA tunnels."""
+    steering: Steering = frozenset()

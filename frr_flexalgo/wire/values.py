@@ -2,10 +2,13 @@
 
 import math
 import struct
+from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
-from frr_flexalgo.model.topology import BANDWIDTH_METRIC_TYPE, TunnelEnd
+from frr_flexalgo.model.ids import FLEX_ALGORITHMS
+from frr_flexalgo.model.topology import BANDWIDTH_METRIC_TYPE, Steering, TunnelEnd
 from frr_flexalgo.wire.cursor import MalformedError, chunks, exactly
 
 
@@ -86,19 +89,47 @@ def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
     return encode_words(tag for role, tag in _TUNNEL_TAGS.items() if role & roles)
 
 
-# A node administrative tag by which a sidecar says that it orders its updates. It is this project's
-# own too. Its low half is the step that the sidecar asks for, in milliseconds.
+# Node administrative tags (RFC 7917, RFC 7777) that are this project's own too.
 _ORDERED_TAG = 0xFA01
+"""The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
+_STEERING_TAGS = range(0xFA10, 0xFA18)
+"""The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
+come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first."""
 
 
-def decode_ordered_step(value: bytes) -> int:
-    """The step in a list of node administrative tags (RFC 7917, RFC 7777); 0 if it has none."""
-    tags = decode_words(value) if len(value) % 4 == 0 else ()
-    return max((tag & 0xFFFF for tag in tags if tag >> 16 == _ORDERED_TAG), default=0)
+class NodeTags(NamedTuple):
+    """What a sidecar says of itself in node administrative tags."""
+
+    ordered_step_ms: int = 0
+    steering: Steering = frozenset()
 
 
-def encode_ordered_step(step_ms: int) -> bytes:
-    return encode_words([_ORDERED_TAG << 16 | step_ms])
+def node_tags(value: bytes) -> tuple[int, ...]:
+    """The tags in a TLV's value. A list of a wrong length has none."""
+    return tuple(sorted(decode_words(value))) if len(value) % 4 == 0 else ()
+
+
+@lru_cache(maxsize=256)
+def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
+    """The meaning of a router's tags. Most routers have the same, and so share the result."""
+    steps = (tag & 0xFFFF for tag in tags if tag >> 16 == _ORDERED_TAG)
+    steering = frozenset(
+        (algorithm, 8 * _STEERING_TAGS.index(tag >> 16) + bit)
+        for tag in tags
+        if tag >> 16 in _STEERING_TAGS and (algorithm := tag >> 8 & 0xFF) in FLEX_ALGORITHMS
+        for bit in range(8)
+        if tag >> bit & 1
+    )
+    return NodeTags(max(steps, default=0), steering)
+
+
+def encode_node_tags(said: NodeTags) -> list[bytes]:
+    """Each tag that says this."""
+    bits: Counter[int] = Counter()
+    for algorithm, dscp in said.steering:
+        bits[_STEERING_TAGS[dscp // 8] << 16 | algorithm << 8] += 1 << dscp % 8
+    ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
+    return [tag.to_bytes(4) for tag in (*ordered, *sorted(map(sum, bits.items())))]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

@@ -33,6 +33,8 @@ class EngineRig(Rig):
         self.local = actions.LocalState(
             {n: Interface(n, f"eth{n}", True) for n in (1, 2)}, 0, True, 0
         )
+        self.desired = None
+        self.can_steer = True
         self.install_takes_s = 0
         self.install_errors = []
 
@@ -50,7 +52,7 @@ class EngineRig(Rig):
 
     def reload(self, **settings):
         self.file |= settings
-        self.engine.reconfigure(read_settings({"igp": {"protocol": "isis"}, **self.file}))
+        self.engine.reconfigure(read_settings({"igp": {"protocol": "isis"}, **self.file}), self.now)
         self.step()
 
     def change(self, **local):
@@ -104,6 +106,11 @@ class EngineRig(Rig):
                 self.engine.install_failed(self.install_errors.pop())
             case actions.Install(routes):
                 self.kernel = dict(routes.primary)
+                self.desired, tables = routes, routes.steering.tables
+                steering = frozenset((t.algorithm, dscp) for t in tables for dscp in t.classes)
+                self.local = self.local._replace(
+                    steering=steering if self.can_steer else frozenset()
+                )
                 self.now += self.install_takes_s
             case actions.Advertise(announcements):
                 self.companion.advertise(announcements)

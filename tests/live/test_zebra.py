@@ -5,7 +5,6 @@ import signal
 import socket
 from contextlib import contextmanager
 from ipaddress import ip_address
-from unittest.mock import patch
 
 import pytest
 
@@ -138,8 +137,7 @@ def sharpd(router, prefix, gateway):
     hops = zapi.next_hops([Hop(router.ip_json("link show to-b")[0]["ifindex"], gateway)], 1)
     with socket.socket(socket.AF_UNIX) as client:
         client.connect(str(router.directory / "run/zserv.api"))
-        with patch.object(zapi, "INSTANCE", 0):
-            client.sendall(zapi.hello(dialect))
+        client.sendall(zapi.hello(dialect, 0))
         client.sendall(zapi.route(dialect, zapi.Key(Prefix.parse(prefix), False), 254, hops, 0))
         eventually(lambda: instances(router).get(prefix), [0])
         yield

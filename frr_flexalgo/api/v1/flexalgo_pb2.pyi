@@ -163,20 +163,26 @@ class AreaStatus(_message.Message):
     def __init__(self, name: _Optional[str] = ..., routers: _Optional[int] = ..., advertisements: _Optional[int] = ...) -> None: ...
 
 class Membership(_message.Message):
-    __slots__ = ("algorithm", "dataplanes", "participating", "reason", "ordered", "unordered_reason")
+    __slots__ = ("algorithm", "dataplanes", "participating", "reason", "ordered", "unordered_reason", "steered_dscp", "steered_routes", "steered_packets")
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     DATAPLANES_FIELD_NUMBER: _ClassVar[int]
     PARTICIPATING_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     ORDERED_FIELD_NUMBER: _ClassVar[int]
     UNORDERED_REASON_FIELD_NUMBER: _ClassVar[int]
+    STEERED_DSCP_FIELD_NUMBER: _ClassVar[int]
+    STEERED_ROUTES_FIELD_NUMBER: _ClassVar[int]
+    STEERED_PACKETS_FIELD_NUMBER: _ClassVar[int]
     algorithm: int
     dataplanes: _containers.RepeatedScalarFieldContainer[Dataplane]
     participating: bool
     reason: str
     ordered: bool
     unordered_reason: str
-    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ..., ordered: _Optional[bool] = ..., unordered_reason: _Optional[str] = ...) -> None: ...
+    steered_dscp: _containers.RepeatedScalarFieldContainer[int]
+    steered_routes: int
+    steered_packets: int
+    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ..., ordered: _Optional[bool] = ..., unordered_reason: _Optional[str] = ..., steered_dscp: _Optional[_Iterable[int]] = ..., steered_routes: _Optional[int] = ..., steered_packets: _Optional[int] = ...) -> None: ...
 
 class AlgorithmsRequest(_message.Message):
     __slots__ = ("router", "area", "page_token")
@@ -295,7 +301,7 @@ class RoutesResponse(_message.Message):
     def __init__(self, generation: _Optional[int] = ..., entries: _Optional[_Iterable[_Union[Route, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class Route(_message.Message):
-    __slots__ = ("router", "algorithm", "prefix", "cost", "next_hops", "backups", "type", "protection")
+    __slots__ = ("router", "algorithm", "prefix", "cost", "next_hops", "backups", "type", "protection", "dscp")
     ROUTER_FIELD_NUMBER: _ClassVar[int]
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     PREFIX_FIELD_NUMBER: _ClassVar[int]
@@ -304,6 +310,7 @@ class Route(_message.Message):
     BACKUPS_FIELD_NUMBER: _ClassVar[int]
     TYPE_FIELD_NUMBER: _ClassVar[int]
     PROTECTION_FIELD_NUMBER: _ClassVar[int]
+    DSCP_FIELD_NUMBER: _ClassVar[int]
     router: str
     algorithm: int
     prefix: str
@@ -312,7 +319,8 @@ class Route(_message.Message):
     backups: _containers.RepeatedCompositeFieldContainer[NextHop]
     type: str
     protection: str
-    def __init__(self, router: _Optional[str] = ..., algorithm: _Optional[int] = ..., prefix: _Optional[str] = ..., cost: _Optional[int] = ..., next_hops: _Optional[_Iterable[_Union[NextHop, _Mapping]]] = ..., backups: _Optional[_Iterable[_Union[NextHop, _Mapping]]] = ..., type: _Optional[str] = ..., protection: _Optional[str] = ...) -> None: ...
+    dscp: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, router: _Optional[str] = ..., algorithm: _Optional[int] = ..., prefix: _Optional[str] = ..., cost: _Optional[int] = ..., next_hops: _Optional[_Iterable[_Union[NextHop, _Mapping]]] = ..., backups: _Optional[_Iterable[_Union[NextHop, _Mapping]]] = ..., type: _Optional[str] = ..., protection: _Optional[str] = ..., dscp: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class NextHop(_message.Message):
     __slots__ = ("neighbor", "interface", "address", "via", "via_address", "label")

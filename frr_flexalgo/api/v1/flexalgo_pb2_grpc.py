@@ -158,7 +158,7 @@ class FlexAlgoServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListRoutes(self, request, context):
-        """The routes that a router installs for IP algorithm prefixes.
+        """The routes that a router installs for IP algorithm prefixes, and for steered classes.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -10,6 +10,7 @@ import typer
 
 from frr_flexalgo.cli.failure import fail, warn
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.cli.steering import Dscp, class_of
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def draw(
             case_sensitive=False, help="Use the routers that take part in this dataplane."
         ),
     ] = Dataplane.IP,
+    dscp: Dscp = None,
     form: Annotated[
         Format | None,
         typer.Option(
@@ -75,10 +77,19 @@ def draw(
     if json and form:
         fail("give either --json or --format, not both")
     form = form or _EXTENSIONS.get(output.suffix.lower() if output else "", Format.HTML)
-    with source.analysis() as analysis:
+    if dscp is not None and dataplane is not Dataplane.IP:
+        fail("--dscp is for the ip dataplane")
+    with source.network() as network:
         from frr_flexalgo.cli.draw.survey import Survey
+        from frr_flexalgo.insight.steering import as_class_sees
 
-        survey = Survey(analysis, dataplane)
+        if dscp is not None:
+            steered = class_of(dscp)
+            network = as_class_sees(network, steered)
+            algorithm = algorithm or min(
+                g.algorithm for g in network.class_groups if steered in g.classes
+            )
+        survey = Survey(network.analysis, dataplane)
         size = len(survey.nodes)
         if size > MAX_LAID_OUT and (json or form is not Format.DOT):
             fail(f"{size:,} nodes are too many to lay out; the most is {MAX_LAID_OUT:,}: use DOT")

@@ -36,6 +36,7 @@ def route(value: Route) -> Object:
         "backups": [next_hop(hop) for hop in value.backups],
         **({"type": value.type} if value.type != RouteType.INTRA_AREA else {}),
         **({"protection": value.protection} if value.protection else {}),
+        **({"dscp": value.dscp} if value.dscp else {}),
     }
 
 

@@ -13,7 +13,7 @@ from frr_flexalgo.capture.load import ISIS_SOFT_CODEPOINT, OSPF_CODEPOINTS
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.ids import format_router_id, format_system_id
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import BoundaryMetric, Dataplane, LinkAttributes
+from frr_flexalgo.model.topology import BoundaryMetric, Dataplane, LinkAttributes, steered_classes
 from frr_flexalgo.wire.applications import Scoped
 from frr_flexalgo.wire.captured import Captured
 from frr_flexalgo.wire.definition import DefinitionPart, assemble
@@ -26,6 +26,7 @@ from frr_flexalgo.wire.ospf import packet as ospf
 from frr_flexalgo.wire.ospf.families import Family
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, TRANSIT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa, checksum_holds, role_of
+from frr_flexalgo.wire.values import read_node_tags
 
 _WRONG_CHECKSUM = "the checksum is wrong"
 _LINK_KINDS = {POINT_TO_POINT: "point-to-point", TRANSIT: "transit", 3: "stub", 4: "virtual"}
@@ -93,6 +94,11 @@ def _definition(part: DefinitionPart) -> Object:
     return {"algorithm": part.algorithm, **shown}
 
 
+def _steering(tags: tuple[int, ...]) -> list[Object]:
+    classes = steered_classes(read_node_tags(tags).steering)
+    return [{"algorithm": algorithm, "dscp": sorted(dscp)} for algorithm, dscp in classes.items()]
+
+
 def _participation(found: Iterable[tuple[Dataplane, frozenset[int]]]) -> list[Object]:
     return [{"dataplane": plane, "algorithms": joined} for plane, joined in found if joined]
 
@@ -149,6 +155,7 @@ def _lsp_body(lsp: isis.Lsp) -> Object:
         aliases=map(format_system_id, content.aliases),
         definitions=map(_definition, content.definitions),
         participation=_participation(content.participation),
+        steering=_steering(content.node_tags),
         links=map(_neighbor, content.neighbors + content.narrow_neighbors),
         link_attributes=map(_neighbor, content.neighbor_attributes),
         link_srlgs=map(_srlgs, content.srlgs),
@@ -248,6 +255,7 @@ def _lsa(version: int, lsa: Lsa, family: Family | None) -> Object:
         aliases=map(format_router_id, content.aliases),
         definitions=map(_definition, content.definitions),
         participation=_participation(content.participation),
+        steering=_steering(content.node_tags),
         links=[_link(version, link) | {"metric": link.metric} for link in content.links],
         link_attributes=[_link(version, link) for link in content.link_attributes],
         algorithm_prefixes=content.algorithm_prefixes,

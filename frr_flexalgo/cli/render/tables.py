@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 
 from frr_flexalgo.config.definition_keys import definition_keys
+from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -47,6 +48,7 @@ def routes(found: Sequence[Route]) -> None:
             for hop in route.next_hops + route.backups:
                 notes = [
                     route.type if route.type != RouteType.INTRA_AREA and lead[0] else None,
+                    f"DSCP {classes_text(route.dscp)}" if route.dscp and lead[0] else None,
                     None if hop.label is None else f"label {hop.label}",
                     f"backup ({route.protection})" if hop in route.backups else None,
                     hop.via and f"tunnel to {hop.via}",
@@ -111,6 +113,7 @@ def status(found: Status) -> None:
         ("adjacency", found.adjacency),
         *((a.name, f"{a.routers} routers, {a.advertisements} advertisements") for a in found.areas),
         *((f"algorithm {m.algorithm}", _membership(m)) for m in found.algorithms),
+        *(("steering", _steering(m)) for m in found.algorithms if m.steered_dscp),
         ("routes", f"{found.routes_wanted} computed, {found.routes_installed} installed"),
         *(("problem", problem) for problem in found.problems),
         *(("note", advice) for advice in found.advice),
@@ -125,6 +128,12 @@ def _membership(found: Membership) -> str:
     if found.unordered_reason:
         return f"{text}; routes change at once, as {found.unordered_reason}"
     return f"{text}; updates are ordered" if found.ordered else text
+
+
+def _steering(found: Membership) -> str:
+    classes = classes_text(found.steered_dscp)
+    text = f"DSCP {classes} into {found.algorithm}: {found.steered_routes} prefixes"
+    return text if found.steered_packets is None else f"{text}, {found.steered_packets} packets"
 
 
 def links(found: Sequence[LocalLink]) -> None:

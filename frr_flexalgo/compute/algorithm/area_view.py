@@ -71,7 +71,7 @@ class AreaView:
             else elect(self.advertised_fads())
         )
         self._names = names
-        self._topologies: dict[tuple[int, Dataplane], AlgorithmTopology] = {}
+        self._topologies: dict[tuple[int, Dataplane, int | None], AlgorithmTopology] = {}
         self._trees: dict[tuple[int, Dataplane, RouterId], SourceTree] = {}
 
     def reached_router(self, router: RouterId) -> Router | None:
@@ -207,13 +207,18 @@ class AreaView:
         configured = self.graph.area.routers[router].participation
         return frozenset(entry for entry in configured if self.problem(entry[1]) is None)
 
-    def algorithm_topology(self, algorithm: int, dataplane: Dataplane) -> AlgorithmTopology:
-        """The area as pruned by the algorithm's winning FAD, which must exist."""
-        key = (algorithm, dataplane)
+    def algorithm_topology(
+        self, algorithm: int, dataplane: Dataplane, dscp: int | None = None
+    ) -> AlgorithmTopology:
+        """The area as pruned by the algorithm's winning FAD, which must exist.
+
+        With `dscp` it is the topology of that class: that of the routers which steer it.
+        """
+        key = (algorithm, dataplane, dscp)
         if key not in self._topologies:
             definition = self.winning_fads[algorithm].definition
             self._topologies[key] = AlgorithmTopology(
-                self.graph, algorithm, dataplane, definition, self._disagreeing(algorithm)
+                self.graph, algorithm, dataplane, definition, self._disagreeing(algorithm), dscp
             )
         return self._topologies[key]
 

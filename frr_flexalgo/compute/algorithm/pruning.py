@@ -23,8 +23,12 @@ class AlgorithmTopology:
         dataplane: Dataplane,
         definition: Definition,
         disagreeing: Mask | None,
+        dscp: int | None = None,
     ) -> None:
-        """`disagreeing` marks the ends of links of maximum IGP metric that elect another FAD."""
+        """`disagreeing` marks the ends of links of maximum IGP metric that elect another FAD.
+
+        With `dscp`, only the routers that steer that class into the algorithm participate.
+        """
         self.disagreeing = disagreeing
         self.graph = graph
         self.algorithm = algorithm
@@ -39,6 +43,9 @@ class AlgorithmTopology:
         self.participating, self.all_participate = graph.nodes.participants(dataplane, algorithm)
         self.is_mixed = graph.nodes.is_mixed(dataplane, algorithm)
         """Pruning alone does not keep paths from looping at native routers; see `native`."""
+        if dscp is not None:  # No native router steers.
+            self.participating = graph.nodes.steerers(algorithm, dscp)
+            self.all_participate, self.is_mixed = bool(self.participating.all()), False
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         """A mask of the edges that no rule prunes."""
         for rule in RULES:

@@ -11,7 +11,7 @@ import numpy as np
 
 from frr_flexalgo.compute.graph.columns import Column, Indices, Mask
 from frr_flexalgo.model.ids import NodeId
-from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router
+from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router, Steering
 
 
 class Traits(NamedTuple):
@@ -24,11 +24,13 @@ class Traits(NamedTuple):
     participation: Participation
     through_companion: Participation
     ordered_step_ms: int
+    steering: Steering
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
-        return cls(*flags, router.participation, router.through_companion, router.ordered_step_ms)
+        joined = router.participation, router.through_companion
+        return cls(*flags, *joined, router.ordered_step_ms, router.steering)
 
 
 class Nodes:
@@ -52,6 +54,7 @@ class Nodes:
         self.follows_aliases = self.per_node(traits.where(lambda t: t.follows_aliases))
         self.follows_aliases[len(traits) :: 2] = True
         self._participants: dict[tuple[Dataplane, int], tuple[Mask, bool]] = {}
+        self._steerers: dict[tuple[int, int], Mask] = {}
         self._mixed: dict[tuple[Dataplane, int], bool] = {}
 
     @classmethod
@@ -95,6 +98,14 @@ class Nodes:
             mask = self.per_node(self.traits.where(lambda t: key in t.participation), segments=True)
             self._participants[key] = mask, bool(mask.all())
         return self._participants[key]
+
+    def steerers(self, algorithm: int, dscp: int) -> Mask:
+        """A mask of the nodes that participate in this algorithm and steer this class into it."""
+        key = (algorithm, dscp)
+        if key not in self._steerers:
+            steering = self.per_node(self.traits.where(lambda t: key in t.steering), segments=True)
+            self._steerers[key] = steering & self.participants(Dataplane.IP, algorithm)[0]
+        return self._steerers[key]
 
     def through_companion(self, dataplane: Dataplane, algorithm: int) -> Mask:
         """A mask of the routers whose participation only their companion advertises."""

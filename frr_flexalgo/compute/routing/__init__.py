@@ -6,6 +6,10 @@ Loop-Free Alternate or a remote LFA, and keeps it off what `costed_out` finds dr
 turns the result into forwarding entries, and finds which of them a change can have affected.
 `ordering` ranks them for an ordered update.
 
+`ordinary` collects the ordinary prefixes instead. `steering` groups the DSCP classes whose routes
+to those are alike, and `multicast` finds the upstream neighbour for each as a source. `dropping`
+keeps the prefixes that `no_path = "drop"` guards.
+
 `inter_area` derives from the RIB what an ABR advertises into each area. `segment_routing` runs the
 same selection on Prefix-SIDs and adds MPLS labels.
 """

@@ -1,15 +1,11 @@
 """One router's forwarding table, and which of its entries a change can have affected."""
 
 from collections.abc import Iterable, Mapping
-from functools import reduce
-from operator import or_
 
 from frr_flexalgo.compute.algorithm.next_hops import NextHops
-from frr_flexalgo.compute.graph.columns import Mask
-from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.compute.routing.inter_area import is_abr
-from frr_flexalgo.compute.routing.lfa import Lfa
-from frr_flexalgo.compute.routing.prefixes import PrefixTable
+from frr_flexalgo.compute.routing.lfa import Lfa, TunnelEnds
+from frr_flexalgo.compute.routing.prefixes import Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix, missing
 from frr_flexalgo.model.results import Forwarding
@@ -28,20 +24,24 @@ class Forwarder:
     def __init__(
         self,
         rib: Rib,
-        prefixes: PrefixTable,
+        prefixes: Prefixes,
         protection: Mapping[int, Protection],
+        tunnel_ends: TunnelEnds,
         *,
         with_costs: bool = False,
     ) -> None:
         self._with_costs = with_costs
+        self._protection = protection
         self.rib = rib
         self.prefixes = prefixes
-        self._lfa = Lfa(rib, prefixes, protection, offline=False)
+        self._lfa = Lfa(rib, protection, tunnel_ends)
 
     def update_from(self, earlier: "Forwarder | None") -> RouteUpdate:
         """The update that turns the table of `earlier` into this one."""
         changed_prefixes = self.prefixes.changed
         if earlier is None or changed_prefixes is None or self.rib.role != earlier.rib.role:
+            return RouteUpdate.whole(self.entries(self.rib.origins))
+        if self._protection != earlier._protection:
             return RouteUpdate.whole(self.entries(self.rib.origins))
         affected = self._affected_prefixes(earlier, changed_prefixes)
         changed = self.entries(affected)
@@ -56,7 +56,7 @@ class Forwarder:
         prefixes whose cost alone changed, and brings the RIB's selection up to date.
         """
         rib, prefixes = self.rib, self.prefixes
-        needs_costs = self._with_costs or is_abr(rib)
+        needs_costs = self._with_costs or (prefixes.crosses_areas and is_abr(rib))
         # External routes depend on the routes to ASBRs and forwarding addresses, so redo them all.
         affected = [*changed_prefixes, *prefixes.external]
         for area, view in enumerate(rib.views):
@@ -75,8 +75,10 @@ class Forwarder:
                     nodes |= spf.cost_changed_since(before)
                 elif prefixes.multi_origin:
                     cost_changed[key[1]] = spf.cost_changed_since(before) & ~nodes
-            affected += _advertised(graph, hops_changed)
-            affected += prefixes.multi_origin.intersection(_advertised(graph, cost_changed))
+            affected += prefixes.advertised_by(area, hops_changed)
+            affected += prefixes.multi_origin.intersection(
+                prefixes.advertised_by(area, cost_changed)
+            )
         if needs_costs:
             rib.reuse_selection(earlier.rib, affected)
         return affected
@@ -117,17 +119,3 @@ class Forwarder:
                     entry._replace(cost=int(selected.cost)) if self._with_costs else entry
                 )
         return found
-
-
-def _advertised(graph: Graph, nodes: Mapping[int, Mask]) -> list[Prefix]:
-    """The prefixes that the nodes in each algorithm's mask advertise in that algorithm."""
-    if not nodes:
-        return []
-    among = {algorithm: mask.tobytes() for algorithm, mask in nodes.items()}
-    ids, routers = graph.nodes.ids, graph.area.routers
-    return [
-        entry.prefix
-        for node in reduce(or_, nodes.values())[: graph.nodes.router_count].nonzero()[0].tolist()
-        for entry in routers[ids[node]].algorithm_prefixes
-        if entry.algorithm in among and among[entry.algorithm][node]
-    ]

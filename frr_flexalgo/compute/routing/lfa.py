@@ -4,7 +4,7 @@ In the RFCs' letters, the root is S, the primary neighbour E, an alternate neigh
 destination D, and a pseudonode PN.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
@@ -18,13 +18,15 @@ from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Costs, Mask
 from frr_flexalgo.compute.routing.costed_out import CostedOut
-from frr_flexalgo.compute.routing.prefixes import PrefixTable
+from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
 from frr_flexalgo.model.topology import EXTERNAL, AreaKind, Protection, RouteType, TunnelEnd
 
+TunnelEnds = Callable[[], Mapping[Prefix, Sequence[Origin]]]
+"""Gives the algorithm prefixes at which remote LFA tunnels start or end, with their origins."""
 _Backup = tuple[str, tuple[NextHop, ...]]
 """The kind of protection, as a route shows it, and the backup next hops."""
 _UNPROTECTED: _Backup = ("unprotected", ())
@@ -33,22 +35,17 @@ _UNPROTECTED: _Backup = ("unprotected", ())
 class Lfa:
     """Adds backup next hops to a RIB's routes, in the algorithms that `settings` protects.
 
-    In a live network a repair tunnel needs an advertised address at each end. With `offline`, any
-    router can be a PQ node.
+    In a live network a repair tunnel needs an advertised address at each end. Without
+    `tunnel_ends`, any router can be a PQ node.
     """
 
     def __init__(
-        self,
-        rib: Rib,
-        prefixes: PrefixTable,
-        settings: Mapping[int, Protection],
-        *,
-        offline: bool,
+        self, rib: Rib, settings: Mapping[int, Protection], tunnel_ends: TunnelEnds | None
     ) -> None:
         self._rib = rib
         self._settings = settings
         self._alternates = alternates = {
-            key: _Alternates(rib, key, None if offline else prefixes.tunnel_ends)
+            key: _Alternates(rib, key, tunnel_ends)
             for key in rib.spf
             if settings.get(key[1], Protection.NONE) is not Protection.NONE
         }
@@ -97,12 +94,11 @@ class Lfa:
 class _Alternates:
     """The LFA computation for one algorithm and area, with an SPF from each neighbour."""
 
-    def __init__(self, rib: Rib, key: tuple[int, int], endpoints: set[Prefix] | None) -> None:
-        """`endpoints` are the tunnel prefixes, or None if tunnels need no addresses."""
+    def __init__(self, rib: Rib, key: tuple[int, int], tunnel_ends: TunnelEnds | None) -> None:
         self._spf = spf = rib.spf[key]
         self._rib = rib
         self._area, self._algorithm = key
-        self._tunnel_prefixes = endpoints
+        self._tunnel_ends = tunnel_ends
         self._root = spf.paths.root
         self._topology = topology = spf.paths.topology
         self._graph = graph = topology.graph
@@ -343,7 +339,7 @@ class _Alternates:
             [to_far_end < to + on for to, on in zip(to_avoided, onward, strict=True)]
         )
         q_space &= graph.is_router & ~self._costed_out.routers()
-        endpoints = None if self._tunnel_prefixes is None else self._tunnel_addresses(version)
+        endpoints = None if self._tunnel_ends is None else self._tunnel_addresses(version)
         # An ABR on the tunnel's path might prefer another area, unless this one is level 1.
         shared = [] if graph.area.kind is AreaKind.LEVEL_1 else [n for _, n, _ in self._shared_abrs]
         ranked = []
@@ -392,10 +388,11 @@ class _Alternates:
             TunnelEnd.SENDS: [],
             TunnelEnd.ACCEPTS: [],
         }
-        for prefix in sorted(self._tunnel_prefixes or ()):
+        assert self._tunnel_ends is not None
+        for prefix, advertised in sorted(self._tunnel_ends().items()):
             origins = [
                 origin
-                for origin in self._rib.origins[prefix]
+                for origin in advertised
                 if origin.area == self._area and not origin.advertised.readvertised
             ]
             if len(origins) == 1 and origins[0].advertised.algorithm == self._algorithm:

@@ -42,7 +42,7 @@ def _members(view: AreaView, algorithm: int) -> Mask:
 
 
 def has_failure(before: AreaView, after: AreaView) -> bool:
-    """Whether a link or a router has gone, or a router has left an algorithm."""
+    """Whether a link or a router has gone, or a router has left an algorithm or a class."""
     area = after.graph.area
     for node in after.graph.changed:
         if node < 0:
@@ -51,6 +51,8 @@ def has_failure(before: AreaView, after: AreaView) -> bool:
         elif old := before.reached_router(node):
             new = area.routers.get(node)
             if new is None or old.participation - new.participation or _links(old) - _links(new):
+                return True
+            if old.steering - new.steering:
                 return True
     return False
 

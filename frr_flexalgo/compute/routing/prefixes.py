@@ -1,10 +1,12 @@
 """The conflict rules for Algorithm Prefix Reachability advertisements (RFC 9502 section 6)."""
 
 from collections.abc import Mapping, Sequence
-from operator import attrgetter
-from typing import NamedTuple
+from functools import reduce
+from operator import attrgetter, or_
+from typing import NamedTuple, Protocol
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.results import IgnoredPrefix
@@ -31,6 +33,20 @@ class Origin(NamedTuple):
     advertised: AlgorithmPrefix
 
 
+class Prefixes(Protocol):
+    """The prefixes that one forwarding table is computed for."""
+
+    origins: dict[Prefix, list[Origin]]
+    changed: set[Prefix] | None
+    multi_origin: set[Prefix]
+    external: set[Prefix]
+    crosses_areas: bool
+    """Whether ABRs advertise these prefixes into other areas, with their own costs."""
+
+    def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
+        """The prefixes that the nodes in each algorithm's mask advertise in that algorithm."""
+
+
 class SuppressingPrefixes:
     """A superset of the ordinary prefixes and SRv6 locators in the root's areas.
 
@@ -55,6 +71,8 @@ class PrefixTable:
 
     With `locators`, the SRv6 locators instead, which conflict by the same rules (RFC 9352).
     """
+
+    crosses_areas = True
 
     def __init__(
         self,
@@ -97,6 +115,24 @@ class PrefixTable:
         if earlier is not None and self.changed is not None:
             self._keep_unchanged(earlier, self.changed)
         self.ignored = sorted(self._ignored)
+
+    def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
+        if not nodes:
+            return []
+        graph = self._views[area].graph
+        among = {algorithm: mask.tobytes() for algorithm, mask in nodes.items()}
+        ids, routers = graph.nodes.ids, graph.area.routers
+        return [
+            entry.prefix
+            for node in reduce(or_, nodes.values())[: graph.nodes.router_count]
+            .nonzero()[0]
+            .tolist()
+            for entry in routers[ids[node]].algorithm_prefixes
+            if entry.algorithm in among and among[entry.algorithm][node]
+        ]
+
+    def tunnel_origins(self) -> dict[Prefix, list[Origin]]:
+        return {prefix: self.origins[prefix] for prefix in self.tunnel_ends}
 
     def _read_changes(self, earlier: "PrefixTable") -> None:
         """Find the prefixes that the changed routers affect, and read only those again."""

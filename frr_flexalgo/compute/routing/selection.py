@@ -58,7 +58,7 @@ class Rib:
 
     `views` are the root's areas, and an area is known by its position among them. Making a RIB runs
     SPF for each area and algorithm that the root participates in, unless the result in `earlier`
-    still holds.
+    still holds. With `dscp`, the paths keep to the routers that steer that class.
     """
 
     def __init__(
@@ -70,6 +70,7 @@ class Rib:
         dataplane: Dataplane = Dataplane.IP,
         algorithm: int | None = None,
         earlier: "Rib | None" = None,
+        dscp: int | None = None,
     ) -> None:
         self.root = root
         self.views = views
@@ -92,7 +93,8 @@ class Rib:
             for plane, joined in view.joined(root):
                 if plane == dataplane and algorithm in (None, joined):
                     old = earlier.spf.get((area, joined)) if earlier else None
-                    topology, node = view.algorithm_topology(joined, plane), view.graph.index[root]
+                    topology = view.algorithm_topology(joined, plane, dscp)
+                    node = view.graph.index[root]
                     paths = shortest_paths(topology, node, old.paths if old else None)
                     self.spf[area, joined] = NextHops(paths, names, old)
 

@@ -3,7 +3,7 @@
 import errno
 import os
 import socket
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
@@ -30,10 +30,14 @@ class LocalAddresses:
     """An interface of the sidecar's own, which exists while it has an address to hold.
 
     It outlives the process, so that a restart does not take the addresses away. Its name has the
-    routes' protocol number, which tells the sidecars of one router apart.
+    routes' protocol number, which tells the sidecars of one router apart. Two with the same number
+    share it, if each has one IP version.
     """
 
-    def __init__(self, netlink: RouteSocket, protocol: int) -> None:
+    def __init__(
+        self, netlink: RouteSocket, protocol: int, versions: Sequence[int] = (4, 6)
+    ) -> None:
+        self._versions = versions
         self.name = f"flexalgo-lo{protocol}"
         self.problem: Problem | None = None
         self._netlink = netlink
@@ -51,14 +55,19 @@ class LocalAddresses:
             self.problem = Problem(Code.ADDRESS_NOT_HELD, self.name, text)
 
     def remove(self) -> bool:
-        """Delete the interface, and return whether there was one."""
-        if index := self._index():
-            self._request([(DEL_LINK, 0, LINK.pack(0, 0, index, 0, 0))])
-        return bool(index)
+        """Delete the addresses, and the interface unless it has others. Returns whether it went."""
+        if not (index := self._index()):
+            return False
+        if any(held.version not in self._versions for held in self._held(index)):
+            self._hold(frozenset())
+            return False
+        self._request([(DEL_LINK, 0, LINK.pack(0, 0, index, 0, 0))])
+        return True
 
     def _hold(self, wanted: Set[Prefix]) -> None:
         index = self._index() or self._create()
-        if (held := self._held(index)) != wanted:
+        held = {prefix for prefix in self._held(index) if prefix.version in self._versions}
+        if held != wanted:
             self._request(
                 [
                     (NEW_LINK, 0, LINK.pack(0, 0, index, _IFF_UP, _IFF_UP)),

@@ -1,24 +1,28 @@
 """The netlink back end: writes the difference between the desired and the installed routes."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import RouteSocket, TamperingSocket
+from frr_flexalgo.fib.kernel.steering import KernelSteering
 from frr_flexalgo.fib.kernel.table import METRIC, KernelTable
-from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.fib.kernel.unreachable import UNREACHABLE_METRIC, UnreachableRoutes
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 
 _SOURCE_CHECK_S = 1.0
 
 
 class KernelBackend(Backend):
-    """Owns the routes in `table` that have the number `protocol`, and touches no others.
+    """Owns the routes of these IP versions that have the number `protocol`, and touches no others.
 
-    `on_tampering` is called when another program has changed one, and should call `apply` again.
+    They are in `table` and in the tables of `steering`. `on_tampering` is called when another
+    program has changed one, and should call `apply` again.
     """
 
     def __init__(
@@ -27,43 +31,69 @@ class KernelBackend(Backend):
         protocol: int,
         on_tampering: Callable[[], None],
         *,
+        versions: Sequence[int] = (4, 6),
         with_costs: bool = False,
     ) -> None:
         super().__init__()
-        self._owner = rt.Owner(table, protocol)
+        self._owner = owner = rt.Owner(table, protocol)
+        self._versions = versions
         self._socket = RouteSocket()
-        self._nexthops = Nexthops(self._socket, protocol)
+        self._nexthops = Nexthops(self._socket, protocol, versions)
+        self._table = KernelTable(self._socket, self._nexthops, owner, with_costs=with_costs)
+        self._unreachable = UnreachableRoutes(self._socket, lambda _: owner)
+        self.steering = KernelSteering(
+            self._socket, self._nexthops, protocol, versions, on_tampering
+        )
         self._tampering = TamperingSocket(self._socket.port, protocol, METRIC)
+        self._tampering.watch(versions, self._check_for_tampering)
         self._on_tampering = on_tampering
-        self._table = KernelTable(self._socket, self._nexthops, self._owner, with_costs=with_costs)
         self._in_sync = False
         self._wanted_sources: tuple[Address, ...] = ()
-        asyncio.get_running_loop().add_reader(self._tampering.socket, self._check_for_tampering)
 
     def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._tampering.socket)
-        self._tampering.socket.close()
+        self.steering.close()
+        self._tampering.close()
         self._socket.close()
 
     def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
         try:
-            # A replacement overwrites any route with the same prefix and metric, even another
-            # program's. So read the table first unless `installed` is known to be right.
             self._choose_sources(wanted.sources)
+            # A replacement overwrites any route with the same prefix and metric, even another
+            # program's. So read the tables first unless what is installed is known.
             if self._tampering.drain() or verify or not self._in_sync:
-                self._nexthops.read()
-                self._table.load(self._socket.dump(self._owner))
+                self._load()
             self.problems = self._table.write(wanted)
             self.installed = self._table.installed
+            self.problems += self._unreachable.write(wanted.guarded)
+            self.problems += self.steering.write(wanted.steering)
             if self._nexthops.by_id:
-                self._nexthops.remove_unused(set(self.installed.values()))
+                self._nexthops.remove_unused({*self.installed.values(), *self.steering.used_hops})
         except OSError as error:
-            self.problems = [
-                Problem(
-                    Code.FIB_UNAVAILABLE, "", f"cannot update the kernel's routes: {error.strerror}"
-                )
-            ]
+            text = f"cannot update the kernel's routes: {error.strerror}"
+            self.problems = [Problem(Code.FIB_UNAVAILABLE, "", text)]
         self._in_sync = not self.problems
+
+    def _load(self) -> None:
+        self._nexthops.read()
+        routes = self._dump()
+        self._table.load(self._unicast(routes))
+        self._unreachable.load(routes)
+        self.steering.load([r for r in routes if r.owner != self._owner])
+
+    def _dump(self) -> list[rt.KernelRoute]:
+        routes = self._socket.dump(self._owner._replace(table=0), self._versions)
+        return [
+            route for route in routes if route.owner == self._owner or self.steering.owns(route)
+        ]
+
+    def _unicast(self, routes: Iterable[rt.KernelRoute]) -> list[rt.KernelRoute]:
+        """The routes to algorithm prefixes among these."""
+        return [r for r in routes if r.owner == self._owner and r.metric != UNREACHABLE_METRIC]
+
+    def guarded(self) -> tuple[set[Prefix], set[Prefix]]:
+        """The algorithm prefixes, and the ordinary ones, that have unreachable routes now."""
+        routes = self._dump()
+        return self._unreachable.among(routes), self.steering.unreachable.among(routes)
 
     async def maintain(self) -> None:
         """Notice a source address that comes or goes, such as one that has passed DAD."""
@@ -92,19 +122,22 @@ class KernelBackend(Backend):
         return True
 
     def read(self) -> Entries:
-        objects = Nexthops(self._socket, self._owner.protocol)
+        objects = Nexthops(self._socket, self._owner.protocol, self._versions)
         objects.read()
-        return {
-            route.prefix: objects.hops_of(route)
-            for route in self._socket.dump(self._owner)
-            if not self._table.is_backup(route)
-        }
+        routes = self._unicast(self._dump())
+        return {r.prefix: objects.hops_of(r) for r in routes if not self._table.is_backup(r)}
 
     def clear(self) -> int:
-        """Remove all of the sidecar's routes, and return how many there were."""
-        count = len(self._socket.dump(self._owner))
+        """Remove all of the sidecar's routes and rules, and return how many routes there were."""
+        count = len(self._dump())
         self.apply(DesiredRoutes(), verify=True)
         return count
+
+    def clear_unicast(self) -> None:
+        """Remove the routes to algorithm prefixes, and nothing else."""
+        with suppress(OSError):
+            self._load()
+            self._table.write(DesiredRoutes())
 
     def _check_for_tampering(self) -> None:
         if self._tampering.drain():

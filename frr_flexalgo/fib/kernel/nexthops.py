@@ -6,7 +6,7 @@ A backup route of higher metric then takes over with no help from the sidecar.
 
 import socket
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 from itertools import count
 
@@ -22,20 +22,21 @@ _FIRST_ID = 0xFA000000
 
 
 class Nexthops:
-    """The nexthop objects and groups that have one protocol number."""
+    """The nexthop objects and groups of one protocol number, with gateways of some families."""
 
-    def __init__(self, netlink: RouteSocket, protocol: int) -> None:
+    def __init__(self, netlink: RouteSocket, protocol: int, versions: Sequence[int]) -> None:
+        self._versions = versions
         self.by_id: dict[int, Hops] = {}
         self._netlink = netlink
         self._protocol = protocol
         self._ids: dict[Hops, int] = {}
-        self._numbers = count(_FIRST_ID + (protocol << 16))
+        self._numbers = count(_FIRST_ID + (protocol << 16) + (0 if 4 in versions else 1 << 15))
         self._taken: set[int] = set()
 
     def read(self) -> None:
         """Load the objects from the kernel, and note the IDs that any program has taken."""
         self.by_id, self._taken = {}, set()
-        groups = {}
+        groups, of_other_family = {}, set()
         for body in self._netlink.dump_bodies(rt.GET_NEXTHOP, _HEAD.pack(0, 0, 0, 0)):
             _, _, protocol, flags = _HEAD.unpack_from(body)
             found = rt.attributes(body[_HEAD.size :])
@@ -45,9 +46,14 @@ class Nexthops:
             elif protocol == self._protocol:
                 gateway = ip_address(found[_GATEWAY]) if _GATEWAY in found else None
                 hop = Hop(rt.number(found.get(_INTERFACE)), gateway, bool(flags & rt.ONLINK), True)
-                self.by_id[number] = frozenset([hop])
+                if gateway is None or gateway.version in self._versions:
+                    self.by_id[number] = frozenset([hop])
+                else:
+                    of_other_family.add(number)
         self._ids = {hops: number for number, hops in self.by_id.items()}
         for number, members in groups.items():
+            if not of_other_family.isdisjoint(members):
+                continue
             hops = frozenset().union(*(self.by_id.get(member, ()) for member in members))
             self.by_id[number] = hops
             # A group that has shrunk to one member must not be taken for that member.

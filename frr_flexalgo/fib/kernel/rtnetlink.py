@@ -33,7 +33,7 @@ ATTRIBUTES_AT = HEADER.size + _ROUTE.size
 
 _DESTINATION, _INTERFACE, _GATEWAY, _MULTIPATH, _TABLE, _VIA = 1, 4, 5, 9, 15, 18
 _PREFERRED_SOURCE = 7
-_UNICAST, _LOCAL, _SCOPE_ANY, ONLINK = 1, 2, 255, 4
+_UNICAST, _LOCAL, _UNREACHABLE, _SCOPE_ANY, ONLINK = 1, 2, 7, 255, 4
 _LOOKUP_TABLE, _FIB_MATCH = 0x1000, 0x2000
 _ENCAP_TYPE, _ENCAP, _NEXTHOP_ID = 21, 22, 30
 _ENCAP_TYPES = {4: 2, 6: 4}
@@ -66,8 +66,9 @@ class KernelRoute(NamedTuple):
 
 
 def dump_request(owner: Owner, version: int) -> bytes:
+    """Asks for the owner's routes. Table 0 stands for every table."""
     head = _ROUTE.pack(FAMILY[version], 0, 0, 0, 0, owner.protocol, 0, 0, 0)
-    return head + attribute(_TABLE, U32.pack(owner.table))
+    return head + (attribute(_TABLE, U32.pack(owner.table)) if owner.table else b"")
 
 
 def lookup_request(address: Address) -> bytes:
@@ -82,7 +83,8 @@ def route_body(
 ) -> bytes:
     """A route message's body. `hops` is next hops, a nexthop object's ID, or None to delete.
 
-    `source` is the packed preferred source address, if any.
+    Without any next hop the route is of type unreachable. `source` is the packed preferred source
+    address, if any.
     """
     head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops, source)
     return head + prefix.network.to_bytes(4 if prefix.version == 4 else 16) + tail
@@ -106,6 +108,8 @@ def _around_destination(
     elif hops:
         ordered = sorted(hops, key=lambda hop: (hop.ifindex, int(hop.gateway or 0)))
         tail += attribute(_MULTIPATH, b"".join(_next_hop(hop, version) for hop in ordered))
+    elif hops is not None:
+        kind = _UNREACHABLE
     head = _ROUTE.pack(FAMILY[version], length, 0, 0, 0, owner.protocol, scope, kind, flags)
     return head + struct.pack("=HH", 8 if version == 4 else 20, _DESTINATION), tail
 

@@ -1,10 +1,11 @@
-"""Two netlink sockets: one to read and write routes, one to notice other programs' changes."""
+"""Netlink sockets: one to read and write routes, and others to notice other programs' changes."""
 
+import asyncio
 import ctypes
 import errno
 import socket
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
@@ -13,7 +14,7 @@ from frr_flexalgo.sockets import dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _SO_ATTACH_FILTER = 26
-_GROUPS = 0x40 | 0x400 | 1 << 31  # RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE, RTNLGRP_NEXTHOP
+_ROUTE_GROUPS, _NEXTHOP_GROUP = {4: 0x40, 6: 0x400}, 1 << 31
 _BATCH_BYTES = 64 * 1024
 _BUFFER_BYTES = 8 * 2**20
 _DUMP_ATTEMPTS = 5
@@ -56,12 +57,12 @@ class RouteSocket:
                 errors.update(self._errors())
         return errors
 
-    def dump(self, owner: rt.Owner) -> list[rt.KernelRoute]:
-        """The owner's IPv4 and IPv6 routes.
+    def dump(self, owner: rt.Owner, versions: Sequence[int] = (4, 6)) -> list[rt.KernelRoute]:
+        """The owner's routes of these IP versions. Table 0 stands for every table.
 
         Linux may skip IPv6 routes, without reporting it, if the table changes during the dump.
         """
-        return [route for version in (4, 6) for route in self._dump(owner, version)]
+        return [route for version in versions for route in self._dump(owner, version)]
 
     def lookup(self, address: Address) -> rt.KernelRoute | int:
         """The route of this router's own packets to the address, or the errno that they get."""
@@ -94,10 +95,45 @@ class RouteSocket:
         routes = map(
             rt.decode_route, self.dump_bodies(rt.GET_ROUTE, rt.dump_request(owner, version))
         )
-        return [r for r in routes if r and (r.owner, r.prefix.version) == (owner, version)]
+        return [
+            route
+            for route in filter(None, routes)
+            if (route.owner.protocol, route.prefix.version) == (owner.protocol, version)
+            and owner.table in (0, route.owner.table)
+        ]
 
 
-class TamperingSocket:
+class EventSocket:
+    """A netlink socket of which it matters only that some event has come."""
+
+    def __init__(self, family: int = socket.NETLINK_ROUTE) -> None:
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
+        self._socket.setblocking(False)
+
+    def listen(self, groups: int, on_readable: Callable[[], object]) -> None:
+        """Join these multicast groups. `on_readable` must call `drain`."""
+        self._socket.bind((0, groups))
+        asyncio.get_running_loop().add_reader(self._socket, on_readable)
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._socket)
+        self._socket.close()
+
+    def drain(self) -> bool:
+        """Discard the queued events, and return whether there were any or the queue overflowed."""
+        happened = False
+        while True:
+            try:
+                self._socket.recv(1)
+            except BlockingIOError:
+                return happened
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+            happened = True
+
+
+class TamperingSocket(EventSocket):
     """A socket that becomes readable when another program interferes with the sidecar's routes.
 
     It reports changes to routes with this protocol or metric, unless `own_port` made them. It also
@@ -106,8 +142,7 @@ class TamperingSocket:
     """
 
     def __init__(self, own_port: int, protocol: int, metric: int) -> None:
-        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self.socket.setblocking(False)
+        super().__init__()
         # Classic BPF: operation, jump if true, jump if false, operand. Loads are big-endian.
         program = [
             (0x20, 0, 0, 12),  # load the sender's port
@@ -131,18 +166,7 @@ class TamperingSocket:
         ]
         code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in program))
         option = struct.pack("HP", len(program), ctypes.addressof(code))
-        self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
-        self.socket.bind((0, _GROUPS))
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
 
-    def drain(self) -> bool:
-        """Discard the queued events, and return whether there were any or the queue overflowed."""
-        happened = False
-        while True:
-            try:
-                self.socket.recv(1)
-            except BlockingIOError:
-                return happened
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:
-                    raise
-            happened = True
+    def watch(self, versions: Sequence[int], on_readable: Callable[[], object]) -> None:
+        self.listen(sum(map(_ROUTE_GROUPS.__getitem__, versions)) | _NEXTHOP_GROUP, on_readable)

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import socket
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -11,8 +12,10 @@ from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE, TunnelPlan
+from frr_flexalgo.fib.kernel.nft import deletion, run_nft
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.sockets import try_lock
 
 _TABLE = "inet frr_flexalgo"
 _LINK_TABLE = "netdev frr_flexalgo"
@@ -64,22 +67,18 @@ def _ruleset(plan: TunnelPlan, port: int) -> str:
 
 async def _nft(ruleset: str) -> None:
     """Replace the sidecar's nftables tables with `ruleset`, in one transaction."""
-    pipe = asyncio.subprocess.PIPE
-    try:
-        process = await asyncio.create_subprocess_exec("nft", "-f", "-", stdin=pipe, stderr=pipe)
-    except FileNotFoundError:
-        raise OSError(0, 'the "nft" command is missing; install nftables') from None
-    clear = "".join(f"table {table}\ndelete table {table}\n" for table in (_TABLE, _LINK_TABLE))
-    _, complaint = await process.communicate(f"{clear}{ruleset}\n".encode())
-    if process.returncode:
-        raise OSError(0, f"nft says: {complaint.decode(errors='replace').partition(chr(10))[0]}")
+    await asyncio.to_thread(run_nft, f"{deletion(_TABLE)}{deletion(_LINK_TABLE)}{ruleset}\n")
 
 
 async def remove_tunnels() -> bool:
     """Delete the tunnel device and its filter, and return whether the device existed.
 
-    The device goes first, so that its UDP port is never open without the filter.
+    The device goes first, so that its UDP port is never open without the filter. Nothing is done
+    while a sidecar is using it.
     """
+    if (lock := try_lock(TUNNEL_DEVICE)) is None:
+        return False
+    lock.close()
     async with AsyncIPRoute() as netlink:
         try:
             await netlink.link("del", ifname=TUNNEL_DEVICE)
@@ -105,6 +104,7 @@ class Tunnels:
         self.own_ends: frozenset[Prefix] = frozenset()
         """This router's addresses at which tunnels are now accepted."""
         self._port = port
+        self._lock: socket.socket | None = None
         self._on_change = on_change
         self._wanted: TunnelPlan | None = None
         self._changed = asyncio.Event()
@@ -125,7 +125,7 @@ class Tunnels:
             self._changed.clear()
             plan = self._wanted or TunnelPlan()
             try:
-                await (remove_tunnels() if plan == TunnelPlan() else self._apply(plan))
+                await (self.remove() if plan == TunnelPlan() else self._apply(plan))
                 self.applied, self.problem = plan, None
             except (OSError, NetlinkError) as error:
                 reason = (
@@ -139,7 +139,16 @@ class Tunnels:
                 self.own_ends = ends
                 self._on_change()
 
+    async def remove(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
+        await remove_tunnels()
+
     async def _apply(self, plan: TunnelPlan) -> None:
+        self._lock = self._lock or try_lock(TUNNEL_DEVICE)
+        if self._lock is None:
+            raise OSError(0, f"another sidecar on this router uses {TUNNEL_DEVICE}")
         async with AsyncIPRoute() as netlink:
             device: dict[str, Any] = {
                 # A random MAC: VXLAN drops frames from its own, and udev gives cloned systems

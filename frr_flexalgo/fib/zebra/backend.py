@@ -69,6 +69,8 @@ class ZebraBackend(Backend):
         """The run of zebra whose routes of ours are all in the journal, and are not stale."""
         # zebra still forwards by the last sidecar's routes, so other routers need not move away.
         self.forwarding = self._swept_zebra is not None
+        self.has_unicast = True
+        """False if zebra is given only the routes for multicast."""
         self._restart = restart
         self._owner = secrets.token_hex(8)
         self._no_sweeper: Problem | None = None
@@ -196,6 +198,8 @@ class ZebraBackend(Backend):
         self.installed = {}
         self.problems = [
             Problem(Code.FIB_UNAVAILABLE, "", f"not taking part in the ip dataplane: {why}")
+            if self.has_unicast
+            else Problem(Code.MULTICAST, "", f"multicast does not follow the algorithm: {why}")
         ]
         self._set_forwarding(False)
 
@@ -212,12 +216,12 @@ class ZebraBackend(Backend):
         would fail an assertion when the second of them ends.
         """
         now = asyncio.get_running_loop().time
-        deadline = now() + _ANSWER_S
+        deadline, instance = now() + _ANSWER_S, self._journal.instance
         while True:
             if not self._journal.lock():
                 why = "another process is removing the routes of an earlier sidecar"
-            elif zapi.INSTANCE in await asyncio.to_thread(stale_routes.sharp_clients, zebra.show):
-                why = f"zebra still has another client of type sharp, instance {zapi.INSTANCE}"
+            elif instance in await asyncio.to_thread(stale_routes.sharp_clients, zebra.show):
+                why = f"zebra still has another client of type sharp, instance {instance}"
             else:
                 return
             if now() >= deadline:
@@ -234,7 +238,7 @@ class ZebraBackend(Backend):
             _ANSWER_S, self._set_unavailable, "zebra does not answer"
         )
         writer.transport.set_write_buffer_limits(0)
-        writer.write(zapi.hello(zebra.dialect))
+        writer.write(zapi.hello(zebra.dialect, self._journal.instance))
         jobs = (self._catch_up(session), self._sweep_or_resume(session, zebra))
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
@@ -314,10 +318,12 @@ class ZebraBackend(Backend):
         if running:
             session, show, run = running
             if ours:
-                ours -= await asyncio.to_thread(stale_routes.sharpd_prefixes, show, journal.table)
+                ours -= await asyncio.to_thread(
+                    stale_routes.sharpd_prefixes, show, journal.table, journal.instance
+                )
             session.set_graceful_restart(None)
             if journal.zebra == run:
-                session.delete((key.prefix for key in unicast), zapi.INSTANCE)
+                session.delete((key.prefix for key in unicast), self._journal.instance)
             # A new zebra files what it reads back from the kernel under instance 0, and prefers
             # that to the routes that the sidecar sends.
             session.delete(ours, instance=0)

@@ -16,7 +16,7 @@ from frr_flexalgo.fib.entries import Hop, Hops
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
-from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.model.settings import MAIN_TABLE, ZEBRA_INSTANCE
 from frr_flexalgo.sockets import try_lock
 
 _KINDS = ("unicast", "multicast")
@@ -29,7 +29,9 @@ class Journal:
     reboot, and so is never synced. While it cannot be written, the journal works from memory.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, instance: int = ZEBRA_INSTANCE) -> None:
+        self.instance = instance
+        """The instance number of the routes. Each has a journal of its own."""
         self.table = MAIN_TABLE
         self.keys: set[Key] = set()
         self.hops: set[Hop] = set()

@@ -136,9 +136,10 @@ class Session:
             self.installed[key.prefix] = self.sent[key]
 
     def _write(
-        self, routes: Iterable[tuple[Key, bytes | None]], instance: int = zapi.INSTANCE
+        self, routes: Iterable[tuple[Key, bytes | None]], instance: int | None = None
     ) -> None:
         table = self._journal.table
+        instance = self._journal.instance if instance is None else instance
         self.writer.write(
             b"".join(zapi.route(self._dialect, key, table, hops, instance) for key, hops in routes)
         )

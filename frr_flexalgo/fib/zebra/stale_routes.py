@@ -16,7 +16,7 @@ from frr_flexalgo.fib.entries import Entries, Hop, Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
-from frr_flexalgo.fib.zebra.zapi import INSTANCE, ZapiError
+from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
 
@@ -40,7 +40,7 @@ def in_kernel(table: int) -> Entries:
     """
     routes: Entries = {}
     with closing(RouteSocket()) as netlink:
-        objects = Nexthops(netlink, _ZEBRA_PROTOCOL)
+        objects = Nexthops(netlink, _ZEBRA_PROTOCOL, (4, 6))
         objects.read()
         for route in netlink.dump(rt.Owner(table, SHARP_PROTOCOL)):
             if route.metric == _METRIC:
@@ -93,9 +93,9 @@ def sharp_clients(show: Show) -> set[int]:
     return {int(instance or 0) for instance in re.findall(pattern, clients, re.MULTILINE)}
 
 
-def sharpd_prefixes(show: Show, table: int) -> set[Prefix]:
-    """The prefixes that a running sharpd has routes for."""
-    if sharp_clients(show) <= {INSTANCE}:
+def sharpd_prefixes(show: Show, table: int, instance: int) -> set[Prefix]:
+    """The prefixes that a running sharpd has routes for. `instance` is the sidecar's own."""
+    if sharp_clients(show) <= {instance}:
         return set()
     where = "" if table == MAIN_TABLE else f" table {table}"
     commands = [f"show {ip} route{where}" for ip in ("ip", "ipv6")]
@@ -108,7 +108,7 @@ def sharpd_prefixes(show: Show, table: int) -> set[Prefix]:
             for prefix, routes in json.loads(answer.strip() or "{}").items()
             for route in routes
             if route["protocol"] == "sharp"
-            and route.get("instance") != INSTANCE
+            and route.get("instance") != instance
             and not route["internalFlags"] & _SELFROUTE
         }
     except (ValueError, LookupError, TypeError, AttributeError):

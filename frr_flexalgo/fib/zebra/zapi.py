@@ -9,13 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
-from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.model.settings import MAIN_TABLE, ZEBRA_INSTANCE
 from frr_flexalgo.model.text import printable
 
 DISTANCE = 250
-INSTANCE = 200
-"""The instance number, which tells the sidecar from sharpd. zebra's routes keep only 8 bits."""
-
 
 _HEADER = struct.Struct("!HBBIH")
 _MARKER, _VERSION, _DEFAULT_VRF = 254, 6, 0
@@ -122,9 +119,9 @@ def _message(command: int, body: bytes) -> bytes:
     return _HEADER.pack(_HEADER.size + len(body), _MARKER, _VERSION, _DEFAULT_VRF, command) + body
 
 
-def hello(dialect: Dialect) -> bytes:
+def hello(dialect: Dialect, instance: int = ZEBRA_INSTANCE) -> bytes:
     """Introduce an asynchronous client, and ask to be told the outcome of each route."""
-    identity = struct.pack("!BHI", dialect.sharp, INSTANCE, 0)
+    identity = struct.pack("!BHI", dialect.sharp, instance, 0)
     if dialect.notify_request is None:
         return _message(dialect.hello, identity + b"\1\0")
     return _message(dialect.hello, identity + b"\0") + _message(dialect.notify_request, b"\1")
@@ -161,7 +158,7 @@ def next_hops(hops: Iterable[Hop], max_paths: int) -> bytes:
 
 
 def route(
-    dialect: Dialect, key: Key, table: int, hops: bytes | None, instance: int = INSTANCE
+    dialect: Dialect, key: Key, table: int, hops: bytes | None, instance: int = ZEBRA_INSTANCE
 ) -> bytes:
     """A message that sets a route to `hops`, the result of `next_hops`. None deletes the route."""
     prefix, present, tail = key.prefix, 0, b""

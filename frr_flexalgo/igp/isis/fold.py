@@ -24,6 +24,7 @@ from frr_flexalgo.wire.isis.content import Content
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry, SrlgEntry, join_parts
 from frr_flexalgo.wire.isis.pdu import SourceId
 from frr_flexalgo.wire.isis.prefixes import MAX_PATH_METRIC, PrefixEntry, with_sids
+from frr_flexalgo.wire.values import read_node_tags
 
 Ports = Mapping[tuple[SourceId, LinkEnd], Port]
 """The local router's interface for each link that its companion lists."""
@@ -74,6 +75,8 @@ def fold(
     """A router as it is in one topology, with what its companions advertise added."""
     systems = [host, *companions]
     joined, added = _participation(*(system.content.participation for system in systems))
+    ordinary = [e for s in systems for e in s.content.prefixes if e.metric <= MAX_PATH_METRIC]
+    said = read_node_tags(tuple(tag for c in companions for tag in c.content.node_tags))
     return Router(
         id=host.id,
         id_text=format_system_id(host.id),
@@ -91,11 +94,10 @@ def fold(
             for entry in system.content.algorithm_prefixes
             if entry.topology == topology
         ),
-        ordinary_prefixes=tuple(
-            entry.prefix
-            for system in systems
-            for entry in system.content.prefixes
-            if entry.metric <= MAX_PATH_METRIC
+        ordinary_prefixes=tuple(entry.prefix for entry in ordinary),
+        ordinary_metrics=tuple(
+            MAX_COST if e.topology != topology or e.down or e.foreign else e.metric
+            for e in ordinary
         ),
         addresses=tuple(
             address
@@ -114,7 +116,8 @@ def fold(
             for sid in _sid_prefixes(e, level)
         ),
         srgb=tuple(next(iter(host.content.srgbs), ())),
-        ordered_step_ms=max((c.content.ordered_step_ms for c in companions), default=0),
+        ordered_step_ms=said.ordered_step_ms,
+        steering=said.steering,
     )
 
 

@@ -13,7 +13,7 @@ from frr_flexalgo.igp.isis.lsdb import Lsdb
 from frr_flexalgo.igp.isis.lsp_size import LspSize, lsp_size
 from frr_flexalgo.igp.isis.origination import Layout, Originator
 from frr_flexalgo.igp.isis.ports import Matching, match_ports, ports_by_neighbor
-from frr_flexalgo.igp.participation import tunnel_ends
+from frr_flexalgo.igp.participation import as_configured, own_node_tags, tunnel_ends
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_system_id
 from frr_flexalgo.model.measurement import Measurements
@@ -305,7 +305,7 @@ class Level:
         self._decoded = {
             item: self._decoded.get(item) or decode_content(item, codepoint)
             for item in self._items(
-                Announcement(self.settings.advertised.participation, definitions=self._leaked)
+                replace(as_configured(self.settings.advertised), definitions=self._leaked)
             ).values()
         }
         return System(self._own_id, Content.joined(self._decoded.values()), alias=self.host.source)
@@ -333,7 +333,7 @@ class Level:
                 announcement.participation,
                 codepoint,
                 router_id,
-                self.settings.fib.advertised_step_ms,
+                own_node_tags(self.settings, announcement),
             ),
             **advertisement.definition_items(definitions, router_id, self._room),
             **advertisement.link_items(

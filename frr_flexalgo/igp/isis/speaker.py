@@ -38,7 +38,8 @@ class IsisSpeaker:
         self.notices: list[Notice] = []
         self.repeated_hellos: list[RepeatedHello] = []
         self.ready = False
-        self.hold_until = now + settings.igp.hold_time_s
+        self.holding_time_s = settings.igp.hold_time_s
+        self.hold_until = now + self.holding_time_s
         self._settings = settings
         self._measurements: Measurements = {}
         self._link = settings.igp.companion_links[0]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from frr_flexalgo.igp.ospf.ports import Port
 from frr_flexalgo.igp.own_links import OwnLink, own_attributes
-from frr_flexalgo.igp.participation import tunnel_ends
+from frr_flexalgo.igp.participation import own_node_tags, tunnel_ends
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.settings import Settings
@@ -72,7 +72,7 @@ class Advertisement:
             self._settings.igp.hostname,
             announcement.participation,
             codepoints_of(self._settings),
-            self._settings.fib.advertised_step_ms,
+            own_node_tags(self._settings, announcement),
         )
         self._add_numbered(Role.INFORMATION, [identity, *self._definitions(advertised.definitions)])
         own = area_scoped(advertised.prefixes, kind, reaches_domain)

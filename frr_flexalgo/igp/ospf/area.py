@@ -9,6 +9,7 @@ from frr_flexalgo.igp.ospf.builder import AreaBuilder
 from frr_flexalgo.igp.ospf.fold import System, far_node
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.igp.ospf.ports import Matcher, Matching, Neighbor, Port
+from frr_flexalgo.igp.participation import as_configured
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.ids import RouterId, format_router_id
 from frr_flexalgo.model.measurement import Measurements
@@ -139,7 +140,7 @@ class OspfArea:
 
     def _draft(self) -> None:
         """Give the builder our own LSAs, decoded again, so we compute on what others will see."""
-        bodies = self.base_lsas | self.bodies(Announcement(self.settings.advertised.participation))
+        bodies = self.base_lsas | self.bodies(as_configured(self.settings.advertised))
         self._decoded = {
             (key, body): self._decoded.get((key, body))
             or decode_content(

@@ -6,6 +6,7 @@ from frr_flexalgo.igp.aliases import SystemTable
 from frr_flexalgo.igp.ospf.fold import Ports, System, fold, segment_id
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.model.ids import NodeId, RouterId
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import MAX_COST, Area, AreaKind, DomainWide, Router
 from frr_flexalgo.wire.ospf.content import Content
 from frr_flexalgo.wire.ospf.lsa import Key, Role, role_of
@@ -38,6 +39,8 @@ class AreaBuilder:
         self._draft: dict[Key, Content] = {}
         self._networks: dict[NodeId, set[Key]] = defaultdict(set)
         self._domain_wide: dict[RouterId, DomainWide] = {}
+        self._segment_prefixes: dict[RouterId, dict[NodeId, tuple[Prefix, ...]]] = {}
+        """The subnets of each designated router's transit networks."""
 
     def absorb(self) -> bool:
         """Take in the LSDB's changed LSAs. Returns whether any router is affected."""
@@ -74,7 +77,17 @@ class AreaBuilder:
         self._table.stale.clear()
         domain_wide = self._usable_domain_wide() if kind.gets_domain_wide else {}
         return Area(
-            name, dict(self.routers), dict(self.segments), kind, domain_wide, widest_metric=MAX_COST
+            name,
+            dict(self.routers),
+            dict(self.segments),
+            kind,
+            domain_wide,
+            widest_metric=MAX_COST,
+            segment_prefixes={
+                segment: prefixes
+                for found in self._segment_prefixes.values()
+                for segment, prefixes in found.items()
+            },
         )
 
     def _usable_domain_wide(self) -> dict[RouterId, DomainWide]:
@@ -114,6 +127,9 @@ class AreaBuilder:
         self._domain_wide.pop(router, None)
         if system and system.domain_wide:
             self._domain_wide[router] = system.domain_wide
+        self._segment_prefixes.pop(router, None)
+        if system and (subnets := system.segment_prefixes(self._lsdb.version)):
+            self._segment_prefixes[router] = subnets
 
     def _update_segment(self, key: Key) -> None:
         """Set a transit network's members from its youngest network LSA.

@@ -103,6 +103,7 @@ class OspfCompanion:
                 return self._leave(_clash(link.own_id), now)
         if self._domain.ready:
             self._expires_at = min(link.expires_at for link in full.values())
+            self._domain.holding_time_s = min(link.hello.dead_s for link in full.values())
         if self._expires_at > -inf:
             self._domain.hold_until = max(self._expires_at, self._restart.hold_until)
         self._acknowledged = self._domain.ready and (

@@ -36,6 +36,7 @@ class Domain:
         self.areas: Sequence[OspfArea] = ()
         """The areas whose LSDB is complete, the backbone first."""
         self.ready = self.translates = False
+        self.holding_time_s = settings.igp.hold_time_s
         self.hold_until = now + _USUAL_DEAD_INTERVAL_S
         self.overheard_at = -inf
         """When a hello was last overheard. The kernel delivers none unless the host listens."""

@@ -8,19 +8,23 @@ from typing import Any
 from frr_flexalgo.igp.ospf.ports import Port
 from frr_flexalgo.igp.participation import first_participation
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
+    MAX_COST,
     AlgorithmPrefix,
     Candidate,
     DomainWide,
     Link,
     Participation,
     Router,
+    RouteType,
 )
 from frr_flexalgo.wire.definition import assemble
 from frr_flexalgo.wire.ospf.content import BORDER, BOUNDARY, Content
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, TRANSIT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Role
 from frr_flexalgo.wire.ospf.packet import OPTION_ROUTER, OPTION_V6
+from frr_flexalgo.wire.values import read_node_tags
 
 Ports = Mapping[tuple[int, int, int], Sequence[Port]]
 """The local router's interfaces for the links of each identity."""
@@ -51,6 +55,15 @@ class System:
     def all(self, field: str) -> tuple[Any, ...]:
         """The values of one `Content` field in all the LSAs of area scope."""
         return _gather(self.area_scope, field)
+
+    def segment_prefixes(self, version: int) -> dict[NodeId, tuple[Prefix, ...]]:
+        """The subnets of the transit networks whose designated router this is."""
+        found: dict[NodeId, tuple[Prefix, ...]] = defaultdict(tuple)
+        for content in self.area_scope:
+            for network in content.networks:
+                segment = segment_id(version, network if version == 2 else self.id, network)
+                found[segment] += tuple(entry.prefix for entry in content.prefixes)
+        return found
 
     def lists(self, router: RouterId) -> bool:
         return any(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
@@ -142,6 +155,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
     added = frozenset().union(*(companion.participation for companion in companions)) - own
     has_sidecar = bool(companions) or host.alias is not None
     forwards = OPTION_ROUTER | OPTION_V6
+    said = read_node_tags(combined("node_tags") if has_sidecar else ())
     return Router(
         id=host.id,
         id_text=format_router_id(host.id),
@@ -154,6 +168,12 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         follows_aliases=has_sidecar,
         algorithm_prefixes=combined("algorithm_prefixes"),
         ordinary_prefixes=tuple(entry.prefix for entry in combined("prefixes")),
+        ordinary_metrics=tuple(
+            MAX_COST if content.networks or entry.type is not RouteType.INTRA_AREA else entry.metric
+            for system in systems
+            for content in system.area_scope
+            for entry in content.prefixes
+        ),
         sid_prefixes=_sid_prefixes(host.area_scope),
         srgb=host.all("srgb"),
         sr_boundary_metrics=host.all("sr_boundary_metrics"),
@@ -165,7 +185,8 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         border=bool(host.router_lsa.flags & BORDER),
         boundary_routers=host.all("boundary_routers"),
         boundary_metrics=combined("boundary_metrics"),
-        ordered_step_ms=max(combined("ordered_steps_ms"), default=0) if has_sidecar else 0,
+        ordered_step_ms=said.ordered_step_ms,
+        steering=said.steering,
     )
 
 

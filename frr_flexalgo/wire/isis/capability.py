@@ -10,7 +10,7 @@ from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, skipped_if_malformed
 from frr_flexalgo.wire.isis import tlv
-from frr_flexalgo.wire.values import decode_label_block, decode_ordered_step, encode_ordered_step
+from frr_flexalgo.wire.values import NodeTags, decode_label_block, encode_node_tags, node_tags
 
 ROUTER_CAPABILITY = 242
 
@@ -21,6 +21,7 @@ _NODE_ADMIN_TAG = 21
 _DEFINITION = 26
 _IP_ALGORITHM = 29
 _S_BIT = 0x01
+_TAGS_IN_A_SUB_TLV = 50
 
 Joined = tuple[Dataplane, frozenset[int]]
 """The algorithms that one sub-TLV lists for a dataplane."""
@@ -34,7 +35,7 @@ class Capability(NamedTuple):
     definitions: tuple[fad.DefinitionPart, ...]
     participation: tuple[Joined, ...]
     srgbs: tuple[list[range], ...]
-    ordered_step_ms: int = 0
+    node_tags: tuple[int, ...] = ()
 
 
 def _dataplanes(soft_codepoint: int) -> dict[int, Dataplane]:
@@ -48,7 +49,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
     definitions: list[fad.DefinitionPart] = []
     participation: list[Joined] = []
     srgbs: list[list[range]] = []
-    step_ms = 0
+    tags: tuple[int, ...] = ()
     with skipped_if_malformed(problems, f"the rest of TLV {ROUTER_CAPABILITY}"):
         for kind, body in tlv.split(cursor.rest()):
             if kind == _IPV6_TE_ROUTER_ID and len(body) == 16:
@@ -59,7 +60,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
                 joined = frozenset(body).intersection(FLEX_ALGORITHMS)
                 participation += ((Dataplane.SR_MPLS, joined), (Dataplane.SRV6, joined))
             elif kind == _NODE_ADMIN_TAG:
-                step_ms = max(step_ms, decode_ordered_step(body))
+                tags += node_tags(body)
             if kind != _DEFINITION and kind not in dataplanes:
                 continue
             with skipped_if_malformed(problems, f"capability sub-TLV {kind}"):
@@ -69,9 +70,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
                     definitions.append(fad.decode_part(body, tlv.FRAMING, problems))
                 else:
                     participation.append((dataplanes[kind], fad.decode_algorithms(body, problems)))
-    return Capability(
-        identified, tuple(definitions), _interned(*participation), tuple(srgbs), step_ms
-    )
+    return Capability(identified, tuple(definitions), _interned(*participation), tuple(srgbs), tags)
 
 
 def _decode_srgb(value: bytes) -> list[range]:
@@ -96,15 +95,20 @@ def _head(router_id: Address) -> bytes:
 
 
 def encode_participation(
-    participation: Participation, soft_codepoint: int, router_id: Address, ordered_step_ms: int = 0
+    participation: Participation,
+    soft_codepoint: int,
+    router_id: Address,
+    said: NodeTags | None = None,
 ) -> bytes:
     sub_tlvs = [
         tlv.tlv(kind, algorithms)
         for kind, dataplane in _dataplanes(soft_codepoint).items()
         if (algorithms := bytes(sorted(a for plane, a in participation if plane is dataplane)))
     ]
-    if sub_tlvs and ordered_step_ms and soft_codepoint != _NODE_ADMIN_TAG:
-        sub_tlvs.append(tlv.tlv(_NODE_ADMIN_TAG, encode_ordered_step(ordered_step_ms)))
+    if sub_tlvs and said and soft_codepoint != _NODE_ADMIN_TAG:
+        tags = encode_node_tags(said)
+        for at in range(0, len(tags), _TAGS_IN_A_SUB_TLV):
+            sub_tlvs.append(tlv.tlv(_NODE_ADMIN_TAG, b"".join(tags[at : at + _TAGS_IN_A_SUB_TLV])))
     return b"".join(tlv.pack(ROUTER_CAPABILITY, sub_tlvs, _head(router_id)))
 
 

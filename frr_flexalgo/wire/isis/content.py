@@ -54,8 +54,8 @@ class Content:
         return tuple(srgb for found in self.capabilities for srgb in found.srgbs)
 
     @property
-    def ordered_step_ms(self) -> int:
-        return max((found.ordered_step_ms for found in self.capabilities), default=0)
+    def node_tags(self) -> tuple[int, ...]:
+        return tuple(tag for found in self.capabilities for tag in found.node_tags)
 
     def without_unidentified(self) -> Content:
         """The content less the Router Capability TLVs that have no router ID."""

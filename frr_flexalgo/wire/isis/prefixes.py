@@ -98,7 +98,8 @@ def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
     """The prefixes of TLV 128 or 130, which have narrow metrics."""
     for entry in chunks(value, 12):
         length = int.from_bytes(entry[8:]).bit_count()
-        yield PrefixEntry(Prefix.masked(4, int.from_bytes(entry[4:8]), length), entry[0] & 0x3F)
+        prefix = Prefix.masked(4, int.from_bytes(entry[4:8]), length)
+        yield PrefixEntry(prefix, entry[0] & 0x3F, down=bool(entry[0] & _D_FLAG))
 
 
 def decode_ordinary(value: bytes, version: int, *, multi_topology: bool) -> Iterator[PrefixEntry]:

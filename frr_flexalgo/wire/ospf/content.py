@@ -23,10 +23,11 @@ from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import RouterLink
 from frr_flexalgo.wire.ospf.lsa import Lsa, Role, role_of
 from frr_flexalgo.wire.ospf.packet import OPTION_V6
-from frr_flexalgo.wire.values import decode_label_block, decode_ordered_step
+from frr_flexalgo.wire.values import decode_label_block, node_tags
 
 BORDER, BOUNDARY = 0x01, 0x02
 """A router LSA's B and E bits: the router is an ABR, or an ASBR."""
+_V3_NETWORK_LSA = 0x2002
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +53,9 @@ class Content:
     sids: tuple[AlgorithmPrefix, ...] = ()
     srgb: tuple[range, ...] = ()
     locators: tuple[AlgorithmPrefix, ...] = ()
-    ordered_steps_ms: tuple[int, ...] = ()
+    node_tags: tuple[int, ...] = ()
+    networks: tuple[int, ...] = ()
+    """If `prefixes` are those of a transit network, the Link State ID of its network LSA."""
     problems: tuple[str, ...] = ()
 
 
@@ -107,6 +110,7 @@ class _Reader:
     def network(self) -> None:
         if self.version == 2:
             self._ordinary(self._own_prefix(), 0)
+            self.fields["networks"].append(self.lsa.header.key.id)
         else:
             self.cursor.take(4)
         self.fields["members"] += map(int.from_bytes, chunks(self.cursor.rest(), 4))
@@ -129,7 +133,10 @@ class _Reader:
             )
 
     def intra_area_prefixes(self) -> None:
-        for _ in range(int.from_bytes(self.cursor.take(12)[:2])):
+        count, referenced_type, referenced_id = struct.unpack("!HHI4x", self.cursor.take(12))
+        if referenced_type == _V3_NETWORK_LSA:
+            self.fields["networks"].append(referenced_id)
+        for _ in range(count):
             length, options, metric = struct.unpack("!BBH", self.cursor.take(4))
             prefix = prefixes.read_prefix(self.cursor, self.ip_version, length)
             if not options & prefixes.NO_UNICAST:
@@ -165,9 +172,7 @@ class _Reader:
                 information.LABEL_RANGE: lambda v: fields["srgb"].append(
                     decode_label_block(v[:3], v[8:11])
                 ),
-                information.NODE_ADMIN_TAG: lambda v: fields["ordered_steps_ms"].append(
-                    decode_ordered_step(v)
-                ),
+                information.NODE_ADMIN_TAG: lambda v: fields["node_tags"].extend(node_tags(v)),
                 self.codepoints.alias: lambda v: fields["aliases"].append(
                     int.from_bytes(exactly(v, 4))
                 ),

@@ -6,7 +6,7 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.ospf import tlv
-from frr_flexalgo.wire.values import encode_ordered_step
+from frr_flexalgo.wire.values import NodeTags, encode_node_tags
 
 CAPABILITIES, HOSTNAME, DEFINITION, IP_ALGORITHM = 1, 7, 16, 21
 SR_ALGORITHM, LABEL_RANGE, NODE_ADMIN_TAG = 8, 9, 10
@@ -28,7 +28,7 @@ def encode_identity(
     hostname: str | None,
     participation: Participation,
     codepoints: Codepoints,
-    ordered_step_ms: int = 0,
+    said: NodeTags | None = None,
 ) -> bytes:
     """The first TLVs of instance 0: capabilities, alias, hostname and participation.
 
@@ -40,8 +40,9 @@ def encode_identity(
     for kind, dataplane in codepoints.dataplanes.items():
         if algorithms := bytes(sorted(a for plane, a in participation if plane is dataplane)):
             body += tlv.tlv(kind, algorithms)
-    if participation and ordered_step_ms and NODE_ADMIN_TAG not in codepoints:
-        body += tlv.tlv(NODE_ADMIN_TAG, encode_ordered_step(ordered_step_ms))
+    tags = encode_node_tags(said) if said and participation else []
+    if tags and NODE_ADMIN_TAG not in codepoints:
+        body += tlv.tlv(NODE_ADMIN_TAG, b"".join(tags))
     return body
 
 

@@ -1,0 +1,84 @@
+"""Reverse-path forwarding (RPF): the root's upstream neighbour in the soft tree of each source.
+
+Metrics count from the source outward. One SPF over the reversed links gives that for every source.
+Ties break as in `trees`, so the neighbour is the root's parent in the source's tree.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.next_hops import next_hop
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
+from frr_flexalgo.compute.graph.graph import reverse_links
+from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.results import Forwarding
+from frr_flexalgo.model.topology import Dataplane
+
+
+class _Upstream:
+    """For each node as a source: its cost to the root, its hops, and the root's parent's edge."""
+
+    def __init__(self, topology: AlgorithmTopology, root: int) -> None:
+        graph, weights = topology.graph, topology.weights
+        # An overloaded router may be a source or the root, but no path leads through it.
+        usable = topology.kept & (graph.source != root)
+        usable &= ~graph.overloaded[graph.target] | (graph.target == root)
+        backwards = graph.edges.matrix(usable, weights).T.tocsr()
+        self.cost = cost = dijkstra(backwards, indices=[root])[0]
+        arrival = cost[graph.target] + weights
+        shortest = usable & (arrival < np.inf) & (arrival == cost[graph.source])
+        last = [root, *graph.source[shortest & (graph.target == root) & ~graph.edges.from_router]]
+        edges = np.flatnonzero(shortest & graph.edges.from_router & np.isin(graph.target, last))
+        # Of equally near parents the highest ID wins, and of its links the first.
+        self.edges = edges = edges[np.lexsort((edges, -graph.source[edges]))]
+        self.hops, self.choice = np.zeros(graph.size), np.zeros(graph.size, dtype=np.intp)
+        if len(edges):
+            counted = graph.edges.matrix(shortest, graph.is_router[graph.target].astype(float))
+            hops = dijkstra(counted.T.tocsr(), indices=graph.source[edges])
+            self.hops, self.choice = hops.min(axis=0), hops.argmin(axis=0)
+
+
+def rpf_entries(
+    root: RouterId,
+    views: Sequence[AreaView],
+    algorithm: int,
+    prefixes: OrdinaryPrefixes,
+    names: Mapping[RouterId, str],
+) -> dict[Prefix, Forwarding]:
+    """The upstream neighbour for each prefix whose router's tree reaches the root.
+
+    Of a prefix's several routers the nearest counts.
+    """
+    upstream = {
+        area: _Upstream(view.algorithm_topology(algorithm, Dataplane.SOFT), view.graph.index[root])
+        for area, view in enumerate(views)
+        if (Dataplane.SOFT, algorithm) in view.joined(root)
+    }
+
+    @cache
+    def entry(area: int, choice: int, version: int) -> Forwarding:
+        graph, edge = views[area].graph, upstream[area].edges.item(choice)
+        parent = graph.nodes.ids[graph.source.item(edge)]
+        own = reverse_links(graph.links[edge], parent, graph.area.routers[root])[0]
+        return Forwarding(algorithm, (next_hop(own, parent, names[parent], version),))
+
+    found = {}
+    for prefix, origins in prefixes.origins.items():
+        ranked = []
+        for area, router, advertised in origins:
+            if router == root:
+                break
+            if one := upstream.get(area):
+                node = views[area].graph.index[router]
+                cost = one.cost.item(node) + advertised.metric
+                ranked.append((cost, one.hops.item(node), -router, area, one.choice.item(node)))
+        else:
+            if ranked and (best := min(ranked))[0] < np.inf:
+                found[prefix] = entry(*best[3:], prefix.version)
+    return found

@@ -1,0 +1,86 @@
+"""The tables of ordinary prefixes, steered and multicast, on their way to the back ends."""
+
+from collections.abc import Container, Iterator, Mapping
+from math import inf
+
+from frr_flexalgo.compute.routing.steering import ClassGroup
+from frr_flexalgo.daemon.decision import Decision
+from frr_flexalgo.daemon.installer import Installer
+from frr_flexalgo.daemon.ordering import OrderedUpdates
+from frr_flexalgo.fib.entries import DesiredRoutes, SteeredTable, SteeringPlan
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.topology import Protection, Steering
+
+
+class OrdinaryRoutes:
+    """Each steered table is ordered and resolved just as the table of algorithm prefixes is."""
+
+    def __init__(self) -> None:
+        self._decision = Decision()
+        self._steered: dict[ClassGroup, tuple[OrderedUpdates, Installer]] = {}
+        self._multicast = Installer()
+
+    @property
+    def deadline(self) -> float:
+        return min((ordering.deadline for ordering, _ in self._steered.values()), default=inf)
+
+    def follow(self, decision: Decision, settings: Settings, now: float) -> None:
+        known = {(group.algorithm, group.dscp): one for group, one in self._steered.items()}
+        self._decision, self._steered = decision, {}
+        for group, routes in decision.steered.items():
+            found = known.get((group.algorithm, group.dscp)) or (OrderedUpdates(), Installer())
+            ordering, _ = self._steered[group] = found
+            ordering.falls_back = group.algorithm not in settings.policy.drop
+            ordering.follow(routes, now)
+
+    def release(self, now: float) -> None:
+        for ordering, _ in self._steered.values():
+            ordering.release(now)
+
+    def may_use_tunnels(self, settings: Settings) -> bool:
+        """Whether steered routes may add backups to the routes of algorithm prefixes."""
+        protection = settings.policy.protection
+        return any(protection.get(g.algorithm) is Protection.REMOTE_LFA for g in self._steered)
+
+    def add_to(
+        self,
+        routes: DesiredRoutes,
+        settings: Settings,
+        interfaces: Mapping[int, Interface],
+        now: float,
+        *,
+        verify: bool,
+        holding_time_s: int,
+    ) -> None:
+        """Resolve these tables, and attach them to the routes of algorithm prefixes."""
+        tables = []
+        for group, (ordering, installer) in self._steered.items():
+            found = installer.resolve(
+                ordering.effective,
+                settings,
+                interfaces,
+                now,
+                verify=verify,
+                algorithm_routes=routes,
+            )
+            tables.append(SteeredTable(*group, found, drops=not ordering.falls_back))
+        routes.steering = SteeringPlan(
+            tuple(tables), self._decision.guarded_ordinary, holding_time_s
+        )
+        if settings.multicast is not None:
+            upstream = self._decision.multicast or Decision()
+            routes.multicast = self._multicast.resolve(
+                upstream, settings, interfaces, now, verify=verify
+            )
+
+    def problems(self, explained: Container[str]) -> Iterator[Problem]:
+        for installer in (*(installer for _, installer in self._steered.values()), self._multicast):
+            yield from installer.problems(explained)
+
+
+def while_draining(old: Steering, new: Steering) -> Steering:
+    """What a router steers until the others have heard that it no longer steers some of `old`."""
+    kept = {dscp for _, dscp in old}
+    return old | {(algorithm, dscp) for algorithm, dscp in new if dscp not in kept}

@@ -1,0 +1,147 @@
+"""Linux policy routing rules: those of one protocol number, as one block before the main table."""
+
+import errno
+import os
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
+from frr_flexalgo.model.settings import MAIN_TABLE
+
+EVENT_GROUPS = {4: 1 << 7, 6: 1 << 18}
+LOOKUP, GOTO, NOP = 1, 2, 3
+
+_NEW_RULE, _DEL_RULE, _GET_RULE = 32, 33, 34
+_HEAD = struct.Struct("=BBBBBxxBI")  # struct fib_rule_hdr
+_IIFNAME, _GOTO, _PRIORITY, _FWMARK, _SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN = 3, 4, 6, 10, 13, 14
+_TABLE, _FWMASK, _PROTOCOL, _IP_PROTO, _DPORT_RANGE, _DSCP = 15, 16, 21, 22, 24, 25
+_NOT_SELECTORS = {_GOTO, _PRIORITY, _SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN, _TABLE, _PROTOCOL}
+_INVERT, _NO_SUPPRESSION = 0x2, 2**32 - 1
+
+
+class Mark(NamedTuple):
+    value: int
+    mask: int
+
+
+class Selector(NamedTuple):
+    """The packets that a rule applies to. The default is all."""
+
+    dscp: int | None = None
+    mark: Mark | None = None
+    ip_protocol: int = 0
+    port: int = 0
+    own_packets: bool = False
+
+
+class Rule(NamedTuple):
+    priority: int
+    action: int
+    selector: Selector = Selector()
+    target: int = 0
+    """The table to look up, or the priority to go to."""
+    longer_than: int = _NO_SUPPRESSION
+    """A route that is found counts only if its prefix is longer: `suppress_prefixlength`."""
+
+
+class RuleList(NamedTuple):
+    """What matters of the kernel's rules of one family."""
+
+    own: list[Rule]
+    main_priority: int | None
+    """That of the first foreign rule which sends every packet to the main table."""
+    foreign_marks: frozenset[Mark]
+    """The marks that other programs' rules test for."""
+
+
+class Rules:
+    """The rules of one family that have one protocol number. Every method may raise OSError."""
+
+    def __init__(self, netlink: RouteSocket, protocol: int, version: int) -> None:
+        self._netlink = netlink
+        self._protocol = protocol
+        self._family = rt.FAMILY[version]
+
+    def read(self) -> RuleList:
+        own, main_priority, marks = [], None, set()
+        for body in self._netlink.dump_bodies(
+            _GET_RULE, _HEAD.pack(self._family, 0, 0, 0, 0, 0, 0)
+        ):
+            family, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
+            found = rt.attributes(body[_HEAD.size :])
+            if family != self._family:
+                continue
+            rule = _decode(action, found)
+            if found.get(_PROTOCOL) == bytes([self._protocol]):
+                own.append(rule)
+            elif rule.selector.mark:
+                marks.add(rule.selector.mark)
+            elif main_priority is None and (action, rule.target) == (LOOKUP, MAIN_TABLE):
+                selects = any(lengths_and_tos) or flags & _INVERT or found.keys() - _NOT_SELECTORS
+                main_priority = None if selects else rule.priority
+        return RuleList(own, main_priority, frozenset(marks))
+
+    def replace(self, old: Sequence[Rule], new: Sequence[Rule]) -> None:
+        """Put `new` behind `old`, and then take `old` away, so that no packet misses both.
+
+        A deletion removes the first rule that has what it names, and perhaps more. So the rules
+        that name least go last. Otherwise the order is from the back, which keeps the rest whole.
+        """
+        if old == new:
+            return
+        self._request([(_NEW_RULE, rt.CREATE, self._encode(rule)) for rule in new])
+        doomed = sorted(old, key=lambda r: (r.action != NOP, r.selector != Selector()))[::-1]
+        self._request([(_DEL_RULE, 0, self._encode(rule)) for rule in doomed])
+
+    def can_match_dscp(self) -> bool:
+        """Whether the kernel has FRA_DSCP. One that lacks it makes a rule for all packets."""
+        probe = Rule(2**32 - 2, NOP, Selector(dscp=1))
+        if self._netlink.request([(_NEW_RULE, rt.CREATE, self._encode(probe))]):
+            return False
+        try:
+            return probe in self.read().own
+        finally:
+            self._request([(_DEL_RULE, 0, self._encode(probe))])
+
+    def _request(self, requests: list[Request]) -> None:
+        for code in self._netlink.request(requests).values():
+            if code != errno.ENOENT:
+                raise OSError(code, os.strerror(code))
+
+    def _encode(self, rule: Rule) -> bytes:
+        selector, word = rule.selector, rt.U32.pack
+        fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._protocol])}
+        if rule.action != NOP:
+            fields[_GOTO if rule.action == GOTO else _TABLE] = word(rule.target)
+        if rule.longer_than != _NO_SUPPRESSION:
+            fields[_SUPPRESS_PREFIXLEN] = word(rule.longer_than)
+        if selector.dscp is not None:
+            fields[_DSCP] = bytes([selector.dscp])
+        if selector.mark:
+            fields |= {_FWMARK: word(selector.mark.value), _FWMASK: word(selector.mark.mask)}
+        if selector.ip_protocol:
+            fields[_IP_PROTO] = bytes([selector.ip_protocol])
+        if selector.port:
+            fields[_DPORT_RANGE] = struct.pack("=HH", selector.port, selector.port)
+        if selector.own_packets:
+            fields[_IIFNAME] = b"lo\0"
+        head = _HEAD.pack(self._family, 0, 0, 0, 0, rule.action, 0)
+        return head + b"".join(rt.attribute(*field) for field in fields.items())
+
+
+def _decode(action: int, found: dict[int, bytes]) -> Rule:
+    def number(kind: int) -> int:
+        return rt.number(found.get(kind))
+
+    selector = Selector(
+        dscp=found[_DSCP][0] if _DSCP in found else None,
+        mark=Mark(number(_FWMARK), number(_FWMASK)) if number(_FWMASK) else None,
+        ip_protocol=found.get(_IP_PROTO, b"\0")[0],
+        port=struct.unpack("=HH", found.get(_DPORT_RANGE, bytes(4)))[0],
+        own_packets=found.get(_IIFNAME) == b"lo\0",
+    )
+    longer_than = number(_SUPPRESS_PREFIXLEN) if _SUPPRESS_PREFIXLEN in found else _NO_SUPPRESSION
+    target = number(_GOTO if action == GOTO else _TABLE)
+    return Rule(number(_PRIORITY), action, selector, target, longer_than)

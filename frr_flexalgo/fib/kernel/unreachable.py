@@ -1,0 +1,61 @@
+"""The standing routes of type unreachable behind `no_path = "drop"`.
+
+They are there before they are needed, since the kernel removes a route as soon as its link is down.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+
+from frr_flexalgo.fib.entries import Hops
+from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
+from frr_flexalgo.fib.kernel.table import refusal
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Problem
+
+UNREACHABLE_METRIC = 254 << 24
+"""Worse than that of every other route, for the kernel and for zebra."""
+
+
+class UnreachableRoutes:
+    """One for each of a set of prefixes. `owner_of` gives the table for a prefix."""
+
+    def __init__(self, netlink: RouteSocket, owner_of: Callable[[Prefix], rt.Owner]) -> None:
+        self.installed: set[Prefix] = set()
+        self._netlink = netlink
+        self._owner_of = owner_of
+        self._written: Collection[Prefix] | None = None
+
+    def among(self, routes: Iterable[rt.KernelRoute]) -> set[Prefix]:
+        """The prefixes of those of the routes that are of this kind."""
+        return {
+            route.prefix
+            for route in routes
+            if route.metric == UNREACHABLE_METRIC and route.owner == self._owner_of(route.prefix)
+        }
+
+    def load(self, routes: Iterable[rt.KernelRoute]) -> None:
+        self.installed, self._written = self.among(routes), None
+
+    def write(self, wanted: Collection[Prefix]) -> list[Problem]:
+        """Make these the prefixes. A collection that was given before must not have changed."""
+        if wanted is self._written:
+            return []
+        new, gone = (
+            [p for p in wanted if p not in self.installed],
+            self.installed.difference(wanted),
+        )
+        requests: list[Request] = [
+            *((rt.NEW_ROUTE, rt.CREATE | rt.EXCLUSIVE, self._body(p, frozenset())) for p in new),
+            *((rt.DEL_ROUTE, 0, self._body(prefix, None)) for prefix in gone),
+        ]
+        self.installed, self._written = set(wanted), wanted
+        failed = defaultdict(list)
+        for position, code in self._netlink.request(requests).items():
+            if position < len(new):
+                failed[code].append(new[position])
+                self.installed.remove(new[position])
+        return [refusal(code, prefixes) for code, prefixes in failed.items()]
+
+    def _body(self, prefix: Prefix, hops: Hops | None) -> bytes:
+        return rt.route_body(self._owner_of(prefix), prefix, UNREACHABLE_METRIC, hops)
