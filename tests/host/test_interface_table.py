@@ -10,7 +10,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 
 NEW_LINK, DEL_LINK, NEW_ADDRESS, DEL_ADDRESS = 16, 17, 20, 21
-AF_BRIDGE = 7
+GET_LINK, AF_BRIDGE = 18, 7
 
 
 def attribute(kind, value):
@@ -69,12 +69,9 @@ def test_a_vrf_and_its_members_are_known_as_such():
 def test_if_every_dump_is_interrupted_an_interface_that_one_skipped_is_still_found(monkeypatch):
     attempts = iter([(1, 2), (1, 3), (1, 3)])
 
-    real = interfaces._replies
+    def dump(connection, kind, request):
+        indices = next(attempts) if kind == GET_LINK else ()
+        return [(NEW_LINK, link(n, f"eth{n}")) for n in indices], False
 
-    def replies(connection):
-        kinds = {kind for _, (kind, _) in real(connection)}
-        indices = next(attempts) if NEW_LINK in kinds else ()
-        return [(0x10, (NEW_LINK, link(n, f"eth{n}"))) for n in indices]
-
-    monkeypatch.setattr(interfaces, "_replies", replies)
+    monkeypatch.setattr(interfaces, "dump", dump)
     assert interfaces.read_table().interfaces.keys() == {1, 2, 3}
