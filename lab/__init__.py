@@ -7,6 +7,7 @@ sidecar. The host is `frr.Frr` or `bird.Bird`, configured for the protocol that 
 A host's programs come from a Debian root, which `hosts` builds on first use and `grpc_module`
 extends with FRR's northbound. `jail` gives each router its own directories in that root. Every
 wait goes through `namespace.wait_for`, which asks `crashes` whether a host daemon has died.
+`forks` lets tests start the sidecar without importing it each time.
 
 `trace` and `multicast` send real packets through a lab. `tun` makes links with no Ethernet header,
 and `churn` interfaces that come and go. `isis_bytes` writes IS-IS PDUs for scripted neighbours,

@@ -1,34 +1,35 @@
 """Noticing that a host daemon has crashed, so that its fault is not taken for the sidecar's."""
 
 import signal
-import subprocess
 from pathlib import Path
+
+from lab.forks import Process
 
 _LOG_CHARACTERS = 3000
 _FRR_BACKTRACE = "Received signal"
 
-_watched: dict[subprocess.Popen[bytes], tuple[str, Path]] = {}
+_watched: dict[Process, tuple[str, Path]] = {}
 
 
 class HostCrashError(Exception):
     """A daemon of FRR or BIRD has ended, though nobody stopped it."""
 
 
-def watch(process: subprocess.Popen[bytes], description: str, log: Path) -> None:
+def watch(process: Process, description: str, log: Path) -> None:
     _watched[process] = description, log
 
 
-def unwatch(process: subprocess.Popen[bytes]) -> None:
+def unwatch(process: Process) -> None:
     _watched.pop(process, None)
 
 
 def raise_on_host_crash() -> None:
     """Raise HostCrashError if a watched daemon has ended. Each crash is raised once."""
     for process in list(_watched):
-        if process.poll() is not None and (entry := _watched.pop(process, None)):
+        if (status := process.poll()) is not None and (entry := _watched.pop(process, None)):
             description, log = entry
             raise HostCrashError(
-                f"the host daemon {description} {how_it_ended(process.returncode)}\n"
+                f"the host daemon {description} {how_it_ended(status)}\n"
                 f"From {log.name}:\n{_last_words(log.read_text(errors='replace'))}"
             )
 

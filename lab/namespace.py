@@ -1,6 +1,5 @@
 """One network namespace and the processes that the lab starts in it."""
 
-import ctypes
 import json
 import os
 import signal
@@ -13,20 +12,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lab import crashes
+from lab import crashes, forks
 
 T = TypeVar("T")
-
-_CLONE_NEWNET = 0x40000000
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 def run(*command: object, stdin: str | None = None) -> str:
     """A command's output. If the command fails, RuntimeError has all that it printed."""
     words = [str(word) for word in command]
     done = subprocess.run(words, input=stdin or "", capture_output=True, text=True, check=False)
+    return _output(done)
+
+
+def _output(done: subprocess.CompletedProcess[str]) -> str:
     if done.returncode:
-        raise RuntimeError(f"{' '.join(words)} failed: {done.stdout}{done.stderr}")
+        raise RuntimeError(f"{' '.join(done.args)} failed: {done.stdout}{done.stderr}")
     return done.stdout
 
 
@@ -57,7 +57,7 @@ class Namespace:
     def __init__(self, name: str, directory: Path, *, rootless: bool = False) -> None:
         self.namespace = name
         self.directory = directory
-        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.processes: dict[str, forks.Process] = {}
         directory.mkdir()
         self.as_owner: tuple[str, ...] = ()
         if rootless:
@@ -77,6 +77,8 @@ class Namespace:
         self.as_owner = ("nsenter", "--user", "--preserve-credentials", f"--target={owner.pid}")
 
     def run(self, *command: object, stdin: str | None = None) -> str:
+        if forks.applies_to(command) and stdin is None:
+            return _output(forks.run(command, self.namespace))
         return run("ip", "netns", "exec", self.namespace, *command, stdin=stdin)
 
     def ip(self, *commands: str) -> None:
@@ -92,9 +94,7 @@ class Namespace:
         """Run a function on a thread inside the namespace."""
 
         def inside() -> T:
-            with Path("/run/netns", self.namespace).open("rb") as handle:
-                if _libc.setns(handle.fileno(), _CLONE_NEWNET):
-                    raise OSError(ctypes.get_errno(), f"cannot enter {self.namespace}")
+            forks.enter_namespace(self.namespace)
             return function()
 
         with ThreadPoolExecutor(1) as thread:
@@ -105,16 +105,19 @@ class Namespace:
 
     def start(self, label: str, *command: object) -> None:
         """Start a process in the background. `label` is its name in `processes` and for its log."""
-        with (self.directory / f"{label}.log").open("ab") as log:
-            process = subprocess.Popen(
-                ["ip", "netns", "exec", self.namespace, *map(str, command)],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
-        self.processes[label] = process
-        (self.directory / f"{label}.started").write_text(str(process.pid))
+        path = self.directory / f"{label}.log"
+        with path.open("ab") as log:
+            if forks.applies_to(command):
+                self.processes[label] = forks.Fork(command, self.namespace, path, path)
+            else:
+                self.processes[label] = subprocess.Popen(
+                    ["ip", "netns", "exec", self.namespace, *map(str, command)],
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,
+                )
+        (self.directory / f"{label}.started").write_text(str(self.processes[label].pid))
 
     def stop(self, label: str, how: signal.Signals = signal.SIGTERM) -> int:
         """Signal a process, wait for it to end, and return its exit status."""

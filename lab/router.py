@@ -2,19 +2,17 @@
 
 import json
 import signal
-import sys
 from pathlib import Path
 from typing import Any
 
 from frr_flexalgo.api import Client, Status, UnavailableError
 from lab import crashes, plan
 from lab.bird import Bird
+from lab.forks import CLI as CLI
 from lab.frr import Frr
 from lab.hosts import HOSTS
 from lab.igp import Igp, Ospf
 from lab.namespace import Namespace, wait_for
-
-CLI = (sys.executable, "-m", "frr_flexalgo")
 
 
 class Router(Namespace):

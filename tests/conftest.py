@@ -2,14 +2,13 @@
 
 import json
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from lab import forks
 from lab.crashes import HostCrashError, raise_on_host_crash
 
 settings.register_profile(
@@ -42,6 +41,8 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
+    # Tests that run alone restart sidecars and weigh their memory, so they start them in full.
+    forks.enabled = not (item.get_closest_marker("alone") or os.environ.get("IN_GUEST"))
     if item.get_closest_marker("live") and os.geteuid() != 0:
         pytest.skip("live tests need root")
 
@@ -94,8 +95,7 @@ def cases():
 @pytest.fixture
 def cli():
     def run(*arguments):
-        command = [sys.executable, "-m", "frr_flexalgo", *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, check=False, timeout=60)
+        return forks.run([*forks.CLI, *arguments], timeout_s=60)
 
     return run
 
