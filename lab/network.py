@@ -101,10 +101,12 @@ class Lab:
             if "sidecar" in router.processes:
                 wait_for(router.synced, f"the sidecar of {router.name} to be synced", 90)
 
-    def path(self, origin: str, destination: str, source: str | None = None) -> list[str] | None:
+    def path(
+        self, origin: str, destination: str, source: str | None = None, tos: int = 0
+    ) -> list[str] | None:
         """The routers that real packets pass on their way to an address."""
         source = source or self[origin].loopbacks[ip_address(destination).version]
-        hops = trace(self[origin], source, destination)
+        hops = trace(self[origin], source, destination, tos)
         if hops is None:
             return None
         owners = {port.address: port.router for wire in self.wires for port in wire.ports}

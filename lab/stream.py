@@ -11,6 +11,7 @@ from threading import Event, Thread
 from typing import TypeAlias
 
 from lab.namespace import Namespace
+from lab.trace import set_tos
 
 End: TypeAlias = tuple[Namespace, str]
 """A router, and one of its addresses."""
@@ -33,13 +34,14 @@ class Stream:
 
 
 @contextmanager
-def _sockets(source: End, sink: End) -> Iterator[tuple[socket.socket, socket.socket]]:
+def _sockets(source: End, sink: End, tos: int) -> Iterator[tuple[socket.socket, socket.socket]]:
     ipv6 = ":" in sink[1]
     kind = socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM
     with source[0].socket(*kind) as sender, sink[0].socket(*kind) as receiver:
         for opened, (_, address) in ((sender, source), (receiver, sink)):
             opened.bind((address, 0))
             opened.settimeout(_LATEST_S)
+            set_tos(opened, tos)
         if ipv6:
             sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, _TTL)
             receiver.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
@@ -51,7 +53,7 @@ def _sockets(source: End, sink: End) -> Iterator[tuple[socket.socket, socket.soc
 
 
 @contextmanager
-def stream(source: End, sink: End, gap_s: float = 0.005) -> Iterator[Stream]:
+def stream(source: End, sink: End, gap_s: float = 0.005, tos: int = 0) -> Iterator[Stream]:
     """Sends packets at a steady rate while the block runs. They are counted when it ends."""
     result, stop = Stream(), Event()
 
@@ -61,7 +63,7 @@ def stream(source: End, sink: End, gap_s: float = 0.005) -> Iterator[Stream]:
             with suppress(OSError):
                 sender.sendto(b"x", receiver.getsockname())
 
-    with _sockets(source, sink) as (sender, receiver):
+    with _sockets(source, sink, tos) as (sender, receiver):
         thread = Thread(target=send)
         thread.start()
         try:
@@ -75,10 +77,10 @@ def stream(source: End, sink: End, gap_s: float = 0.005) -> Iterator[Stream]:
                 result.hops[_TTL + 1 - struct.unpack("=i", ttl)[0]] += 1
 
 
-def round_trip_us(source: End, sink: End, packets: int = 10) -> int | None:
+def round_trip_us(source: End, sink: End, packets: int = 10, tos: int = 0) -> int | None:
     """The quickest round trip of some packets, or None if one is lost."""
     times_ns = []
-    with _sockets(source, sink) as (sender, receiver), suppress(OSError):
+    with _sockets(source, sink, tos) as (sender, receiver), suppress(OSError):
         for _ in range(packets):
             started_ns = time.monotonic_ns()
             sender.sendto(b"x", receiver.getsockname())

@@ -17,13 +17,22 @@ _OPTIONS = {  # The family, its option level, RECVERR and the hop limit.
 }
 
 
-def trace(origin: Namespace, source: str, destination: str) -> list[str] | None:
+def set_tos(sender: socket.socket, tos: int) -> None:
+    """Set the byte that holds the DSCP, in its upper six bits, and ECN."""
+    if sender.family == socket.AF_INET:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+    else:
+        sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, tos)
+
+
+def trace(origin: Namespace, source: str, destination: str, tos: int = 0) -> list[str] | None:
     """The address that answers at each hop, or None if the packets do not arrive."""
     version = ip_address(destination).version
     family, level, receive_errors, hop_limit = _OPTIONS[version]
     hops = []
     with origin.socket(family, socket.SOCK_DGRAM) as probe:
         probe.setsockopt(level, receive_errors, 1)
+        set_tos(probe, tos)
         for limit in range(1, _MAX_HOPS):
             probe.setsockopt(level, hop_limit, limit)
             try:

@@ -32,6 +32,12 @@ class Net(dict):
     def setting(self, name, number=128):
         return next(entry for entry in self.router(name)["algorithms"] if entry["id"] == number)
 
+    def steer(self, dscp, number=128, names=None, **more):
+        """These routers, or all, steer the classes into the algorithm."""
+        for name in names.split() if names else [router["name"] for router in self["routers"]]:
+            self.setting(name, number).update(steer={"dscp": dscp}, **more)
+        return self
+
     def link(self, near, far, back=None, **both):
         """`back` overrides `both` for the direction from `far`. Parallel links get a suffix."""
         count = sum(link.get("to") == far for link in self.router(near)["links"])
