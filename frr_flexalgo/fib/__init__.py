@@ -6,5 +6,6 @@ A computation yields a `RouteUpdate`, whose next hops name a neighbour and an in
 installed and writes the difference.
 
 `backend` is the interface of every back end. `kernel` writes to Linux over netlink, and `zebra`
-hands the routes to FRR's zebra.
+hands the routes to FRR's zebra. `tables` gives each of the two its part: steering always goes to
+the kernel, and multicast to zebra.
 """

@@ -5,6 +5,6 @@ reads. `results` holds the answers to queries, `updates` the step from one forwa
 next, and `problems` the faults that a sidecar reports. `settings` is one sidecar's configuration,
 and `measurement` what it finds out about its links.
 
-The rest are small: `ids`, `prefix`, `interface`, `endpoint`, the addresses of a `companion_link`,
-and `text`, which makes a user's or a router's words safe to print.
+The rest are small: `ids`, `prefix`, `dscp`, `interface`, `endpoint`, the addresses of a
+`companion_link`, and `text`, which makes a user's or a router's words safe to print.
 """

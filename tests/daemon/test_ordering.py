@@ -66,11 +66,14 @@ class Network:
             else:
                 _, router, topology = self._news.pop(0)
                 self._decisions[router] = decide(topology, SETTINGS, self._decisions[router])
-                self._routers[router].follow(self._decisions[router], at)
+                self._routers[router].follow(self._table_of(self._decisions[router]), at)
             self.loops += any(not nx.is_directed_acyclic_graph(g) for g in self._graphs())
         took_s = self.now - start
         self.now = self.now + 2 * HOLD_DOWN_S if seconds == inf else start + seconds
         return took_s
+
+    def _table_of(self, decision):
+        return decision
 
     def _graphs(self):
         graphs = {}

@@ -127,14 +127,14 @@ def test_the_longest_match_wins_across_tables_and_without_a_path_the_igp_does(bu
     net.prefix("d", "192.0.2.0/24", 0).prefix("d", "2001:db8:d::/48", 0)
     net.prefix("b", "192.0.2.64/26", 0)
     lab = build(net, host, igp).start()
-    a, _, c, _ = lab
+    a, b, c, _ = lab
+    held = b.ip_json("address show dev to-a")[0]["addr_info"]
+    on_link_to_a = {ip_address(one["local"]).version: one["local"] for one in held}
     for address, longer, shorter in (
         ("192.0.2.9", "192.0.2.0/25", "192.0.0.0/16"),
         ("2001:db8:d::9", "2001:db8:d::/64", "2001:db8:8::/45"),
     ):
-        gateway = a.kernel_routes("protocol isis")[
-            f"{lab['b'].loopbacks[ip_address(address).version]}/{ip_address(address).max_prefixlen}"
-        ][0]["gateway"]
+        gateway = on_link_to_a[ip_address(address).version]
         a.ip(f"route add {shorter} via {gateway} dev to-b")
         for tos in (0, EF, 48 << 2):
             expect_links_used(lab, a, address, tos, QUICK)

@@ -187,6 +187,8 @@ class KernelSteering:
             self._classify(plan)
         else:
             self.classifier.remove()
+            for version in self._rules if len(self._rules) > 1 else ():  # Those of OSPF sidecars.
+                Classifier(self._protocol, [version], self._on_change).remove()
         self.in_force = frozenset((t.algorithm, dscp) for t in plan.tables for dscp in t.classes)
 
     def _write_rules(self, wanted: dict[int, list[Rule]]) -> None:

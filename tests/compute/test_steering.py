@@ -1,0 +1,178 @@
+"""Steered routes, against networkx and against a walk of packets by each router's own table."""
+
+import random
+from copy import deepcopy
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.daemon.decision import decide
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.results import Forwarding
+from tests import oracle
+from tests.compute.test_following_changes import changed_area, network, one_metric_changed
+from tests.networks import Net, everywhere, random_network
+
+CLASSES = (0, 34, 46)
+
+
+def random_steering(seed):
+    """Random routers steer random classes, into either of two algorithms."""
+    rng, net = random.Random(seed), random_network(seed, lowest_metric=seed % 2)
+    net.algorithm(129, metric="te")
+    usual = rng.choice([{128: "all"}, {128: [46], 129: [34]}, {128: [0, 34, 46]}])
+    for number, router in enumerate(net["routers"]):
+        router["prefixes"] = [{"prefix": f"10.0.{number}.0/24", "algorithm": 0}]
+        if rng.random() < 0.3:
+            net.prefix(router["name"], "192.0.2.0/24", 0, metric=rng.randint(0, 2))
+        odd = rng.choice([{}, {129: "all"}, {128: [34], 129: [46]}, {128: [46]}])
+        for algorithm, dscp in (odd if rng.random() < 0.25 else usual).items():
+            if net.setting(router["name"], algorithm)["dataplanes"]:
+                net.steer(dscp, algorithm, router["name"])
+    return net
+
+
+def algorithm_for(router, dscp):
+    for entry in router["algorithms"]:
+        steered = entry.get("steer", {}).get("dscp", [])
+        if steered == "all" or dscp in steered:
+            return entry["id"]
+    return None
+
+
+def as_an_algorithm(net, algorithm, takes_part):
+    """The network with its ordinary prefixes in an algorithm, which the oracle can route."""
+    seen = deepcopy(dict(net))
+    for router in seen["routers"]:
+        for entry in router["algorithms"]:
+            entry["dataplanes"] = ["ip"] if takes_part(router) else []
+        for entry in router["prefixes"]:
+            entry["algorithm"] = algorithm
+    return seen
+
+
+def igp_routes(net):
+    plain = deepcopy(dict(net))
+    for router in plain["routers"]:
+        router["algorithms"] = [{"id": 128, "definition": {}}]
+    plain = as_an_algorithm(plain, 128, lambda _: True)
+    return {router["name"]: oracle.routes(plain, router["name"]) for router in net["routers"]}
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_no_packet_loops_and_each_arrives_if_the_igp_would_deliver_it(seed):
+    net = random_steering(seed)
+    routes, by_igp = list(net.queries().routes(all_routers=True)), igp_routes(net)
+    for dscp in CLASSES:
+        steered = {
+            (r.router, str(r.prefix)): (r.cost, {(h.neighbor, h.interface) for h in r.next_hops})
+            for r in routes
+            if dscp in r.dscp
+        }
+        expected = {}
+        for algorithm in (128, 129):
+            seen = as_an_algorithm(net, algorithm, lambda r: algorithm_for(r, dscp) == algorithm)  # noqa: B023
+            for name in by_igp:
+                expected |= {(name, p): found for p, found in oracle.routes(seen, name).items()}
+        assert steered.keys() == expected.keys()
+        if seed % 2:  # Across zero metrics the product keeps fewer next hops than the oracle.
+            assert steered == expected
+        for prefix in {p["prefix"] for router in net["routers"] for p in router["prefixes"]}:
+            owners = {
+                r["name"]
+                for r in net["routers"]
+                if any(p["prefix"] == prefix for p in r["prefixes"])
+            }
+            graph = nx.DiGraph()
+            for name, table in by_igp.items():
+                # The oracle's IGP is not loop-free across zero metrics, so there it is left out.
+                _, hops = steered.get((name, prefix)) or (seed % 2 and table.get(prefix)) or (0, ())
+                graph.add_edges_from((name, neighbor) for neighbor, _ in hops)
+            assert nx.is_directed_acyclic_graph(graph)
+            assert {name for name in graph if not graph.out_degree(name)} <= owners
+
+
+def steered_prefixes(net, name):
+    return {
+        str(r.prefix): r.next_hops[0].neighbor for r in net.queries().routes(router=name) if r.dscp
+    }
+
+
+def test_defaults_externals_and_other_areas_are_left_to_the_host():
+    net = everywhere("a b c").link("a", "b", area=0).link("b", "c", area=1).steer(["ef"])
+    net.prefix("b", "0.0.0.0/0", 0).prefix("b", "192.0.2.0/24", 0, external=2)
+    net.prefix("b", "169.254.250.2/32", 0).prefix("b", "10.2.0.0/16", 0).prefix(
+        "c", "10.3.0.0/16", 0
+    )
+    assert steered_prefixes(net, "a") == {"10.2.0.0/16": "b"}
+    assert steered_prefixes(net, "b") == {"10.3.0.0/16": "c"}
+
+
+def test_a_router_that_has_a_prefix_in_level_1_does_not_steer_it_through_level_2():
+    """a's packets follow IS-IS in level 1, through b. b must not send them back in level 2."""
+    net = Net("a b d", exclude=["red"]).link("a", "b").link("b", "d", affinity=["red"])
+    net.steer(["ef"]).prefix("d", "192.0.2.0/24", 0).router("d")["level"] = "1"
+    net.router("a")["algorithms"][0]["definition"] = {"exclude": ["red"]}
+    topology = read_topology(net)
+    level_2, level_1 = topology.areas
+    prefix = Prefix.parse("192.0.2.0/24")
+    repeats = replace(level_2.routers[1], ordinary_prefixes=(prefix,), ordinary_metrics=(20,))
+    areas = replace(level_2, routers={**level_2.routers, 1: repeats}), level_1
+    decision = decide(replace(topology, areas=areas, local=2), settings_for("none", "fall-back"))
+    assert [one.table for one in decision.steered.values()] == [{}, {}]
+
+
+def settings_for(protection, no_path):
+    steering = {"steer": {"dscp": [34, 46]}, "no_path": no_path, "protection": protection}
+    own = [{"prefix": "198.51.100.1/32", "algorithm": 128}]
+    document = {"algorithms": [{"id": 128, **steering}], "prefixes": own}
+    return read_settings({"igp": {"protocol": "isis"}, **document})
+
+
+def with_ordinary_prefixes(router, rng, local):
+    prefixes = tuple(Prefix(4, rng.randrange(1, 12) << 24, 8) for _ in range(rng.randrange(3)))
+    classes = [34, 46] if router.id == local or rng.random() < 0.8 else rng.sample([34, 46], 1)
+    return replace(
+        router,
+        ordinary_prefixes=prefixes,
+        ordinary_metrics=tuple(rng.randrange(3) for _ in prefixes),
+        steering=frozenset((128, dscp) for dscp in classes),
+    )
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "sparse zeros", "levels", "areas"])
+@pytest.mark.parametrize("seed", range(12))
+def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(kind, seed):
+    rng, first = random.Random(seed), network(seed, kind)
+    settings = settings_for(["none", "lfa", "remote-lfa"][seed % 3], "drop")
+    local = rng.choice([router for area in first.areas for router in area.routers])
+
+    def edited(area, chance):
+        routers = {
+            number: with_ordinary_prefixes(router, rng, local) if rng.random() < chance else router
+            for number, router in area.routers.items()
+        }
+        subnets = {s: (Prefix(4, rng.randrange(10, 13) << 24, 8),) for s in area.segments}
+        return replace(area, routers=routers, segment_prefixes=subnets)
+
+    first = topology = replace(first, areas=tuple(edited(a, 1) for a in first.areas), local=local)
+    decision = decide(topology, settings)
+    for _ in range(10):
+        at = rng.randrange(len(first.areas))
+        area = topology.areas[at]
+        if area.routers and rng.random() < 0.6:
+            area = edited(area, 0.15) if rng.random() < 0.6 else one_metric_changed(area, rng)
+        else:
+            area = changed_area(area, first.areas[at], rng, local)
+        topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
+        decision, afresh = decide(topology, settings, decision), decide(topology, settings)
+        tables = [{g: one.table for g, one in d.steered.items()} for d in (decision, afresh)]
+        assert (tables[0], decision.tunnels) == (tables[1], afresh.tunnels)
+        listed = list(decision.analysis.routes_of(local))
+        for group, table in tables[0].items():
+            assert table == {r.prefix: Forwarding.of(r) for r in listed if group.dscp in r.dscp}
+            assert table.keys() <= decision.guarded_ordinary.keys()
+        assert decision.table.keys() <= decision.guarded.keys()

@@ -1,0 +1,116 @@
+"""Steering and `no_path` in the engine: what is advertised when, and the order of updates."""
+
+import random
+
+import networkx as nx
+import pytest
+
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.wire.values import read_node_tags
+from lab import isis_bytes as b
+from tests.compute.test_steering import igp_routes
+from tests.daemon import test_ordering as ordering
+from tests.daemon.engine_rig import P2, P3, EngineRig
+from tests.igp.isis_rig import DOWN, HOST
+
+EF = {"id": 128, "definition": {}, "steer": {"dscp": ["ef"]}}
+
+
+def advertised(rig):
+    return read_node_tags(rig.advertised().node_tags).steering
+
+
+def test_a_class_is_advertised_only_while_the_kernel_steers_it():
+    rig = EngineRig(algorithms=[EF])
+    rig.can_steer = False
+    rig.start().wait(3)
+    assert advertised(rig) == set()
+    rig.change(steering=frozenset([(128, 46)]))
+    rig.wait(3)
+    assert advertised(rig) == {(128, 46)}
+
+
+def test_a_class_is_withdrawn_before_it_stops_being_steered_or_changes_its_algorithm():
+    rig = EngineRig(algorithms=[EF], fib={"drain_s": 5}).start()
+    rig.wait(3)
+    other = {"id": 129, "definition": {}, "steer": {"dscp": ["ef", "af41"]}}
+    rig.reload(algorithms=[{"id": 128, "definition": {}}, other])
+    rig.wait(4.9)
+    assert (advertised(rig), rig.local.steering) == ({(129, 34)}, {(128, 46), (129, 34)})
+    rig.wait(2)
+    assert advertised(rig) == rig.local.steering == {(129, 34), (129, 46)}
+
+
+def guarded(rig):
+    return {str(prefix) for prefix in rig.desired.guarded}
+
+
+def test_a_prefix_is_dropped_while_it_is_out_of_sight_and_until_its_router_withdraws_it():
+    rig = EngineRig(algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}]).start()
+    assert guarded(rig) == {P2, P3}
+    rig.update(3)
+    assert (guarded(rig), list(rig.table())) == ({P2, P3}, [P2])
+    assert [p.subject for p in rig.status().problem_details if p.code == "no-path"] == [P3]
+    rig.update(2, b.neighbor(1), b.joins(128))
+    assert guarded(rig) == {P3}
+    rig.receive(b.hello(HOST, DOWN))
+    rig.wait(60)
+    assert (guarded(rig), rig.status().synced) == ({P3}, False)
+    rig.stop()
+    rig.wait(20)
+    assert (guarded(rig), rig.engine.stopped) == (set(), True)
+
+
+def test_a_restarted_sidecar_goes_on_dropping_what_the_last_one_did():
+    rig = EngineRig(algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}])
+    rig.engine.keep_guarding([Prefix.parse("203.0.113.0/24")], [])
+    assert guarded(rig.start()) == {P2, P3, "203.0.113.0/24"}
+    rig.reload(algorithms=[{"id": 128, "definition": {}}])
+    rig.wait(0.1)
+    assert guarded(rig) == set()
+
+
+class SteeringNetwork(ordering.Network):
+    """The ordered tables are the steered ones. A router without a route follows the IGP."""
+
+    def __init__(self, net, seed):
+        self._igp = igp_routes(net)
+        super().__init__(net, seed)
+        for one in self._routers.values():
+            one.falls_back = True
+
+    def _table_of(self, decision):
+        (steered,) = decision.steered.values()
+        return steered
+
+    def _graphs(self):
+        graphs = {}
+        for router, one in self._routers.items():
+            name = self._ids[router]
+            for prefix, (_, by_igp) in self._igp[name].items():
+                entry = one.effective.table.get(Prefix.parse(prefix))
+                hops = [h.neighbor for h in entry.next_hops] if entry else [n for n, _ in by_igp]
+                graphs.setdefault(prefix, nx.DiGraph()).add_edges_from((name, n) for n in hops)
+        return graphs.values()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_steered_routes_move_come_and_go_without_a_loop_through_the_igp(seed, monkeypatch):
+    monkeypatch.setattr(
+        ordering, "SETTINGS", read_settings({"igp": {"protocol": "isis"}, "algorithms": [EF]})
+    )
+    rng = random.Random(seed)
+    net = ordering.ring(rng.randint(4, 7)).steer(["ef"])
+    links = [link for router in net["routers"] for link in router["links"]]
+    for link in links:
+        link.update(metric=rng.choice([1, 1, 20]), delay_us=rng.randint(1, 9))
+    for router in net["routers"]:
+        router["prefixes"][0]["algorithm"] = 0
+    network = SteeringNetwork(net, seed)
+    for _ in range(8):
+        link = rng.choice(links)
+        link.update(delay_us=rng.randint(1, 30), affinity=[] if link.get("affinity") else ["red"])
+        network.announce()
+        network.run()
+        assert network.loops == 0

@@ -1,0 +1,31 @@
+"""Steering in node administrative tags, against bytes written from RFC 7917 and RFC 7777."""
+
+from ipaddress import ip_address
+
+from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.wire.isis.capability import encode_participation
+from frr_flexalgo.wire.isis.content import decode_content
+from frr_flexalgo.wire.ospf.information import Codepoints, encode_identity
+from frr_flexalgo.wire.values import NodeTags, read_node_tags
+
+JOINED = frozenset([(Dataplane.IP, 128)])
+SAID = NodeTags(250, frozenset([(128, 40), (128, 46), (129, 0)]))
+TAGS = "fa0100fa fa108101 fa158041"
+
+
+def test_isis_has_them_in_sub_tlv_21_and_ospf_in_tlv_10():
+    encoded = encode_participation(JOINED, 251, ip_address("10.0.0.1"), SAID)
+    assert encoded == bytes.fromhex(f"f216 0a000001 00 1d0180 150c {TAGS}")
+    assert read_node_tags(decode_content(encoded, 251).node_tags) == SAID
+    identity = encode_identity(1, None, JOINED, Codepoints(32768, 32769), SAID)
+    assert identity.endswith(bytes.fromhex(f"000a000c {TAGS}"))
+
+
+def test_the_most_tags_that_a_router_can_need_are_split_and_read_again():
+    said = NodeTags(250, frozenset((128 + dscp, dscp) for dscp in range(64)))
+    encoded = encode_participation(JOINED, 251, ip_address("2001:db8::1"), said)
+    assert read_node_tags(decode_content(encoded, 251).node_tags) == said
+
+
+def test_an_operators_own_tags_and_an_algorithm_below_128_mean_nothing():
+    assert read_node_tags((100, 0xFA187FFF, 0xFA1007FF)) == NodeTags()
