@@ -16,17 +16,23 @@ from typing import NamedTuple
 
 from frr_flexalgo import netlink
 from frr_flexalgo.fib.entries import SteeredTable
-from frr_flexalgo.fib.kernel.nft import deletion, run_nft
+from frr_flexalgo.fib.kernel.nft import (
+    FAMILY_INET,
+    NETLINK_NETFILTER,
+    deletion,
+    refill_set,
+    run_nft,
+)
 from frr_flexalgo.fib.kernel.rules import Mark
 from frr_flexalgo.fib.kernel.sockets import EventSocket
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.sockets import dump
 
-_NETLINK_NETFILTER, _NFTABLES_GROUP = 12, 1 << 6
-_GET_OBJECTS, _FAMILY_INET = 10 << 8 | 19, 1
+_NFTABLES_GROUP, _GET_OBJECTS = 1 << 6, 10 << 8 | 19
 _OBJECT_TABLE, _OBJECT_NAME, _OBJECT_DATA, _COUNTER_PACKETS = 1, 2, 4, 2
 _HEADERS = {4: "ip", 6: "ip6"}
+_NF_PROTO = {4: b"\x02", 6: b"\x0a"}
 _LAST = 2_000_000_000
 """A hook priority behind every other program's chains."""
 _ROUND_S = 1
@@ -66,6 +72,10 @@ class Classification(NamedTuple):
     def renewal_s(self) -> int:
         return max(_ROUND_S, self.holding_time_s // 10)
 
+    @property
+    def lease_s(self) -> int:
+        return self.holding_time_s + self.renewal_s
+
 
 class Classifier:
     """Keeps the table. `on_loss` is called when it must be applied again, as after a flush."""
@@ -91,7 +101,7 @@ class Classifier:
         run_nft(deletion(self._table) + "\n".join(self._ruleset(wanted)) + self._lease(wanted))
         self._applied = wanted
         if self._events is None:
-            self._events = EventSocket(_NETLINK_NETFILTER)
+            self._events = EventSocket(NETLINK_NETFILTER)
             self._events.listen(_NFTABLES_GROUP, self._check)
 
     def remove(self) -> None:
@@ -107,11 +117,11 @@ class Classifier:
 
     def packets(self) -> dict[int, int]:
         """The count of each algorithm's steered packets; empty if there is no table."""
-        request = bytes([_FAMILY_INET, 0, 0, 0]) + netlink.attribute(_OBJECT_TABLE, self._c_name)
+        request = bytes([FAMILY_INET, 0, 0, 0]) + netlink.attribute(_OBJECT_TABLE, self._c_name)
         counts = {}
         with (
             suppress(OSError),
-            socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_NETFILTER) as connection,
+            socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_NETFILTER) as connection,
         ):
             for _, body in dump(connection, _GET_OBJECTS, request)[0]:
                 found = netlink.attributes(body[4:])
@@ -133,12 +143,14 @@ class Classifier:
             rounds += 1
             if (applied := self._applied) is None:
                 continue
-            commands = self._counting()
-            if commands or rounds % applied.renewal_s == 0:
-                try:
+            try:
+                if commands := self._counting():
                     await asyncio.to_thread(run_nft, commands + self._lease(applied))
-                except OSError:
-                    self._lost(applied)
+                elif rounds % applied.renewal_s == 0:
+                    keys = [_NF_PROTO[version] for version in self._versions]
+                    await asyncio.to_thread(refill_set, self._name, "lease", keys, applied.lease_s)
+            except OSError:
+                self._lost(applied)
 
     def _check(self) -> None:
         assert self._events is not None
@@ -151,8 +163,7 @@ class Classifier:
             self._on_loss()
 
     def _lease(self, wanted: Classification) -> str:
-        timeout_s = wanted.holding_time_s + wanted.renewal_s
-        elements = ", ".join(f"ipv{version} timeout {timeout_s}s" for version in self._versions)
+        elements = ", ".join(f"ipv{v} timeout {wanted.lease_s}s" for v in self._versions)
         return (
             f"\nflush set {self._table} lease\nadd element {self._table} lease {{ {elements} }}\n"
         )
