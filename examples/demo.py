@@ -1,4 +1,4 @@
-"""Three paths between the same two routers, shown with real packets. Run it with `make demo`."""
+"""Packets marked EF take the quickest path, on real routers. Run it with `make demo`."""
 
 import argparse
 import os
@@ -11,31 +11,51 @@ import tomllib
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from lab import plan
-from lab.hosts import HOSTS, root_of
+from lab.hosts import HOSTS, install_tools, root_of
 from lab.igp import PROTOCOLS, Igp
 from lab.multicast import GROUP, Multicast
 from lab.namespace import wait_for
 from lab.network import Lab, remove_lab
 from lab.router import CLI
-from lab.stream import round_trip_us, stream
+from lab.stream import End, round_trip_us, stream
 
 NETWORK = Path(__file__).with_name("network.toml")
 KEPT_LAB = Path("/run/frr-flexalgo-demo")
 
-PURPOSES = ("the IGP", "algorithm 128, lowest delay", "algorithm 129, no red links")
+STEER = {"dscp": ["ef"]}
+EF_TOS = 46 << 2
 VIENNA = {
-    4: ("10.255.0.6", "10.128.0.6", "10.129.0.6"),
-    6: ("2001:db8:ffff::6", "2001:db8:128::6", "2001:db8:129::6"),
+    4: {0: "10.255.0.6", 128: "10.128.0.6", 129: "10.129.0.6"},
+    6: {0: "2001:db8:ffff::6", 128: "2001:db8:128::6", 129: "2001:db8:129::6"},
 }
 PARIS = {
-    4: ("10.255.0.1", "10.128.0.1", "10.129.0.1"),
-    6: ("2001:db8:ffff::1", "2001:db8:128::1", "2001:db8:129::1"),
+    4: {0: "10.255.0.1", 128: "10.128.0.1", 129: "10.129.0.1"},
+    6: {0: "2001:db8:ffff::1", 128: "2001:db8:128::1", 129: "2001:db8:129::1"},
 }
 RECEIVERS = ("vienna", "venice")
 TREE = ("tree", "--algorithm", "128", "--root", "paris", *(f"--receiver={r}" for r in RECEIVERS))
 DATAGRAMS = 200
+
+
+class Flow(NamedTuple):
+    """Packets between paris and vienna, and the router that they pass first from paris."""
+
+    title: str
+    algorithm: int
+    """That of the addresses at both ends; 0 for the ordinary ones."""
+    tos: int
+    by: str
+
+
+UNMARKED = Flow("unmarked: the IGP", 0, 0, "zurich")
+MARKED = Flow("marked EF: lowest delay", 0, EF_TOS, "frankfurt")
+BY_ADDRESS = (
+    Flow("algorithm 128, lowest delay", 128, 0, "frankfurt"),
+    Flow("algorithm 129, no red links", 129, 0, "milan"),
+)
 
 
 def show(*arguments: str) -> None:
@@ -48,32 +68,50 @@ def show_map() -> None:
     print("\n".join(line[2:] for line in comment.splitlines()))
 
 
-def show_paths(lab: Lab) -> None:
-    for title, source, address in zip(
-        PURPOSES, PARIS[family(lab)], VIENNA[family(lab)], strict=True
-    ):
-        what = f"packets to reach {address}"
-        path = wait_for(partial(lab.path, "paris", address), what)
-        echo = partial(round_trip_us, (lab["paris"], source), (lab["vienna"], address))
-        took = f"{(wait_for(echo, what) or 0) / 1000:4.1f} ms"
-        print(f"  {title:<29} {address:<16} {took}  {' > '.join(path or [])}", flush=True)
+def steered(network: plan.Document) -> plan.Document:
+    """Have every router steer EF into algorithm 128."""
+    for router in network["routers"]:
+        next(entry for entry in router["algorithms"] if entry["id"] == 128)["steer"] = STEER
+    return network
 
 
 def family(lab: Lab) -> int:
     return 6 if lab["paris"].igp.protocol == "ospfv3" else 4
 
 
+def ends(lab: Lab, flow: Flow) -> tuple[End, End]:
+    return (
+        (lab["paris"], PARIS[family(lab)][flow.algorithm]),
+        (lab["vienna"], VIENNA[family(lab)][flow.algorithm]),
+    )
+
+
+def show_paths(lab: Lab, *flows: Flow) -> None:
+    for flow in flows:
+        source, sink = ends(lab, flow)
+        what = f"packets to reach {sink[1]}"
+        path = wait_for(partial(lab.path, "paris", sink[1], tos=flow.tos), what)
+        echo = partial(round_trip_us, source, sink, tos=flow.tos)
+        took = f"{(wait_for(echo, what) or 0) / 1000:4.1f} ms"
+        print(f"  {flow.title:<29} {sink[1]:<16} {took}  {' > '.join(path or [])}", flush=True)
+
+
+def passes(lab: Lab, flow: Flow, router: str) -> bool:
+    """Whether the flow's packets pass the router, in both directions."""
+    (_, paris), (_, vienna) = ends(lab, flow)
+    return all(
+        router in (lab.path(origin, address, tos=flow.tos) or [])
+        for origin, address in (("paris", vienna), ("vienna", paris))
+    )
+
+
 def converged(lab: Lab) -> bool:
     """Whether packets take the three paths, which shows that every link is in use."""
-    paths = [lab.path("paris", address) or [] for address in VIENNA[family(lab)]]
-    return [path[1:2] for path in paths] == [["zurich"], ["frankfurt"], ["milan"]]
+    return all(passes(lab, flow, flow.by) for flow in (MARKED, UNMARKED, *BY_ADDRESS))
 
 
 def wait_for_detour(lab: Lab) -> None:
-    """Wait until the lowest delay is by milan, in both directions."""
-    for origin, addresses in (("paris", VIENNA), ("vienna", PARIS)):
-        path = partial(lab.path, origin, addresses[family(lab)][1])
-        wait_for(lambda: "milan" in (path() or []), f"{origin} to reroute")  # noqa: B023
+    wait_for(lambda: passes(lab, MARKED, "milan"), "the lowest delay to be by milan")
 
 
 def set_link(lab: Lab, state: str) -> None:
@@ -93,24 +131,29 @@ def repair_link(lab: Lab) -> None:
     print("\nThe link is repaired.")
 
 
+def steering(lab: Lab) -> None:
+    print('\n1. Every router has steer = { dscp = ["ef"] } on algorithm 128, the lowest delay.')
+    print("\nTwo streams from paris to one ordinary address of vienna, with their round trips:")
+    show_paths(lab, UNMARKED, MARKED)
+    print("\nAn algorithm can also have addresses of its own, which need no marking:")
+    show_paths(lab, *BY_ADDRESS)
+
+
 def routing(lab: Lab) -> None:
-    print("\n1. Routes in the kernel. No delay is typed: the sidecars measure their links.")
+    print("\n2. The routes behind that. No delay is typed: the sidecars measure their links.")
     for command in ("links", "algorithms", "routes"):
         show(command, "--api", lab["paris"].api)
-    print("\nReal packets from paris to three addresses of vienna, with their round trips:")
-    show_paths(lab)
 
 
 def slow_link(lab: Lab) -> None:
-    print("\n2. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
-    source, sink = PARIS[family(lab)][1], VIENNA[family(lab)][1]
-    with stream((lab["paris"], source), (lab["vienna"], sink)) as packets:
+    print("\n3. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
+    with stream(*ends(lab, MARKED), tos=MARKED.tos) as packets:
         started_at = time.monotonic()
         lab.impair("frankfurt", "vienna", delay_us=12_000)
         wait_for_detour(lab)
-        print(f"\nAfter {time.monotonic() - started_at:.0f} s the traffic has moved by itself:")
-        show_paths(lab)
-    print(f"Of {packets.sent} packets sent to {sink} meanwhile, {packets.lost} were lost.")
+        print(f"\nAfter {time.monotonic() - started_at:.0f} s the EF stream has moved by itself:")
+        show_paths(lab, UNMARKED, MARKED)
+    print(f"Of {packets.sent} EF packets sent meanwhile, {packets.lost} were lost.")
     lab.impair("frankfurt", "vienna", delay_us=3000)
     wait_for(lambda: converged(lab), "the traffic to return")
     print("\nThe link is quick again, and the traffic is back.")
@@ -125,7 +168,7 @@ def multicast(lab: Lab) -> None:
             counts = f"{copies.count(1)} once, {copies.count(0)} never"
             print(f"  the host behind {name} gets {counts}, {sum(n > 1 for n in copies)} twice")
 
-    print("\n3. Multicast along the lowest-delay tree, by an application: examples/relay.py")
+    print("\n4. Multicast along the lowest-delay tree, by an application: examples/relay.py")
     with closing(Multicast(lab, 128, "paris", RECEIVERS)) as group:
         deliver()
         cut_link(lab)
@@ -145,7 +188,8 @@ def live(host: str, igp: Igp, keep: bool) -> None:
     root_of(HOSTS[host].suite)
     if keep and KEPT_LAB.exists():
         sys.exit("A demo lab is up already. Remove it first: make demo-down")
-    network = plan.measured(tomllib.loads(NETWORK.read_text()))
+    install_tools(nft="nftables")
+    network = steered(plan.measured(tomllib.loads(NETWORK.read_text())))
     print(
         f"\nStarting {len(network['routers'])} {HOSTS[host].title} routers with {igp.protocol}",
         flush=True,
@@ -154,6 +198,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
         lab.start()
         wait_for(lambda: converged(lab), "the network to converge")
         paris = lab["paris"]
+        steering(lab)
         routing(lab)
         slow_link(lab)
         multicast(lab)
@@ -163,7 +208,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
                 "\nThe lab stays up. As root, try:\n"
                 f"  .venv/bin/frr-flexalgo status --api {paris.api}\n"
                 f"  {paris.directory}/{paris.host.shell}\n"
-                f"  ip -{family(lab)} -n {paris.namespace} route show protocol 200\n"
+                f"  ip -{family(lab)} -n {paris.namespace} route show table all protocol 200\n"
                 "Remove it with: make demo-down"
             )
     if not keep:

@@ -12,26 +12,27 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.live
 @pytest.mark.alone
-def test_the_demo_shows_three_paths_and_leaves_the_machine_as_it_was():
+def test_the_demo_steers_ef_shows_three_paths_and_leaves_the_machine_as_it_was():
     def machine():
         return [subprocess.check_output(["ip", "-brief", what]) for what in ("address", "route")]
 
     before = machine()
     command = [sys.executable, "-m", "examples.demo"]
     output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=200)
-    shown = re.findall(r" ([\d.]+) ms  (paris > .*)", output)
-    paths = [path for _, path in shown]
-    assert paths[:5] == [
-        "paris > zurich > vienna",
-        "paris > frankfurt > vienna",
-        "paris > milan > venice > vienna",
-        "paris > zurich > vienna",
-        "paris > milan > venice > vienna",
+    shown = re.findall(r"  (\w[^:,\n]*)[:,].* (\S+) +([\d.]+) ms  paris > (.*) > vienna", output)
+    assert [(title, address, by) for title, address, _, by in shown] == [
+        ("unmarked", "10.255.0.6", "zurich"),
+        ("marked EF", "10.255.0.6", "frankfurt"),
+        ("algorithm 128", "10.128.0.6", "frankfurt"),
+        ("algorithm 129", "10.129.0.6", "milan > venice"),
+        ("unmarked", "10.255.0.6", "zurich"),
+        ("marked EF", "10.255.0.6", "milan > venice"),
     ]
-    for (took_ms, _), wires_ms in zip(shown, (36, 11, 16, 36, 16, 16), strict=True):
+    for (_, _, took_ms, _), wires_ms in zip(shown, (36, 11, 11, 16, 36, 16), strict=True):
         assert float(took_ms) >= wires_ms
+    assert output.index("marked EF") < output.index("$ frr-flexalgo")
     assert re.search(r"frankfurt .* measured", output)
-    assert re.search(r"Of \d{3,} packets .* meanwhile, 0 were lost", output)
+    assert re.search(r"Of \d{3,} EF packets sent meanwhile, 0 were lost", output)
     assert output.count("gets 200 once, 0 never, 0 twice") == 4
     lab = Path(output.split("--api unix:")[1].split()[0]).parents[1]
     assert not lab.exists()
