@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import measuring, report, rows
+from benchmarks import measuring, report, rows, steering
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.subject import Subject, subject
@@ -26,7 +26,7 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", *measuring.ROWS]
+_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", "steering", *measuring.ROWS]
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -100,6 +100,9 @@ def main() -> None:
     if "veths" in options.rows:
         _progress("veths that come and go")
         figures += rows.many_veths()
+    if "steering" in options.rows:
+        _progress("forwarding with and without steering")
+        figures += steering.figures()
     for name, row in measuring.ROWS.items():
         if name in options.rows:
             _progress(f"measured delay: {name}")
