@@ -15,7 +15,12 @@ from frr_flexalgo.fib.kernel.classifier import MarkField
 from frr_flexalgo.fib.tables import Tables
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal, owner_of
-from frr_flexalgo.fib.zebra.zapi import NoZebraError, ZapiError, dialect_of
+from frr_flexalgo.fib.zebra.zapi import (
+    NoZebraError,
+    ZapiError,
+    dialect_of,
+    pimd_tracks_multicast_rib,
+)
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import DEFAULT_API, IP_VERSIONS, ZEBRA_INSTANCE, Settings
 
@@ -26,9 +31,10 @@ _STALE_MARGIN_S = 10
 def tables_for(settings: Settings, reinstall: Callable[[], None]) -> Tables:
     """The configured back ends. They call `reinstall` when they want `apply` to be called again."""
     fib, zebra = settings.fib, None
-    if _uses_zebra(settings):
+    if uses_zebra(settings):
         zebra = zebra_backend(settings, reinstall)
         zebra.has_unicast = fib.backend == "zebra"
+        zebra.feeds_pimd = settings.multicast is not None
     elif owner := owner_of(journal_path(settings)):
         # The routes that zebra kept for an earlier run would beat this run's.
         with suppress(OSError):
@@ -46,7 +52,8 @@ def tables_for(settings: Settings, reinstall: Callable[[], None]) -> Tables:
     return Tables(zebra, kernel, zebra)
 
 
-def _uses_zebra(settings: Settings) -> bool:
+def uses_zebra(settings: Settings) -> bool:
+    """Whether zebra is given routes, unicast or multicast."""
     return settings.fib.backend == "zebra" or settings.multicast is not None
 
 
@@ -101,7 +108,7 @@ def find_zebra(configured: str | None) -> Zebra:
     for path in paths:
         show = partial(vty.show_at, str(Path(path).parent / "zebra.vty"))
         if version := show("show version"):
-            return Zebra(path, dialect_of(version), show)
+            return Zebra(path, dialect_of(version), show, pimd_tracks_multicast_rib(version))
     raise failure(
         f"cannot ask zebra for its release at {Path(paths[0]).parent / 'zebra.vty'}; check that "
         "zebra runs, that the sidecar is in group frrvty, and fib.zebra_socket"
@@ -112,5 +119,9 @@ def claims_of(settings: Settings) -> list[str]:
     """What only one sidecar may own: two that share it would keep removing each other's routes."""
     fib, versions = settings.fib, IP_VERSIONS[settings.igp.protocol]
     kernel = [f"protocol {fib.protocol} in table {fib.table} for IPv{v}" for v in versions]
-    zebra = [f"zebra's routes of instance {fib.zebra_instance}"] if _uses_zebra(settings) else []
+    zebra = [zebra_claim(settings)] if uses_zebra(settings) else []
     return zebra if fib.backend == "none" else kernel + zebra
+
+
+def zebra_claim(settings: Settings) -> str:
+    return f"zebra's routes of instance {settings.fib.zebra_instance}"

@@ -11,7 +11,13 @@ from pathlib import Path
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from frr_flexalgo.daemon.backends import claims_of, journal_path, zebra_backend
+from frr_flexalgo.daemon.backends import (
+    claims_of,
+    journal_path,
+    uses_zebra,
+    zebra_backend,
+    zebra_claim,
+)
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel.addresses import LocalAddresses
@@ -35,7 +41,9 @@ def clean_up(settings: Settings) -> list[str]:
 
 
 async def _clean_up(settings: Settings) -> list[str]:
-    fib, removed = replace(settings.fib, backend="zebra"), []
+    fib, removed = settings.fib, []
+    if fib.backend == "none":  # An earlier run may have had another.
+        fib = replace(fib, backend="netlink")
     with ExitStack() as stack:
         async with AsyncIPRoute() as netlink:
             try:
@@ -46,11 +54,9 @@ async def _clean_up(settings: Settings) -> list[str]:
                 raise HostError("a sidecar is running here; stop it first") from None
             links, versions = [], IP_VERSIONS["isis"]
             for name in companion_links():
-                try:
-                    if name not in settings.igp.companion_links:
-                        stack.enter_context(claim(f"the link {name}"))
+                if name in settings.igp.companion_links or _try_to_claim(stack, f"the link {name}"):
                     links.append(name)
-                except HostError:  # The other sidecar of a dual-stack router keeps what it has.
+                else:  # The other sidecar of a dual-stack router keeps what it has.
                     versions = IP_VERSIONS[settings.igp.protocol]
             # The links first, so that the other routers move away before the routes go.
             for name in links:
@@ -72,10 +78,20 @@ async def _clean_up(settings: Settings) -> list[str]:
             others.append(addresses.name)
         MeasurementFile(settings).write({})
         others += _remove_socket(settings.api.listen.path)
-        count += await _clear_zebra(settings)
+        # A sidecar that gives zebra nothing may share its instance with a running one that does.
+        if uses_zebra(settings) or _try_to_claim(stack, zebra_claim(settings)):
+            count += await _clear_zebra(settings)
         if count:
             removed.append(f"{count} routes")
         return removed + others
+
+
+def _try_to_claim(stack: ExitStack, resource: str) -> bool:
+    try:
+        stack.enter_context(claim(resource))
+    except HostError:
+        return False
+    return True
 
 
 async def _clear_zebra(settings: Settings) -> int:

@@ -89,10 +89,11 @@ class LocalAddresses:
             try:
                 self._request([(NEW_LINK, rt.CREATE | rt.EXCLUSIVE, body)])
             except OSError as error:
-                if error.errno != errno.EOPNOTSUPP:
+                if error.errno == errno.EOPNOTSUPP:
+                    continue
+                if error.errno != errno.EEXIST:  # The other sidecar may just have made it.
                     raise
-            else:
-                return self._index()
+            return self._index()
         raise OSError(errno.EOPNOTSUPP, "the kernel has neither dummy nor bridge interfaces")
 
     def _held(self, index: int) -> set[Prefix]:

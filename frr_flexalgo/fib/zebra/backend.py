@@ -30,6 +30,12 @@ _NO_BACKUPS = Problem(
     'zebra puts no backup routes into the kernel, so "protection" has no effect; '
     'set fib.backend = "netlink" to have them',
 )
+_OLD_PIMD = Problem(
+    Code.MULTICAST,
+    "",
+    "before FRR 10.3, pimd tracks its sources in the unicast RIB only, so multicast keeps to the "
+    "IGP's paths; upgrade FRR",
+)
 
 
 class Zebra(NamedTuple):
@@ -38,6 +44,7 @@ class Zebra(NamedTuple):
     socket: str
     dialect: zapi.Dialect
     show: stale_routes.Show
+    pimd_tracks_multicast_rib: bool = True
 
 
 class GracefulRestart(NamedTuple):
@@ -71,6 +78,9 @@ class ZebraBackend(Backend):
         self.forwarding = self._swept_zebra is not None
         self.has_unicast = True
         """False if zebra is given only the routes for multicast."""
+        self.feeds_pimd = False
+        """True if the routes for multicast are of no use unless FRR's pimd follows them."""
+        self._old_pimd = False
         self._restart = restart
         self._owner = secrets.token_hex(8)
         self._no_sweeper: Problem | None = None
@@ -125,6 +135,7 @@ class ZebraBackend(Backend):
             try:
                 zebra = await asyncio.to_thread(self._locate)
                 path, swept_before = zebra.socket, self._swept_zebra
+                self._old_pimd = self.feeds_pimd and not zebra.pimd_tracks_multicast_rib
                 await self._wait_for_turn(zebra)
                 await self._run_session(zebra, *await asyncio.open_unix_connection(path))
                 if self._swept_zebra != swept_before:
@@ -391,6 +402,7 @@ class ZebraBackend(Backend):
         self._set_forwarding(True)
         self.installed = session.installed
         self.limits = [_NO_BACKUPS] if self._backups_wanted else []
+        self.limits += [_OLD_PIMD] if self._old_pimd else []
         self.limits += filter(None, [self._journal.problem, self._no_sweeper])
         self.problems = (
             [Problem(Code.FIB_SLOW, "", "zebra is slow to take routes")] if held_back else []

@@ -14,6 +14,7 @@ from frr_flexalgo.model.text import printable
 
 DISTANCE = 250
 
+_RELEASE = re.compile(r"\s*FRRouting ((\d{1,4})\.(\d{1,4})\S*)")
 _HEADER = struct.Struct("!HBBIH")
 _MARKER, _VERSION, _DEFAULT_VRF = 254, 6, 0
 _ADDRESS_ADD, _INTERFACE_UP = 2, 4
@@ -72,7 +73,7 @@ def dialect_of(show_version: str) -> Dialect:
 
     A development build may have the numbers of the release before it, so the two must agree.
     """
-    if named := re.match(r"\s*FRRouting ((\d{1,4})\.(\d{1,4})\S*)", show_version):
+    if named := _RELEASE.match(show_version):
         release = int(named[2]), int(named[3])
         for dialect in DIALECTS:
             ambiguous = "dev" in named[1] and release == dialect.first
@@ -113,6 +114,12 @@ class InterfaceUp(NamedTuple):
 
 
 Event: TypeAlias = Capabilities | RouteNotification | InterfaceUp
+
+
+def pimd_tracks_multicast_rib(show_version: str) -> bool:
+    """Before 10.3, pimd asks zebra to track its sources in the unicast RIB only (pim_nht.c)."""
+    named = _RELEASE.match(show_version)
+    return named is not None and (int(named[2]), int(named[3])) >= (10, 3)
 
 
 def _message(command: int, body: bytes) -> bytes:
