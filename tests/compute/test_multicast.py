@@ -1,0 +1,72 @@
+"""The upstream neighbours that `[multicast]` gives to PIM."""
+
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.daemon.decision import decide
+from tests import oracle
+from tests.networks import Net, random_network
+
+SETTINGS = read_settings(
+    {
+        "igp": {"protocol": "isis"},
+        "multicast": {"algorithm": 128},
+        "algorithms": [{"id": 128, "dataplanes": ["soft"]}],
+    }
+)
+
+
+def upstream(net, name):
+    """For each prefix, the router's RPF neighbour and the interface to it."""
+    topology = replace(read_topology(net), local=oracle.router_number(net, name))
+    found = {}
+    for prefix, entry in decide(topology, SETTINGS).multicast.table.items():
+        (hop,) = entry.next_hops
+        found[str(prefix)] = hop.neighbor, hop.interface
+    return found
+
+
+@pytest.mark.parametrize("lowest_metric", [0, 1])
+@settings(max_examples=30)
+@given(st.integers(0, 10**6))
+def test_the_rpf_neighbour_is_the_routers_parent_in_the_sources_tree(lowest_metric, seed):
+    net = random_network(seed, lowest_metric=lowest_metric, dataplanes=("soft",))
+    sources = {f"198.18.{n}.0/24": router["name"] for n, router in enumerate(net["routers"])}
+    for prefix, name in sources.items():
+        net.prefix(name, prefix, 0)
+    trees = {name: oracle.tree(net, name) or {} for name in sources.values()}
+    for name in trees:
+        elected = oracle.winner(net, name, 128)
+        # A router knows only the sources that it reaches, and computes by its own definition.
+        known = {
+            prefix: source
+            for prefix, source in sources.items()
+            if source in oracle.reached(net, name) - {name}
+        }
+        comparable = {p: s for p, s in known.items() if oracle.winner(net, s, 128) == elected}
+        expected = {p: trees[s][name][0] for p, s in comparable.items() if name in trees[s]}
+        found = upstream(net, name)
+        assert found.keys() <= known.keys()
+        assert {p: found[p][0] for p in found.keys() & comparable.keys()} == expected
+
+
+def test_metrics_count_from_the_source_outward_and_choose_among_parallel_links():
+    net = Net("a b", ("soft",), metric="delay").prefix("a", "198.18.0.0/24", 0)
+    net.link("a", "b", delay_us=9, back={"delay_us": 1})
+    net.link("a", "b", delay_us=1, back={"delay_us": 9})
+    assert upstream(net, "b") == {"198.18.0.0/24": ("a", "to-a-2")}
+    assert upstream(net, "a") == {}
+
+
+def test_of_a_prefixs_routers_the_nearest_counts_and_a_default_route_is_left_to_the_igp():
+    net = Net("a b c", ("soft",), metric="delay")
+    net.link("a", "b", delay_us=5, back={"delay_us": 1})
+    net.link("c", "b", delay_us=2, back={"delay_us": 9})
+    net.prefix("a", "198.18.0.0/24", 0).prefix("c", "198.18.0.0/24", 0).prefix("a", "0.0.0.0/0", 0)
+    assert upstream(net, "b") == {"198.18.0.0/24": ("c", "to-c")}
+    assert upstream(net, "a") == {}
