@@ -6,11 +6,14 @@ import shutil
 import subprocess
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import yaml
 
+from frr_flexalgo.config.settings_file import load_settings
+from frr_flexalgo.daemon.backends import claims_of
 from lab.hosts import locked, update_lists
 from lab.namespace import run
 from tests.tools import tool
@@ -53,17 +56,39 @@ HEALTHY = {
 }
 
 
-def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path):
+@pytest.mark.parametrize("name", ["frr-flexalgo.service", "frr-flexalgo@ospfv2.service"])
+def test_systemd_accepts_the_unit_and_finds_it_hardened(tmp_path, name):
     tool("systemd-analyze", "systemd")
-    unit = tmp_path / "frr-flexalgo.service"
+    unit = tmp_path / name
     # systemd wants the command to exist, and looks for it in a fixed path.
-    text = (DEPLOY / unit.name).read_text()
+    text = (DEPLOY / name.replace("ospfv2", "")).read_text()
     unit.write_text(re.sub(r"(?m)^(Exec\w+=)", rf"\1{BIN}/", text))
     verify = ["systemd-analyze", "verify", "--recursive-errors=no", unit]
     done = subprocess.run(verify, capture_output=True, text=True, check=False)
     # An unknown key is only a warning.
     assert (done.returncode, unit.name in done.stderr) == (0, False), done.stderr
     run("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
+
+
+def test_the_template_unit_differs_from_the_plain_one_only_in_its_file():
+    def directives(name):
+        return re.findall(r"(?m)^(?!Description=)[^#\n].*", (DEPLOY / name).read_text())
+
+    assert directives("frr-flexalgo@.service") == [
+        f"{line} --config /etc/frr-flexalgo/%i.toml" if line.startswith("Exec") else line
+        for line in directives("frr-flexalgo.service")
+    ]
+
+
+def test_the_dual_stack_files_claim_nothing_twice_even_through_zebra():
+    def claims(protocol):
+        settings = load_settings(DEPLOY / f"dual-stack/{protocol}.toml")
+        assert (settings.igp.protocol, list(settings.warnings)) == (protocol, [])
+        assert Path(settings.api.listen.path).parent == Path("/run/frr-flexalgo")
+        through_zebra = replace(settings, fib=replace(settings.fib, backend="zebra"))
+        return {*settings.igp.companion_links, settings.api.listen.path, *claims_of(through_zebra)}
+
+    assert claims("ospfv2") & claims("ospfv3") == set()
 
 
 def test_the_compose_file_follows_the_compose_specification():
