@@ -23,6 +23,7 @@ class Bird:
 
     def __init__(self, router: "Router", host: str) -> None:
         self._router = router
+        self._blocks: dict[str, str] = {}
         root = root_of(HOSTS[host].suite)
         self._enter = write_entry(router, router.name, root, {"run/bird": "run"}, self.shell)
 
@@ -50,6 +51,17 @@ class Bird:
         self._write_configuration()
         self.show("configure")
 
+    def configure(self, text: str) -> None:
+        """Add top-level blocks, each in place of the one with the same head, if there is one.
+
+        A block starts with its head, such as `protocol kernel {`, and ends with an unindented `}`.
+        """
+        for block in re.finditer(r"^(\w[^{\n]*) \{$.*?^\}", text, re.MULTILINE | re.DOTALL):
+            self._blocks[block[1]] = block[0]
+        self._write_configuration()
+        answer = self.show("configure")
+        assert "Reconfigur" in answer, answer
+
     def _write_configuration(self) -> None:
         (self._router.directory / "run/bird.conf").write_text(self._configuration())
 
@@ -57,11 +69,13 @@ class Bird:
         router, igp = self._router, self._router.igp
         assert isinstance(igp, Ospf), "BIRD has no IS-IS"
         family = "ipv4" if igp.version == 2 else "ipv6"
+        kernel = f"protocol kernel {{ {family} {{ export all; }}; merge paths on; }}"
+        blocks = {"protocol kernel": kernel} | self._blocks
         lines = [
             f"router id {router.id};",
             "log stderr all;",
             "protocol device {}",
-            f"protocol kernel {{ {family} {{ export all; }}; merge paths on; }}",
+            *blocks.values(),
             f"protocol ospf v{igp.version} {{ {family} {{ import all; }};",
             router.document.get("bird", ""),
         ]
