@@ -13,13 +13,14 @@ from frr_flexalgo.cli.failure import FAILED
 from frr_flexalgo.cli.render import as_json
 from frr_flexalgo.cli.service import CONFIG, settings_from
 from frr_flexalgo.cli.sources import ApiOptions, with_source
-from frr_flexalgo.doctor.examine import examine, from_sidecar
+from frr_flexalgo.doctor.examine import examine, examine_traffic, from_sidecar
 from frr_flexalgo.doctor.findings import (
     Finding,
     Fix,
+    Results,
     Unchecked,
 )
-from frr_flexalgo.model.results import Status, UnavailableError
+from frr_flexalgo.model.results import QueryError, Status, UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_CONFIG, Settings
 from frr_flexalgo.model.text import printable
 
@@ -40,7 +41,9 @@ def doctor(
     """Check this router, with or without a running sidecar, and print the fix for each fault."""
     settings = settings_from(config) if config else None
     address_given = options.api is not None or "FRR_FLEXALGO_API" in os.environ
-    status = _status(options, None if address_given else settings)
+    if settings and not address_given:
+        options = replace(options, api=str(settings.api.listen))
+    status = _status(options)
     if config is None:
         path = Path(
             status.config if isinstance(status, Status) and status.config else DEFAULT_CONFIG
@@ -48,15 +51,21 @@ def doctor(
         if os.access(path, os.R_OK):
             config, settings = path, settings_from(path)
             if not address_given and not isinstance(status, Status):
-                status = _status(options, settings)
+                options = replace(options, api=str(settings.api.listen))
+                status = _status(options)
     running = status if isinstance(status, Status) else None
-    results = list(dict.fromkeys(examine(settings, config, running)))
+    found = list(examine(settings, config, running))
+    if settings and running:
+        found += _traffic(options, settings)
+    results = list(dict.fromkeys(found))
     findings = [result for result in results if isinstance(result, Finding)]
     unchecked = [result.text for result in results if isinstance(result, Unchecked)]
     if running:
         findings += from_sidecar(running, findings)
     else:
-        unchecked.append(f"links' values, neighbours and the sidecar's own problems: {status}")
+        unchecked.append(
+            f"links' values, neighbours, BGP, tunnels and the sidecar's own problems: {status}"
+        )
     if json:
         as_json.show({"findings": [_as_json(f) for f in findings], "unchecked": unchecked})
     else:
@@ -65,15 +74,24 @@ def doctor(
         raise typer.Exit(FAILED)
 
 
-def _status(options: ApiOptions, settings: Settings | None) -> Status | str:
-    """The sidecar's status, or why there is none. `settings` override the address in `options`."""
-    if settings:
-        options = replace(options, api=str(settings.api.listen))
+def _status(options: ApiOptions) -> Status | str:
+    """The sidecar's status, or why there is none."""
     with options.client() as client:
         try:
             return client.status()
         except UnavailableError as error:
             return str(error)
+
+
+def _traffic(options: ApiOptions, settings: Settings) -> Results:
+    with options.client() as client:
+        try:
+            routes = client.routes()
+        except QueryError as error:
+            yield Unchecked(f"BGP and tunnels: {error}")
+            return
+    if routes:
+        yield from examine_traffic(settings, routes)
 
 
 def _as_json(finding: Finding) -> dict[str, object]:

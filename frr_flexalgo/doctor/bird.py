@@ -72,7 +72,7 @@ def _read(path: Path, depth: int) -> str:
     return re.sub(r'\binclude\s+"([^"]+)"\s*;', included, text)
 
 
-def _bodies(head: str, text: str) -> Iterator[tuple[str, str]]:
+def bodies(head: str, text: str) -> Iterator[tuple[str, str]]:
     """Each block that the pattern `head` opens: the pattern's first group, and the block's text."""
     for found in re.finditer(head + r"\s*\{", text):
         depth = 1
@@ -124,7 +124,7 @@ class BirdOspf:
                 faults = {
                     f"is in area {present}, not {area}": interface is not None and present != area,
                     "is not point-to-point": not is_ptp,
-                    "is a stub": interface.passive if interface else _turns_on("stub", body),
+                    "is a stub": interface.passive if interface else turns_on("stub", body),
                     "has authentication": bool(re.search(r"authentication\s+(?!\s|none)", body)),
                 }
             if found := [fault for fault, holds in faults.items() if holds]:
@@ -137,7 +137,7 @@ class BirdOspf:
         if self._text is None:
             yield Unchecked("whether BIRD learns the sidecar's routes: its file cannot be read")
             return
-        learning = [body for body in _kernel_protocols(self._text) if _turns_on("learn", body)]
+        learning = [body for _, body in protocols("kernel", self._text) if turns_on("learn", body)]
         if not learning:
             return
         unfiltered = any(not re.search(r"\bimport\s+(filter|where|none)", b) for b in learning)
@@ -166,33 +166,33 @@ class BirdOspf:
 
     def _configured(self, link: str) -> tuple[str, str] | None:
         """The area and the settings of the first `interface` in the file that matches."""
-        for area, inside in _bodies(r"\barea\s+([\d.]+)", self._text or ""):
+        for area, inside in bodies(r"\barea\s+([\d.]+)", self._text or ""):
             inside = re.sub(r'(\binterface\s+"[^{;]*);', r"\1 {};", inside)
-            for patterns, body in _bodies(r"\binterface\s+([^{;]*)", inside):
+            for patterns, body in bodies(r"\binterface\s+([^{;]*)", inside):
                 masks = re.findall(r'(-?)\s*"([^"]*)"', patterns)
                 if next((not minus for minus, mask in masks if fnmatchcase(link, mask)), False):
                     return area_id(area), body
         return None
 
 
-def _kernel_protocols(text: str) -> Iterator[str]:
-    """The settings of each kernel protocol, after those of the templates that it comes from."""
+def protocols(keyword: str, text: str) -> Iterator[tuple[str, str]]:
+    """The head of each protocol of one kind, and its settings after those of its templates."""
     known: dict[str, str] = {}
-    for head, body in _bodies(r"\b((?:protocol|template)\s+kernel\b[^{;]*)", text):
+    for head, body in bodies(rf"\b((?:protocol|template)\s+{keyword}\b[^{{;]*)", text):
         kind, _, *names = head.split()
         if names[-2:-1] == ["from"]:
             body = f"{known.get(names[-1], '')};{body}"
         if names and names[0] != "from":
             known[names[0]] = body
         if kind == "protocol":
-            yield body
+            yield " ".join(head.split()), body
 
 
 def _is_ptp(body: str) -> bool:
     return bool(re.search(r"\btype\s+(ptp|pointopoint)\b", body))
 
 
-def _turns_on(switch: str, body: str) -> bool:
+def turns_on(switch: str, body: str) -> bool:
     """Whether a block of BIRD's configuration enables a boolean option. The last word counts."""
     values = re.findall(rf"\b{switch}(?:\s+(\w+))?\s*[;}}]", body + ";")
     return bool(values) and values[-1] in ("", "yes", "on", "all")

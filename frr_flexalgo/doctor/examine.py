@@ -1,9 +1,11 @@
 """Runs every check on this router, and adds what the running sidecar reports."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from frr_flexalgo.doctor import checks, discovery
+from frr_flexalgo.doctor import bird, checks, discovery, overlays
+from frr_flexalgo.doctor.addresses import AlgorithmAddresses
+from frr_flexalgo.doctor.bird_bgp import BirdBgp
 from frr_flexalgo.doctor.findings import (
     Finding,
     HostIgp,
@@ -12,10 +14,12 @@ from frr_flexalgo.doctor.findings import (
     Unchecked,
     real_interfaces,
 )
+from frr_flexalgo.doctor.frr_bgp import FrrBgp
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.doctor.frr_ospf import FrrOspf
+from frr_flexalgo.host import vty
 from frr_flexalgo.model.problems import Code
-from frr_flexalgo.model.results import Status
+from frr_flexalgo.model.results import Route, Status
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, Settings
 from frr_flexalgo.model.topology import EXTERNAL
 
@@ -77,6 +81,21 @@ def _examine_host(
     if isinstance(host, FrrIsis) and settings and config:
         yield from host.authentication(settings.igp.authentication, config.absolute().parent)
     yield from checks.kernel(real_interfaces(host, links))
+
+
+def examine_traffic(settings: Settings, routes: Sequence[Route]) -> Results:
+    """Check BGP and the tunnels that use the running sidecar's `routes`, or are meant to."""
+    addresses = AlgorithmAddresses(settings.advertised, routes)
+    if text := vty.show("bgpd"):
+        yield from FrrBgp(text, vty.show, addresses).check(settings.fib)
+    if " BGP " in (bird.show("show protocols") or ""):
+        yield from BirdBgp(bird.configuration(), bird.show, addresses).check(settings.fib)
+    interfaces = discovery.interfaces()
+    for tunnel in overlays.tunnels():
+        if isinstance(tunnel, Unchecked):
+            yield tunnel
+        else:
+            yield from overlays.check(tunnel, addresses, interfaces, settings.fib)
 
 
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
