@@ -26,11 +26,6 @@ class AlgorithmAddresses:
 
     def own_end(self, route: Route) -> Address | None:
         """This router's first /32 or /128 in the algorithm and the family of a route."""
-        for entry in self._own:
-            alike = (entry.algorithm, entry.prefix.version) == (
-                route.algorithm,
-                route.prefix.version,
-            )
-            if alike and entry.prefix.is_host:
-                return entry.prefix.address
-        return None
+        prefixes = (entry.prefix for entry in self._own if entry.algorithm == route.algorithm)
+        ends = (p.address for p in prefixes if p.is_host and p.version == route.prefix.version)
+        return next(ends, None)

@@ -66,34 +66,27 @@ class BirdBgp:
     def _resolution(self, fib: FibSettings) -> Iterator[Finding]:
         """Check that BIRD has the sidecar's routes to BGP's next hops, and their costs."""
         ours = f"defined(krt_source) && krt_source = {fib.protocol}"
-        copy_cost = f"igp_metric = krt_metric - {_BASE_METRIC};"
+        take = "accept;"
+        if fib.cost_as_metric:
+            take = f"{{ igp_metric = krt_metric - {_BASE_METRIC}; accept; }}"
+        rule = f'# First in its "import filter {{ ... reject; }};":\nif {ours} then {take}'
         remote = self._addresses.remote.keys()
         learned = self._destinations(ours)
         if self._is_next_hop(remote - learned):
-            take = f"{{ {copy_cost} accept; }}" if fib.cost_as_metric else "accept;"
-            text = (
-                "# In the kernel protocol:\nlearn;\n"
-                '# First in the import filter of its channel; if it has none, in "import filter '
-                f'{{ ... reject; }};":\nif {ours} then {take}'
-            )
             yield Finding(
                 "bgp-unresolved",
                 "BGP has algorithm addresses as next hops, but BIRD does not learn and import the "
                 "sidecar's routes to them, so BGP's routes are unreachable or take another path",
-                (Fix("bird", text),),
+                (Fix("bird", f"# In the kernel protocol:\nlearn;\n{rule}"),),
             )
         elif fib.cost_as_metric:
             with_cost = self._destinations(f"{ours} && defined(igp_metric)")
             if self._is_next_hop((remote & learned) - with_cost):
-                text = (
-                    "# First in the import filter of the kernel protocol:\n"
-                    f"if {ours} then {{ {copy_cost} accept; }}"
-                )
                 yield Finding(
                     "bgp-metric",
                     "fib.cost_as_metric is set, but BIRD does not copy the cost to igp_metric, so "
                     "BGP cannot tell which exit is nearer",
-                    (Fix("bird", text),),
+                    (Fix("bird", f"# The kernel protocol must copy it.\n{rule}"),),
                 )
 
     def _has_only_ordinary_next_hops(self) -> bool:

@@ -48,7 +48,9 @@ def examine(settings: Settings | None, config: Path | None, status: Status | Non
         problem = f"no FRR or BIRD runs {protocol or 'IS-IS or OSPF'} in this network namespace"
         yield Finding("no-host", f"{problem}; {remedy}", symptoms=(Symptom(Code.NO_HOST_HELLO),))
     if settings is None:
-        yield Unchecked('authentication and prefixes: give --config, or run "frr-flexalgo init"')
+        yield Unchecked(
+            'authentication, prefixes, BGP and tunnels: give --config, or run "frr-flexalgo init"'
+        )
         return
     own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
     # An external prefix lies beyond this router, so no interface needs an address in it.

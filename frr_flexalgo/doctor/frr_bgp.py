@@ -61,7 +61,7 @@ class FrrBgp:
 
     def _idle_entries(self) -> Iterator[Finding]:
         """Check that routes reach each entry that sets an algorithm address as the next hop."""
-        applied = re.findall(r" (?:route-map|unsuppress-map|call) (\S+)", self._text)
+        applied = re.findall(r" (?:\w+-map|call) (\S+)", self._text)
         for entry in self._entries:
             found = entry.lines.find("set ip next-hop|set ipv6 next-hop global")
             if not found or not names_own_address(found[0], self._addresses):
@@ -96,12 +96,12 @@ class FrrBgp:
             found = entry.lines.find(r"set sr-te color (\d+)")
             if not found or not (follows or int(found[1]) in self._addresses.algorithms):
                 continue
-            if f"policy color {found[1]} " not in (self._ask("pathd", "write terminal") or ""):
+            if self._ask("pathd", "show version") is None:
                 yield Finding(
                     "bgp-colour",
-                    f'"{found[0]}" in the route map {entry.name} asks for an SR policy, and there '
-                    "is none, so FRR ignores the colour or drops the route; only the next hop "
-                    "chooses an algorithm",
+                    f'"{found[0]}" in the route map {entry.name} asks for an SR policy, but pathd '
+                    "does not run, so FRR ignores the colour or drops the route; only the next "
+                    "hop chooses an algorithm",
                     (vtysh(entry.head, f"no {found[0]}"),),
                 )
 

@@ -155,7 +155,8 @@ def _ordinary_source(tunnel: Tunnel, own: Address | None, fib: FibSettings) -> F
 
 def _mtu(tunnel: Tunnel, route: Route, interfaces: Mapping[str, Interface]) -> Iterator[Finding]:
     """Check that the tunnel's largest packet fits the first link of the route."""
-    links = [interfaces[hop.interface] for hop in route.next_hops if hop.interface in interfaces]
+    names = {hop.interface for hop in route.next_hops}
+    links = [interface for name, interface in interfaces.items() if name in names]
     if not links:
         return
     link = min(links, key=lambda link: link.mtu)

@@ -1,6 +1,7 @@
 """The blocks of docs/recipes.md, applied as they stand, and the mistakes that `doctor` knows."""
 
 import re
+import signal
 import socket
 import tomllib
 from collections import Counter
@@ -11,8 +12,9 @@ from pathlib import Path
 import pytest
 
 from lab.igp import Isis, Ospf
+from lab.namespace import wait_for
 from tests.live.checks import eventually, expect_tables
-from tests.live.test_doctor import apply, doctor
+from tests.live.test_doctor import apply, doctor, edit_bird
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -89,7 +91,21 @@ def along(path):
 def expect_bgp_path(lab, address, path):
     names = path.split()
     first, last = lab[names[0]], lab[names[-1]]
-    eventually(lambda: links_taken(lab, (first, first.loopbacks[4]), (last, address)), along(path))
+
+    def read():
+        taken = links_taken(lab, (first, first.loopbacks[4]), (last, address))
+        if taken != along(path):
+            rescan_on_bird3(lab)
+        return taken
+
+    eventually(read, along(path))
+
+
+def rescan_on_bird3(lab):
+    """BIRD 3.1 can leave a changed route out of the kernel until its next scan, a minute later."""
+    for router in lab:
+        if router.document["host"] == "bird3":
+            router.host.show("reload filters in kernel1")
 
 
 def expect_tunnel_path(lab, subnet, path):
@@ -115,14 +131,16 @@ def expect_findings(router, *checks):
 
 
 def start(build, hosts, igp):
+    """Only r2 starts without `cost_as_metric`, since each restart for it costs time."""
     net = three_ways()
     for router, host in zip(net["routers"], hosts.split(), strict=True):
         router["host"] = host
     lab = build(net, igp=igp)
     lab["r4"].ip(*(f"address add {address} dev algo0" for address in (PLAIN, COLOURED, SHARED)))
     lab["r3"].ip(f"address add {SHARED} dev algo0")
-    lab.start()
-    return lab
+    for name in ("r1", "r3", "r4"):
+        set_cost_as_metric(lab[name])
+    return lab.start()
 
 
 def set_delay(router, interface, delay_us):
@@ -131,18 +149,22 @@ def set_delay(router, interface, delay_us):
     router.reload_sidecar()
 
 
-def turn_on_cost_as_metric(*routers):
-    (text,) = blocks("The exit with the lowest delay", "toml")
-    for router in routers:
-        add_settings(router, text)
-        router.reload_sidecar()
+def set_cost_as_metric(router):
+    add_settings(router, *blocks("The exit with the lowest delay", "toml"))
+
+
+def restart_with_cost_as_metric(router):
+    set_cost_as_metric(router)
+    router.stop_sidecar(signal.SIGKILL)
+    router.start_sidecar()
+    wait_for(router.synced, f"the sidecar of {router.name}")
 
 
 def expect_the_nearest_exit_to_win(lab):
     """r4 is 2 ms from r1 and r3 is 3 ms. Without the costs, r3 would win by its lower ID."""
     expect_bgp_path(lab, SHARED, "r1 r2 r4")
-    set_delay(lab["r2"], "to-r4", 2500)  # The path to r4 stays, and only its cost changes.
-    expect_bgp_path(lab, SHARED, "r1 r3")
+    set_delay(lab["r2"], "to-r4", 4500)  # The paths to r4 stay, and only their costs change.
+    expect_bgp_path(lab, SHARED, "r2 r1 r3")
     expect_bgp_path(lab, PLAIN, "r1 r2 r4")
     set_delay(lab["r2"], "to-r4", 1000)
     expect_bgp_path(lab, SHARED, "r1 r2 r4")
@@ -183,9 +205,8 @@ def test_the_recipes_on_frr(build):
     start_frr_mesh(lab)
     expect_tables(lab)
     expect_bgp_path(lab, PLAIN, "r1 r4")
-    expect_findings(r1)
-    turn_on_cost_as_metric(r2)
-    expect_findings(r2, "bgp-next-hop")
+    expect_findings(r2)
+    expect_findings(r1, "bgp-next-hop")
 
     (next_hop,) = blocks("BGP next hops", "vtysh")
     r4.host.configure(next_hop.split("router bgp")[0])
@@ -204,7 +225,7 @@ def test_the_recipes_on_frr(build):
         "route-map FROM-CORE permit 1\n set sr-te color 128\nexit\n"
         "router bgp 65000\n address-family ipv4 unicast\n  neighbor CORE route-map FROM-CORE in"
     )
-    eventually(lambda: r2.kernel_routes("protocol bgp"), {})
+    wait_for(lambda: "198.51.100.0/24" not in r2.kernel_routes("protocol bgp"), "the route to go")
     apply(r2, *expect_findings(r2, "bgp-colour")["bgp-colour"]["fix"])
     expect_bgp_path(lab, PLAIN, "r1 r2 r4")
 
@@ -213,7 +234,7 @@ def test_the_recipes_on_frr(build):
     r3.host.configure((next_hop + late).replace(".0.4", ".0.3"))
     findings = expect_findings(r3, "bgp-colour", "bgp-next-hop")
     assert "entry 100 takes them all" in findings["bgp-next-hop"]["problem"]
-    turn_on_cost_as_metric(r1, r3, r4)
+    restart_with_cost_as_metric(r2)
     expect_the_nearest_exit_to_win(lab)
 
     follow_the_vxlan_recipe(lab)
@@ -294,14 +315,13 @@ def import_by(router, finding):
 
 
 def test_the_recipes_on_bird(build):
-    lab = start(build, "bird3 bird2 bird3 bird2", Ospf(2))
+    lab = start(build, "bird3 bird2 bird2 bird3", Ospf(2))
     r1, r2, r3, r4 = lab
     start_bird_mesh(lab)
     expect_tables(lab)
     expect_bgp_path(lab, PLAIN, "r1 r4")
-    expect_findings(r1)
-    turn_on_cost_as_metric(r2)
-    expect_findings(r2, "bgp-next-hop")
+    expect_findings(r2)
+    expect_findings(r1, "bgp-next-hop")
 
     next_hop, learn = blocks("BGP next hops", "bird")
     r4.host.configure(next_hop.split("template")[0])
@@ -323,7 +343,7 @@ def test_the_recipes_on_bird(build):
     expect_bgp_path(lab, PLAIN, "r1 r2 r4")
 
     r3.host.configure(next_hop.replace(".0.4", ".0.3"))
-    turn_on_cost_as_metric(r1, r3, r4)
+    restart_with_cost_as_metric(r2)
     for router in (r1, r2):
         import_by(router, expect_findings(router, "bgp-metric")["bgp-metric"])
     expect_bgp_path(lab, SHARED, "r1 r2 r4")
@@ -335,3 +355,8 @@ def test_the_recipes_on_bird(build):
     make_the_vxlan_mistakes(lab)
     for router in (r1, r4):
         expect_findings(router)
+
+    # OSPF must not export what the recipe imports, and the cure for that leaves the import alone.
+    edit_bird(r2, "{ import all; }", "{ export all; }")
+    (leak,) = (finding for finding in doctor(r2) if finding["check"] == "redistribute-kernel")
+    assert leak["fix"][0]["text"].startswith("# In ospf1")
