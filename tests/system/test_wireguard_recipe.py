@@ -2,12 +2,22 @@
 
 import pytest
 
+from frr_flexalgo.api import Client
+from frr_flexalgo.config.settings_file import load_settings
+from frr_flexalgo.doctor.examine import examine_traffic
 from lab.igp import Isis
 from lab.namespace import run, wait_for
 from tests.live.checks import expect_tables
-from tests.live.test_doctor import apply, doctor
 from tests.live.test_recipes import add_settings, blocks, expect_tunnel_path
 from tests.networks import Net
+
+
+def findings(router):
+    """What `doctor` says of BGP and tunnels. An emulated processor takes minutes to start it."""
+    settings = load_settings(router.write_settings())
+    with Client(router.api) as client:
+        routes = client.routes()
+    return router.call(lambda: list(examine_traffic(settings, routes)))
 
 
 @pytest.mark.qemu
@@ -36,7 +46,7 @@ def test_the_wireguard_recipe(build):
     for router, commands in zip((r1, r4), blocks("WireGuard", "sh"), strict=True):
         router.run("env", "--chdir", router.directory, "sh", "-ec", commands)
     expect_tunnel_path(lab, "172.17.0", "r1 r2 r4 r2 r1")
-    assert doctor(r1) == []
+    assert findings(r1) == []
 
     r1.settings["fib"]["source_addresses"] = []
     r1.reload_sidecar()
@@ -44,16 +54,16 @@ def test_the_wireguard_recipe(build):
     r1.ip("link del wg128")  # A peer keeps the source address that it has found.
     r1.run("env", "--chdir", r1.directory, "sh", "-ec", blocks("WireGuard", "sh")[0])
     r1.ip("link set wg128 mtu 1441")
-    wait_for(lambda: is_roaming(r1, r4), "r4 to answer to an ordinary address")
-    source, mtu = doctor(r1)
-    assert (source["check"], mtu["check"]) == ("overlay-source", "overlay-mtu")
-    apply(r1, *mtu["fix"])
-    add_settings(r1, "[fib]\n" + source["fix"][0]["text"])
+    wait_for(lambda: answers_to_an_ordinary_address(r1, r4), "r4 to see the new source")
+    source, mtu = findings(r1)
+    assert (source.check, mtu.check) == ("overlay-source", "overlay-mtu")
+    r1.run("sh", "-ec", mtu.fix[0].text)
+    add_settings(r1, "[fib]\n" + source.fix[0].text)
     r1.reload_sidecar()
     wait_for(lambda: "prefsrc" in str(r1.kernel_routes()), "routes with a source")
-    assert doctor(r1) == []
+    assert findings(r1) == []
 
 
-def is_roaming(r1, r4):
+def answers_to_an_ordinary_address(r1, r4):
     r1.run("sh", "-c", "ping -c 1 -W 2 172.17.0.4 || true")
     return "10.128.0.1" not in r4.run("wg", "show", "wg128", "endpoints")
