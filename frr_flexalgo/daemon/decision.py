@@ -58,8 +58,8 @@ class Decision:
     """The routes to ordinary prefixes for each group of classes."""
     multicast: "Decision | None" = None
     """The RPF routes to ordinary prefixes."""
-    guarded: Guarded = field(default_factory=dict)
-    guarded_ordinary: Guarded = field(default_factory=dict)
+    guarded: Guarded = field(default_factory=Guarded)
+    guarded_ordinary: Guarded = field(default_factory=Guarded)
     """The algorithm prefixes, and the ordinary ones, to which `no_path = "drop"` applies."""
 
     def without_routes(self, settings: Settings) -> "Decision":
@@ -68,7 +68,7 @@ class Decision:
             return Decision()
         classes = steered_classes(settings.advertised.steering)
         steered = {ClassGroup(a, classes[a]): Decision() for a in settings.policy.drop & {*classes}}
-        ordinary = self.guarded_ordinary if steered else {}
+        ordinary = self.guarded_ordinary if steered else Guarded()
         return Decision(steered=steered, guarded=self.guarded, guarded_ordinary=ordinary)
 
     @property
@@ -122,16 +122,19 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
         update = forwarder.update_from(before)
     wanted = configured & views[0].graph.area.routers[local].participation
     afresh = before is None or prefixes.changed is None
-    guarded: Guarded = {}
+    guarded = guarded_ordinary = Guarded()
     if policy.drop:
         guarded = guarded_algorithm_prefixes(
             rib, prefixes, policy.drop, earlier.guarded, afresh=afresh
         )
-    guarded_ordinary: Guarded = {}
     if dropping := policy.drop.intersection(a for a, _ in settings.advertised.steering):
         ordinary = analysis.ordinary(tuple(views), min(dropping))
         guarded_ordinary = guarded_ordinary_prefixes(
-            rib, ordinary, earlier.guarded_ordinary, afresh=afresh or ordinary.changed is None
+            rib,
+            ordinary,
+            min(dropping),
+            earlier.guarded_ordinary,
+            afresh=afresh or ordinary.changed is None,
         )
     return Decision(
         steered=dict(_steered(analysis, rib, settings, earlier)),

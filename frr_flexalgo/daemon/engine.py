@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from math import inf
 
+from frr_flexalgo.compute.routing.dropping import Guarded
 from frr_flexalgo.daemon.actions import (
     Action,
     Advertise,
@@ -25,6 +26,7 @@ from frr_flexalgo.daemon.actions import (
 )
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
+from frr_flexalgo.daemon.guards import Releases
 from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.links import Links
 from frr_flexalgo.daemon.ordering import OrderedUpdates
@@ -80,6 +82,7 @@ class Engine:
         self._ordering = OrderedUpdates()
         self._installer = Installer()
         self._ordinary = OrdinaryRoutes()
+        self._releases = Releases()
         self._inherited = Decision()
         """What an earlier run was guarding against leaks."""
         self._shutdown = Shutdown()
@@ -110,7 +113,8 @@ class Engine:
     ) -> None:
         """Go on dropping, while they have no path, the prefixes that an earlier run did."""
         self._inherited = Decision(
-            guarded=dict.fromkeys(algorithm_prefixes), guarded_ordinary=dict.fromkeys(ordinary)
+            guarded=Guarded(dict.fromkeys(algorithm_prefixes)),
+            guarded_ordinary=Guarded(dict.fromkeys(ordinary)),
         )
 
     def reconfigure(self, settings: Settings, now: float) -> None:
@@ -154,7 +158,7 @@ class Engine:
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
         deadlines += (self._meter.deadline, self._drained_at)
         if self._routing:
-            deadlines += (self._back_off.due_at, self._next_turn)
+            deadlines += (self._back_off.due_at, self._next_turn, self._releases.deadline)
             if self._decision:
                 deadlines.append(self._verify_at)
         return min(deadlines)
@@ -180,6 +184,7 @@ class Engine:
                 self._follow_meter(now)
                 or self._follow_database(local, now)
                 or self._release_routes(local, now)
+                or self._release_guards(local, now)
                 or self._verify_routes(local, now)
                 or self._follow_back_end(local)
             )
@@ -341,6 +346,12 @@ class Engine:
         self._ordinary.release(now)
         return self._install(local, now, verify=self._interfaces_changed(local))
 
+    def _release_guards(self, local: LocalState, now: float) -> list[Action]:
+        if self._decision is None or now < self._releases.deadline:
+            return []
+        self._decision = self._releases.apply(self._decision, now)
+        return self._install(local, now, verify=self._interfaces_changed(local))
+
     def _verify_routes(self, local: LocalState, now: float) -> list[Action]:
         if self._decision and (now >= self._verify_at or self._interfaces_changed(local)):
             return self._install(local, now, verify=True)
@@ -360,6 +371,7 @@ class Engine:
 
     def _follow(self, decision: Decision, now: float) -> None:
         self._decision = decision
+        self._releases.follow(decision, now)
         self._ordering.follow(decision, now)
         self._ordinary.follow(decision, self._settings, now)
 
@@ -369,9 +381,11 @@ class Engine:
         settings, interfaces = self._settings, local.interfaces
         whole = verify or self._ordinary.may_use_tunnels(settings)
         routes = self._installer.resolve(decision, settings, interfaces, now, verify=whole)
-        routes.guarded = decision.guarded
+        latest = self._decision or decision
+        routes.guarded = latest.guarded.prefixes
         self._ordinary.add_to(
             routes,
+            latest,
             settings,
             interfaces,
             now,
@@ -379,7 +393,7 @@ class Engine:
             holding_time_s=self._speaker.holding_time_s,
         )
         if verify:
-            return [Install(routes, verify), _tunnels_for(self._decision or decision, local)]
+            return [Install(routes, verify), _tunnels_for(latest, local)]
         return [Install(routes, verify)]
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:

@@ -1,6 +1,6 @@
 """From a decision's routes to the entries that the forwarding table should hold."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import chain
 
 from frr_flexalgo.daemon.damping import Damping
@@ -20,6 +20,7 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
 
     They do on the tunnel device, on one that holds their source address, and on one in an algorithm
     prefix of this router, which may hold a tunnel's end or lead to an OSPF forwarding address.
+    Steered routes depend on every subnet.
     """
     if interface.name == TUNNEL_DEVICE:
         return True
@@ -30,6 +31,8 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
     if not held:
         return False
     advertised = settings.advertised
+    if advertised.steering:
+        return True
     entries = chain(advertised.tunnel_ends, advertised.prefixes)
     own = {entry.prefix for entry in entries if entry.type not in EXTERNAL}
     return _any_within(held, own) or _any_within(own, held)
@@ -52,6 +55,7 @@ class Installer:
         self._desired = DesiredRoutes()
         self._resolver = Resolver({}, {})
         self._damping = Damping()
+        self._held: set[Prefix] = set()
 
     @property
     def deadline(self) -> float:
@@ -67,23 +71,26 @@ class Installer:
         *,
         verify: bool,
         algorithm_routes: DesiredRoutes | None = None,
+        left_out: Iterable[Prefix] = (),
     ) -> DesiredRoutes:
         """With `verify`, resolve every route. Without it, apply only this decision's changes;
         the last call must then have had the decision before it, and the same interfaces.
 
-        For steered routes, `algorithm_routes` has those that their repair tunnels follow.
+        For steered routes, `algorithm_routes` has those that their repair tunnels follow, and
+        `left_out` the prefixes that are to get none.
         """
         damping = self._damping
-        was_held = bool(damping.held)
         damping.update((conflict.prefix for conflict in decision.conflicts), now)
+        was_held = self._held
+        held = self._held = {*damping.held, *(p for p in left_out if p in decision.table)}
         multicast = settings.fib.multicast_algorithm
-        if verify or was_held or damping.held or not self._merge(decision.update, multicast):
+        if verify or was_held or held or not self._merge(decision.update, multicast):
             ends = settings.advertised.tunnel_ends
             sources = {(end.algorithm, end.prefix.version): end.prefix.address for end in ends}
             self._resolver = Resolver(interfaces, sources)
             table = decision.table
-            if damping.held:
-                table = {p: entry for p, entry in table.items() if p not in damping.held}
+            if held:
+                table = {p: entry for p, entry in table.items() if p not in held}
             self._desired = self._resolver.resolve(
                 RouteUpdate.whole(table), multicast, algorithm_routes
             )

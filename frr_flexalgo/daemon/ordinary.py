@@ -1,6 +1,6 @@
 """The tables of ordinary prefixes, steered and multicast, on their way to the back ends."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from math import inf
 
 from frr_flexalgo.compute.routing.steering import ClassGroup
@@ -9,6 +9,7 @@ from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.ordering import OrderedUpdates
 from frr_flexalgo.fib.entries import DesiredRoutes, SteeredTable, SteeringPlan
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Protection, Steering
@@ -18,7 +19,8 @@ class OrdinaryRoutes:
     """Each steered table is ordered and resolved just as the table of algorithm prefixes is."""
 
     def __init__(self) -> None:
-        self._decision = Decision()
+        self._connected: set[Prefix] | None = None
+        """The subnets of the router's interfaces. Their packets are delivered here, not steered."""
         self._steered: dict[ClassGroup, tuple[OrderedUpdates, Installer]] = {}
         self._multicast = Installer()
 
@@ -28,7 +30,7 @@ class OrdinaryRoutes:
 
     def follow(self, decision: Decision, settings: Settings, now: float) -> None:
         known = {(group.algorithm, group.dscp): one for group, one in self._steered.items()}
-        self._decision, self._steered = decision, {}
+        self._steered = {}
         for group, routes in decision.steered.items():
             found = known.get((group.algorithm, group.dscp)) or (OrderedUpdates(), Installer())
             ordering, _ = self._steered[group] = found
@@ -47,6 +49,7 @@ class OrdinaryRoutes:
     def add_to(
         self,
         routes: DesiredRoutes,
+        decision: Decision,
         settings: Settings,
         interfaces: Mapping[int, Interface],
         now: float,
@@ -55,7 +58,15 @@ class OrdinaryRoutes:
         holding_time_s: int,
     ) -> None:
         """Resolve these tables, and attach them to the routes of algorithm prefixes."""
-        tables = []
+        if not self._steered:
+            self._connected = None
+        elif verify or self._connected is None:
+            attached = (one for one in interfaces.values() if one.up and not one.vrf)
+            self._connected = {subnet for one in attached for subnet in one.subnets}
+        connected, tables = self._connected or set(), []
+        guarded: Collection[Prefix] = decision.guarded_ordinary.prefixes
+        if any(subnet in guarded for subnet in connected):
+            guarded = set(guarded) - connected
         for group, (ordering, installer) in self._steered.items():
             found = installer.resolve(
                 ordering.effective,
@@ -64,13 +75,12 @@ class OrdinaryRoutes:
                 now,
                 verify=verify,
                 algorithm_routes=routes,
+                left_out=connected,
             )
             tables.append(SteeredTable(*group, found, drops=not ordering.falls_back))
-        routes.steering = SteeringPlan(
-            tuple(tables), self._decision.guarded_ordinary, holding_time_s
-        )
+        routes.steering = SteeringPlan(tuple(tables), guarded, holding_time_s)
         if settings.multicast is not None:
-            upstream = self._decision.multicast or Decision()
+            upstream = decision.multicast or Decision()
             routes.multicast = self._multicast.resolve(
                 upstream, settings, interfaces, now, verify=verify
             )

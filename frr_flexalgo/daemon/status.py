@@ -10,7 +10,7 @@ from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.daemon.advice import advice
 from frr_flexalgo.daemon.decision import Decision
 from frr_flexalgo.igp.speaker import Report
-from frr_flexalgo.model.dscp import classes_text
+from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Membership, Status
@@ -38,18 +38,20 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
 
 def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
     """The prefixes whose packets `no_path = "drop"` is dropping now."""
-    if prefixes := sorted(decision.guarded.keys() - decision.table.keys()):
+    if prefixes := decision.guarded.without_route(decision.table):
         text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
         yield Problem(Code.NO_PATH, str(prefixes[0]), text)
     for group, routes in decision.steered.items():
         if group.algorithm not in settings.policy.drop:
             continue
-        if prefixes := sorted(decision.guarded_ordinary.keys() - routes.table.keys()):
+        if prefixes := decision.guarded_ordinary.without_route(routes.table):
             text = (
                 f"dropping packets of DSCP {classes_text(group.classes)} to "
                 f"{some_of(prefixes, 3)}, since algorithm {group.algorithm} has no path through "
                 "routers that steer them"
             )
+            if not group.classes.isdisjoint((0, NETWORK_CONTROL)):
+                text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
             yield Problem(Code.NO_PATH, str(group.algorithm), text)
 
 

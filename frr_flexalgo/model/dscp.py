@@ -24,6 +24,10 @@ def parse_dscp(text: str) -> int:
     word = text.strip().lower()
     if word.isascii() and word.isdigit() and len(word) < 10:
         return checked_dscp(int(word))
+    if len(word.replace(",", " ").split()) > 1:
+        raise ValueError(
+            f'"{text[:60]}" is not one DSCP; several go in a list, like ["ef", "af41"]'
+        )
     if word not in _VALUES:
         hint = did_you_mean(word, _VALUES) or "; give a name like ef, af41 or cs5, or 0 to 63"
         raise ValueError(f'unknown DSCP "{text[:60]}"{hint}')

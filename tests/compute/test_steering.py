@@ -174,5 +174,5 @@ def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(
         listed = list(decision.analysis.routes_of(local))
         for group, table in tables[0].items():
             assert table == {r.prefix: Forwarding.of(r) for r in listed if group.dscp in r.dscp}
-            assert table.keys() <= decision.guarded_ordinary.keys()
-        assert decision.table.keys() <= decision.guarded.keys()
+            assert table.keys() <= decision.guarded_ordinary.prefixes.keys()
+        assert decision.table.keys() <= decision.guarded.prefixes.keys()

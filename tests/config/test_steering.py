@@ -50,6 +50,7 @@ def test_classes_have_the_values_of_the_iana_registry(dscp, classes):
         ([steer([-1])], {}, (0, "steer", "dscp", 0), "from 0 to 63"),
         ([steer([True])], {}, (0, "steer", "dscp", 0), "from 0 to 63"),
         ([steer(["ef", "af44"])], {}, (0, "steer", "dscp", 1), 'unknown DSCP "af44"'),
+        ([steer("ef,af41")], {}, (0, "steer", "dscp", 0), "several go in a list"),
         ([steer([])], {}, (0, "steer", "dscp"), "at least one class"),
         ([{"steer": {}}], {}, (0, "steer", "dscp"), "required"),
         ([steer("ef") | {"dataplanes": ["soft"]}], {}, (0, "steer"), 'needs "ip"'),

@@ -53,6 +53,7 @@ def test_a_prefix_is_dropped_while_it_is_out_of_sight_and_until_its_router_withd
     assert (guarded(rig), list(rig.table())) == ({P2, P3}, [P2])
     assert [p.subject for p in rig.status().problem_details if p.code == "no-path"] == [P3]
     rig.update(2, b.neighbor(1), b.joins(128))
+    rig.wait(11)
     assert guarded(rig) == {P3}
     rig.receive(b.hello(HOST, DOWN))
     rig.wait(60)
@@ -60,6 +61,18 @@ def test_a_prefix_is_dropped_while_it_is_out_of_sight_and_until_its_router_withd
     rig.stop()
     rig.wait(20)
     assert (guarded(rig), rig.engine.stopped) == (set(), True)
+
+
+def test_a_prefix_that_goes_just_before_its_sidecar_does_is_not_taken_for_withdrawn():
+    rig = EngineRig(algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}]).start()
+    rig.update(2, b.neighbor(1), b.joins(128))
+    rig.wait(5)
+    rig.update(2, b.neighbor(1))
+    rig.wait(20)
+    assert guarded(rig) == {P2, P3}
+    rig.update(2, b.neighbor(1), b.joins(128))  # It returns without the prefix.
+    rig.wait(11)
+    assert guarded(rig) == {P3}
 
 
 def test_a_restarted_sidecar_goes_on_dropping_what_the_last_one_did():

@@ -1,7 +1,9 @@
 """Packets of a class to ordinary addresses, counted on each link of real routers."""
 
 import signal
-from contextlib import ExitStack, contextmanager
+import socket
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from ipaddress import ip_address
 
 import pytest
@@ -10,6 +12,7 @@ from lab.forks import CLI
 from lab.igp import Ospf
 from lab.namespace import Namespace
 from lab.stream import stream
+from lab.trace import set_tos
 from tests.live.checks import eventually, wait_for_quiet_lsdb
 from tests.live.counting import PACKETS, expect_links_used, links_used, over
 from tests.live.setups import hold_briefly, on
@@ -57,6 +60,30 @@ def customer_of(lab, router):
     return host
 
 
+def ways_of_tcp(near, far, address):
+    """The links by which data arrives on a connection that is marked once it is open, as ssh's."""
+    family, ethertype = (socket.AF_INET6, 0x86DD) if ":" in address else (socket.AF_INET, 0x800)
+    with (
+        far.socket(family, socket.SOCK_STREAM) as server,
+        near.socket(family, socket.SOCK_STREAM) as client,
+        far.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ethertype)) as tap,
+    ):
+        server.bind((address, 0))
+        server.listen()
+        client.bind((near.loopbacks[ip_address(address).version], 0))
+        client.settimeout(1)
+        ways = set()
+        with suppress(OSError):
+            client.connect(server.getsockname())
+            set_tos(client, EF)
+            client.send(b"marked data")
+            tap.settimeout(1)
+            while not ways:
+                packet, (interface, *_) = tap.recvfrom(2000)
+                ways = {interface} if packet.endswith(b"marked data") else set()
+        return ways
+
+
 def state_of(router, nft):
     """The rules, the nftables tables, and the sidecar's routes in every table."""
     rules = [router.run("ip", family, "rule") for family in ("-4", "-6")]
@@ -87,6 +114,7 @@ def test_marked_packets_follow_their_algorithm_and_all_others_the_igp(build, hos
                 (AF41, over("a>d")),
             ):
                 expect_links_used(lab, sender, address, tos, links)
+        eventually(partial(ways_of_tcp, a, d, address), {"to-c"})
 
     def newly_counted(tos):
         counts = [membership(router).steered_packets for router in (a, c)]
@@ -147,6 +175,11 @@ def test_the_longest_match_wins_across_tables_and_without_a_path_the_igp_does(bu
     for protocol, links in ((253, QUICK), (89, CHEAP)):  # One for experiments, and OSPF.
         expect_links_used(lab, a, "192.0.2.9", 48 << 2, links, protocol=protocol)
 
+    a.ip("address add 192.0.2.1/24 dev algo0")
+    expect_links_used(lab, a, "192.0.2.9", EF, {})
+    a.ip("address delete 192.0.2.1/24 dev algo0")
+    expect_links_used(lab, a, "192.0.2.9", EF, QUICK)
+
     c.settings["links"][1]["affinity"] = ["red"]
     c.reload_sidecar()
     expect_links_used(lab, a, "192.0.2.9", 0, CHEAP)
@@ -194,6 +227,12 @@ def test_other_programs_rules_marks_and_flushes_are_lived_with(build, nft, by_ma
     a.ip("rule add fwmark 0x4000 table 51820")
     expect_links_used(lab, customer, address, EF, CHEAP)
     a.ip("rule delete fwmark 0x4000 table 51820")
+    expect_links_used(lab, customer, address, EF, QUICK)
+    priority = a.ip_json("rule show protocol 200")[0]["priority"]
+    theirs = f"priority {priority} from 198.18.0.0/24 table 51820 protocol 200"
+    a.ip(f"rule add {theirs}")
+    expect_links_used(lab, customer, address, EF, CHEAP)
+    a.ip(f"rule delete {theirs}")
     a.run("ip", "rule", "flush", "protocol", "200")
     a.run("ip", "route", "flush", "table", "all", "protocol", "200")
     expect_links_used(lab, customer, address, EF, QUICK)
@@ -201,7 +240,7 @@ def test_other_programs_rules_marks_and_flushes_are_lived_with(build, nft, by_ma
 
 
 @on("isis-frr8", "ospfv2-bird2", but="ospfv2-api")
-def test_a_sidecar_that_stays_dead_leaves_no_loop(build, host, igp):
+def test_a_sidecar_that_stays_dead_leaves_no_loop(build, host, igp, nft):
     """a's stale route leads to c, which has no path without a and sends back by the IGP."""
     net = Net("a c d", metric="delay").link("a", "c", delay_us=1).link("a", "d", delay_us=9)
     net.link("c", "d", delay_us=1, metric=99).steer(["ef"])
@@ -211,6 +250,7 @@ def test_a_sidecar_that_stays_dead_leaves_no_loop(build, host, igp):
     hold_briefly(a)
     lab.start()
     expect_links_used(lab, a, d.loopbacks[4], EF, QUICK)
+    a.run(nft, "-f", "-", stdin=FIREWALL % (1, 1))
     a.stop_sidecar(signal.SIGKILL)
     c.ip("link set to-d down")
     expect_links_used(lab, c, d.loopbacks[4], EF, over("c>a", "a>d"))

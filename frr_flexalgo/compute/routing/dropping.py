@@ -1,11 +1,11 @@
 """`no_path = "drop"`: the prefixes whose packets must not fall through to another route.
 
-A prefix stays among them while it is out of sight, since that is just when it has no path. It
-leaves only once the router that originated it is there to say that it has withdrawn it.
+A prefix stays among them while it is out of sight, since that is just when it has no path. It may
+leave only once the router that originated it is there, and does not advertise it.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from dataclasses import dataclass, field
 
 from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes, originated
 from frr_flexalgo.compute.routing.prefixes import Origin, PrefixTable
@@ -14,69 +14,90 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.topology import Router, RouteType
 
-Guarded: TypeAlias = dict[Prefix, RouterId | None]
-"""Each prefix with the router that originates it, or None if that is not known."""
+
+@dataclass(frozen=True, slots=True)
+class Guarded:
+    prefixes: dict[Prefix, RouterId | None] = field(default_factory=dict)
+    """Each with the router that originates it, or None if that is not known."""
+    withdrawn: frozenset[Prefix] = frozenset()
+    """Those that their routers seem to have withdrawn, as they also do for a moment in a crash."""
+
+    def released(self, due: Iterable[Prefix]) -> "Guarded":
+        """The same without those of these prefixes that are withdrawn."""
+        gone = self.withdrawn.intersection(due)
+        return Guarded(patched(self.prefixes, gone, {}), self.withdrawn - gone)
+
+    def without_route(self, table: Mapping[Prefix, object]) -> list[Prefix]:
+        return sorted(self.prefixes.keys() - table.keys() - self.withdrawn)
 
 
 def guarded_algorithm_prefixes(
     rib: Rib, table: PrefixTable, algorithms: Container[int], earlier: Guarded, *, afresh: bool
 ) -> Guarded:
     """The prefixes of these algorithms. Unless `afresh`, only the changed ones are read."""
+    known = earlier.prefixes
     if afresh:
-        earlier = earlier | {
+        known = known | {
             entry.prefix: None if entry.readvertised else router.id
             for view in rib.views
             for router in view.graph.area.routers.values()
             for entry in router.algorithm_prefixes
             if entry.algorithm in algorithms
         }
-    return _follow(
-        rib,
-        table.origins,
-        [*earlier, *table.origins] if afresh else table.changed or (),
-        earlier,
-        is_guarded=lambda origin: origin.advertised.algorithm in algorithms,
-        has_withdrawn=lambda router, prefix: (
-            bool(router.participation)
-            and all(entry.prefix != prefix for entry in router.algorithm_prefixes)
-        ),
-    )
+    changed = table.origins if afresh else table.changed or ()
+    known = _updated(rib, known, table.origins, changed, algorithms)
+
+    def lacks(router: Router, prefix: Prefix) -> bool:
+        has_sidecar = bool(router.participation)
+        return has_sidecar and all(entry.prefix != prefix for entry in router.algorithm_prefixes)
+
+    return Guarded(known, _withdrawn(rib, known, table.origins, lacks))
 
 
 def guarded_ordinary_prefixes(
-    rib: Rib, table: OrdinaryPrefixes, earlier: Guarded, *, afresh: bool
+    rib: Rib, table: OrdinaryPrefixes, algorithm: int, earlier: Guarded, *, afresh: bool
 ) -> Guarded:
-    """The ordinary prefixes, for steered classes. Unless `afresh`, only changed ones are read."""
+    """The ordinary prefixes of an algorithm's table. Unless `afresh`, only changes are read."""
+    known = earlier.prefixes
     if afresh:
-        earlier = earlier | {
+        known = known | {
             prefix: router.id
             for view in rib.views
             for router in view.graph.area.routers.values()
             for prefix in originated(view.graph.area, router)
         }
-    changed = list(earlier) if afresh else table.changed or ()
-    return _follow(rib, table.origins, changed, earlier, lambda _: True, lambda *_: True)
+    changed = table.origins if afresh else table.changed or ()
+    known = _updated(rib, known, table.origins, changed, [algorithm])
+    return Guarded(known, _withdrawn(rib, known, table.origins, lambda *_: True))
 
 
-def _follow(
+def _updated(
     rib: Rib,
+    known: dict[Prefix, RouterId | None],
     origins_of: Mapping[Prefix, Sequence[Origin]],
     changed: Iterable[Prefix],
-    earlier: Guarded,
-    is_guarded: Callable[[Origin], bool],
-    has_withdrawn: Callable[[Router, Prefix], bool],
-) -> Guarded:
-    touched = set(changed)
-    kept: Guarded = {}
-    for prefix in touched:
-        if origins := origins_of.get(prefix):
-            if is_guarded(origins[0]) and not rib.is_own(origins):
-                _, router, entry = origins[0]
-                is_first_hand = entry.type is RouteType.INTRA_AREA and not entry.readvertised
-                kept[prefix] = router if is_first_hand else None
-        elif prefix in earlier:
-            last = earlier[prefix]
-            seen = (view.reached_router(last) for view in rib.views if last is not None)
-            if not any(found and has_withdrawn(found, prefix) for found in seen):
-                kept[prefix] = last
-    return patched(earlier, touched, kept)
+    algorithms: Container[int],
+) -> dict[Prefix, RouterId | None]:
+    """`known`, after those of the changed prefixes that are in sight have been read again."""
+    in_sight = [prefix for prefix in changed if prefix in origins_of]
+    found = {}
+    for prefix in in_sight:
+        _, router, entry = origins_of[prefix][0]
+        if entry.algorithm in algorithms and not rib.is_own(origins_of[prefix]):
+            is_first_hand = entry.type is RouteType.INTRA_AREA and not entry.readvertised
+            found[prefix] = router if is_first_hand else None
+    return patched(known, in_sight, found)
+
+
+def _withdrawn(
+    rib: Rib,
+    known: Mapping[Prefix, RouterId | None],
+    origins_of: Mapping[Prefix, object],
+    lacks: Callable[[Router, Prefix], bool],
+) -> frozenset[Prefix]:
+    return frozenset(
+        prefix
+        for prefix in known.keys() - origins_of.keys()
+        if (last := known[prefix]) is not None
+        and any((one := view.reached_router(last)) and lacks(one, prefix) for view in rib.views)
+    )

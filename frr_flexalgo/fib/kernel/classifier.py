@@ -65,6 +65,11 @@ class Classification(NamedTuple):
     field: MarkField
     marked: frozenset[int]
     """The classes that the rules know by a mark."""
+    rerouted: frozenset[int]
+    """The classes in which the router's own IPv6 packets get a mark though no rule tests for it.
+
+    TCP leaves the traffic class out of its route lookup. A change of the mark causes another.
+    """
     spared: frozenset[Mark]
     """Packets with these marks are left alone, since other programs' rules would miss them."""
 
@@ -170,19 +175,27 @@ class Classifier:
 
     def _ruleset(self, wanted: Classification) -> Iterator[str]:
         field = wanted.field
-        marks = [field.skip, *map(field.of, sorted(wanted.marked))]
+        marks = [field.skip, *map(field.of, sorted(wanted.marked | wanted.rerouted))]
         own_marks = ", ".join(hex(mark.value) for mark in marks)
         yield f"table {self._table} {{"
         yield "set lease { type nf_proto; flags timeout; }"
         yield from (f"counter algorithm_{algorithm} {{ }}" for algorithm in wanted.algorithms)
         yield "chain count { }"
-        yield f"chain expired {{ meta mark 0 meta mark set {field.skip.value:#x}; }}"
-        yield "chain classify {"
-        if wanted.marked:
-            yield f"meta mark & {field.mask:#x} != 0 return"
-        for value, mask in sorted(wanted.spared):
-            yield f"meta mark & {mask:#x} == {value:#x} return"
-        for dscp in sorted(wanted.marked):
+        spared = [
+            f"meta mark & {field.mask:#x} != 0 return",
+            *(
+                f"meta mark & {mask:#x} == {value:#x} return"
+                for value, mask in sorted(wanted.spared)
+            ),
+        ]
+        yield from (
+            "chain expired {",
+            *spared,
+            f"meta mark set meta mark | {field.skip.value:#x}",
+            "}",
+        )
+        yield from ("chain classify {", *spared)
+        for dscp in sorted(wanted.marked | wanted.rerouted):
             for match in self._matches([dscp]):
                 yield f"{match} meta mark set meta mark | {field.of(dscp).value:#x}"
         yield "}"
@@ -191,6 +204,8 @@ class Classifier:
             for match in self._matches(wanted.leased):
                 yield f"{match} meta nfproto != @lease goto expired"
             yield from (f"{match} goto classify" for match in self._matches(wanted.marked))
+            if hook == "output" and wanted.rerouted:
+                yield f"{_match(6, wanted.rerouted)} goto classify"
             yield "}"
         for hook, priority in (("forward", -_LAST), ("input", -_LAST), ("output", _LAST + 1)):
             yield f"chain after_{hook} {{ type filter hook {hook} priority {priority};"

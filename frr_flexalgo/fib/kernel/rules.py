@@ -3,7 +3,7 @@
 import errno
 import os
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
@@ -54,18 +54,28 @@ class RuleList(NamedTuple):
     """That of the first foreign rule which sends every packet to the main table."""
     foreign_marks: frozenset[Mark]
     """The marks that other programs' rules test for."""
+    overtaken: bool
+    """A foreign rule of the block's priority stands behind the block's start."""
 
 
 class Rules:
-    """The rules of one family that have one protocol number. Every method may raise OSError."""
+    """The sidecar's rules of one family. Every method may raise OSError.
 
-    def __init__(self, netlink: RouteSocket, protocol: int, version: int) -> None:
+    They have its protocol number. An operator may give that to a rule for `fib.table` too, so a
+    rule that looks up a table counts only if it is of a kind that steering makes.
+    """
+
+    def __init__(
+        self, netlink: RouteSocket, protocol: int, version: int, is_own_table: Callable[[int], bool]
+    ) -> None:
+        self._is_own_table = is_own_table
         self._netlink = netlink
         self._protocol = protocol
         self._family = rt.FAMILY[version]
 
     def read(self) -> RuleList:
-        own, main_priority, marks = [], None, set()
+        own: list[Rule] = []
+        main_priority, marks, overtaken = None, set(), False
         for body in self._netlink.dump_bodies(
             _GET_RULE, _HEAD.pack(self._family, 0, 0, 0, 0, 0, 0)
         ):
@@ -74,14 +84,22 @@ class Rules:
             if family != self._family:
                 continue
             rule = _decode(action, found)
-            if found.get(_PROTOCOL) == bytes([self._protocol]):
+            if found.get(_PROTOCOL) == bytes([self._protocol]) and self._is_for_steering(rule):
                 own.append(rule)
-            elif rule.selector.mark:
+                continue
+            overtaken |= bool(own) and rule.priority == own[0].priority
+            if rule.selector.mark:
                 marks.add(rule.selector.mark)
             elif main_priority is None and (action, rule.target) == (LOOKUP, MAIN_TABLE):
                 selects = any(lengths_and_tos) or flags & _INVERT or found.keys() - _NOT_SELECTORS
                 main_priority = None if selects else rule.priority
-        return RuleList(own, main_priority, frozenset(marks))
+        return RuleList(own, main_priority, frozenset(marks), overtaken)
+
+    def _is_for_steering(self, rule: Rule) -> bool:
+        if rule.action != LOOKUP:
+            return rule.action in (GOTO, NOP)
+        takes_longer = rule.target == MAIN_TABLE and 0 < rule.longer_than < _NO_SUPPRESSION
+        return takes_longer or self._is_own_table(rule.target)
 
     def replace(self, old: Sequence[Rule], new: Sequence[Rule]) -> None:
         """Put `new` behind `old`, and then take `old` away, so that no packet misses both.
@@ -89,8 +107,6 @@ class Rules:
         A deletion removes the first rule that has what it names, and perhaps more. So the rules
         that name least go last. Otherwise the order is from the back, which keeps the rest whole.
         """
-        if old == new:
-            return
         self._request([(_NEW_RULE, rt.CREATE, self._encode(rule)) for rule in new])
         doomed = sorted(old, key=lambda r: (r.action != NOP, r.selector != Selector()))[::-1]
         self._request([(_DEL_RULE, 0, self._encode(rule)) for rule in doomed])

@@ -42,7 +42,7 @@ _IGP_PACKETS = (
     Selector(ip_protocol=89),
     # The kernel routes what FRR's ospfd sends, with a header of its own, as IPPROTO_RAW.
     Selector(ip_protocol=255, own_packets=True),
-    Selector(ip_protocol=17, port=3784, own_packets=True),  # BFD
+    Selector(ip_protocol=17, port=3784, own_packets=True),  # Single-hop BFD
 )
 _Lengths = set[tuple[int, int]]
 """IP versions with prefix lengths."""
@@ -73,7 +73,9 @@ class KernelSteering:
         self._nexthops = nexthops
         self._protocol = protocol
         self._on_change = on_change
-        self._rules = {version: Rules(netlink, protocol, version) for version in versions}
+        self._rules = {
+            version: Rules(netlink, protocol, version, self._is_own_table) for version in versions
+        }
         self._has_dscp: bool | None = None
         self._tables: dict[int, KernelTable] = {}
         self._lengths: dict[int, _Lengths] = defaultdict(set)
@@ -102,7 +104,10 @@ class KernelSteering:
         return (hops for table in self._tables.values() for hops in table.installed.values())
 
     def owns(self, route: rt.KernelRoute) -> bool:
-        return route.owner.table // _TABLES_OF_A_PROTOCOL == self._protocol
+        return self._is_own_table(route.owner.table)
+
+    def _is_own_table(self, number: int) -> bool:
+        return number // _TABLES_OF_A_PROTOCOL == self._protocol
 
     def load(self, routes: Sequence[rt.KernelRoute]) -> None:
         """Take these, which it `owns`, as the kernel's routes."""
@@ -138,7 +143,8 @@ class KernelSteering:
             self._steer(plan)
         except OSError as error:
             problems.append(_problem(error.strerror or ""))
-            self._steer(SteeringPlan())
+            if not any(table.drops for table in plan.tables):  # Stale rules beat a leak.
+                self._steer(SteeringPlan())
         for dscp in self._tables.keys() - {min(table.classes) for table in plan.tables}:
             self._tables.pop(dscp).write(DesiredRoutes())
         if not plan.tables:
@@ -178,14 +184,15 @@ class KernelSteering:
         if plan.tables and self._has_dscp is None:
             self._has_dscp = any(rules.can_match_dscp() for rules in self._rules.values())
         wanted = {version: list(self._block(plan, version)) for version in self._rules}
+        self.limits = []
+        found = self._seen if wanted == self._written else self._read_rules()
+        if plan.tables:
+            self._classify(plan, found)
         if wanted != self._written:
             self._written = None
             self._write_rules(wanted)
             self._written = wanted
-        self.limits = []
-        if plan.tables:
-            self._classify(plan)
-        else:
+        if not plan.tables:
             self.classifier.remove()
             for version in self._rules if len(self._rules) > 1 else ():  # Those of OSPF sidecars.
                 Classifier(self._protocol, [version], self._on_change).remove()
@@ -207,7 +214,8 @@ class KernelSteering:
                 block.append(Rule(end, NOP))
             elif wanted[version] and version == 4:  # With IPv6 off there are no IPv6 rules.
                 raise OSError(0, "no rule sends every packet to the main table")
-            rules.replace(found.own, block)
+            if found.own != block or found.overtaken:
+                rules.replace(found.own, block)
         self._seen = self._read_rules()
 
     def _read_rules(self) -> list[RuleList]:
@@ -253,16 +261,18 @@ class KernelSteering:
     def _marks(self) -> bool:
         return self.by_mark or not self._has_dscp
 
-    def _classify(self, plan: SteeringPlan) -> None:
+    def _classify(self, plan: SteeringPlan, rules: Iterable[RuleList]) -> None:
         rest, tables = _catch_all(plan), plan.tables
-        marked = frozenset(d for t in tables if t is not rest and self._marks for d in t.classes)
-        foreign = (mark for found in self._seen for mark in found.foreign_marks if marked)
+        tested = frozenset(dscp for table in tables if table is not rest for dscp in table.classes)
+        marked = tested if self._marks else frozenset()
+        foreign = (mark for found in rules for mark in found.foreign_marks)
         wanted = Classification(
             algorithms=frozenset(table.algorithm for table in tables),
             leased=frozenset(dscp for table in tables if not table.drops for dscp in table.classes),
             holding_time_s=plan.holding_time_s,
             field=self.field,
             marked=marked,
+            rerouted=tested - marked if 6 in self._rules else frozenset(),
             spared=frozenset(m for m in foreign if m.value and m.mask & self.field.mask),
         )
         try:
