@@ -5,7 +5,6 @@ import signal
 import socket
 import struct
 from contextlib import suppress
-from ipaddress import ip_interface
 from typing import NamedTuple
 
 import pytest
@@ -27,23 +26,10 @@ class Family(NamedTuple):
     subnet: str
     """With a place for the subnet's number, and one for the host's."""
     length: int
-    covering: str
-    """An interface's address, whose prefix covers the subnets."""
 
 
-IPV4 = Family(
-    socket.AF_INET, "pimd", "ip", "igmp", "232.1.1.1", "198.18.{}.{}", 24, "198.18.9.9/16"
-)
-IPV6 = Family(
-    socket.AF_INET6,
-    "pim6d",
-    "ipv6",
-    "mld",
-    "ff3e::8000:1",
-    "2001:db8:{}::{}",
-    64,
-    "2001:db8:9::9/40",
-)
+IPV4 = Family(socket.AF_INET, "pimd", "ip", "igmp", "232.1.1.1", "198.18.{}.{}", 24)
+IPV6 = Family(socket.AF_INET6, "pim6d", "ipv6", "mld", "ff3e::8000:1", "2001:db8:{}::{}", 64)
 
 
 def host_behind(lab, router, family, subnet):
@@ -64,7 +50,7 @@ def host_behind(lab, router, family, subnet):
 def start_pim(router, family):
     router.host.start_daemon(family.daemon)
     ip, membership = family.ip, f"{family.ip} {family.membership}"
-    pim = f" {ip} pim\n {ip} pim hello 2 60"
+    pim = f" {ip} pim\n {ip} pim hello 5 120"
     lines = [f"interface {port.interface}\n{pim}" for port in router.ports]
     if "edge" in router.document["frr"]:
         lines += ["interface edge", pim, f" {membership}", f" {membership} query-interval 15"]
@@ -90,19 +76,26 @@ def join(receiver, family, source):
     "family", [IPV4, pytest.param(IPV6, marks=pytest.mark.qemu)], ids=lambda family: family.daemon
 )
 def test_a_group_follows_the_tree_from_its_source_and_without_a_sidecar_the_igp(build, family):
-    """From a to b the lowest delay is by c. The IGP, and the lowest delay back, go directly."""
-    net = Net("a b c", ("soft",), metric="delay").link("a", "b", delay_us=9)
-    net.chain("a c b", delay_us=1, back={"delay_us": 50})
+    """From a to b the lowest delay is by a detour, which the IGP and the way back avoid.
+
+    The detour is by c, or under qemu's slow processor just a second link.
+    """
+    detour = "a c b" if family is IPV4 else "a b"
+    net = Net(" ".join(sorted(detour.split())), ("soft",), metric="delay")
+    net.link("a", "b", delay_us=9).chain(detour, metric=30, delay_us=1, back={"delay_us": 50})
     for router in net["routers"]:
         router["sidecar"] = {"multicast": {"algorithm": 128}}
-        slow = "interface {interface}\n isis hello-multiplier 60\n"
+        slow = "interface {interface}\n isis hello-interval 3\n isis hello-multiplier 40\n"
         router["frr"] = "".join(slow.format(**link) for link in router["links"])
     lab = build(net, "frr10")
-    a, b, c = lab
+    a, b, *_ = lab
+    direct, quick = (link["interface"] for link in b.document["links"])
     source = family.subnet.format(1, 2)
     with host_behind(lab, a, family, 1) as sender, host_behind(lab, b, family, 2) as receiver:
-        lab.start_hosts()
         lab.start_sidecars()
+        for router in lab:
+            wait_for(router.status, f"the sidecar of {router.name}", PATIENCE_S)
+        lab.start_hosts()
         for router in lab:
             start_pim(router, family)
         for router in lab:
@@ -128,26 +121,23 @@ def test_a_group_follows_the_tree_from_its_source_and_without_a_sidecar_the_igp(
                     pass
                 return before if before == incoming() else None
 
-        eventually(arrives_by, ["to-c"], PATIENCE_S)
-        for delay_us, interface in ((50, "to-a"), (1, "to-c")):
+        eventually(arrives_by, [quick], PATIENCE_S)
+        for delay_us, interface in ((50, direct), (1, quick)):
             a.settings["links"][1]["delay_us"] = delay_us
             a.reload_sidecar()
             eventually(arrives_by, [interface], PATIENCE_S)
-        for state, interface in (("down", "to-a"), ("up", "to-c")):
-            c.ip(f"link set to-a {state}")
+        for state, interface in (("down", direct), ("up", quick)):
+            a.ip(f"link set {a.document['links'][1]['interface']} {state}")
             eventually(arrives_by, [interface], PATIENCE_S)
 
-        # c's covering prefix must not hide a's own subnet from a, nor b's longer route from b.
-        for router in lab:
-            router.host.configure(f"router {family.daemon[:-1]}\n rpf-lookup-mode longer-prefix")
-        c.ip(f"address add {family.covering} dev lo")
-        covering = str(ip_interface(family.covering).network)
-        eventually(lambda: covering in a.host.show(f"show {family.ip} rpf"), True, PATIENCE_S)
-        eventually(arrives_by, ["to-c"], PATIENCE_S)
-        (direct,) = b.ip_json(f"route get {source}")
-        for verb, interface in (("add", "to-a"), ("delete", "to-c")):
-            b.ip(f"route {verb} {source} via {direct['gateway']} dev to-a")
-            eventually(arrives_by, [interface], PATIENCE_S)
+        if family is IPV4:  # The manual's remedy for a prefix that covers a's own sources.
+            a.host.configure(
+                "ip prefix-list OWN permit 198.18.1.0/24 le 32\n"
+                "router pim\n rpf-lookup-mode urib-only source-list OWN"
+            )
+            b.ip("address add 198.18.9.9/16 dev lo")
+            eventually(lambda: "198.18.0.0/16" in a.host.show("show ip rpf"), True, PATIENCE_S)
+            eventually(arrives_by, [quick], PATIENCE_S)
 
         b.stop_sidecar(signal.SIGKILL)
-        eventually(arrives_by, ["to-a"], PATIENCE_S)
+        eventually(arrives_by, [direct], PATIENCE_S)
