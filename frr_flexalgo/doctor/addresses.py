@@ -12,9 +12,10 @@ class AlgorithmAddresses:
 
     def __init__(self, advertised: Advertised, routes: Sequence[Route]) -> None:
         self._own = (*advertised.tunnel_ends, *advertised.prefixes)
-        self._routes = routes
+        # A steered route leads to an ordinary prefix.
+        self._routes = [route for route in routes if not route.dscp]
         self.algorithms = {route.algorithm for route in routes}
-        self.remote = {route.prefix.address: route for route in routes if route.prefix.is_host}
+        self.remote = {r.prefix.address: r for r in self._routes if r.prefix.is_host}
         """The route to each /32 and /128. Within a shorter prefix, another route may win."""
 
     def is_own(self, address: Address) -> bool:

@@ -82,3 +82,9 @@ def test_bird_gets_few_and_short_commands_in_a_large_network(settings, step, is_
     assert [type(result) for result in found] == ([] if is_checked else [Unchecked])
     assert len(commands) <= 11
     assert max(map(len, commands)) < 4096
+
+
+def test_a_steered_prefix_is_no_algorithm_address(settings):
+    steered = Route("a", 128, Prefix.parse("10.255.0.2"), 1, (), dscp=(46,))
+    known = AlgorithmAddresses(settings.advertised, [steered])
+    assert (known.remote, known.is_routed(steered.prefix.address)) == ({}, False)
