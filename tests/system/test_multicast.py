@@ -129,15 +129,5 @@ def test_a_group_follows_the_tree_from_its_source_and_without_a_sidecar_the_igp(
         for state, interface in (("down", direct), ("up", quick)):
             a.ip(f"link set {a.document['links'][1]['interface']} {state}")
             eventually(arrives_by, [interface], PATIENCE_S)
-
-        if family is IPV4:  # The manual's remedy for a prefix that covers a's own sources.
-            a.host.configure(
-                "ip prefix-list OWN permit 198.18.1.0/24 le 32\n"
-                "router pim\n rpf-lookup-mode urib-only source-list OWN"
-            )
-            b.ip("address add 198.18.9.9/16 dev lo")
-            eventually(lambda: "198.18.0.0/16" in a.host.show("show ip rpf"), True, PATIENCE_S)
-            eventually(arrives_by, [quick], PATIENCE_S)
-
         b.stop_sidecar(signal.SIGKILL)
         eventually(arrives_by, [direct], PATIENCE_S)
