@@ -108,7 +108,8 @@ class Lookups:
         route = self._route_for(prefix)
         if isinstance(route, int):
             return f"a route or rule of type {_REJECTIONS[route]}" if route in _REJECTIONS else None
-        if route is None or route.owner == self._owner:
+        # In IPv6 the kernel may name any route that shares the nexthop object, a steered one too.
+        if route is None or route.owner == self._owner or self._shares_nexthop(route):
             return None
         if route.is_local:
             return "an address of this router; remove the address, or advertise it here too"
@@ -121,6 +122,9 @@ class Lookups:
             f"a {protocol} route of metric {route.metric}; remove that route, or filter the prefix "
             "where it is redistributed"
         )
+
+    def _shares_nexthop(self, route: rt.KernelRoute) -> bool:
+        return bool(route.nexthop_id) and route.owner.protocol == self._owner.protocol
 
     def _route_for(self, prefix: Prefix) -> rt.KernelRoute | int | None:
         """The route of the prefix as a whole, or the errno if every address tried is rejected.
