@@ -1,6 +1,7 @@
 """What live tests wait for and watch."""
 
 import re
+import signal
 import socket
 import subprocess
 import time
@@ -116,6 +117,17 @@ def cut(lab, name, interface):
             for link in router.document["links"]
             if (link.get("to"), link.get("to_interface")) != (name, interface)
         ]
+
+
+@contextmanager
+def frozen(router):
+    """The sidecar alone stands still, and finds that its clock has jumped when it wakes."""
+    process = router.processes["sidecar"]
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import signal
 import socket
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from ipaddress import ip_address
 
@@ -13,7 +13,7 @@ from lab.igp import Ospf
 from lab.namespace import Namespace
 from lab.stream import stream
 from lab.trace import set_tos
-from tests.live.checks import eventually, wait_for_quiet_lsdb
+from tests.live.checks import eventually, frozen, wait_for_quiet_lsdb
 from tests.live.counting import PACKETS, expect_links_used, links_used, over
 from tests.live.setups import hold_briefly, on
 from tests.networks import Net
@@ -257,15 +257,6 @@ def test_a_sidecar_that_stays_dead_leaves_no_loop(build, host, igp, nft):
     a.start_sidecar()
     c.ip("link set to-d up")
     expect_links_used(lab, a, d.loopbacks[4], EF, QUICK)
-
-
-@contextmanager
-def frozen(router):
-    router.processes["sidecar"].send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        router.processes["sidecar"].send_signal(signal.SIGCONT)
 
 
 @on("isis-frr10", "ospfv2-bird2", but="ospfv3")

@@ -9,7 +9,7 @@ import re
 import signal
 import socket
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from ipaddress import ip_address, ip_network
 from itertools import count
 
@@ -18,7 +18,7 @@ import pytest
 from lab import isis_bytes as b
 from lab.igp import Ospf
 from lab.namespace import wait_for
-from tests.live.checks import cut, eventually, expect_path, kernel_interfaces, route_events
+from tests.live.checks import cut, eventually, expect_path, frozen, kernel_interfaces, route_events
 from tests.live.forwarding import expect_forwarding, resident_mib
 from tests.live.native import NativeRouter
 from tests.live.ospf_flood import flood_from
@@ -28,22 +28,11 @@ from tests.networks import Net
 pytestmark = pytest.mark.live
 
 ENDED = "the adjacency with the host ended"
-RTMGRP_LINK, RTMGRP_IPV4_ROUTE = 0x1, 0x40
+RTMGRP_LINK, RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_ROUTE = 0x1, 0x40, 0x400
 
 
 def square():
     return Net("a b c d").chain("a b c").chain("a d c", metric=20).prefix_everywhere()
-
-
-@contextmanager
-def frozen(router):
-    """The sidecar alone stands still, and finds that its clock has jumped when it wakes."""
-    process = router.processes["sidecar"]
-    process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        process.send_signal(signal.SIGCONT)
 
 
 def reattached(lab, router):
@@ -106,9 +95,11 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, i
     with frozen(a):
         noise = [f"198.18.{n // 250}.{n % 250}/32" for n in range(1000)]
         a.ip(*(f"address add {prefix} dev algo0" for prefix in noise))
-        a.ip(*(f"route add {prefix} via 10.0.1.2 protocol 200" for prefix in noise))
+        if ipv6 := igp.protocol == "ospfv3":  # A sidecar hears only of its own family's routes.
+            noise = [f"2001:db8:dead::{n:x}/128" for n in range(1000)]
+        a.ip(*(f"route add {prefix} dev to-b protocol 200" for prefix in noise))
         assert has_missed_events(a, RTMGRP_LINK)
-        assert has_missed_events(a, RTMGRP_IPV4_ROUTE)
+        assert has_missed_events(a, RTMGRP_IPV6_ROUTE if ipv6 else RTMGRP_IPV4_ROUTE)
         a.ip(f"route delete {host_prefix(igp, 3)}", "link delete flexalgo0")
     reattached(lab, a)
     expect_forwarding(lab)
