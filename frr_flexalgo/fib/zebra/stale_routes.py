@@ -77,12 +77,17 @@ def are_among(hops: Hops, used: Set[Hop]) -> bool:
 
     A subset is enough, since the kernel drops the next hops of a link that goes down.
     """
-    return bool(hops) and all(
-        any(
-            hop.ifindex == u.ifindex and hop.gateway in (u.gateway, _PLACEHOLDER_GATEWAY)
-            for u in used
-        )
-        for hop in hops
+    return bool(hops) and all(any(_may_be(hop, sent) for sent in used) for hop in hops)
+
+
+def _may_be(hop: Hop, sent: Hop) -> bool:
+    """Whether the kernel's next hop can be what zebra has made of the one that was sent.
+
+    A new zebra may install again an IPv4 route that it finds, and then loses its IPv6 gateways.
+    """
+    lost = hop.gateway is None and sent.gateway is not None and sent.gateway.version == 6
+    return hop.ifindex == sent.ifindex and (
+        lost or hop.gateway in (sent.gateway, _PLACEHOLDER_GATEWAY)
     )
 
 
