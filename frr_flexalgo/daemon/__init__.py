@@ -2,10 +2,9 @@
 
 A change passes through the files in this order. The speaker counts it. `engine` waits for
 `backoff`, then has `decision` compute the routes. `ordering` holds those that must wait their turn,
-and `installer` resolves the rest, less those that `damping` holds back. `ordinary` does both
-for the steered and multicast routes to ordinary prefixes. The engine returns `actions`,
-which `sidecar` carries out. `guards` times the end of a `no_path` guard. `shutdown` is the order
-of a stop, and `status` with
+and `installer` resolves the rest, less those that `damping` holds back. `ordinary` does both for
+the steered and multicast routes, and `guards` times the end of a `no_path` guard. The engine
+returns `actions`, which `sidecar` carries out. `shutdown` is the order of a stop, and `status` with
 `advice` and `links` is what the operator sees. Of these, only `sidecar` does I/O.
 
 `main` starts the process and takes its signals, `settings` reloads the file, and `backends` picks
