@@ -10,7 +10,7 @@ import pytest
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
-from tests.live.checks import eventually, expect_path, expect_tables
+from tests.live.checks import eventually, expect_path, expect_tables, wait_for_quiet_lsdb
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -215,7 +215,8 @@ def test_birds_filter_stops_the_leak_and_bgp_still_resolves_over_our_routes(buil
         return [hop.get("gateway") for hop in hops]
 
     eventually(gateways, ["10.0.1.2"])
-    assert "10.128.0.2" not in b.host.lsdb()
+    wait_for_quiet_lsdb(b)  # What leaked before the cure may not have been flushed yet.
+    eventually(lambda: "10.128.0.2" in b.host.lsdb(), False)
     expect_tables(lab)
 
 
