@@ -183,6 +183,15 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
         a.ip(*(f"route add {p} via {via[p]} dev to-b protocol 194 metric 20" for p in prefixes))
         assert instances(a) == {}
 
+    def start_after_cleanup():
+        """isisd 8.4 keeps the ifindex of a flexalgo0 that went while it had no zebra.
+
+        It reconnects to a new zebra only after 10 s.
+        """
+        a.host.stop()
+        a.host.start()
+        a.start_sidecar()
+
     # The sidecar lives on, and the IPv6 prefix goes while zebra is away.
     a.stop("zebra", signal.SIGKILL)
     advertise([{"prefix": V4, "algorithm": 128}])
@@ -213,7 +222,7 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
 
     # With -K zebra keeps what it reads back, and would put back what is taken from the kernel.
     advertise(everything)
-    a.start_sidecar()
+    start_after_cleanup()
     eventually(lambda: instances(a), {V4: [200], V6: [200]})
     eventually(lambda: len(kernel(a)), 3)
     crash_both()
@@ -226,9 +235,7 @@ def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, h
 
     # With no zebra at all, both a stop and cleanup go to the kernel.
     for how in (signal.SIGTERM, signal.SIGKILL):
-        a.host.stop()  # isisd 8.4 keeps the ifindex of a flexalgo0 deleted while zebra was down.
-        a.host.start()
-        a.start_sidecar()
+        start_after_cleanup()
         eventually(lambda: len(kernel(a)), 3)
         a.stop("zebra", signal.SIGKILL)
         eventually(lambda: has_problem(a, "not taking part in the ip dataplane"), True)
