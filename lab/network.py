@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
@@ -85,6 +85,10 @@ class Lab:
         self.start_hosts()
         self.start_sidecars()
         self.wait_until_synced()
+        # A sidecar can be synced before its host has every adjacency. Some labs never get them all.
+        with suppress(TimeoutError):
+            running = [router for router in self if router.has_sidecar]
+            wait_for(lambda: all(router.has_all_links() for router in running), "every link", 5)
         return self
 
     def start_hosts(self) -> None:

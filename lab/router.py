@@ -127,6 +127,15 @@ class Router(Namespace):
         status = self.status()
         return status is not None and status.synced
 
+    def has_all_links(self) -> bool:
+        """Whether the sidecar knows a neighbour on each of the router's ports."""
+        try:
+            with Client(self.api) as client:
+                known = {link.interface for link in client.links()}
+        except UnavailableError:
+            return False
+        return all(port.interface in known for port in self.ports)
+
     def query(self, *arguments: str) -> Any:
         """The JSON that a command of frr-flexalgo prints when it asks this sidecar."""
         return json.loads(self.run(*CLI, *arguments, "--api", self.api, "--json"))

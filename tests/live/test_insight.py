@@ -25,6 +25,7 @@ def test_a_running_sidecar_answers_as_its_export_does(build, igp, cli):
     eventually(lambda: len(a.kernel_routes(version=6)), 3)
     # No route takes the red link or the dearer one to b, so the table does not show them.
     eventually(lambda: len(a.query("explain", "--algorithm", "128", "--to", "c")["pruned"]), 2)
+    eventually(lambda: all(router.has_all_links() for router in lab), True)
     wait_for_quiet_lsdb(a)
     exported = lab.directory / "network.json"
     done = cli("export", "--api", a.api, "--output", exported)
