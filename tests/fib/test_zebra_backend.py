@@ -10,7 +10,7 @@ import pytest
 
 from frr_flexalgo.daemon.backends import find_zebra
 from frr_flexalgo.fib.entries import DesiredRoutes, Hop
-from frr_flexalgo.fib.zebra import backend, stale_routes
+from frr_flexalgo.fib.zebra import backend, session, stale_routes
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
@@ -173,6 +173,61 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             await refuse_probe(reader, writer)
             await flushed
             writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_changes_that_zebra_10_has_discarded_are_sent_again(tmp_path, monkeypatch):
+    """Its message numbers are one higher than those of 8.4."""
+    monkeypatch.setattr(session, "_QUIET_S", 0.05)
+    add, delete, notification = ADD + 1, DELETE + 1, 11
+    refused, installed = ((outcome).to_bytes(4, sys.byteorder) for outcome in (0, 2))
+
+    async def next_route(reader):
+        while (received := await receive_any(reader))[0] not in (add, delete):
+            pass
+        return received
+
+    async def connection(connections):
+        reader, writer = await connections.get()
+        writer.write(message(20, bytes.fromhex("00000002 00 00000040 000000")))
+        return reader, writer
+
+    async def scenario():
+        async with rig(tmp_path, "10.3") as (backend, connections):
+            reader, writer = await connection(connections)
+            probe = await next_route(reader)
+            assert [await next_route(reader) for _ in range(2)] == [probe, probe]
+            writer.write(message(notification, refused + b"\x0a\x80" + bytes(16) + b"\1"))
+            await reader.read()
+            writer.close()
+
+            reader, writer = await connection(connections)
+            await until(lambda: backend.forwarding)
+            # The answer for 0.0.0.0/24 is on its way before the back end's loop runs again.
+            backend.apply(routes(2), verify=True)
+            writer.write(message(notification, installed + b"\x02\x18" + bytes(4) + b"\1"))
+            seen = [await next_route(reader) for _ in range(3)]
+            assert sorted(body[16] for _, body in seen) == [0, 1, 1]
+
+            backend.apply(routes(1), verify=True)
+            seen = [await next_route(reader) for _ in range(2)]
+            assert [(command, body[16]) for command, body in seen] == [(delete, 1)] * 2
+            writer.close()
+
+    asyncio.run(scenario())
+
+
+def test_status_does_not_blame_a_missing_zebra_once_it_has_answered(tmp_path):
+    async def scenario():
+        async with sidecar(tmp_path) as backend:
+            await until(lambda: any("cannot ask zebra" in p.text for p in backend.problems))
+            async with zebra(tmp_path) as connections:
+                reader, writer = await greet(connections)
+                assert (await receive(reader))[0] == ADD
+                (problem,) = backend.problems
+                assert problem.text.endswith("removing the routes that an earlier zebra left")
+                writer.close()
 
     asyncio.run(scenario())
 

@@ -24,7 +24,7 @@ def build(request):
         faults = []
         for router in (router for lab in labs for router in lab):
             show_on_failure(f"status of {router.name}", str(router.status()))
-            for label in ("sidecar", "relay"):
+            for label in ("sidecar", "relay", "ospfv2", "ospfv3"):
                 if (router.directory / f"{label}.log").exists():
                     text = router.log(label)
                     show_on_failure(f"{label} log of {router.name}", text[-3000:])

@@ -115,6 +115,7 @@ def test_two_sidecars_serve_a_router_and_neither_disturbs_the_other(build):
         links = {link["interface"]: link["source"] for link in near.view.query("links")["links"]}
         assert links == {"to-cheap": "typed", "to-quick": "measured"}
         assert json.loads(near.command("doctor", "--json"))["findings"] == []
+        eventually(far[near].codes, [])
 
     for leaving, staying, how in ((a6, a4, signal.SIGKILL), (a4, a6, signal.SIGTERM)):
         before = staying.state()
@@ -147,4 +148,3 @@ def test_two_sidecars_serve_a_router_and_neither_disturbs_the_other(build):
     assert a6.stop() == 0
     a6.command("cleanup")
     assert "flexalgo" not in a.run("ip", "-brief", "link") + a.run(nft, "list", "tables")
-    assert [s.label for s in sidecars if "Traceback" in s.router.log(s.label)] == []

@@ -250,7 +250,11 @@ class ZebraBackend(Backend):
         )
         writer.transport.set_write_buffer_limits(0)
         writer.write(zapi.hello(zebra.dialect, self._journal.instance))
-        jobs = (self._catch_up(session), self._sweep_or_resume(session, zebra))
+        jobs = (
+            self._catch_up(session),
+            self._sweep_or_resume(session, zebra),
+            session.repeat_unanswered(),
+        )
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             while data := await reader.read(1 << 16):
@@ -271,13 +275,15 @@ class ZebraBackend(Backend):
     async def _sweep_or_resume(self, session: Session, zebra: Zebra) -> None:
         """Use the connection for routes if this run of zebra is swept, or else to sweep it."""
         await session.answered.wait()
+        status_is_stale = self.forwarding or bool(self.problems)
         while True:
             try:
                 # Each run of zebra makes its socket anew.
                 made = await asyncio.to_thread(Path(zebra.socket).stat)
                 if (run := f"{made.st_ino}.{made.st_mtime_ns}") == self._swept_zebra:
                     break
-                if self.forwarding:
+                if status_is_stale:
+                    status_is_stale = False
                     self._set_unavailable("removing the routes that an earlier zebra left")
                 await self._sweep((session, zebra.show, run))
                 self._swept_zebra = run

@@ -14,6 +14,8 @@ from frr_flexalgo.model.prefix import Prefix
 _PROBE = Key(Prefix(6, 0, 128), multicast=False)
 _UNUSABLE_HOP = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
 """A next hop on an interface that does not exist, so that zebra always refuses the probe route."""
+_QUIET_S = 1.0
+"""How long zebra must be silent before a change that it has not answered is sent again."""
 
 
 class Session:
@@ -40,6 +42,9 @@ class Session:
         self.answered = asyncio.Event()
         self._probed = asyncio.Event()
         self._probing = asyncio.Lock()
+        self._unanswered: dict[tuple[Key, int], bytes | None] = {}
+        """The last change to each route of each instance, in order, if zebra may have lost it."""
+        self._quiet = True
         self._stale_time_s: int | None = None
         self._stale_time_told = False
         self._dialect = dialect
@@ -51,6 +56,11 @@ class Session:
         return self.writer.transport.get_write_buffer_size()
 
     def handle(self, event: zapi.Event) -> None:
+        if isinstance(event, zapi.RouteNotification):
+            self._quiet = False
+            # A deletion gets no sure answer, so this one is for an earlier change.
+            if self._unanswered.get(route := (event.key, self._journal.instance)):
+                del self._unanswered[route]
         match event:
             case zapi.Capabilities(max_paths):
                 self.max_paths = max_paths
@@ -102,6 +112,20 @@ class Session:
             finally:
                 self._write([(_PROBE, None)])
 
+    async def repeat_unanswered(self) -> None:
+        """Send once more each change that zebra may have discarded, until cancelled.
+
+        Some changes are never answered, so only a probe is repeated until it is.
+        """
+        probe = _PROBE, self._journal.instance
+        while self._dialect.discards_queued_routes:
+            self._quiet = True
+            await asyncio.sleep(_QUIET_S)
+            if self._unanswered and self._quiet and not (self.backlog or self.writer.is_closing()):
+                changes = self._unanswered
+                self._unanswered = {probe: _UNUSABLE_HOP} if changes.get(probe) else {}
+                self._transmit(changes)
+
     def send(self, wanted: dict[Key, Hops]) -> None:
         """Send the dirty routes that differ from `wanted`, and those due to be sent again."""
         changes = {
@@ -138,8 +162,20 @@ class Session:
     def _write(
         self, routes: Iterable[tuple[Key, bytes | None]], instance: int | None = None
     ) -> None:
-        table = self._journal.table
         instance = self._journal.instance if instance is None else instance
+        changes = {(key, instance): hops for key, hops in routes}
+        if changes and self._dialect.discards_queued_routes:
+            for route in changes.keys() & self._unanswered.keys():
+                del self._unanswered[route]
+            self._unanswered |= changes
+            self._quiet = False
+        self._transmit(changes)
+
+    def _transmit(self, changes: dict[tuple[Key, int], bytes | None]) -> None:
+        dialect, table = self._dialect, self._journal.table
         self.writer.write(
-            b"".join(zapi.route(self._dialect, key, table, hops, instance) for key, hops in routes)
+            b"".join(
+                zapi.route(dialect, key, table, hops, instance)
+                for (key, instance), hops in changes.items()
+            )
         )

@@ -58,6 +58,14 @@ class Dialect(NamedTuple):
     """The offset of the ECMP limit in ZEBRA_CAPABILITIES. It counts from the end if the fields
     before it vary in size."""
 
+    @property
+    def discards_queued_routes(self) -> bool:
+        """Whether zebra empties its queue of every client's `sharp` routes when one hangs up.
+
+        See `early_route_meta_queue_free` in zebra/zebra_rib.c. It tells nobody.
+        """
+        return self.first >= (10, 2)
+
 
 DIALECTS = (
     Dialect((8, 4), (9, 0), 8, 9, 10, 18, 19, 119, 23, notify_request=None, max_paths_at=5),
