@@ -1,20 +1,17 @@
 """Filling an empty kernel table: the sidecar's back end beside `ip -batch`."""
 
 import asyncio
-import secrets
 import socket
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from ipaddress import ip_address
-from pathlib import Path
 
 from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.kernel.table import METRIC
 from frr_flexalgo.model.prefix import Prefix
-from lab.namespace import Namespace, remove_namespace, run
+from lab.namespace import Namespace, run, temporary_namespace
 
 _GATEWAY = "10.0.0.2"
 
@@ -48,18 +45,14 @@ def by_ip(routes: list[Prefix]) -> float:
 
 @contextmanager
 def _table(expected: int) -> Iterator[Namespace]:
-    with tempfile.TemporaryDirectory() as directory:
-        namespace = Namespace(f"flexalgo-{secrets.token_hex(3)}", Path(directory, "table"))
-        try:
-            namespace.ip(
-                "link add near type veth peer name far",
-                "link set near up",
-                "link set far up",
-                "address add 10.0.0.1/24 dev near",
-            )
-            yield namespace
-            found = namespace.run("ip", "route", "show", "protocol", "200").count("\n")
-            if found != expected:
-                raise RuntimeError(f"{found} routes were installed instead of {expected}")
-        finally:
-            remove_namespace(namespace.directory)
+    with temporary_namespace() as namespace:
+        namespace.ip(
+            "link add near type veth peer name far",
+            "link set near up",
+            "link set far up",
+            "address add 10.0.0.1/24 dev near",
+        )
+        yield namespace
+        found = namespace.run("ip", "route", "show", "protocol", "200").count("\n")
+        if found != expected:
+            raise RuntimeError(f"{found} routes were installed instead of {expected}")

@@ -10,15 +10,12 @@ import ctypes
 import os
 import random
 import resource
-import secrets
 import socket
 import struct
-import tempfile
 import time
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, closing, contextmanager
 from ipaddress import ip_address
-from pathlib import Path
 from statistics import median
 
 from benchmarks.report import Figure
@@ -28,7 +25,7 @@ from frr_flexalgo.fib.kernel.classifier import Classifier
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.updates import RouteUpdate
-from lab.namespace import Namespace, remove_namespace, wait_for
+from lab.namespace import Namespace, temporary_namespace, wait_for
 
 _PREFIXES = 10_000
 _PERCENT_BY_LENGTH = {
@@ -118,34 +115,28 @@ def _router(prefixes: Sequence[Prefix]) -> Iterator[tuple[Namespace, socket.sock
 
     The gateways' MAC address is nobody's, so the far end of a veth drops what is forwarded.
     """
-    with tempfile.TemporaryDirectory() as directory:
-        router = Namespace(f"flexalgo-{secrets.token_hex(3)}", Path(directory, "router"))
-        try:
-            router.sysctl(
-                "net.ipv4.ip_forward=1",
-                "net.ipv6.conf.all.forwarding=1",
-                "net.ipv4.conf.all.rp_filter=0",
-                "net.ipv4.conf.default.rp_filter=0",
-            )
-            for subnet, name in enumerate(("edge", *_GATEWAYS)):
-                router.ip(
-                    f"link add {name} address {_ROUTER_MAC} type veth peer name {name}-far",
-                    f"link set {name} up",
-                    f"link set {name}-far up",
-                    f"address add 198.18.{subnet}.1/24 dev {name}",
-                )
-            for name, gateways in _GATEWAYS.items():
-                for gateway in gateways.values():
-                    router.ip(f"neighbor add {gateway} lladdr {_NOBODYS_MAC} dev {name}")
+    with temporary_namespace() as router:
+        router.sysctl(
+            "net.ipv4.ip_forward=1",
+            "net.ipv6.conf.all.forwarding=1",
+            "net.ipv4.conf.all.rp_filter=0",
+            "net.ipv4.conf.default.rp_filter=0",
+        )
+        for subnet, name in enumerate(("edge", *_GATEWAYS)):
             router.ip(
-                *(f"route add {p} via {_GATEWAYS['igp'][p.version]} dev igp" for p in prefixes)
+                f"link add {name} address {_ROUTER_MAC} type veth peer name {name}-far",
+                f"link set {name} up",
+                f"link set {name}-far up",
+                f"address add 198.18.{subnet}.1/24 dev {name}",
             )
-            with router.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
-                sender.setsockopt(*_PACKET_QDISC_BYPASS, 1)
-                sender.bind(("edge-far", 0))
-                yield router, sender
-        finally:
-            remove_namespace(router.directory)
+        for name, gateways in _GATEWAYS.items():
+            for gateway in gateways.values():
+                router.ip(f"neighbor add {gateway} lladdr {_NOBODYS_MAC} dev {name}")
+        router.ip(*(f"route add {p} via {_GATEWAYS['igp'][p.version]} dev igp" for p in prefixes))
+        with router.socket(socket.AF_PACKET, socket.SOCK_RAW) as sender:
+            sender.setsockopt(*_PACKET_QDISC_BYPASS, 1)
+            sender.bind(("edge-far", 0))
+            yield router, sender
 
 
 @asynccontextmanager

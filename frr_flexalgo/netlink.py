@@ -34,6 +34,11 @@ def number(value: bytes | None) -> int:
     return int(U32.unpack(value)[0]) if value else 0
 
 
+def error_code(body: bytes) -> int:
+    """The errno in the body of an ERROR or DONE message; 0 for success."""
+    return -int(struct.unpack_from("=i", body)[0])
+
+
 def message(kind: int, flags: int, sequence: int, body: bytes) -> bytes:
     return HEADER.pack(HEADER.size + len(body), kind, REQUEST | flags, sequence, 0) + body
 

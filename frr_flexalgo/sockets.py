@@ -2,7 +2,6 @@
 
 import os
 import socket
-import struct
 from collections.abc import Container, Iterator
 
 from frr_flexalgo import netlink
@@ -50,7 +49,7 @@ def dump(
     for reply, flags, _, body in _received(connection):
         consistent &= not flags & netlink.DUMP_INTERRUPTED
         if reply in (netlink.DONE, netlink.ERROR):
-            code = -struct.unpack_from("=i", body)[0]
+            code = netlink.error_code(body)
             if code and code not in harmless:
                 raise OSError(code, os.strerror(code))
             break

@@ -2,13 +2,15 @@
 
 import json
 import os
+import secrets
 import signal
 import socket
 import subprocess
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -141,3 +143,14 @@ def remove_namespace(directory: Path) -> None:
                 with suppress(ProcessLookupError):
                     os.kill(int(record.read_text()), signal.SIGKILL)
         run("ip", "netns", "delete", name)
+
+
+@contextmanager
+def temporary_namespace() -> Iterator[Namespace]:
+    """A namespace that is gone after the block, with all that was started in it."""
+    with tempfile.TemporaryDirectory() as directory:
+        made = Namespace(f"flexalgo-{secrets.token_hex(3)}", Path(directory, "namespace"))
+        try:
+            yield made
+        finally:
+            remove_namespace(made.directory)

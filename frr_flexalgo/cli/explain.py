@@ -112,7 +112,7 @@ def _candidacy(candidacy: "Candidacy") -> Object:
 def _steering(group: "ClassGroup", views: "list[AreaView]", names: Mapping[int, str]) -> Object:
     from frr_flexalgo.compute.routing.steering import left_out
 
-    missing = {router for view in views for router in left_out(view, group.algorithm, group.dscp)}
+    missing = left_out(views, group.algorithm, group.dscp)
     return {"dscp": sorted(group.classes), "left_out": sorted(names[router] for router in missing)}
 
 

@@ -75,6 +75,10 @@ class Decision:
     def rib(self) -> Rib | None:
         return self.basis.forwarder.rib if self.basis else None
 
+    def forwarder_for(self, settings: Settings) -> Forwarder | None:
+        """This decision's forwarder, if a computation with these settings may build on it."""
+        return self.basis.forwarder if self.basis and self.basis.settings is settings else None
+
     def memberships(self, configured: Participation) -> Iterator[Membership]:
         """For each configured algorithm, whether the router participates, and if not why."""
         joined = {
@@ -101,9 +105,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     if local is None or not any(local in area.routers for area in topology.areas):
         return earlier.without_routes(settings)
     analysis = Analysis(replace(topology, policies={local: settings.policy}), earlier.analysis)
-    before = (
-        earlier.basis.forwarder if earlier.basis and earlier.basis.settings is settings else None
-    )
+    before = earlier.forwarder_for(settings)
     rib = analysis.rib(local, before.rib if before else None)
     views = rib.views
     prefixes, policy = analysis.table(tuple(views)), settings.policy
@@ -160,7 +162,7 @@ def _steered(
     known = {(group.algorithm, group.dscp): one for group, one in earlier.steered.items()}
     for group in class_groups(views, settings.advertised.steering):
         last = known.get((group.algorithm, group.dscp), Decision())
-        before = last.basis.forwarder if last.basis and last.basis.settings is settings else None
+        before = last.forwarder_for(settings)
         forwarder = Forwarder(
             analysis.steered_rib(
                 rib.root, group.algorithm, group.dscp, before.rib if before else None

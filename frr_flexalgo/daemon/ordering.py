@@ -30,8 +30,8 @@ class OrderedUpdates:
     order.
     """
 
-    def __init__(self, *, falls_back: bool = False) -> None:
-        self.falls_back = falls_back
+    def __init__(self) -> None:
+        self.falls_back = False
         self.effective = self._decision = Decision()
         self.deadline = inf
         self._turns: dict[Prefix, _Turn] = {}

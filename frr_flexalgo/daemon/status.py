@@ -59,7 +59,7 @@ def _not_steering(decision: Decision) -> Iterator[str]:
     """A sentence for each group of classes whose topology lacks routers of its algorithm."""
     if rib := decision.rib:
         for group in decision.steered:
-            missing = {r for view in rib.views for r in left_out(view, group.algorithm, group.dscp)}
+            missing = left_out(rib.views, group.algorithm, group.dscp)
             if missing:
                 yield left_out_text(group, [rib.names[router] for router in missing])
 

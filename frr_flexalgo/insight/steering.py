@@ -58,7 +58,7 @@ def journey(network: Network, start: RouterId, address: Address, dscp: int) -> J
         views = analysis.views(at)
         into = next((a for a, steered in own_steering(views, at) if steered == dscp), None)
         if into is not None:
-            missing.update(router for view in views for router in left_out(view, into, dscp))
+            missing |= left_out(views, into, dscp)
         algorithm, hop, why, falls_back = _decide(network, at, prefix, dscp, into)
         if falls_back and not (hop := by_igp(at)):
             why += ", and the IGP has no path"

@@ -171,7 +171,7 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
     for group in network.class_groups:
         algorithm, dscp = group.algorithm, group.dscp
         views = analysis.all_views()
-        if missing := {router for view in views for router in left_out(view, algorithm, dscp)}:
+        if missing := left_out(views, algorithm, dscp):
             text = left_out_text(group, (names[router] for router in missing))
             yield Finding("not_steered", algorithm, text)
         pathless: dict[bool, dict[str, Prefix]] = defaultdict(dict)

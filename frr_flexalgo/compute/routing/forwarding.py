@@ -39,9 +39,11 @@ class Forwarder:
     def update_from(self, earlier: "Forwarder | None") -> RouteUpdate:
         """The update that turns the table of `earlier` into this one."""
         changed_prefixes = self.prefixes.changed
-        if earlier is None or changed_prefixes is None or self.rib.role != earlier.rib.role:
-            return RouteUpdate.whole(self.entries(self.rib.origins))
-        if self._protection != earlier._protection:
+        if (
+            earlier is None
+            or changed_prefixes is None
+            or (self.rib.role, self._protection) != (earlier.rib.role, earlier._protection)
+        ):
             return RouteUpdate.whole(self.entries(self.rib.origins))
         affected = self._affected_prefixes(earlier, changed_prefixes)
         changed = self.entries(affected)

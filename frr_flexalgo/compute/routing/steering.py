@@ -44,12 +44,15 @@ def class_groups(views: Sequence[AreaView], steering: Steering) -> Iterator[Clas
         yield from (ClassGroup(algorithm, frozenset(group)) for group in groups.values())
 
 
-def left_out(view: AreaView, algorithm: int, dscp: int) -> list[RouterId]:
-    """The area's routers that take part in the algorithm but do not steer the class into it."""
-    nodes = view.graph.nodes
-    missing = nodes.participants(Dataplane.IP, algorithm)[0] & ~nodes.steerers(algorithm, dscp)
-    found = np.flatnonzero(missing[: len(view.reached)] & view.reached)
-    return [nodes.ids[node] for node in found.tolist()]
+def left_out(views: Iterable[AreaView], algorithm: int, dscp: int) -> set[RouterId]:
+    """The areas' routers that take part in the algorithm but do not steer the class into it."""
+    routers: set[RouterId] = set()
+    for view in views:
+        nodes = view.graph.nodes
+        missing = nodes.participants(Dataplane.IP, algorithm)[0] & ~nodes.steerers(algorithm, dscp)
+        found = np.flatnonzero(missing[: len(view.reached)] & view.reached)
+        routers.update(nodes.ids[node] for node in found.tolist())
+    return routers
 
 
 def left_out_text(group: ClassGroup, names: Iterable[str]) -> str:
@@ -66,8 +69,6 @@ def protection_of(
     only while those are the class's too.
     """
     protection = configured.get(group.algorithm, Protection.NONE)
-    if protection is Protection.REMOTE_LFA and any(
-        left_out(view, group.algorithm, group.dscp) for view in views
-    ):
+    if protection is Protection.REMOTE_LFA and left_out(views, group.algorithm, group.dscp):
         protection = Protection.LFA
     return {group.algorithm: protection}

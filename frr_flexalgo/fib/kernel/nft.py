@@ -65,7 +65,7 @@ def refill_set(table: str, name: str, keys: Iterable[bytes], timeout_s: int) -> 
             answer = connection.recv(65536, socket.MSG_DONTWAIT)
         except BlockingIOError:
             return
-    code = -struct.unpack_from("=i", answer, netlink.HEADER.size)[0]
+    code = netlink.error_code(answer[netlink.HEADER.size :])
     raise OSError(code, os.strerror(code))
 
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.netlink import error_code
 from frr_flexalgo.sockets import dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
@@ -72,7 +73,7 @@ class RouteSocket:
         except OSError as error:
             return error.errno or errno.EIO
         if kind == rt.ERROR:
-            return -int(struct.unpack_from("=i", body)[0])
+            return error_code(body)
         return rt.decode_route(body) or errno.EAFNOSUPPORT
 
     def _errors(self) -> Iterator[tuple[int, int]]:
@@ -81,7 +82,7 @@ class RouteSocket:
                 data = self._socket.recv(65536, socket.MSG_DONTWAIT)
                 for kind, _, sequence, body in rt.messages(data):
                     if kind == rt.ERROR:
-                        yield sequence, -struct.unpack_from("=i", body)[0]
+                        yield sequence, error_code(body)
 
     def dump_bodies(self, kind: int, request: bytes) -> list[bytes]:
         """The message bodies of a dump, asked for again if the kernel marks it as interrupted."""
