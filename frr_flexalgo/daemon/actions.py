@@ -33,6 +33,8 @@ class LocalState(NamedTuple):
     """The problems of the companion links, the tunnel device and the configuration."""
     steering: Steering = frozenset()
     """What the kernel's rules now steer."""
+    feeds_multicast: bool = True
+    """False while zebra cannot be given the routes for multicast."""
     steered_packets: Mapping[int, int] = {}
     """The count for each algorithm. It is read only for `status`."""
 

@@ -6,10 +6,11 @@ comes back after each event, and at `deadline`.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 
 from frr_flexalgo.compute.routing.dropping import Guarded
+from frr_flexalgo.daemon.abilities import Abilities
 from frr_flexalgo.daemon.actions import (
     Action,
     Advertise,
@@ -30,7 +31,7 @@ from frr_flexalgo.daemon.guards import Releases
 from frr_flexalgo.daemon.installer import Installer
 from frr_flexalgo.daemon.links import Links
 from frr_flexalgo.daemon.ordering import OrderedUpdates
-from frr_flexalgo.daemon.ordinary import OrdinaryRoutes, while_draining
+from frr_flexalgo.daemon.ordinary import ClassDrain, OrdinaryRoutes
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.daemon.status import (
     COMPUTATION_FAILED,
@@ -47,7 +48,6 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
-from frr_flexalgo.model.topology import Dataplane, Steering
 
 _REPORT_S = 1.0
 """How often problems are logged, and so the longest time between two polls of the speaker."""
@@ -72,9 +72,9 @@ class Engine:
     """The state of one sidecar between events. It reads the speaker, and tells it the settings."""
 
     def __init__(self, settings: Settings, speaker: Speaker, meter: Meter) -> None:
-        self._settings = self._configured = settings
-        """`_settings` differs from `_configured` while a class that is no longer steered drains."""
-        self._drained_at = inf
+        self._settings = settings
+        """The configured settings, but for a class that is still draining."""
+        self._drain = ClassDrain(settings)
         self._speaker = speaker
         self._meter = meter
         self._measurements: Measurements | None = None
@@ -104,7 +104,7 @@ class Engine:
         self._verify_at = inf
         self._interface_events = -1
         """`LocalState.interface_events` at the last installation."""
-        self._advertised_for: object = None
+        self._advertised_for: Abilities | None = None
         """What the router was able to do at the last advertisement."""
         self._report_at = -inf
 
@@ -118,14 +118,8 @@ class Engine:
         )
 
     def reconfigure(self, settings: Settings, now: float) -> None:
-        """A class that is no longer steered is withdrawn first, as on a stop, or it would loop."""
-        self._configured, self._drained_at = settings, inf
-        old, new = self._settings.advertised.steering, settings.advertised.steering
-        if old - new:
-            self._drained_at = now + self._speaker.withdrawal_gap_s + settings.fib.drain_s
-            advertised = replace(settings.advertised, steering=while_draining(old, new))
-            settings = replace(settings, advertised=advertised)
-        self._apply(settings)
+        gap_s = self._speaker.withdrawal_gap_s
+        self._apply(self._drain.begin(self._settings, settings, now + gap_s))
 
     def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:
@@ -156,7 +150,7 @@ class Engine:
     def deadline(self) -> float:
         """When to call `step` again if nothing happens."""
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
-        deadlines += (self._meter.deadline, self._drained_at)
+        deadlines += (self._meter.deadline, self._drain.deadline)
         if self._routing:
             deadlines += (self._back_off.due_at, self._next_turn, self._releases.deadline)
             if self._decision:
@@ -175,9 +169,8 @@ class Engine:
             return self._finish_computation(self._computation, local, now)
         if self.stopped:
             return []
-        if now >= self._drained_at:
-            self._drained_at = inf
-            self._apply(self._configured)
+        if now >= self._drain.deadline:
+            self._apply(self._drain.end())
         actions = self._leave(local, now)
         if not actions and self._routing:
             actions = (
@@ -229,7 +222,8 @@ class Engine:
     def _leave(self, local: LocalState, now: float) -> list[Action]:
         """The next actions of a stop. A router that carries no traffic need not wait."""
         gap_s = drain_s = 0.0
-        if self._speaker.ready and (local.routes_installed or local.steering):
+        in_use = local.routes_installed or local.steering or self._settings.multicast is not None
+        if self._speaker.ready and in_use:
             gap_s, drain_s = self._speaker.withdrawal_gap_s, self._settings.fib.drain_s
         match self._shutdown.advance(now, gap_s, drain_s):
             case Phase.DRAINING:
@@ -398,30 +392,15 @@ class Engine:
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:
         """Advertise again when the router gains or loses the means to forward."""
-        if self._advertised_for != self._abilities(local):
+        if self._advertised_for != Abilities.of(local, self._drain.configured):
             return self._advertise(local)
         return []
 
-    def _abilities(self, local: LocalState) -> tuple[bool, frozenset[Prefix], Steering]:
-        steering = local.steering & self._configured.advertised.steering
-        return local.forwarding, local.tunnel_ends, steering
-
     def _advertise(self, local: LocalState) -> list[Action]:
-        """Advertise only what the router can do: forward IP, end tunnels, and steer classes."""
-        _, _, steering = self._advertised_for = self._abilities(local)
+        abilities = self._advertised_for = Abilities.of(local, self._drain.configured)
         if not self._speaker.ready or self._decision is None:
             return []
-        held = {address for i in local.interfaces.values() for address in i.addresses}
-        ends = frozenset(end for end in local.tunnel_ends if end.address in held)
-        announcements = {}
-        for area, announcement in self._decision.announcements.items():
-            joined = announcement.participation
-            if not local.forwarding:
-                joined = frozenset(entry for entry in joined if entry[0] is not Dataplane.IP)
-            announcements[area] = replace(
-                announcement, participation=joined, tunnel_ends=ends, steering=steering
-            )
-        return [Advertise(announcements)]
+        return [Advertise(abilities.limit(self._decision.announcements, local.interfaces))]
 
     def _report(self, local: LocalState, now: float) -> list[Action]:
         """The speaker's notices, and once a second the problems."""

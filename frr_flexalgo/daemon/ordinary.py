@@ -1,6 +1,7 @@
 """The tables of ordinary prefixes, steered and multicast, on their way to the back ends."""
 
 from collections.abc import Collection, Container, Iterator, Mapping
+from dataclasses import replace
 from math import inf
 
 from frr_flexalgo.compute.routing.steering import ClassGroup
@@ -12,7 +13,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import Protection, Steering
+from frr_flexalgo.model.topology import Protection
 
 
 class OrdinaryRoutes:
@@ -90,7 +91,24 @@ class OrdinaryRoutes:
             yield from installer.problems(explained)
 
 
-def while_draining(old: Steering, new: Steering) -> Steering:
-    """What a router steers until the others have heard that it no longer steers some of `old`."""
-    kept = {dscp for _, dscp in old}
-    return old | {(algorithm, dscp) for algorithm, dscp in new if dscp not in kept}
+class ClassDrain:
+    """A class that is no longer steered is withdrawn first, as on a stop, or it would loop."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.configured = settings
+        self.deadline = inf
+
+    def begin(self, in_force: Settings, configured: Settings, withdrawn_at: float) -> Settings:
+        """Take new settings, and return those to route by until `deadline`."""
+        self.configured, self.deadline = configured, inf
+        old, new = in_force.advertised.steering, configured.advertised.steering
+        if old <= new:
+            return configured
+        self.deadline = withdrawn_at + configured.fib.drain_s
+        kept = {dscp for _, dscp in old}
+        steering = old | {(algorithm, dscp) for algorithm, dscp in new if dscp not in kept}
+        return replace(configured, advertised=replace(configured.advertised, steering=steering))
+
+    def end(self) -> Settings:
+        self.deadline = inf
+        return self.configured

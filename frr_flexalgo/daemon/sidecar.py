@@ -154,6 +154,7 @@ class Sidecar:
             fib_problems=tables.problems,
             fib_limits=tables.limits,
             steering=tables.steering,
+            feeds_multicast=tables.feeds_multicast,
             tunnel_ends=tunnels.own_ends,
             other_problems=[problem for problem in problems if problem],
         )

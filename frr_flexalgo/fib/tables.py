@@ -64,11 +64,17 @@ class Tables:
     def steering(self) -> Steering:
         return self.kernel.steering.in_force if self.kernel else frozenset()
 
+    @property
+    def feeds_multicast(self) -> bool:
+        return self._zebra is None or self._zebra.forwarding
+
     def steered_packets(self) -> dict[int, int]:
         return self.kernel.steering.classifier.packets() if self.kernel and self.steering else {}
 
     def carries_traffic(self) -> bool:
         """Whether this run or an earlier one has left routes that other routers may rely on."""
+        if self._zebra and self._zebra.has_multicast_routes():
+            return True
         return bool(self.unicast.read() or (self.kernel and self.kernel.steering.has_rules()))
 
     async def maintain(self) -> None:

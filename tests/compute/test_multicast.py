@@ -70,3 +70,12 @@ def test_of_a_prefixs_routers_the_nearest_counts_and_a_default_route_is_left_to_
     net.prefix("a", "198.18.0.0/24", 0).prefix("c", "198.18.0.0/24", 0).prefix("a", "0.0.0.0/0", 0)
     assert upstream(net, "b") == {"198.18.0.0/24": ("c", "to-c")}
     assert upstream(net, "a") == {}
+
+
+def test_a_prefix_that_covers_a_source_outside_the_trees_is_left_to_the_igp_too():
+    """Else a would join towards b for s, and b, by the IGP, towards a."""
+    net = Net("s a b", ("soft",)).chain("s a b")
+    net.prefix("s", "10.1.1.0/24", 0).prefix("b", "10.0.0.0/8", 0).prefix("b", "11.0.0.0/8", 0)
+    assert upstream(net, "a").keys() == {"10.1.1.0/24", "10.0.0.0/8", "11.0.0.0/8"}
+    net.router("s")["algorithms"][0]["dataplanes"] = []
+    assert upstream(net, "a") == {"11.0.0.0/8": ("b", "to-b")}

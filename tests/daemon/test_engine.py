@@ -290,6 +290,28 @@ def test_a_stop_gives_up_on_a_database_that_does_not_come():
     assert (rig.did(Detach, Install), rig.table()) == ([(15, Detach), (15, Install)], {})
 
 
+def running_only_multicast():
+    algorithms = [{"id": 128, "dataplanes": ["soft"], "definition": {}}]
+    rig = EngineRig(algorithms=algorithms, multicast={"algorithm": 128}).start()
+    rig.wait(100)
+    return rig
+
+
+def test_a_router_that_has_only_multicast_routes_drains_too():
+    rig = running_only_multicast()
+    rig.stop()
+    rig.wait(10)
+    assert rig.did(Withdraw, Detach) == [(100, Withdraw), (101, Detach)]
+
+
+def test_a_router_stays_out_of_the_multicast_trees_while_pimd_cannot_be_given_them():
+    rig = running_only_multicast()
+    for fed, expected in ((False, set()), (True, {Dataplane.SOFT})):
+        rig.change(feeds_multicast=fed)
+        rig.wait(10)
+        assert dataplanes(rig) == expected
+
+
 def test_a_stop_with_no_routes_does_not_wait():
     rig = EngineRig()
     rig.stop()

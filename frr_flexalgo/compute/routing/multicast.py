@@ -53,7 +53,8 @@ def rpf_entries(
 ) -> dict[Prefix, Forwarding]:
     """The upstream neighbour for each prefix whose router's tree reaches the root.
 
-    Of a prefix's several routers the nearest counts.
+    Of a prefix's several routers the nearest counts, with the prefix's metric. A prefix that covers
+    one whose tree does not reach the root gets no entry, since pimd would use it for that one too.
     """
     upstream = {
         area: _Upstream(view.algorithm_topology(algorithm, Dataplane.SOFT), view.graph.index[root])
@@ -68,7 +69,7 @@ def rpf_entries(
         own = reverse_links(graph.links[edge], parent, graph.area.routers[root])[0]
         return Forwarding(algorithm, (next_hop(own, parent, names[parent], version),))
 
-    found = {}
+    found, left_to_igp = {}, []
     for prefix, origins in prefixes.origins.items():
         ranked = []
         for area, router, advertised in origins:
@@ -81,4 +82,10 @@ def rpf_entries(
         else:
             if ranked and (best := min(ranked))[0] < np.inf:
                 found[prefix] = entry(*best[3:], prefix.version)
+            else:
+                left_to_igp.append(prefix)
+    for version, length in {(prefix.version, prefix.length) for prefix in found}:
+        for prefix in left_to_igp:
+            if prefix.version == version and prefix.length > length:
+                found.pop(Prefix.masked(version, prefix.network, length), None)
     return found

@@ -34,7 +34,7 @@ _OLD_PIMD = Problem(
     Code.MULTICAST,
     "",
     "before FRR 10.3, pimd tracks its sources in the unicast RIB only, so multicast keeps to the "
-    "IGP's paths; upgrade FRR",
+    "IGP's paths here, and a join can loop with a router that follows the tree; upgrade FRR",
 )
 
 
@@ -127,6 +127,9 @@ class ZebraBackend(Backend):
         if self._applied or self._swept_zebra is None:
             return self.installed
         return {key.prefix: frozenset() for key in self._journal.keys if not key.multicast}
+
+    def has_multicast_routes(self) -> bool:
+        return any(key.multicast for key in self._journal.keys)
 
     async def maintain(self) -> None:
         """Connect to zebra, and reconnect whenever the connection is lost, until cancelled."""

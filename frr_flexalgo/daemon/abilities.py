@@ -1,0 +1,47 @@
+"""What the router is able to do just now. It advertises nothing beyond that."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from frr_flexalgo.daemon.actions import LocalState
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.topology import Announcement, Dataplane, Steering
+
+
+class Abilities(NamedTuple):
+    forwards: bool
+    unfed_multicast: int | None
+    """The algorithm of `[multicast]`, while pimd cannot be given its trees. The router then joins
+    by the IGP, and a join would loop if the trees led through it."""
+    tunnel_ends: frozenset[Prefix]
+    steering: Steering
+
+    @classmethod
+    def of(cls, local: LocalState, settings: Settings) -> "Abilities":
+        unfed = None if local.feeds_multicast else settings.multicast
+        steering = local.steering & settings.advertised.steering
+        return cls(local.forwarding, unfed, local.tunnel_ends, steering)
+
+    def limit(
+        self, announcements: Mapping[str | None, Announcement], interfaces: Mapping[int, Interface]
+    ) -> dict[str | None, Announcement]:
+        """Each area's announcement, with only the dataplanes, tunnel ends and classes that work."""
+        held = {address for interface in interfaces.values() for address in interface.addresses}
+        ends = frozenset(end for end in self.tunnel_ends if end.address in held)
+        return {
+            area: replace(
+                announcement,
+                participation=frozenset(e for e in announcement.participation if self._serves(*e)),
+                tunnel_ends=ends,
+                steering=self.steering,
+            )
+            for area, announcement in announcements.items()
+        }
+
+    def _serves(self, dataplane: Dataplane, algorithm: int) -> bool:
+        if dataplane is Dataplane.IP:
+            return self.forwards
+        return (dataplane, algorithm) != (Dataplane.SOFT, self.unfed_multicast)
