@@ -22,7 +22,13 @@ from frr_flexalgo.fib.zebra.zapi import (
     pimd_tracks_multicast_rib,
 )
 from frr_flexalgo.host import processes, vty
-from frr_flexalgo.model.settings import DEFAULT_API, IP_VERSIONS, ZEBRA_INSTANCE, Settings
+from frr_flexalgo.model.settings import (
+    DEFAULT_API,
+    IP_VERSIONS,
+    ZEBRA_INSTANCE,
+    FibSettings,
+    Settings,
+)
 
 _STALE_MARGIN_S = 10
 """How long after the sweeper zebra's own stale timer is due, so that they never run together."""
@@ -118,9 +124,13 @@ def find_zebra(configured: str | None) -> Zebra:
 def claims_of(settings: Settings) -> list[str]:
     """What only one sidecar may own: two that share it would keep removing each other's routes."""
     fib, versions = settings.fib, IP_VERSIONS[settings.igp.protocol]
-    kernel = [f"protocol {fib.protocol} in table {fib.table} for IPv{v}" for v in versions]
+    kernel = [kernel_claim(fib, version) for version in versions]
     zebra = [zebra_claim(settings)] if uses_zebra(settings) else []
     return zebra if fib.backend == "none" else kernel + zebra
+
+
+def kernel_claim(fib: FibSettings, version: int) -> str:
+    return f"protocol {fib.protocol} in table {fib.table} for IPv{version}"
 
 
 def zebra_claim(settings: Settings) -> str:

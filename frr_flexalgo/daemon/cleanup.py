@@ -14,6 +14,7 @@ from pyroute2.netlink.exceptions import NetlinkError
 from frr_flexalgo.daemon.backends import (
     claims_of,
     journal_path,
+    kernel_claim,
     uses_zebra,
     zebra_backend,
     zebra_claim,
@@ -52,12 +53,16 @@ async def _clean_up(settings: Settings) -> list[str]:
                     stack.enter_context(claim(owner))
             except HostError:
                 raise HostError("a sidecar is running here; stop it first") from None
-            links, versions = [], IP_VERSIONS["isis"]
+            links, versions = [], IP_VERSIONS[settings.igp.protocol]
+            others_claims = (kernel_claim(fib, v) for v in (4, 6) if v not in versions)
+            alone = all(_try_to_claim(stack, resource) for resource in others_claims)
             for name in companion_links():
                 if name in settings.igp.companion_links or _try_to_claim(stack, f"the link {name}"):
                     links.append(name)
-                else:  # The other sidecar of a dual-stack router keeps what it has.
-                    versions = IP_VERSIONS[settings.igp.protocol]
+                else:
+                    alone = False
+            if alone:  # Otherwise the other sidecar of a dual-stack router keeps what it has.
+                versions = (4, 6)
             # The links first, so that the other routers move away before the routes go.
             for name in links:
                 await netlink.link("del", ifname=name)

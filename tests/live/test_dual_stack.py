@@ -9,10 +9,14 @@ from socket import AF_INET, AF_INET6
 
 import pytest
 
+from frr_flexalgo.config.settings_file import load_settings
+from frr_flexalgo.daemon.backends import claims_of
 from frr_flexalgo.fib.entries import TUNNEL_DEVICE
+from frr_flexalgo.host.attachment import claim
 from lab.forks import CLI
 from lab.frr import Frr
 from lab.igp import Ospf
+from lab.namespace import temporary_namespace
 from tests.live.checks import eventually, route_events
 from tests.live.counting import expect_links_used, links_used, over
 from tests.networks import Net
@@ -148,3 +152,20 @@ def test_two_sidecars_serve_a_router_and_neither_disturbs_the_other(build):
     assert a6.stop() == 0
     a6.command("cleanup")
     assert "flexalgo" not in a.run("ip", "-brief", "link") + a.run(nft, "list", "tables")
+
+
+def test_cleanup_spares_a_sidecar_that_has_no_companion_link():
+    """One on the OSPF API shows only by its claims."""
+    settings = load_settings(EXAMPLES / "ospfv2.toml")
+    with temporary_namespace() as router:
+        path = router.directory / "ospfv3.toml"
+        listen = f"unix:{router.directory}/"
+        path.write_text(
+            (EXAMPLES / path.name).read_text().replace("unix:/run/frr-flexalgo/", listen)
+        )
+        router.ip("link set lo up", f"route add 10.128.0.2 dev lo protocol 200 metric {250 << 24}")
+        (resource,) = claims_of(settings)
+        with router.call(lambda: claim(resource)):
+            assert router.run(*CLI, "cleanup", "--config", path) == "There is nothing to remove.\n"
+        router.run(*CLI, "cleanup", "--config", path)
+        assert router.ip_json("route show protocol 200") == []
