@@ -61,15 +61,18 @@ class FrrBgp:
 
     def _idle_entries(self) -> Iterator[Finding]:
         """Check that routes reach each entry that sets an algorithm address as the next hop."""
-        applied = re.findall(r" (?:\w+-map|call) (\S+)", self._text)
+        applied = re.findall(r" (?:\w+-map|call) (\S+)( in$)?", self._text, re.MULTILINE)
+        inbound = {name for name, direction in applied if direction}
+        outbound = {name for name, direction in applied if not direction}
         for entry in self._entries:
             found = entry.lines.find("set ip next-hop|set ipv6 next-hop global")
             if not found or not names_own_address(found[0], self._addresses):
                 continue
-            if entry.name not in applied:
+            if entry.name not in outbound:
+                fault = 'it is applied only "in"' if entry.name in inbound else "nothing uses it"
                 yield Finding(
                     "bgp-next-hop",
-                    f'the route map {entry.name} has "{found[0]}", but nothing uses it; add '
+                    f'the route map {entry.name} has "{found[0]}", but {fault}; add '
                     f'"neighbor NAME route-map {entry.name} out" for the iBGP neighbours',
                 )
             elif taker := self._shadowed_by(entry):

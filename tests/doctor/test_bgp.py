@@ -35,6 +35,8 @@ def addresses(settings, *remote):
     ("text", "runs_pathd", "expected"),
     [
         (SET_NEXT_HOP, False, ["bgp-next-hop"]),
+        (APPLIED.replace("OUT out", "OUT in") + SET_NEXT_HOP, False, ["bgp-next-hop"]),
+        (APPLIED + " neighbor EDGE route-map OUT in\n" + SET_NEXT_HOP, False, []),
         (SET_NEXT_HOP.replace(":128:", ":ffff:"), False, []),
         (SET_NEXT_HOP + "route-map OTHER permit 1\n call OUT\n", False, []),
         (APPLIED + SET_NEXT_HOP + "route-map OUT deny 5\n", False, ["bgp-next-hop"]),
