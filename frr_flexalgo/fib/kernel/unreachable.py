@@ -13,8 +13,9 @@ from frr_flexalgo.fib.kernel.table import refusal
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 
-UNREACHABLE_METRIC = 254 << 24
-"""Worse than that of every other route, for the kernel and for zebra."""
+UNREACHABLE_METRIC = 254 << 24 | 0xFFFFFF
+"""Worse than that of every other route, for the kernel and for zebra. zebra resolves BGP next hops
+over such a route too, and gives bgpd the low 24 bits as the IGP metric."""
 
 
 class UnreachableRoutes:
