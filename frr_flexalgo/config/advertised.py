@@ -266,9 +266,11 @@ def read_steering(tables: Sequence[AlgorithmTable], place: Place) -> Steering:
     """The classes that a router steers, each into one algorithm."""
     algorithm_of: dict[int, int] = {}
     for position, table in enumerate(tables):
-        if table.steer and Dataplane.IP not in table.dataplanes:
+        if table.steer is None:
+            continue
+        if Dataplane.IP not in table.dataplanes:
             raise MistakeError((*place, position, "steer"), 'this needs "ip" among the dataplanes')
-        for dscp in table.steer.dscp if table.steer else ():
+        for dscp in table.steer.dscp:
             if (first := algorithm_of.setdefault(dscp, table.id)) != table.id:
                 raise MistakeError(
                     (*place, position, "steer", "dscp"),

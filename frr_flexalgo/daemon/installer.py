@@ -85,9 +85,7 @@ class Installer:
         held = self._held = {*damping.held, *(p for p in left_out if p in decision.table)}
         multicast = settings.fib.multicast_algorithm
         if verify or was_held or held or not self._merge(decision.update, multicast):
-            ends = settings.advertised.tunnel_ends
-            sources = {(end.algorithm, end.prefix.version): end.prefix.address for end in ends}
-            self._resolver = Resolver(interfaces, sources)
+            self._resolver = Resolver(interfaces, settings.advertised.end_addresses)
             table = decision.table
             if held:
                 table = {p: entry for p, entry in table.items() if p not in held}

@@ -12,6 +12,7 @@ class AlgorithmAddresses:
 
     def __init__(self, advertised: Advertised, routes: Sequence[Route]) -> None:
         self._own = (*advertised.tunnel_ends, *advertised.prefixes)
+        self._ends = advertised.end_addresses
         # A steered route leads to an ordinary prefix.
         self._routes = [route for route in routes if not route.dscp]
         self.algorithms = {route.algorithm for route in routes}
@@ -27,6 +28,4 @@ class AlgorithmAddresses:
 
     def own_end(self, route: Route) -> Address | None:
         """This router's first /32 or /128 in the algorithm and the family of a route."""
-        prefixes = (entry.prefix for entry in self._own if entry.algorithm == route.algorithm)
-        ends = (p.address for p in prefixes if p.is_host and p.version == route.prefix.version)
-        return next(ends, None)
+        return self._ends.get((route.algorithm, route.prefix.version))

@@ -1,4 +1,4 @@
-"""Which way a packet with some address and DSCP goes, and why each router sends it that way."""
+"""The path of a packet with some address and DSCP, and why each router sends it that way."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

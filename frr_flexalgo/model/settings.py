@@ -118,6 +118,11 @@ class Advertised:
     """The interfaces whose delay in `links` comes from the host's configuration."""
     steering: Steering = frozenset()
 
+    @property
+    def end_addresses(self) -> dict[tuple[int, int], Address]:
+        """The address of each of `tunnel_ends`, by algorithm and IP version."""
+        return {(end.algorithm, end.prefix.version): end.prefix.address for end in self.tunnel_ends}
+
 
 class LossRule(NamedTuple):
     """A link that loses more than this share of its probes gets this affinity bit."""
@@ -137,7 +142,7 @@ class MeasureSettings:
     throttle_s: int
     """A smaller change, of `change_percent`, is advertised after this long."""
     advertise: frozenset[str]
-    """Which of `average`, `variation` and `loss` go out beside the minimum and maximum."""
+    """The values to advertise beside the minimum and maximum: `average`, `variation`, `loss`."""
     anomalous_delay_us: int | None
     loss: LossRule | None
 

@@ -14,7 +14,7 @@ class Scoped(Generic[T]):
     """A value behind an application mask that admits Flexible Algorithm."""
 
     named: bool
-    """True if the mask has the X bit; False if both masks are empty, meaning any application."""
+    """True if the mask has the X-bit; False if both masks are empty, meaning any application."""
     legacy: bool
     """IS-IS's L-flag: use the legacy sub-TLVs instead."""
     value: T

@@ -113,6 +113,7 @@ def _encode_thresholds(definition: Definition, framing: Framing) -> bytes:
 
 
 _SUB_TLVS = {
+    # RFC 9350 sections 6 and 7: FAEAG, Include-Any and Include-All Admin Group, FADF, FAESRLG.
     1: _affinity("exclude"),
     2: _affinity("include_any"),
     3: _affinity("include_all"),
@@ -122,6 +123,7 @@ _SUB_TLVS = {
     EXCLUDE_SRLGS: _simple(
         "exclude_srlgs", values.decode_words, lambda s: values.encode_words(sorted(s))
     ),
+    # RFC 9843: FAEMB, FAEMD, Reference Bandwidth and Bandwidth Thresholds.
     6: _simple("min_bandwidth", values.decode_bandwidth, values.encode_bandwidth),
     7: _SubTlv(
         "max_delay_us",
@@ -130,6 +132,7 @@ _SUB_TLVS = {
     ),
     _REFERENCE_BANDWIDTH: _SubTlv("reference_bandwidth", _decode_reference, _encode_reference),
     _THRESHOLDS: _SubTlv("bandwidth_thresholds", _decode_thresholds, _encode_thresholds),
+    # RFC 9917: the Reverse Admin Groups.
     10: _reverse_affinity("exclude_reverse"),
     11: _reverse_affinity("include_any_reverse"),
     12: _reverse_affinity("include_all_reverse"),
@@ -143,7 +146,7 @@ class DefinitionPart:
     algorithm: int
     metric_type: int
     calculation_type: int
-    """The Calc-Type field. Only 0, which is SPF, is supported."""
+    """The calculation-type, or Calc-Type. Only 0, which is SPF, is supported."""
     priority: int
     sub_tlvs: dict[int, _Fields]
 
@@ -184,8 +187,8 @@ def _has_two_bandwidth_methods(sub_tlvs: dict[int, _Fields]) -> bool:
 def assemble(parts: Sequence[DefinitionPart]) -> Definition | None:
     """The definition from one router's FAD TLVs for one algorithm, given in LSP order.
 
-    The first of each sub-TLV counts, but excluded SRLGs add up. Returns None if the parts have both
-    a reference bandwidth and thresholds.
+    The first of each sub-TLV in the lowest-numbered LSP counts, but excluded SRLGs add up. Returns
+    None if the parts have both a reference bandwidth and thresholds.
     """
     first = parts[0]
     sub_tlvs = {kind: fields for part in reversed(parts) for kind, fields in part.sub_tlvs.items()}
@@ -221,7 +224,7 @@ def encode_constraints(definition: Definition, framing: Framing) -> Iterator[tup
 
 
 def decode_algorithms(value: bytes, problems: list[str]) -> frozenset[int]:
-    """The algorithms in an IP Algorithm or Soft Dataplane TLV, less those below 128."""
+    """The algorithms in an IP Algorithm TLV or a Soft Dataplane TLV, less those below 128."""
     if out_of_range := sorted(a for a in set(value) if a not in FLEX_ALGORITHMS):
         problems.append(f"participation in {out_of_range} ignored: outside 128 to 255")
     return frozenset(value).difference(out_of_range)

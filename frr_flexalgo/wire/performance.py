@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from frr_flexalgo.model.topology import LinkAttributes, Performance
 
 AVERAGE, MIN_MAX, VARIATION, LOSS = -1, 0, 1, 2
+"""MIN_MAX has the Min Unidirectional Link Delay, which is the delay metric of RFC 9350."""
 SIZES = {AVERAGE: 4, MIN_MAX: 8, VARIATION: 4, LOSS: 4}
 
 _ANOMALOUS = 0x80

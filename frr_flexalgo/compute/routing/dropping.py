@@ -20,10 +20,10 @@ class Guarded:
     prefixes: dict[Prefix, RouterId | None] = field(default_factory=dict)
     """Each with the router that originates it, or None if that is not known."""
     withdrawn: frozenset[Prefix] = frozenset()
-    """Those that their routers seem to have withdrawn, as they also do for a moment in a crash."""
+    """The prefixes that their routers seem to have withdrawn, as in a crash for a moment."""
 
     def released(self, due: Iterable[Prefix]) -> "Guarded":
-        """The same without those of these prefixes that are withdrawn."""
+        """A copy without the prefixes in `due` that are withdrawn."""
         gone = self.withdrawn.intersection(due)
         return Guarded(patched(self.prefixes, gone, {}), self.withdrawn - gone)
 

@@ -20,9 +20,10 @@ _LINK_LOCAL = {4: Prefix.parse("169.254.0.0/16"), 6: Prefix.parse("fe80::/10")}
 def originated(area: Area, router: Router) -> dict[Prefix, int]:
     """The ordinary prefixes that start at a router, each with its metric."""
     own = zip(router.ordinary_prefixes, router.ordinary_metrics, strict=False)
+    links = router.links if area.segment_prefixes else ()
     shared = (
         (prefix, link.metric)
-        for link in (router.links if area.segment_prefixes else ())
+        for link in links
         for prefix in area.segment_prefixes.get(link.to, ())
         if router.id in area.segments.get(link.to, ())
     )

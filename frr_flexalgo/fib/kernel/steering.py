@@ -194,8 +194,9 @@ class KernelSteering:
             self._written = wanted
         if not plan.tables:
             self.classifier.remove()
-            for version in self._rules if len(self._rules) > 1 else ():  # Those of OSPF sidecars.
-                Classifier(self._protocol, [version], self._on_change).remove()
+            if len(self._rules) > 1:  # An OSPF sidecar has a table for its one family.
+                for version in self._rules:
+                    Classifier(self._protocol, [version], self._on_change).remove()
         self.in_force = frozenset((t.algorithm, dscp) for t in plan.tables for dscp in t.classes)
 
     def _write_rules(self, wanted: dict[int, list[Rule]]) -> None:
@@ -238,7 +239,9 @@ class KernelSteering:
             yield from (Rule(0, GOTO, selector) for selector in _IGP_PACKETS)
         rest = _catch_all(plan)
         for table in plan.tables:
-            for dscp in sorted(table.classes) if table is not rest else ():
+            if table is rest:
+                continue
+            for dscp in sorted(table.classes):
                 selector = Selector(mark=self.field.of(dscp)) if self._marks else Selector(dscp)
                 yield from self._lookups(table, version, selector)
                 if rest:

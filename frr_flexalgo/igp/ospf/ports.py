@@ -47,7 +47,7 @@ class Matching:
     without_hello: set[RouterId] = field(default_factory=set)
     """Routers that the host is adjacent to, but that no hello has come from."""
     silent_members: set[RouterId] = field(default_factory=set)
-    """Those of `without_hello` that are on a segment whose other members are heard."""
+    """The routers in `without_hello` that are on a segment whose other members are heard."""
 
 
 class Matcher:
@@ -126,7 +126,7 @@ class Matcher:
     def _on_link(
         self, link: RouterLink, interface: Interface, router: RouterId, gateways: list[Gateway]
     ) -> list[Gateway]:
-        """Those of an OSPFv2 neighbour's addresses that may be its end of the link, the best first.
+        """The addresses of an OSPFv2 neighbour that may be its end of the link, the best first.
 
         The source of its packets must be in the link's subnet, except on a point-to-point link (RFC
         2328 section 8.2). The best is the Link Data of the link back in its own router LSA.

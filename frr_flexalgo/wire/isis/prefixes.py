@@ -74,8 +74,10 @@ def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
 def with_sids(entries: Sequence[PrefixEntry]) -> Iterable[PrefixEntry]:
     """The prefixes that have a SID, each with its parts merged (RFC 9885 section 5)."""
     keys = {(entry.prefix, entry.topology) for entry in entries if entry.sids}
+    if not keys:
+        return ()
     joined: dict[tuple[Prefix, int], PrefixEntry] = {}
-    for entry in entries if keys else ():
+    for entry in entries:
         if (key := (entry.prefix, entry.topology)) in keys:
             first = joined.setdefault(key, entry)
             joined[key] = first._replace(
