@@ -36,10 +36,14 @@ def test_routes_from_a_capture_equal_the_sidecars_own(build, cli, igp):
             assert live
             return done.stderr, essence(json.loads(done.stdout)["routes"]) == essence(live)
 
+        def not_shown():
+            tshark("-c1")
+            text = cli("decode", path).stdout
+            wanted = ("definition  algorithm 128, metric delay", "alias of", "delay_us 900")
+            return [words for words in wanted if words not in text]
+
+        eventually(not_shown, [])  # No route takes the slow link, so it may be flooded later.
         eventually(agrees, ("", True))
         frames = tshark("-Y", "isis || ospf", "-Tfields", "-eframe.number").split()
     packets = [json.loads(line) for line in cli("decode", path, "--json").stdout.splitlines()]
     assert [str(packet["frame"]) for packet in packets] == frames
-    text = cli("decode", path).stdout
-    for shown in ("definition  algorithm 128, metric delay", "alias of", "delay_us 900"):
-        assert shown in text

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import tomllib
 
@@ -53,6 +54,8 @@ def edit_bird(router, old, new):
     assert old in file.read_text()
     file.write_text(file.read_text().replace(old, new, 1))
     assert "Reconfigur" in router.host.show("configure")
+    # BIRD answers at once, but queues a change while a protocol restarts for the one before.
+    wait_for(lambda: "up and running" in router.host.show("show status"), "the reconfiguration")
 
 
 def cure(router, *expected):
@@ -128,7 +131,8 @@ def test_an_isis_router_is_cured_of_each_fault(build, host):
     assert cli(a, "doctor", "--api", a.api).stdout.endswith("No findings.\n")
 
     a.host.configure("interface flexalgo0\n no isis network point-to-point")
-    wait_for(lambda: a.status().problems, "the sidecar to see it too")
+    # The host may drop the companion from its LSP before it sends a hello of the new kind.
+    eventually(lambda: [p.code for p in a.status().problem_details], ["not-point-to-point"])
     cure(a, "stanza")
 
 
@@ -172,6 +176,7 @@ def test_a_bird_router_is_cured_of_each_fault(build, host, version):
     lab = build(bare(Net("a b").link("a", "b").prefix("a", prefix)), host, Ospf(version))
     lab.start_hosts()
     a, b = lab
+    wait_for(lambda: "to-b" in a.host.show("show ospf interface"), "BIRD to find its link")
     first = tomllib.loads(cli(a, "init", "--config", "-").stdout)
     assert (first["igp"]["protocol"], first["links"]) == (
         f"ospfv{version}",
@@ -204,9 +209,12 @@ def test_birds_filter_stops_the_leak_and_bgp_still_resolves_over_our_routes(buil
     static = "protocol static { ipv4; route 198.51.100.0/24 blackhole; }"
     offer = "ipv4 { next hop address 10.128.0.2; export where source = RTS_STATIC; }; }"
     edit_bird(b, "log stderr all;", f"log stderr all; {static} {bgp.format(2, 1)} {offer}")
+    # The routes stay and leak. A running sidecar would see conflicts, and soon damp the prefix.
+    a.stop_sidecar(signal.SIGUSR2)
     edit_bird(a, "protocol kernel {", "template kernel all4 { learn; } protocol kernel from all4 {")
     edit_bird(a, "{ import all; }", "{ export all; }")
     cure(a, "redistribute-kernel")
+    a.start_sidecar()
 
     edit_bird(a, "log stderr all;", f"log stderr all; {bgp.format(1, 2)} ipv4; }}")
 
@@ -217,7 +225,9 @@ def test_birds_filter_stops_the_leak_and_bgp_still_resolves_over_our_routes(buil
     eventually(gateways, ["10.0.1.2"])
     wait_for_quiet_lsdb(b)  # What leaked before the cure may not have been flushed yet.
     eventually(lambda: "10.128.0.2" in b.host.lsdb(), False)
+    lab.wait_until_synced()
     expect_tables(lab)
+    eventually(lambda: doctor(a), [])
 
 
 OSPF_INSTANCE = """

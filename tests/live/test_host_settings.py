@@ -129,7 +129,7 @@ def test_routes_follow_a_failure_among_500000_foreign_routes_that_change(build):
     foreign("add", 20_000)
     expect_tables(lab)
     assert a.run("sh", "-c", "ip route show protocol bgp | wc -l").strip() == "500000"
-    assert codes(a) == []
+    eventually(lambda: codes(a), [])  # BIRD may list the lost link until its MinLSInterval ends.
 
 
 def test_on_the_ospf_api_a_routers_only_link_may_be_costed_out_without_a_drain(build):

@@ -31,6 +31,8 @@ def announce(owner, name):
 announce(engine, "decide_routes")
 announce(RouteSocket, "dump")
 announce(interfaces, "_dump")
+# If the churn interrupts the first dump, its repetition must not fall among the counted work.
+interfaces._DUMP_AGAIN_S = 3600
 runpy.run_module("frr_flexalgo", run_name="__main__")
 """
 

@@ -156,6 +156,8 @@ def test_sr_mpls_routes_and_labels_equal_those_of_frr_10(build):
             for h in r["next_hops"]
         }
 
+    # The affinity reaches isisd through zebra, so it may be advertised after the definition.
+    eventually(lambda: {route[2] for route in ours(lab["a"])}, {"to-b", "to-e"})
     for router in lab:
         eventually(lambda r=router: len({route[0] for route in ours(r)}), 4)
         eventually(lambda r=router: ours(r) ^ theirs(r), set())

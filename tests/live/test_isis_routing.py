@@ -31,11 +31,14 @@ def test_packets_follow_each_algorithm_before_and_after_a_failure(build, host, i
     for address in ("10.128.0.5", "2001:db8:128::5"):
         expect_path(lab, address, "a c e")
     expect_path(lab, "10.129.0.5", "a d e")
-    (route,) = [r for r in lab["a"].query("routes")["routes"] if r["prefix"] == "10.128.0.5/32"]
-    assert (route["cost"], route["next_hops"]) == (
-        200,
-        [{"neighbor": "c", "interface": "to-c", "address": "10.0.2.3"}],
-    )
+
+    def routes_to_e():
+        routes = lab["a"].query("routes")["routes"]
+        return [(r["cost"], r["next_hops"]) for r in routes if r["prefix"] == "10.128.0.5/32"]
+
+    # Level 2 alone can make the tables right, and then a level 1 that is still partial wins.
+    via_c = {"neighbor": "c", "interface": "to-c", "address": "10.0.2.3"}
+    eventually(routes_to_e, [(200, [via_c])])
 
     cut(lab, "c", "to-e")
     expect_tables(lab)
@@ -183,5 +186,8 @@ def test_the_definition_and_affinity_that_frr_10_advertises_are_used(build):
     net.router("a")["links"][1]["affinity"] = ["red"]
     expect_tables(lab)
     expect_path(lab, "10.128.0.3", "a b c")
-    (algorithm,) = lab["b"].query("algorithms")["algorithms"]
-    assert algorithm["definition"] == {"metric": "igp", "priority": 250, "exclude": [0]}
+    # isisd may flood a definition that is half typed, and b's routes are the same under that.
+    eventually(
+        lambda: [one["definition"] for one in lab["b"].query("algorithms")["algorithms"]],
+        [{"metric": "igp", "priority": 250, "exclude": [0]}],
+    )

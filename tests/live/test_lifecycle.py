@@ -13,6 +13,7 @@ from lab.router import CLI
 from lab.stream import stream
 from tests.live.checks import (
     eventually,
+    expect_links,
     expect_path,
     expect_tables,
     route_events,
@@ -97,6 +98,7 @@ def test_a_restart_waits_for_every_router_on_a_segment(build):
 def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build, host, igp):
     lab = build(square(), host, igp).start()
     expect_tables(lab)
+    expect_links(lab)  # No route of a's takes the link from d to c yet.
     with stream((lab["a"], address(igp, 1)), (lab["c"], address(igp, 3))) as traffic:
         assert lab["b"].stop_sidecar() == 0
     assert (lab["b"].kernel_routes(), traffic.lost) == ({}, 0)

@@ -87,11 +87,18 @@ def test_routes_follow_measured_delay_and_loss_and_a_restart_moves_none(build, h
     lab.impair("a", "to-b-2", delay_us=20_000)
     expect_route("to-c")
     expect_path(lab, address(igp, 2), "a c b", source=address(igp, 1))
+    # The wire changes one direction at a time, and half of the rise moves the route too.
+    expect_delays(a, {("to-b", "b"): 9, ("to-b-2", "b"): 20, ("to-c", "c"): 2})
     assert "to-b-2 to b: measured 20" in a.log("sidecar")
-    exported = {router["name"]: router for router in b.query("export")["routers"]}
-    seen_by_b = max(exported["a"]["links"], key=lambda link: link["delay_us"])
-    assert seen_by_b["delay_us"] == links(a)["to-b-2", "b"].delay_us
-    assert seen_by_b["measured"]["max_delay_us"] >= seen_by_b["measured"]["average_delay_us"]
+
+    def seen_by_b():
+        """The slowest of a's links, once b has the value that a itself already routes by."""
+        exported = {router["name"]: router for router in b.query("export")["routers"]}
+        slowest = max(exported["a"]["links"], key=lambda link: link.get("delay_us", 0))
+        return slowest.get("delay_us") == links(a)["to-b-2", "b"].delay_us and slowest
+
+    measured = wait_for(seen_by_b, "b to learn the new delay")["measured"]
+    assert measured["max_delay_us"] >= measured["average_delay_us"]
 
     if not uses_api(igp):  # ospfd withdraws the LSAs of an API client that has gone.
         expect_delays(b, {("to-a", "a"): 9, ("to-a-2", "a"): 20, ("to-c", "c"): 4})
