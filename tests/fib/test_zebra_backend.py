@@ -34,6 +34,12 @@ def kernel(monkeypatch):
     return held
 
 
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """A stall of the test must not pass for a zebra that does not answer."""
+    monkeypatch.setattr(backend, "_ANSWER_S", 60)
+
+
 def routes(count, ifindex=1):
     hops = frozenset([Hop(ifindex, ip_address("10.0.0.1"))])
     return DesiredRoutes({Prefix(4, number << 8, 24): hops for number in range(count)})

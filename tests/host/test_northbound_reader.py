@@ -57,6 +57,7 @@ async def until(condition):
 @pytest.fixture
 def reading(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "POLL_S", 0.01)
+    monkeypatch.setattr(reader, "LATE_S", 60)  # A stall of the test is no late answer.
 
     @asynccontextmanager
     async def start(daemon, answer):
@@ -165,12 +166,15 @@ def test_a_restarted_daemon_has_time_to_load_its_configuration(reading, monkeypa
     monkeypatch.setattr(reader, "RELOAD_S", 2)
 
     async def scenario():
-        async with reading("zebra", zebra({"delay": 5})) as (frr, northbound, _):
-            frr.answer = grpc.StatusCode.UNAVAILABLE
+        async with reading("zebra", zebra({"delay": 5})) as (frr, northbound, changes):
+            clock = asyncio.get_running_loop().time
+            failed_at, frr.answer = clock(), grpc.StatusCode.UNAVAILABLE
             await until(lambda: northbound.problems)
             frr.answer = tree("{}")
+            changes.clear()
             await until(lambda: not northbound.problems)
-            assert northbound.merged(FILE).links["eth1"].delay_us == 5
+            assert changes[0].links["eth1"].delay_us == 5
             await until(lambda: northbound.merged(FILE) == FILE)
+            assert clock() - failed_at >= 2
 
     asyncio.run(scenario())

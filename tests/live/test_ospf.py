@@ -217,12 +217,17 @@ def test_auto_takes_the_companion_where_the_api_is_unsafe_and_says_why(build):
         lab, ["Segment Routing", "before FRR 10", "the -a flag", "Segment Routing"], strict=True
     ):
         assert (router.status().attach, why in router.status().attach_reason) == ("companion", True)
-    for name in "ad":
-        lab[name].stop_sidecar()
-        assert "segment-routing on" in lab[name].host.show("show running-config")
-        assert "Segment Routing Algorithm" in lab[name].host.show(
-            "show ip ospf database opaque-area self-originate"
-        )
+
+    def advertises_segment_routing(router):
+        own = router.host.show("show ip ospf database opaque-area self-originate")
+        return "Segment Routing Algorithm" in own
+
+    for router in (lab["a"], lab["d"]):
+        # ospfd originates this on a timer of its own, which no route waits for.
+        wait_for(lambda r=router: advertises_segment_routing(r), "the host's own LSA")
+        router.stop_sidecar()
+        assert "segment-routing on" in router.host.show("show running-config")
+        assert advertises_segment_routing(router)
 
 
 def test_a_host_that_lacks_something_gets_a_message_that_names_it(build):

@@ -11,8 +11,10 @@ from lab.namespace import wait_for
 from tests.live.checks import (
     capture,
     eventually,
+    expect_interfaces,
     expect_links,
     expect_path,
+    expected_routes,
     route_events,
     wait_for_quiet_lsdb,
 )
@@ -36,6 +38,22 @@ def backups(router):
     return {
         words[0]: words[words.index("dev") + 1] for words in routes if str((250 << 24) + 1) in words
     }
+
+
+def settle(lab):
+    """Wait until the others have the routes that s's backups rely on. Frozen, they get no more."""
+    expect_links(lab)
+    wait_for_quiet_lsdb(lab["s"])
+    # A router that knows every link may still hold a route back for an ordered update.
+    expected = {
+        router.name: {
+            prefix: sorted(interface for _, interface in hops)
+            for prefix, hops in expected_routes(router, lab.network).items()
+        }
+        for router in lab
+        if router.name != "s"
+    }
+    expect_interfaces(lab, expected)
 
 
 @contextmanager
@@ -83,9 +101,9 @@ def test_an_lfa_or_the_other_equal_path_takes_over_on_carrier_loss(build):
     net = Net("s e n d").chain("s e d").chain("s n d").link("n", "e")
     lab = build(protected(net, "lfa", "s")).start()
     s = lab["s"]
+    settle(lab)
     eventually(lambda: backups(s).keys() >= {"10.128.0.2", "2001:db8:128::2"}, True)
     eventually(lambda: len(s.kernel_routes().get("10.128.0.4/32", [])), 2)
-    expect_links(lab)
     with route_events(s) as events:
         s.stop_sidecar(signal.SIGKILL)
         s.start_sidecar()
@@ -113,13 +131,11 @@ def test_a_remote_lfa_tunnels_along_the_algorithm_to_a_far_end_that_filters(buil
     lab = build(protected(net, "remote-lfa", "s"), "frr10", igp).start()
     s, b, e = lab["s"], lab["b"], lab["e"]
     far_end = next(p["prefix"] for p in e.document["prefixes"] if p["prefix"].startswith(prefix))
+    settle(lab)
     eventually(lambda: backups(s).get(f"{prefix}2"), "flexalgo-tun")
     assert [
         r["backups"][0].get("via") for r in s.query("routes")["routes"] if r["prefix"] == far_end
     ] == ["b"]
-    # Every router on the tunnel's path must have its routes before it is frozen.
-    expect_links(lab)
-    wait_for_quiet_lsdb(s)
     with frozen(lab), capture(s, "to-d") as allowed, capture(s, "to-b") as red:
         e.ip("link set dev to-s down")
         wait_for(lambda: arrives(s, f"{prefix}1", e, f"{prefix}2"), "the tunnel")

@@ -13,7 +13,7 @@ from lab.igp import Isis
 from lab.multicast import RELAY_PORT, Multicast
 from lab.namespace import wait_for
 from tests import oracle
-from tests.live.checks import capture, cut, eventually, expect_tables
+from tests.live.checks import capture, cut, eventually, expect_tables, wait_for_quiet_lsdb
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -59,6 +59,7 @@ def test_multicast_follows_the_one_tree_through_failures_and_restarts(build, hos
         capture(lab["a"], "to-e") as red_to_e,
         capture(lab["a"], "to-b-2") as allowed,
     ):
+        wait_for_quiet_lsdb(lab["a"])  # A segment may yet elect another DIS, and break the tree.
         group.wait_for_delivery()
         assert group.send(100) == ONCE_EACH
 

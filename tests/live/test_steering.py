@@ -13,7 +13,7 @@ from lab.igp import Ospf
 from lab.namespace import Namespace
 from lab.stream import stream
 from lab.trace import set_tos
-from tests.live.checks import eventually, frozen, wait_for_quiet_lsdb
+from tests.live.checks import eventually, expect_links, frozen, wait_for_quiet_lsdb
 from tests.live.counting import PACKETS, expect_links_used, links_used, over
 from tests.live.setups import hold_briefly, on
 from tests.networks import Net
@@ -139,8 +139,11 @@ def test_marked_packets_follow_their_algorithm_and_all_others_the_igp(build, hos
     del c.settings["algorithms"][0]["steer"]
     c.reload_sidecar()
     expect_links_used(lab, customer, address, EF, CHEAP)
-    (group,) = a.query("explain", "--algorithm", "128")["steering"]
-    assert group == {"dscp": [40, 46], "left_out": ["c"]}
+    # No path so far has shown that a has heard from b's sidecar.
+    eventually(
+        lambda: a.query("explain", "--algorithm", "128")["steering"],
+        [{"dscp": [40, 46], "left_out": ["c"]}],
+    )
     assert any("into algorithm 128 by c," in note for note in a.status().advice)
 
     assert a.stop_sidecar() == 0
@@ -317,7 +320,12 @@ def test_a_backup_takes_steered_packets_over_in_the_kernel(build, protection):
         link["affinity"] = ["red"]
     net.setting("a")["definition"]["exclude"] = ["red"]
     lab = build(net).start()
-    a, _, _, d = lab
+    a, b, e, d = lab
+    # The routers on the backup's path must have their routes before they are frozen.
+    expect_links(lab)
+    wait_for_quiet_lsdb(a)
+    expect_links_used(lab, b, "10.128.0.3", 0, over("b>e"))
+    expect_links_used(lab, e, d.loopbacks[4], EF, over("e>d"))
     expect_links_used(lab, a, d.loopbacks[4], EF, over("a>d"))
     eventually(lambda: len(a.ip_json(f"route show table 20000046 {d.loopbacks[4]}")), 2)
     with ExitStack() as stack:

@@ -133,6 +133,7 @@ def test_clients_and_commands_of_either_version_work_with_the_others_sidecar(bui
         return {client: costs.get(prefix) for client, costs in lines}
 
     eventually(lambda: watched_costs("10.128.0.3/32"), {"Client": 20, "AsyncClient": 20})
+    wait_for_quiet_lsdb(a)  # The answers also count LSPs, and name ordinary prefixes.
     before = seen_by(release)
     refused = {line.split()[0] for line, found in before["commands"].items() if not found["prints"]}
     assert refused == {"run", "cleanup", "explain"}  # Algorithm 129 is unknown here.

@@ -11,6 +11,7 @@ import pytest
 from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.model.prefix import Prefix
+from lab.namespace import wait_for
 from lab.router import CLI
 from tests.live.checks import eventually, expect_path
 from tests.networks import Net
@@ -116,9 +117,14 @@ def test_the_multicast_rib_follows_its_algorithm_and_what_fails_is_reported(buil
 
     a.host.configure("route-map NONE deny 1\nexit\nip protocol any route-map NONE")
     a.ip("link set to-b-2 down")
-    eventually(lambda: has_problem(a, "zebra refuses the route to 10.128.0.2/32"), True)
-    eventually(lambda: has_problem(a, "zebra refuses the multicast route to 10.128.0.2/32"), True)
-    assert not a.synced()
+
+    def status_if_refused(kind):
+        """A refusal lapses while zebra considers new next hops, so one status must show both."""
+        status = a.status()
+        return f"zebra refuses the {kind} to {V4}" in "".join(status.problems) and status
+
+    for kind in ("route", "multicast route"):
+        assert not wait_for(lambda k=kind: status_if_refused(k), f"the refused {kind}").synced
     a.host.configure("no ip protocol any route-map NONE")
     eventually(lambda: a.status().problems, ())
     eventually(lambda: rib(a, "show ip rpf"), {V4: (True, ["to-b"])})
