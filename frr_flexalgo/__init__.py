@@ -21,4 +21,4 @@ framing of the kernel's messages, and `sockets` has what `host` and `fib` both d
 The public Python interface is `frr_flexalgo.api`. Every other package is internal.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
