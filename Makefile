@@ -11,7 +11,7 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
-.PHONY: help demo demo-down test quick system-test bench soak fuzz lint proto hosts clean
+.PHONY: help demo demo-down test quick system-test bench soak fuzz lint proto deb hosts clean
 
 help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
@@ -20,11 +20,12 @@ help:
 	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
 	@echo "make test    every check and test; the live ones need root; WORKERS=n"
 	@echo "make quick   the checks and the tests that need no lab"
-	@echo "make system-test   systemd, Docker, VRFs, tunnels and PIM in a guest, as root"
+	@echo "make system-test   systemd, the package, Docker, VRFs, tunnels and PIM in a guest, as root"
 	@echo "make bench, make fuzz   long runs; see CONTRIBUTING.md"
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
 	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
 	@echo "make proto   generate the gRPC code from proto/"
+	@echo "make deb     the packages for Debian 12 and 13, into dist/; DEBIAN=13 builds one"
 
 demo: $(VENV)/.runtime
 	@$(BIN)/python -m examples.demo $(if $(KEEP),--keep) $(call given,HOST,--host) \
@@ -73,6 +74,9 @@ lint: $(VENV)/.dev
 proto: $(VENV)/.dev
 	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=. --pyi_out=. --grpc_python_out=. \
 		proto/frr_flexalgo/api/v1/flexalgo.proto proto/frr_flexalgo/host/northbound/get.proto
+
+deb: $(VENV)/.dev
+	@$(BIN)/python -m deb $(call given,DEBIAN,)
 
 hosts: $(VENV)/.runtime
 	$(BIN)/python -m lab.hosts
