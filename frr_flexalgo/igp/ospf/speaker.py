@@ -73,6 +73,11 @@ class OspfSpeaker(Domain):
         if self._session:
             self._session.listed(listing)
 
+    @property
+    def host_awaits_answer(self) -> bool:
+        """Whether the host has spoken on a companion link, so that `api_lost` would choose that."""
+        return bool(self._unanswered)
+
     def api_lost(self, reason: str, now: float) -> None:
         """Note that the connection to the API has ended, or could not be made."""
         session, self._session = self._session, None
