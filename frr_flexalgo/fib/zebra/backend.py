@@ -18,6 +18,8 @@ from frr_flexalgo.model.problems import Code, Problem
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
+_CLEANUP_ANSWER_S = 10.0
+"""`clear` has only one attempt, so it waits longer for a busy zebra."""
 _TURN_POLL_S = 0.05
 _RETRY_S = 2.0
 _FLUSH_S = 5.0
@@ -93,6 +95,7 @@ class ZebraBackend(Backend):
         self._backups_wanted = False
         self._session: Session | None = None
         self._removed = 0
+        self._answer_s = _ANSWER_S
         self._why_unavailable = "zebra does not answer"
         self._send_needed = asyncio.Event()
         self._first_attempt_done = asyncio.Event()
@@ -164,6 +167,7 @@ class ZebraBackend(Backend):
         Returns how many routes left the kernel. Do not call this while `maintain` runs.
         """
         self._restart, self._swept_zebra, self.forwarding = None, None, False
+        self._answer_s = _CLEANUP_ANSWER_S
         self.apply(DesiredRoutes(), verify=True)
         maintaining = asyncio.create_task(self.maintain())
         try:
@@ -230,7 +234,7 @@ class ZebraBackend(Backend):
         would fail an assertion when the second of them ends.
         """
         now = asyncio.get_running_loop().time
-        deadline, instance = now() + _ANSWER_S, self._journal.instance
+        deadline, instance = now() + self._answer_s, self._journal.instance
         while True:
             if not self._journal.lock():
                 why = "another process is removing the routes of an earlier sidecar"
@@ -249,7 +253,7 @@ class ZebraBackend(Backend):
         session = self._session = Session(zebra.dialect, writer, self._journal)
         messages = zapi.Reader(zebra.dialect)
         hello_timer = asyncio.get_running_loop().call_later(
-            _ANSWER_S, self._set_unavailable, "zebra does not answer"
+            self._answer_s, self._set_unavailable, "zebra does not answer"
         )
         writer.transport.set_write_buffer_limits(0)
         writer.write(zapi.hello(zebra.dialect, self._journal.instance))
