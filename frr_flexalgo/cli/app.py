@@ -1,8 +1,10 @@
-"""The commands, in the order that `--help` lists them."""
+"""The commands, grouped by task as `--help` lists them, each with an example."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from frr_flexalgo import __version__
 from frr_flexalgo.cli import (
@@ -19,7 +21,53 @@ from frr_flexalgo.cli import (
 )
 from frr_flexalgo.cli.draw.command import draw
 
+_TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
+    "Set up a router": [
+        (init.init, "sudo frr-flexalgo init"),
+        (snippet.snippet, "frr-flexalgo snippet --protocol ospfv2 --host bird"),
+        (service.check, "frr-flexalgo check r1.toml"),
+        (doctor.doctor, "sudo frr-flexalgo doctor"),
+    ],
+    "Run the sidecar": [
+        (service.run, "sudo frr-flexalgo run --config r1.toml"),
+        (service.reload, "sudo frr-flexalgo reload"),
+        (service.cleanup, "sudo frr-flexalgo cleanup --config r1.toml"),
+    ],
+    "See what it does": [
+        (queries.status, "sudo frr-flexalgo status --check"),
+        (queries.links, "sudo frr-flexalgo links"),
+        (queries.algorithms, "frr-flexalgo algorithms --topology network.toml"),
+        (queries.routes, "sudo frr-flexalgo routes --algorithm 128"),
+        (trees.path, "sudo frr-flexalgo path --algorithm 128 --dataplane ip --to vienna"),
+        (trees.tree, "sudo frr-flexalgo tree --algorithm 128 --root paris"),
+        (trees.watch, "sudo frr-flexalgo watch --algorithm 128 --root paris --json"),
+    ],
+    "Find out why, and plan a change": [
+        (explain.explain, "sudo frr-flexalgo explain --to 192.0.2.1 --dscp ef"),
+        (explain.verify, "frr-flexalgo verify --topology network.toml"),
+        (what_if.what_if, "sudo frr-flexalgo what-if --fail-link paris:frankfurt"),
+        (queries.coverage, "sudo frr-flexalgo coverage --all --assume lfa"),
+        (draw, "sudo frr-flexalgo draw --from paris --to vienna -o network.html"),
+        (export.export, "sudo frr-flexalgo export -o network.json"),
+        (decode.decode, "frr-flexalgo decode isis.pcap"),
+    ],
+}
+
+
+class _GroupedByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """List each command with its whole first sentence, which Typer would cut to fit."""
+        width = max(map(len, self.commands))
+        for task, commands in _TASKS.items():
+            names = [command.__name__.replace("_", "-") for command, _ in commands]
+            with formatter.section(task):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(999)) for n in names]
+                )
+
+
 app = typer.Typer(
+    cls=_GroupedByTask,
     help="IP Flexible Algorithm (RFC 9502) beside an unmodified routing daemon.",
     epilog="Exit status: 0 done, 1 a check failed or the sidecar is unreachable, 2 bad input.",
     no_args_is_help=True,
@@ -48,27 +96,7 @@ def _options(
     pass
 
 
-for command in (
-    init.init,
-    service.run,
-    service.reload,
-    service.cleanup,
-    service.check,
-    snippet.snippet,
-    doctor.doctor,
-    queries.status,
-    queries.links,
-    queries.algorithms,
-    queries.routes,
-    queries.coverage,
-    trees.tree,
-    trees.path,
-    trees.watch,
-    explain.explain,
-    what_if.what_if,
-    explain.verify,
-    export.export,
-    draw,
-    decode.decode,
-):
-    app.command()(command)
+for commands in _TASKS.values():
+    for command, example in commands:
+        # A paragraph that begins with \b is not wrapped.
+        app.command(epilog=f"\b\nExample:\n  {example}")(command)
