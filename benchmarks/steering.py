@@ -216,14 +216,38 @@ def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
     return figures
 
 
-def _one_rule(version: int) -> Figure:
-    """The least that any use of policy rules costs: no steering, and a rule that never matches."""
+def _one_rule(version: int, *, accept_local: bool = False) -> Figure:
+    """The least that any use of policy rules costs: no steering, and a rule that never matches.
+
+    With `accept_local`, and no reverse-path filter, Linux does not look up an IPv4 packet's source.
+    """
     prefixes = _prefixes(version)
     with _router(prefixes) as (_, to_plain), _router(prefixes) as (router, to_router):
         router.run("ip", f"-{version}", "rule", "add", "fwmark", 1, "table", 1)
+        router.sysctl(f"net.ipv4.conf.all.accept_local={accept_local:d}")
         what = f"Forwarding IPv{version}, one idle rule and no sidecar"
+        what += ", accept_local" if accept_local else ""
         figure = _Comparison(prefixes, to_router, to_plain).figure(what, 0)
         _expect_forwarded(router, "igp", _PACKETS)
+    return figure
+
+
+def _diversion(version: int) -> Figure:
+    """The least that nftables costs without policy rules, for a packet that passes the firewall.
+
+    Every EF packet is diverted as it leaves, with no look at its destination.
+    """
+    prefixes, header = _prefixes(version), "ip" if version == 4 else "ip6"
+    with _router(prefixes) as (_, to_plain), _router(prefixes) as (router, to_router):
+        router.run(
+            "nft",
+            "add table netdev t; add chain netdev t c { type filter hook egress device igp "
+            f"priority 0; }}; add rule netdev t c {header} dscp ef "
+            f"fwd {header} to {_GATEWAYS['quick'][version]} device quick",
+        )
+        what = f"Forwarding IPv{version}, EF, diverted at egress with no lookup and no sidecar"
+        figure = _Comparison(prefixes, to_router, to_plain).figure(what, _EF)
+        _expect_forwarded(router, "quick", _PACKETS)
     return figure
 
 
@@ -251,4 +275,6 @@ def figures() -> Iterator[Figure]:
         for by_mark in (False, True):
             yield from _forwarding(version, by_mark=by_mark)
         yield _one_rule(version)
+        yield _diversion(version)
+    yield _one_rule(4, accept_local=True)
     yield _lease()
