@@ -170,6 +170,21 @@ def expect_the_nearest_exit_to_win(lab):
     expect_bgp_path(lab, SHARED, "r1 r2 r4")
 
 
+def expect_an_exit_without_a_path_to_lose(lab):
+    """r1 comes to drop what has no path, and r4 to have no link with a delay."""
+    r1 = lab["r1"]
+    r1.settings["algorithms"][0]["no_path"] = "drop"
+    for name in ("r1", "r2", "r3"):
+        lab[name].settings["links"] = [
+            link for link in lab[name].settings["links"] if link["interface"] != "to-r4"
+        ]
+        lab[name].reload_sidecar()
+    eventually(
+        lambda: [r.get("type") for r in r1.ip_json("route show 10.128.0.4/32")], ["unreachable"]
+    )
+    expect_bgp_path(lab, SHARED, "r1 r3")
+
+
 FRR_MESH = """
 bgp route-map delay-timer 1
 router bgp 65000
@@ -240,6 +255,7 @@ def test_the_recipes_on_frr(build):
     follow_the_vxlan_recipe(lab)
     for router in (r1, r2, r4):
         expect_findings(router)
+    expect_an_exit_without_a_path_to_lose(lab)
 
 
 def follow_the_vxlan_recipe(lab):
