@@ -48,6 +48,7 @@ _CODECS: dict[object, _Codec] = {
     Address: _Codec(str, ip_address),
     Dataplane: _Codec(DATAPLANES.__getitem__, DATAPLANE_OF.__getitem__),
     Mapping[Dataplane, tuple[str, ...]]: _PARTICIPANTS,
+    Mapping[str, int]: _Codec(dict, dict),
 }
 
 

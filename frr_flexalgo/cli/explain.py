@@ -68,14 +68,14 @@ def explain(
             else network
         )
         analysis, names = network.analysis, network.analysis.names.of
-        views = analysis.all_views(start)
+        views, affinities = analysis.all_views(start), analysis.source.affinity_names
         network.check_known(algorithm)
         definitions = [_candidacy(c) for view in views for c in election(view, algorithm, names)]
         links = (
             link._replace(edge=0)
             for view in views
             if not view.problem(algorithm)
-            for link in pruned_links(view, algorithm, dataplane, names)
+            for link in pruned_links(view, algorithm, dataplane, names, affinities)
         )
         not_participating = {
             names[r.id]
@@ -96,7 +96,10 @@ def explain(
         if end is not None:
             report |= _path(network, algorithm, dataplane, start, end)
         report["measured"] = _measured(network, report, start)
-    (as_json.show if json else _print)(report)
+    if json:
+        as_json.show(report)
+    else:
+        _print(report, affinities)
 
 
 def _candidacy(candidacy: "Candidacy") -> Object:
@@ -186,7 +189,7 @@ def _measured(network: "Network", report: Object, start: str | None) -> list[Obj
     return sorted(found.values(), key=lambda link: (link["from"], link["to"]))
 
 
-def _print(report: Object) -> None:
+def _print(report: Object, affinities: Mapping[str, int]) -> None:
     """Print the report as tables."""
 
     def links(found: list[Object]) -> None:
@@ -198,7 +201,7 @@ def _print(report: Object) -> None:
             d["router"],
             d["area"],
             f"{'won' if d['won'] else 'lost'}: {d['reason']}",
-            "; ".join(f"{key} {tables.listing(value)}" for key, value in d["definition"].items()),
+            "; ".join(tables.definition_parts(d["definition"], affinities)),
         )
         for d in report["definitions"]
     )

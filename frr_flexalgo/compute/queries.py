@@ -1,6 +1,7 @@
 """The queries that the API and the offline commands answer, with routers by name."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 from frr_flexalgo.compute.algorithm.area_view import usable_views
@@ -92,7 +93,8 @@ class Queries:
                 largest[algorithm.id] = max(
                     largest.get(algorithm.id, algorithm), algorithm, key=size
                 )
-        return [largest[algorithm] for algorithm in sorted(largest)]
+        names = self.analysis.source.affinity_names
+        return [replace(largest[number], affinity_names=names) for number in sorted(largest)]
 
     def topology(
         self, algorithm: int, *, dataplane: Dataplane = Dataplane.SOFT, area: str | None = None

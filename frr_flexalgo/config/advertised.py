@@ -25,6 +25,7 @@ from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
+    AFFINITY_CONSTRAINTS,
     EXTERNAL,
     MAX_COST,
     USER_METRIC_TYPES,
@@ -101,11 +102,6 @@ def affinity_bits(affinities: Affinities, names: Mapping[str, int], place: Place
 
 Delay = Annotated[int, between(0, 2**24 - 1)]
 _USER_METRICS = [f"type-{number}" for number in USER_METRIC_TYPES]
-_AFFINITY_KEYS = [
-    f"{rule}{direction}"
-    for direction in ("", "_reverse")
-    for rule in ("exclude", "include_any", "include_all")
-]
 
 
 class _ThresholdTable(Table):
@@ -148,7 +144,8 @@ class DefinitionTable(Table):
                 "it must be above 0, and excludes bandwidth_thresholds",
             )
         affinities: dict[str, Any] = {
-            key: affinity_bits(getattr(self, key), names, (*place, key)) for key in _AFFINITY_KEYS
+            key: affinity_bits(getattr(self, key), names, (*place, key))
+            for key in AFFINITY_CONSTRAINTS
         }
         return Definition(
             metric=self.metric,

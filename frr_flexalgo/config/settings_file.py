@@ -72,6 +72,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
     ends = _tunnel_ends(prefixes, policy)
     return Settings(
         policy=policy,
+        affinity_names=file.affinities,
         northbound={daemon: address for daemon, address in file.northbound if address},
         metrics=file.metrics.listen,
         log_format=file.log.format,

@@ -104,7 +104,10 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
         return earlier.without_routes(settings)
-    analysis = Analysis(replace(topology, policies={local: settings.policy}), earlier.analysis)
+    topology = replace(
+        topology, policies={local: settings.policy}, affinity_names=settings.affinity_names
+    )
+    analysis = Analysis(topology, earlier.analysis)
     before = earlier.forwarder_for(settings)
     rib = analysis.rib(local, before.rib if before else None)
     views = rib.views

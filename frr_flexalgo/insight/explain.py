@@ -14,7 +14,7 @@ from frr_flexalgo.compute.algorithm.pruning import RULES, AlgorithmTopology
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.topology import Dataplane, Definition, Metric
+from frr_flexalgo.model.topology import Dataplane, Definition, Metric, named_affinities
 
 NOT_PARTICIPATING = "not_participating"
 
@@ -90,12 +90,17 @@ class PrunedLink(NamedTuple):
 
 
 def pruned_links(
-    view: AreaView, algorithm: int, dataplane: Dataplane, names: Mapping[RouterId, str]
+    view: AreaView,
+    algorithm: int,
+    dataplane: Dataplane,
+    names: Mapping[RouterId, str],
+    affinities: Mapping[str, int],
 ) -> list[PrunedLink]:
     """The pruned links of an area, except those of routers that do not participate."""
     topology = view.algorithm_topology(algorithm, dataplane)
     alive = view.graph.nodes.per_node(view.reached, segments=True)[view.graph.source]
-    return [x for x in _described(topology, alive, names) if x.rule != NOT_PARTICIPATING]
+    pruned = _described(topology, alive, names, affinities)
+    return [link for link in pruned if link.rule != NOT_PARTICIPATING]
 
 
 def smallest_cut(
@@ -103,6 +108,7 @@ def smallest_cut(
     source: RouterId,
     targets: Sequence[RouterId],
     names: Mapping[RouterId, str],
+    affinities: Mapping[str, int],
 ) -> list[PrunedLink]:
     """A minimum cut: the fewest pruned links such that every path to the targets crosses one.
 
@@ -130,14 +136,16 @@ def smallest_cut(
             residual.eliminate_zeros()
             near = np.zeros(sink + 1, dtype=bool)
             near[breadth_first_order(residual, root, return_predecessors=False)] = True
-            return list(
-                _described(topology, edges & near[graph.source] & ~near[graph.target], names)
-            )
+            cut = edges & near[graph.source] & ~near[graph.target]
+            return list(_described(topology, cut, names, affinities))
     return []
 
 
 def _described(
-    topology: AlgorithmTopology, among: Mask, names: Mapping[NodeId, str]
+    topology: AlgorithmTopology,
+    among: Mask,
+    names: Mapping[NodeId, str],
+    affinities: Mapping[str, int],
 ) -> Iterator[PrunedLink]:
     """The pruned links among these edges, each with the first rule that prunes it."""
     graph = topology.graph
@@ -161,11 +169,13 @@ def _described(
                 next(ends),
                 link.interface,
                 name,
-                _detail(topology, edge, sender, name),
+                _detail(topology, edge, sender, name, affinities),
             )
 
 
-def _detail(topology: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -> str:
+def _detail(
+    topology: AlgorithmTopology, edge: int, sender: NodeId, rule: str, affinities: Mapping[str, int]
+) -> str:
     """Why a rule prunes an edge, in words."""
     link, definition = topology.graph.links[edge], topology.definition
     if rule == "max_metric" and definition.metric != Metric.IGP:
@@ -180,13 +190,15 @@ def _detail(topology: AlgorithmTopology, edge: int, sender: NodeId, rule: str) -
         reverse = reverse_links(link, sender, topology.graph.area.routers[link.to])
         value = frozenset().union(*(back.attributes.affinity or () for back in reverse))
         whose = "the way back"
-    return (
-        f"{whose} has {attribute} {_shown(value)}; the definition has "
-        f"{_shown(getattr(definition, rule))}"
-    )
+    limit = getattr(definition, rule)
+    if attribute == "affinity":
+        value, limit = (named_affinities(bits or (), affinities) for bits in (value, limit))
+    return f"{whose} has {attribute} {_shown(value)}; the definition has {_shown(limit)}"
 
 
 def _shown(value: object) -> str:
-    if value is None or isinstance(value, frozenset):
-        return ", ".join(map(str, sorted(value or ()))) or "none"
+    if isinstance(value, frozenset):
+        value = sorted(value)
+    if value is None or isinstance(value, list):
+        return ", ".join(map(str, value or ())) or "none"
     return str(value)

@@ -124,7 +124,7 @@ def _cut(
 
     Where the start or the destination is in another area, the ABRs towards it stand in for it.
     """
-    names = network.analysis.names.of
+    names, affinities = network.analysis.names.of, network.topology.affinity_names
     for view in network.analysis.all_views(names[start]):
         routers, abrs = view.graph.area.routers, [abr.id for abr in view.abrs]
         inside = [owner for owner in owners if owner in routers]
@@ -135,7 +135,9 @@ def _cut(
         targets = inside or _abrs_towards(network, abrs, owners) or abrs
         if targets and not {*sources} & {*targets}:
             topology = view.algorithm_topology(algorithm, Dataplane.IP)
-            cuts = [smallest_cut(topology, source, targets, names) for source in sources]
+            cuts = [
+                smallest_cut(topology, source, targets, names, affinities) for source in sources
+            ]
             if cuts and all(cuts):
                 return list(dict.fromkeys(link for cut in cuts for link in cut))
     return []

@@ -1,7 +1,7 @@
 """Answers to queries. Routers appear by name: the hostname where it is known, else the ID."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
@@ -183,6 +183,8 @@ class Algorithm:
     problem: str | None = None
     """Why sidecars cannot take part; None if they can."""
     area: str | None = None
+    affinity_names: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """The names that the answering sidecar or file has for affinities. They are not flooded."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -175,3 +175,4 @@ class Settings:
     measure: MeasureSettings | None = None
     multicast: int | None = None
     """The algorithm whose soft dataplane gives PIM the upstream neighbours of ordinary sources."""
+    affinity_names: Mapping[str, int] = field(default_factory=dict)

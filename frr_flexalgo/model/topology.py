@@ -68,6 +68,20 @@ class Threshold:
     metric: int
 
 
+AFFINITY_CONSTRAINTS = tuple(
+    f"{rule}{direction}"
+    for direction in ("", "_reverse")
+    for rule in ("exclude", "include_any", "include_all")
+)
+"""The fields of `Definition` that hold affinities."""
+
+
+def named_affinities(bits: Iterable[int], names: Mapping[str, int]) -> list[str]:
+    """Each affinity by its name, or else as "bit 7". Of several names, the lowest counts."""
+    name_of = {bit: name for name, bit in sorted(names.items(), reverse=True)}
+    return [name_of.get(bit, f"bit {bit}") for bit in sorted(bits)]
+
+
 @dataclass(frozen=True, slots=True)
 class Definition:
     """A Flexible Algorithm Definition. Affinities are bit positions."""

@@ -125,3 +125,15 @@ def test_explain_export_and_draw_show_measured_values(cli, saved):
     drawn = saved("", "network.html")
     cli("draw", *source, "-o", drawn)
     assert "measured from a: 500 us, at most 640, loss 1.5%" in Path(drawn).read_text()
+
+
+def test_affinities_appear_by_name_where_one_is_known_and_stay_numbers_in_json(cli, saved):
+    net = Net("a b", exclude=["red", 7]).link("a", "b", affinity=["red", 9])
+    source = ("--topology", saved(net | {"affinities": {"red": 3}}))
+    assert "exclude red, bit 7" in cli("algorithms", *source).stdout
+    assert "exclude red, bit 7" in cli("draw", "--format", "svg", *source).stdout
+    explained = cli("explain", "--algorithm", "128", "--from", "a", "--to", "b", *source).stdout
+    assert "exclude red, bit 7" in explained
+    assert explained.count("it has affinity red, bit 9; the definition has red, bit 7") == 3
+    (algorithm,) = json.loads(cli("algorithms", "--json", *source).stdout)["algorithms"]
+    assert algorithm["definition"]["exclude"] == [3, 7]

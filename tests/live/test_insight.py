@@ -45,6 +45,8 @@ def test_a_running_sidecar_answers_as_its_export_does(build, igp, cli):
         list("abc"),
         list("ac"),
     ]
+    assert explained["pruned"][0]["detail"] == "it has affinity red; the definition has red"
+    assert "exclude red" in cli("algorithms", "--api", a.api).stdout
     changes = a.query("what-if", "--fail-link", "a:to-b", "--from", "a")["changes"]
     assert {c["after"]["next_hops"][0]["interface"] for c in changes} == {"to-b-2"}
     assert a.query("verify")["errors"] == []

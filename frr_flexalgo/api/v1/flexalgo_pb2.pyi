@@ -205,20 +205,29 @@ class AlgorithmsResponse(_message.Message):
     def __init__(self, generation: _Optional[int] = ..., entries: _Optional[_Iterable[_Union[Algorithm, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class Algorithm(_message.Message):
-    __slots__ = ("id", "defined_by", "definition", "participants", "problem", "area")
+    __slots__ = ("id", "defined_by", "definition", "participants", "problem", "area", "affinity_names")
+    class AffinityNamesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     DEFINED_BY_FIELD_NUMBER: _ClassVar[int]
     DEFINITION_FIELD_NUMBER: _ClassVar[int]
     PARTICIPANTS_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     AREA_FIELD_NUMBER: _ClassVar[int]
+    AFFINITY_NAMES_FIELD_NUMBER: _ClassVar[int]
     id: int
     defined_by: str
     definition: Definition
     participants: _containers.RepeatedCompositeFieldContainer[Participants]
     problem: str
     area: str
-    def __init__(self, id: _Optional[int] = ..., defined_by: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., participants: _Optional[_Iterable[_Union[Participants, _Mapping]]] = ..., problem: _Optional[str] = ..., area: _Optional[str] = ...) -> None: ...
+    affinity_names: _containers.ScalarMap[str, int]
+    def __init__(self, id: _Optional[int] = ..., defined_by: _Optional[str] = ..., definition: _Optional[_Union[Definition, _Mapping]] = ..., participants: _Optional[_Iterable[_Union[Participants, _Mapping]]] = ..., problem: _Optional[str] = ..., area: _Optional[str] = ..., affinity_names: _Optional[_Mapping[str, int]] = ...) -> None: ...
 
 class Participants(_message.Message):
     __slots__ = ("dataplane", "routers")

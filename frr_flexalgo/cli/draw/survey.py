@@ -1,7 +1,7 @@
 """Builds a drawing from the same area views, pruning and trees that routing uses."""
 
-import re
 from collections import defaultdict
+from collections.abc import Mapping
 
 from frr_flexalgo.cli.draw.model import Cut, Drawing, Layer, Node, Step, Steps, Wire
 from frr_flexalgo.cli.render import tables
@@ -14,8 +14,6 @@ from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, NotFoundError
 from frr_flexalgo.model.topology import Dataplane, Link
 
-_AFFINITY_KEY = re.compile("(exclude|include_any|include_all)(_reverse)?")
-
 
 class Survey:
     """The nodes and links of a network to draw.
@@ -26,7 +24,7 @@ class Survey:
     def __init__(self, analysis: Analysis, dataplane: Dataplane) -> None:
         analysis = analysis.for_dataplane(dataplane)
         self._names, self._dataplane = analysis.names, dataplane
-        local = analysis.source.local
+        local, self._affinities = analysis.source.local, analysis.source.affinity_names
         alive = (
             self._names.routers
             if local is None
@@ -141,7 +139,7 @@ class Survey:
             )
             for root in roots
         }
-        summary = f"algorithm {algorithm} ({dataplane}): {_summary(found)}"
+        summary = f"algorithm {algorithm} ({dataplane}): {_summary(found, self._affinities)}"
         return Layer(algorithm, summary, idle, dict(cuts), trees)
 
     def _pruning_reasons(self, view: AreaView, algorithm: int) -> dict[int, tuple[str, str]]:
@@ -149,7 +147,7 @@ class Survey:
         if problem := view.problem(algorithm):
             return dict.fromkeys(self._edges_of_view[view], ("no_definition", problem))
         gone = (~view.algorithm_topology(algorithm, self._dataplane).kept).nonzero()[0].tolist()
-        named = pruned_links(view, algorithm, self._dataplane, self._names.of)
+        named = pruned_links(view, algorithm, self._dataplane, self._names.of, self._affinities)
         return dict.fromkeys(gone, (NOT_PARTICIPATING, "an end takes no part in this area")) | {
             link.edge: (link.rule, link.detail) for link in named
         }
@@ -179,15 +177,12 @@ def _with_measured(wire: Wire, sender: int, link: Link) -> Wire:
     return wire._replace(measured=(text, second) if sender == wire.ends[0] else (first, text))
 
 
-def _summary(found: list[Algorithm]) -> str:
+def _summary(found: list[Algorithm], affinities: Mapping[str, int]) -> str:
     """Each FAD that has won in some area, or why none has."""
-    definitions = dict.fromkeys(
-        ", ".join(
-            f"{key}{' bit' if _AFFINITY_KEY.fullmatch(key) else ''} {tables.listing(value)}"
-            for key, value in definition_keys(entry.definition).items()
-            if key != "priority"
-        )
-        for entry in found
-        if entry.definition and not entry.problem
-    )
-    return "; elsewhere ".join(definitions) or str(found[0].problem)
+    definitions = []
+    for entry in found:
+        if entry.definition and not entry.problem:
+            keys = definition_keys(entry.definition)
+            del keys["priority"]
+            definitions.append(", ".join(tables.definition_parts(keys, affinities)))
+    return "; elsewhere ".join(dict.fromkeys(definitions)) or str(found[0].problem)

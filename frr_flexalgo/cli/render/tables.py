@@ -2,11 +2,11 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich.cells import cell_len
 
-from frr_flexalgo.config.definition_keys import definition_keys
+from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.results import (
     Algorithm,
@@ -19,7 +19,7 @@ from frr_flexalgo.model.results import (
     TreeNode,
 )
 from frr_flexalgo.model.text import printable, some_of
-from frr_flexalgo.model.topology import RouteType
+from frr_flexalgo.model.topology import AFFINITY_CONSTRAINTS, RouteType, named_affinities
 
 _DEEPEST_INDENT = 20
 
@@ -71,7 +71,7 @@ def algorithms(found: Sequence[Algorithm]) -> None:
         for algorithm in found:
             keys = definition_keys(algorithm.definition) if algorithm.definition else {}
             metric, priority = keys.pop("metric", None), keys.pop("priority", None)
-            constraints = "; ".join(f"{key} {listing(value)}" for key, value in keys.items())
+            constraints = "; ".join(definition_parts(keys, algorithm.affinity_names))
             participants = [
                 f"{d}: {listing(names)}" for d, names in algorithm.participants.items() if names
             ]
@@ -89,6 +89,13 @@ def algorithms(found: Sequence[Algorithm]) -> None:
 
     header = ("ALGORITHM", "DEFINED BY", "PRIORITY", "METRIC", "CONSTRAINTS", "PARTICIPANTS")
     table(header, rows(), empty="No router defines or takes part in an algorithm.")
+
+
+def definition_parts(keys: Object, affinity_names: Mapping[str, int]) -> Iterator[str]:
+    """Each of a definition's keys with its value, such as "exclude red, bit 7"."""
+    for key, value in keys.items():
+        shown = named_affinities(value, affinity_names) if key in AFFINITY_CONSTRAINTS else value
+        yield f"{key} {listing(shown)}"
 
 
 def listing(values: object) -> str:
