@@ -81,10 +81,8 @@ def _files(root: Path) -> Iterator[tuple[str, bytes]]:
         yield name, completion(shell).encode()
     yield "usr/share/man/man8/frr-flexalgo.8.gz", gzip.compress(manual_page().encode(), mtime=0)
     yield f"{_DOC}/changelog.gz", gzip.compress((PROJECT / "CHANGELOG.md").read_bytes(), mtime=0)
-    yield (
-        f"{_DOC}/copyright",
-        (_COPYRIGHT + licences(root / _SHIPPED, Path("/", _SHIPPED))).encode(),
-    )
+    bundled = licences(root / _SHIPPED, Path("/", _SHIPPED))
+    yield f"{_DOC}/copyright", (_COPYRIGHT + bundled).encode()
 
 
 def _write_control(root: Path, **fields: str) -> None:

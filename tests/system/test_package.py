@@ -73,9 +73,8 @@ def append(path, text):
 
 
 def state():
-    return shell(
-        "systemctl is-enabled frr-flexalgo; systemctl is-active frr-flexalgo"
-    ).stdout.split()
+    asked = (shell(f"systemctl is-{what} frr-flexalgo") for what in ("enabled", "active"))
+    return [answer.stdout.strip() for answer in asked]
 
 
 def kernel():
@@ -126,7 +125,8 @@ def test_the_package_is_installed_upgraded_removed_and_purged(build, tmp_path):
     assert follow("dpkg --verify frr-flexalgo") == ""
     assert "--config" in follow(
         "bash -c '. /usr/share/bash-completion/completions/frr-flexalgo; COMP_CWORD=2;"
-        " COMP_WORDS=(frr-flexalgo run --c); _frr_flexalgo_completion frr-flexalgo; echo $COMPREPLY'"
+        " COMP_WORDS=(frr-flexalgo run --c); _frr_flexalgo_completion frr-flexalgo;"
+        " echo $COMPREPLY'"
     )
     configure_and_start(lab, "bird", PREFIX)
     eventually(lambda: shell("frr-flexalgo doctor").stdout.splitlines()[-1], "No findings.")
@@ -221,6 +221,7 @@ def test_the_guide_leads_from_the_package_to_a_steered_packet(build):
     before = kernel(), follow("nft list ruleset")
     install()
     lab = guest_as_router_a(build, two_routers().steer(["ef"]), "bird", Ospf(2))
+    wait_for(lab["b"].status, "the sidecar of b", 240)
     paste("bird", follow(*commands_after("from the running host")))
     steer = re.search(r"steer = .*", GUIDE)[0]
     CONFIGURATION.write_text(CONFIGURATION.read_text().replace("id = 128", f"id = 128\n{steer}"))
