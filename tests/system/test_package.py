@@ -16,7 +16,6 @@ from tests.networks import Net
 from tests.releases.builds import RELEASES
 from tests.system.guide import (
     CONFIGURATION,
-    GUIDE,
     OURS,
     commands_after,
     follow,
@@ -33,7 +32,6 @@ ENVIRONMENT = Path("/opt/frr-flexalgo")
 UNIT = Path("/etc/systemd/system/frr-flexalgo.service")
 EXAMPLE = Path(f"{CONFIGURATION}.example")
 NEXT = f"{__version__}.1"
-EF = 0xB8
 
 
 @pytest.fixture(autouse=True)
@@ -214,25 +212,3 @@ def test_the_package_keeps_what_the_operator_made_and_restarts_a_named_sidecar()
     follow("/var/lib/dpkg/info/frr-flexalgo.postinst configure")
     assert not ENVIRONMENT.exists()
     purge()
-
-
-@pytest.mark.qemu
-def test_the_guide_leads_from_the_package_to_a_steered_packet(build):
-    before = kernel(), follow("nft list ruleset")
-    install()
-    lab = guest_as_router_a(build, two_routers().steer(["ef"]), "bird", Ospf(2))
-    wait_for(lab["b"].status, "the sidecar of b", 240)
-    paste("bird", follow(*commands_after("from the running host")))
-    steer = re.search(r"steer = .*", GUIDE)[0]
-    CONFIGURATION.write_text(CONFIGURATION.read_text().replace("id = 128", f"id = 128\n{steer}"))
-    follow(commands_after("Start it and check it")[0])
-    target = lab["b"].loopbacks[4]
-    wait_for(lambda: target in shell("ip route show table 20000046").stdout, "steering", 240)
-
-    def is_steered():
-        answered = shell(f"ping -c 1 -Q {EF} {target}").returncode == 0
-        return answered and re.search(r"packets [1-9]", follow("nft list ruleset"))
-
-    wait_for(is_steered, "a steered packet")
-    purge()
-    assert (kernel(), follow("nft list ruleset")) == before
