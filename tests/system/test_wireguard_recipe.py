@@ -22,7 +22,7 @@ def findings(router):
 
 @pytest.mark.qemu
 def test_the_wireguard_recipe(build):
-    net = Net("r1 r2 r3 r4", metric="delay").link("r1", "r4", delay_us=9000)
+    net = Net("r1 r2 r3 r4", metric="delay").link("r1", "r4", delay_us=9000, metric=5)
     net.chain("r1 r2 r4", delay_us=1000).prefix_everywhere()
     for router in net["routers"]:
         slow = (f"interface {k['interface']}\n isis hello-multiplier 60" for k in router["links"])
@@ -51,19 +51,28 @@ def test_the_wireguard_recipe(build):
     r1.settings["fib"]["source_addresses"] = []
     r1.reload_sidecar()
     wait_for(lambda: "prefsrc" not in str(r1.kernel_routes()), "routes without a source")
-    r1.ip("link del wg128")  # A peer keeps the source address that it has found.
-    r1.run("env", "--chdir", r1.directory, "sh", "-ec", blocks("WireGuard", "sh")[0])
+    make_tunnel_again(r1)
     r1.ip("link set wg128 mtu 1441")
-    wait_for(lambda: answers_to_an_ordinary_address(r1, r4), "r4 to see the new source")
     source, mtu = findings(r1)
     assert (source.check, mtu.check) == ("overlay-source", "overlay-mtu")
     r1.run("sh", "-ec", mtu.fix[0].text)
+    assert findings(r1) == [source]
+
+    wait_for(lambda: both_ends_have_roamed(r1, r4), "the tunnel to move to ordinary addresses")
     add_settings(r1, "[fib]\n" + source.fix[0].text)
     r1.reload_sidecar()
     wait_for(lambda: "prefsrc" in str(r1.kernel_routes()), "routes with a source")
+    make_tunnel_again(r1)
+    expect_tunnel_path(lab, "172.17.0", "r1 r2 r4 r2 r1")
     assert findings(r1) == []
 
 
-def answers_to_an_ordinary_address(r1, r4):
+def make_tunnel_again(r1):
+    """A peer keeps the addresses that it has found."""
+    r1.ip("link del wg128")
+    r1.run("env", "--chdir", r1.directory, "sh", "-ec", blocks("WireGuard", "sh")[0])
+
+
+def both_ends_have_roamed(r1, r4):
     r1.run("sh", "-c", "ping -c 1 -W 2 172.17.0.4 || true")
-    return "10.128.0.1" not in r4.run("wg", "show", "wg128", "endpoints")
+    return not any("10.128.0." in end.run("wg", "show", "wg128", "endpoints") for end in (r1, r4))
