@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks import measuring, report, rows, steering
+from benchmarks import measuring, report, rows, steering, whole_network
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.subject import Subject, subject
@@ -26,7 +26,8 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", "steering", *measuring.ROWS]
+_LAB_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", "steering", *measuring.ROWS]
+_ROWS = [*_LAB_ROWS, *whole_network.ROWS]
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -58,7 +59,7 @@ def _options() -> argparse.Namespace:
         parser.error("--plot needs computation, convergence or memory among --rows")
     if options.plot and not options.plot.parent.is_dir():
         parser.error(f"--plot: there is no directory {options.plot.parent}")
-    if os.geteuid():
+    if os.geteuid() and set(options.rows) & set(_LAB_ROWS):
         parser.error("the routers run in network namespaces, which takes root")
     return options
 
@@ -106,6 +107,10 @@ def main() -> None:
     for name, row in measuring.ROWS.items():
         if name in options.rows:
             _progress(f"measured delay: {name}")
+            figures += row()
+    for name, row in whole_network.ROWS.items():
+        if name in options.rows:
+            _progress(f"the whole network: {name}")
             figures += row()
     _progress("done")
     print(report.table([*figures, *rows.growth(figures)]))

@@ -1,6 +1,7 @@
 """The `status`, `links`, `algorithms`, `routes` and `coverage` commands."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -98,31 +99,35 @@ def _routes(
     *,
     dataplane: Dataplane = Dataplane.IP,
     protection: Protection | None = None,
-) -> list[Route]:
+) -> Callable[[], Iterable[Route]]:
+    """A function that gives the routes, and the same ones at each call.
+
+    Those of all routers are computed here, one router at a time. A sidecar sends a snapshot for
+    that, since it would have to hold its whole answer before it could send the first page.
+    """
     if all_routers and router is not None:
         fail("give either --from or --all, not both")
     all_routers |= source.offline and router is None
 
-    def routes_from(network: "Client | Queries") -> list[Route]:
-        return list(
-            network.routes(
-                router=router,
-                all_routers=all_routers,
-                algorithm=algorithm,
-                dataplane=dataplane,
-                protection=protection,
-            )
+    def routes_from(network: "Client | Queries") -> Iterable[Route]:
+        return network.routes(
+            router=router,
+            all_routers=all_routers,
+            algorithm=algorithm,
+            dataplane=dataplane,
+            protection=protection,
         )
 
-    if not source.offline:
+    if not source.offline and not all_routers:
         with source.client() as client:
-            return routes_from(client)
+            found = routes_from(client)
+        return lambda: found
     with source.queries() as queries:
-        found = routes_from(queries)
+        routes_from(queries)  # This refuses a bad request, and computes no route yet.
         # A running sidecar lists these among the problems in its status.
-        for ignored in queries.ignored_prefixes(router):
+        for ignored in queries.ignored_prefixes(router) if source.offline else ():
             warn(str(ignored))
-    return found
+    return lambda: routes_from(queries)
 
 
 @with_source
@@ -139,7 +144,7 @@ def routes(
     """List the routes that a router installs for algorithm prefixes and steered classes."""
     found = _routes(source, router, all_routers, algorithm, dataplane=dataplane)
     if json:
-        as_json.show({"routes": [as_json.route(route) for route in found]})
+        as_json.show_list("routes", map(as_json.route, found()))
     else:
         tables.routes(found)
 
@@ -158,7 +163,7 @@ def coverage(
 ) -> None:
     """Show which routes are protected, how, and which are not."""
     groups: dict[tuple[str, int], list[Route]] = defaultdict(list)
-    for route in _routes(source, router, all_routers, algorithm, protection=assume):
+    for route in _routes(source, router, all_routers, algorithm, protection=assume)():
         groups[route.router, route.algorithm].append(route)
     protections = ("ecmp", "node", "link", "remote")
     report: list[Object] = [

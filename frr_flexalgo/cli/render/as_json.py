@@ -1,6 +1,7 @@
 """The `--json` output. Scripts depend on it: fields may be added, but never renamed or removed."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict
 
 from frr_flexalgo.config.definition_keys import Object, definition_keys
@@ -10,6 +11,16 @@ from frr_flexalgo.model.topology import RouteType
 
 def show(value: Object) -> None:
     print(json.dumps(value), flush=True)
+
+
+def show_list(key: str, entries: Iterable[Object]) -> None:
+    """Print what `show` would for an object with one list, holding one entry at a time."""
+    print(f"{{{json.dumps(key)}: [", end="")
+    separator = ""
+    for entry in entries:
+        print(separator + json.dumps(entry), end="")
+        separator = ", "
+    print("]}", flush=True)
 
 
 def status(value: Status) -> Object:

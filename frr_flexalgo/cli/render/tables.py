@@ -2,7 +2,8 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from rich.cells import cell_len
 
@@ -26,13 +27,26 @@ _DEEPEST_INDENT = 20
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str = "") -> None:
     """Print aligned columns, with "-" for None. If there are no rows, print `empty`."""
-    cells = [["-" if cell is None else printable(str(cell)) for cell in row] for row in rows]
-    if not cells:
+    held = list(rows)
+    _streamed_table(header, lambda: held, empty)
+
+
+def _streamed_table(
+    header: Sequence[str], rows: Callable[[], Iterable[Sequence[object]]], empty: str
+) -> None:
+    """Print a table without holding it. `rows` is called twice: to measure, and to print."""
+
+    def cells() -> Iterator[Sequence[str]]:
+        return (["-" if cell is None else printable(str(cell)) for cell in row] for row in rows())
+
+    row_widths = {tuple(map(cell_len, row)) for row in cells()}
+    if not row_widths:
         print(empty)
         return
-    lines = [list(header), *cells] if header else cells
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for row in lines:
+    heading = [header] if header else []
+    row_widths.update(tuple(map(cell_len, row)) for row in heading)
+    widths = [max(column) for column in zip(*row_widths, strict=True)]
+    for row in chain(heading, cells()):
         padded = (
             cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
         )
@@ -41,9 +55,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str
         print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
-def routes(found: Sequence[Route]) -> None:
+def routes(found: Callable[[], Iterable[Route]]) -> None:
+    """Print the routes that `found` gives, which must be the same at each call."""
+
     def rows() -> Iterator[Sequence[object]]:
-        for route in found:
+        for route in found():
             lead: Sequence[object] = (route.router, route.algorithm, route.prefix, route.cost)
             for hop in route.next_hops + route.backups:
                 notes = [
@@ -63,7 +79,7 @@ def routes(found: Sequence[Route]) -> None:
                 lead = [""] * len(lead)
 
     header = ("ROUTER", "ALGORITHM", "PREFIX", "COST", "NEXT HOP", "INTERFACE", "ADDRESS", "")
-    table(header, rows(), empty='No routes. "frr-flexalgo algorithms" shows who takes part.')
+    _streamed_table(header, rows, 'No routes. "frr-flexalgo algorithms" shows who takes part.')
 
 
 def algorithms(found: Sequence[Algorithm]) -> None:
