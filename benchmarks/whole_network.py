@@ -8,12 +8,23 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
+
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.network import FIRST_ALGORITHM, Network, address
 from benchmarks.report import Figure
+from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.insight import network as insight
+from frr_flexalgo.insight import verify
+
+_PEER = "scipy's all pairs"
+_SAMPLES = 3
 
 _MEASURED_COMMAND = """
 import atexit, pathlib, sys
@@ -66,4 +77,29 @@ def all_routes(size: int = 1000) -> Iterator[Figure]:
             yield Figure(what, size, "MB", ours, peer, "for one router", 1.1, note=note)
 
 
-ROWS = {"routes": all_routes}
+def _cpu_ms(work: Callable[[], object], repeats: int = 1) -> float:
+    started = time.process_time()
+    for _ in range(repeats):
+        work()
+    return (time.process_time() - started) * 1e3 / repeats
+
+
+def _beside_scipy(size: int, ask: Callable[[insight.Network], object]) -> tuple[float, float]:
+    """The milliseconds that a question takes once the file is read, and those of the peer."""
+    network = Network(size, 1, native=False)
+    topology = read_topology(document(network))
+    links = [(r - 1, to - 1, m) for r, row in network.metrics.items() for to, m in row.items()]
+    near, far, metrics = zip(*links, strict=True)
+    matrix = csr_array((metrics, (near, far)), shape=(size, size), dtype=float)
+    ours, peer = [], []
+    for _ in range(_SAMPLES):
+        ours.append(_cpu_ms(lambda: ask(insight.Network(topology, whole=True))))
+        peer.append(_cpu_ms(lambda: dijkstra(matrix), repeats=max(1, 2000 // size)))
+    return median(ours), median(peer)
+
+
+def verifying(size: int = 1000) -> Iterator[Figure]:
+    yield Figure("`verify`", size, "ms", *_beside_scipy(size, verify.findings), _PEER, 10)
+
+
+ROWS = {"routes": all_routes, "verify": verifying}

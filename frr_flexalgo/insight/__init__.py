@@ -3,8 +3,8 @@
 Every question starts from a `network.Network`: a topology with its analysis, in which a file's ABRs
 have converged. `explain` says why a FAD lost or a link is pruned. `trace` follows a packet from
 router to router, and finds the cause if it does not arrive, and `steering` does so for a packet of
-some DSCP. `verify` looks for partitions, loops
-and black holes. `what_if` edits a network and compares its routes. `export` writes one as a
+some DSCP. `verify` looks for partitions, loops and black holes, of which `downstream` clears most
+prefixes at once. `what_if` edits a network and compares its routes. `export` writes one as a
 topology file. All of them call the code in `compute` that routes packets, and return values for the
 commands to render.
 """

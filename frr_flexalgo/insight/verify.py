@@ -8,9 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
+from frr_flexalgo.compute.graph.columns import Indices
 from frr_flexalgo.compute.graph.graph import reverse_links
+from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.compute.routing.steering import left_out, left_out_text, own_steering
+from frr_flexalgo.insight.downstream import proven_prefixes
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
 from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
@@ -121,6 +126,8 @@ def _area_findings(network: Network, area: int) -> Iterator[Finding]:
         views = network.analysis.for_dataplane(dataplane).all_views()
         topology = views[area].algorithm_topology(algorithm, dataplane)
         members = np.flatnonzero(topology.participating & alive)
+        if _strongly_connected(topology, members):
+            continue
         roots_missing = defaultdict(list)
         for root in members.tolist():
             missed = members[np.isinf(shortest_paths(topology, root).distance[members])]
@@ -134,22 +141,35 @@ def _area_findings(network: Network, area: int) -> Iterator[Finding]:
                 yield Finding("partition", algorithm, text)
 
 
+def _strongly_connected(topology: AlgorithmTopology, members: Indices) -> bool:
+    """Whether these nodes all reach each other, by a test that needs no SPF. False if in doubt."""
+    graph = topology.graph
+    labels = graph.edges.components(topology.kept & ~graph.overloaded[graph.source], "strong")
+    return not topology.is_mixed and len(np.unique(labels[members])) <= 1
+
+
 def _forwarding_findings(network: Network) -> Iterator[Finding]:
-    """Prefix conflicts, black holes and loops, found by following every router's next hops."""
+    """Prefix conflicts, black holes and loops, found by following every router's next hops.
+
+    Only the prefixes that `proven_prefixes` leaves in doubt are followed one by one.
+    """
     analysis, names = network.analysis, network.analysis.names.of
     next_routers: dict[Prefix, _NextRouters] = defaultdict(dict)
     algorithms: dict[Prefix, int] = {}
     joined: dict[int, dict[str, list[AreaKind]]] = defaultdict(dict)
-    for router in network.routers:
-        rib = analysis.rib(router)
+    ribs = [analysis.rib(router) for router in network.routers]
+    proven = proven_prefixes(analysis, ribs)
+    for router, rib in zip(network.routers, ribs, strict=True):
         for _, algorithm in rib.spf:
             joined[algorithm][names[router]] = rib.kinds
         for prefix, origins in rib.origins.items():
+            if prefix in proven:
+                continue
             if network.delivers(rib, origins):
                 next_routers[prefix][names[router]] = []
                 if names[router] in joined[origins[0].advertised.algorithm]:
                     algorithms[prefix] = origins[0].advertised.algorithm
-            elif selected := rib.selected.get(prefix):
+            elif selected := rib.select(origins):
                 route = rib.route(prefix, selected)
                 next_routers[prefix][names[router]] = [
                     h.neighbor for h in route.next_hops if selected.routers
@@ -179,8 +199,9 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
             if (algorithm, dscp) not in own_steering(analysis.views(router), router):
                 continue
             rib = analysis.steered_rib(router, algorithm, dscp)
-            unrouted = rib.origins.keys() - rib.selected.keys()
-            if prefixes := [prefix for prefix in unrouted if not rib.is_own(rib.origins[prefix])]:
+            if prefixes := _unrouted(
+                rib, analysis.ordinary(tuple(rib.views), algorithm), algorithm
+            ):
                 pathless[algorithm in analysis.policy(router).drop][names[router]] = min(prefixes)
         for drops, routers in sorted(pathless.items()):
             text = (
@@ -189,6 +210,21 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
                 f"{'is dropped' if drops else 'follows the IGP'}"
             )
             yield Finding("dropped" if drops else "falls_back", algorithm, text)
+
+
+def _unrouted(rib: Rib, table: OrdinaryPrefixes, algorithm: int) -> list[Prefix]:
+    """The ordinary prefixes of other routers to which a steered RIB has no route.
+
+    Only a prefix of a router that SPF does not reach can be one.
+    """
+    doubtful: set[Prefix] = set()
+    for area, view in enumerate(rib.views):
+        spf = rib.spf.get((area, algorithm))
+        unreached = np.isinf(spf.paths.distance) if spf else view.graph.is_router
+        doubtful.update(table.advertised_by(area, {algorithm: unreached}))
+    return [
+        p for p in doubtful if not rib.select(rib.origins[p]) and not rib.is_own(rib.origins[p])
+    ]
 
 
 def _black_holes(prefix: Prefix, algorithm: int, hops: _NextRouters) -> Iterator[Finding]:
