@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
 
+import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -22,6 +23,7 @@ from benchmarks.report import Figure
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight import network as insight
 from frr_flexalgo.insight import verify
+from frr_flexalgo.insight.sweep import Sweep, single_failures
 
 _PEER = "scipy's all pairs"
 _SAMPLES = 3
@@ -89,8 +91,8 @@ def _beside_scipy(size: int, ask: Callable[[insight.Network], object]) -> tuple[
     network = Network(size, 1, native=False)
     topology = read_topology(document(network))
     links = [(r - 1, to - 1, m) for r, row in network.metrics.items() for to, m in row.items()]
-    near, far, metrics = zip(*links, strict=True)
-    matrix = csr_array((metrics, (near, far)), shape=(size, size), dtype=float)
+    near, far, metrics = np.array(links).T
+    matrix = csr_array((metrics.astype(float), (near, far)), shape=(size, size))
     ours, peer = [], []
     for _ in range(_SAMPLES):
         ours.append(_cpu_ms(lambda: ask(insight.Network(topology, whole=True))))
@@ -102,4 +104,15 @@ def verifying(size: int = 1000) -> Iterator[Figure]:
     yield Figure("`verify`", size, "ms", *_beside_scipy(size, verify.findings), _PEER, 10)
 
 
-ROWS = {"routes": all_routes, "verify": verifying}
+def sweeping(size: int = 100) -> Iterator[Figure]:
+    harms: list[object] = []
+
+    def sweep(network: insight.Network) -> None:
+        harms[:] = map(Sweep(network, network.routers, None).harm, single_failures(network))
+
+    whole, peer = _beside_scipy(size, sweep)
+    what, note = "`what-if --sweep`, for each failure", f"failures: {len(harms)}"
+    yield Figure(what, size, "ms", whole / len(harms), peer, _PEER, 5, note=note)
+
+
+ROWS = {"routes": all_routes, "verify": verifying, "sweep": sweeping}

@@ -202,20 +202,17 @@ def _sweep(
     from rich.console import Console
     from rich.progress import track
 
-    from frr_flexalgo.insight import what_if as edits
+    from frr_flexalgo.insight.sweep import Sweep, single_failures
 
-    before = (
-        edits.routes_of(network, routers, algorithm),
-        edits.paths_of(network, routers, algorithm),
-    )
+    sweep = Sweep(network, routers, algorithm)
     names = network.analysis.names.of
     console = Console(stderr=True)
-    failures = list(edits.single_failures(network))
+    failures = list(single_failures(network))
     ranked: list[Object] = []
     for failure in track(
         failures, "Failing", console=console, transient=True, disable=not console.is_terminal
     ):
-        harm = edits.harm(network, before, failure, routers, algorithm)
+        harm = sweep.harm(failure)
         ranked.append({"router": names[failure.router], "interface": failure.link} | harm._asdict())
     ranked.sort(key=_severity, reverse=True)
     if json:

@@ -4,7 +4,8 @@ Every question starts from a `network.Network`: a topology with its analysis, in
 have converged. `explain` says why a FAD lost or a link is pruned. `trace` follows a packet from
 router to router, and finds the cause if it does not arrive, and `steering` does so for a packet of
 some DSCP. `verify` looks for partitions, loops and black holes, of which `downstream` clears most
-prefixes at once. `what_if` edits a network and compares its routes. `export` writes one as a
-topology file. All of them call the code in `compute` that routes packets, and return values for the
-commands to render.
+prefixes at once. `what_if` edits a network and compares its routes. `sweep` does so for every
+single failure, on the arrays of `route_arrays` where it can. `export` writes a network as a
+topology file. All of them build on the code in `compute` that routes packets, and return values for
+the commands to render.
 """

@@ -1,12 +1,11 @@
 """Hypothetical failures and edits of a network, and what they do to its routes and paths."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
+from frr_flexalgo.insight.network import ROUTED_DATAPLANES, Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError, Route
@@ -187,6 +186,8 @@ def without(
     def edit(_: Area, router: Router) -> Router:
         if router.id in routers:
             return Router(router.id, router.id_text, router.hostname, steering=router.steering)
+        if failing.isdisjoint(map(id, router.links)):
+            return router
         return replace(router, links=tuple(x for x in router.links if id(x) not in failing))
 
     return network.edited(edit)
@@ -226,97 +227,3 @@ def with_definition(
         for area in topology.areas
     )
     return Network(replace(topology, areas=tuple(areas)), network.whole)
-
-
-class Failure(NamedTuple):
-    """The failure of a router or of one of its links."""
-
-    router: RouterId
-    link: str | None
-    """The link's name, or None if the whole router fails."""
-
-
-def single_failures(network: Network) -> Iterator[Failure]:
-    """The failure of each router, and of each link once for both directions."""
-    seen: set[Failure] = set()
-    for router in network.routers:
-        yield Failure(router, None)
-        for area in (area for area in network.topology.areas if router in area.routers):
-            own = area.routers[router]
-            for name, link in zip(link_names(network, area, own), own.links, strict=True):
-                back = reverse_link(area, own, link)
-                if Failure(router, name) not in seen and (back or link.to < 0):
-                    yield Failure(router, name)
-                seen.add(Failure(router, name))
-                if back:
-                    far = area.routers[link.to]
-                    labelled = zip(link_names(network, area, far), far.links, strict=True)
-                    seen.update(Failure(far.id, label) for label, x in labelled if x is back)
-
-
-class Harm(NamedTuple):
-    """The numbers of routes, and of paths in the soft dataplane, that a failure loses and moves."""
-
-    lost: int
-    moved: int
-    paths_lost: int
-    paths_moved: int
-
-
-def harm(
-    network: Network,
-    before: tuple[Routes, Paths],
-    failure: Failure,
-    routers: Sequence[RouterId],
-    algorithm: int | None,
-) -> Harm:
-    """What a failure does to the routes and paths from `routers`.
-
-    Those from a failed router, to it, or to prefixes that only it originates do not count.
-    """
-    own: set[tuple[Prefix, Dataplane]] = set()
-    gone = None
-    if failure.link is None:
-        after, gone = (
-            without(network, [failure.router], []),
-            network.analysis.names.of[failure.router],
-        )
-        own = _originated_only_by(network, failure.router)
-    else:
-        after = without(network, [], [named_link(network, failure.router, failure.link)])
-    routes = [
-        change.after is None and not falls_back(network, change)
-        for change in changes(before[0], routes_of(after, routers, algorithm))
-        if change.before and change.router != gone and (change.prefix, change.dataplane) not in own
-    ]
-    paths = [
-        change.after
-        for change in path_changes(before[1], paths_of(after, routers, algorithm))
-        if change.before and gone not in (change.router, change.to)
-    ]
-    lost, paths_lost = sum(routes), paths.count(None)
-    return Harm(lost, len(routes) - lost, paths_lost, len(paths) - paths_lost)
-
-
-def _originated_only_by(network: Network, router: RouterId) -> set[tuple[Prefix, Dataplane]]:
-    rib = network.analysis.rib(router)
-    own = {
-        (prefix, Dataplane.IP)
-        for prefix, origins in rib.origins.items()
-        if rib.is_own(origins)
-        and len({o.router for o in origins if not o.advertised.readvertised}) == 1
-    }
-    if network.class_groups:
-        ordinary = network.analysis.ordinary(tuple(rib.views), network.class_groups[0].algorithm)
-        only_here = (
-            p for p, found in ordinary.origins.items() if {o.router for o in found} == {router}
-        )
-        own.update((prefix, Dataplane.IP) for prefix in only_here)
-    for dataplane in network.dataplanes.intersection(SEGMENT_ROUTING):
-        originators: dict[Prefix, set[RouterId]] = defaultdict(set)
-        for one in (one for view in rib.views for one in view.routers):
-            for entry in prefixes_in(one, dataplane):
-                if not entry.readvertised:
-                    originators[entry.prefix].add(one.id)
-        own.update((prefix, dataplane) for prefix, ids in originators.items() if ids == {router})
-    return own

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from frr_flexalgo.insight import verify
+from frr_flexalgo.insight import sweep, verify, what_if
 from frr_flexalgo.insight.downstream import proven_prefixes
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
@@ -64,20 +64,19 @@ def as_lsdb(file):
 
 
 def with_a_router_that_errs(one, seed):
-    """Make one router compute with another metric, or act as if it had left the algorithms."""
-    wrong = random.Random(seed).choice(one.routers)
-    if seed % 4 == 1:
+    """Make one router compute with other metrics, or act as if it had left the algorithms."""
+    rng = random.Random(seed)
+    wrong = rng.choice(one.routers)
+
+    def misread(link):
+        metric = rng.choice([1, 50])
+        attributes = replace(link.attributes, delay_us=metric, te_metric=metric)
+        return replace(link, metric=metric, attributes=attributes)
+
+    if seed % 6 == 1:
         other = one.edited(lambda _, r: replace(r, participation=frozenset()))
     else:
-        other = one.edited(
-            lambda _, r: replace(
-                r,
-                definitions=tuple(
-                    c._replace(definition=replace(c.definition, metric="delay"))
-                    for c in r.definitions
-                ),
-            )
-        )
+        other = what_if.with_links(one, lambda *_: True, misread)
     rib = one.analysis.rib
     one.analysis.rib = lambda root: other.analysis.rib(root) if root == wrong else rib(root)
 
@@ -107,3 +106,24 @@ def test_a_prefix_is_proven_if_it_has_one_origin_and_the_cost_falls_at_each_hop(
     one = network(net.prefix("a", "192.0.2.2/32").prefix("c", "192.0.2.2/32"))
     ribs = list(map(one.analysis.rib, one.routers))
     assert proven_prefixes(one.analysis, ribs) == set(map(Prefix.parse, proven))
+
+
+def harms(one, algorithm, failures):
+    return list(map(sweep.Sweep(one, one.routers, algorithm).harm, failures))
+
+
+def test_a_sweep_counts_the_same_on_arrays_as_route_by_route(monkeypatch):
+    on_arrays = []
+    for seed in range(30):
+        one, algorithm = varied_network(seed), 128 if seed % 5 == 0 else None
+        if not sweep.fits_arrays(one):
+            continue
+        failures = list(sweep.single_failures(one))
+        failures = random.Random(seed).sample(failures, min(3, len(failures)))
+        found = harms(one, algorithm, failures)
+        with monkeypatch.context() as patch:
+            patch.setattr(sweep, "fits_arrays", lambda _: False)
+            assert found == harms(one, algorithm, failures), seed
+        on_arrays += found
+    assert any(harm.lost for harm in on_arrays)
+    assert any(harm.moved for harm in on_arrays)
