@@ -26,8 +26,10 @@ from frr_flexalgo.api import (
     snapshot,
 )
 from frr_flexalgo.api.calls import Mailbox
+from frr_flexalgo.api.server import pages
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
+from frr_flexalgo.cli.render import as_json
 from tests.networks import Net, random_network
 
 ROOT = Path(__file__).parents[2]
@@ -129,6 +131,20 @@ def test_the_json_status_has_the_problems_as_text_and_with_codes(server, cli):
         {"code": "no-host-hello", "subject": "flexalgo0", "text": "the host is silent"},
         {"code": "from-a-later-release", "subject": "", "text": "something new"},
     ]
+
+
+def test_the_command_gives_all_routes_as_the_api_does_but_without_its_limit(
+    server, client, cli, monkeypatch
+):
+    arguments = ("routes", "--all", "--json", "--api", server.address)
+    refused = cli(*arguments)
+    assert (refused.returncode, refused.stdout, refused.stderr.count("\n")) == (1, "", 1)
+    net = triangle(5)
+    net.setting("a")["protection"] = "lfa"
+    server.publish(net)
+    routes = list(map(as_json.route, client.routes(all_routers=True)))
+    monkeypatch.setattr(pages, "MAX_ENTRIES", len(routes) - 1)
+    assert cli(*arguments).stdout == json.dumps({"routes": routes}) + "\n"
 
 
 def test_a_snapshot_is_the_topology_that_the_sidecar_computes_on(server, cli):
