@@ -173,23 +173,27 @@ class RouteArrays:
         self.left_out.update(graph.nodes.ids[node] for node in special.tolist())
 
         onward, is_own = _costs_to_prefixes(topology, list(origins.values()))
-        via = metrics[:, None] + onward[hops.neighbor]
-        via[is_own[hops.root]] = np.inf
+        via = onward[hops.neighbor]
+        via += metrics[:, None]
         senders, first, sender = np.unique(hops.root, return_index=True, return_inverse=True)
         least = np.minimum.reduceat(via, first)
-        self.cost[np.ix_(senders, columns)] = np.where(
-            least < np.inf, np.minimum(least, MAX_COST), np.inf
-        )
+        has_route = (least < np.inf) & ~is_own[senders]
+        self.cost[np.ix_(senders, columns)] = np.where(has_route, least.clip(max=MAX_COST), np.inf)
         rows = np.array([self._layout.rows[key] for key in _keys(graph, hops)], dtype=np.intp)
-        hop, column = ((via == least[sender]) & (via < np.inf)).nonzero()
+        hop, column = _positions((via == least[sender]) & has_route[sender])
         self.is_next_hop[rows[hop], columns[column]] = True
 
     def differs_from(self, other: "RouteArrays") -> Mask:
         """For each node, a mask of the routes whose cost or next hops are not those in `other`."""
         differs: Mask = self.cost != other.cost
-        row, column = (self.is_next_hop != other.is_next_hop).nonzero()
+        row, column = _positions(self.is_next_hop != other.is_next_hop)
         differs[self._layout.root_of_row[row], column] = True
         return differs
+
+
+def _positions(matrix: Mask) -> tuple[Indices, Indices]:
+    """The row and column of each true element. `nonzero` takes several times as long."""
+    return np.divmod(np.flatnonzero(matrix), matrix.shape[1])
 
 
 def _costs_to_prefixes(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.insight.network import SEGMENT_ROUTING, Network, prefixes_in
 from frr_flexalgo.insight.route_arrays import Layout, RouteArrays, fits_arrays
 from frr_flexalgo.insight.what_if import (
@@ -134,6 +135,7 @@ class _ArrayComparison:
     """A network's routes as arrays, to compare with those after each failure."""
 
     def __init__(self, network: Network, algorithm: int | None) -> None:
+        self._analysis = network.analysis
         self._layout = layout = Layout(network, algorithm)
         self._before = RouteArrays(network.analysis, layout)
         self._falls_back = np.zeros(self._before.cost.shape, dtype=bool)
@@ -148,7 +150,8 @@ class _ArrayComparison:
     ) -> tuple[int, int, list[RouterId]]:
         """The numbers of routes lost and moved, and the routers whose routes are not counted."""
         layout, before = self._layout, self._before
-        now = RouteArrays(after.analysis, layout)
+        # A single area has no ABRs to converge, so its analysis can follow from the earlier one.
+        now = RouteArrays(Analysis(after.topology, self._analysis), layout)
         left_out = before.left_out | now.left_out
         nodes = [layout.graph.index[router] for router in routers if router not in left_out]
         columns = [(one.prefix, Dataplane.IP) not in exempt for one in layout.columns]
