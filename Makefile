@@ -11,13 +11,14 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
-.PHONY: help demo demo-down test quick system-test bench soak fuzz lint proto hosts clean
+.PHONY: help demo demo-down tutorial test quick system-test bench soak fuzz lint proto hosts clean
 
 help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
 	@echo "             KEEP=1 leaves the lab up until make demo-down"
 	@echo "             HOST=frr8|frr10|bird2|bird3|frr-testing|bird-testing"
 	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
+	@echo "make tutorial   the lab of docs/first-network.md, as root"
 	@echo "make test    every check and test; the live ones need root; WORKERS=n"
 	@echo "make quick   the checks and the tests that need no lab"
 	@echo "make system-test   systemd, Docker, VRFs, tunnels and PIM in a guest, as root"
@@ -32,6 +33,9 @@ demo: $(VENV)/.runtime
 
 demo-down: $(VENV)/.runtime
 	@$(BIN)/python -m examples.demo --down
+
+tutorial: $(VENV)/.runtime
+	@$(BIN)/python -m examples.tutorial
 
 # Both phases run even if the first fails, and their closing lines are repeated at the end.
 test: SHELL := bash

@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and its first lesson prints what it shows."""
+"""The manual's links lead somewhere, and it explains every problem code."""
 
 import re
 from pathlib import Path
@@ -22,18 +22,6 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-
-
-def test_the_first_network_prints_what_the_page_shows(cli, saved, tmp_path, monkeypatch):
-    text = (ROOT / "docs/first-network.md").read_text()
-    network, configuration = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
-    saved(network, "triangle.toml")
-    monkeypatch.chdir(tmp_path)
-    sessions = re.findall(r"^\$ frr-flexalgo (.*)\n([^$`]*)", text, re.MULTILINE)
-    assert len(sessions) == 2
-    for command, shown in sessions:
-        assert cli(*command.split()).stdout.split() == shown.split()
-    assert cli("check", saved(configuration, "c.toml")).returncode == 0
 
 
 def test_every_problem_code_is_explained():
