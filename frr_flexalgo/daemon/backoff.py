@@ -1,4 +1,8 @@
-"""When to compute after a change: the SPF back-off of RFC 8405."""
+"""When to compute after a change: the SPF back-off of RFC 8405.
+
+A reload counts as a change, and one that alters the delays starts the back-off afresh. Joining or
+leaving an algorithm waits with the routes; the router's other advertisements do not.
+"""
 
 from math import inf
 

@@ -1,4 +1,9 @@
-"""Removing what outlives a sidecar on purpose, or was left by one that was killed."""
+"""Removing what outlives a sidecar on purpose, or was left by one that was killed.
+
+While the other sidecar of a dual-stack router runs, only what belongs to this file's sidecar goes.
+With both stopped, the links and kernel state of both go, but only this one's socket and zebra
+routes.
+"""
 
 import asyncio
 import errno

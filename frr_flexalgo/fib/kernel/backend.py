@@ -1,4 +1,9 @@
-"""The netlink back end: writes the difference between the desired and the installed routes."""
+"""The netlink back end: writes the difference between the desired and the installed routes.
+
+The table is read again when someone else touches one of our routes or nexthop objects, or after an
+event on an interface that matters: one with an IGP neighbour, a source address or an algorithm
+prefix, or the tunnel device. Others, such as the veths of containers, cause no such work.
+"""
 
 import asyncio
 from collections.abc import Callable, Iterable, Sequence
