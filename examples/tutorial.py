@@ -20,7 +20,7 @@ ON = """\
 case $1 in a | b | c) ;; *) echo "usage: on a|b|c COMMAND" >&2; exit 2 ;; esac
 router=$(dirname "$0")/../$1
 shift
-echo $$ > "$router/$$.started"
+printf %s $$ > "$router/$$.started"
 exec ip netns exec "$(cat "$router/namespace")" "$router/inside" "$@"
 """
 """Runs a command on a router. The lab ends the processes that have a `.started` file."""

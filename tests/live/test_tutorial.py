@@ -2,12 +2,15 @@
 
 import re
 import subprocess
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import pytest
 
 from examples import tutorial
+from frr_flexalgo.api import Client, QueryError
+from lab.namespace import run, wait_for
 from tests.live.checks import eventually
 
 pytestmark = pytest.mark.live
@@ -30,9 +33,17 @@ def as_shown(printed, shown):
     return MEASURED.sub(rounded, printed).split()
 
 
+def has_measured(router):
+    api = f"unix:{router.directory}/own-run/frr-flexalgo/api.sock"
+    with suppress(QueryError), Client(api) as client:
+        return [link.source for link in client.links()] == ["measured", "measured"]
+
+
 def test_the_tutorial_leads_from_plain_routers_to_measured_steered_and_protected_traffic():
     with tutorial.plain_lab() as (lab, environment):
-        shell = partial(subprocess.run, cwd=lab.directory, env=environment, text=True, timeout=90)
+        # Linux shares busy cores among process sessions, so each command gets one, as in the lab.
+        options = {"cwd": lab.directory, "env": environment, "start_new_session": True}
+        shell = partial(subprocess.run, text=True, timeout=90, **options)
 
         def output(command, shown):
             done = shell(["bash", "-c", command], capture_output=True)
@@ -45,8 +56,13 @@ def test_the_tutorial_leads_from_plain_routers_to_measured_steered_and_protected
                 continue
             for session in block.split("lab# ")[1:]:
                 command, _, shown = session.partition("\n")
+                if command.endswith(" links"):
+                    # Polling with the command itself would take the cores from the sidecars.
+                    wait_for(lambda: all(map(has_measured, lab)), "every link's delay", 90)
                 eventually(partial(output, command, shown), as_shown(shown, shown), timeout_s=90)
                 checked += 1
         assert checked == PAGE.count("lab# ") > 0
         for router in lab:
             assert "Traceback" not in (lab.directory / f"{router.name}.log").read_text()
+        processes = [pid for r in lab for pid in run("ip", "netns", "pids", r.namespace).split()]
+    eventually(lambda: [pid for pid in processes if Path("/proc", pid, "ns/net").exists()], [])
