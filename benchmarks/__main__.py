@@ -1,19 +1,19 @@
-"""Measure the sidecar beside FRR 10. Progress goes to standard error, the table to the output."""
+"""Measure the sidecar beside its host. Progress goes to standard error, the table to the output."""
 
 import argparse
 import os
 import sys
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks import measuring, report, rows, steering, whole_network
 from benchmarks.network import Network
 from benchmarks.report import Figure
-from benchmarks.subject import Subject, subject
-from frr_flexalgo.model.topology import Protection
+from benchmarks.scenarios import PLAIN, SCENARIOS
+from benchmarks.subject import loaded_subjects
 
 _LIVE_ROWS = {
     row.__name__: row
@@ -26,8 +26,17 @@ _LIVE_ROWS = {
         rows.hellos,
     )
 }
-_LAB_ROWS = [*_LIVE_ROWS, "install", "northbound", "veths", "steering", *measuring.ROWS]
-_ROWS = [*_LAB_ROWS, *whole_network.ROWS]
+_OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
+    "install": rows.installing,
+    "northbound": rows.link_parameters,
+    "veths": rows.many_veths,
+    "steering": steering.figures,
+    **measuring.ROWS,
+    **whole_network.ROWS,
+}
+_ROWS = [*_LIVE_ROWS, *SCENARIOS, *_OTHER_ROWS]
+_SIZES, _SCENARIO_SIZES = [100, 1000, 10_000], [1000, 10_000]
+_SAMPLES, _SCENARIO_SAMPLES = 20, 6
 _STARTED = time.monotonic()
 _loads: list[float] = []
 
@@ -39,42 +48,52 @@ def _progress(text: str) -> None:
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1000, 10_000], metavar="N")
-    parser.add_argument("--rows", nargs="+", choices=_ROWS, default=_ROWS)
     parser.add_argument(
-        "--samples", type=int, default=20, help="samples in each median; an even number"
+        "--sizes",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help=f"numbers of routers; by default {_SIZES}, and for scenarios {_SCENARIO_SIZES}",
+    )
+    parser.add_argument(
+        "--rows",
+        nargs="+",
+        choices=[*_ROWS, "scenarios"],
+        default=_ROWS,
+        help=f"'scenarios' stands for {', '.join(SCENARIOS)}",
+    )
+    parser.add_argument(
+        "--samples",
+        type=int,
+        help=f"samples in each median, an even number; by default {_SAMPLES}, "
+        f"and for scenarios {_SCENARIO_SAMPLES}",
     )
     parser.add_argument(
         "--native", action="store_true", help="the flooded routers advertise without companions"
     )
-    parser.add_argument("--protection", choices=list(map(str, Protection)), default="none")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write an SVG")
     options = parser.parse_args()
-    options.sizes = sorted(set(options.sizes))
-    if not 100 <= options.sizes[0] <= options.sizes[-1] <= 65_535:
+    options.sizes = sorted(set(options.sizes or ()))
+    if "scenarios" in options.rows:
+        options.rows += SCENARIOS
+    if not all(100 <= size <= 65_535 for size in options.sizes):
         parser.error("--sizes must be from 100 to 65535")
-    if options.samples < 2 or options.samples % 2:
+    if options.samples is not None and (options.samples < 2 or options.samples % 2):
         parser.error("--samples must be 2, 4, 6 or so, since each change is also taken back")
     if options.plot and not {"computation", "convergence", "memory"} & set(options.rows):
         parser.error("--plot needs computation, convergence or memory among --rows")
     if options.plot and not options.plot.parent.is_dir():
         parser.error(f"--plot: there is no directory {options.plot.parent}")
-    if os.geteuid() and set(options.rows) & set(_LAB_ROWS):
+    if os.geteuid() and set(options.rows) - set(whole_network.ROWS):
         parser.error("the routers run in network namespaces, which takes root")
     return options
 
 
 def _live(size: int, names: list[str], options: argparse.Namespace) -> Iterator[Figure]:
     networks = [Network(size, algorithms, native=options.native) for algorithms in (0, 1, 8)]
-    with ExitStack() as stack:
-        _progress(f"{size:,} routers: flooding")
-        subjects = [
-            stack.enter_context(subject(network, options.protection)) for network in networks
-        ]
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(Subject.load, subjects))
-        alone, one, eight = subjects
-        scene = rows.Scene(size, alone, one, eight, networks[0].changes(), options.samples)
+    changes = {name: networks[0].change(name) for name in PLAIN.changes}
+    with loaded_subjects(networks) as (alone, one, eight):
+        scene = rows.Scene(size, alone, one, eight, changes, options.samples or _SAMPLES)
         for name in names:
             _progress(f"{size:,} routers: {name}")
             for sidecar in (one, eight):
@@ -82,42 +101,44 @@ def _live(size: int, names: list[str], options: argparse.Namespace) -> Iterator[
             yield from _LIVE_ROWS[name](scene)
 
 
-def main() -> None:
-    options = _options()
-    sizes = options.sizes
-    figures: list[Figure] = []
+def _jobs(options: argparse.Namespace) -> Iterator[tuple[str, Callable[[], Iterable[Figure]]]]:
+    """The chosen measurements, each with a title. None depends on another."""
+    sizes = options.sizes or _SIZES
     only_at = dict.fromkeys(("idle", "hellos"), sizes[-1])
     only_at["streams"] = min(sizes, key=lambda size: abs(size - 1000))
     for size in sizes:
         if names := [n for n in _LIVE_ROWS if n in options.rows and only_at.get(n, size) == size]:
-            figures += _live(size, names, options)
-    if "install" in options.rows:
-        for count in (10_000, 100_000):
-            _progress(f"installing {count:,} routes")
-            figures.append(rows.installing(count))
-    if "northbound" in options.rows:
-        _progress("link parameters from the northbound")
-        figures += rows.link_parameters()
-    if "veths" in options.rows:
-        _progress("veths that come and go")
-        figures += rows.many_veths()
-    if "steering" in options.rows:
-        _progress("forwarding with and without steering")
-        figures += steering.figures()
-    for name, row in measuring.ROWS.items():
-        if name in options.rows:
-            _progress(f"measured delay: {name}")
-            figures += row()
-    for name, row in whole_network.ROWS.items():
-        if name in options.rows:
-            _progress(f"the whole network: {name}")
-            figures += row()
+            yield f"{size:,} routers", partial(_live, size, names, options)
+    for size in options.sizes or _SCENARIO_SIZES:
+        samples = options.samples or _SCENARIO_SAMPLES
+        row = partial(rows.scenario_convergence, size=size, samples=samples, native=options.native)
+        for name, scenario in SCENARIOS.items():
+            if name in options.rows:
+                yield f"{size:,} routers: {name}", partial(row, scenario)
+    yield from ((name, row) for name, row in _OTHER_ROWS.items() if name in options.rows)
+
+
+def main() -> None:
+    options = _options()
+    figures: list[Figure] = []
+    failed = []
+    for title, job in _jobs(options):
+        _progress(title)
+        try:
+            for figure in job():
+                _progress(report.line(figure))
+                figures.append(figure)
+        except Exception as error:
+            traceback.print_exc()
+            failed.append(f"Failed, {title}: {error}")
     _progress("done")
     print(report.table([*figures, *rows.growth(figures)]))
     print(f"\n{os.cpu_count()} cores; load average from {min(_loads):.1f} to {max(_loads):.1f}.")
     if options.plot:
         panels = ([f for f in figures if f.what == what] for what in rows.PLOTTED)
         options.plot.write_text(report.plot([series for series in panels if series]))
+    if failed:
+        sys.exit("\n".join(failed))
 
 
 if __name__ == "__main__":

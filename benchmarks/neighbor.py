@@ -1,65 +1,60 @@
-"""A scripted neighbour that keeps one adjacency up and acknowledges what it is sent."""
+"""What the scripted neighbours of every protocol have in common."""
 
 import socket
 import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Protocol
 
-from lab import isis_bytes as b
 from lab.router import Router
 
 SO_RCVBUFFORCE = 33
 
-_PDU_AT = 17
-_HELLO, _LSP = 17, 20
-_THREE_WAY, _DOWN = 240, 2
 
+class Neighbor(ABC):
+    """Answers the frames of one EtherType on a lab router's only link, from a thread of its own."""
 
-def is_hello(frame: bytes) -> bool:
-    return frame[_PDU_AT + 4] == _HELLO
-
-
-class Neighbor:
-    """Speaks IS-IS as `system` on a lab router's only link, whose far end is the system `host`."""
-
-    def __init__(self, router: Router, system: int, host: int) -> None:
+    def __init__(self, router: Router, ethertype: int) -> None:
         (port,) = router.ports
-        self._system, self._host, self._address = system, host, port.address
         self._socket = router.socket(socket.AF_PACKET, socket.SOCK_RAW)
         self._socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
-        self._socket.bind((port.interface, 4))
-        self._socket.settimeout(0.5)
+        self._socket.bind((port.interface, ethertype))
+        self._socket.settimeout(0.2)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
+
+    @abstractmethod
+    def receive(self, frame: bytes) -> None: ...
+
+    def send(self, frame: bytes) -> None:
+        self._socket.send(frame)
 
     def close(self) -> None:
         self._stop.set()
         self._thread.join()
         self._socket.close()
 
-    def send(self, pdu: bytes) -> None:
-        self._socket.send(b.frame(pdu))
-
     def _run(self) -> None:
         while not self._stop.is_set():
             try:
-                pdu = self._socket.recv(9999)[_PDU_AT:]
+                frame = self._socket.recv(9999)
             except TimeoutError:
                 continue
-            if pdu[4] == _LSP:
-                self.send(b.snp(self._system, [pdu], complete=False))
-            elif pdu[4] == _HELLO:
-                self.send(self._answer(pdu))
+            self.receive(frame)
 
-    def _answer(self, hello: bytes) -> bytes:
-        at = hello[1]
-        while hello[at] != _THREE_WAY:
-            at += 2 + hello[at + 1]
-        answer: bytes = b.hello(
-            self._system,
-            int(hello[at + 2] == _DOWN),
-            to=self._host,
-            circuits=(1, int.from_bytes(hello[at + 3 : at + 7])),
-            addresses=[self._address],
-            hold=600,
-        )
-        return answer
+
+class Feed(Protocol):
+    """The two scripted neighbours of the real router. The first speaks for the whole network."""
+
+    @property
+    def neighbors(self) -> Sequence[Neighbor]: ...
+
+    def load(self) -> None:
+        """Give the running host the whole network, and set its SPF timers to their lowest."""
+
+    def changed(self, router: int) -> list[bytes]:
+        """The frames that announce a router's links as they are now."""
+
+    def refreshed(self, router: int) -> list[bytes]:
+        """The frames that repeat all that a router and its companion advertise."""

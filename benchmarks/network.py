@@ -1,24 +1,29 @@
-"""The flooded network: its links, its LSPs, and which routes a change must move."""
+"""The flooded network, whatever its protocol: its links, its changes and its right next hops."""
 
 import random
+from collections.abc import Iterator
+from ipaddress import ip_address
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from lab import isis_bytes as b
+from benchmarks.scenarios import PLAIN, Scenario
 
 ROOT = 1
 """The real router. Its two neighbours on the ring, 2 and 3, are scripted."""
 NEIGHBORS = (2, 3)
 FIRST_ALGORITHM = 128
 ORDINARY = 100
-"""The second byte of an ordinary prefix. An algorithm's prefixes have its number there."""
+"""The kind of an ordinary prefix. The kind of an algorithm's prefixes is its number."""
+STEERED_DSCP = 46
+STEERING_TAG = (0xFA10 + STEERED_DSCP // 8).to_bytes(2) + bytes(
+    [FIRST_ALGORITHM, 1 << STEERED_DSCP % 8]
+)
+"""The node administrative tag of a router that steers that class into the first algorithm."""
 
-_COMPANION = 1 << 47
 _RAISED = 1000
-_BASICS = b.tlv(1, "03490001") + b.tlv(129, "cc")
 
 
 class Change(NamedTuple):
@@ -30,23 +35,58 @@ class Change(NamedTuple):
     """Whether the links fail. Otherwise their metrics rise."""
 
 
-def address(kind: int, router: int) -> bytes:
-    return bytes([10, kind, *router.to_bytes(2)])
+class Link(NamedTuple):
+    """A link that is up, as the router at its near end advertises it."""
+
+    to: int
+    metric: int
+    colours: int
+
+
+class Paths(NamedTuple):
+    """For each neighbour and router: whether that neighbour is a next hop, and whether a backup."""
+
+    primary: np.ndarray
+    backup: np.ndarray
+
+
+def address(kind: int, router: int, version: int = 4) -> bytes:
+    """A router's host prefix of one kind."""
+    if version == 4:
+        return bytes([10, kind, *router.to_bytes(2)])
+    return bytes.fromhex("20010db8") + kind.to_bytes(2) + router.to_bytes(10)
+
+
+def link_local(neighbor: int) -> str:
+    return str(ip_address(0xFE80 << 112 | neighbor))
 
 
 class Network:
     """A ring with random links. With no algorithms it has no companions and no link attributes."""
 
-    def __init__(self, size: int, algorithms: int, *, native: bool) -> None:
+    def __init__(
+        self, size: int, algorithms: int, scenario: Scenario = PLAIN, *, native: bool
+    ) -> None:
         self.size = size
         self.algorithms = range(FIRST_ALGORITHM, FIRST_ALGORITHM + algorithms)
+        self.scenario = scenario
+        self.native = native
         self.metrics: dict[int, dict[int, int]] = {router: {} for router in range(1, size + 1)}
-        self._native = native
-        self._colours: dict[frozenset[int], int] = {}
-        self._sequence = 0
         self.absent: set[int] = set()
+        self._colours: dict[frozenset[int], int] = {}
         self._failed: set[frozenset[int]] = set()
-        rng = random.Random(size)
+        self._add_links()
+        if scenario.standby_uplink:
+            self.metrics[ROOT][NEIGHBORS[1]] = self.metrics[NEIGHBORS[1]][ROOT] = _RAISED
+        ends = [(r, to) for r, row in self.metrics.items() for to in row if ROOT not in (r, to)]
+        self._rows = {pair: row for row, pair in enumerate(ends)}
+        self._table = np.array(
+            [(r, to, self.metrics[r][to], self._colours[frozenset((r, to))]) for r, to in ends]
+        )
+        """The ends, metric and colours of each link but the root's. `_rows` finds a link's row."""
+
+    def _add_links(self) -> None:
+        size, rng = self.size, random.Random(self.size)
         ring = [2, ROOT, *range(3, size + 1)]
         pairs = list(zip(ring, ring[1:] + ring[:1], strict=True))
         # The root's neighbours get equal links, so they share its routes and a change moves many.
@@ -61,93 +101,64 @@ class Network:
                 1 << colour if colour < 8 and not at_root else 0
             )
 
-    def lsps(self, router: int) -> list[bytes]:
-        """A router's LSP and then its companion's, with a new sequence number."""
-        self._sequence += 1
-        if router in self.absent:
-            return [b.lsp(router, sequence=self._sequence, lifetime=0)]
-        links = [link for link in self.metrics[router].items() if self._is_up(router, link[0])]
-        host = [
-            _BASICS,
-            b.tlv(137, f"r{router}".encode()),
-            b.tlv(135, bytes(4), [32], address(ORDINARY, router)),
-        ]
-        plain = [b.neighbor(to, metric=metric) for to, metric in links]
-        if not self.algorithms:
-            return [b.lsp(router, *host, *plain, sequence=self._sequence)]
-        added = [b.joins(*self.algorithms)]
-        for to, metric in links:
-            colours = b.tlv(14, self._colours[frozenset((router, to))].to_bytes(4))
-            attributes = b.asla(colours, b.delay(100 * metric))
-            added.append(b.neighbor(to, attributes, metric=metric, kind=22 if self._native else 23))
-        for algorithm in self.algorithms:
-            text = ".".join(map(str, address(algorithm, router)))
-            added.append(b.prefix(f"{text}/32", algorithm=algorithm))
-        if self._native:
-            return [b.lsp(router, *host, *added, sequence=self._sequence)]
-        companion = router ^ _COMPANION
-        return [
-            b.lsp(router, *host, *plain, b.neighbor(companion, metric=0), sequence=self._sequence),
-            b.lsp(companion, _BASICS, b.alias(router), *added, sequence=self._sequence),
-        ]
+    def links(self, router: int) -> Iterator[Link]:
+        for to, metric in self.metrics[router].items():
+            if (ends := frozenset((router, to))) not in self._failed:
+                yield Link(to, metric, self._colours[ends])
 
-    def toggle(self, change: Change) -> set[bytes]:
-        """Make the change or take it back. Returns the prefixes whose next hops differ after."""
-        before = self.next_hops()
+    def toggle(self, change: Change) -> int:
+        """Make the change or take it back. Returns how many prefixes have other next hops after."""
+        before = self.paths()
         metrics = self.metrics[change.router]
         for to in change.neighbors:
             if change.fails:
                 self._failed ^= {frozenset((change.router, to))}
             else:
                 metrics[to] += -_RAISED if metrics[to] > _RAISED else _RAISED
+                self._table[self._rows[change.router, to], 2] = metrics[to]
         if not change.neighbors:
             self.absent ^= {change.router}
-        return {
-            address(kind, int(router))
-            for kind, hops in self.next_hops().items()
-            for router in np.flatnonzero((hops != before[kind]).any(axis=0))
-        }
+        return sum(
+            int((paths.primary != before[kind].primary).any(axis=0).sum())
+            for kind, paths in self.paths().items()
+        )
 
-    def next_hops(self) -> dict[int, np.ndarray]:
-        """For each kind of prefix, neighbour and router: whether a shortest path goes that way."""
-        links = [
-            (router, to, metric, self._colours[frozenset((router, to))])
-            for router, row in self.metrics.items()
-            for to, metric in row.items()
-            if ROOT not in (router, to)
-            and self.absent.isdisjoint((router, to))
-            and self._is_up(router, to)
-        ]
-        near, far, metrics, colours = np.array(links).T
+    def paths(self) -> dict[int, Paths]:
+        """The root's next hops for each kind of prefix, with the LFAs of RFC 5286 section 1.1."""
+        near, far, metrics, colours = self._table.T
+        up = ~np.isin(near, list(self.absent)) & ~np.isin(far, list(self.absent))
+        for one, other in self._failed:
+            up[[self._rows[one, other], self._rows[other, one]]] = False
+        uplinks = np.array([[self.metrics[ROOT][neighbor]] for neighbor in NEIGHBORS])
         found = {}
         for bit, kind in enumerate(self.algorithms or [ORDINARY]):
-            kept = colours & 1 << bit == 0
+            kept = up & (colours & 1 << bit == 0)
             graph = csr_array((metrics[kept], (near[kept], far[kept])), shape=(self.size + 1,) * 2)
-            costs = dijkstra(graph, indices=NEIGHBORS)
-            found[kind] = (costs == costs.min(axis=0)) & np.isfinite(costs)
+            onward = dijkstra(graph, indices=NEIGHBORS)
+            best = (uplinks + onward).min(axis=0)
+            primary = (uplinks + onward == best) & np.isfinite(best)
+            found[kind] = Paths(primary, ~primary & (onward < uplinks + best))
         return found
 
     def route_count(self) -> int:
-        return sum(int(hops.any(axis=0).sum()) for hops in self.next_hops().values())
+        return sum(int(paths.primary.any(axis=0).sum()) for paths in self.paths().values())
 
-    def changes(self) -> dict[str, Change]:
-        """The changes to time, by name, from one that moves few routes to one that moves half."""
-        close = sorted(set(NEIGHBORS).union(*(self.metrics[n] for n in NEIGHBORS)) - {ROOT})
-        near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
+    def change(self, name: str) -> Change:
+        """The change with this name. They range from moving a few routes to moving about half."""
         far = range(self.size // 2, self.size)
-        links = (Change(r, (to,)) for r in far for to in self.metrics[r])
-        quarter = min(near, key=lambda change: abs(self._moves(change) - self.size / 4))
+        if name == "far metric":
+            links = (Change(r, (to,)) for r in far for to in self.metrics[r])
+            return next(change for change in links if 0 < self._moves(change) <= 10)
+        if name == "far router":
+            return next(change for change in map(Change, far) if self._moves(change) <= 10)
+        if name == "near link":
+            close = sorted(set(NEIGHBORS).union(*(self.metrics[n] for n in NEIGHBORS)) - {ROOT})
+            near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
+            quarter = min(near, key=lambda change: abs(self._moves(change) - self.size / 4))
+            return quarter._replace(fails=True)
         first = NEIGHBORS[0]
-        return {
-            "far metric": next(change for change in links if 0 < self._moves(change) <= 10),
-            "far router": next(change for change in map(Change, far) if self._moves(change) <= 10),
-            "near link": quarter._replace(fails=True),
-            "neighbour": Change(first, tuple(to for to in self.metrics[first] if to != ROOT), True),
-        }
-
-    def _is_up(self, router: int, to: int) -> bool:
-        return frozenset((router, to)) not in self._failed
+        return Change(first, tuple(to for to in self.metrics[first] if to != ROOT), fails=True)
 
     def _moves(self, change: Change) -> int:
         self.toggle(change)
-        return len(self.toggle(change))
+        return self.toggle(change)

@@ -33,15 +33,22 @@ def _verdict(figure: Figure) -> str:
     return f"{limit}: {'met' if holds else '**missed**'}"
 
 
+def _row(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def line(f: Figure) -> str:
+    peer = f"{_number(f.peer)} {f.unit}, {f.peer_name}" if f.peer else ""
+    ratio = _number(f.ours / f.peer) if f.peer else ""
+    ours = f"{_number(f.ours)} {f.unit}".strip()
+    return _row((f.what, f"{f.size:,}", ours, peer, ratio, _verdict(f), f.note))
+
+
 def table(figures: Sequence[Figure]) -> str:
-    rows = [("What", "Size", "Sidecar", "Peer", "Ratio", "At most", "Note"), ("---",) * 7]
+    head = [("What", "Size", "Sidecar", "Peer", "Ratio", "At most", "Note"), ("---",) * 7]
     order = list(dict.fromkeys(figure.what for figure in figures))
-    for f in sorted(figures, key=lambda figure: order.index(figure.what)):
-        peer = f"{_number(f.peer)} {f.unit}, {f.peer_name}" if f.peer else ""
-        ratio = _number(f.ours / f.peer) if f.peer else ""
-        ours = f"{_number(f.ours)} {f.unit}".strip()
-        rows.append((f.what, f"{f.size:,}", ours, peer, ratio, _verdict(f), f.note))
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    in_order = sorted(figures, key=lambda figure: order.index(figure.what))
+    return "\n".join([*map(_row, head), *map(line, in_order)])
 
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 320, 65, 285, 65, 255

@@ -8,10 +8,11 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks import install, northbound, veths
-from benchmarks.network import Change
+from benchmarks.network import Change, Network
 from benchmarks.report import Figure
+from benchmarks.scenarios import Scenario
 from benchmarks.streams import STREAMS, watching
-from benchmarks.subject import Subject
+from benchmarks.subject import Subject, loaded_subjects
 from lab.igp import Isis, Ospf
 
 CONVERGENCE = "LSP to kernel, near link"
@@ -65,15 +66,40 @@ def computation(scene: Scene) -> Iterator[Figure]:
 
 
 def convergence(scene: Scene) -> Iterator[Figure]:
-    for kind, change in scene.changes.items():
-        pairs = [
-            (scene.one.converge(change), scene.alone.converge(change)) for _ in range(scene.samples)
-        ]
-        ours, peer = (
-            median(sample.converged_s for sample in side) * 1e3 for side in zip(*pairs, strict=True)
+    return _convergence(scene.one, scene.alone, scene.changes, scene.samples)
+
+
+def scenario_convergence(
+    scenario: Scenario, size: int, samples: int, *, native: bool
+) -> Iterator[Figure]:
+    """Convergence in two labs of their own: the host alone, and with a sidecar of one algorithm."""
+    networks = [Network(size, algorithms, scenario, native=native) for algorithms in (0, 1)]
+    changes = {name: networks[0].change(name) for name in scenario.changes}
+    with loaded_subjects(networks) as (alone, ours):
+        ours.run_sidecar("netlink")
+        alone.settle()
+        yield from _convergence(ours, alone, changes, samples)
+
+
+def _convergence(
+    ours: Subject, alone: Subject, changes: dict[str, Change], samples: int
+) -> Iterator[Figure]:
+    """The time from a change to the kernel. Every other sample takes the change back.
+
+    Ordered updates are off, since they wait on purpose at any change but a failure.
+    """
+    scenario, size = ours.network.scenario, ours.network.size
+    for name, change in changes.items():
+        pairs = [(ours.converge(change), alone.converge(change)) for _ in range(samples)]
+        ours_ms, peer_ms = (
+            [sample.converged_s * 1e3 for sample in side] for side in zip(*pairs, strict=True)
         )
-        what, note = f"LSP to kernel, {kind}", f"routes moved: {pairs[0][0].moved:,}"
-        yield Figure(what, scene.size, "ms", ours, peer, "FRR alone", 1 / 3, note=note)
+        what, peer = f"{scenario.title}, {name}", (median(peer_ms), "FRR alone")
+        note = (
+            f"routes moved: {pairs[0][0].moved:,}; {median(ours_ms[::2]):.1f} ms there, "
+            f"{median(ours_ms[1::2]):.1f} back"
+        )
+        yield Figure(what, size, "ms", median(ours_ms), *peer, 1 / 3, note=note)
 
 
 def memory(scene: Scene) -> Iterator[Figure]:
@@ -90,7 +116,7 @@ def idle(scene: Scene) -> Iterator[Figure]:
     for what, routers in (("Idle", range(0)), ("Idle, with refreshes", refreshed)):
         before, started = {p: subject.cpu_s(p) for p in processes}, time.monotonic()
         for router in routers:
-            subject.flood(range(router, router + 1))
+            subject.refresh(router)
             time.sleep(_IDLE_S / len(routers))
         time.sleep(max(0, started + _IDLE_S - time.monotonic()))
         percent = 100 / (time.monotonic() - started)
@@ -125,11 +151,12 @@ def hellos(scene: Scene) -> Iterator[Figure]:
     yield Figure("Most that a hello is late, on starting", scene.size, "ms", late_ms, note=note)
 
 
-def installing(count: int) -> Figure:
-    routes = install.prefixes(count)
-    pairs = [(install.by_sidecar(routes), install.by_ip(routes)) for _ in range(3)]
-    ours, peer = (median(values) * 1e3 for values in zip(*pairs, strict=True))
-    return Figure(INSTALLING, count, "ms", ours, peer, "`ip -batch`", 1)
+def installing() -> Iterator[Figure]:
+    for count in (10_000, 100_000):
+        routes = install.prefixes(count)
+        pairs = [(install.by_sidecar(routes), install.by_ip(routes)) for _ in range(3)]
+        ours, peer = (median(values) * 1e3 for values in zip(*pairs, strict=True))
+        yield Figure(INSTALLING, count, "ms", ours, peer, "`ip -batch`", 1)
 
 
 def link_parameters() -> Iterator[Figure]:

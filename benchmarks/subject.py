@@ -5,33 +5,47 @@ import signal
 import socket
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from http.client import HTTPConnection
-from itertools import pairwise
+from ipaddress import ip_address
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.neighbor import SO_RCVBUFFORCE, Neighbor, is_hello
-from benchmarks.network import NEIGHBORS, ROOT, Change, Network
+from benchmarks import kernel
+from benchmarks.isis import IsisFeed, is_hello
+from benchmarks.neighbor import SO_RCVBUFFORCE, Feed
+from benchmarks.network import (
+    FIRST_ALGORITHM,
+    NEIGHBORS,
+    ORDINARY,
+    ROOT,
+    STEERED_DSCP,
+    Change,
+    Network,
+    address,
+    link_local,
+)
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
-from lab.frr import Frr
+from lab.igp import Isis
 from lab.namespace import wait_for
 from lab.network import Lab
+from lab.plan import Document
 
 _METRICS_PORT = 9100
-_SPF_DELAY = (
-    "router isis 1\n"
-    " spf-delay-ietf init-delay {0} short-delay {0} long-delay {0} holddown 0 time-to-learn 0"
-)
-_IPV4_ROUTE_EVENTS, _NEW_ROUTE = 0x40, 24
-_DESTINATION = b"\x08\x00\x01\x00"
 _SO_TIMESTAMP = 29
-_BURST = 40
+_SIDECAR_PROTOCOL = 200
+_HOST_PROTOCOLS = {"isis": 187, "ospf": 188, "bird": 12}
+_STEERED_TABLE = str(20_000_000 + STEERED_DSCP)
+_LOAD_TIMEOUT_S = 240
+_SAMPLE_TIMEOUT_S = 60
+_RESTING_CPU_S = 0.002
 
 
 class Sample(NamedTuple):
-    """When an LSP was sent, how long the kernel took to follow, and how many routes moved."""
+    """When a change was sent, how long the kernel took to follow, and how many routes moved."""
 
     sent_at: float
     converged_s: float
@@ -39,39 +53,48 @@ class Sample(NamedTuple):
 
 
 class Subject:
-    """The measured router. The sidecar's routes count, or FRR's if there are no algorithms."""
+    """The measured router. The sidecar's routes count, or the host's if there are no algorithms."""
 
-    def __init__(self, network: Network, lab: Lab, neighbor: Neighbor) -> None:
+    def __init__(self, network: Network, lab: Lab, feed: Feed) -> None:
         self.network = network
-        self.router = lab["r1"]
-        self._neighbor = neighbor
+        self.router = lab[f"r{ROOT}"]
+        self._feed = feed
+        self._host_protocol = _HOST_PROTOCOLS[self.router.host.route_protocol]
+        self._protocol = _SIDECAR_PROTOCOL if network.algorithms else self._host_protocol
+        self._gateways = {
+            4: [lab[f"r{neighbor}"].ports[0].address for neighbor in NEIGHBORS],
+            6: [link_local(neighbor) for neighbor in NEIGHBORS],
+        }
 
     def load(self) -> None:
-        host = self.router.host
-        assert isinstance(host, Frr)
-        wait_for(lambda: host.show("show isis neighbor").count(" Up ") == 2, "the adjacencies")
-        host.configure(_SPF_DELAY.format(2000))
-        self.flood(range(2, self.network.size + 1))
-        host.configure(_SPF_DELAY.format(0))
-        wanted = self.network.size - 1
-        wait_for(lambda: self._host_routes() == wanted, "FRR's routes", 180)
+        """Flood the network, and wait until the host has routes to all of it."""
+        self._feed.load()
+        wanted = (self.network.size - 1) * len(self.network.scenario.ip_versions)
+        wait_for(
+            lambda: len(self._table(self._host_protocol)) == wanted,
+            "the host's routes",
+            _LOAD_TIMEOUT_S,
+        )
 
     def run_sidecar(self, backend: str, hold_time_s: int = 30) -> None:
         """Start the sidecar, unless it already runs with these settings."""
         router = self.router
         igp = {**router.settings["igp"], "hold_time_s": hold_time_s}
-        settings = {**router.settings, "igp": igp, "fib": {"backend": backend}}
+        fib = {"backend": backend, "ordered_updates": False}
+        settings = {**router.settings, "igp": igp, "fib": fib}
         if router.settings == settings:
             return
         if "sidecar" in router.processes:
             router.stop_sidecar(signal.SIGKILL)
         router.settings = settings
         router.start_sidecar()
-        wait_for(router.synced, "the sidecar to be synced", 180)
-        wanted = self.network.route_count()
-        wait_for(
-            lambda: getattr(router.status(), "routes_wanted", 0) == wanted, "the sidecar's routes"
-        )
+        wait_for(router.synced, "the sidecar to be synced", _LOAD_TIMEOUT_S)
+        if backend == "none":
+            count = self.network.route_count()
+            wait_for(lambda: getattr(router.status(), "routes_wanted", 0) == count, "its routes")
+        else:
+            wanted = self._right_table()
+            wait_for(lambda: self._table(self._protocol) == wanted, "the sidecar's routes")
         self.settle()
 
     def hello_gaps_s(self, hold_time_s: int) -> list[float]:
@@ -92,41 +115,44 @@ class Subject:
                         times.append(seconds + microseconds / 1e6)
         return [after - before for before, after in pairwise(times)]
 
-    def flood(self, routers: range) -> None:
-        lsps = (lsp for router in routers for lsp in self.network.lsps(router))
-        for number, lsp in enumerate(lsps):
-            self._neighbor.send(lsp)
-            while number % _BURST == 0 and self._backlog():
-                time.sleep(0.001)
+    def refresh(self, router: int) -> None:
+        self._send(self._feed.refreshed(router))
 
-    def converge(self, change: Change) -> Sample:
-        """Time a change, from sending its LSP until the kernel has announced each moved route."""
-        pending = self.network.toggle(change)
-        moved, lsp = len(pending), self.network.lsps(change.router)[0]
-        if not pending:
+    def converge(self, change: Change, phase_s: float | None = None) -> Sample:
+        """Time a change, from sending it until the kernel's last announcement that it causes.
+
+        Any change to the sidecar's routes or nexthop objects counts. Of a host's, only those to
+        routes that must move do. The sample ends when the router rests and the kernel has exactly
+        the right next hops. With `phase_s`, the change is sent that long after a whole second.
+        """
+        before = self._right_table()
+        self.network.toggle(change)
+        wanted, frames = self._right_table(), self._feed.changed(change.router)
+        moved = _differences(before, wanted)
+        if not moved:
             raise RuntimeError(f"{change} moves no route, so there is nothing to time")
-        with self.router.socket(socket.AF_NETLINK, socket.SOCK_RAW) as events:
-            events.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 256 << 20)
-            events.bind((0, _IPV4_ROUTE_EVENTS))
-            events.settimeout(60)
+        counted = None if self.network.algorithms else {destination for _, destination in moved}
+        with closing(kernel.Changes(self.router)) as changes:
+            if phase_s is not None:
+                time.sleep((phase_s - time.monotonic()) % 1)
             sent_at = time.monotonic()
-            self._neighbor.send(lsp)
-            while pending:
-                message = events.recv(4096)
-                at = message.find(_DESTINATION, 28) + 4
-                router = int.from_bytes(message[at + 2 : at + 4])
-                if (message[4] == _NEW_ROUTE) != (router in self.network.absent):
-                    pending.discard(message[at : at + 4])
-            sample = Sample(sent_at, time.monotonic() - sent_at, moved)
-        self.settle()
-        return sample
+            self._send(frames)
+            while time.monotonic() < sent_at + _SAMPLE_TIMEOUT_S:
+                cpu_s = self._total_cpu_s()
+                changes.read_until_quiet()
+                if self._total_cpu_s() - cpu_s > _RESTING_CPU_S:
+                    continue
+                last = changes.last(self._protocol, counted)
+                if last and self._table(self._protocol) == wanted:
+                    return Sample(sent_at, last - sent_at, len(moved))
+        raise TimeoutError(f"{_SAMPLE_TIMEOUT_S} s after {change}, {self._faults(wanted)}")
 
     def compute(self, change: Change) -> tuple[float, float, int]:
         """Make a change. Returns the sidecar's own timing, its CPU time and the routes moved."""
         count, before = self.computations()
-        moved = len(self.network.toggle(change))
+        moved = self.network.toggle(change)
         cpu_before = self.cpu_s("sidecar")
-        self._neighbor.send(self.network.lsps(change.router)[0])
+        self._send(self._feed.changed(change.router))
         # A scrape during the computation would slow it.
         self.settle()
         cpu_s = self.cpu_s("sidecar") - cpu_before
@@ -136,9 +162,9 @@ class Subject:
     def settle(self) -> None:
         """Wait until the router's processes rest, so that no sample pays for the one before."""
         while True:
-            before = sum(map(self.cpu_s, self.router.processes))
-            time.sleep(0.05)
-            if sum(map(self.cpu_s, self.router.processes)) - before < 0.002:
+            before = self._total_cpu_s()
+            time.sleep(kernel.QUIET_S)
+            if self._total_cpu_s() - before < _RESTING_CPU_S:
                 return
 
     def spf_s(self) -> float:
@@ -162,39 +188,91 @@ class Subject:
         return time.clock_gettime(~self.router.processes[process].pid << 3 | 2)
 
     def memory_mb(self, process: str) -> float:
-        status = self._proc(process, "status")
+        status = Path(f"/proc/{self.router.processes[process].pid}/status").read_text()
         return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) * 1024 / 1e6
 
-    def _proc(self, process: str, name: str) -> str:
-        return Path(f"/proc/{self.router.processes[process].pid}", name).read_text()
+    def _total_cpu_s(self) -> float:
+        return sum(map(self.cpu_s, self.router.processes))
 
-    def _backlog(self) -> bool:
-        """Whether isisd has unread PDUs. Its socket is small, and a dropped LSP is not resent."""
-        sockets = self._proc("isisd", "net/packet").splitlines()[1:]
-        return any(int(line.split()[6]) for line in sockets)
+    def _send(self, frames: list[bytes]) -> None:
+        for frame in frames:
+            self._feed.neighbors[0].send(frame)
 
-    def _host_routes(self) -> int:
-        return self.router.run("ip", "-4", "route", "show", "protocol", "isis").count("metric")
+    def _table(self, protocol: int) -> kernel.Table:
+        return kernel.read_table(self.router, protocol, self.network.scenario.ip_versions)
+
+    def _right_table(self) -> kernel.Table:
+        """The routes that the kernel should have, by the benchmark's own shortest paths."""
+        scenario, paths = self.network.scenario, self.network.paths()
+        has_sidecar = bool(self.network.algorithms)
+        groups = [("main", kind, found) for kind, found in paths.items()]
+        if scenario.steers and has_sidecar:
+            groups.append((_STEERED_TABLE, ORDINARY, paths[FIRST_ALGORITHM]))
+        table: kernel.Table = {}
+        for name, kind, (primary, backup) in groups:
+            for version in scenario.ip_versions:
+                for hops in (primary, backup) if scenario.lfa and has_sidecar else (primary,):
+                    for router, used in enumerate(hops.T.tolist()):
+                        if gateways := frozenset(compress(self._gateways[version], used)):
+                            key = name, address(kind, router, version)
+                            table.setdefault(key, []).append(gateways)
+        return table
+
+    def _faults(self, wanted: kernel.Table) -> str:
+        found = self._table(self._protocol)
+        if not (wrong := _differences(found, wanted)):
+            return "the routes are right, but the router does not rest or announced no change"
+        key = min(wrong)
+        return (
+            f"{len(wrong):,} routes are wrong: {ip_address(key[1])} in table {key[0]} "
+            f"has {found.get(key)} instead of {wanted.get(key)}"
+        )
 
 
-@contextmanager
-def subject(network: Network, protection: str) -> Iterator[Subject]:
-    root = {
-        "name": "r1",
-        "links": [{"to": f"r{n}", "ipv6": False} for n in NEIGHBORS],
+def _differences(one: kernel.Table, other: kernel.Table) -> list[tuple[str, bytes]]:
+    return [key for key in one.keys() | other.keys() if one.get(key) != other.get(key)]
+
+
+def _root(network: Network) -> Document:
+    """The real router's entry in the lab's topology."""
+    scenario = network.scenario
+    options: Document = {"protection": "lfa" if scenario.lfa else "none"}
+    if scenario.steers:
+        options["steer"] = {"dscp": [STEERED_DSCP]}
+    return {
+        "name": f"r{ROOT}",
+        "level": "-".join(map(str, scenario.levels)),
+        "links": [
+            {"to": f"r{to}", "metric": metric, "ipv6": 6 in scenario.ip_versions}
+            for to, metric in sorted(network.metrics[ROOT].items())
+        ],
         "algorithms": [
-            {"id": algorithm, "definition": {"exclude": [bit]}, "protection": protection}
+            {"id": algorithm, "definition": {"exclude": [bit]}, **options}
             for bit, algorithm in enumerate(network.algorithms)
         ],
         "sidecar": bool(network.algorithms)
         and {"metrics": {"listen": f"127.0.0.1:{_METRICS_PORT}"}},
-        # The lab enables IPv6 on the loopback, for which isisd would run a second SPF.
-        "frr": "interface lo\n no ipv6 router isis 1",
     }
+
+
+@contextmanager
+def subject(network: Network) -> Iterator[Subject]:
+    """A lab in which the real router's host runs. `Subject.load` gives it the network."""
     scripted = [{"name": f"r{n}", "links": [{"to": "r1"}], "sidecar": False} for n in NEIGHBORS]
-    with Lab({"routers": [root, *scripted]}, "frr10") as lab, ExitStack() as stack:
-        neighbors = [
-            stack.enter_context(closing(Neighbor(lab[f"r{n}"], n, ROOT))) for n in NEIGHBORS
-        ]
-        lab["r1"].host.start()
-        yield Subject(network, lab, neighbors[0])
+    document = {"routers": [_root(network), *scripted]}
+    with Lab(document, network.scenario.host, Isis()) as lab, ExitStack() as stack:
+        feed = IsisFeed(network, lab)
+        for neighbor in feed.neighbors:
+            stack.callback(neighbor.close)
+        lab[f"r{ROOT}"].host.start()
+        yield Subject(network, lab, feed)
+
+
+@contextmanager
+def loaded_subjects(networks: Iterable[Network]) -> Iterator[list[Subject]]:
+    """A lab for each network, flooded side by side."""
+    with ExitStack() as stack:
+        subjects = [stack.enter_context(subject(network)) for network in networks]
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(Subject.load, subjects))
+        yield subjects
