@@ -1,9 +1,9 @@
 """The sidecar measured beside its host. docs/performance.md has the method and the figures.
 
 `network` makes a large random network, of a kind that `scenarios` lists. `subject` builds one real
-router, and `isis` floods the network into it from a scripted `neighbor`. Each function in `rows`
-changes the network, measures the router and yields figures, which `report` prints as a table or a
-plot. `kernel` tells when routes change, and what they are then. `install`, `streams` and
-`northbound` are the instruments of the rows with those names. `steering` needs no FRR: it times
-the kernel's forwarding.
+router, and `isis` or `ospf`, with `ospf_lsas`, floods the network into it from a scripted
+`neighbor`. Each function in `rows` changes the network, measures the router and yields figures,
+which `report` prints as a table or a plot. `kernel` tells when routes change, and what they are
+then. `install`, `streams` and `northbound` are the instruments of the rows with those names.
+`steering` needs no FRR: it times the kernel's forwarding.
 """

@@ -12,7 +12,7 @@ from benchmarks.network import Change, Network
 from benchmarks.report import Figure
 from benchmarks.scenarios import Scenario
 from benchmarks.streams import STREAMS, watching
-from benchmarks.subject import Subject, loaded_subjects
+from benchmarks.subject import Sample, Subject, loaded_subjects
 from lab.igp import Isis, Ospf
 
 CONVERGENCE = "LSP to kernel, near link"
@@ -24,6 +24,7 @@ PLOTTED = (CONVERGENCE, COMPUTATION, MEMORY)
 _IDLE_S = 20
 _REFRESH_S = 900
 _HOLD_TIME_S = 3
+_BIRD_TICK_S = 1
 
 
 class Scene(NamedTuple):
@@ -89,17 +90,32 @@ def _convergence(
     Ordered updates are off, since they wait on purpose at any change but a failure.
     """
     scenario, size = ours.network.scenario, ours.network.size
+    host = "BIRD" if scenario.has_bird else "FRR"
     for name, change in changes.items():
-        pairs = [(ours.converge(change), alone.converge(change)) for _ in range(samples)]
+        pairs = [_pair(ours, alone, change, (n + 0.5) / samples) for n in range(samples)]
         ours_ms, peer_ms = (
             [sample.converged_s * 1e3 for sample in side] for side in zip(*pairs, strict=True)
         )
-        what, peer = f"{scenario.title}, {name}", (median(peer_ms), "FRR alone")
+        what, peer = f"{scenario.title}, {name}", (median(peer_ms), f"{host} alone")
         note = (
             f"routes moved: {pairs[0][0].moved:,}; {median(ours_ms[::2]):.1f} ms there, "
             f"{median(ours_ms[1::2]):.1f} back"
         )
         yield Figure(what, size, "ms", median(ours_ms), *peer, 1 / 3, note=note)
+
+
+def _pair(ours: Subject, alone: Subject, change: Change, phase_s: float) -> tuple[Sample, Sample]:
+    """A sample of each side.
+
+    BIRD computes once a second, so its samples are spread evenly over the second by `phase_s`. The
+    pause lets the sidecar's BIRD compute first, and outlasts MinLSArrival for both.
+    """
+    if not ours.network.scenario.has_bird:
+        return ours.converge(change), alone.converge(change)
+    first = ours.converge(change)
+    time.sleep(max(0, first.sent_at + _BIRD_TICK_S + 0.1 - time.monotonic()))
+    ours.settle()
+    return first, alone.converge(change, phase_s)
 
 
 def memory(scene: Scene) -> Iterator[Figure]:

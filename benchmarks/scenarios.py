@@ -33,6 +33,12 @@ SCENARIOS = {
     "dual-stack": Scenario(
         "LSP to kernel, both families and levels", ip_versions=(4, 6), levels=(1, 2)
     ),
+    "ospfv2-frr": Scenario("LSA to kernel, OSPFv2 on FRR", protocol="ospfv2"),
+    "ospfv3-frr": Scenario("LSA to kernel, OSPFv3 on FRR", protocol="ospfv3", ip_versions=(6,)),
+    "ospfv2-bird": Scenario("LSA to kernel, OSPFv2 on BIRD", protocol="ospfv2", host="bird3"),
+    "ospfv3-bird": Scenario(
+        "LSA to kernel, OSPFv3 on BIRD", protocol="ospfv3", host="bird3", ip_versions=(6,)
+    ),
     "lfa": Scenario("LSP to kernel, with LFA", lfa=True),
     "steered": Scenario("LSP to kernel, with steering", steers=True),
 }

@@ -28,8 +28,9 @@ from benchmarks.network import (
     address,
     link_local,
 )
+from benchmarks.ospf import OspfFeed
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
-from lab.igp import Isis
+from lab.igp import Igp, Isis, Ospf
 from lab.namespace import wait_for
 from lab.network import Lab
 from lab.plan import Document
@@ -42,6 +43,9 @@ _STEERED_TABLE = str(20_000_000 + STEERED_DSCP)
 _LOAD_TIMEOUT_S = 240
 _SAMPLE_TIMEOUT_S = 60
 _RESTING_CPU_S = 0.002
+_DEAD_S = 600
+"""OSPF's dead interval, which outlasts the time that a host is busy with loading."""
+_IGPS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2), "ospfv3": Ospf(3)}
 
 
 class Sample(NamedTuple):
@@ -236,6 +240,7 @@ def _differences(one: kernel.Table, other: kernel.Table) -> list[tuple[str, byte
 def _root(network: Network) -> Document:
     """The real router's entry in the lab's topology."""
     scenario = network.scenario
+    has_ipv6 = 6 in scenario.ip_versions
     options: Document = {"protection": "lfa" if scenario.lfa else "none"}
     if scenario.steers:
         options["steer"] = {"dscp": [STEERED_DSCP]}
@@ -243,7 +248,7 @@ def _root(network: Network) -> Document:
         "name": f"r{ROOT}",
         "level": "-".join(map(str, scenario.levels)),
         "links": [
-            {"to": f"r{to}", "metric": metric, "ipv6": 6 in scenario.ip_versions}
+            {"to": f"r{to}", "metric": metric, "ipv6": has_ipv6, "dead_s": _DEAD_S}
             for to, metric in sorted(network.metrics[ROOT].items())
         ],
         "algorithms": [
@@ -260,8 +265,9 @@ def subject(network: Network) -> Iterator[Subject]:
     """A lab in which the real router's host runs. `Subject.load` gives it the network."""
     scripted = [{"name": f"r{n}", "links": [{"to": "r1"}], "sidecar": False} for n in NEIGHBORS]
     document = {"routers": [_root(network), *scripted]}
-    with Lab(document, network.scenario.host, Isis()) as lab, ExitStack() as stack:
-        feed = IsisFeed(network, lab)
+    igp = _IGPS[network.scenario.protocol]
+    with Lab(document, network.scenario.host, igp) as lab, ExitStack() as stack:
+        feed: Feed = OspfFeed(network, lab) if isinstance(igp, Ospf) else IsisFeed(network, lab)
         for neighbor in feed.neighbors:
             stack.callback(neighbor.close)
         lab[f"r{ROOT}"].host.start()

@@ -10,8 +10,8 @@ wait goes through `namespace.wait_for`, which asks `crashes` whether a host daem
 `forks` lets tests start the sidecar without importing it each time.
 
 `trace` and `multicast` send real packets through a lab. `tun` makes links with no Ethernet header,
-and `churn` interfaces that come and go. `isis_bytes` writes IS-IS PDUs for scripted neighbours,
-without the product's encoders.
+and `churn` interfaces that come and go. `isis_bytes` and `ospf_bytes` write PDUs and LSAs for
+scripted neighbours, without the product's encoders.
 
 `image` builds the sidecar's container image, and `guest` boots a whole Debian.
 """

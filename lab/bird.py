@@ -96,7 +96,7 @@ class Bird:
             for port in router.ports:
                 if port.link.get("area", 0) == area:
                     kind = "ptp" if is_point_to_point(igp, port) else "broadcast"
-                    timers = "hello 1; dead 5; wait 2; retransmit 2;"
+                    timers = f"hello 1; dead {port.link.get('dead_s', 5)}; wait 2; retransmit 2;"
                     cost = port.link.get("metric", 10)
                     lines += [
                         f'interface "{port.interface}" {{ type {kind}; cost {cost}; {timers} }};'

@@ -142,7 +142,7 @@ class Frr:
             settings = [
                 *(["network point-to-point"] if is_point_to_point(igp, port) else []),
                 "hello-interval 1",
-                "dead-interval 5",
+                f"dead-interval {port.link.get('dead_s', 5)}",
                 "retransmit-interval 3",
                 f"cost {port.link.get('metric', 10)}",
                 f"area {port.link.get('area', 0)}",

@@ -12,7 +12,10 @@ _ATTRIBUTES = ("delay_us", "te_metric", "affinity", "srlgs", "bandwidth", "metri
 
 @dataclass
 class Port:
-    """One router's end of a wire. `link` is its entry in the topology file."""
+    """One router's end of a wire. `link` is its entry in the topology file.
+
+    In a lab the entry may have `dead_s`, OSPF's dead interval.
+    """
 
     router: str
     interface: str

@@ -8,8 +8,8 @@ from ipaddress import ip_address, ip_network
 from frr_flexalgo.wire.ospf.frame import encode_frame
 from frr_flexalgo.wire.ospf.lsa import decode_lsa
 from frr_flexalgo.wire.ospf.packet import Packet, Update, encode_packet
+from lab import ospf_bytes as b
 from lab.namespace import wait_for
-from tests import ospf_bytes as b
 
 _ROOM = 1300
 _LSAS_PER_S = 2000
@@ -30,12 +30,7 @@ class Flood:
 
     def prefix(self, number, prefix, version=1):
         packed = ip_network(prefix).network_address.packed
-        if self._version == 2:
-            body = b.prefix_tlv(packed)
-        else:
-            reachability = b.tlv(35, "80000000 00000000")
-            tlv = b.tlv(6, "00000000 80010000", packed, reachability)
-            body = b.join("0000a021 00000000", self._id.to_bytes(4), tlv)
+        body = b.prefix_tlv(packed) if self._version == 2 else b.v3_prefix_body(self._id, packed)
         return self._lsa(7, 0xA029, number, body, version)
 
     def ballast(self, number, size):
