@@ -39,8 +39,13 @@ class AreaBuilder:
         self._draft: dict[Key, Content] = {}
         self._networks: dict[NodeId, set[Key]] = defaultdict(set)
         self._domain_wide: dict[RouterId, DomainWide] = {}
-        self._segment_prefixes: dict[RouterId, dict[NodeId, tuple[Prefix, ...]]] = {}
-        """The subnets of each designated router's transit networks."""
+        self._no_asbrs: set[RouterId] = set()
+        """The routers in `_domain_wide` whose router LSA in this area lacks the E bit."""
+        self._asbr_announcers: set[RouterId] = set()
+        """The routers that originate ASBR-summary LSAs."""
+        self._subnets: dict[NodeId, tuple[Prefix, ...]] = {}
+        self._subnets_by_origin: dict[NodeId, dict[RouterId, tuple[Prefix, ...]]] = {}
+        """Each transit network's subnets by their advertising router, the latest last."""
 
     def absorb(self) -> bool:
         """Take in the LSDB's changed LSAs. Returns whether any router is affected."""
@@ -78,16 +83,12 @@ class AreaBuilder:
         domain_wide = self._usable_domain_wide() if kind.gets_domain_wide else {}
         return Area(
             name,
-            dict(self.routers),
-            dict(self.segments),
+            self.routers.copy(),
+            self.segments.copy(),
             kind,
             domain_wide,
             widest_metric=MAX_COST,
-            segment_prefixes={
-                segment: prefixes
-                for found in self._segment_prefixes.values()
-                for segment, prefixes in found.items()
-            },
+            segment_prefixes=self._subnets.copy(),
         )
 
     def _usable_domain_wide(self) -> dict[RouterId, DomainWide]:
@@ -96,13 +97,12 @@ class AreaBuilder:
         Our own count, since they are drafted only for an ASBR. So do those of a router that an ABR
         announces as one: it may have left this area, and an old router LSA behind.
         """
-        usable, systems = dict(self._domain_wide), self.systems
-        no_asbrs = {r for r in usable if systems[r].router_lsa and not systems[r].is_asbr}
-        no_asbrs.discard(self._own_id)
+        usable, no_asbrs = self._domain_wide.copy(), self._no_asbrs - {self._own_id}
         if no_asbrs:
-            no_asbrs -= {asbr for r in self.routers.values() for asbr, _ in r.boundary_routers}
+            announcers = (self.routers[r] for r in self._asbr_announcers if r in self.routers)
+            no_asbrs -= {asbr for router in announcers for asbr, _ in router.boundary_routers}
         for router in no_asbrs:
-            if rest := systems[router].domain_wide_if_no_asbr:
+            if rest := self.systems[router].domain_wide_if_no_asbr:
                 usable[router] = rest
             else:
                 del usable[router]
@@ -123,13 +123,31 @@ class AreaBuilder:
             contents |= self._draft
         ordered = [contents[key] for key in sorted(contents)]
         system = System(router, ordered) if ordered else None
+        self._update_subnets(router, self.systems.get(router), system)
         self._table.replace(router, system)
         self._domain_wide.pop(router, None)
+        self._no_asbrs.discard(router)
+        self._asbr_announcers.discard(router)
         if system and system.domain_wide:
             self._domain_wide[router] = system.domain_wide
-        self._segment_prefixes.pop(router, None)
-        if system and (subnets := system.segment_prefixes(self._lsdb.version)):
-            self._segment_prefixes[router] = subnets
+            if system.router_lsa and not system.is_asbr:
+                self._no_asbrs.add(router)
+        if system and system.all("boundary_routers"):
+            self._asbr_announcers.add(router)
+
+    def _update_subnets(self, router: RouterId, old: System | None, new: System | None) -> None:
+        """Replace the subnets of the transit networks whose designated router this is."""
+        before = old.segment_prefixes(self._lsdb.version) if old else {}
+        after = new.segment_prefixes(self._lsdb.version) if new else {}
+        for segment in before | after:
+            origins = self._subnets_by_origin.setdefault(segment, {})
+            origins.pop(router, None)
+            if segment in after:
+                origins[router] = after[segment]
+            if origins:
+                self._subnets[segment] = next(reversed(origins.values()))
+            else:
+                del self._subnets[segment], self._subnets_by_origin[segment]
 
     def _update_segment(self, key: Key) -> None:
         """Set a transit network's members from its youngest network LSA.

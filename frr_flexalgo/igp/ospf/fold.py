@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from frr_flexalgo.igp.ospf.ports import Port
@@ -13,6 +15,7 @@ from frr_flexalgo.model.topology import (
     MAX_COST,
     AlgorithmPrefix,
     Candidate,
+    Dataplane,
     DomainWide,
     Link,
     Participation,
@@ -29,6 +32,7 @@ from frr_flexalgo.wire.values import read_node_tags
 Ports = Mapping[tuple[int, int, int], Sequence[Port]]
 """The local router's interfaces for the links of each identity."""
 
+_Advertised = tuple[tuple[Dataplane, frozenset[int]], ...]
 _DOMAIN_WIDE = (Role.EXTERNAL, Role.ALGORITHM_EXTERNAL, Role.DOMAIN_INFORMATION)
 _LOWEST_ADDRESS = 1 << 24
 """Below this, an OSPFv2 link's data is the index of an unnumbered interface."""
@@ -72,13 +76,13 @@ class System:
         return all(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
 
     @property
-    def participation(self) -> Participation:
-        """The first TLV of each dataplane: area scope first, then the lowest instance.
+    def participation_tlvs(self) -> _Advertised:
+        """The TLVs in the order in which they count: area scope first, then the lowest instance.
 
         See RFC 9502 section 5.2.
         """
         contents = self.area_scope + self._as_scope if self.is_asbr else self.area_scope
-        return first_participation(_gather(contents, "participation"))
+        return _gather(contents, "participation")
 
     @property
     def definitions(self) -> tuple[Candidate, ...]:
@@ -118,7 +122,7 @@ class System:
 
 
 def _gather(contents: Sequence[Content], field: str) -> tuple[Any, ...]:
-    return tuple(value for content in contents for value in getattr(content, field))
+    return tuple(chain.from_iterable(map(attrgetter(field), contents)))
 
 
 def _sid_prefixes(contents: Sequence[Content]) -> tuple[AlgorithmPrefix, ...]:
@@ -148,11 +152,12 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
     """A router as it is in one area, with what its companions advertise added."""
 
     def combined(field: str) -> tuple[Any, ...]:
-        return tuple(value for system in systems for value in system.all(field))
+        return _gather(contents, field)
 
     assert host.router_lsa is not None
-    systems, own = [host, *companions], host.participation
-    added = frozenset().union(*(companion.participation for companion in companions)) - own
+    systems = [host, *companions]
+    contents = [content for system in systems for content in system.area_scope]
+    participation, added = _participation(*(system.participation_tlvs for system in systems))
     has_sidecar = bool(companions) or host.alias is not None
     forwards = OPTION_ROUTER | OPTION_V6
     said = read_node_tags(combined("node_tags") if has_sidecar else ())
@@ -163,15 +168,14 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         overload=version == 3 and host.router_lsa.options & forwards != forwards,
         links=tuple(_links(version, host, companions, ports, bool(added) or host.alias == host.id)),
         definitions=tuple(candidate for system in systems for candidate in system.definitions),
-        participation=own | added,
+        participation=participation,
         through_companion=added,
         follows_aliases=has_sidecar,
         algorithm_prefixes=combined("algorithm_prefixes"),
         ordinary_prefixes=tuple(entry.prefix for entry in combined("prefixes")),
         ordinary_metrics=tuple(
             MAX_COST if content.networks or entry.type is not RouteType.INTRA_AREA else entry.metric
-            for system in systems
-            for content in system.area_scope
+            for content in contents
             for entry in content.prefixes
         ),
         sid_prefixes=_sid_prefixes(host.area_scope),
@@ -188,6 +192,16 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
     )
+
+
+@lru_cache(maxsize=256)
+def _participation(
+    host: _Advertised, *companions: _Advertised
+) -> tuple[Participation, Participation]:
+    """All of a router's participation, and what only its companions add. Most routers share it."""
+    own = first_participation(host)
+    added = frozenset().union(*map(first_participation, companions)) - own
+    return own | added, added
 
 
 def _by_identity(links: Sequence[RouterLink]) -> dict[object, list[RouterLink]]:

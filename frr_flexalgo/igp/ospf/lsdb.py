@@ -38,11 +38,12 @@ class Lsdb:
         """The LSAs that were added, removed or changed. A mere refresh does not count."""
         self.deadline = inf
         self.size = 0
+        self._count = 0
         self._notices = notices
         self._family = family
 
     def __len__(self) -> int:
-        return sum(map(len, self.by_router.values()))
+        return self._count
 
     def get(self, key: Key) -> Record | None:
         return self.by_router.get(key.router, {}).get(key)
@@ -59,7 +60,11 @@ class Lsdb:
             content = decode_content(self.version, lsa, self.codepoints, self._family)
             self._notices += (Notice(f"{header.key}: {p}", fault=True) for p in content.problems)
             self.changed.add(header.key)
-        self.size += len(lsa.body) + (-len(old.lsa.body) if old else OVERHEAD)
+        if old:
+            self.size += len(lsa.body) - len(old.lsa.body)
+        else:
+            self.size += len(lsa.body) + OVERHEAD
+            self._count += 1
         expires_at = now + MAX_AGE_S - header.age_s if header.ages else inf
         self.by_router.setdefault(header.key.router, {})[header.key] = Record(
             lsa, content, expires_at
@@ -75,6 +80,7 @@ class Lsdb:
             self.deadline = min(self.deadline, record.expires_at)
             return
         self.size -= OVERHEAD + len(record.lsa.body)
+        self._count -= 1
         del self.by_router[key.router][key]
         if not self.by_router[key.router]:
             del self.by_router[key.router]

@@ -2,20 +2,19 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import NO_ATTRIBUTES, LinkAttributes
 from frr_flexalgo.wire import performance, values
 from frr_flexalgo.wire.applications import X_BIT, Scoped, applicable
-from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, exactly
+from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, exactly, skipped_if_malformed
 from frr_flexalgo.wire.ospf import tlv
 
 POINT_TO_POINT, TRANSIT, STUB = 1, 2, 3
 LINK_TLV = 1
-"""MaxLinkMetric, which makes a link the last resort (RFC 6987 section 3)."""
 
 
 class _Codepoints(NamedTuple):
@@ -31,6 +30,7 @@ class _Codepoints(NamedTuple):
 
 _CODEPOINTS = {2: _Codepoints(10, 11, 13, 19, 20, 25), 3: _Codepoints(11, 12, 14, 20, 21, 34)}
 _REMOTE_IPV4, _INTERFACE_IDS = 8, 9
+_V3_LINK = struct.Struct("!BxHIII")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,18 +68,18 @@ def decode_v2_router_links(cursor: Cursor) -> Iterator[RouterLink | tuple[Prefix
 
 
 def _v3_link(entry: bytes) -> RouterLink:
-    kind, metric, near, far, neighbor = struct.unpack("!BxHIII", entry)
+    kind, metric, near, far, neighbor = _V3_LINK.unpack(entry)
     return RouterLink(kind, neighbor, near, far, metric)
 
 
 def decode_v3_router_links(cursor: Cursor) -> Iterator[RouterLink]:
-    return map(_v3_link, chunks(cursor.rest(), 16))
+    return map(_v3_link, chunks(cursor.rest(), _V3_LINK.size))
 
 
 def encode_router_link(version: int, link: RouterLink) -> bytes:
     if version == 2:
         return struct.pack("!IIBxH", link.neighbor, link.near, link.kind, link.metric)
-    return struct.pack("!BxHIII", link.kind, link.metric, link.near, link.far, link.neighbor)
+    return _V3_LINK.pack(link.kind, link.metric, link.near, link.far, link.neighbor)
 
 
 def _first(field: str, decode: Callable[[bytes], Any]) -> Callable[[dict[str, Any], bytes], object]:
@@ -112,36 +112,49 @@ _ATTRIBUTE_READERS = {
 }
 
 
-def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLink:
-    cursor = Cursor(value)
-    link = (
-        RouterLink(*struct.unpack("!B3xII", cursor.take(12)))
-        if version == 2
-        else _v3_link(cursor.take(16))
-    )
-    aslas: list[Scoped[dict[str, Any]]] = []
-
-    def read_asla(_: object, body: bytes) -> None:
-        inner = Cursor(body)
-        standard_size, user_size = inner.take(4)[:2]
-        if {standard_size, user_size} - {0, 4, 8}:
-            raise MalformedError(f"application masks of {standard_size} and {user_size} bytes")
-        masks = inner.take(standard_size + user_size)
-        named = bool(standard_size and masks[0] & X_BIT)
-        if named or not masks:
-            aslas.append(Scoped(named, False, {}))
-            tlv.read_each(
-                inner.rest(), _ATTRIBUTE_READERS[version], aslas[-1].value, problems, "ASLA sub-TLV"
-            )
-
+def _link_readers(version: int) -> dict[int, Callable[[dict[str, Any], bytes], object]]:
     codes = _CODEPOINTS[version]
-    readers = {codes.asla: read_asla, codes.bandwidth: _first("bandwidth", values.decode_bandwidth)}
+    readers = {
+        codes.asla: lambda found, value: found["aslas"].append(value),
+        codes.bandwidth: _first("bandwidth", values.decode_bandwidth),
+    }
     if version == 2:
         readers[_REMOTE_IPV4] = _first("far", _word)
         readers[_INTERFACE_IDS] = _first("ids", lambda v: struct.unpack("!II", exactly(v, 8)))
-    found: dict[str, Any] = {}
-    tlv.read_each(cursor.rest(), readers, found, problems, "link sub-TLV")
+    return readers
+
+
+_LINK_READERS = {version: _link_readers(version) for version in _CODEPOINTS}
+
+
+def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLink:
+    cursor = Cursor(value)
+    if version == 2:
+        kind, neighbor, near = struct.unpack("!B3xII", cursor.take(12))
+        far = metric = 0
+    else:
+        kind, metric, near, far, neighbor = _V3_LINK.unpack(cursor.take(_V3_LINK.size))
+    found: dict[str, Any] = {"aslas": []}
+    tlv.read_each(cursor.rest(), _LINK_READERS[version], found, problems, "link sub-TLV")
+    attributes, faults = _attributes(version, tuple(found["aslas"]), found.get("bandwidth"))
+    problems += faults
+    far, (near_id, far_id) = found.get("far", far), found.get("ids", (0, 0))
+    return RouterLink(kind, neighbor, near, far, metric, attributes, near_id, far_id)
+
+
+@lru_cache(maxsize=1024)
+def _attributes(
+    version: int, bodies: tuple[bytes, ...], bandwidth_bps: int | None
+) -> tuple[LinkAttributes, tuple[str, ...]]:
+    """The attributes in a link's ASLA sub-TLVs, and their problems. Like links share the result."""
+    problems: list[str] = []
+    aslas = []
+    for body in bodies:
+        with skipped_if_malformed(problems, f"link sub-TLV {_CODEPOINTS[version].asla}"):
+            if asla := _decode_asla(version, body, problems):
+                aslas.append(asla)
     generic = (metric for asla in applicable(aslas) for metric in asla.value.get("generic", ()))
+    found: dict[str, Any] = {}
     for asla in applicable(aslas):
         found = asla.value | found
     delay_us, measured = performance.decode(
@@ -153,11 +166,25 @@ def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLi
         te_metric=found.get("te"),
         affinity=values.combine_admin_groups(found.get("plain"), found.get("extended")),
         srlgs=found.get("srlgs"),
-        bandwidth_bps=found.get("bandwidth"),
+        bandwidth_bps=bandwidth_bps,
         generic_metrics=values.generic_metrics(generic),
     )
-    far, (near_id, far_id) = found.get("far", link.far), found.get("ids", (0, 0))
-    return replace(link, far=far, attributes=attributes, near_id=near_id, far_id=far_id)
+    return attributes, tuple(problems)
+
+
+def _decode_asla(version: int, body: bytes, problems: list[str]) -> Scoped[dict[str, Any]] | None:
+    """The attributes in one ASLA sub-TLV; None if it is for other applications."""
+    cursor = Cursor(body)
+    standard_size, user_size = cursor.take(4)[:2]
+    if {standard_size, user_size} - {0, 4, 8}:
+        raise MalformedError(f"application masks of {standard_size} and {user_size} bytes")
+    masks = cursor.take(standard_size + user_size)
+    named = bool(standard_size and masks[0] & X_BIT)
+    if masks and not named:
+        return None
+    found: dict[str, Any] = {}
+    tlv.read_each(cursor.rest(), _ATTRIBUTE_READERS[version], found, problems, "ASLA sub-TLV")
+    return Scoped(named, False, found)
 
 
 def encode_link_tlv(version: int, link: RouterLink) -> bytes:
