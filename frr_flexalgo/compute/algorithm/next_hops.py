@@ -80,10 +80,7 @@ class NextHops:
 
     def towards(self, routers: Sequence[RouterId], version: int) -> tuple[NextHop, ...]:
         """The ECMP next hops towards a set of equally distant routers."""
-        return self.for_key(self.paths.ecmp_key([self._graph.index[r] for r in routers]), version)
-
-    def for_key(self, key: bytes, version: int) -> tuple[NextHop, ...]:
-        """The next hops that a key from `ShortestPaths.ecmp_key` stands for."""
+        key = self.paths.ecmp_key([self._graph.index[r] for r in routers])
         if (key, version) not in self._next_hops:
             self._next_hops[key, version] = self._resolve(self.paths.first_hops_for(key), version)
         return self._next_hops[key, version]

@@ -1,21 +1,28 @@
 """One router's forwarding table, and which of its entries a change can have affected."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-from frr_flexalgo.compute.algorithm.next_hops import NextHops
 from frr_flexalgo.compute.routing.inter_area import is_abr
 from frr_flexalgo.compute.routing.lfa import Lfa, TunnelEnds
-from frr_flexalgo.compute.routing.prefixes import Prefixes
+from frr_flexalgo.compute.routing.prefixes import Origin, Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.ids import NodeId
 from frr_flexalgo.model.prefix import Prefix, missing
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Protection, RouteType
 from frr_flexalgo.model.updates import RouteUpdate
 
-_FastPath = tuple[NextHops, list[bytes], dict[int, int], dict[int, dict[bytes, Forwarding | None]]]
-"""What `entries` needs for an unprotected algorithm in an area: the SPF result, each node's ECMP
-key, each router's node, and the entry already made for each IP version and key.
-"""
+
+class _SharedEntries(NamedTuple):
+    """The entries of one algorithm in one area, each shared by the routers that have its key."""
+
+    node_of: Mapping[NodeId, int]
+    keys: list[bytes]
+    """For each node, a value that tells the next hops and the backups towards it."""
+    entries: dict[int, dict[bytes, Forwarding | None]]
+    """The entries made so far, by IP version and key."""
+    is_protected: bool
 
 
 class Forwarder:
@@ -54,13 +61,13 @@ class Forwarder:
     ) -> list[Prefix]:
         """The prefixes whose entries may differ from those of `earlier`.
 
-        An ABR advertises its costs. For one, and where entries have costs, this also includes the
-        prefixes whose cost alone changed, and brings the RIB's selection up to date.
+        An ABR advertises its costs, so its RIB is also told whose cost may have changed.
         """
         rib, prefixes = self.rib, self.prefixes
-        needs_costs = self._with_costs or (prefixes.crosses_areas and is_abr(rib))
+        advertises_costs = prefixes.crosses_areas and is_abr(rib)
         # External routes depend on the routes to ASBRs and forwarding addresses, so redo them all.
         affected = [*changed_prefixes, *prefixes.external]
+        recosted: list[Prefix] = []
         for area, view in enumerate(rib.views):
             graph = view.graph
             changed = [graph.index[node] for node in graph.changed if node in graph.index]
@@ -73,51 +80,74 @@ class Forwarder:
                 nodes.put(changed, True)
                 if key in self._lfa:
                     nodes |= self._lfa.backups_changed_since(earlier._lfa, key)
-                if needs_costs:
+                if self._with_costs:
                     nodes |= spf.cost_changed_since(before)
-                elif prefixes.multi_origin:
+                elif advertises_costs or prefixes.multi_origin:
                     cost_changed[key[1]] = spf.cost_changed_since(before) & ~nodes
             affected += prefixes.advertised_by(area, hops_changed)
-            affected += prefixes.multi_origin.intersection(
-                prefixes.advertised_by(area, cost_changed)
-            )
-        if needs_costs:
-            rib.reuse_selection(earlier.rib, affected)
+            recosted += prefixes.advertised_by(area, cost_changed)
+        if advertises_costs:
+            rib.reuse_selection(earlier.rib, affected + recosted)
+        if prefixes.multi_origin:
+            affected += prefixes.multi_origin.intersection(recosted)
+            return list(dict.fromkeys(affected))
         return affected
 
     def entries(self, prefixes: Iterable[Prefix]) -> dict[Prefix, Forwarding]:
         """The forwarding entry of each of these prefixes that has a route.
 
-        Most prefixes have one origin and no backup. They skip route selection and take the next
-        hops towards their router.
+        Most routes lead to one router, and the routes to many routers are alike. Only the first
+        route of each kind goes through route selection, and the others share its entry.
         """
-        rib, found = self.rib, {}
-        fast_paths: list[dict[int, _FastPath]] = [{} for _ in rib.views]
-        for (area, algorithm), spf in rib.spf.items():
-            if (area, algorithm) not in self._lfa and not self._with_costs:
-                index = rib.views[area].graph.index
-                fast_paths[area][algorithm] = spf, spf.paths.ecmp_keys, index, {4: {}, 6: {}}
-        intra_area, own, origins_of = RouteType.INTRA_AREA, rib.own_ids, rib.origins.get
+        found, shared_in = {}, self._shared_entries()
+        intra_area, own, origins_of = RouteType.INTRA_AREA, self.rib.own_ids, self.rib.origins.get
         for prefix in prefixes:
             if not (origins := origins_of(prefix)):
                 continue
-            area, router, advertised = origins[0]
-            fast_path = (
-                fast_paths[area].get(advertised.algorithm)
-                if advertised.type is intra_area
-                else None
-            )
-            if fast_path and len(origins) == 1 and router not in own:
-                spf, keys, index, shared = fast_path
-                key, known = keys[index[router]], shared[prefix.version]
+            origin = origins[0] if len(origins) == 1 else self._deciding_origin(origins)
+            shared = None
+            if origin:
+                area, router, advertised = origin
+                if advertised.type is intra_area and router not in own:
+                    shared = shared_in[area].get(advertised.algorithm)
+            if shared is None or (shared.is_protected and advertised.readvertised):
+                entry = self._entry(prefix, origins)
+            else:
+                node_of, keys, entries, _ = shared
+                key, known = keys[node_of[router]], entries[prefix.version]
                 if key not in known:
-                    hops = spf.for_key(key, prefix.version)
-                    known[key] = Forwarding(advertised.algorithm, hops) if hops else None
-                if entry := known[key]:
-                    found[prefix] = entry
-            elif selected := rib.select(origins):
-                entry = self._lfa.forwarding(prefix, selected)
-                found[prefix] = (
-                    entry._replace(cost=int(selected.cost)) if self._with_costs else entry
-                )
+                    known[key] = self._entry(prefix, origins)
+                entry = known[key]
+            if entry:
+                found[prefix] = entry
+        return found
+
+    def _entry(self, prefix: Prefix, origins: Sequence[Origin]) -> Forwarding | None:
+        if (selected := self.rib.select(origins)) is None:
+            return None
+        entry = self._lfa.forwarding(prefix, selected)
+        return entry._replace(cost=int(selected.cost)) if self._with_costs else entry
+
+    def _deciding_origin(self, origins: Sequence[Origin]) -> Origin | None:
+        """The one of several origins that alone decides the entry, if there is such a one."""
+        if (best := self.rib.best_intra_area(origins)) is None:
+            return None
+        # A backup may lead to another origin in the same area.
+        if (best.area, best.advertised.algorithm) in self._lfa:
+            for origin in origins:
+                if origin.area == best.area and origin is not best:
+                    return None
+        return best
+
+    def _shared_entries(self) -> list[dict[int, _SharedEntries]]:
+        """For each area, the algorithms in which routes can share their entries."""
+        found: list[dict[int, _SharedEntries]] = [{} for _ in self.rib.views]
+        if self._with_costs:
+            return found
+        for (area, algorithm), spf in self.rib.spf.items():
+            is_protected = (area, algorithm) in self._lfa
+            keys = self._lfa.backup_keys((area, algorithm)) if is_protected else spf.paths.ecmp_keys
+            if keys is not None:
+                node_of = self.rib.views[area].graph.index
+                found[area][algorithm] = _SharedEntries(node_of, keys, {4: {}, 6: {}}, is_protected)
         return found

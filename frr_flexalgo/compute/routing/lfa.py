@@ -30,6 +30,7 @@ TunnelEnds = Callable[[], Mapping[Prefix, Sequence[Origin]]]
 _Backup = tuple[str, tuple[NextHop, ...]]
 """The kind of protection, as a route shows it, and the backup next hops."""
 _UNPROTECTED: _Backup = ("unprotected", ())
+_LEVELS = (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
 
 
 class Lfa:
@@ -61,6 +62,14 @@ class Lfa:
     def backups_changed_since(self, earlier: "Lfa", key: tuple[int, int]) -> Mask:
         """A mask of the nodes whose prefixes may have new backups, even with the same next hops."""
         return self._alternates[key].backups_changed_since(earlier._alternates[key])
+
+    def backup_keys(self, key: tuple[int, int]) -> list[bytes] | None:
+        """A key for each node. The prefixes that start at one node each, and at no other in the
+        area, have the same next hops and backups if those nodes have the same key.
+
+        None if the backups depend on more than the node.
+        """
+        return self._alternates[key].backup_keys()
 
     def routes(self) -> Iterator[Route]:
         return starmap(self.route, self._rib.selected.items())
@@ -140,6 +149,23 @@ class _Alternates:
             if self._remote[key][1] != backup:
                 return np.ones(graph.size, dtype=bool)
         return changed
+
+    def backup_keys(self) -> list[bytes] | None:
+        """For each node, its next hops, and how much farther it is from each node of the root's
+        neighbourhood than from the root. RFC 5286's inequalities compare only those differences.
+        """
+        if self._layers or (self.other_areas and self._graph.area.kind not in _LEVELS):
+            return None
+        paths, near = self._spf.paths, self._neighborhood
+        from_root = np.where(paths.distance < inf, paths.distance, 0)
+        facts = np.zeros((self._graph.size, len(near) + len(paths.first_hops) + 1))
+        for column, node in enumerate(near):
+            facts[:, column] = self._distances(node) - from_root
+        facts[:, len(near) : -1] = paths.is_next_hop.T
+        # A neighbour delivers its own prefixes whatever the distances.
+        facts[near, -1] = range(1, len(near) + 1)
+        keys: list[bytes] = facts.view(f"V{facts.strides[0]}").ravel().tolist()
+        return keys
 
     @cached_property
     def _neighborhood(self) -> list[int]:
@@ -242,7 +268,7 @@ class _Alternates:
         An ABR that is nearer to the prefix than the root cannot. Nor can one in IS-IS, where a
         router leaves a level only for a route that the root would prefer too.
         """
-        if self._graph.area.kind in (AreaKind.LEVEL_1, AreaKind.LEVEL_2):
+        if self._graph.area.kind in _LEVELS:
             return []
         found = []
         for other, node, there in self._shared_abrs:

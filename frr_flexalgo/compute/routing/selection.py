@@ -25,6 +25,8 @@ from frr_flexalgo.model.topology import (
 )
 
 _TYPE_RANK = {kind: rank for rank, kind in enumerate(RouteType)}
+_INTRA_AREA = RouteType.INTRA_AREA
+"""For loops over every route, since looking up an enum's member is slow."""
 _ANY_PREFIX = Prefix(4, 0, 0)
 """A placeholder, with which a route to an ASBR is selected like a route to a prefix."""
 
@@ -77,6 +79,7 @@ class Rib:
         self.origins = origins
         self.names = names
         self.kinds = [view.graph.area.kind for view in views]
+        self._is_level_2 = [kind is AreaKind.LEVEL_2 for kind in self.kinds]
         self._dataplane = dataplane
         own = [view.graph.area.routers[root] for view in views]
         self.own_ids = {root, *(alias for router in own for alias in router.aliases)}
@@ -86,6 +89,7 @@ class Rib:
             for kind, view in zip(self.kinds, views, strict=True)
         )
         self._selected: dict[Prefix, RouteCandidate] | None = None
+        self._reusable: tuple[dict[Prefix, RouteCandidate], Collection[Prefix]] | None = None
         self._longest_matches: dict[tuple[Address, int], list[Origin]] = {}
         self.spf: dict[tuple[int, int], NextHops] = {}
         """The SPF result for each area and algorithm."""
@@ -122,14 +126,18 @@ class Rib:
     @property
     def selected(self) -> dict[Prefix, RouteCandidate]:
         """The best candidate for each reachable prefix, computed on first use."""
-        if self._selected is None:
+        if self._reusable:
+            (earlier, changed), self._reusable = self._reusable, None
+            changed = set(changed)
+            self._selected = patched(earlier, changed, self._select_each(changed))
+        elif self._selected is None:
             self._selected = self._select_each(self.origins)
         return self._selected
 
     def reuse_selection(self, earlier: "Rib", changed: Collection[Prefix]) -> None:
-        """Take `selected` from `earlier`, if that has computed it, and select `changed` again."""
+        """Have `selected` start from that of `earlier`, if any, and select only `changed` again."""
         if earlier._selected is not None:
-            self._selected = patched(earlier._selected, changed, self._select_each(changed))
+            self._reusable = earlier._selected, changed
 
     def _select_each(self, prefixes: Iterable[Prefix]) -> dict[Prefix, RouteCandidate]:
         origins_of = self.origins.get
@@ -172,6 +180,23 @@ class Rib:
             for origin in origins
         )
 
+    def best_intra_area(self, origins: Sequence[Origin]) -> Origin | None:
+        """The origin that `select` would choose, found without making a candidate for each.
+
+        None unless all are other routers' intra-area origins, and exactly one is the best.
+        """
+        best, lowest = None, (True, inf, 0)
+        for origin in origins:
+            area, router, advertised = origin
+            if advertised.type is not _INTRA_AREA or router in self.own_ids:
+                return None
+            spf = self.spf.get((area, advertised.algorithm))
+            if spf and (cost := spf.cost(router) + advertised.metric) < inf:
+                rank = (self._is_level_2[area], cost, area)
+                if rank <= lowest:
+                    best, lowest = None if rank == lowest else origin, rank
+        return best
+
     def to_asbr(self, router: RouterId, algorithm: int) -> RouteCandidate | None:
         """The best route to an ASBR (RFC 2328 section 16.4, step 3)."""
         origins = [
@@ -210,7 +235,7 @@ class Rib:
         if (cost := spf.cost(router) + advertised.metric) == inf:
             return None
         # RFC 5302 section 3.3: level 1, then level 2, then what was leaked down into level 1.
-        rank = (_TYPE_RANK[advertised.type], kind is AreaKind.LEVEL_2, cost, area)
+        rank = (_TYPE_RANK[advertised.type], self._is_level_2[area], cost, area)
         return RouteCandidate(rank, cost, area, (router,), origin)
 
     def _external(self, origin: Origin) -> RouteCandidate | None:
