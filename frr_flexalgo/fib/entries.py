@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
 from frr_flexalgo.model.interface import Interface
@@ -119,6 +120,10 @@ class Resolver:
         self._by_name = {interface.name: interface for interface in interfaces.values()}
         self._sources = sources
         self._resolved: dict[tuple[int, ...], tuple[object, Hops]] = {}
+        """The result for each tuple of next hops, by its `id`, since routes share a few of them.
+
+        The tuple is kept too, so that no other object can take its `id`.
+        """
 
     def resolve(
         self,
@@ -131,43 +136,41 @@ class Resolver:
         Next hops are cached, so only the first call that meets an unusable one reports it.
         `algorithm_routes` has the routes to the ends of tunnels, if the update is of another table.
         """
-        wanted, resolved = DesiredRoutes(update=update), self._resolved
-        if len(resolved) > _MAX_CACHED_NEXT_HOPS:
-            resolved.clear()
+        wanted = DesiredRoutes(update=update)
+        if len(self._resolved) > _MAX_CACHED_NEXT_HOPS:
+            self._resolved.clear()
         tunnelled: set[tuple[NextHop, Hops]] = set()
-        plain: dict[int, tuple[Forwarding, Hops]] = {}
-        for prefix, entry in update.changed.items():
-            if known := plain.get(id(entry)):
-                wanted.primary[prefix] = known[1]
-                continue
-            algorithm, next_hops, backups, guarded, cost = entry
-            # Routes share a few tuples of next hops, so each is resolved once. The cache keeps the
-            # tuple alive, so that no other object can take its id.
-            key: tuple[int, ...] = (id(next_hops), guarded)
-            if key not in resolved:
-                hops = (self._hop(hop, wanted.problems, guarded) for hop in next_hops)
-                resolved[key] = next_hops, frozenset(filter(None, hops))
-            if primary := resolved[key][1]:
-                wanted.primary[prefix] = primary
-                if cost:
-                    wanted.costs[prefix] = cost
-                if algorithm == multicast_algorithm:
-                    wanted.rpf[prefix] = primary
-                elif not (guarded or backups or cost):
-                    plain[id(entry)] = entry, primary
-            if not backups:
-                continue
-            if (key := (id(backups), algorithm, prefix.version)) not in resolved:
-                source = self._sources.get((algorithm, prefix.version))
-                hops = (self._backup(hop, source, wanted.problems) for hop in backups)
-                resolved[key] = backups, frozenset(filter(None, hops))
-            if backup := resolved[key][1]:
-                wanted.backup[prefix] = backup
-                tunnelled.update((hop, primary) for hop in backups if hop.via_address)
+        for entry, prefixes in update.by_entry():
+            if primary := self._primary(entry, wanted.problems):
+                wanted.primary.update(zip(prefixes, repeat(primary)))
+                if entry.cost:
+                    wanted.costs.update(zip(prefixes, repeat(entry.cost)))
+                if entry.algorithm == multicast_algorithm:
+                    wanted.rpf.update(zip(prefixes, repeat(primary)))
+            if entry.backups and (
+                backup := self._backups(entry, prefixes[0].version, wanted.problems)
+            ):
+                wanted.backup.update(zip(prefixes, repeat(backup)))
+                tunnelled.update((hop, primary) for hop in entry.backups if hop.via_address)
         wanted.has_tunnels = bool(tunnelled)
         for hop, protected in tunnelled:
             self._protect_tunnel_endpoint(hop, protected, algorithm_routes or wanted)
         return wanted
+
+    def _primary(self, entry: Forwarding, problems: set[Problem]) -> Hops:
+        key = (id(entry.next_hops), entry.protected)
+        if key not in self._resolved:
+            hops = (self._hop(hop, problems, entry.protected) for hop in entry.next_hops)
+            self._resolved[key] = entry.next_hops, frozenset(filter(None, hops))
+        return self._resolved[key][1]
+
+    def _backups(self, entry: Forwarding, version: int, problems: set[Problem]) -> Hops:
+        key = (id(entry.backups), entry.algorithm, version)
+        if key not in self._resolved:
+            source = self._sources.get((entry.algorithm, version))
+            hops = (self._backup(hop, source, problems) for hop in entry.backups)
+            self._resolved[key] = entry.backups, frozenset(filter(None, hops))
+        return self._resolved[key][1]
 
     def _protect_tunnel_endpoint(
         self, hop: NextHop, protected: Hops, wanted: DesiredRoutes

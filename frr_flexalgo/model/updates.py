@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -30,6 +31,14 @@ class RouteUpdate:
     def prefixes(self) -> list[Prefix]:
         """The changed and the removed prefixes."""
         return [*self.changed, *self.removed]
+
+    def by_entry(self) -> list[tuple[Forwarding, list[Prefix]]]:
+        """The changed routes, in groups of one IP version that share an entry."""
+        groups: dict[int, dict[int, list[Prefix]]] = {4: defaultdict(list), 6: defaultdict(list)}
+        for prefix, entry in self.changed.items():
+            groups[prefix.version][id(entry)].append(prefix)
+        found = (prefixes for of_version in groups.values() for prefixes in of_version.values())
+        return [(self.changed[prefixes[0]], prefixes) for prefixes in found]
 
     def applied_to(self, table: dict[Prefix, Forwarding]) -> dict[Prefix, Forwarding]:
         """The new table. The old one stays as it is, since other threads may be reading it."""

@@ -6,12 +6,15 @@ The encoder is written by hand because pyroute2, at one call for each route, is 
 import socket
 import struct
 import sys
+from collections.abc import Sequence
 from functools import lru_cache
 from ipaddress import ip_address
+from itertools import count, repeat
+from operator import attrgetter
 from typing import NamedTuple
 
 from frr_flexalgo.fib.entries import Hop, Hops, Tunnel
-from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
 from frr_flexalgo.netlink import ERROR as ERROR
 from frr_flexalgo.netlink import HEADER as HEADER
 from frr_flexalgo.netlink import NESTED
@@ -40,6 +43,7 @@ _ENCAP_TYPES = {4: 2, 6: 4}
 _TUNNEL_ID, _TUNNEL_DESTINATION, _TUNNEL_SOURCE, _TUNNEL_TTL, _TUNNEL_FLAGS = 1, 2, 3, 4, 6
 _TUNNEL_ENDS = {_TUNNEL_SOURCE, _TUNNEL_DESTINATION}
 _VNI = 250
+_NETWORK = attrgetter("network")
 FAMILY = {4: socket.AF_INET, 6: socket.AF_INET6}
 _VERSION = {int(family): version for version, family in FAMILY.items()}
 
@@ -88,6 +92,32 @@ def route_body(
     """
     head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops, source)
     return head + prefix.network.to_bytes(4 if prefix.version == 4 else 16) + tail
+
+
+def route_messages(
+    flags: int,
+    first_sequence: int,
+    owner: Owner,
+    prefixes: Sequence[Prefix],
+    metric: int,
+    hops: Hops | int,
+    source: bytes,
+) -> list[bytes]:
+    """The messages that add like routes to prefixes of one family and length, numbered in order.
+
+    They are those that `route_body` would give, made with no Python call for each route.
+    """
+    version, _, length = prefixes[0]
+    head, tail = _around_destination(owner, version, length, metric, hops, source)
+    size = ADDRESS_BITS[version] // 8
+    template = message(NEW_ROUTE, flags, 0, head + bytes(size) + tail)
+    # The sequence number follows the header's first eight bytes.
+    start, middle = template[:8], template[12 : HEADER.size + len(head)]
+    pack = struct.Struct(f"=8sI{len(middle)}s{size}s{len(tail)}s").pack
+    addresses = map(int.to_bytes, map(_NETWORK, prefixes), repeat(size))
+    return list(
+        map(pack, repeat(start), count(first_sequence), repeat(middle), addresses, repeat(tail))
+    )
 
 
 @lru_cache(maxsize=4096)

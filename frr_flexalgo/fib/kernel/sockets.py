@@ -48,14 +48,18 @@ class RouteSocket:
 
     def request(self, requests: Sequence[Request]) -> dict[int, int]:
         """Send the requests. Returns the errno of each that failed, by its position."""
+        numbered = enumerate(requests)
+        return self.send([rt.message(kind, flags, n, body) for n, (kind, flags, body) in numbered])
+
+    def send(self, messages: Sequence[bytes]) -> dict[int, int]:
+        """Send encoded requests. Returns the errno of each that failed, by its sequence number."""
         errors: dict[int, int] = {}
-        batch = bytearray()
-        for position, (kind, flags, body) in enumerate(requests):
-            batch += rt.message(kind, flags, position, body)
-            if len(batch) >= self._batch_bytes or position == len(requests) - 1:
-                self._socket.send(batch)
-                batch.clear()
-                errors.update(self._errors())
+        if not messages:
+            return errors
+        count = max(1, self._batch_bytes // max(map(len, messages)))
+        for first in range(0, len(messages), count):
+            self._socket.send(b"".join(messages[first : first + count]))
+            errors.update(self._errors())
         return errors
 
     def dump(self, owner: rt.Owner, versions: Sequence[int] = (4, 6)) -> list[rt.KernelRoute]:

@@ -5,8 +5,9 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries
+from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
@@ -21,6 +22,12 @@ kernel and zebra both prefer any ordinary route, even to one that a crashed side
 _HIGHEST_COST = 2**24 - 2
 """What zebra reads as a route's own metric has 24 bits, and a backup needs the last value."""
 _ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
+
+_Groups = dict[tuple[Hops, bool, int, int, int], list[Prefix]]
+"""Routes to write, by their next hops, whether they are new, cost, IP version and prefix length.
+
+The messages of a group differ only in the destination.
+"""
 
 
 @dataclass(slots=True)
@@ -97,52 +104,77 @@ class KernelTable:
         update: RouteUpdate | None,
     ) -> list[Problem]:
         """Bring one layer to `wanted`: the prefixes of `update`, or all of them."""
-        installed, has_costs = layer.routes, bool(costs or layer.costs)
+        installed = layer.routes
         if not (installed or wanted):
             return []
-        gone = [] if update else [p for p in installed if p not in wanted]
-        changed: Entries = {}
-        recosted: dict[Prefix, int] = {}
-        objects: list[Request] = []
-        additions: list[Request] = []
-        cost = 0
-        for prefix in update.prefixes if update else wanted:
-            hops, current = wanted.get(prefix), installed.get(prefix)
-            if has_costs and hops:
-                cost = min(costs.get(prefix, 0), _HIGHEST_COST)
-                if cost != layer.costs.get(prefix, 0):
-                    # The metric is part of a route's identity, so this adds a second route.
-                    recosted[prefix], current = cost, None
-            if hops and hops != current:
-                changed[prefix] = hops
-                flags = _ADD if current is None else _REPLACE
-                target = self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops
-                source = self.sources.get(prefix.version, b"")
-                body = rt.route_body(self._owner, prefix, layer.metric + cost, target, source)
-                additions.append((rt.NEW_ROUTE, flags, body))
-            elif hops is None and current is not None:
-                gone.append(prefix)
-
-        def deletions(prefixes: Iterable[Prefix]) -> list[Request]:
-            return [self._deletion(p, layer.metric + layer.costs.get(p, 0)) for p in prefixes]
-
-        self._netlink.request(objects)
-        errors = self._netlink.request([*deletions(gone), *additions])
+        gone, groups, recosted = _differences(layer, wanted, costs, update)
         failed: dict[int, list[Prefix]] = defaultdict(list)
-        outdated, in_order = set(recosted), list(changed) if errors else []
-        for position, code in errors.items():
-            if position >= len(gone):
-                failed[code].append(prefix := in_order[position - len(gone)])
-                outdated.add(prefix)  # The old route goes too, since its next hops are stale.
-            elif code != errno.ESRCH:
+        for position, code in self._delete(layer, gone).items():
+            if code != errno.ESRCH:
                 failed[code].append(gone[position])
-        self._netlink.request(deletions(outdated & installed.keys()))
-        installed.update(changed)
+        refused = self._add(layer, groups)
+        for prefix, code in refused.items():
+            failed[code].append(prefix)
+        # If a replacement has failed, the old route goes too, since its next hops are stale.
+        self._delete(layer, [prefix for prefix in {*recosted, *refused} if prefix in installed])
+        for (hops, *_), prefixes in groups.items():
+            installed.update(zip(prefixes, repeat(hops)))
         layer.costs.update(recosted)
-        for prefix in (*gone, *(prefix for prefixes in failed.values() for prefix in prefixes)):
+        for prefix in (*gone, *refused):
             installed.pop(prefix, None)
             layer.costs.pop(prefix, None)
         return [refusal(code, prefixes) for code, prefixes in failed.items()]
+
+    def _delete(self, layer: _Layer, prefixes: Iterable[Prefix]) -> dict[int, int]:
+        """Delete installed routes. Returns the errno of each failure, by its position."""
+        return self._netlink.request(
+            [self._deletion(p, layer.metric + layer.costs.get(p, 0)) for p in prefixes]
+        )
+
+    def _add(self, layer: _Layer, groups: _Groups) -> dict[Prefix, int]:
+        """Add or replace routes. Returns the errno of each that the kernel refuses."""
+        objects: list[Request] = []
+        messages: list[bytes] = []
+        for (hops, is_new, cost, version, _), prefixes in groups.items():
+            messages += rt.route_messages(
+                _ADD if is_new else _REPLACE,
+                len(messages),
+                self._owner,
+                prefixes,
+                layer.metric + cost,
+                self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops,
+                self.sources.get(version, b""),
+            )
+        self._netlink.request(objects)
+        if not (errors := self._netlink.send(messages)):
+            return {}
+        in_order = list(chain.from_iterable(groups.values()))
+        return {in_order[position]: code for position, code in errors.items()}
+
+
+def _differences(
+    layer: _Layer, wanted: Entries, costs: Mapping[Prefix, int], update: RouteUpdate | None
+) -> tuple[list[Prefix], _Groups, dict[Prefix, int]]:
+    """The routes to delete, those to write, and the new cost of each whose cost has changed."""
+    installed, has_costs = layer.routes, bool(costs or layer.costs)
+    gone = [] if update else [p for p in installed if p not in wanted]
+    groups: _Groups = defaultdict(list)
+    recosted: dict[Prefix, int] = {}
+    cost = 0
+    for prefix in update.prefixes if update else wanted:
+        hops, current = wanted.get(prefix), installed.get(prefix)
+        if has_costs and hops:
+            cost = min(costs.get(prefix, 0), _HIGHEST_COST)
+            if cost != layer.costs.get(prefix, 0):
+                # The metric is part of a route's identity, so this adds a second route.
+                recosted[prefix], current = cost, None
+        if hops is current:
+            continue
+        if hops is None:
+            gone.append(prefix)
+        elif hops and hops != current:
+            groups[hops, current is None, cost, prefix.version, prefix.length].append(prefix)
+    return gone, groups, recosted
 
 
 def refusal(code: int, prefixes: list[Prefix]) -> Problem:
