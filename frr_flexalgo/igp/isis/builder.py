@@ -64,27 +64,46 @@ class AreaBuilder:
     def name_of(self, topology: int) -> str:
         return f"{self.name}/ipv6" if topology else self.name
 
+    def build_ahead(self, system: System, topologies: Sequence[int]) -> None:
+        """Build the router that a system makes take part in algorithms, if it is such a system.
+
+        This is for while the LSDB arrives, so that the first routes need not wait for every router.
+        A host's LSP alone is not worth building, since its companion's is still to come.
+        """
+        router = system.id if system.alias is None else system.alias
+        if system.content.participation and router != self._host and router in self.systems:
+            self._set_topologies(topologies)
+            for one in {router, system.id} - {self._host}:
+                self._build_router(one, {})
+                self._table.stale.discard(one)
+
     def build(self, ports: Mapping[int, Ports]) -> list[Area]:
         """One area for each topology in `ports`."""
-        if ports.keys() != self.routers.keys():
-            self.routers = {topology: {} for topology in ports}
-            self._table.stale.update(self.systems)
+        self._set_topologies(list(ports))
         for router in self._table.stale:
-            system = self.systems.get(router)
-            self.stray_srlgs.pop(router, None)
-            if system is None or self._table.is_companion(system):
-                for routers in self.routers.values():
-                    routers.pop(router, None)
-                continue
-            companions = self._table.companions_of(system)
-            for topology, routers in self.routers.items():
-                own = ports[topology] if router == self._host else {}
-                routers[router] = fold(system, companions, self._level, topology, own)
-            if stray := stray_srlgs(system, companions):
-                self.stray_srlgs[router] = stray
+            self._build_router(router, ports if router == self._host else {})
         self._table.stale.clear()
         kind, segments = AreaKind(self.name), dict(self.segments)
         return [
             Area(self.name_of(topology), dict(routers), segments, kind, multi_topology=topology)
             for topology, routers in self.routers.items()
         ]
+
+    def _set_topologies(self, topologies: Sequence[int]) -> None:
+        if self.routers.keys() != set(topologies):
+            self.routers = {topology: {} for topology in topologies}
+            self._table.stale.update(self.systems)
+
+    def _build_router(self, router: RouterId, ports: Mapping[int, Ports]) -> None:
+        system = self.systems.get(router)
+        self.stray_srlgs.pop(router, None)
+        if system is None or self._table.is_companion(system):
+            for routers in self.routers.values():
+                routers.pop(router, None)
+            return
+        companions = self._table.companions_of(system)
+        for topology, routers in self.routers.items():
+            own = ports.get(topology, {})
+            routers[router] = fold(system, companions, self._level, topology, own)
+        if stray := stray_srlgs(system, companions):
+            self.stray_srlgs[router] = stray

@@ -76,6 +76,7 @@ class Level:
         self._drafted_from: object = None
         self._own: object = None
         self._advertised_from: object = None
+        self._was_built = False
         self._asked_at = -inf
         self._sync_deadline = -inf
 
@@ -150,7 +151,7 @@ class Level:
         return [*self._synchronise(now), *self.lsdb.transmit(now)]
 
     def areas(self) -> list[Area]:
-        self.changed = 0
+        self.changed, self._was_built = 0, True
         ports = {
             topology: {
                 (entry.neighbor, advertisement.near_end(entry, port)): port
@@ -241,17 +242,25 @@ class Level:
 
     def _update_builder(self) -> None:
         """Give the builder the changed LSPs, and our own as drafted rather than as flooded."""
+        arrived = []
         for source in self.lsdb.changed - {self._own_id << 8}:
-            self.builder.update(source, system_of(source, self.lsdb.fragments(source)))
+            fragments = self.lsdb.fragments(source)
+            self.builder.update(source, system := system_of(source, fragments))
             self.changed += 1
+            # A system of many fragments would be built again for each.
+            if system and not self._was_built and len(fragments) == 1 and not source & 0xFF:
+                arrived.append(system)
         self.lsdb.changed.clear()
         if (host := self.host_system) is None:
             return
+        topologies = self.topologies
+        for system in arrived:
+            self.builder.build_ahead(system, topologies)
         companions = {self._own_id, *self.builder.claimants.get(host.id, ())}
         entries = [
             entry
             for entry in self._host_entries
-            if node_id(entry.neighbor) not in companions and entry.topology in self.topologies
+            if node_id(entry.neighbor) not in companions and entry.topology in topologies
         ]
         segments = {
             entry.neighbor: self.builder.segments.get(node_id(entry.neighbor), ())
