@@ -1,6 +1,7 @@
 """From a decision's routes to the entries that the forwarding table should hold."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
 
 from frr_flexalgo.daemon.damping import Damping
@@ -84,7 +85,7 @@ class Installer:
         was_held = self._held
         held = self._held = {*damping.held, *(p for p in left_out if p in decision.table)}
         multicast = settings.fib.multicast_algorithm
-        if verify or was_held or held or not self._merge(decision.update, multicast):
+        if verify or held != was_held or not self._merge(decision.update, multicast):
             self._resolver = Resolver(interfaces, settings.advertised.end_addresses)
             table = decision.table
             if held:
@@ -103,6 +104,9 @@ class Installer:
         """
         if update.full or self._desired.problems or self._desired.has_tunnels:
             return False
+        if self._held:
+            changed = {p: entry for p, entry in update.changed.items() if p not in self._held}
+            update = replace(update, changed=changed)
         part = self._resolver.resolve(update, multicast)
         self._desired.merge(part)
         return not part.has_tunnels

@@ -45,20 +45,25 @@ class Tables(dict):
             self[prefix] = [t.get(prefix) for t in (desired.primary, desired.backup, desired.rpf)]
 
 
-def started(table):
+def started(table, left_out):
     installer, held = Installer(), Tables()
-    held.apply(installer.resolve(Decision(table=table), SETTINGS, INTERFACES, 0, verify=True))
+    held.apply(resolved(installer, Decision(table=table), left_out, verify=True))
     return installer, held
 
 
+def resolved(installer, decision, left_out, verify):
+    return installer.resolve(decision, SETTINGS, INTERFACES, 0, verify=verify, left_out=left_out)
+
+
+@pytest.mark.parametrize("left_out", [[], PREFIXES[2:]])
 @given(st.lists(st.tuples(st.sampled_from(PREFIXES), st.sampled_from(ENTRIES)), min_size=4))
-def test_installing_only_what_moved_gives_what_installing_everything_gives(changes):
-    table, (installer, held) = {}, started({})
+def test_installing_only_what_moved_gives_what_installing_everything_gives(left_out, changes):
+    table, (installer, held) = {}, started({}, left_out)
     for prefix, entry in changes:
         update = RouteUpdate(False, {prefix: entry}) if entry else RouteUpdate(False, {}, [prefix])
         decision = Decision(table=(table := update.applied_to(table)), update=update)
-        held.apply(installer.resolve(decision, SETTINGS, INTERFACES, 0, verify=False))
-        fresh, expected = started(table)
+        held.apply(resolved(installer, decision, left_out, verify=False))
+        fresh, expected = started(table, left_out)
         assert held == expected
         assert list(installer.problems()) == list(fresh.problems())
 
