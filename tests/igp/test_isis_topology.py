@@ -1,9 +1,11 @@
+import random
+
 import pytest
 
 from frr_flexalgo.compute.queries import Queries
 from lab import isis_bytes as b
 from lab.isis_bytes import tlv
-from tests.igp.isis_rig import HOST, INITIALIZING, TO_COMPANION, Rig, companion_of
+from tests.igp.isis_rig import DOWN, HOST, INITIALIZING, OWN, TO_COMPANION, UP, Rig, companion_of
 
 P = "192.0.2.3/32"
 RED = b.asla(tlv(14, "00000001"))
@@ -32,6 +34,35 @@ def test_companions_are_folded_into_their_hosts():
     (route,) = rig.computed()
     assert (route.cost, str(route.next_hops[0].address)) == (20, "10.0.1.2")
     assert sorted(rig.decision.analysis.names.of) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("topologies", [[], [tlv(229, "0000 0002")]])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_order_in_which_the_first_lsps_arrive_changes_nothing(seed, topologies):
+    def first_topology(batches):
+        rig = Rig()
+        rig.hear(1, 2)
+        rig.receive(b.hello(HOST, DOWN))
+        rig.receive(b.hello(HOST, UP, to=OWN, hold=9999))
+        for batch in batches:
+            rig.receive(*batch)
+        assert rig.decision is None
+        rig.receive(b.snp(HOST, sorted(lsps, key=lambda raw: raw[12:20]), complete=True))
+        assert rig.routes() == {P: (20, ["eth1"])}
+        return rig.decision.analysis.source
+
+    lsps = [
+        b.lsp(HOST, *topologies, TO_COMPANION, b.neighbor(2)),
+        b.lsp(2, b.neighbor(1), b.neighbor(C2)),
+        b.lsp(2, b.neighbor(3), fragment=1),
+        b.lsp(C2, b.alias(2), b.joins(128), listed(1), listed(3)),
+        b.lsp(3, b.neighbor(2), b.neighbor(C3)),
+        b.lsp(C3, b.alias(3), b.joins(128), listed(2)),
+        b.lsp(C3, b.prefix(P), fragment=1),
+        b.lsp(4, b.joins(128)),
+    ]
+    one_by_one = [[lsp] for lsp in random.Random(seed).sample(lsps, len(lsps))]
+    assert first_topology(one_by_one) == first_topology([lsps])
 
 
 @pytest.mark.parametrize(
