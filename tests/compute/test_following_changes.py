@@ -4,18 +4,21 @@ import gc
 import os
 import random
 import weakref
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.queries import Queries
+from frr_flexalgo.compute.routing import lfa
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.results import Forwarding
-from frr_flexalgo.model.topology import TunnelEnd
+from frr_flexalgo.model.topology import Policy, TunnelEnd
 from tests.networks import Net, random_areas, random_network, with_kinds
 
 
@@ -171,6 +174,34 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
         assert update.full or differing <= set(update.prefixes)
         assert update.changed.items() <= decision.table.items()
         assert decision.table.keys().isdisjoint(update.removed)
+
+
+@given(st.integers(0, 10**6))
+def test_a_router_that_leaks_nothing_advertises_into_level_2_what_any_other_would(seed):
+    """One that leaks considers every route, and one that does not only those that may count."""
+    rng, first = random.Random(seed), network(seed, "levels")
+    areas = tuple(changed_area(area, area, rng, None) for area in first.areas if area.routers)
+    in_both = set.intersection(*(set(area.routers) for area in areas))
+    leaking = dict.fromkeys(in_both, Policy(leak_prefixes=frozenset([255])))
+    plain, leaks = (Analysis(replace(first, areas=areas, policies=p)) for p in ({}, leaking))
+    assert [plain.announcements(r) for r in in_both] == [leaks.announcements(r) for r in in_both]
+
+
+@pytest.mark.parametrize("levels", ["2", "1-2"])
+def test_routes_that_are_alike_share_one_computation_of_their_backup(levels, monkeypatch):
+    leaves = [f"leaf{n}" for n in range(50)]
+    net = Net(" ".join(["s", "e", "n", *leaves])).chain("s e n s").prefix_everywhere()
+    for metric, leaf in enumerate(leaves, 1):
+        net.link("e", leaf, metric=metric)
+    for router in net["routers"]:
+        router["level"] = levels
+    computed, backup = [], lfa._Alternates.backup
+    monkeypatch.setattr(
+        lfa._Alternates, "backup", lambda *a, **k: computed.append(a[1]) or backup(*a, **k)
+    )
+    table = decide(replace(read_topology(net), local=1), settings_with("lfa")).table
+    hops = Counter((x.next_hops[0].neighbor, x.backups[0].neighbor) for x in table.values())
+    assert (hops, len(computed)) == ({("e", "n"): 2 * 51, ("n", "e"): 2}, 2 * 3)
 
 
 def ring(protection="none"):

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from frr_flexalgo.compute.routing.inter_area import is_abr
 from frr_flexalgo.compute.routing.lfa import Lfa, TunnelEnds
 from frr_flexalgo.compute.routing.prefixes import Origin, Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
@@ -61,10 +60,11 @@ class Forwarder:
     ) -> list[Prefix]:
         """The prefixes whose entries may differ from those of `earlier`.
 
-        An ABR advertises its costs, so its RIB is also told whose cost may have changed.
+        An ABR that has selected every route, to advertise their costs, keeps its selection up to
+        date too.
         """
         rib, prefixes = self.rib, self.prefixes
-        advertises_costs = prefixes.crosses_areas and is_abr(rib)
+        keeps_selection = earlier.rib.has_selection
         # External routes depend on the routes to ASBRs and forwarding addresses, so redo them all.
         affected = [*changed_prefixes, *prefixes.external]
         recosted: list[Prefix] = []
@@ -82,13 +82,13 @@ class Forwarder:
                     nodes |= self._lfa.backups_changed_since(earlier._lfa, key)
                 if self._with_costs:
                     nodes |= spf.cost_changed_since(before)
-                elif advertises_costs or prefixes.multi_origin:
+                elif keeps_selection or prefixes.multi_origin:
                     cost_changed[key[1]] = spf.cost_changed_since(before) & ~nodes
             affected += prefixes.advertised_by(area, hops_changed)
             recosted += prefixes.advertised_by(area, cost_changed)
-        if advertises_costs:
+        if keeps_selection:
             rib.reuse_selection(earlier.rib, affected + recosted)
-        if prefixes.multi_origin:
+        if prefixes.multi_origin or len(rib.views) > 1:
             affected += prefixes.multi_origin.intersection(recosted)
             return list(dict.fromkeys(affected))
         return affected

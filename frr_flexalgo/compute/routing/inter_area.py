@@ -1,6 +1,8 @@
 """What an ABR or L1/L2 router advertises between its areas, with the algorithm's metric."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from math import inf
 
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
@@ -35,9 +37,9 @@ def announcements(rib: Rib, table: PrefixTable, policy: Policy) -> dict[str | No
     """
     if not is_abr(rib):
         return {view.graph.area.name: Announcement(view.joined(rib.root)) for view in rib.views}
-    contested = (rib.select(origins) for origins in table.contested.values())
+    contested = map(rib.select, table.contested.values())
     routes = sorted(
-        [*rib.selected.values(), *filter(None, contested)],
+        filter(None, chain(_routes_to_consider(rib, table, policy), contested)),
         key=lambda route: route.origin.advertised.prefix,
     )
     if _has_two_levels(rib):
@@ -79,6 +81,23 @@ def announcements(rib: Rib, table: PrefixTable, policy: Policy) -> dict[str | No
             translated=tuple(_translations(joined_routes)) if kind.gets_domain_wide else (),
         )
     return found
+
+
+def _routes_to_consider(
+    rib: Rib, table: PrefixTable, policy: Policy
+) -> Iterable[RouteCandidate | None]:
+    """The routes that the root may have to advertise into another area.
+
+    Unless an L1/L2 router leaks, they are only those to prefixes that level 2 lacks or does not
+    reach. With FRR's default of both levels everywhere, there are none.
+    """
+    if policy.leak_prefixes or not _has_two_levels(rib):
+        return rib.selected.values()
+    prefixes = set(table.level_1_only)
+    for (area, algorithm), spf in rib.spf.items():
+        if rib.kinds[area] is AreaKind.LEVEL_2:
+            prefixes.update(table.advertised_by(area, {algorithm: spf.paths.distance == inf}))
+    return (rib.select(table.origins.get(prefix, ())) for prefix in prefixes)
 
 
 def _into_level(into: int, routes: list[RouteCandidate], rib: Rib, policy: Policy) -> Announcement:

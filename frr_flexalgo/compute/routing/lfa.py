@@ -134,9 +134,7 @@ class _Alternates:
         distances within that neighbourhood, and on the PQ nodes.
         """
         graph = self._graph
-        # Where areas meet, backups depend on the distances from every ABR too. Beside native
-        # routers they depend on those from each PQ node.
-        if self.other_areas or self._layers or earlier._layers:
+        if self._depends_on_far_routers or earlier._depends_on_far_routers:
             return np.ones(graph.size, dtype=bool)
         if self._neighborhood_state() != earlier._neighborhood_state():
             return np.ones(graph.size, dtype=bool)
@@ -154,7 +152,7 @@ class _Alternates:
         """For each node, its next hops, and how much farther it is from each node of the root's
         neighbourhood than from the root. RFC 5286's inequalities compare only those differences.
         """
-        if self._layers or (self.other_areas and self._graph.area.kind not in _LEVELS):
+        if self._depends_on_far_routers:
             return None
         paths, near = self._spf.paths, self._neighborhood
         from_root = np.where(paths.distance < inf, paths.distance, 0)
@@ -166,6 +164,15 @@ class _Alternates:
         facts[near, -1] = range(1, len(near) + 1)
         keys: list[bytes] = facts.view(f"V{facts.strides[0]}").ravel().tolist()
         return keys
+
+    @property
+    def _depends_on_far_routers(self) -> bool:
+        """Whether backups depend on the distances from more than the root's neighbourhood.
+
+        Where OSPF areas meet they do on those from every ABR, and beside native routers on those
+        from each PQ node.
+        """
+        return bool(self._layers or (self.other_areas and self._graph.area.kind not in _LEVELS))
 
     @cached_property
     def _neighborhood(self) -> list[int]:

@@ -42,8 +42,6 @@ def _is_link_local(prefix: Prefix) -> bool:
 class OrdinaryPrefixes:
     """The reachable ones in these views, each as if its routers advertised it in the algorithm."""
 
-    crosses_areas = False
-
     def __init__(
         self, views: Sequence[AreaView], algorithm: int, earlier: "OrdinaryPrefixes | None" = None
     ) -> None:

@@ -14,6 +14,7 @@ from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,
     AlgorithmPrefix,
+    AreaKind,
     DomainWide,
     Router,
     RouteType,
@@ -40,8 +41,6 @@ class Prefixes(Protocol):
     changed: set[Prefix] | None
     multi_origin: set[Prefix]
     external: set[Prefix]
-    crosses_areas: bool
-    """Whether ABRs advertise these prefixes into other areas, with their own costs."""
 
     def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
         """The prefixes that the nodes in each algorithm's mask advertise in that algorithm."""
@@ -72,8 +71,6 @@ class PrefixTable:
     With `locators`, the SRv6 locators instead, which conflict by the same rules (RFC 9352).
     """
 
-    crosses_areas = True
-
     def __init__(
         self,
         views: Sequence[AreaView],
@@ -101,12 +98,17 @@ class PrefixTable:
         else:
             self._read_changes(earlier)
         self.multi_origin: set[Prefix] = set()
-        """The prefixes with several origins, for which a change of cost can move the route."""
+        """The prefixes with origins that compete by cost, so that a cost can move the route."""
+        self.level_1_only: set[Prefix] = set()
+        """The prefixes of level 1 that no router originates in level 2 as well."""
         self.external: set[Prefix] = set()
         self.tunnel_ends: set[Prefix] = set()
+        level_2_of = _level_2_twins(views)
         for prefix, found in self.origins.items():
-            if len(found) > 1:
+            if len(found) > 1 and not _is_one_in_each_level(found, level_2_of):
                 self.multi_origin.add(prefix)
+            if level_2_of and _lacks_level_2(found, level_2_of):
+                self.level_1_only.add(prefix)
             for _, _, advertised in found:
                 if advertised.type in EXTERNAL:
                     self.external.add(prefix)
@@ -216,6 +218,7 @@ class PrefixTable:
         self.origins = patched(earlier.origins, changed, self.origins)
         self.contested = patched(earlier.contested, changed, self.contested)
         self.multi_origin = _patched_set(earlier.multi_origin, changed, self.multi_origin)
+        self.level_1_only = _patched_set(earlier.level_1_only, changed, self.level_1_only)
         self.external = _patched_set(earlier.external, changed, self.external)
         self.tunnel_ends = _patched_set(earlier.tunnel_ends, changed, self.tunnel_ends)
         self._ignored.update(entry for entry in earlier.ignored if entry.prefix not in changed)
@@ -251,6 +254,31 @@ class PrefixTable:
 
 def _domain_wide(views: Sequence[AreaView]) -> dict[RouterId, DomainWide]:
     return {remote.id: remote for view in views for remote in view.domain_wide}
+
+
+def _level_2_twins(views: Sequence[AreaView]) -> dict[int, int]:
+    """For the position of each view of level 1, that of level 2 in the same IS-IS topology."""
+    areas = list(enumerate(view.graph.area for view in views))
+    return {
+        one: two
+        for one, lower in areas
+        for two, upper in areas
+        if (lower.kind, upper.kind) == (AreaKind.LEVEL_1, AreaKind.LEVEL_2)
+        and lower.multi_topology == upper.multi_topology
+    }
+
+
+def _is_one_in_each_level(origins: Sequence[Origin], level_2_of: Mapping[int, int]) -> bool:
+    """Whether these are two origins between which the level decides, whatever their costs."""
+    first, second, *more = (origin.area for origin in origins)
+    return not more and (level_2_of.get(first) == second or level_2_of.get(second) == first)
+
+
+def _lacks_level_2(origins: Sequence[Origin], level_2_of: Mapping[int, int]) -> bool:
+    originated_in = {
+        o.area for o in origins if _is_originated(o) and o.advertised.type not in EXTERNAL
+    }
+    return any(o.area in level_2_of and level_2_of[o.area] not in originated_in for o in origins)
 
 
 def _patched_set(old: set[Prefix], changed: set[Prefix], new: set[Prefix]) -> set[Prefix]:

@@ -134,6 +134,11 @@ class Rib:
             self._selected = self._select_each(self.origins)
         return self._selected
 
+    @property
+    def has_selection(self) -> bool:
+        """Whether `selected` has been computed."""
+        return self._selected is not None
+
     def reuse_selection(self, earlier: "Rib", changed: Collection[Prefix]) -> None:
         """Have `selected` start from that of `earlier`, if any, and select only `changed` again."""
         if earlier._selected is not None:
