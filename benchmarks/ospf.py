@@ -24,6 +24,10 @@ _ROOM = 1400
 """The bytes in one packet for LSAs or their headers."""
 _FIRST_SEQUENCE = 1000
 _FRR_TIMERS = "router {}\n timers throttle spf {delay} {delay} {delay}\n timers lsa min-arrival 0"
+_BIRD_KERNEL = """protocol kernel {{
+ ipv{} {{ export all; }}; merge paths on; netlink rx buffer 90000000;
+}}"""
+"""The buffer is as large as zebra's. With BIRD's own, thousands of moved routes overflow it."""
 
 
 class OspfNeighbor(Neighbor):
@@ -98,11 +102,8 @@ def _updates(lsas: list[Lsa]) -> Iterator[ospf.Update]:
 class OspfFeed:
     """The `Feed` for ospfd, ospf6d and BIRD. A change is one router LSA.
 
-    FRR's SPF delays and MinLSArrival are set to 0. BIRD has no such settings: it computes at its
-    next `tick`, which is 1 s by default and at the least.
-
-    The FRR that has a sidecar delays its SPF by 1 ms. With 0 it would compute its own routes before
-    it floods an LSA to anyone, the companion included.
+    FRR's SPF delays and MinLSArrival are set to 0, but see `Scenario.spf_delay_ms`. BIRD has no
+    such settings: it computes at its next `tick`, which is 1 s by default and at the least.
     """
 
     def __init__(self, network: Network, lab: Lab) -> None:
@@ -120,12 +121,14 @@ class OspfFeed:
     def load(self) -> None:
         host = self._router.host
         if self._network.scenario.has_bird:
+            host.configure(_BIRD_KERNEL.format(self._network.scenario.ip_versions[0]))
             return
         name = "ospf" if self._version == 2 else "ospf6"
         host.configure(_FRR_TIMERS.format(name, delay=3000))
         show = "show ip ospf neighbor" if self._version == 2 else "show ipv6 ospf6 neighbor"
         wait_for(lambda: host.show(show).count("Full") == 2, "the adjacencies", 240)
-        host.configure(_FRR_TIMERS.format(name, delay=1 if self._network.algorithms else 0))
+        delay = self._network.scenario.spf_delay_ms if self._network.algorithms else 0
+        host.configure(_FRR_TIMERS.format(name, delay=delay))
 
     def changed(self, router: int) -> list[bytes]:
         return self.neighbors[0].store([self._lsas.router_lsa(router)])

@@ -20,6 +20,12 @@ class Scenario(NamedTuple):
     """The sidecar keeps backups in the kernel. FRR alone computes its own, which stay in zebra."""
     steers: bool = False
     """Every router steers EF, so the sidecar routes each ordinary prefix besides its own."""
+    spf_delay_ms: int = 20
+    """The SPF delay of the ospfd or ospf6d that has the sidecar; that of FRR alone is always 0.
+
+    With 0, FRR's default, they compute their own routes before they flood an LSA to anyone, the
+    companion included. ospfd needs up to 10 ms to send it in a network of 10,000 routers.
+    """
 
     @property
     def has_bird(self) -> bool:
@@ -35,6 +41,12 @@ SCENARIOS = {
     ),
     "ospfv2-frr": Scenario("LSA to kernel, OSPFv2 on FRR", protocol="ospfv2"),
     "ospfv3-frr": Scenario("LSA to kernel, OSPFv3 on FRR", protocol="ospfv3", ip_versions=(6,)),
+    "ospfv2-frr-no-delay": Scenario(
+        "LSA to kernel, OSPFv2 on FRR with no SPF delay",
+        ("near link",),
+        protocol="ospfv2",
+        spf_delay_ms=0,
+    ),
     "ospfv2-bird": Scenario("LSA to kernel, OSPFv2 on BIRD", protocol="ospfv2", host="bird3"),
     "ospfv3-bird": Scenario(
         "LSA to kernel, OSPFv3 on BIRD", protocol="ospfv3", host="bird3", ip_versions=(6,)
