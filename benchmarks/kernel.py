@@ -5,7 +5,6 @@ import struct
 import time
 from collections.abc import Container
 from contextlib import suppress
-from ipaddress import ip_address
 from typing import Any, TypeAlias
 
 from benchmarks.neighbor import SO_RCVBUFFORCE
@@ -21,6 +20,7 @@ _GROUPS = 0x40 | 0x400 | 1 << 31  # IPv4 routes, IPv6 routes and nexthop objects
 _ROUTE_MESSAGES = (24, 25)
 _ROUTE_SIZE, _ROUTE_PROTOCOL_AT, _NEXTHOP_PROTOCOL_AT = 12, 5, 2
 _DESTINATION = 1
+_FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 
 def read_table(router: Namespace, protocol: int, versions: tuple[int, ...]) -> Table:
@@ -40,8 +40,8 @@ def read_table(router: Namespace, protocol: int, versions: tuple[int, ...]) -> T
         routes = router.ip_json(f"-{version} route show table all protocol {protocol}")
         for route in sorted(routes, key=lambda route: route.get("metric", 0)):
             if found := gateways(route):
-                key = route.get("table", "main"), ip_address(route["dst"].split("/")[0]).packed
-                table.setdefault(key, []).append(found)
+                destination = socket.inet_pton(_FAMILIES[version], route["dst"].split("/")[0])
+                table.setdefault((route.get("table", "main"), destination), []).append(found)
     return table
 
 

@@ -47,11 +47,15 @@ SCENARIOS = {
         protocol="ospfv2",
         spf_delay_ms=0,
     ),
-    "ospfv2-bird": Scenario("LSA to kernel, OSPFv2 on BIRD", protocol="ospfv2", host="bird3"),
+    "ospfv2-bird": Scenario("LSA to kernel, OSPFv2 on BIRD", protocol="ospfv2", host="bird2"),
     "ospfv3-bird": Scenario(
-        "LSA to kernel, OSPFv3 on BIRD", protocol="ospfv3", host="bird3", ip_versions=(6,)
+        "LSA to kernel, OSPFv3 on BIRD", protocol="ospfv3", host="bird2", ip_versions=(6,)
     ),
     "lfa": Scenario("LSP to kernel, with LFA", lfa=True),
     "steered": Scenario("LSP to kernel, with steering", steers=True),
 }
-"""By their names in `--rows`."""
+"""By their names in `--rows`.
+
+BIRD 3.1 would be too easy a peer: at 10,000 routers it often leaves moved routes out of the kernel
+for tens of seconds.
+"""
