@@ -141,14 +141,23 @@ class Analysis:
                 yield from (replace(route, dscp=classes) for route in lfa.routes())
 
     def steered_rib(
-        self, root: RouterId, algorithm: int, dscp: int, earlier: Rib | None = None
+        self,
+        root: RouterId,
+        algorithm: int,
+        dscp: int,
+        earlier: Rib | None = None,
+        unsteered: Rib | None = None,
     ) -> Rib:
-        """The RIB of `root` for packets of one class to ordinary prefixes."""
+        """The RIB of `root` for packets of one class to ordinary prefixes.
+
+        The same class's RIB in the previous analysis, and the root's IP RIB in this, save work.
+        """
         views = self.views(root)
         table = self.ordinary(views, algorithm)
         earlier = None if table.changed is None else earlier
+        names = self.names.of
         return Rib(
-            root, views, table.origins, self.names.of, Dataplane.IP, algorithm, earlier, dscp
+            root, views, table.origins, names, Dataplane.IP, algorithm, earlier, dscp, unsteered
         )
 
     def ordinary(self, views: tuple[AreaView, ...], algorithm: int) -> OrdinaryPrefixes:

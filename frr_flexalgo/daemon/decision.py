@@ -168,7 +168,7 @@ def _steered(
         before = last.forwarder_for(settings)
         forwarder = Forwarder(
             analysis.steered_rib(
-                rib.root, group.algorithm, group.dscp, before.rib if before else None
+                rib.root, group.algorithm, group.dscp, before.rib if before else None, rib
             ),
             analysis.ordinary(views, group.algorithm),
             protection_of(group, views, settings.policy.protection),

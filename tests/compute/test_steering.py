@@ -176,3 +176,21 @@ def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(
             assert table == {r.prefix: Forwarding.of(r) for r in listed if group.dscp in r.dscp}
             assert table.keys() <= decision.guarded_ordinary.prefixes.keys()
         assert decision.table.keys() <= decision.guarded.prefixes.keys()
+
+
+def test_a_class_shares_its_algorithms_spf_only_while_every_router_steers_it():
+    net = Net("a b c d").chain("a b d").chain("a c d", metric=30).steer(["ef"])
+    by_all = replace(read_topology(net.prefix("d", "192.0.2.0/24", 0)), local=1)
+    (area,) = by_all.areas
+    routers = {**area.routers, 2: replace(area.routers[2], steering=frozenset())}
+    but_b = replace(by_all, areas=(replace(area, routers=routers),))
+    algorithms = [{"id": 128, "steer": {"dscp": ["ef"]}}]
+    settings, decision = (
+        read_settings({"igp": {"protocol": "isis"}, "algorithms": algorithms}),
+        None,
+    )
+    for topology, neighbor in ((by_all, "b"), (but_b, "c"), (by_all, "b")):
+        decision = decide(topology, settings, decision)
+        (steered,) = decision.steered.values()
+        assert steered.table[Prefix.parse("192.0.2.0/24")].next_hops[0].neighbor == neighbor
+        assert (steered.rib.spf[0, 128] is decision.rib.spf[0, 128]) == (topology is by_all)

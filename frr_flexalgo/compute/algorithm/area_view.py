@@ -212,8 +212,11 @@ class AreaView:
     ) -> AlgorithmTopology:
         """The area as pruned by the algorithm's winning FAD, which must exist.
 
-        With `dscp` it is the topology of that class: that of the routers which steer it.
+        With `dscp` it is the topology of that class: that of the routers which steer it. If they
+        all do, that is the algorithm's own.
         """
+        if dscp is not None and self.graph.nodes.all_steer(algorithm, dscp):
+            dscp = None
         key = (algorithm, dataplane, dscp)
         if key not in self._topologies:
             definition = self.winning_fads[algorithm].definition

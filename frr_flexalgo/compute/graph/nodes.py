@@ -107,6 +107,11 @@ class Nodes:
             self._steerers[key] = steering & self.participants(Dataplane.IP, algorithm)[0]
         return self._steerers[key]
 
+    def all_steer(self, algorithm: int, dscp: int) -> bool:
+        """Whether every router of this algorithm steers this class into it."""
+        participating, _ = self.participants(Dataplane.IP, algorithm)
+        return self.steerers(algorithm, dscp).tobytes() == participating.tobytes()
+
     def through_companion(self, dataplane: Dataplane, algorithm: int) -> Mask:
         """A mask of the routers whose participation only their companion advertises."""
         key = (dataplane, algorithm)

@@ -60,7 +60,8 @@ class Rib:
 
     `views` are the root's areas, and an area is known by its position among them. Making a RIB runs
     SPF for each area and algorithm that the root participates in, unless the result in `earlier`
-    still holds. With `dscp`, the paths keep to the routers that steer that class.
+    still holds. With `dscp`, the paths keep to the routers that steer that class. Where those
+    are all, they are taken from `unsteered`, the same root's RIB for algorithm prefixes.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class Rib:
         algorithm: int | None = None,
         earlier: "Rib | None" = None,
         dscp: int | None = None,
+        unsteered: "Rib | None" = None,
     ) -> None:
         self.root = root
         self.views = views
@@ -95,12 +97,16 @@ class Rib:
         """The SPF result for each area and algorithm."""
         for area, view in enumerate(views):
             for plane, joined in view.joined(root):
-                if plane == dataplane and algorithm in (None, joined):
+                if plane != dataplane or algorithm not in (None, joined):
+                    continue
+                topology = view.algorithm_topology(joined, plane, dscp)
+                spf = unsteered.spf.get((area, joined)) if unsteered else None
+                if spf is None or spf.paths.topology is not topology:
                     old = earlier.spf.get((area, joined)) if earlier else None
-                    topology = view.algorithm_topology(joined, plane, dscp)
                     node = view.graph.index[root]
                     paths = shortest_paths(topology, node, old.paths if old else None)
-                    self.spf[area, joined] = NextHops(paths, names, old)
+                    spf = NextHops(paths, names, old)
+                self.spf[area, joined] = spf
 
     def next_hops(self, prefix: Prefix, candidate: RouteCandidate) -> tuple[NextHop, ...]:
         advertised = candidate.origin.advertised
