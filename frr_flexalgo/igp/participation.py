@@ -1,6 +1,7 @@
 """Rules for advertisements that IS-IS and OSPF share."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from frr_flexalgo.model.settings import Advertised, Settings
 from frr_flexalgo.model.topology import (
@@ -11,6 +12,22 @@ from frr_flexalgo.model.topology import (
     TunnelEnd,
 )
 from frr_flexalgo.wire.values import NodeTags
+
+ParticipationTlvs = tuple[tuple[Dataplane, frozenset[int]], ...]
+"""One system's algorithms for each dataplane, in the order in which the TLVs count."""
+
+
+@lru_cache(maxsize=256)
+def joint_participation(
+    host: ParticipationTlvs, *companions: ParticipationTlvs
+) -> tuple[Participation, Participation]:
+    """A router's whole participation, and the part that only its companions advertise.
+
+    Most routers advertise the same, so the cache lets them share the sets.
+    """
+    own = first_participation(host)
+    added = frozenset().union(*map(first_participation, companions)) - own
+    return own | added, added
 
 
 def first_participation(advertised: Sequence[tuple[Dataplane, frozenset[int]]]) -> Participation:

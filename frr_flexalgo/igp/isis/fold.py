@@ -2,20 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from frr_flexalgo.igp.isis.ports import Port
 from frr_flexalgo.igp.isis.srlgs import links_of, with_srlgs
-from frr_flexalgo.igp.participation import first_participation
+from frr_flexalgo.igp.participation import joint_participation
 from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id
 from frr_flexalgo.model.topology import (
     MAX_COST,
     AlgorithmPrefix,
     Candidate,
-    Dataplane,
     Link,
-    Participation,
     Router,
     RouteType,
 )
@@ -28,8 +25,6 @@ from frr_flexalgo.wire.values import read_node_tags
 
 Ports = Mapping[tuple[SourceId, LinkEnd], Port]
 """The local router's interface for each link that its companion lists."""
-
-_Advertised = tuple[tuple[Dataplane, frozenset[int]], ...]
 
 
 class System(NamedTuple):
@@ -74,7 +69,7 @@ def fold(
 ) -> Router:
     """A router as it is in one topology, with what its companions advertise added."""
     systems = [host, *companions]
-    joined, added = _participation(*(system.content.participation for system in systems))
+    joined, added = joint_participation(*(system.content.participation for system in systems))
     ordinary = [e for s in systems for e in s.content.prefixes if e.metric <= MAX_PATH_METRIC]
     said = read_node_tags(tuple(tag for c in companions for tag in c.content.node_tags))
     return Router(
@@ -119,19 +114,6 @@ def fold(
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
     )
-
-
-@lru_cache(maxsize=256)
-def _participation(
-    host: _Advertised, *companions: _Advertised
-) -> tuple[Participation, Participation]:
-    """A router's whole participation, and the part that only its companions advertise.
-
-    Most routers advertise the same, so the cache lets them share the sets.
-    """
-    own = first_participation(host)
-    added = frozenset().union(*map(first_participation, companions)) - own
-    return own | added, added
 
 
 def _candidates(system: System) -> Iterator[Candidate]:

@@ -2,23 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain
 from operator import attrgetter
 from typing import Any
 
 from frr_flexalgo.igp.ospf.ports import Port
-from frr_flexalgo.igp.participation import first_participation
+from frr_flexalgo.igp.participation import ParticipationTlvs, joint_participation
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
     MAX_COST,
     AlgorithmPrefix,
     Candidate,
-    Dataplane,
     DomainWide,
     Link,
-    Participation,
     Router,
     RouteType,
 )
@@ -32,7 +30,6 @@ from frr_flexalgo.wire.values import read_node_tags
 Ports = Mapping[tuple[int, int, int], Sequence[Port]]
 """The local router's interfaces for the links of each identity."""
 
-_Advertised = tuple[tuple[Dataplane, frozenset[int]], ...]
 _DOMAIN_WIDE = (Role.EXTERNAL, Role.ALGORITHM_EXTERNAL, Role.DOMAIN_INFORMATION)
 _LOWEST_ADDRESS = 1 << 24
 """Below this, an OSPFv2 link's data is the index of an unnumbered interface."""
@@ -76,7 +73,7 @@ class System:
         return all(link.kind == POINT_TO_POINT and link.neighbor == router for link in self.links)
 
     @property
-    def participation_tlvs(self) -> _Advertised:
+    def participation_tlvs(self) -> ParticipationTlvs:
         """The TLVs in the order in which they count: area scope first, then the lowest instance.
 
         See RFC 9502 section 5.2.
@@ -157,7 +154,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
     assert host.router_lsa is not None
     systems = [host, *companions]
     contents = [content for system in systems for content in system.area_scope]
-    participation, added = _participation(*(system.participation_tlvs for system in systems))
+    participation, added = joint_participation(*(system.participation_tlvs for system in systems))
     has_sidecar = bool(companions) or host.alias is not None
     forwards = OPTION_ROUTER | OPTION_V6
     said = read_node_tags(combined("node_tags") if has_sidecar else ())
@@ -192,16 +189,6 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
     )
-
-
-@lru_cache(maxsize=256)
-def _participation(
-    host: _Advertised, *companions: _Advertised
-) -> tuple[Participation, Participation]:
-    """All of a router's participation, and what only its companions add. Most routers share it."""
-    own = first_participation(host)
-    added = frozenset().union(*map(first_participation, companions)) - own
-    return own | added, added
 
 
 def _by_identity(links: Sequence[RouterLink]) -> dict[object, list[RouterLink]]:
