@@ -119,6 +119,8 @@ class _Alternates:
         self._barred = {hop for hop in self._hops if self._costed_out.bars(hop)}
         self._per_primary: dict[FirstHop, tuple[list[FirstHop], list[int]]] = {}
         self._distances_from: dict[int, Costs] = {}
+        if not (self._layers or graph.overloaded[self._root]):
+            self._distances_from[self._root] = spf.paths.distance
         self._costs_from: dict[int, Costs] = {}
         self._remote: dict[tuple[FirstHop, int], tuple[int, _Backup]] = {}
         self.other_areas: list[_Alternates] = []
