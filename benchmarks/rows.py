@@ -45,6 +45,7 @@ class Scene(NamedTuple):
 
 def computation(scene: Scene) -> Iterator[Figure]:
     first = {name: subject.computations()[1] * 1e3 for name, subject in scene.sidecars.items()}
+    start_s = {name: subject.cpu_s("sidecar") for name, subject in scene.sidecars.items()}
     shares = dict(zip(scene.sidecars, (0.25, 1), strict=True)) if scene.size >= 1000 else {}
     for kind, change in scene.changes.items():
         taken, moved = defaultdict(list), {}
@@ -62,8 +63,10 @@ def computation(scene: Scene) -> Iterator[Figure]:
             note = f"routes moved: {moved[name]:,}; CPU {ms[f'{name}, CPU']:.1f} ms"
             yield Figure(what, scene.size, "ms", ms[name], *peer, shares.get(name), note=note)
     for name, subject in scene.sidecars.items():
-        note = f"routes: {subject.network.route_count():,}"
-        yield Figure(f"{name}, first computation", scene.size, "ms", first[name], *peer, note=note)
+        what = f"{name}, first computation"
+        limit = 1 if subject is scene.one and scene.size >= 10_000 else None
+        note = f"routes: {subject.network.route_count():,}; CPU to start {start_s[name]:.1f} s"
+        yield Figure(what, scene.size, "ms", first[name], *peer, limit, note=note)
 
 
 def convergence(scene: Scene) -> Iterator[Figure]:
