@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from array import array
+from bisect import bisect_left
 from functools import cached_property
 from itertools import compress
 from operator import is_not
@@ -59,8 +61,10 @@ class Nodes:
 
     @classmethod
     def of(cls, area: Area) -> Nodes:
-        ids, index = _numbered(area)
-        return cls(ids, index, Column.of(Traits.of(area.routers[r]) for r in sorted(area.routers)))
+        routers = sorted(area.routers)
+        ids = routers + sorted(2 * list(area.segments))
+        traits = Column.of(Traits.of(area.routers[router]) for router in routers)
+        return cls(ids, _index(ids, len(routers)), traits)
 
     def after(self, area: Area, changed: list[NodeId]) -> tuple[Nodes, Indices | None]:
         """The nodes of `area`, and the number that each had here, or -1 for a new one.
@@ -70,11 +74,11 @@ class Nodes:
         """
         ids, index, earlier_numbers = self.ids, self.index, None
         traits = {n: Traits.of(area.routers[n]) for n in changed if n in area.routers}
-        if any((n in index) != (n in area.routers or n in area.segments) for n in changed):
-            ids, index = _numbered(area)
-            earlier_numbers = np.array([self.index.get(node, -1) for node in ids], dtype=np.intp)
-            second_pseudonodes = earlier_numbers[len(area.routers) + 1 :: 2]
-            second_pseudonodes += second_pseudonodes >= 0
+        if toggled := [
+            n for n in changed if (n in index) != (n in area.routers or n in area.segments)
+        ]:
+            ids, earlier_numbers = self._toggled(toggled)
+            index = _index(ids, len(area.routers))
         elif all(self.traits.at(index[node]) == new for node, new in traits.items()):
             return self, None
         picks = (
@@ -84,6 +88,17 @@ class Nodes:
         )
         picks[[index[node] for node in traits]] = self.router_count + np.arange(len(traits))
         return Nodes(ids, index, self.traits.extended(traits.values())[picks]), earlier_numbers
+
+    def _toggled(self, nodes: list[NodeId]) -> tuple[list[NodeId], Indices]:
+        """The IDs with each of these removed or added, and the number that each has here or -1."""
+        ids, numbers = self.ids.copy(), array("q", np.arange(self.size, dtype=np.int64).tobytes())
+        for node in nodes:
+            at, width = bisect_left(ids, _order(node), key=_order), 1 if node >= 0 else 2
+            if node in self.index:
+                del ids[at : at + width], numbers[at : at + width]
+            else:
+                ids[at:at], numbers[at:at] = [node] * width, array("q", [-1] * width)
+        return ids, np.array(numbers, dtype=np.intp)
 
     def per_node(self, routers: Mask, *, segments: bool = False) -> Mask:
         """Extend a mask of routers to all nodes, with `segments` as the value for pseudonodes."""
@@ -163,11 +178,14 @@ def changed_nodes(before: Area, after: Area) -> list[NodeId]:
     return changed
 
 
-def _numbered(area: Area) -> tuple[list[NodeId], dict[NodeId, int]]:
-    routers, segments = sorted(area.routers), sorted(area.segments)
-    index = dict(zip(routers, range(len(routers)), strict=True))
-    index.update((segment, len(routers) + 2 * n) for n, segment in enumerate(segments))
-    return routers + sorted(2 * segments), index
+def _order(node: NodeId) -> tuple[bool, NodeId]:
+    return node < 0, node
+
+
+def _index(ids: list[NodeId], router_count: int) -> dict[NodeId, int]:
+    index = dict(zip(ids, range(router_count), strict=False))
+    index.update(zip(ids[router_count::2], range(router_count, len(ids), 2), strict=True))
+    return index
 
 
 def _positions(mask: Mask) -> list[int]:

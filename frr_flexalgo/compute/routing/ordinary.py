@@ -49,7 +49,7 @@ class OrdinaryPrefixes:
         self._views = views
         self._algorithm = algorithm
         self._by_router: list[dict[RouterId, dict[Prefix, int]]] = (
-            [dict(known) for known in earlier._by_router] if earlier else [{} for _ in views]
+            [known.copy() for known in earlier._by_router] if earlier else [{} for _ in views]
         )
         before: dict[Prefix, list[Origin]] = earlier._in_any_level if earlier else {}
         touched: dict[Prefix, list[Origin]] = {}

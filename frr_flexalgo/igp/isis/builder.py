@@ -83,9 +83,9 @@ class AreaBuilder:
         for router in self._table.stale:
             self._build_router(router, ports if router == self._host else {})
         self._table.stale.clear()
-        kind, segments = AreaKind(self.name), dict(self.segments)
+        kind, segments = AreaKind(self.name), self.segments.copy()
         return [
-            Area(self.name_of(topology), dict(routers), segments, kind, multi_topology=topology)
+            Area(self.name_of(topology), routers.copy(), segments, kind, multi_topology=topology)
             for topology, routers in self.routers.items()
         ]
 
