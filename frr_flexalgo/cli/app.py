@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from frr_flexalgo import __version__
 from frr_flexalgo.cli import (
@@ -23,7 +23,7 @@ from frr_flexalgo.cli.draw.command import draw
 
 _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
     "Set up a router": [
-        (init.init, "sudo frr-flexalgo init"),
+        (init.init, "sudo frr-flexalgo init --steer ef"),
         (snippet.snippet, "frr-flexalgo snippet --protocol ospfv2 --host bird"),
         (service.check, "frr-flexalgo check r1.toml"),
         (doctor.doctor, "sudo frr-flexalgo doctor"),
@@ -39,7 +39,7 @@ _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
         (queries.algorithms, "frr-flexalgo algorithms --topology network.toml"),
         (queries.routes, "sudo frr-flexalgo routes --algorithm 128"),
         (trees.path, "sudo frr-flexalgo path --algorithm 128 --dataplane ip --to vienna"),
-        (trees.tree, "sudo frr-flexalgo tree --algorithm 128 --root paris"),
+        (trees.tree, "sudo frr-flexalgo tree --algorithm 128 --dataplane ip --root paris"),
         (trees.watch, "sudo frr-flexalgo watch --algorithm 128 --root paris --json"),
     ],
     "Find out why, and plan a change": [
@@ -64,6 +64,23 @@ class _GroupedByTask(TyperGroup):
                 formatter.write_dl(
                     [(n.ljust(width), self.commands[n].get_short_help_str(999)) for n in names]
                 )
+
+
+class _WithWholePaths(TyperCommand):
+    """Its help breaks no line at a hyphen, so that a path or an option can be copied."""
+
+    _NO_BREAK = "\N{NON-BREAKING HYPHEN}"
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for title, kind in (("Arguments", "argument"), ("Options", "option")):
+            listed = (p for p in self.get_params(ctx) if p.param_type_name == kind)
+            records = filter(None, (parameter.get_help_record(ctx) for parameter in listed))
+            if rows := [(name, text.replace("-", self._NO_BREAK)) for name, text in records]:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+    def get_help(self, ctx: Any) -> str:
+        return super().get_help(ctx).replace(self._NO_BREAK, "-")
 
 
 app = typer.Typer(
@@ -99,4 +116,4 @@ def _options(
 for commands in _TASKS.values():
     for command, example in commands:
         # A paragraph that begins with \b is not wrapped.
-        app.command(epilog=f"\b\nExample:\n  {example}")(command)
+        app.command(cls=_WithWholePaths, epilog=f"\b\nExample:\n  {example}")(command)

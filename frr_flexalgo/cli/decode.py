@@ -37,7 +37,7 @@ def decode(
     ],
     json: Annotated[bool, typer.Option("--json", help="Print one line of JSON a packet.")] = False,
 ) -> None:
-    """Print a capture's IS-IS and OSPF packets, with their Flex-Algorithm TLVs."""
+    """Print a capture's IS-IS and OSPF packets, with their Flexible Algorithm TLVs."""
     from frr_flexalgo.capture.load import NO_PACKETS, read_packets
     from frr_flexalgo.cli.render.packets import describe
 
