@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -17,20 +17,30 @@ from frr_flexalgo.doctor import discovery
 from frr_flexalgo.doctor.checks import links_line
 from frr_flexalgo.doctor.findings import Finding, HostIgp, areas, real_interfaces
 from frr_flexalgo.doctor.frr_isis import FrrIsis
+from frr_flexalgo.model.dscp import dscp_name, parse_dscp
 from frr_flexalgo.model.settings import DEFAULT_CONFIG
 from frr_flexalgo.model.text import printable, toml_string
 
 _MEASURE = """\
 # Measures each link's delay with STAMP, on UDP port 862. The neighbours need this too.
-# [measure]"""
+{comment}[measure]"""
 
 _ALGORITHM = """\
 # Every router on the way lists the algorithm. One definition in the network is enough.
 [[algorithms]]
 id = 128
+"""
+
+_WITHOUT_STEERING = """\
 # Priority 0 yields to a definition that the network has already. Once "frr-flexalgo links" shows
 # every delay, write { metric = "delay", priority = 200 }; a link without one is then pruned.
-definition = { metric = "igp", priority = 0 }"""
+definition = { metric = "igp", priority = 0 }
+# steer = { dscp = ["ef"] }    # packets of these classes follow the algorithm"""
+
+_WITH_STEERING = """\
+# Priority 1 yields to a definition that someone has written. A link without a delay is pruned.
+definition = {{ metric = "delay", priority = 1 }}
+steer = {{ dscp = [{classes}] }}"""
 
 _PREFIX = """\
 # This router's address in the algorithm. The IGP must not advertise it.
@@ -51,9 +61,21 @@ def init(
         Protocol | None,
         typer.Option(case_sensitive=False, help="Needed only if the host runs several IGPs."),
     ] = None,
+    steer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CLASS",
+            help="Measure delays, and put this DSCP class, like ef or 46, on the quickest path. "
+            "May be repeated.",
+        ),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a first configuration from the running host."""
+    try:
+        steered = {parse_dscp(word) for word in steer or ()}
+    except ValueError as error:
+        fail(f"--steer: {error}")
     to_file = str(config) != "-"
     if to_file and not force:
         _refuse_existing(config)
@@ -77,7 +99,7 @@ def init(
     findings += [result for result in host.settings(None) if isinstance(result, Finding)]
     igp_interfaces = list(real_interfaces(host, [*existing_links, *links]))
     text = first_configuration(
-        host.protocol, links, igp_interfaces, authentication, discovery.grpc_ports()
+        host.protocol, links, igp_interfaces, authentication, discovery.grpc_ports(), steered
     )
     if to_file:
         _write(config, text, keys, force=force)
@@ -92,6 +114,7 @@ def first_configuration(
     igp_interfaces: Sequence[str],
     authentication: str | None,
     grpc: Mapping[str, int],
+    steered: Collection[int] = (),
 ) -> str:
     """The text of the file. `grpc` has the northbound port of each FRR daemon that has one."""
     igp = ["[igp]", f'protocol = "{protocol}"']
@@ -109,7 +132,11 @@ def first_configuration(
     parts.append("\n".join(igp))
     if northbound:
         parts.append("\n".join(["# Reads what is typed in vtysh.", "[northbound]", *northbound]))
-    parts += [_MEASURE, _ALGORITHM]
+    parts.append(_MEASURE.format(comment="" if steered else "# "))
+    classes = ", ".join(toml_string(dscp_name(dscp)) for dscp in sorted(steered))
+    parts.append(
+        _ALGORITHM + (_WITH_STEERING.format(classes=classes) if steered else _WITHOUT_STEERING)
+    )
     parts += [
         f"[[links]]\ninterface = {toml_string(name)}\n"
         "# delay_us =    # one way, in microseconds; this wins over [measure]"
@@ -170,10 +197,16 @@ def _next_steps(config: Path | None, keys: Sequence[Path], findings: Sequence[Fi
         lines += [printable(f"  - {finding.problem}") for finding in findings]
         fixes = (fix for finding in findings for fix in finding.fix)
         lines += fix_lines(sorted(fixes, key=lambda fix: fix.where))
-    option = printable(f"--config {shlex.quote(str(config or DEFAULT_CONFIG))}")
-    lines += [
-        "\nThen add this router's delays and prefixes to the file, and:",
-        f"    frr-flexalgo run {option}       # or start the service",
-        f"    frr-flexalgo doctor {option}",
-    ]
+    lines.append("\nLook over the file, then start the sidecar and check it:")
+    lines += [f"    {printable(command)}" for command in start_commands(config)]
     print(*lines, sep="\n", file=sys.stdout if config else sys.stderr)
+
+
+def start_commands(config: Path | None) -> list[str]:
+    """The commands that start and check a sidecar. The service reads only the default file."""
+    if config in (None, Path(DEFAULT_CONFIG)):
+        start = "systemctl enable --now frr-flexalgo    # without the service: frr-flexalgo run"
+        return [start, "frr-flexalgo doctor"]
+    return [
+        f"frr-flexalgo {verb} --config {shlex.quote(str(config))}" for verb in ("run", "doctor")
+    ]

@@ -30,3 +30,16 @@ def test_each_command_has_an_example_that_it_accepts(name):
     first, *words = shlex.split(example)
     assert first == name
     ROOT.commands[name].make_context(name, words)
+
+
+@pytest.mark.parametrize("words", [(), *((name,) for name in ROOT.commands)], ids="".join)
+def test_help_fits_80_columns_and_splits_no_path_or_other_word(words):
+    text = help_of(*words, columns=78)
+    assert text.isascii()
+    assert [line for line in text.splitlines() if len(line) > 80 or line.endswith("-")] == []
+
+
+def test_init_refuses_an_unknown_class_before_it_writes(tmp_path):
+    done = CliRunner().invoke(app, ["init", "--steer", "fe", "--config", tmp_path / "first.toml"])
+    assert (done.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert '--steer: unknown DSCP "fe"' in done.output

@@ -1,11 +1,15 @@
+import tomllib
+from pathlib import Path
+
 import pytest
 
-from frr_flexalgo.cli.init import first_configuration
+from frr_flexalgo.cli.init import first_configuration, start_commands
 from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.doctor import checks
 from frr_flexalgo.doctor.findings import IgpInterface, Unchecked
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.host import processes
+from frr_flexalgo.model.settings import DEFAULT_CONFIG
 
 
 @pytest.mark.parametrize(
@@ -40,3 +44,20 @@ def test_a_first_configuration_is_valid_whatever_the_interfaces_are_called(saved
     text = first_configuration("isis", ["flexalgo0"], names, None, {"isisd": 50051, "zebra": 50052})
     assert list(load_settings(saved(text, "first.toml")).advertised.links) == names
     assert 'zebra = "127.0.0.1:50052"' in text
+
+
+def test_a_first_configuration_measures_and_steers_only_if_it_is_given_classes(saved):
+    def written(*steered):
+        text = first_configuration("ospfv2", ["flexalgo0"], ["eth0"], None, {}, steered)
+        assert not load_settings(saved(text, "first.toml")).warnings
+        document = tomllib.loads(text)
+        (algorithm,) = document["algorithms"]
+        return "measure" in document, algorithm["definition"]["metric"], algorithm.get("steer")
+
+    assert written() == (False, "igp", None)
+    assert written(46, 5) == (True, "delay", {"dscp": ["5", "ef"]})
+
+
+def test_init_names_the_service_only_for_the_file_that_it_reads():
+    assert start_commands(Path(DEFAULT_CONFIG))[0].startswith("systemctl enable --now")
+    assert start_commands(Path("a b.toml"))[0] == "frr-flexalgo run --config 'a b.toml'"
