@@ -26,6 +26,12 @@ def commands_after(words):
     return [line.strip() for line in block.strip().splitlines()]
 
 
+def init_without_steering():
+    """The guide's `init`, for user-mode Linux, whose nftables cannot steer, or the last release."""
+    (command,) = commands_after("from the running host")
+    return follow(command.partition(" --steer")[0])
+
+
 def shell(command):
     """Runs a line as an operator would, without the tests' own PYTHONPATH."""
     words = ["env", "-u", "PYTHONPATH", "sh", "-c", command]

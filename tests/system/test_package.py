@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from frr_flexalgo import __version__
+from lab import plan
 from lab.igp import Isis, Ospf
 from lab.namespace import run, wait_for
 from lab.stream import stream
@@ -20,6 +21,7 @@ from tests.system.guide import (
     commands_after,
     follow,
     guest_as_router_a,
+    init_without_steering,
     main_pid,
     paste,
     shell,
@@ -32,6 +34,9 @@ ENVIRONMENT = Path("/opt/frr-flexalgo")
 UNIT = Path("/etc/systemd/system/frr-flexalgo.service")
 EXAMPLE = Path(f"{CONFIGURATION}.example")
 NEXT = f"{__version__}.1"
+EF = 46 << 2
+EMULATED_S = 300
+"""How long to wait under qemu, for a sidecar to start or to measure."""
 
 
 @pytest.fixture(autouse=True)
@@ -94,7 +99,7 @@ def two_routers():
 
 
 def configure_and_start(lab, host, more):
-    paste(host, follow(*commands_after("from the running host")))
+    paste(host, init_without_steering())
     append(CONFIGURATION, more)
     follow(commands_after("Start it and check it")[0])
     expect_path(lab, "10.128.0.2", "a b", source="10.128.0.1")
@@ -212,3 +217,26 @@ def test_the_package_keeps_what_the_operator_made_and_restarts_a_named_sidecar()
     follow("/var/lib/dpkg/info/frr-flexalgo.postinst configure")
     assert not ENVIRONMENT.exists()
     purge()
+
+
+@pytest.mark.qemu
+def test_the_guide_leads_from_the_package_to_a_measured_link_and_a_steered_packet(build):
+    """Only here do `nft` and the STAMP port meet the unit's restrictions."""
+    before = kernel(), follow("nft list ruleset")
+    install()
+    net = plan.measured(Net("a b", metric="delay").link("a", "b").steer(["ef"]))
+    lab = guest_as_router_a(build, net, "bird", Ospf(2))
+    a, b = lab
+    wait_for(b.status, "the sidecar of b", EMULATED_S)
+    paste("bird", follow(*commands_after("from the running host")))
+    follow(commands_after("Start it and check it")[0])
+    target = b.loopbacks[4]
+    wait_for(lambda: target in shell("ip route show table 20000046").stdout, "a route", EMULATED_S)
+
+    def is_steered():
+        answered = shell(f"ping -c 1 -Q {EF} {target}").returncode == 0
+        return answered and (status := a.status()) and status.algorithms[0].steered_packets
+
+    wait_for(is_steered, "a steered packet", EMULATED_S)
+    purge()
+    assert (kernel(), follow("nft list ruleset")) == before

@@ -15,6 +15,7 @@ from tests.system.guide import (
     commands_after,
     follow,
     guest_as_router_a,
+    init_without_steering,
     main_pid,
     paste,
     shell,
@@ -32,7 +33,7 @@ def installed(build, host, igp):
     a = lab["a"]
     try:
         follow(*commands_after("Install the program"))
-        paste(host, follow(*commands_after("from the running host")))
+        paste(host, init_without_steering())
         CONFIGURATION.write_text(CONFIGURATION.read_text() + PREFIX)
         start, *checks = commands_after("Start it and check it")
         follow(start)
