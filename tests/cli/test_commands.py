@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from frr_flexalgo import __version__
+from frr_flexalgo.cli.render import tables
+from frr_flexalgo.model.results import Membership, Status
 from tests.networks import Net
 
 
@@ -137,3 +139,12 @@ def test_affinities_appear_by_name_where_one_is_known_and_stay_numbers_in_json(c
     assert explained.count("it has affinity red, bit 9; the definition has red, bit 7") == 3
     (algorithm,) = json.loads(cli("algorithms", "--json", *source).stdout)["algorithms"]
     assert algorithm["definition"]["exclude"] == [3, 7]
+
+
+@pytest.mark.parametrize(("dscp", "ending"), [((), ""), ((46,), ", not counting steered ones")])
+def test_status_says_that_its_count_of_routes_leaves_out_the_steered_ones(capsys, dscp, ending):
+    algorithm = Membership(128, ("ip",), True, None, steered_dscp=dscp, steered_routes=5)
+    tables.status(
+        Status("1", "isis", "companion", True, "up", "a", "1", "2", (), (algorithm,), 0, 0, ())
+    )
+    assert capsys.readouterr().out.endswith(f"0 computed, 0 installed{ending}\n")

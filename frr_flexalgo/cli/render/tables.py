@@ -132,12 +132,15 @@ def status(found: Status) -> None:
     ]
     if found.attach_reason:
         rows.append(("because", found.attach_reason))
+    counts = f"{found.routes_wanted} computed, {found.routes_installed} installed"
+    if any(membership.steered_dscp for membership in found.algorithms):
+        counts += ", not counting steered ones"
     rows += [
         ("adjacency", found.adjacency),
         *((a.name, f"{a.routers} routers, {a.advertisements} advertisements") for a in found.areas),
         *((f"algorithm {m.algorithm}", _membership(m)) for m in found.algorithms),
         *(("steering", _steering(m)) for m in found.algorithms if m.steered_dscp),
-        ("routes", f"{found.routes_wanted} computed, {found.routes_installed} installed"),
+        ("routes", counts),
         *(("problem", problem) for problem in found.problems),
         *(("note", advice) for advice in found.advice),
     ]
