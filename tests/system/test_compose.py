@@ -51,6 +51,8 @@ def compose(tmp_path):
     yield command
     print(command("logs", "--tail=40"))
     command("down", "--volumes")
+    # The tests of the package look for whatever is named after the sidecar, as these layers are.
+    run("docker", "system", "prune", "--all", "--force")
     run("systemctl", "stop", "docker.socket", "docker", "containerd")
 
 
