@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntFlag, StrEnum
@@ -328,6 +329,31 @@ def area_scoped(
         for entry in own
         if entry.type not in EXTERNAL or kind is AreaKind.NSSA
     )
+
+
+class RouterSnapshot(dict[RouterId, Router]):
+    """A speaker's routers at one moment, which knows how it differs from the moment before."""
+
+    def __init__(
+        self,
+        routers: dict[RouterId, Router],
+        rebuilt: Iterable[RouterId],
+        earlier: RouterSnapshot | None,
+    ) -> None:
+        """`rebuilt` has at least the routers that are not the same object as in `earlier`."""
+        self._earlier = None if earlier is None else weakref.ref(earlier)
+        self._rebuilt = tuple(rebuilt)
+        # A dict that has had deletions, as `routers` has, takes longer to copy.
+        super().__init__(routers if earlier is None else earlier)
+        for router in self._rebuilt:
+            if router in routers:
+                self[router] = routers[router]
+            else:
+                self.pop(router, None)
+
+    def rebuilt_since(self, routers: Mapping[RouterId, Router]) -> Iterable[RouterId] | None:
+        """The routers that may differ from these, or None unless these are the last snapshot."""
+        return self._rebuilt if self._earlier and self._earlier() is routers else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,8 @@ import random
 import pytest
 
 from frr_flexalgo.compute.queries import Queries
+from frr_flexalgo.daemon.decision import decide
+from frr_flexalgo.model.prefix import Prefix
 from lab import isis_bytes as b
 from lab.isis_bytes import tlv
 from tests.igp.isis_rig import DOWN, HOST, INITIALIZING, OWN, TO_COMPANION, UP, Rig, companion_of
@@ -262,3 +264,13 @@ def test_a_link_is_withdrawn_on_carrier_loss_before_the_host_says_so():
     rig.step()
     rig.wait(0.1)
     assert (rig.routes(), rig.advertised().neighbor_attributes) == ({}, ())
+
+
+def test_a_topology_that_was_never_computed_hides_no_change_from_the_next():
+    rig = chain()
+    for system, tlvs in ((C3, [b.alias(3), b.joins(128), listed(2)]), (4, [b.neighbor(3)])):
+        rig.companion.receive("flexalgo0", b.frame(rig.lsp(system, *tlvs)), rig.now)
+        rig.companion.poll(rig.now)
+        topology = rig.companion.take_topology()
+    assert Prefix.parse(P) in rig.decision.table
+    assert decide(topology, rig.settings, rig.decision).table == {}

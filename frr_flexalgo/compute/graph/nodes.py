@@ -13,7 +13,14 @@ import numpy as np
 
 from frr_flexalgo.compute.graph.columns import Column, Indices, Mask
 from frr_flexalgo.model.ids import NodeId
-from frr_flexalgo.model.topology import Area, Dataplane, Participation, Router, Steering
+from frr_flexalgo.model.topology import (
+    Area,
+    Dataplane,
+    Participation,
+    Router,
+    RouterSnapshot,
+    Steering,
+)
 
 
 class Traits(NamedTuple):
@@ -170,9 +177,12 @@ def changed_nodes(before: Area, after: Area) -> list[NodeId]:
     Routers are compared by identity, so a speaker must keep the object of one that has not changed.
     """
     old, new = before.routers, after.routers
-    changed = list(compress(new, map(is_not, new.values(), map(old.get, new))))
-    if len(new) - len(old) != sum(router not in old for router in changed):
-        changed += old.keys() - new.keys()
+    if isinstance(new, RouterSnapshot) and (rebuilt := new.rebuilt_since(old)) is not None:
+        changed = [router for router in rebuilt if old.get(router) is not new.get(router)]
+    else:
+        changed = list(compress(new, map(is_not, new.values(), map(old.get, new))))
+        if len(new) - len(old) != sum(router not in old for router in changed):
+            changed += old.keys() - new.keys()
     if before.segments != after.segments:
         changed += {segment for segment, _ in before.segments.items() ^ after.segments.items()}
     return changed

@@ -6,7 +6,7 @@ from frr_flexalgo.igp.aliases import SystemTable
 from frr_flexalgo.igp.isis.fold import Ports, System, fold, node_id, stray_srlgs
 from frr_flexalgo.igp.isis.lsdb import Record
 from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.topology import Area, AreaKind, Router
+from frr_flexalgo.model.topology import Area, AreaKind, Router, RouterSnapshot
 from frr_flexalgo.wire.isis.content import Content
 from frr_flexalgo.wire.isis.pdu import OVERLOAD, SourceId
 
@@ -39,6 +39,7 @@ class AreaBuilder:
         """For each router with SRLGs that fit none of its links, the neighbours that they name."""
         self.lsp_buffer_sizes: dict[RouterId, int] = {}
         """The LSP size of each system that advertises one."""
+        self._snapshots: dict[int, RouterSnapshot] = {}
         self._level = level
         self._host = host
 
@@ -82,11 +83,15 @@ class AreaBuilder:
         self._set_topologies(list(ports))
         for router in self._table.stale:
             self._build_router(router, ports if router == self._host else {})
+        self._snapshots = {
+            topology: RouterSnapshot(routers, self._table.stale, self._snapshots.get(topology))
+            for topology, routers in self.routers.items()
+        }
         self._table.stale.clear()
         kind, segments = AreaKind(self.name), self.segments.copy()
         return [
-            Area(self.name_of(topology), routers.copy(), segments, kind, multi_topology=topology)
-            for topology, routers in self.routers.items()
+            Area(self.name_of(topology), routers, segments, kind, multi_topology=topology)
+            for topology, routers in self._snapshots.items()
         ]
 
     def _set_topologies(self, topologies: Sequence[int]) -> None:

@@ -7,7 +7,7 @@ from frr_flexalgo.igp.ospf.fold import Ports, System, fold, segment_id
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import MAX_COST, Area, AreaKind, DomainWide, Router
+from frr_flexalgo.model.topology import MAX_COST, Area, AreaKind, DomainWide, Router, RouterSnapshot
 from frr_flexalgo.wire.ospf.content import Content
 from frr_flexalgo.wire.ospf.lsa import Key, Role, role_of
 
@@ -36,6 +36,7 @@ class AreaBuilder:
         self._lsdb = lsdb
         self._host = host
         self._own_id = own_id
+        self._snapshot: RouterSnapshot | None = None
         self._draft: dict[Key, Content] = {}
         self._networks: dict[NodeId, set[Key]] = defaultdict(set)
         self._domain_wide: dict[RouterId, DomainWide] = {}
@@ -79,11 +80,12 @@ class AreaBuilder:
                 self.routers[router] = fold(
                     self._lsdb.version, system, self._table.companions_of(system), own_ports
                 )
+        self._snapshot = RouterSnapshot(self.routers, self._table.stale, self._snapshot)
         self._table.stale.clear()
         domain_wide = self._usable_domain_wide() if kind.gets_domain_wide else {}
         return Area(
             name,
-            self.routers.copy(),
+            self._snapshot,
             self.segments.copy(),
             kind,
             domain_wide,
