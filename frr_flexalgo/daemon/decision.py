@@ -122,7 +122,7 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     if settings.fib.srv6_locators:
         routes = analysis.for_dataplane(Dataplane.SRV6).routes_of(local, Dataplane.SRV6)
         locators = {route.prefix: Forwarding.of(route) for route in routes}
-        update = RouteUpdate.whole(forwarder.entries(rib.origins) | locators)
+        update = RouteUpdate.whole(forwarder.update_from(None).changed | locators)
     else:
         update = forwarder.update_from(before)
     wanted = configured & views[0].graph.area.routers[local].participation

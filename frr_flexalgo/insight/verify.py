@@ -221,7 +221,7 @@ def _unrouted(rib: Rib, table: OrdinaryPrefixes, algorithm: int) -> list[Prefix]
     for area, view in enumerate(rib.views):
         spf = rib.spf.get((area, algorithm))
         unreached = np.isinf(spf.paths.distance) if spf else view.graph.is_router
-        doubtful.update(table.advertised_by(area, {algorithm: unreached}))
+        doubtful.update(table.advertised_by(area, unreached))
     return [
         p for p in doubtful if not rib.select(rib.origins[p]) and not rib.is_own(rib.origins[p])
     ]

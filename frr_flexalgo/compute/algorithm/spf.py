@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
-from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.graph.columns import Costs, Keys, Mask, as_keys
 
 
 class FirstHop(NamedTuple):
@@ -125,18 +125,20 @@ class ShortestPaths:
         return self._loop_free(self._hops_via) if self.has_zero_cost_neighbor else self.on_path_to
 
     @cached_property
-    def ecmp_keys(self) -> list[bytes]:
+    def ecmp_keys(self) -> Keys:
         """For each node, its set of next hops as a hashable key: one bit for each first hop."""
         return _packed(self.is_next_hop)
 
     def ecmp_key(self, destinations: Sequence[int]) -> bytes:
         """The key of the next hops towards a set of equally distant nodes, as for anycast."""
         if len(destinations) == 1:
-            return self.ecmp_keys[destinations[0]]
-        if self.has_zero_cost_neighbor:
+            keys, at = self.ecmp_keys, destinations[0]
+        elif self.has_zero_cost_neighbor:
             fewest = self._hops_via[:, destinations].min(axis=1, keepdims=True)
-            return _packed(self._loop_free(fewest))[0]
-        return _packed(self.on_path_to[:, destinations].max(axis=1, keepdims=True))[0]
+            keys, at = _packed(self._loop_free(fewest)), 0
+        else:
+            keys, at = _packed(self.on_path_to[:, destinations].max(axis=1, keepdims=True)), 0
+        return bytes(keys.item(at))
 
     def first_hops_for(self, key: bytes) -> list[FirstHop]:
         """The first hops that an ECMP key stands for."""
@@ -197,11 +199,10 @@ def shortest_paths(
     return ShortestPaths(topology, root, None if isinstance(earlier, LayeredPaths) else earlier)
 
 
-def _packed(is_next_hop: Mask) -> list[bytes]:
+def _packed(is_next_hop: Mask) -> Keys:
     """Each column of a boolean matrix, packed into bytes."""
     rows, columns = is_next_hop.shape
     packed = np.zeros((columns, rows // 8 + 1), dtype=np.uint8)
     for row in range(rows):
         packed[:, row // 8] |= is_next_hop[row].view(np.uint8) << row % 8
-    keys: list[bytes] = packed.view(f"V{packed.shape[1]}").ravel().tolist()
-    return keys
+    return as_keys(packed)

@@ -13,11 +13,19 @@ Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Costs: TypeAlias = NDArray[np.float64]
 """Metrics or distances. They are whole numbers, which a float64 holds exactly up to 2**53."""
+Keys: TypeAlias = NDArray[np.void]
+"""Byte strings of one length. `item` and `tolist` give them as `bytes`."""
 
 T = TypeVar("T")
 H = TypeVar("H", bound=Hashable)
 
 _SPARE_ROWS = 64
+
+
+def as_keys(rows: NDArray[Any]) -> Keys:
+    """Each row of a contiguous matrix as one key."""
+    keys: Keys = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+    return keys
 
 
 class Column(Generic[H]):

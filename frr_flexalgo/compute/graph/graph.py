@@ -40,6 +40,8 @@ class Graph:
         """True if nothing that pruning or SPF reads has changed since `earlier`."""
         self._earlier_numbers: Indices | None = None
         """Each node's number in `earlier`, or -1. None if all nodes keep their numbers."""
+        self._new_numbers: Indices | None = None
+        """The reverse: the number here of each node of `earlier`."""
         if earlier is None:
             self.nodes = Nodes.of(area)
             self._advertised = AdvertisedLinks.of(area, self.nodes)
@@ -68,12 +70,15 @@ class Graph:
                     else advertised.with_links_of(area, self.nodes, changed)
                 )
                 return
-        new_numbers = None
         if self._earlier_numbers is not None:
-            new_numbers = np.full(earlier.size + 1, -1)
-            new_numbers[self._earlier_numbers] = np.arange(len(self._earlier_numbers))
-        self._advertised = advertised.after(area, self.nodes, changed, new_numbers)
+            self._new_numbers = np.full(earlier.size + 1, -1)
+            self._new_numbers[self._earlier_numbers] = np.arange(len(self._earlier_numbers))
+        self._advertised = advertised.after(area, self.nodes, changed, self._new_numbers)
         self.edges = Edges(self.nodes, self._advertised)
+
+    def new_numbers(self, nodes: Indices) -> Indices:
+        """The numbers that these nodes of `earlier` have here, with -1 for one that has gone."""
+        return nodes if self._new_numbers is None else self._new_numbers[nodes]
 
     def renumbered(self, values: NDArray[G], fill: float) -> NDArray[G]:
         """Reorder an array over the nodes of `earlier` (its last axis) for this graph's nodes.

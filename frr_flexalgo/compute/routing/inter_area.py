@@ -96,7 +96,7 @@ def _routes_to_consider(
     prefixes = set(table.level_1_only)
     for (area, algorithm), spf in rib.spf.items():
         if rib.kinds[area] is AreaKind.LEVEL_2:
-            prefixes.update(table.advertised_by(area, {algorithm: spf.paths.distance == inf}))
+            prefixes.update(table.advertised_by(area, algorithm, spf.paths.distance == inf))
     return (rib.select(table.origins.get(prefix, ())) for prefix in prefixes)
 
 

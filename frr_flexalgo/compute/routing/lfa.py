@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.native import LayeredGraph
 from frr_flexalgo.compute.algorithm.spf import FirstHop
-from frr_flexalgo.compute.graph.columns import Costs, Mask
+from frr_flexalgo.compute.graph.columns import Costs, Keys, Mask, as_keys
 from frr_flexalgo.compute.routing.costed_out import CostedOut
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
@@ -63,13 +63,13 @@ class Lfa:
         """A mask of the nodes whose prefixes may have new backups, even with the same next hops."""
         return self._alternates[key].backups_changed_since(earlier._alternates[key])
 
-    def backup_keys(self, key: tuple[int, int]) -> list[bytes] | None:
+    def backup_keys(self, key: tuple[int, int]) -> Keys | None:
         """A key for each node. The prefixes that start at one node each, and at no other in the
         area, have the same next hops and backups if those nodes have the same key.
 
         None if the backups depend on more than the node.
         """
-        return self._alternates[key].backup_keys()
+        return self._alternates[key].backup_keys
 
     def routes(self) -> Iterator[Route]:
         return starmap(self.route, self._rib.selected.items())
@@ -150,7 +150,8 @@ class _Alternates:
                 return np.ones(graph.size, dtype=bool)
         return changed
 
-    def backup_keys(self) -> list[bytes] | None:
+    @cached_property
+    def backup_keys(self) -> Keys | None:
         """For each node, its next hops, and how much farther it is from each node of the root's
         neighbourhood than from the root. RFC 5286's inequalities compare only those differences.
         """
@@ -164,8 +165,7 @@ class _Alternates:
         facts[:, len(near) : -1] = paths.is_next_hop.T
         # A neighbour delivers its own prefixes whatever the distances.
         facts[near, -1] = range(1, len(near) + 1)
-        keys: list[bytes] = facts.view(f"V{facts.strides[0]}").ravel().tolist()
-        return keys
+        return as_keys(facts)
 
     @property
     def _depends_on_far_routers(self) -> bool:

@@ -70,14 +70,9 @@ class OrdinaryPrefixes:
             self.multi_origin = self.multi_origin.difference(touched) | several
         self.external: set[Prefix] = set()
 
-    def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
+    def advertised_by(self, area: int, nodes: Mask) -> list[Prefix]:
         ids, known = self._views[area].graph.nodes.ids, self._by_router[area]
-        return [
-            prefix
-            for mask in nodes.values()
-            for node in mask.nonzero()[0].tolist()
-            for prefix in known.get(ids[node], ())
-        ]
+        return [p for node in nodes.nonzero()[0].tolist() for p in known.get(ids[node], ())]
 
     def _read(
         self,

@@ -1,8 +1,7 @@
 """The conflict rules for Algorithm Prefix Reachability advertisements (RFC 9502 section 6)."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
-from operator import attrgetter, or_
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
@@ -41,9 +40,6 @@ class Prefixes(Protocol):
     changed: set[Prefix] | None
     multi_origin: set[Prefix]
     external: set[Prefix]
-
-    def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
-        """The prefixes that the nodes in each algorithm's mask advertise in that algorithm."""
 
 
 class SuppressingPrefixes:
@@ -118,19 +114,14 @@ class PrefixTable:
             self._keep_unchanged(earlier, self.changed)
         self.ignored = sorted(self._ignored)
 
-    def advertised_by(self, area: int, nodes: Mapping[int, Mask]) -> list[Prefix]:
-        if not nodes:
-            return []
+    def advertised_by(self, area: int, algorithm: int, nodes: Mask) -> list[Prefix]:
+        """The prefixes that these nodes advertise in an algorithm."""
         graph = self._views[area].graph
-        among = {algorithm: mask.tobytes() for algorithm, mask in nodes.items()}
-        ids, routers = graph.nodes.ids, graph.area.routers
         return [
             entry.prefix
-            for node in reduce(or_, nodes.values())[: graph.nodes.router_count]
-            .nonzero()[0]
-            .tolist()
-            for entry in routers[ids[node]].algorithm_prefixes
-            if entry.algorithm in among and among[entry.algorithm][node]
+            for node in nodes[: graph.nodes.router_count].nonzero()[0].tolist()
+            for entry in graph.router(node).algorithm_prefixes
+            if entry.algorithm == algorithm
         ]
 
     def tunnel_origins(self) -> dict[Prefix, list[Origin]]:
