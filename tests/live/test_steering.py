@@ -242,24 +242,6 @@ def test_other_programs_rules_marks_and_flushes_are_lived_with(build, nft, by_ma
     eventually(lambda: a.status().problems, ())
 
 
-@pytest.mark.parametrize("by_mark", [False, True])
-def test_the_rule_that_lets_other_classes_pass_goes_and_returns_with_a_second_class(build, by_mark):
-    net = diamond().steer(["ef"])
-    net.router("a")["sidecar"] = {"fib": {"steer_by_mark": by_mark}}
-    lab = build(net, "bird2", Ospf(2)).start()
-    a, address = lab["a"], lab["d"].loopbacks[4]
-    for classes, of_af41 in ((["ef"], CHEAP), (["ef", "af41"], QUICK), (["ef"], CHEAP)):
-        for router in lab:
-            router.settings["algorithms"][0]["steer"] = {"dscp": classes}
-            router.reload_sidecar()
-        for tos, links in ((EF, QUICK), (AF41, of_af41), (0, CHEAP)):
-            expect_links_used(lab, a, address, tos, links)
-        eventually(
-            lambda: a.run("ip", "rule", "show", "protocol", "200").count("not from"),
-            2 - len(classes),
-        )
-
-
 @on("isis-frr8", "ospfv2-bird2", but="ospfv2-api")
 def test_a_sidecar_that_stays_dead_leaves_no_loop(build, host, igp, nft):
     """a's stale route leads to c, which has no path without a and sends back by the IGP."""

@@ -34,8 +34,6 @@ class Selector(NamedTuple):
     ip_protocol: int = 0
     port: int = 0
     own_packets: bool = False
-    inverted: bool = False
-    """The rule applies to all other packets instead."""
 
 
 class Rule(NamedTuple):
@@ -85,7 +83,7 @@ class Rules:
             found = rt.attributes(body[_HEAD.size :])
             if family != self._family:
                 continue
-            rule = _decode(action, flags, found)
+            rule = _decode(action, found)
             if found.get(_PROTOCOL) == bytes([self._protocol]) and self._is_for_steering(rule):
                 own.append(rule)
                 continue
@@ -145,12 +143,11 @@ class Rules:
             fields[_DPORT_RANGE] = struct.pack("=HH", selector.port, selector.port)
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
-        flags = _INVERT if selector.inverted else 0
-        head = _HEAD.pack(self._family, 0, 0, 0, 0, rule.action, flags)
+        head = _HEAD.pack(self._family, 0, 0, 0, 0, rule.action, 0)
         return head + b"".join(rt.attribute(*field) for field in fields.items())
 
 
-def _decode(action: int, flags: int, found: dict[int, bytes]) -> Rule:
+def _decode(action: int, found: dict[int, bytes]) -> Rule:
     def number(kind: int) -> int:
         return rt.number(found.get(kind))
 
@@ -160,7 +157,6 @@ def _decode(action: int, flags: int, found: dict[int, bytes]) -> Rule:
         ip_protocol=found.get(_IP_PROTO, b"\0")[0],
         port=struct.unpack("=HH", found.get(_DPORT_RANGE, bytes(4)))[0],
         own_packets=found.get(_IIFNAME) == b"lo\0",
-        inverted=bool(flags & _INVERT),
     )
     longer_than = number(_SUPPRESS_PREFIXLEN) if _SUPPRESS_PREFIXLEN in found else _NO_SUPPRESSION
     target = number(_GOTO if action == GOTO else _TABLE)

@@ -234,9 +234,6 @@ class KernelSteering:
         """The rules for one family, without their priorities."""
         if not plan.tables:
             return
-        classes = [dscp for table in plan.tables for dscp in table.classes]
-        if len(classes) == 1:  # Spare other packets a comparison with each rule below.
-            yield Rule(0, GOTO, self._selector(classes[0])._replace(inverted=True))
         yield Rule(0, GOTO, Selector(mark=self.field.skip))
         if any(NETWORK_CONTROL in table.classes for table in plan.tables):
             yield from (Rule(0, GOTO, selector) for selector in _IGP_PACKETS)
@@ -245,15 +242,12 @@ class KernelSteering:
             if table is rest:
                 continue
             for dscp in sorted(table.classes):
-                selector = self._selector(dscp)
+                selector = Selector(mark=self.field.of(dscp)) if self._marks else Selector(dscp)
                 yield from self._lookups(table, version, selector)
                 if rest:
                     yield Rule(0, GOTO, selector)
         if rest:
             yield from self._lookups(rest, version, Selector())
-
-    def _selector(self, dscp: int) -> Selector:
-        return Selector(mark=self.field.of(dscp)) if self._marks else Selector(dscp)
 
     def _lookups(self, table: SteeredTable, version: int, selector: Selector) -> Iterator[Rule]:
         dscp, guarded = min(table.classes), self._guarded[1] if table.drops else set()
