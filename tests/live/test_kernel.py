@@ -8,13 +8,17 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Hop
+from frr_flexalgo.fib.entries import DesiredRoutes, Hop, SteeredTable, SteeringPlan
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.results import Forwarding
+from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.sockets import try_lock
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events
 from tests.live.setups import host_prefix, on
 from tests.networks import Net
+from tests.tools import tool
 
 pytestmark = pytest.mark.live
 
@@ -152,3 +156,28 @@ def test_a_cost_in_the_metric_changes_with_no_moment_without_a_route(build):
         assert metrics_after(2**32 - 1) == [2**24 - 2, 2**24 - 1]
     assert [event[4] for event in events] == [24, 25]  # RTM_NEWROUTE, then RTM_DELROUTE
     assert metrics_after(0, with_costs=False) == [0, 1]
+
+
+def test_a_small_update_after_a_failed_write_leaves_no_prefix_length_unsteered(build):
+    tool("nft", "nftables")
+    a = build(Net("a b").link("a", "b"))["a"]
+    prefixes = list(map(Prefix.parse, ["192.0.2.0/24", "198.51.100.1/32"]))
+    hops = frozenset([Hop(a.ip_json("link show to-b")[0]["ifindex"], ip_address("10.0.1.2"))])
+
+    def plan(full, changed):
+        update = RouteUpdate(full, dict.fromkeys(changed, Forwarding(128, ())))
+        routes = DesiredRoutes(dict.fromkeys(prefixes, hops), update=update)
+        table = SteeredTable(128, frozenset([46]), routes, drops=False)
+        return DesiredRoutes(steering=SteeringPlan((table,), holding_time_s=30))
+
+    async def apply():
+        with closing(KernelBackend(254, 200, lambda: None)) as backend:
+            with try_lock("the IPv4 rules of protocol 200"):
+                backend.apply(plan(True, prefixes), verify=True)
+            assert "another sidecar steers" in backend.problems[0].text
+            backend.apply(plan(False, prefixes[1:]), verify=False)
+            assert backend.problems == []
+
+    a.call(lambda: asyncio.run(apply()))
+    rules = a.ip_json("rule show table 20000046")
+    assert [rule["suppress_prefixlen"] for rule in rules] == [31, 23]

@@ -12,6 +12,7 @@ import socket
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 from frr_flexalgo.fib.entries import DesiredRoutes, Hops, SteeredTable, SteeringPlan
 from frr_flexalgo.fib.kernel import rtnetlink as rt
@@ -78,7 +79,8 @@ class KernelSteering:
         }
         self._has_dscp: bool | None = None
         self._tables: dict[int, KernelTable] = {}
-        self._lengths: dict[int, _Lengths] = defaultdict(set)
+        self._lengths: dict[int, _Lengths] = {}
+        """The lengths in each table. `load` forgets them, since an update may have been missed."""
         self._guarded: tuple[object, _Lengths] = None, set()
         self._seen: list[RuleList] = []
         """The kernel's rules after the last `write`."""
@@ -116,7 +118,7 @@ class KernelSteering:
         for route in routes:
             if (dscp := route.owner.table % _TABLES_OF_A_PROTOCOL) in ALL_CLASSES:
                 by_class[dscp].append(route)
-        self._tables, self._written = {}, None
+        self._tables, self._lengths, self._written = {}, {}, None
         for dscp, found in by_class.items():
             self._table(dscp).load(found)
 
@@ -131,11 +133,11 @@ class KernelSteering:
             )
         problems = []
         for table in plan.tables:
-            dscp, update = min(table.classes), table.routes.update
-            if update.full:
-                self._lengths[dscp].clear()
-            self._lengths[dscp] |= _lengths(update.changed)
-            problems += self._table(dscp).write(table.routes)
+            dscp, routes = min(table.classes), table.routes
+            if routes.update.full or dscp not in self._lengths:
+                self._lengths[dscp] = _lengths(chain(routes.primary, routes.backup))
+            self._lengths[dscp] |= _lengths(routes.update.changed)
+            problems += self._table(dscp).write(routes)
         problems += self.unreachable.write(plan.guarded)
         if plan.guarded is not self._guarded[0]:
             self._guarded = plan.guarded, _lengths(plan.guarded)
@@ -231,7 +233,11 @@ class KernelSteering:
         self._on_change()
 
     def _block(self, plan: SteeringPlan, version: int) -> Iterator[Rule]:
-        """The rules for one family, without their priorities."""
+        """The rules for one family, without their priorities.
+
+        Other classes do not jump past the block, though that would be quicker. They would also skip
+        a rule of the same priority that another program adds while the sidecar is dead.
+        """
         if not plan.tables:
             return
         yield Rule(0, GOTO, Selector(mark=self.field.skip))
