@@ -28,7 +28,7 @@ class Guarded:
         return Guarded(patched(self.prefixes, gone, {}), self.withdrawn - gone)
 
     def without_route(self, table: Mapping[Prefix, object]) -> list[Prefix]:
-        return sorted(self.prefixes.keys() - table.keys() - self.withdrawn)
+        return sorted(p for p in self.prefixes if p not in table and p not in self.withdrawn)
 
 
 def guarded_algorithm_prefixes(
