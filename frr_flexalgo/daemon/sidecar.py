@@ -1,8 +1,10 @@
 """The engine on the asyncio loop: it reads the clock and the router, and carries out actions."""
 
 import asyncio
+import gc
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from random import SystemRandom
 from typing import assert_never
@@ -116,9 +118,10 @@ class Sidecar:
             self._follow_settings()
             self._stamp.poll()
             self._attachment.poll()
-            while due := self._engine.step(self._local_state(), self._now()):
-                for action in due:
-                    self._carry_out(action)
+            with _no_garbage_collection():
+                while due := self._engine.step(self._local_state(), self._now()):
+                    for action in due:
+                        self._carry_out(action)
             if self._engine.stopped:
                 self._stopped.set()
                 return
@@ -196,3 +199,13 @@ class Sidecar:
                 self._metrics.computations.observe(seconds)
             case _:
                 assert_never(action)
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Put off the cycle collector, whose pass over a large database would hold up the routes."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
