@@ -351,6 +351,10 @@ class RouterSnapshot(dict[RouterId, Router]):
             else:
                 self.pop(router, None)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy is a plain dict, since it may be edited."""
+        return dict, (self.copy(),)
+
     def rebuilt_since(self, routers: Mapping[RouterId, Router]) -> Iterable[RouterId] | None:
         """The routers that may differ from these, or None unless these are the last snapshot."""
         return self._rebuilt if self._earlier and self._earlier() is routers else None

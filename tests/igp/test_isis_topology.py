@@ -1,3 +1,4 @@
+import pickle
 import random
 
 import pytest
@@ -274,3 +275,4 @@ def test_a_topology_that_was_never_computed_hides_no_change_from_the_next():
         topology = rig.companion.take_topology()
     assert Prefix.parse(P) in rig.decision.table
     assert decide(topology, rig.settings, rig.decision).table == {}
+    assert pickle.loads(pickle.dumps(topology)) == topology

@@ -97,7 +97,7 @@ class Nodes:
         return Nodes(ids, index, self.traits.extended(traits.values())[picks]), earlier_numbers
 
     def _toggled(self, nodes: list[NodeId]) -> tuple[list[NodeId], Indices]:
-        """The IDs with each of these removed or added, and the number that each has here or -1."""
+        """The IDs after adding or removing each of these, and each ID's old number or -1."""
         ids, numbers = self.ids.copy(), array("q", np.arange(self.size, dtype=np.int64).tobytes())
         for node in nodes:
             at, width = bisect_left(ids, _order(node), key=_order), 1 if node >= 0 else 2

@@ -26,8 +26,8 @@ _Entries = dict[Prefix, Forwarding]
 class Forwarder:
     """Makes forwarding entries from the local router's RIB, with the configured protection.
 
-    Most routes lead to one router, and the routes to many routers are alike. Only one route of each
-    kind goes through route selection, and the others share its entry.
+    Most routes lead to one router, and the routes to many routers are alike. Only one of those
+    goes through route selection, and the others share its entry.
     """
 
     def __init__(
@@ -135,7 +135,7 @@ class Forwarder:
         return found
 
     def _deciding_origin(self, origins: Sequence[Origin]) -> Origin | None:
-        """The origin that alone decides a prefix's entry, if there is one."""
+        """The origin that alone decides a prefix's entry. None leaves it to route selection."""
         best = self.rib.best_intra_area(origins)
         if best is None or (best.area, best.advertised.algorithm) not in self._lfa:
             return best
@@ -154,12 +154,12 @@ class Forwarder:
         else:
             keys: list[bytes] = node_keys[nodes].tolist()
             one_of_each = dict(zip(keys, prefixes, strict=True))
-            shared = {kind: self._entry(prefix) for kind, prefix in one_of_each.items()}
+            shared = {one: self._entry(prefix) for one, prefix in one_of_each.items()}
             entries = list(map(shared.__getitem__, keys))
         return zip(compress(prefixes, entries), filter(None, entries), strict=True)
 
     def _node_keys(self, key: tuple[int, int]) -> Keys | None:
-        """For each node, a key that tells the entry towards it. None if no two share an entry."""
+        """For each node, a key that tells the entry towards it. None if none can be shared."""
         if self._with_costs:
             return None
         return self._lfa.backup_keys(key) if key in self._lfa else self.rib.spf[key].paths.ecmp_keys

@@ -25,7 +25,7 @@ class Kind(NamedTuple):
     algorithm: int
     version: int
     is_sole: bool
-    """Each prefix starts at one other router, and is advertised nowhere else."""
+    """Each prefix starts at a router other than the root, and is advertised nowhere else."""
 
 
 class Advertisements(NamedTuple):

@@ -60,8 +60,8 @@ class Rib:
 
     `views` are the root's areas, and an area is known by its position among them. Making a RIB runs
     SPF for each area and algorithm that the root participates in, unless the result in `earlier`
-    still holds. With `dscp`, the paths keep to the routers that steer that class. Where those
-    are all, they are taken from `unsteered`, the same root's RIB for algorithm prefixes.
+    still holds. With `dscp`, the paths keep to the routers that steer that class. If every
+    router steers it, the SPF result is that of `unsteered`, the root's RIB for algorithm prefixes.
     """
 
     def __init__(
@@ -146,9 +146,8 @@ class Rib:
         return self._selected is not None
 
     def reuse_selection(self, earlier: "Rib", changed: Collection[Prefix]) -> None:
-        """Have `selected` start from that of `earlier`, if any, and select only `changed` again."""
-        if earlier._selected is not None:
-            self._reusable = earlier._selected, changed
+        """Have `selected` start from that of `earlier`, and select only `changed` again."""
+        self._reusable = earlier.selected, changed
 
     def _select_each(self, prefixes: Iterable[Prefix]) -> dict[Prefix, RouteCandidate]:
         origins_of = self.origins.get

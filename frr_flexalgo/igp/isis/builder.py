@@ -66,9 +66,9 @@ class AreaBuilder:
         return f"{self.name}/ipv6" if topology else self.name
 
     def build_ahead(self, system: System, topologies: Sequence[int]) -> None:
-        """Build the router that a system makes take part in algorithms, if it is such a system.
+        """If this system advertises participation, build its router now. Only before `build`.
 
-        This is for while the LSDB arrives, so that the first routes need not wait for every router.
+        The first routes then need not wait for every router to be built once the LSDB is complete.
         A host's LSP alone is not worth building, since its companion's is still to come.
         """
         router = system.id if system.alias is None else system.alias
