@@ -95,7 +95,7 @@ def _to_json(value: Any, known_fields: Mapping[str, int]) -> object:
         parts = [int(value)]
     else:
         parts = list(value.items() if isinstance(value, dict) else value)
-    name = type(value).__name__
+    name = "dict" if isinstance(value, dict) else type(value).__name__
     return [name, *(_to_json(part, known_fields) for part in parts[: known_fields.get(name)])]
 
 

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from frr_flexalgo.api import snapshot
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.prefix import Prefix
@@ -265,6 +266,11 @@ def test_a_link_is_withdrawn_on_carrier_loss_before_the_host_says_so():
     rig.step()
     rig.wait(0.1)
     assert (rig.routes(), rig.advertised().neighbor_attributes) == ({}, ())
+
+
+def test_a_speakers_topology_reaches_the_commands_whole():
+    topology = chain().decision.analysis.source
+    assert snapshot.decode(snapshot.encode(topology)) == topology
 
 
 def test_a_topology_that_was_never_computed_hides_no_change_from_the_next():
