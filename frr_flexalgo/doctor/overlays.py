@@ -143,6 +143,7 @@ def _ordinary_source(tunnel: Tunnel, own: Address | None, fib: FibSettings) -> F
         return Finding("overlay-source", f"{problem}; {remedy}")
     if tunnel.kind == "vxlan":
         command = ["ip", "link", "set", tunnel.name, "type", "vxlan", "local", str(own)]
+        problem += "; after the fix, the far end keeps that path until its route cache is flushed"
         return Finding("overlay-source", problem, (Fix("shell", shlex.join(command)),))
     if fib.backend == "zebra":
         remedy = f'give the sidecar\'s routes "set src {own}" in a route map of zebra'

@@ -114,6 +114,17 @@ def expect_tunnel_path(lab, subnet, path):
     eventually(lambda: links_taken(lab, *ends, answered=True), along(path))
 
 
+def expect_vxlan_path_from_a_new_source(lab, path):
+    """r4 learns r1's new address, but each of its cores keeps its cached route to the old one."""
+    ends = (lab["r1"], "172.16.0.1"), (lab["r4"], "172.16.0.4")
+
+    def read():
+        lab["r4"].ip("route flush cache")
+        return links_taken(lab, *ends, answered=True)
+
+    eventually(read, along(path))
+
+
 def expect_findings(router, *checks):
     """Wait until `doctor` has just these findings, and return them by check."""
     findings = []
@@ -275,13 +286,13 @@ def make_the_vxlan_mistakes(lab):
         "link add ordinary up type vxlan id 3 dstport 4789 local 10.255.0.1 remote 10.255.0.4",
         "link add many up mtu 1450 type vxlan id 4 dstport 4789",
     )
-    expect_tunnel_path(lab, "172.16.0", "r1 r2 r4 r1")
+    expect_vxlan_path_from_a_new_source(lab, "r1 r2 r4 r1")
     findings = expect_findings(
         r1, "overlay-device", "overlay-mtu", "overlay-remote", "overlay-source"
     )
     for check in ("overlay-mtu", "overlay-source"):
         apply(r1, *findings[check]["fix"])
-    expect_tunnel_path(lab, "172.16.0", "r1 r2 r4 r2 r1")
+    expect_vxlan_path_from_a_new_source(lab, "r1 r2 r4 r2 r1")
     r1.ip("link del bound", "link del half")
     r1.run("bridge", "fdb", "append", "00:00:00:00:00:00", "dev", "many", "dst", "10.129.0.3")
     (fix,) = expect_findings(r1, "overlay-source")["overlay-source"]["fix"]
