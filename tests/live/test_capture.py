@@ -5,6 +5,7 @@ import json
 import pytest
 
 from lab.igp import Isis, Ospf
+from lab.namespace import wait_for
 from tests.live.checks import capture, eventually, expect_tables
 from tests.networks import Net
 
@@ -25,7 +26,16 @@ def test_routes_from_a_capture_equal_the_sidecars_own(build, cli, igp):
     lab = build(net.prefix_everywhere(), "frr10", igp)
     path = lab["b"].directory / "to-a.pcap"
     with capture(lab["b"], "to-a") as tshark:
-        expect_tables(lab.start())
+        # An LSA that has gone round by c before a and b are adjacent never crosses their link.
+        lab.start_hosts()
+        loopback = lab["a"].loopbacks[version := 6 if igp.protocol == "ospfv3" else 4]
+        wait_for(
+            lambda: "dev to-a" in lab["b"].run("ip", f"-{version}", "route", "show", loopback),
+            "the adjacency of a and b",
+        )
+        lab.start_sidecars()
+        lab.wait_until_synced()
+        expect_tables(lab)
 
         def agrees():
             tshark("-c1")
