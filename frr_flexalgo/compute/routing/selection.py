@@ -202,7 +202,7 @@ class Rib:
                 return None
             spf = self.spf.get((area, advertised.algorithm))
             if spf and (cost := spf.cost(router) + advertised.metric) < inf:
-                rank = (self._is_level_2[area], cost, area)
+                rank = self._rank_within_type(area, cost)
                 if rank <= lowest:
                     best, lowest = None if rank == lowest else origin, rank
         return best
@@ -244,9 +244,15 @@ class Rib:
                 return None
         if (cost := spf.cost(router) + advertised.metric) == inf:
             return None
-        # RFC 5302 section 3.3: level 1, then level 2, then what was leaked down into level 1.
-        rank = (_TYPE_RANK[advertised.type], self._is_level_2[area], cost, area)
+        rank = (_TYPE_RANK[advertised.type], *self._rank_within_type(area, cost))
         return RouteCandidate(rank, cost, area, (router,), origin)
+
+    def _rank_within_type(self, area: int, cost: float) -> tuple[bool, float, int]:
+        """Orders the internal routes of one type: level 1 before level 2, then by cost.
+
+        A route leaked down into level 1 is inter-area, and so comes last (RFC 5302 section 3.3).
+        """
+        return self._is_level_2[area], cost, area
 
     def _external(self, origin: Origin) -> RouteCandidate | None:
         """The AS-external or NSSA route to one origin (RFC 2328 section 16.4)."""
