@@ -2,7 +2,7 @@
 
 import re
 import signal
-import time
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,6 +26,13 @@ pytestmark = pytest.mark.live
 
 FRR = pytest.mark.parametrize("host", ["frr8", "frr10"])
 RTM_DELROUTE = 25
+PATIENT_SIDECAR = """
+import runpy
+from frr_flexalgo.host import vty
+
+vty._TIMEOUT_S *= 1000
+runpy.run_module("frr_flexalgo", run_name="__main__")
+"""
 
 
 def sweepers(router):
@@ -137,38 +144,35 @@ def test_routes_that_zebra_kept_go_without_a_journal_and_for_another_back_end(bu
 
 
 def test_a_frozen_or_killed_zebra_holds_up_neither_the_api_nor_routing_nor_an_exit(build):
-    lab = pair(build, "frr10").start()
+    """This sidecar never gives up on a vty, so whatever waits for the frozen zebra hangs."""
+    lab = pair(build, "frr10")
     a, b = lab
+    patient = (sys.executable, "-c", PATIENT_SIDECAR, "run", "--config", a.write_settings())
+    a.start_sidecar = lambda: a.start("sidecar", *patient)
+    lab.start()
     eventually(lambda: len(kernel(a)), 2)
 
     def computed():
         with Client(a.api) as client:
             return len(client.routes())
 
-    def promptly(action):
-        """Do something in less than the 5 s for which the sidecar waits on a vty."""
-        began = time.monotonic()
-        result = action()
-        assert time.monotonic() - began < 3
-        return result
-
     a.processes["zebra"].send_signal(signal.SIGSTOP)
     everything = b.settings["prefixes"]
     b.settings["prefixes"] = everything[:1]
     b.reload_sidecar()
-    eventually(lambda: promptly(computed), 1)
+    eventually(computed, 1)
 
     # A new sidecar waits on zebra's vty from its start.
     for how in (signal.SIGKILL, signal.SIGUSR2):
-        promptly(lambda: a.stop_sidecar(how))  # noqa: B023
+        a.stop_sidecar(how)
         a.start_sidecar()
         eventually(lambda: a.status() is not None, True)
-    eventually(lambda: promptly(computed), 1)
-    promptly(a.reload_sidecar)
+    eventually(computed, 1)
+    a.reload_sidecar()
 
     a.stop("zebra", signal.SIGKILL)
-    eventually(lambda: promptly(lambda: has_problem(a, "not taking part in the ip")), True)
-    assert promptly(a.status).adjacency == "up"
+    eventually(lambda: has_problem(a, "not taking part in the ip"), True)
+    assert a.status().adjacency == "up"
     a.host.start_daemon("zebra")
-    eventually(lambda: promptly(a.synced), True)
+    eventually(a.synced, True)
     eventually(lambda: list(kernel(a)), [V4])
