@@ -9,7 +9,7 @@ import re
 import signal
 import socket
 import time
-from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address, ip_network
 from itertools import count
 
@@ -162,30 +162,31 @@ def test_a_storm_of_lsas_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
     net = Net("a n").link("a", "n")
     net.router("n")["sidecar"] = False
     lab = build(net, host, igp)
-    a, waves = lab["a"], count(1)
+    a, waves = lab["a"], count(0x1001)  # No other LSA reaches these sequence numbers.
     hold_briefly(a)
     lab.start()
 
-    def wave():
-        """Each LSA replaces its prefix. Gives the new ones."""
-        number = next(waves)
-        first = ip_address("10.64.0.0" if igp.version == 2 else "2001:db8:64::") + 4096 * number
-        prefixes = [str(ip_network(first + n)) for n in range(2500)]
-        flood.send([flood.joins(), *(flood.prefix(*p, number) for p in enumerate(prefixes))])
-        return prefixes
+    def prefixes(wave):
+        first = ip_address("10.64.0.0" if igp.version == 2 else "2001:db8:64::")
+        return [str(ip_network(first + 4096 * (wave % 256) + n)) for n in range(2500)]
 
-    def routes_follow():
-        """Nobody sends again what the host has dropped, so it may take another wave."""
-        prefixes = set(wave())
-        with suppress(TimeoutError):
-            return wait_for(lambda: set(a.kernel_routes()) == prefixes, "the routes", 5)
+    def send(wave):
+        """Each LSA replaces its prefix."""
+        flood.send([flood.joins(), *(flood.prefix(*p, wave) for p in enumerate(prefixes(wave)))])
+
+    def host_has(wave):
+        """Retransmit, as a neighbour would. The host floods only what it had dropped."""
+        send(wave)
+        return a.host.lsdb().count(f"{0x80000000 + wave:08x}") == len(prefixes(wave))
 
     with flood_from(lab["n"]) as flood:
         memory = []
         for length in (3, 8):
             for _ in range(length):
-                wave()
-            wait_for(routes_follow, "the routes of the last wave")
+                send(next(waves))
+            last = next(waves)
+            wait_for(partial(host_has, last), "the host to have the last wave")
+            eventually(lambda: set(a.kernel_routes()), set(prefixes(last)))
             memory.append(resident_mib(a))
     print(f"resident MiB: {memory}")
     assert memory[1] - memory[0] < 5
