@@ -6,6 +6,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -18,7 +19,9 @@ RELAY_PORT = 47900
 _RELAY = Path(__file__).parents[1] / "examples/relay.py"
 _HOST_ADDRESS = "198.18.0.2"
 _GAP_S = 0.002
-_LAST_ARRIVAL_S = 0.5
+_DUPLICATES_S = 0.5
+"""How long to listen for more copies after the last datagram."""
+_LOST_AFTER_S = 10
 
 
 class Multicast:
@@ -50,20 +53,32 @@ class Multicast:
         for end in (self._sender, *self._receivers):
             end.close()
 
-    def send(self, datagrams: int) -> dict[str, list[int]]:
+    def send(self, datagrams: int, *, expect_loss: bool = False) -> dict[str, list[int]]:
         """Send datagrams. Returns, for each receiver, how many copies of each one arrived."""
         payloads = [b"datagram %d" % next(self._serials) for _ in range(datagrams)]
         copies = {name: Counter[bytes]() for name in self._receivers.values()}
-        for payload in payloads:
-            self._sender.sendto(payload, GROUP)
-            deadline = time.monotonic() + (_LAST_ARRIVAL_S if payload is payloads[-1] else _GAP_S)
+
+        def listen(seconds: float) -> None:
+            deadline = time.monotonic() + seconds
             while (left := deadline - time.monotonic()) > 0:
                 for receiver in select.select(list(self._receivers), [], [], left)[0]:
                     copies[self._receivers[receiver]][receiver.recv(2048)] += 1
+
+        def all_arrived() -> bool:
+            listen(_GAP_S)
+            return all(got[payload] for got in copies.values() for payload in payloads)
+
+        for payload in payloads:
+            self._sender.sendto(payload, GROUP)
+            listen(_GAP_S)
+        if not expect_loss:
+            with suppress(TimeoutError):
+                wait_for(all_arrived, "every datagram", _LOST_AFTER_S)
+        listen(_DUPLICATES_S)
         return {name: [got[payload] for payload in payloads] for name, got in copies.items()}
 
     def wait_for_delivery(self) -> None:
-        wait_for(lambda: all(all(got) for got in self.send(3).values()), "every receiver")
+        wait_for(lambda: all(map(all, self.send(3, expect_loss=True).values())), "every receiver")
 
     def _host_behind(self, name: str) -> socket.socket:
         router = self._lab[name]

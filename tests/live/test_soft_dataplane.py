@@ -64,7 +64,7 @@ def test_multicast_follows_the_one_tree_through_failures_and_restarts(build, hos
         assert group.send(100) == ONCE_EACH
 
         cut(lab, "e", "to-d")
-        assert max(max(copies) for copies in group.send(100).values()) == 1
+        assert max(map(max, group.send(100, expect_loss=True).values())) == 1
         expect_trees(lab)
         group.wait_for_delivery()
         assert group.send(100) == ONCE_EACH
