@@ -10,7 +10,10 @@ SHORTEST = 41
 """A reflected packet up to its last field, as TWAMP Light sends it."""
 
 _PROBE = struct.Struct("!IQHH")
+"""Sequence Number, Timestamp, Error Estimate and SSID. MBZ bytes follow."""
 _REPLY = struct.Struct("!IQHHQIQH2xB")
+"""The reflector's own four fields, as in a probe, and the Receive Timestamp. Then the probe's
+Sequence Number, Timestamp and Error Estimate, two MBZ bytes, and the Session-Sender TTL."""
 _NTP_EPOCH_S = 2_208_988_800
 _SECOND_NS = 10**9
 _PTP_FORMAT = 0x4000

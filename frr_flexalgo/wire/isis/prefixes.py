@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from frr_flexalgo.model.ids import FLEX_ALGORITHMS
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import AlgorithmPrefix, RouteType, Sid, TunnelEnd
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks
 from frr_flexalgo.wire.isis import tlv
+from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
 from frr_flexalgo.wire.values import decode_tunnel_tags, encode_tunnel_tags
 
 MAX_PATH_METRIC = 0xFE000000
@@ -16,7 +16,7 @@ MAX_PATH_METRIC = 0xFE000000
 
 ALGORITHM_PREFIXES = {4: 126, 6: 127}
 
-_D_FLAG = 0x80
+_D_FLAG = 0x80  # The D-flag, or up/down bit
 _TAGS, _PREFIX_SID, _ATTRIBUTE_FLAGS, _FAPM = 1, 3, 4, 6
 _EXTERNAL, _READVERTISED = 0x80, 0x40
 
@@ -56,12 +56,9 @@ def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
                 metrics.setdefault(value[0], int.from_bytes(value[1:]))
             elif kind == _PREFIX_SID and len(value) in (5, 6):
                 # RFC 8667 section 2.1: the flags are R, N, P, E, V and L.
-                flags, is_label = value[0], len(value) == 5
-                if flags & 0x0C == (0x0C if is_label else 0):
-                    number = int.from_bytes(value[2:]) & (0xFFFFF if is_label else -1)
-                    sids.setdefault(
-                        value[1], Sid(number, is_label, bool(flags & 0x20), bool(flags & 0x10))
-                    )
+                flags, algorithm = value[:2]
+                if sid := decode_sid(flags, value[2:], no_php_flag=0x20):
+                    sids.setdefault(algorithm, sid)
                     foreign |= bool(flags & 0x80)
     return entry._replace(
         foreign=foreign,
@@ -89,11 +86,7 @@ def with_sids(entries: Sequence[PrefixEntry]) -> Iterable[PrefixEntry]:
 
 
 def _prefix(cursor: Cursor, version: int, length: int) -> Prefix:
-    bits = ADDRESS_BITS[version]
-    if length > bits:
-        raise MalformedError(f"an IPv{version} prefix cannot be {length} bits long")
-    size = (length + 7) // 8
-    return Prefix.masked(version, cursor.number(size) << bits - 8 * size, length)
+    return read_prefix(cursor, version, length, size=(length + 7) // 8)
 
 
 def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
@@ -139,10 +132,7 @@ def decode_algorithm_prefixes(value: bytes, version: int) -> list[PrefixEntry]:
     """
     entries = list(decode_with_algorithm(value, version))
     for entry in entries:
-        if entry.algorithm not in FLEX_ALGORITHMS:
-            raise MalformedError(
-                f"algorithm {entry.algorithm} of {entry.prefix} is outside 128 to 255"
-            )
+        check_algorithm(entry.algorithm, entry.prefix)
     return entries
 
 

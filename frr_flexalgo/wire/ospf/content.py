@@ -138,7 +138,7 @@ class _Reader:
             self.fields["networks"].append(referenced_id)
         for _ in range(count):
             length, options, metric = struct.unpack("!BBH", self.cursor.take(4))
-            prefix = prefixes.read_prefix(self.cursor, self.ip_version, length)
+            prefix = prefixes.read_padded_prefix(self.cursor, self.ip_version, length)
             if not options & prefixes.NO_UNICAST:
                 self._ordinary(prefix, metric)
 
@@ -245,7 +245,9 @@ class _Reader:
                 route_type, EXTERNAL[route_type % 2 == 0]
             )
             self.fields["locators"].append(
-                AlgorithmPrefix(prefixes.read_prefix(cursor, 6, length), algorithm, metric, kind)
+                AlgorithmPrefix(
+                    prefixes.read_padded_prefix(cursor, 6, length), algorithm, metric, kind
+                )
             )
 
         self._tlvs({1: read})

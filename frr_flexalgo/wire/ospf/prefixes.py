@@ -6,12 +6,13 @@ import struct
 from collections.abc import Iterable, Iterator
 from ipaddress import ip_address
 
-from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
 from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix, BoundaryMetric, RouteType, Sid
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, exactly, skipped_if_malformed
 from frr_flexalgo.wire.ospf import tlv
 from frr_flexalgo.wire.ospf.lsa import Role
+from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
 from frr_flexalgo.wire.values import decode_tunnel_tags, encode_tunnel_tags
 
 LS_INFINITY = 0xFFFFFF  # LSInfinity
@@ -41,13 +42,9 @@ _PREFIX_SID, _FAPM, _TAGS = {2: 2, 3: 4}, {2: 3, 3: 26}, {2: 13, 3: 39}
 _V2_E_BIT, _V3_E_BIT, _V3_PROPAGATE = 0x80, 0x04, 0x08
 
 
-def read_prefix(cursor: Cursor, ip_version: int, length: int, size: int | None = None) -> Prefix:
-    """Read an address of `size` bytes, or as in OSPFv3 of the whole words that `length` needs."""
-    bits = ADDRESS_BITS[ip_version]
-    if length > bits:
-        raise MalformedError(f"an IPv{ip_version} prefix cannot be {length} bits long")
-    size = _size(length) if size is None else size
-    return Prefix.masked(ip_version, cursor.number(size) << bits - 8 * size, length)
+def read_padded_prefix(cursor: Cursor, ip_version: int, length: int) -> Prefix:
+    """Read a prefix as OSPFv3 writes it, in as many whole words as its length needs."""
+    return read_prefix(cursor, ip_version, length, _size(length))
 
 
 def _size(length: int) -> int:
@@ -62,12 +59,7 @@ def _padded(prefix: Prefix, version: int) -> bytes:
 def read_v3_prefix(cursor: Cursor, ip_version: int) -> tuple[Prefix, int]:
     """Read an OSPFv3 prefix and its PrefixOptions."""
     length, options = cursor.take(4)[:2]
-    return read_prefix(cursor, ip_version, length), options
-
-
-def _check_algorithm(algorithm: int, subject: object) -> None:
-    if algorithm not in FLEX_ALGORITHMS:
-        raise MalformedError(f"algorithm {algorithm} of {subject} is outside 128 to 255")
+    return read_padded_prefix(cursor, ip_version, length), options
 
 
 def _entry(
@@ -79,7 +71,7 @@ def _entry(
     first: dict[int, bytes],
     version: int,
 ) -> AlgorithmPrefix:
-    _check_algorithm(algorithm, prefix)
+    check_algorithm(algorithm, prefix)
     if role is Role.ALGORITHM_PREFIXES:
         return AlgorithmPrefix(
             prefix, algorithm, metric, tunnel=decode_tunnel_tags(first.get(_TAGS[version], b""))
@@ -117,14 +109,9 @@ def _sids(
             own_type = base_prefix(prefix, 0, role, value[1] & _V2_E_BIT).type
             metrics.setdefault(value[0], (int.from_bytes(value[4:]), own_type))
         elif kind == _PREFIX_SID[version] and len(value) in (7, 8):
-            flags, is_label = value[0], len(value) == 7
-            value_and_local = 0x0C if is_label else 0
             topology, algorithm = value[2:4] if version == 2 else (0, value[1])
-            if topology == 0 and flags & 0x0C == value_and_local:
-                number = int.from_bytes(value[4:]) & (0xFFFFF if is_label else -1)
-                sids.setdefault(
-                    algorithm, Sid(number, is_label, bool(flags & 0x40), bool(flags & 0x10))
-                )
+            if topology == 0 and (sid := decode_sid(value[0], value[4:], no_php_flag=0x40)):
+                sids.setdefault(algorithm, sid)
     for algorithm, sid in sids.items():
         yield AlgorithmPrefix(prefix, algorithm, sid=sid, flex_metric=metrics.get(algorithm))
 
@@ -206,7 +193,7 @@ def decode_boundary(
         if kind == sub_tlv:
             with skipped_if_malformed(problems, f"sub-TLV {kind}"):
                 algorithm, metric = struct.unpack("!B3xI", exactly(body, 8))
-                _check_algorithm(algorithm, "a boundary router")
+                check_algorithm(algorithm, "a boundary router")
                 first.setdefault(algorithm, metric)
     return (BoundaryMetric(router, algorithm, metric) for algorithm, metric in first.items())
 
