@@ -1,12 +1,14 @@
-"""What `host` and `fib` both do with sockets: large buffers, locks and netlink dumps."""
+"""What `host` and `fib` both do with sockets: large buffers, filters, locks and netlink dumps."""
 
+import ctypes
 import os
 import socket
-from collections.abc import Container, Iterator
+import struct
+from collections.abc import Container, Iterator, Sequence
 
 from frr_flexalgo import netlink
 
-_SO_RCVBUFFORCE = 33
+_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
 LARGEST_DATAGRAM = 2**18
 
 
@@ -20,6 +22,13 @@ def enlarge_receive_buffer(receiver: socket.socket, size: int) -> int:
     except PermissionError:
         receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
     return receiver.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+
+
+def attach_filter(receiver: socket.socket, program: Sequence[tuple[int, int, int, int]]) -> None:
+    """Attach classic BPF. An instruction is: operation, jump if true, jump if false, operand."""
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in program))
+    option = struct.pack("HP", len(program), ctypes.addressof(code))
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
 
 
 def try_lock(name: str) -> socket.socket | None:

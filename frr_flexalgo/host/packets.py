@@ -1,18 +1,17 @@
 """Sockets for the IGP's packets on the event loop. None of them slows forwarded traffic."""
 
 import asyncio
-import ctypes
 import socket
 import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from frr_flexalgo.sockets import enlarge_receive_buffer
+from frr_flexalgo.sockets import attach_filter, enlarge_receive_buffer
 from frr_flexalgo.wire.isis import frame as isis
 from frr_flexalgo.wire.ospf import frame as ospf
 
-_SO_ATTACH_FILTER, _IP_PKTINFO = 26, 8
+_IP_PKTINFO = 8
 _RECEIVE_BUFFER = 32 * 2**20
 """Room for the burst in which a host sends a database of 10,000 routers."""
 
@@ -130,20 +129,15 @@ class IsisHelloSocket(PacketSocket):
 
         # With SOCK_DGRAM the kernel removes the link's own header, of whatever length.
         super().__init__(ethertype, on_payload, everywhere=True, kind=socket.SOCK_DGRAM)
-        # Classic BPF: operation, jump if true, jump if false, operand.
-        program = (ctypes.c_uint64 * 6).from_buffer_copy(
-            struct.pack(
-                "HBBI" * 6,
-                *(0x30, 0, 0, len(llc) + 4),  # load the PDU type
-                *(0x54, 0, 0, 0x1F),  # without its reserved bits
-                *(0x35, 0, 2, 15),  # below the first kind of hello: drop
-                *(0x25, 1, 0, 17),  # above the last: drop
-                *(0x06, 0, 0, 2**32 - 1),  # accept
-                *(0x06, 0, 0, 0),  # drop
-            )
-        )
-        option = struct.pack("HP", len(program), ctypes.addressof(program))
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
+        only_hellos = [
+            (0x30, 0, 0, len(llc) + 4),  # load the PDU type
+            (0x54, 0, 0, 0x1F),  # without its reserved bits
+            (0x35, 0, 2, 15),  # below the first kind of hello: drop
+            (0x25, 1, 0, 17),  # above the last: drop
+            (0x06, 0, 0, 2**32 - 1),  # accept
+            (0x06, 0, 0, 0),  # drop
+        ]
+        attach_filter(self._socket, only_hellos)
 
 
 class OspfSocket(Listener):

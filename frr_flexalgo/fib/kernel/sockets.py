@@ -1,20 +1,17 @@
 """Netlink sockets: one to read and write routes, and others to notice other programs' changes."""
 
 import asyncio
-import ctypes
 import errno
 import socket
-import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.netlink import error_code
-from frr_flexalgo.sockets import dump, enlarge_receive_buffer
+from frr_flexalgo.sockets import attach_filter, dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
-_SO_ATTACH_FILTER = 26
 _ROUTE_GROUPS, _NEXTHOP_GROUP = {4: 0x40, 6: 0x400}, 1 << 31
 _BATCH_BYTES = 64 * 1024
 _BUFFER_BYTES = 8 * 2**20
@@ -169,9 +166,7 @@ class TamperingSocket(EventSocket):
             (0x06, 0, 0, 2**32 - 1),  # accept it whole
             (0x06, 0, 0, 0),  # drop
         ]
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *op) for op in program))
-        option = struct.pack("HP", len(program), ctypes.addressof(code))
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, option)
+        attach_filter(self._socket, program)
 
     def watch(self, versions: Sequence[int], on_readable: Callable[[], object]) -> None:
         self.listen(sum(map(_ROUTE_GROUPS.__getitem__, versions)) | _NEXTHOP_GROUP, on_readable)
