@@ -19,7 +19,6 @@ from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import RouteType
 
 
 def proven_prefixes(analysis: Analysis, ribs: Sequence[Rib]) -> set[Prefix]:
@@ -41,8 +40,7 @@ def proven_prefixes(analysis: Analysis, ribs: Sequence[Rib]) -> set[Prefix]:
         return (
             len(origins) == 1
             and area != DOMAIN_WIDE
-            and advertised.type is RouteType.INTRA_AREA
-            and not advertised.readvertised
+            and advertised.is_first_hand
             and router in destinations.get(advertised.algorithm, ())
         )
 

@@ -21,7 +21,7 @@ from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.insight.network import SEGMENT_ROUTING, Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import MAX_COST, Dataplane, Protection, Router, RouteType
+from frr_flexalgo.model.topology import MAX_COST, Dataplane, Protection, Router
 
 
 class Destination(NamedTuple):
@@ -41,7 +41,7 @@ def fits_arrays(network: Network) -> bool:
     routers = areas[0].routers
     entries = (entry for router in routers.values() for entry in router.algorithm_prefixes)
     return (
-        all(entry.type is RouteType.INTRA_AREA and not entry.readvertised for entry in entries)
+        all(entry.is_first_hand for entry in entries)
         and not any(remote.algorithm_prefixes for remote in areas[0].domain_wide.values())
         and not any(alias in routers for router in routers.values() for alias in router.aliases)
     )

@@ -21,7 +21,7 @@ from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.model.topology import EXTERNAL, MAX_COST, AreaKind, Dataplane, Link, RouteType
+from frr_flexalgo.model.topology import EXTERNAL, MAX_COST, AreaKind, Dataplane, Link
 
 
 class Finding(NamedTuple):
@@ -282,8 +282,7 @@ def _missing_routes(
         expected = {names[router.id] for router in joined}
         missing: dict[str, Prefix] = {}
         for entry in (entry for router in joined for entry in prefixes_in(router, dataplane)):
-            is_local = entry.type is RouteType.INTRA_AREA and not entry.readvertised
-            if entry.algorithm == algorithm and is_local and entry.metric != MAX_COST:
+            if entry.algorithm == algorithm and entry.is_first_hand and entry.metric != MAX_COST:
                 for name in expected - next_routers[entry.prefix, algorithm].keys():
                     missing.setdefault(name, entry.prefix)
         if missing:

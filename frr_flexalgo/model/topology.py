@@ -231,6 +231,10 @@ class TunnelEnd(IntFlag):
     ACCEPTS = 2
 
 
+_INTRA_AREA = RouteType.INTRA_AREA
+"""For loops over every prefix, since looking up an enum's member is slow."""
+
+
 class AlgorithmPrefix(NamedTuple):
     """One advertisement of a prefix in an algorithm (RFC 9502 section 6)."""
 
@@ -248,6 +252,11 @@ class AlgorithmPrefix(NamedTuple):
     sid: Sid | None = None
     flex_metric: tuple[int, RouteType] | None = None
     """With a SID, `metric` is the base IGP's, and this is the algorithm's own (FAPM)."""
+
+    @property
+    def is_first_hand(self) -> bool:
+        """Whether the prefix is the advertiser's own: intra-area, and not passed on."""
+        return self.type is _INTRA_AREA and not self.readvertised
 
 
 class BoundaryMetric(NamedTuple):

@@ -32,6 +32,13 @@ def test_a_parallel_link_protects_and_equal_paths_need_no_backup():
     assert route(net.link("s", "d"), "s") == ("ecmp", [])
 
 
+def test_equal_paths_over_one_segment_do_not_protect_each_other():
+    net = Net("s a b d").lan("x", "s a b").link("a", "d").link("b", "d").prefix("d", P)
+    assert route(net, "s") == ("unprotected", [])
+    assert route(net.lan("x", "s", interface="second"), "s") == ("unprotected", [])
+    assert route(net.lan("y", "s a"), "s") == ("ecmp", [])
+
+
 def test_a_backup_stays_inside_the_algorithm_and_off_overloaded_routers():
     net = Net("s d n", exclude=["red"]).link("s", "d").link("s", "n").prefix("d", P)
     assert route(net.link("n", "d", affinity=["red"]), "s") == ("unprotected", [])

@@ -12,7 +12,7 @@ from frr_flexalgo.compute.routing.prefixes import Origin, PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
-from frr_flexalgo.model.topology import Router, RouteType
+from frr_flexalgo.model.topology import Router
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,14 +78,13 @@ def _updated(
     changed: Iterable[Prefix],
     algorithms: Container[int],
 ) -> dict[Prefix, RouterId | None]:
-    """`known`, after those of the changed prefixes that are in sight have been read again."""
+    """A copy of `known`, with the originator read again for each changed prefix that remains."""
     in_sight = [prefix for prefix in changed if prefix in origins_of]
     found = {}
     for prefix in in_sight:
         _, router, entry = origins_of[prefix][0]
         if entry.algorithm in algorithms and not rib.is_own(origins_of[prefix]):
-            is_first_hand = entry.type is RouteType.INTRA_AREA and not entry.readvertised
-            found[prefix] = router if is_first_hand else None
+            found[prefix] = router if entry.is_first_hand else None
     return patched(known, in_sight, found)
 
 

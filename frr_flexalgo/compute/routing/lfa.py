@@ -23,7 +23,7 @@ from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
-from frr_flexalgo.model.topology import EXTERNAL, AreaKind, Protection, RouteType, TunnelEnd
+from frr_flexalgo.model.topology import EXTERNAL, AreaKind, Protection, TunnelEnd
 
 TunnelEnds = Callable[[], Mapping[Prefix, Sequence[Origin]]]
 """Gives the algorithm prefixes at which remote LFA tunnels start or end, with their origins."""
@@ -199,8 +199,13 @@ class _Alternates:
         ]
 
     def has_two_links(self, selected: RouteCandidate) -> bool:
-        """Whether the ECMP next hops use more than one link, and so protect each other."""
-        return len({hop.edge for hop in self._primaries(selected)}) > 1
+        """Whether the ECMP next hops use more than one link or segment, and protect each other."""
+        return len({self._link_of(hop) for hop in self._primaries(selected)}) > 1
+
+    def _link_of(self, hop: FirstHop) -> tuple[str, int]:
+        """What fails with a first hop: its whole segment, or else its point-to-point link."""
+        target = self._graph.target.item(hop.edge)
+        return ("link", hop.edge) if self._graph.is_router[target] else ("segment", target)
 
     def _primaries(self, selected: RouteCandidate) -> list[FirstHop]:
         paths, index = self._spf.paths, self._graph.index
@@ -214,8 +219,7 @@ class _Alternates:
         node.
         """
         primary, advertisers = self._primaries(selected)[0], self._advertisers(prefix, selected)
-        advertised = selected.origin.advertised
-        originated_here = advertised.type is RouteType.INTRA_AREA and not advertised.readvertised
+        originated_here = selected.origin.advertised.is_first_hand
 
         costs: dict[int, float] = {}
 
@@ -227,9 +231,9 @@ class _Alternates:
         def avoids(start: int, node: int) -> bool:
             """Whether Distance_opt(N, D) < Distance_opt(N, X) + Distance_opt(X, D).
 
-            N is `start` and X is `node`. In RFC 5286 this is Inequality 1 (loop-free) for X = S,
-            Inequality 3 (node-protecting) for X = E, and Inequality 4 (link-protecting on a
-            broadcast link) for X = PN.
+            N is `start` and X is `node`. In RFC 5286 this is Inequality 1 (the loop-free criterion)
+            for X = S, Inequality 3 (node-protecting) for X = E, and Inequality 4 (link-protecting
+            on a broadcast link) for X = PN.
             """
             delivers = originated_here and any(advertiser == start for advertiser, _ in advertisers)
             return delivers or cost(start) < self._distances(start).item(node) + cost(node)
@@ -342,15 +346,8 @@ class _Alternates:
 
     def _surviving_hops(self, primary: FirstHop) -> list[FirstHop]:
         """The possible alternates that survive a failure of the primary link, or of its segment."""
-        target = self._graph.target
-        shared = not self._graph.is_router[target[primary.edge]]
-        return [
-            hop
-            for hop in self._hops
-            if hop.edge != primary.edge
-            and hop not in self._barred
-            and not (shared and target[hop.edge] == target[primary.edge])
-        ]
+        failed = self._link_of(primary)
+        return [h for h in self._hops if self._link_of(h) != failed and h not in self._barred]
 
     def _to_avoid(self, primary: FirstHop) -> list[int]:
         """The nodes that a backup path must avoid: the root, and the primary link's pseudonodes."""

@@ -15,7 +15,6 @@ from frr_flexalgo.compute.graph.columns import Indices, Mask, Rows
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import RouteType
 
 
 class Kind(NamedTuple):
@@ -92,18 +91,13 @@ def _by_kind(rib: Rib, prefixes: Iterable[Prefix]) -> dict[Kind, tuple[list[Pref
     found: dict[tuple[int, int, int, bool], tuple[list[Prefix], list[int]]]
     found = defaultdict(lambda: ([], []))
     node_of = [view.graph.index for view in rib.views]
-    intra_area, own, origins_of = RouteType.INTRA_AREA, rib.own_ids, rib.origins.get
+    own, origins_of = rib.own_ids, rib.origins.get
     for prefix in prefixes:
         origins = origins_of(prefix, ())
         for area, router, advertised in origins:
             if area == DOMAIN_WIDE:
                 continue
-            is_sole = (
-                len(origins) == 1
-                and advertised.type is intra_area
-                and not advertised.readvertised
-                and router not in own
-            )
+            is_sole = len(origins) == 1 and advertised.is_first_hand and router not in own
             listed, nodes = found[area, advertised.algorithm, prefix.version, is_sole]
             listed.append(prefix)
             nodes.append(node_of[area][router])

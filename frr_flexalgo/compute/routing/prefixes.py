@@ -16,7 +16,6 @@ from frr_flexalgo.model.topology import (
     AreaKind,
     DomainWide,
     Router,
-    RouteType,
 )
 
 DOMAIN_WIDE = -1
@@ -281,4 +280,4 @@ def _is_originated(origin: Origin) -> bool:
     advertised = origin.advertised
     if advertised.type in EXTERNAL:
         return origin.area != DOMAIN_WIDE
-    return advertised.type is RouteType.INTRA_AREA and not advertised.readvertised
+    return advertised.is_first_hand

@@ -16,7 +16,6 @@ from frr_flexalgo.model.topology import (
     Dataplane,
     Link,
     Router,
-    RouteType,
     Topology,
 )
 
@@ -98,7 +97,7 @@ def _with_metric(entry: AlgorithmPrefix, m_flag: bool) -> AlgorithmPrefix | None
     With the FAD's M-flag, an inter-area or external prefix needs a Flexible Algorithm Prefix Metric
     (FAPM). Without the flag the FAPM is ignored (RFC 9350 section 13.1).
     """
-    if m_flag and (entry.readvertised or entry.type is not RouteType.INTRA_AREA):
+    if m_flag and not entry.is_first_hand:
         if entry.flex_metric is None:
             return None
         entry = entry._replace(metric=entry.flex_metric[0], type=entry.flex_metric[1])
