@@ -4,6 +4,7 @@
 router, and `isis` or `ospf`, with `ospf_lsas`, floods the network into it from a scripted
 `neighbor`. Each function in `rows` changes the network, measures the router and yields figures,
 which `report` prints as a table or a plot. `kernel` tells when routes change, and what they are
-then. `install`, `streams` and `northbound` are the instruments of the rows with those names.
-`steering` needs no FRR: it times the kernel's forwarding.
+then. `install`, `streams`, `veths` and `northbound` are the instruments of the rows with those
+names. `measuring` times measured delay and ordered updates in small labs. Two need no FRR:
+`steering` times the kernel's forwarding, and `whole_network` the commands on a topology file.
 """

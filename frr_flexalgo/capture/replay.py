@@ -15,6 +15,7 @@ from frr_flexalgo.igp.ospf.area import kind_of
 from frr_flexalgo.igp.ospf.fold import far_node
 from frr_flexalgo.igp.ospf.lsdb import Lsdb
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id
+from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import Area, Topology
 from frr_flexalgo.wire.captured import Captured
 from frr_flexalgo.wire.isis import pdu as isis
@@ -105,8 +106,7 @@ class _Built:
 
     def warn_of(self, where: str, what: str, names: Iterable[str]) -> None:
         if listed := list(dict.fromkeys(names)):
-            more = f" and {len(listed) - _EXAMPLES} more" if len(listed) > _EXAMPLES else ""
-            self.gaps.append(f"{where}: {what}: {', '.join(listed[:_EXAMPLES])}{more}")
+            self.gaps.append(f"{where}: {what}: {some_of(listed, _EXAMPLES)}")
 
     @property
     def preference(self) -> tuple[bool, int]:

@@ -125,8 +125,9 @@ def _routes(
     with source.queries() as queries:
         routes_from(queries)  # This refuses a bad request, and computes no route yet.
         # A running sidecar lists these among the problems in its status.
-        for ignored in queries.ignored_prefixes(router) if source.offline else ():
-            warn(str(ignored))
+        if source.offline:
+            for ignored in queries.ignored_prefixes(router):
+                warn(str(ignored))
     return lambda: routes_from(queries)
 
 

@@ -65,7 +65,7 @@ class _Computation:
     before: Decision
     install_error: Exception | None = None
     abandoned: bool = False
-    """It failed, and the routes are being removed."""
+    """Whether the computation has failed, so that the routes are being removed."""
 
 
 class Engine:
@@ -243,7 +243,7 @@ class Engine:
         return [Measured(meter.measurements, lines)]
 
     def _follow_peers(self, now: float) -> None:
-        """Probe the host's neighbours. While the routes are held without it, so are they."""
+        """Probe the host's neighbours, or the last known ones while the routes are held."""
         if self._settings.measure and (self._speaker.ready or now >= self._speaker.hold_until):
             self._meter.set_peers(self._speaker.peers(), now)
 
@@ -418,7 +418,10 @@ class Engine:
         return actions
 
     def _is_caught_up(self, report: Report) -> bool:
-        """Once caught up, the milliseconds between a change and its computation do not count."""
+        """Whether the host accepts the sidecar, and the routes have followed its database once.
+
+        After that, the milliseconds between a change and its computation do not count.
+        """
         return report.accepted and (self._caught_up or not self._speaker.changed)
 
     def _problems(self, report: Report, local: LocalState, now: float) -> list[Problem]:

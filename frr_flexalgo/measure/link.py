@@ -43,7 +43,10 @@ def ends_towards(peer: Peer) -> list[Ends]:
 
 
 class MeasuredLink:
-    """It outlasts the adjacency for a while, so that a flap clears neither loss nor damping."""
+    """The measurement of one link.
+
+    It is kept for a while after the adjacency ends, so that a flap clears neither loss nor damping.
+    """
 
     def __init__(self, settings: MeasureSettings, value: Measurement | None, now: float) -> None:
         self.advertised = value

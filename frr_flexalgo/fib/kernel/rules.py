@@ -55,7 +55,7 @@ class RuleList(NamedTuple):
     foreign_marks: frozenset[Mark]
     """The marks that other programs' rules test for."""
     overtaken: bool
-    """A foreign rule of the block's priority stands behind the block's start."""
+    """Whether another program's rule of the same priority comes after our first rule."""
 
 
 class Rules:

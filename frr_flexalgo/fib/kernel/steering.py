@@ -112,7 +112,7 @@ class KernelSteering:
         return number // _TABLES_OF_A_PROTOCOL == self._protocol
 
     def load(self, routes: Sequence[rt.KernelRoute]) -> None:
-        """Take these, which it `owns`, as the kernel's routes."""
+        """Record the routes read from the steering tables as installed. Each passed `owns`."""
         self.unreachable.load(routes)
         by_class = defaultdict(list)
         for route in routes:

@@ -13,6 +13,7 @@ from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.updates import RouteUpdate
 
 METRIC = 250 << 24
@@ -179,12 +180,11 @@ def _differences(
 
 def refusal(code: int, prefixes: list[Prefix]) -> Problem:
     """The problem of routes that the kernel has refused with this errno."""
-    more = f" and {len(prefixes) - 1} more" if len(prefixes) > 1 else ""
     reason = (
         "another program's route has the same metric" if code == errno.EEXIST else os.strerror(code)
     )
     return Problem(
         Code.ROUTE_REFUSED,
         str(min(prefixes)),
-        f"the kernel refuses the route to {min(prefixes)}{more}: {reason}",
+        f"the kernel refuses the route to {some_of(sorted(prefixes), 1)}: {reason}",
     )

@@ -19,7 +19,7 @@ over such a route too, and gives bgpd the low 24 bits as the IGP metric."""
 
 
 class UnreachableRoutes:
-    """One for each of a set of prefixes. `owner_of` gives the table for a prefix."""
+    """Keeps an `unreachable` route for each of a set of prefixes, in the table of `owner_of`."""
 
     def __init__(self, netlink: RouteSocket, owner_of: Callable[[Prefix], rt.Owner]) -> None:
         self.installed: set[Prefix] = set()
@@ -28,7 +28,7 @@ class UnreachableRoutes:
         self._written: Collection[Prefix] | None = None
 
     def among(self, routes: Iterable[rt.KernelRoute]) -> set[Prefix]:
-        """The prefixes of those of the routes that are of this kind."""
+        """The prefixes for which `routes` has one of our unreachable routes."""
         return {
             route.prefix
             for route in routes
@@ -39,7 +39,7 @@ class UnreachableRoutes:
         self.installed, self._written = self.among(routes), None
 
     def write(self, wanted: Collection[Prefix]) -> list[Problem]:
-        """Make these the prefixes. A collection that was given before must not have changed."""
+        """Keep routes for exactly `wanted`. It is compared by identity, so never change it."""
         if wanted is self._written:
             return []
         new, gone = (

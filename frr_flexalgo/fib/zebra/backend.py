@@ -15,6 +15,7 @@ from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.text import some_of
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
@@ -422,12 +423,11 @@ class ZebraBackend(Backend):
         )
         for multicast, kind in ((False, "route"), (True, "multicast route")):
             if prefixes := [key.prefix for key in session.refused if key.multicast == multicast]:
-                more = f" and {len(prefixes) - 1} more" if len(prefixes) > 1 else ""
                 self.problems.append(
                     Problem(
                         Code.ROUTE_REFUSED,
                         str(min(prefixes)),
-                        f"zebra refuses the {kind} to {min(prefixes)}{more}: a route map "
+                        f"zebra refuses the {kind} to {some_of(sorted(prefixes), 1)}: a route map "
                         "denies it, no next hop is usable, or the kernel refused; zebra's log "
                         "says which",
                     )
