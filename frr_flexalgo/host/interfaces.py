@@ -46,7 +46,7 @@ class InterfaceMonitor:
         loop, readable = asyncio.get_running_loop(), asyncio.Event()
         if self._dump_at == -inf and self.dumps:
             timeout_s = min(timeout_s, _AFTER_OVERFLOW_S)
-        loop.add_reader(self._socket, readable.set)
+        loop.add_reader(self._socket.fileno(), readable.set)
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timeout_s):

@@ -6,6 +6,7 @@ import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 
 from frr_flexalgo.sockets import attach_filter, enlarge_receive_buffer
 from frr_flexalgo.wire.isis import frame as isis
@@ -32,7 +33,7 @@ class Listener:
     """A raw socket that the event loop reads. A subclass implements `_read_one`."""
 
     rests = False
-    """Whether the loop leaves the socket alone for a moment after it has emptied it."""
+    """Whether the loop leaves a busy socket alone for a moment after it has emptied it."""
 
     def __init__(
         self, family: int, protocol: int, on_packet: OnPacket, kind: int = socket.SOCK_RAW
@@ -41,6 +42,7 @@ class Listener:
         self._socket.setblocking(False)
         enlarge_receive_buffer(self._socket, _RECEIVE_BUFFER)
         self._on_packet = on_packet
+        self._read_at = -inf
         self._listen()
 
     def close(self) -> None:
@@ -63,11 +65,17 @@ class Listener:
 
     def _listen(self) -> None:
         self._rest: asyncio.TimerHandle | None = None
-        asyncio.get_running_loop().add_reader(self._socket, self._read)
+        asyncio.get_running_loop().add_reader(self._socket.fileno(), self._read)
 
     def _read(self) -> None:
-        if self._read_batch() < _BATCH and self.rests:
-            loop = asyncio.get_running_loop()
+        count = self._read_batch()
+        if not self.rests:
+            return
+        loop = asyncio.get_running_loop()
+        # A rest costs a wake-up of its own, so it pays only while packets come close together.
+        is_busy = count > 1 or loop.time() < self._read_at + _REST_S
+        self._read_at = loop.time()
+        if is_busy and count < _BATCH:
             loop.remove_reader(self._socket)
             self._rest = loop.call_later(_REST_S, self._listen)
 

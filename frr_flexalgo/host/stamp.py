@@ -206,7 +206,7 @@ class StampSockets:
 
     def _listen(self, opened: _Socket, port: int) -> None:
         if opened in self._reflectors.values():
-            self._loop.add_reader(opened.socket, self._reflect, opened, port)
+            self._loop.add_reader(opened.socket.fileno(), self._reflect, opened, port)
 
 
 def _port_problem(port: int, error: OSError) -> Problem:

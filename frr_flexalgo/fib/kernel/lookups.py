@@ -16,7 +16,7 @@ from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE
 from frr_flexalgo.model.text import some_of
 
-_LOOKUPS_A_ROUND = 32
+_LOOKUPS_A_ROUND = 16
 """Few enough that an idle sidecar stays idle. Following all route changes instead would make it
 read BGP's."""
 
