@@ -9,13 +9,13 @@ import pytest
 from frr_flexalgo.host import packets
 
 
-class UdpListener(packets.Listener):
+class UnixListener(packets.Listener):
     rests = True
 
     def __init__(self):
         self.received = asyncio.Queue()
-        super().__init__(socket.AF_INET, 0, lambda *_: None, socket.SOCK_DGRAM)
-        self._socket.bind(("127.0.0.1", 0))
+        super().__init__(socket.AF_UNIX, 0, lambda *_: None, socket.SOCK_DGRAM)
+        self._socket.bind("")
 
     def send_to_itself(self, payload):
         self._socket.sendto(payload, self._socket.getsockname())
@@ -33,7 +33,7 @@ def test_a_listener_rests_only_while_packets_come_close_together(monkeypatch, ba
     monkeypatch.setattr(packets, "_REST_S", 3600)
 
     async def scenario():
-        with closing(UdpListener()) as listener:
+        with closing(UnixListener()) as listener:
             for count in batches:
                 for _ in range(count):
                     listener.send_to_itself(b"early")
