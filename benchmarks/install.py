@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.kernel.backend import KernelBackend
-from frr_flexalgo.fib.kernel.table import METRIC
+from frr_flexalgo.fib.kernel.routes import METRIC
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.rib.state import DesiredRoutes, Hop
 from lab.namespace import Namespace, run, temporary_namespace
 
 _GATEWAY = "10.0.0.2"

@@ -19,12 +19,12 @@ from ipaddress import ip_address
 from statistics import median
 
 from benchmarks.report import Figure
-from frr_flexalgo.fib.entries import DesiredRoutes, Hop, SteeredTable, SteeringPlan
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.kernel.classifier import Classifier
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import DesiredRoutes, Hop, SteeredTable, SteeringPlan
 from lab.namespace import Namespace, temporary_namespace, wait_for
 
 _PREFIXES = 10_000

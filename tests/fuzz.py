@@ -14,8 +14,8 @@ from itertools import count
 
 from frr_flexalgo.capture.replay import replay
 from frr_flexalgo.cli.render.packets import describe
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.igp.ospf.api_session import API_LINK
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker

@@ -19,7 +19,7 @@ from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
     from frr_flexalgo.compute.algorithm.area_view import AreaView
-    from frr_flexalgo.compute.routing.steering import ClassGroup
+    from frr_flexalgo.compute.routing.classes import ClassGroup
     from frr_flexalgo.insight.explain import Candidacy, PrunedLink
     from frr_flexalgo.insight.network import Network
 
@@ -113,7 +113,7 @@ def _candidacy(candidacy: "Candidacy") -> Object:
 
 
 def _steering(group: "ClassGroup", views: "list[AreaView]", names: Mapping[int, str]) -> Object:
-    from frr_flexalgo.compute.routing.steering import left_out
+    from frr_flexalgo.compute.routing.classes import left_out
 
     missing = left_out(views, group.algorithm, group.dscp)
     return {"dscp": sorted(group.classes), "left_out": sorted(names[router] for router in missing)}

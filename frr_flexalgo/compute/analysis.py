@@ -8,16 +8,16 @@ from itertools import zip_longest
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.compute.names import Endpoints, Names
+from frr_flexalgo.compute.routing.classes import class_groups, own_steering, protection_of
+from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
-from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.segment_routing import (
     labelled_routes,
     without_companion_attributes,
 )
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.compute.routing.steering import class_groups, own_steering, protection_of
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, format_router_id
 from frr_flexalgo.model.results import (
     NotFoundError,

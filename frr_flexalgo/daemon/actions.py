@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.fib.entries import DesiredRoutes, TunnelPlan
 from frr_flexalgo.igp.speaker import Notice
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.topology import Announcement, Steering
+from frr_flexalgo.model.tunnels import TunnelPlan
+from frr_flexalgo.rib.state import DesiredRoutes
 
 
 class LocalState(NamedTuple):

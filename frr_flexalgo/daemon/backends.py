@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from frr_flexalgo.fib.backend import Backend
+from frr_flexalgo.fib.dataplane import Tables
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.kernel.classifier import MarkField
-from frr_flexalgo.fib.tables import Tables
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal, owner_of
 from frr_flexalgo.fib.zebra.zapi import (

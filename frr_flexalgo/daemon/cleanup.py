@@ -25,7 +25,6 @@ from frr_flexalgo.daemon.backends import (
     zebra_claim,
 )
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.fib.kernel.addresses import LocalAddresses
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
@@ -35,6 +34,7 @@ from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import NO_PRIVILEGES, claim
 from frr_flexalgo.host.veth import companion_links
 from frr_flexalgo.model.settings import IP_VERSIONS, Settings
+from frr_flexalgo.rib.state import TUNNEL_DEVICE
 
 
 def clean_up(settings: Settings) -> list[str]:

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf
 
-from frr_flexalgo.compute.routing.dropping import Guarded
+from frr_flexalgo.compute.decision import Decision, complete, decide_routes
+from frr_flexalgo.compute.routing.no_path import Guarded
 from frr_flexalgo.daemon.abilities import Abilities
 from frr_flexalgo.daemon.actions import (
     Action,
@@ -26,21 +27,16 @@ from frr_flexalgo.daemon.actions import (
     Withdraw,
 )
 from frr_flexalgo.daemon.backoff import BackOff
-from frr_flexalgo.daemon.decision import Decision, complete, decide_routes
-from frr_flexalgo.daemon.guards import Releases
-from frr_flexalgo.daemon.installer import Installer
-from frr_flexalgo.daemon.links import Links
-from frr_flexalgo.daemon.ordering import OrderedUpdates
 from frr_flexalgo.daemon.ordinary import ClassDrain, OrdinaryRoutes
-from frr_flexalgo.daemon.shutdown import Phase, Shutdown
-from frr_flexalgo.daemon.status import (
+from frr_flexalgo.daemon.report.links import Links
+from frr_flexalgo.daemon.report.status import (
     COMPUTATION_FAILED,
     build_status,
     dropped,
     problems_of,
     unheard_neighbors,
 )
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Entries
+from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.measurement import Measurements
@@ -48,6 +44,10 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
+from frr_flexalgo.rib.holddown import Releases
+from frr_flexalgo.rib.ordered import OrderedUpdates
+from frr_flexalgo.rib.state import TUNNEL_DEVICE, Entries
+from frr_flexalgo.rib.table import Installer
 
 _REPORT_S = 1.0
 """How often problems are logged, and so the longest time between two polls of the speaker."""

@@ -4,16 +4,16 @@ from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
-from frr_flexalgo.compute.routing.steering import ClassGroup
-from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.daemon.installer import Installer
-from frr_flexalgo.daemon.ordering import OrderedUpdates
-from frr_flexalgo.fib.entries import DesiredRoutes, SteeredTable, SteeringPlan
+from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.routing.classes import ClassGroup
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Protection
+from frr_flexalgo.rib.ordered import OrderedUpdates
+from frr_flexalgo.rib.state import DesiredRoutes, SteeredTable, SteeringPlan
+from frr_flexalgo.rib.table import Installer
 
 
 class OrdinaryRoutes:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from frr_flexalgo.config.document import FileError
 from frr_flexalgo.config.settings_file import load_settings
-from frr_flexalgo.daemon import logs
-from frr_flexalgo.daemon.logs import log
+from frr_flexalgo.daemon.report import logs
+from frr_flexalgo.daemon.report.logs import log
 from frr_flexalgo.host.lsp_mtu import HostLspMtu
 from frr_flexalgo.host.northbound import Northbound
 from frr_flexalgo.model.problems import Code, Problem

@@ -13,11 +13,10 @@ from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
 from frr_flexalgo.daemon.backends import tables_for
 from frr_flexalgo.daemon.engine import Engine
-from frr_flexalgo.daemon.installer import routes_depend_on
 from frr_flexalgo.daemon.kernel_watch import KernelWatch
-from frr_flexalgo.daemon.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
-from frr_flexalgo.daemon.metrics import Metrics
+from frr_flexalgo.daemon.report.logs import ProblemLog, Throttled, log
+from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.fib.kernel.tunnels import Tunnels
 from frr_flexalgo.host.attachment import Attachment
@@ -26,6 +25,7 @@ from frr_flexalgo.igp.speaker import Notice, Speaker
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.rib.table import routes_depend_on
 
 
 class Sidecar:

@@ -1,7 +1,7 @@
 """The interface between the daemon and a forwarding table."""
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.rib.state import DesiredRoutes, Entries
 
 
 class Backend:

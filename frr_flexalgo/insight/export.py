@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from frr_flexalgo.compute.routing.ordinary import originated
+from frr_flexalgo.compute.routing.destinations import originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.what_if import link_names, reverse_link

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.routing.classes import ClassGroup
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.compute.routing.steering import ClassGroup
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import (

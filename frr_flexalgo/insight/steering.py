@@ -6,9 +6,9 @@ from math import inf
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
-from frr_flexalgo.compute.routing.ordinary import originated
+from frr_flexalgo.compute.routing.classes import left_out, own_steering
+from frr_flexalgo.compute.routing.destinations import originated
 from frr_flexalgo.compute.routing.prefixes import Origin
-from frr_flexalgo.compute.routing.steering import left_out, own_steering
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.trace import Hop, added_delay, first_hop, igp_hop
 from frr_flexalgo.model.dscp import dscp_name

@@ -12,9 +12,9 @@ from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.columns import Indices
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
+from frr_flexalgo.compute.routing.classes import left_out, left_out_text, own_steering
+from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.compute.routing.steering import left_out, left_out_text, own_steering
 from frr_flexalgo.insight.downstream import proven_prefixes
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
 from frr_flexalgo.model.dscp import classes_text

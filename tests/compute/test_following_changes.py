@@ -12,11 +12,11 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.compute.routing import lfa
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Policy, TunnelEnd
 from tests.networks import Net, random_areas, random_network, with_kinds

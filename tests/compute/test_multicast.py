@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.daemon.decision import decide
 from tests import oracle
 from tests.networks import Net, random_network
 

@@ -1,10 +1,10 @@
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, Hop, Resolver
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import TUNNEL_DEVICE, Hop, Resolver
 from tests.networks import Net
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import networkx as nx
 import pytest
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from tests import oracle

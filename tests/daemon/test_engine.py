@@ -13,10 +13,10 @@ from frr_flexalgo.daemon.actions import (
     Publish,
     Withdraw,
 )
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.rib.state import Hop
 from frr_flexalgo.wire.isis.pdu import Lsp
 from lab import isis_bytes as b
 from tests.daemon.engine_rig import P2, P3, EngineRig

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.daemon.installer import Installer, routes_depend_on
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import TUNNEL_DEVICE
+from frr_flexalgo.rib.table import Installer, routes_depend_on
 
 SETTINGS = read_settings(
     {

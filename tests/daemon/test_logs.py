@@ -4,7 +4,9 @@ import sys
 
 import pytest
 
-LOG = "from frr_flexalgo.daemon import logs; logs.configure('text'); logs.log.warning('a\\nb')"
+LOG = (
+    "from frr_flexalgo.daemon.report import logs; logs.configure('text'); logs.log.warning('a\\nb')"
+)
 
 
 @pytest.mark.parametrize("journal", [True, False])

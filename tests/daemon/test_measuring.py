@@ -5,7 +5,7 @@ import pytest
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon import actions
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
-from frr_flexalgo.daemon.metrics import _link_gauges
+from frr_flexalgo.daemon.report.metrics import _link_gauges
 from frr_flexalgo.model.measurement import Measurement
 from frr_flexalgo.model.results import LocalLink
 from frr_flexalgo.model.topology import Performance

@@ -8,9 +8,9 @@ from math import inf
 import networkx as nx
 import pytest
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.decision import decide
-from frr_flexalgo.daemon.ordering import HOLD_DOWN_S, OrderedUpdates
+from frr_flexalgo.rib.ordered import HOLD_DOWN_S, OrderedUpdates
 from lab import isis_bytes as b
 from tests import oracle
 from tests.daemon.engine_rig import P2, P3, EngineRig

@@ -21,7 +21,7 @@ CHANGED = FIRST + '[[links]]\ninterface = "eth1"\n'
 def test_a_refused_file_changes_nothing_and_is_a_problem_until_a_good_one_comes(
     saved, monkeypatch, mistake, cause
 ):
-    monkeypatch.setattr("frr_flexalgo.daemon.logs.configure", Mock())
+    monkeypatch.setattr("frr_flexalgo.daemon.report.logs.configure", Mock())
     path, on_change = saved(FIRST, "r.toml"), Mock()
     configuration = Configuration(load_settings(path), path, on_change)
     before = configuration.settings

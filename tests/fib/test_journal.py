@@ -1,9 +1,9 @@
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.rib.state import Hop
 
 HOP = Hop(3, ip_address("fe80::1"))
 V4, V6 = Key(Prefix.parse("10.0.0.0/24"), False), Key(Prefix.parse("2001:db8::/64"), True)

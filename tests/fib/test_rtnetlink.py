@@ -4,10 +4,10 @@ from ipaddress import ip_address
 import pytest
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.kernel.rtnetlink import Owner, decode_route, route_messages
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.netlink import attribute
+from frr_flexalgo.rib.state import Hop
 
 
 def test_another_programs_encapsulation_is_not_read_as_an_ip_tunnel():

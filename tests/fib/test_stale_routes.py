@@ -2,8 +2,8 @@
 
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra.stale_routes import are_among
+from frr_flexalgo.rib.state import Hop
 
 IPV4, IPV6 = Hop(3, ip_address("10.0.1.2")), Hop(5, ip_address("fe80::1"))
 

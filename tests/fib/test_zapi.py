@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, seed
 from hypothesis import strategies as st
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.rib.state import Hop
 
 KEY = zapi.Key(Prefix.parse("192.0.2.0/23"), multicast=False)
 

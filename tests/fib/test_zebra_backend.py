@@ -9,12 +9,12 @@ from ipaddress import ip_address
 import pytest
 
 from frr_flexalgo.daemon.backends import find_zebra
-from frr_flexalgo.fib.entries import DesiredRoutes, Hop
 from frr_flexalgo.fib.zebra import backend, session, stale_routes
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import DesiredRoutes, Hop
 from tests.fib.test_zapi import message
 
 CAPABILITIES = message(19, bytes.fromhex("00000002 00 00000040 00"))

@@ -2,9 +2,9 @@
 
 from ipaddress import ip_address
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.igp.isis.speaker import IsisSpeaker
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix

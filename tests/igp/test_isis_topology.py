@@ -4,8 +4,8 @@ import random
 import pytest
 
 from frr_flexalgo.api import snapshot
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.compute.queries import Queries
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.model.prefix import Prefix
 from lab import isis_bytes as b
 from lab.isis_bytes import tlv

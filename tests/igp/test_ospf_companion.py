@@ -3,9 +3,9 @@ from ipaddress import ip_address
 
 import pytest
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.decision import decide
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.wire.ospf import packet as ospf

@@ -11,8 +11,8 @@ import pytest
 
 from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.daemon.backends import claims_of
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE
 from frr_flexalgo.host.attachment import claim
+from frr_flexalgo.rib.state import TUNNEL_DEVICE
 from lab.forks import CLI
 from lab.frr import Frr
 from lab.igp import Ospf

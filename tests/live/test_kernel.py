@@ -8,11 +8,11 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Hop, SteeredTable, SteeringPlan
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import DesiredRoutes, Hop, SteeredTable, SteeringPlan
 from frr_flexalgo.sockets import try_lock
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events

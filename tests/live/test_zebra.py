@@ -8,9 +8,9 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.rib.state import Hop
 from lab.namespace import wait_for
 from lab.router import CLI
 from tests.live.checks import eventually, expect_path

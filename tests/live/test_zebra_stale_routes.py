@@ -5,13 +5,13 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.fib.zebra import stale_routes
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.rib.state import Hop
 from tests.networks import Net
 
 pytestmark = pytest.mark.live

@@ -14,7 +14,7 @@ from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes
+from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding

@@ -10,15 +10,15 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
+from frr_flexalgo.fib.kernel.routes import METRIC, KernelTable
 from frr_flexalgo.fib.kernel.sockets import RouteSocket, TamperingSocket
 from frr_flexalgo.fib.kernel.steering import KernelSteering
-from frr_flexalgo.fib.kernel.table import METRIC, KernelTable
 from frr_flexalgo.fib.kernel.unreachable import UNREACHABLE_METRIC, UnreachableRoutes
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.rib.state import DesiredRoutes, Entries
 
 _SOURCE_CHECK_S = 1.0
 

@@ -15,8 +15,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from frr_flexalgo import netlink
-from frr_flexalgo.fib.entries import SteeredTable
-from frr_flexalgo.fib.kernel.nft import (
+from frr_flexalgo.fib.kernel.nftables import (
     FAMILY_INET,
     NETLINK_NETFILTER,
     deletion,
@@ -27,6 +26,7 @@ from frr_flexalgo.fib.kernel.rules import Mark
 from frr_flexalgo.fib.kernel.sockets import EventSocket
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.rib.state import SteeredTable
 from frr_flexalgo.sockets import dump
 
 _NFTABLES_GROUP, _GET_OBJECTS = 1 << 6, 10 << 8 | 19

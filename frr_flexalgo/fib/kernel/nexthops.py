@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 from itertools import count
 
-from frr_flexalgo.fib.entries import Hop, Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
+from frr_flexalgo.rib.state import Hop, Hops
 
 _ID, _GROUP, _INTERFACE, _GATEWAY = 1, 2, 5, 6
 _HEAD = struct.Struct("=BBBxI")

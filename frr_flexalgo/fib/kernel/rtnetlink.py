@@ -13,8 +13,8 @@ from itertools import count, repeat
 from operator import attrgetter
 from typing import NamedTuple
 
-from frr_flexalgo.fib.entries import Hop, Hops, Tunnel
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
+from frr_flexalgo.model.tunnels import Tunnel
 from frr_flexalgo.netlink import ERROR as ERROR
 from frr_flexalgo.netlink import HEADER as HEADER
 from frr_flexalgo.netlink import NESTED
@@ -24,6 +24,7 @@ from frr_flexalgo.netlink import attributes as attributes
 from frr_flexalgo.netlink import message as message
 from frr_flexalgo.netlink import messages as messages
 from frr_flexalgo.netlink import number as number
+from frr_flexalgo.rib.state import Hop, Hops
 
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26
 NEW_NEXTHOP, DEL_NEXTHOP, GET_NEXTHOP = 104, 105, 106

@@ -14,10 +14,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Hops, SteeredTable, SteeringPlan
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.classifier import Classification, Classifier, MarkField
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
+from frr_flexalgo.fib.kernel.routes import KernelTable
 from frr_flexalgo.fib.kernel.rules import (
     EVENT_GROUPS,
     GOTO,
@@ -29,13 +29,13 @@ from frr_flexalgo.fib.kernel.rules import (
     Selector,
 )
 from frr_flexalgo.fib.kernel.sockets import EventSocket, RouteSocket
-from frr_flexalgo.fib.kernel.table import KernelTable
 from frr_flexalgo.fib.kernel.unreachable import UnreachableRoutes
 from frr_flexalgo.model.dscp import ALL_CLASSES, NETWORK_CONTROL
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE
 from frr_flexalgo.model.topology import Steering
+from frr_flexalgo.rib.state import DesiredRoutes, Hops, SteeredTable, SteeringPlan
 from frr_flexalgo.sockets import try_lock
 
 _TABLES_OF_A_PROTOCOL = 100_000

@@ -11,10 +11,11 @@ from typing import Any
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, TunnelPlan
-from frr_flexalgo.fib.kernel.nft import deletion, run_nft
+from frr_flexalgo.fib.kernel.nftables import deletion, run_nft
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.tunnels import TunnelPlan
+from frr_flexalgo.rib.state import TUNNEL_DEVICE
 from frr_flexalgo.sockets import try_lock
 
 _TABLE = "inet frr_flexalgo"

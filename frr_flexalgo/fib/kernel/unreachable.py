@@ -6,12 +6,12 @@ They are there before they are needed, since the kernel removes a route as soon 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 
-from frr_flexalgo.fib.entries import Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.routes import refusal
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
-from frr_flexalgo.fib.kernel.table import refusal
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.rib.state import Hops
 
 UNREACHABLE_METRIC = 254 << 24 | 0xFFFFFF
 """Worse than that of every other route, for the kernel and for zebra. zebra resolves BGP next hops

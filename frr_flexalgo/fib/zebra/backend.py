@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Hops
 from frr_flexalgo.fib.zebra import stale_routes, zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.text import some_of
+from frr_flexalgo.rib.state import DesiredRoutes, Entries, Hops
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0

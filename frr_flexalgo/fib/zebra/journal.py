@@ -12,11 +12,11 @@ from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 
-from frr_flexalgo.fib.entries import Hop, Hops
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE, ZEBRA_INSTANCE
+from frr_flexalgo.rib.state import Hop, Hops
 from frr_flexalgo.sockets import try_lock
 
 _KINDS = ("unicast", "multicast")

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from functools import cache
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.entries import Entries, Hop, Hops
 from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.rib.state import Entries, Hop, Hops
 
 _PROBE = Key(Prefix(6, 0, 128), multicast=False)
 _UNUSABLE_HOP = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)

@@ -12,13 +12,13 @@ from errno import ESRCH
 from ipaddress import ip_address
 from os import strerror
 
-from frr_flexalgo.fib.entries import Entries, Hop, Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.rib.state import Entries, Hop, Hops
 
 SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
 _SELFROUTE = 0x02

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from frr_flexalgo.fib.entries import Hop
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE, ZEBRA_INSTANCE
 from frr_flexalgo.model.text import printable
+from frr_flexalgo.rib.state import Hop
 
 DISTANCE = 250
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf
 
-from frr_flexalgo.daemon.decision import Decision
+from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.model.prefix import Prefix
 
 RELEASE_S = 10.0

@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.dropping import (
+from frr_flexalgo.compute.routing.classes import ClassGroup, class_groups, protection_of
+from frr_flexalgo.compute.routing.forwarding import Forwarder
+from frr_flexalgo.compute.routing.inter_area import announcements
+from frr_flexalgo.compute.routing.multicast import rpf_entries
+from frr_flexalgo.compute.routing.no_path import (
     Guarded,
     guarded_algorithm_prefixes,
     guarded_ordinary_prefixes,
 )
-from frr_flexalgo.compute.routing.forwarding import Forwarder
-from frr_flexalgo.compute.routing.inter_area import announcements
-from frr_flexalgo.compute.routing.multicast import rpf_entries
 from frr_flexalgo.compute.routing.prefixes import Prefixes, PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.compute.routing.steering import ClassGroup, class_groups, protection_of
-from frr_flexalgo.fib.entries import Tunnel, TunnelPlan
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings
@@ -29,6 +28,7 @@ from frr_flexalgo.model.topology import (
     TunnelEnd,
     steered_classes,
 )
+from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 

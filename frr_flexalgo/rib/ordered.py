@@ -6,10 +6,10 @@ from functools import cache
 from math import inf
 from typing import NamedTuple
 
-from frr_flexalgo.compute.routing import ordering
+from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.routing import ofib
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
-from frr_flexalgo.daemon.decision import Decision
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.updates import RouteUpdate
 
@@ -83,14 +83,14 @@ class OrderedUpdates:
         if old is None or new is None or old.root != new.root or _areas(old) != _areas(new):
             return {}
         # A failure in one area can move a route into another.
-        if any(map(ordering.has_failure, old.views, new.views)):
+        if any(map(ofib.has_failure, old.views, new.views)):
             self._failed_at = now
         if now < self._failed_at + HOLD_DOWN_S:
             return {}
         return {
             (area, algorithm): step_ms / 1000
             for area, algorithm in new.spf
-            if (step_ms := ordering.step_ms(new.views[area], algorithm))
+            if (step_ms := ofib.step_ms(new.views[area], algorithm))
         }
 
     def _give_turns(
@@ -104,16 +104,16 @@ class OrderedUpdates:
         old, rib, table = before.rib, self._decision.rib, self._decision.table
         assert old is not None
         assert rib is not None
-        ranks = cache(lambda key: ordering.Ranks(rib.spf[key].paths))
+        ranks = cache(lambda key: ofib.Ranks(rib.spf[key].paths))
 
-        old_ranks = cache(lambda key: ordering.Ranks(old.spf[key].paths))
+        old_ranks = cache(lambda key: ofib.Ranks(old.spf[key].paths))
 
         def turn(prefix: Prefix, origins: Sequence[Origin], algorithm: int) -> _Turn:
             best = rib.select(origins)
             if best is None:  # A route goes last, when no router can still send through this one.
                 routers = max(len(view.reached) for view in rib.views)
                 step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
-                rank = min(routers, ordering.MAX_RANK + 1)
+                rank = min(routers, ofib.MAX_RANK + 1)
                 # The farthest falls back first, or the IGP could lead to a router that sends back.
                 if self.falls_back and (was := old.select(old.origins.get(prefix, ()))):
                     rank = 2 * rank - old_ranks((was.area, algorithm)).rank(was.routers)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from frr_flexalgo import __version__
-from frr_flexalgo.compute.routing.ordering import unordered_routers
-from frr_flexalgo.compute.routing.steering import left_out, left_out_text
+from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.routing.classes import left_out, left_out_text
+from frr_flexalgo.compute.routing.ofib import unordered_routers
 from frr_flexalgo.daemon.actions import LocalState
-from frr_flexalgo.daemon.advice import advice
-from frr_flexalgo.daemon.decision import Decision
+from frr_flexalgo.daemon.report.advice import advice
 from frr_flexalgo.igp.speaker import Report
 from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
 from frr_flexalgo.model.prefix import Prefix

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
-from frr_flexalgo.fib.entries import DesiredRoutes, Entries, Hops
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
@@ -15,6 +14,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.state import DesiredRoutes, Entries, Hops
 
 METRIC = 250 << 24
 """The metric of primary routes. zebra reads its top byte as the administrative distance, so the

@@ -7,7 +7,7 @@ leave only once the router that originated it is there, and does not advertise i
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from frr_flexalgo.compute.routing.ordinary import OrdinaryPrefixes, originated
+from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes, originated
 from frr_flexalgo.compute.routing.prefixes import Origin, PrefixTable
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId

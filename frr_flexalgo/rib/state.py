@@ -9,29 +9,11 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix, missing
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Forwarding, NextHop
+from frr_flexalgo.model.tunnels import Tunnel
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 TUNNEL_DEVICE = "flexalgo-tun"
 _MAX_CACHED_NEXT_HOPS = 4096
-
-
-class Tunnel(NamedTuple):
-    """The outer addresses of a remote LFA tunnel."""
-
-    source: Address
-    destination: Address
-
-
-@dataclass(frozen=True, slots=True)
-class TunnelPlan:
-    """The remote LFA tunnels that this router must send into and accept."""
-
-    sends: bool = False
-    """Whether any of this router's backups is a tunnel."""
-    accepted: frozenset[Tunnel] = frozenset()
-    """The tunnels that may end at this router."""
-    inner: frozenset[Prefix] = frozenset()
-    """The destinations allowed for packets that arrive through a tunnel."""
 
 
 class Hop(NamedTuple):

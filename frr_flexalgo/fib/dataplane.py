@@ -4,12 +4,12 @@ import asyncio
 from dataclasses import replace
 
 from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.entries import DesiredRoutes
 from frr_flexalgo.fib.kernel.backend import KernelBackend
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.topology import Steering
 from frr_flexalgo.model.updates import EMPTY_TABLE
+from frr_flexalgo.rib.state import DesiredRoutes
 
 
 class Tables:

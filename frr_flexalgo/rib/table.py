@@ -4,9 +4,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 
-from frr_flexalgo.daemon.damping import Damping
-from frr_flexalgo.daemon.decision import Decision
-from frr_flexalgo.fib.entries import TUNNEL_DEVICE, DesiredRoutes, Entries, Resolver
+from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
@@ -14,6 +12,8 @@ from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import EXTERNAL
 from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.rib.damping import Damping
+from frr_flexalgo.rib.state import TUNNEL_DEVICE, DesiredRoutes, Entries, Resolver
 
 
 def routes_depend_on(interface: Interface, settings: Settings) -> bool:

@@ -1,0 +1,1 @@
+"""From computed routes to what the router should hold now. No I/O."""
