@@ -7,13 +7,21 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from ipaddress import ip_address
 
-from frr_flexalgo.fib.kernel.backend import KernelBackend
-from frr_flexalgo.fib.kernel.routes import METRIC
+from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.fib.kernel.numbers import METRIC
+from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.rib.state import DesiredRoutes, Hop
+from frr_flexalgo.model.tables import ALGORITHMS
+from frr_flexalgo.rib.state import DesiredState, DesiredTable, Hop, Route
 from lab.namespace import Namespace, run, temporary_namespace
 
 _GATEWAY = "10.0.0.2"
+
+
+def reconciler(**fib: object) -> Reconciler:
+    """One for both families, with these keys in `[fib]`. It needs a running loop."""
+    settings = read_settings({"igp": {"protocol": "isis"}, "fib": fib})
+    return Reconciler(settings.fib, (4, 6), lambda: None, lambda: None)
 
 
 def prefixes(count: int) -> list[Prefix]:
@@ -23,8 +31,8 @@ def prefixes(count: int) -> list[Prefix]:
 def by_sidecar(routes: list[Prefix]) -> float:
     async def install() -> float:
         hops = frozenset([Hop(socket.if_nametoindex("near"), ip_address(_GATEWAY))])
-        wanted = DesiredRoutes(dict.fromkeys(routes, hops))
-        with closing(KernelBackend(254, 200, lambda: None)) as backend:
+        wanted = DesiredState({ALGORITHMS: DesiredTable(dict.fromkeys(routes, Route(hops)))})
+        with closing(reconciler()) as backend:
             started = time.monotonic()
             backend.apply(wanted, verify=True)
             return time.monotonic() - started

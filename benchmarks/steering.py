@@ -18,13 +18,12 @@ from contextlib import asynccontextmanager, closing, contextmanager
 from ipaddress import ip_address
 from statistics import median
 
+from benchmarks.install import reconciler
 from benchmarks.report import Figure
-from frr_flexalgo.fib.kernel.backend import KernelBackend
-from frr_flexalgo.fib.kernel.classifier import Classifier
+from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
-from frr_flexalgo.model.results import Forwarding
-from frr_flexalgo.model.updates import RouteUpdate
-from frr_flexalgo.rib.state import DesiredRoutes, Hop, SteeredTable, SteeringPlan
+from frr_flexalgo.model.tables import TableId, TableKind
+from frr_flexalgo.rib.state import DesiredState, DesiredTable, Hop, Route
 from lab.namespace import Namespace, temporary_namespace, wait_for
 
 _PREFIXES = 10_000
@@ -142,27 +141,28 @@ def _router(prefixes: Sequence[Prefix]) -> Iterator[tuple[Namespace, socket.sock
 @asynccontextmanager
 async def _steering(
     router: Namespace, prefixes: Sequence[Prefix], *, by_mark: bool
-) -> AsyncIterator[Classifier]:
+) -> AsyncIterator[Reconciler]:
     """Steer EF to the prefixes over the link `quick`. The loop must run in the router."""
     gateway = ip_address(_GATEWAYS["quick"][prefixes[0].version])
     hops = frozenset([Hop(socket.if_nametoindex("quick"), gateway)])
-    update = RouteUpdate.whole(dict.fromkeys(prefixes, Forwarding(_ALGORITHM, ())))
-    routes = DesiredRoutes(dict.fromkeys(prefixes, hops), update=update)
-    table = SteeredTable(_ALGORITHM, frozenset([_EF]), routes, drops=False)
-    plan = SteeringPlan((table,), holding_time_s=_HOLDING_TIME_S)
-    with closing(KernelBackend(254, 200, lambda: None)) as backend:
-        backend.steering.by_mark = by_mark
-        backend.apply(DesiredRoutes(steering=plan), verify=True)
-        if problems := backend.problems + backend.steering.limits:
-            raise RuntimeError(f"steering failed: {problems}")
-        maintenance = asyncio.create_task(backend.steering.classifier.maintain())
+    table = DesiredTable(
+        dict.fromkeys(prefixes, Route(hops)),
+        lengths={(prefix.version, prefix.length) for prefix in prefixes},
+        falls_back=True,
+    )
+    tables = {TableId(TableKind.STEERED, _ALGORITHM, frozenset([_EF])): table}
+    with closing(reconciler(steer_by_mark=by_mark)) as kernel:
+        kernel.apply(DesiredState(tables, holding_time_s=_HOLDING_TIME_S), verify=True)
+        maintenance = asyncio.create_task(kernel.maintain())
         try:
             await asyncio.to_thread(
                 wait_for,
                 lambda: "counter name" in router.run("nft", "list", "ruleset"),
                 "the counting rules",
             )
-            yield backend.steering.classifier
+            if problems := kernel.problems + kernel.limits:
+                raise RuntimeError(f"steering failed: {problems}")
+            yield kernel
         finally:
             maintenance.cancel()
 
@@ -199,11 +199,11 @@ def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
     async def measure() -> list[Figure]:
         comparison, way = _Comparison(prefixes, to_router, to_plain), "mark" if by_mark else "DSCP"
         found = []
-        async with _steering(router, prefixes, by_mark=by_mark) as classifier:
+        async with _steering(router, prefixes, by_mark=by_mark) as kernel:
             for kind, dscp in (("unmarked", 0), ("EF", _EF)):
                 what = f"Forwarding IPv{version}, {kind}, rules by {way}"
                 found.append(await asyncio.to_thread(comparison.figure, what, dscp, _MOST_TIME))
-            if (counted := classifier.packets()) != {_ALGORITHM: _PACKETS}:
+            if (counted := kernel.steered_packets()) != {_ALGORITHM: _PACKETS}:
                 raise RuntimeError(f"the counters have {counted} instead of {_PACKETS} packets")
         return found
 

@@ -10,7 +10,8 @@ A change in the network passes through the packages in this order:
     igp       the protocols: adjacencies, flooding, the LSDB, and from that a topology
     measure   each link's delay and loss, for igp to advertise
     compute   each algorithm's definition, pruning, SPF and routes
-    fib       those routes in the kernel or in zebra
+    rib       which of those routes the router should hold now
+    fib       that state in the kernel and in zebra
     api       the gRPC server that shows the results, and its Python clients
 
 `daemon` wires these together. `model` has the values that they exchange, and `config` reads such

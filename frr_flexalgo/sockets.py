@@ -4,7 +4,7 @@ import ctypes
 import os
 import socket
 import struct
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from frr_flexalgo import netlink
 
@@ -43,6 +43,24 @@ def try_lock(name: str) -> socket.socket | None:
         held.close()
         return None
     return held
+
+
+class Lock:
+    """Several locks of `try_lock`, held all together or not at all."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.held: list[socket.socket] = []
+        self._names = list(names)
+
+    def take(self) -> bool:
+        self.held = self.held or list(filter(None, map(try_lock, self._names)))
+        if len(self.held) < len(self._names):
+            self.close()
+        return bool(self.held)
+
+    def close(self) -> None:
+        while self.held:
+            self.held.pop().close()
 
 
 def dump(

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from frr_flexalgo.config.settings_file import load_settings
-from frr_flexalgo.daemon.backends import claims_of
+from frr_flexalgo.fib.dataplane import claims_of
 from lab.hosts import locked, update_lists
 from lab.namespace import run
 from tests.tools import tool

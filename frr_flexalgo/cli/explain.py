@@ -19,9 +19,9 @@ from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
     from frr_flexalgo.compute.algorithm.area_view import AreaView
-    from frr_flexalgo.compute.routing.classes import ClassGroup
     from frr_flexalgo.insight.explain import Candidacy, PrunedLink
     from frr_flexalgo.insight.network import Network
+    from frr_flexalgo.model.tables import TableId
 
 
 @with_source
@@ -112,7 +112,7 @@ def _candidacy(candidacy: "Candidacy") -> Object:
     }
 
 
-def _steering(group: "ClassGroup", views: "list[AreaView]", names: Mapping[int, str]) -> Object:
+def _steering(group: "TableId", views: "list[AreaView]", names: Mapping[int, str]) -> Object:
     from frr_flexalgo.compute.routing.classes import left_out
 
     missing = left_out(views, group.algorithm, group.dscp)

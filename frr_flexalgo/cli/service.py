@@ -51,7 +51,7 @@ def reload(options: ApiOptions, config: Annotated[Path | None, CONFIG] = None) -
 def cleanup(config: Annotated[Path | None, CONFIG] = None) -> None:
     """Remove the routes, interfaces and filters that a stopped sidecar has left."""
     from frr_flexalgo.config.settings_file import read_settings
-    from frr_flexalgo.daemon.cleanup import clean_up
+    from frr_flexalgo.daemon.teardown import clean_up
     from frr_flexalgo.host import HostError
 
     if config or Path(DEFAULT_CONFIG).exists():

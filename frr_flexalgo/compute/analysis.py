@@ -8,8 +8,8 @@ from itertools import zip_longest
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.compute.names import Endpoints, Names
-from frr_flexalgo.compute.routing.classes import class_groups, own_steering, protection_of
-from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
+from frr_flexalgo.compute.routing.classes import own_steering, protection_of, steered_tables
+from frr_flexalgo.compute.routing.destinations import Destinations
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
@@ -49,7 +49,7 @@ class Analysis:
         # Routers that reach the same routers share one view, and in a sound network all do.
         self._views: dict[tuple[Graph, bytes], AreaView] = {}
         self._tables: dict[tuple[tuple[AreaView, ...], bool], PrefixTable] = {}
-        self._ordinary: dict[tuple[tuple[AreaView, ...], int], OrdinaryPrefixes] = {}
+        self._destinations: dict[tuple[tuple[AreaView, ...], int], Destinations] = {}
         self._endpoints: dict[tuple[AreaView, ...], Endpoints] = {}
         self._local_views: tuple[AreaView, ...] = ()
         changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
@@ -62,9 +62,9 @@ class Analysis:
             views = self._new_views(topology.local, earlier._local_views)
             table = earlier.table(earlier._local_views)
             self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
-            for (seen, algorithm), known in dict(earlier._ordinary).items():
+            for (seen, algorithm), known in dict(earlier._destinations).items():
                 if seen == earlier._local_views and algorithm in _routes_ordinary(views, topology):
-                    self._ordinary[views, algorithm] = OrdinaryPrefixes(views, algorithm, known)
+                    self._destinations[views, algorithm] = Destinations(views, algorithm, known)
         else:
             views = self._new_views(topology.local)
         self._local_views = views
@@ -133,7 +133,7 @@ class Analysis:
         offline = self.source.local is None or bool(protection)
         tunnel_ends = None if offline else table.tunnel_origins
         yield from Lfa(rib, settings, tunnel_ends).routes()
-        for group in class_groups(views, own_steering(views, root)):
+        for group in steered_tables(views, own_steering(views, root)):
             if dataplane == Dataplane.IP and algorithm in (None, group.algorithm):
                 steered = self.steered_rib(root, group.algorithm, group.dscp)
                 lfa = Lfa(steered, protection_of(group, views, settings), tunnel_ends)
@@ -153,18 +153,18 @@ class Analysis:
         The same class's RIB in the previous analysis, and the root's IP RIB in this, save work.
         """
         views = self.views(root)
-        table = self.ordinary(views, algorithm)
+        table = self.destinations(views, algorithm)
         earlier = None if table.changed is None else earlier
         names = self.names.of
         return Rib(
             root, views, table.origins, names, Dataplane.IP, algorithm, earlier, dscp, unsteered
         )
 
-    def ordinary(self, views: tuple[AreaView, ...], algorithm: int) -> OrdinaryPrefixes:
+    def destinations(self, views: tuple[AreaView, ...], algorithm: int) -> Destinations:
         """The ordinary prefixes that start in these views, as destinations of an algorithm."""
-        if (views, algorithm) not in self._ordinary:
-            self._ordinary[views, algorithm] = OrdinaryPrefixes(views, algorithm)
-        return self._ordinary[views, algorithm]
+        if (views, algorithm) not in self._destinations:
+            self._destinations[views, algorithm] = Destinations(views, algorithm)
+        return self._destinations[views, algorithm]
 
     def rib(self, root: RouterId, earlier: Rib | None = None) -> Rib:
         """The IP RIB of `root`. `earlier` is the local router's RIB in the previous analysis."""

@@ -1,6 +1,5 @@
 """Reads one sidecar's configuration file into `Settings`, and cross-checks its keys."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from frr_flexalgo.config.advertised import (
@@ -20,7 +19,6 @@ from frr_flexalgo.model.settings import (
     IP_VERSIONS,
     Advertised,
     ApiSettings,
-    FibSettings,
     IgpSettings,
     ServerTls,
     Settings,
@@ -78,7 +76,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         log_format=file.log.format,
         spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
         measure=file.measure.value(file.affinities) if file.measure else None,
-        multicast=file.multicast.algorithm if file.multicast else None,
+        multicast=file.multicast_algorithm,
         igp=IgpSettings(
             protocol=file.igp.protocol,
             companion_links=tuple(file.igp.companion_links),
@@ -98,9 +96,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             hostname=file.igp.hostname,
         ),
         api=_api(file.api, directory),
-        fib=replace(
-            FibSettings(**dict(file.fib)), source_addresses=tuple(file.fib.source_addresses)
-        ),
+        fib=file.fib.value(),
         advertised=Advertised(
             definitions=definitions,
             participation=participation,
@@ -136,6 +132,14 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             f"nothing {'beside delay_us' if file.measure else 'without [measure]'}"
             for position, link in enumerate(file.links)
             if link.delay_offset_us and (link.delay_us is not None or not file.measure)
+        )
+        + tuple(
+            f'algorithms[{position}].dataplanes: without "soft", [multicast] covers only the '
+            "sources in the algorithm's own prefixes"
+            for position, algorithm in enumerate(file.algorithms)
+            if file.multicast
+            and algorithm.id == file.multicast.algorithm
+            and Dataplane.SOFT not in algorithm.dataplanes
         ),
     )
 
@@ -177,11 +181,8 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
     """Refuse, in any protocol, keys that conflict and values that a sidecar cannot advertise."""
     if file.igp.attach == "ospf-api" and file.igp.protocol != "ospfv2":
         raise MistakeError(("igp", "attach"), "FRR has an API for ospfv2 only")
-    if file.fib.backend != "zebra":
-        if file.fib.multicast_algorithm:
-            raise MistakeError(("fib", "multicast_algorithm"), 'this needs backend = "zebra"')
-        if file.fib.zebra_socket and not file.multicast:
-            raise MistakeError(("fib", "zebra_socket"), 'this needs backend = "zebra"')
+    if file.fib.zebra_socket and file.fib.backend != "zebra" and not file.multicast_algorithm:
+        raise MistakeError(("fib", "zebra_socket"), 'this needs backend = "zebra"')
     _check_steering_and_multicast(file)
     if file.fib.cost_as_metric and file.fib.backend != "netlink":
         raise MistakeError(("fib", "cost_as_metric"), 'this needs backend = "netlink"')
@@ -191,11 +192,6 @@ def _check_for_any_protocol(file: SettingsTable) -> None:
         raise MistakeError(at_sources, cause)
     if len({address.version for address in sources}) < len(sources):
         raise MistakeError(at_sources, "give at most one IPv4 and one IPv6 address")
-    ip_algorithms = [a.id for a in file.algorithms if Dataplane.IP in a.dataplanes]
-    if file.fib.multicast_algorithm not in (None, *ip_algorithms):
-        raise MistakeError(
-            ("fib", "multicast_algorithm"), "the router must take part in it, in the ip dataplane"
-        )
     refuse_repeats((link.interface for link in file.links), ("links",), "interface")
     refuse_repeats((entry.prefix for entry in file.prefixes), ("prefixes",), "prefix")
     for position, link in enumerate(file.links):
@@ -238,16 +234,12 @@ def _check_steering_and_multicast(file: SettingsTable) -> None:
         if algorithm.steer and tags_taken:
             cause = "steering is advertised in node administrative tags, whose type this takes"
             raise MistakeError(("codepoints",), cause)
-    if file.multicast is None:
-        return
-    if file.fib.multicast_algorithm:
-        cause = "this and fib.multicast_algorithm fill the same table; give one of them"
+    if file.multicast and file.fib.multicast_algorithm:
+        cause = "fib.multicast_algorithm means the same as this table; give one of them"
         raise MistakeError(("multicast",), cause)
-    if not any(
-        a.id == file.multicast.algorithm and Dataplane.SOFT in a.dataplanes for a in file.algorithms
-    ):
-        cause = 'the router must take part in it, with "soft" among its dataplanes'
-        raise MistakeError(("multicast", "algorithm"), cause)
+    if file.multicast_algorithm not in (None, *(a.id for a in file.algorithms if a.dataplanes)):
+        key = "multicast.algorithm" if file.multicast else "fib.multicast_algorithm"
+        raise MistakeError(key, "the router must take part in it")
 
 
 def _check_24_bit_metric(metric: int, place: Place) -> None:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import socket
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -35,6 +36,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_LSP_MTU,
     DEFAULT_ORDERED_STEP_MS,
     ZEBRA_INSTANCE,
+    FibSettings,
     Password,
     SpfDelay,
 )
@@ -173,6 +175,10 @@ class _FibTable(Table):
     steer_by_mark: bool = False
     mark_shift: Annotated[int, between(0, 25)] = 24
 
+    def value(self) -> FibSettings:
+        keys = {key: value for key, value in self if key != "multicast_algorithm"}
+        return replace(FibSettings(**keys), source_addresses=tuple(self.source_addresses))
+
 
 class _MulticastTable(Table):
     algorithm: Annotated[int, between(128, 255)]
@@ -252,3 +258,8 @@ class SettingsTable(Table):
     algorithms: list[AlgorithmTable] = []
     links: list[_LinkTable] = []
     prefixes: list[PrefixTable] = []
+
+    @property
+    def multicast_algorithm(self) -> int | None:
+        """`fib.multicast_algorithm`, which stored files may have, is read as `[multicast]`."""
+        return self.multicast.algorithm if self.multicast else self.fib.multicast_algorithm

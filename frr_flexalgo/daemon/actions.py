@@ -11,8 +11,7 @@ from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.topology import Announcement, Steering
-from frr_flexalgo.model.tunnels import TunnelPlan
-from frr_flexalgo.rib.state import DesiredRoutes
+from frr_flexalgo.rib.state import DesiredState
 
 
 class LocalState(NamedTuple):
@@ -24,6 +23,7 @@ class LocalState(NamedTuple):
     forwarding: bool
     """False while the back end can install no route at all."""
     routes_installed: int
+    """In all tables together."""
     fib_problems: Sequence[Problem] = ()
     """Why the forwarding table is not as desired."""
     fib_limits: Sequence[Problem] = ()
@@ -31,29 +31,23 @@ class LocalState(NamedTuple):
     tunnel_ends: frozenset[Prefix] = frozenset()
     """The addresses at which remote LFA tunnels are now accepted."""
     other_problems: Sequence[Problem] = ()
-    """The problems of the companion links, the tunnel device and the configuration."""
+    """The problems of the companion links, the probes and the configuration."""
     steering: Steering = frozenset()
     """What the kernel's rules now steer."""
     feeds_multicast: bool = True
     """False while zebra cannot be given the routes for multicast."""
+    settled: bool = True
+    """False while `steering` and `tunnel_ends` wait for a write in the background."""
     steered_packets: Mapping[int, int] = {}
     """The count for each algorithm. It is read only for `status`."""
 
 
 @dataclass(frozen=True, slots=True)
 class Install:
-    """Make the forwarding table hold these routes. With `verify`, read the table first."""
+    """Make the router hold this state. With `verify`, read the kernel first."""
 
-    routes: DesiredRoutes
+    state: DesiredState
     verify: bool
-
-
-@dataclass(frozen=True, slots=True)
-class SetTunnels:
-    """Make the tunnel device and its filter follow this plan."""
-
-    plan: TunnelPlan
-    device_up: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +105,6 @@ class RecordComputation:
 
 Action: TypeAlias = (
     Install
-    | SetTunnels
     | Advertise
     | Measured
     | Publish

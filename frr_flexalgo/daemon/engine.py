@@ -5,12 +5,12 @@ calls `step`, carries out the actions in order, and calls `step` again until the
 comes back after each event, and at `deadline`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
 from frr_flexalgo.compute.decision import Decision, complete, decide_routes
-from frr_flexalgo.compute.routing.no_path import Guarded
+from frr_flexalgo.compute.routing.no_path import Unreachable
 from frr_flexalgo.daemon.abilities import Abilities
 from frr_flexalgo.daemon.actions import (
     Action,
@@ -23,11 +23,10 @@ from frr_flexalgo.daemon.actions import (
     Measured,
     Publish,
     RecordComputation,
-    SetTunnels,
     Withdraw,
 )
 from frr_flexalgo.daemon.backoff import BackOff
-from frr_flexalgo.daemon.ordinary import ClassDrain, OrdinaryRoutes
+from frr_flexalgo.daemon.class_drain import ClassDrain
 from frr_flexalgo.daemon.report.links import Links
 from frr_flexalgo.daemon.report.status import (
     COMPUTATION_FAILED,
@@ -44,10 +43,8 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
-from frr_flexalgo.rib.holddown import Releases
-from frr_flexalgo.rib.ordered import OrderedUpdates
-from frr_flexalgo.rib.state import TUNNEL_DEVICE, Entries
-from frr_flexalgo.rib.table import Installer
+from frr_flexalgo.model.tables import TableKind
+from frr_flexalgo.rib.pipeline import Pipeline
 
 _REPORT_S = 1.0
 """How often problems are logged, and so the longest time between two polls of the speaker."""
@@ -71,7 +68,14 @@ class _Computation:
 class Engine:
     """The state of one sidecar between events. It reads the speaker, and tells it the settings."""
 
-    def __init__(self, settings: Settings, speaker: Speaker, meter: Meter) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        speaker: Speaker,
+        meter: Meter,
+        unreachable: Mapping[TableKind, Iterable[Prefix]],
+    ) -> None:
+        """`unreachable` has an earlier run's routes of that type. Those still needed stay."""
         self._settings = settings
         """The configured settings, but for a class that is still draining."""
         self._drain = ClassDrain(settings)
@@ -79,15 +83,9 @@ class Engine:
         self._meter = meter
         self._measurements: Measurements | None = None
         """The meter's values as the speaker was last given them."""
-        self._ordering = OrderedUpdates()
-        self._installer = Installer()
-        self._ordinary = OrdinaryRoutes()
-        self._releases = Releases()
-        self._inherited = Decision()
-        """What an earlier run was guarding against leaks."""
+        left = {kind: Unreachable(dict.fromkeys(found)) for kind, found in unreachable.items()}
+        self._pipeline = Pipeline(Decision.without_paths(settings, left))
         self._shutdown = Shutdown()
-        self._decision: Decision | None = None
-        """None until there is a reason to touch the routes that an earlier run left."""
         self._failed = False
 
         self._back_off = BackOff()
@@ -106,16 +104,8 @@ class Engine:
         """`LocalState.interface_events` at the last installation."""
         self._advertised_for: Abilities | None = None
         """What the router was able to do at the last advertisement."""
+        self._was_settled = False
         self._report_at = -inf
-
-    def keep_guarding(
-        self, algorithm_prefixes: Iterable[Prefix], ordinary: Iterable[Prefix]
-    ) -> None:
-        """Go on dropping, while they have no path, the prefixes that an earlier run did."""
-        self._inherited = Decision(
-            guarded=Guarded(dict.fromkeys(algorithm_prefixes)),
-            guarded_ordinary=Guarded(dict.fromkeys(ordinary)),
-        )
 
     def reconfigure(self, settings: Settings, now: float) -> None:
         gap_s = self._speaker.withdrawal_gap_s
@@ -124,6 +114,8 @@ class Engine:
     def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:
             self._back_off, self._changes_seen = BackOff(), 0
+        if settings.advertised.local_addresses != self._settings.advertised.local_addresses:
+            self._verify_at = -inf
         if settings != self._settings:
             self._settings = settings
             self._speaker.reconfigure(settings)
@@ -139,8 +131,8 @@ class Engine:
         self._computation.install_error = error
 
     def stop(self, now: float, *, table_has_routes: bool) -> None:
-        """Begin to leave the network. Keep calling `step` until `stopped`."""
-        self._shutdown.begin(now, await_database=table_has_routes and self._decision is None)
+        """Begin to leave the network. Call `step` until `stopped`, and then remove the routes."""
+        self._shutdown.begin(now, await_database=table_has_routes and not self._pipeline.started)
 
     @property
     def stopped(self) -> bool:
@@ -152,16 +144,15 @@ class Engine:
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
         deadlines += (self._meter.deadline, self._drain.deadline)
         if self._routing:
-            deadlines += (self._back_off.due_at, self._next_turn, self._releases.deadline)
-            if self._decision:
-                deadlines.append(self._verify_at)
+            deadlines += (self._back_off.due_at, self._pipeline.deadline, self._verify_at)
         return min(deadlines)
 
     def step(self, local: LocalState, now: float) -> list[Action]:
         """The most urgent actions that are due. `local` shows the effect of the last ones."""
         if self._installing:
-            self._installing = False
-            self._verify_at = now + _RETRY_S if local.fib_problems else self._installer.deadline
+            self._installing, self._verify_at = False, inf
+        if local.fib_problems and self._verify_at == inf:
+            self._verify_at = now + _RETRY_S
         if self._busy_since is not None:
             self._back_off.computed(self._busy_since, now)
             self._busy_since = None
@@ -177,7 +168,6 @@ class Engine:
                 self._follow_meter(now)
                 or self._follow_database(local, now)
                 or self._release_routes(local, now)
-                or self._release_guards(local, now)
                 or self._verify_routes(local, now)
                 or self._follow_back_end(local)
             )
@@ -188,17 +178,15 @@ class Engine:
         return build_status(
             self._settings,
             report,
-            self._decision or Decision(),
+            self._decision,
             local,
             self._problems(report, local, now),
             caught_up=self._is_caught_up(report),
         )
 
-    def audit(self, installed: Entries) -> list[str]:
-        """How the routes read from the forwarding table differ from the computed ones."""
-        if self._settings.fib.backend == "none":
-            return []
-        return self._installer.audit(self._ordering.effective.table, installed)
+    def audit(self) -> Iterator[str]:
+        """The computed routes that the dataplane has not even been given, in words."""
+        return self._pipeline.audit()
 
     def links(self, now: float) -> list[LocalLink]:
         """The router's own links. There are none without a database."""
@@ -206,13 +194,12 @@ class Engine:
 
     @property
     def _links(self) -> Links | None:
-        analysis = self._decision and self._decision.analysis
+        analysis = self._decision.analysis
         return Links(analysis, self._settings, self._meter) if analysis else None
 
     @property
-    def _next_turn(self) -> float:
-        """When an ordered update next moves a route."""
-        return min(self._ordering.deadline, self._ordinary.deadline)
+    def _decision(self) -> Decision:
+        return self._pipeline.decision if self._pipeline.started else Decision()
 
     @property
     def _routing(self) -> bool:
@@ -229,7 +216,7 @@ class Engine:
             case Phase.DRAINING:
                 return [Withdraw()]
             case Phase.STOPPED:
-                return [Detach(), *self._remove_routes(local, now)]
+                return [Detach()]
         return []
 
     def _follow_meter(self, now: float) -> list[Action]:
@@ -270,32 +257,32 @@ class Engine:
         if self._published:
             self._published = False
             actions.append(Publish(None))
-        may_have_routes = self._decision is None or self._decision.analysis is not None
+        may_have_routes = not self._pipeline.started or self._decision.analysis is not None
         if may_have_routes and now >= self._speaker.hold_until:
             actions += self._remove_routes(local, now)
         return actions
 
     def _start_computation(self, local: LocalState, now: float) -> list[Action]:
         """Compute and install routes. Advertising follows, so that no traffic comes too early."""
-        before = self._decision or self._inherited
+        before = self._pipeline.decision
         self._changes_seen = 0
         self._computation = computation = _Computation(now, before)
         try:
-            self._follow(decide_routes(self._speaker.take_topology(), self._settings, before), now)
-            return self._install(local, now, verify=self._interfaces_changed(local))
+            decision = decide_routes(self._speaker.take_topology(), self._settings, before)
+            self._pipeline.follow(decision, now)
+            return self._install(local)
         except Exception as error:
             return self._give_up(computation, error, local, now)
 
     def _finish_computation(
         self, computation: _Computation, local: LocalState, now: float
     ) -> list[Action]:
-        assert self._decision is not None
         actions: list[Action] = []
         if not computation.abandoned:
             if computation.install_error:
                 return self._give_up(computation, computation.install_error, local, now)
             try:
-                self._decision, self._failed = complete(self._decision), False
+                self._pipeline.decision, self._failed = complete(self._decision), False
             except Exception as error:
                 return self._give_up(computation, error, local, now)
             actions.append(RecordComputation(now - computation.started_at))
@@ -304,11 +291,12 @@ class Engine:
         self._published = decision.analysis is not None
         self._shutdown.database_arrived(now)
         self._follow_peers(now)
-        if (decision.refusals, decision.conflicts) != (before.refusals, before.conflicts):
+        if list(problems_of(decision)) != list(problems_of(before)):
             self._report_at = -inf
+        if decision.tunnels != before.tunnels:
+            actions += self._install(local)
         return [
             *actions,
-            _tunnels_for(decision, local),
             *self._advertise(local),
             Publish(decision.analysis),
             *self._newly_joined(before, decision),
@@ -333,22 +321,15 @@ class Engine:
                 yield Notice(f"taking part in algorithm {membership.algorithm}")
 
     def _release_routes(self, local: LocalState, now: float) -> list[Action]:
-        """Install the routes whose turn in an ordered update has come."""
-        if now < self._next_turn:
+        """Install the changes that have waited, such as for their turn in an ordered update."""
+        if now < self._pipeline.deadline:
             return []
-        self._ordering.release(now)
-        self._ordinary.release(now)
-        return self._install(local, now, verify=self._interfaces_changed(local))
-
-    def _release_guards(self, local: LocalState, now: float) -> list[Action]:
-        if self._decision is None or now < self._releases.deadline:
-            return []
-        self._decision = self._releases.apply(self._decision, now)
-        return self._install(local, now, verify=self._interfaces_changed(local))
+        self._pipeline.release(now)
+        return self._install(local)
 
     def _verify_routes(self, local: LocalState, now: float) -> list[Action]:
-        if self._decision and (now >= self._verify_at or self._interfaces_changed(local)):
-            return self._install(local, now, verify=True)
+        if now >= self._verify_at or self._interfaces_changed(local):
+            return self._install(local, verify=True)
         return []
 
     def _interfaces_changed(self, local: LocalState) -> bool:
@@ -359,36 +340,17 @@ class Engine:
         return local.interface_events != self._interface_events
 
     def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
-        last = self._decision or self._inherited
-        self._follow(Decision() if self.stopped else last.without_routes(self._settings), now)
-        return self._install(local, now, verify=True)
+        unreachable = self._pipeline.decision.unreachable
+        self._pipeline.follow(Decision.without_paths(self._settings, unreachable), now)
+        return self._install(local, verify=True)
 
-    def _follow(self, decision: Decision, now: float) -> None:
-        self._decision = decision
-        self._releases.follow(decision, now)
-        self._ordering.follow(decision, now)
-        self._ordinary.follow(decision, self._settings, now)
-
-    def _install(self, local: LocalState, now: float, *, verify: bool) -> list[Action]:
-        decision = self._ordering.effective
+    def _install(self, local: LocalState, *, verify: bool = False) -> list[Action]:
+        verify = verify or self._interfaces_changed(local)
         self._installing, self._interface_events = True, local.interface_events
-        settings, interfaces = self._settings, local.interfaces
-        whole = verify or self._ordinary.may_use_tunnels(settings)
-        routes = self._installer.resolve(decision, settings, interfaces, now, verify=whole)
-        latest = self._decision or decision
-        routes.guarded = latest.guarded.prefixes
-        self._ordinary.add_to(
-            routes,
-            latest,
-            settings,
-            interfaces,
-            now,
-            verify=whole,
-            holding_time_s=self._speaker.holding_time_s,
+        state = self._pipeline.desired(
+            self._settings, local.interfaces, self._speaker.holding_time_s, afresh=verify
         )
-        if verify:
-            return [Install(routes, verify), _tunnels_for(latest, local)]
-        return [Install(routes, verify)]
+        return [Install(state, verify)]
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:
         """Advertise again when the router gains or loses the means to forward."""
@@ -397,9 +359,12 @@ class Engine:
         return []
 
     def _advertise(self, local: LocalState) -> list[Action]:
-        abilities = self._advertised_for = Abilities.of(local, self._drain.configured)
-        if not self._speaker.ready or self._decision is None:
+        """A restarted sidecar must not withdraw what it is about to be able to do again."""
+        self._was_settled |= self._pipeline.started and local.settled
+        if not (self._speaker.ready and self._was_settled):
+            self._advertised_for = None
             return []
+        abilities = self._advertised_for = Abilities.of(local, self._drain.configured)
         return [Advertise(abilities.limit(self._decision.announcements, local.interfaces))]
 
     def _report(self, local: LocalState, now: float) -> list[Action]:
@@ -425,23 +390,16 @@ class Engine:
         return report.accepted and (self._caught_up or not self._speaker.changed)
 
     def _problems(self, report: Report, local: LocalState, now: float) -> list[Problem]:
-        decision, problems = self._decision or Decision(), list(local.other_problems)
+        decision, problems = self._decision, list(local.other_problems)
         if self._failed:
             problems.append(COMPUTATION_FAILED)
-        unheard = unheard_neighbors(decision)
-        next_hops = [*self._installer.problems(unheard), *self._ordinary.problems(unheard)]
         return [
             *problems,
             *report.problems,
             *local.fib_problems,
             *local.fib_limits,
-            *dict.fromkeys(next_hops),
+            *self._pipeline.problems(unheard_neighbors(decision)),
             *problems_of(decision),
-            *dropped(decision, self._settings),
+            *dropped(decision),
             *(links.problems(now) if (links := self._links) else ()),
         ]
-
-
-def _tunnels_for(decision: Decision, local: LocalState) -> SetTunnels:
-    device_up = any(i.up for i in local.interfaces.values() if i.name == TUNNEL_DEVICE)
-    return SetTunnels(decision.tunnels, device_up)

@@ -10,13 +10,13 @@ from pathlib import Path
 from frr_flexalgo import __version__
 from frr_flexalgo.api.server.listener import ListenError, serve
 from frr_flexalgo.daemon import systemd
-from frr_flexalgo.daemon.backends import claims_of
 from frr_flexalgo.daemon.report import logs
 from frr_flexalgo.daemon.report.logs import log
 from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.sidecar import Sidecar
 from frr_flexalgo.daemon.threads import ThreadPerCall
+from frr_flexalgo.fib.dataplane import claims_of
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import attach
 from frr_flexalgo.igp.isis.speaker import IsisSpeaker

@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 
-from frr_flexalgo.daemon.backends import state_path
+from frr_flexalgo.daemon.state_files import state_path
 from frr_flexalgo.model.measurement import Measurement, Measurements
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings

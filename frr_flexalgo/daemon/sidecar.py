@@ -11,21 +11,24 @@ from typing import assert_never
 
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
-from frr_flexalgo.daemon.backends import tables_for
 from frr_flexalgo.daemon.engine import Engine
 from frr_flexalgo.daemon.kernel_watch import KernelWatch
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
-from frr_flexalgo.fib.kernel.tunnels import Tunnels
+from frr_flexalgo.daemon.teardown import tear_down
+from frr_flexalgo.daemon.zebra import zebra_for
+from frr_flexalgo.fib.dataplane import Dataplane
+from frr_flexalgo.fib.kernel.reconciler import Reconciler
+from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import Attachment
 from frr_flexalgo.host.stamp import StampSockets
 from frr_flexalgo.igp.speaker import Notice, Speaker
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.results import LocalLink, Status
-from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.rib.table import routes_depend_on
+from frr_flexalgo.model.settings import IP_VERSIONS, Settings
+from frr_flexalgo.rib.interfaces import routes_depend_on
 
 
 class Sidecar:
@@ -56,12 +59,12 @@ class Sidecar:
         meter.reconfigure(settings.measure, self._now())
         meter.restore(self._measurement_file.read(), self._now())
         self._stamp = StampSockets(meter, settings.igp.protocol)
-        self._engine = Engine(settings, speaker, meter)
-        self._tables = tables_for(settings, self._reinstall)
-        if settings.policy.drop and self._tables.kernel:
-            self._engine.keep_guarding(*self._tables.kernel.guarded())
-        self._tunnels = Tunnels(settings.fib.tunnel_port, wake.set)
-        self._kernel = KernelWatch(settings, self._tables.unicast)
+        versions = IP_VERSIONS[settings.igp.protocol]
+        kernel = Reconciler(settings.fib, versions, wake.set, self._reinstall)
+        self._dataplane = Dataplane(kernel, zebra_for(settings, self._reinstall))
+        unreachable = kernel.unreachable() if settings.policy.drop else {}
+        self._engine = Engine(settings, speaker, meter, unreachable)
+        self._watch = KernelWatch(settings, self._dataplane)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -70,28 +73,29 @@ class Sidecar:
 
     def close(self) -> None:
         """Leave the forwarding table as it is."""
-        self._tables.close()
-        self._kernel.close()
+        self._dataplane.close()
+        self._watch.close()
         self._stamp.close()
 
     async def run(self) -> None:
         """Route until cancelled."""
         async with asyncio.TaskGroup() as group:
-            group.create_task(self._route())
-            group.create_task(self._attachment.maintain())
-            group.create_task(self._tables.maintain())
-            group.create_task(self._tunnels.maintain())
-            group.create_task(self._kernel.maintain())
+            group.create_task(self._dataplane.maintain())
+            group.create_task(self._watch.maintain())
+            keeping_links = group.create_task(self._attachment.maintain())
+            await self._route()
+            keeping_links.cancel()
+            self._stopped.set()
 
     async def stop(self) -> None:
-        """Leave the network and remove the routes. `run` must go on meanwhile."""
-        self._engine.stop(self._now(), table_has_routes=self._tables.carries_traffic())
+        """Leave the network, and then remove everything. `run` must go on meanwhile."""
+        self._engine.stop(self._now(), table_has_routes=self._dataplane.carries_traffic())
         self._wake.set()
         await self._stopped.wait()
-        await self._tables.flush()
-        await self._tunnels.remove()
-        self._kernel.remove_addresses()
-        self._measurement_file.write({})
+        try:
+            await tear_down(self._settings, self._settings.igp.companion_links, self._dataplane)
+        except HostError as error:
+            log.warning('something remains; run "frr-flexalgo cleanup": %s', error)
 
     async def reload(self) -> None:
         """Apply the changed file, or raise BadRequestError and change nothing."""
@@ -100,7 +104,8 @@ class Sidecar:
         self._follow_settings()
 
     def status(self) -> Status:
-        local = self._local_state()._replace(steered_packets=self._tables.steered_packets())
+        packets = self._dataplane.kernel.steered_packets()
+        local = self._local_state()._replace(steered_packets=packets)
         status = self._engine.status(local, self._now())
         path = self._configuration.path
         return replace(status, config=str(path) if path else None)
@@ -109,8 +114,8 @@ class Sidecar:
         return self._engine.links(self._now())
 
     def audit(self) -> list[str]:
-        """How the forwarding table differs from the computed routes."""
-        return self._engine.audit(self._tables.unicast.read()) + self._kernel.audit()
+        """How the kernel and zebra differ from what is computed."""
+        return [*self._engine.audit(), *self._dataplane.audit(), *self._watch.audit()]
 
     async def _route(self) -> None:
         while True:
@@ -123,7 +128,6 @@ class Sidecar:
                     for action in due:
                         self._carry_out(action)
             if self._engine.stopped:
-                self._stopped.set()
                 return
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(self._engine.deadline):
@@ -132,7 +136,7 @@ class Sidecar:
     def _follow_settings(self) -> None:
         if self._settings is not self._configuration.settings:
             self._settings = self._configuration.settings
-            self._kernel.reconfigure(self._settings)
+            self._watch.reconfigure(self._settings)
             self._engine.reconfigure(self._settings, self._now())
 
     def _reinstall(self) -> None:
@@ -140,37 +144,35 @@ class Sidecar:
         self._wake.set()
 
     def _local_state(self) -> actions.LocalState:
-        attachment, tables, tunnels = self._attachment, self._tables, self._tunnels
+        attachment, dataplane = self._attachment, self._dataplane
         problems = (
             attachment.problem,
-            tunnels.problem,
             self._stamp.problem,
             self._measurement_file.problem,
             *self._configuration.problems(),
-            *self._kernel.problems(),
+            *self._watch.problems,
         )
         return actions.LocalState(
             interfaces=attachment.interfaces,
             interface_events=attachment.interface_events,
-            forwarding=tables.unicast.forwarding,
-            routes_installed=len(tables.unicast.installed),
-            fib_problems=tables.problems,
-            fib_limits=tables.limits,
-            steering=tables.steering,
-            feeds_multicast=tables.feeds_multicast,
-            tunnel_ends=tunnels.own_ends,
+            forwarding=dataplane.forwarding,
+            routes_installed=dataplane.routes_installed,
+            fib_problems=dataplane.problems,
+            fib_limits=dataplane.limits,
+            steering=dataplane.steering,
+            feeds_multicast=dataplane.feeds_multicast,
+            tunnel_ends=dataplane.kernel.tunnel_ends,
+            settled=dataplane.kernel.settled,
             other_problems=[problem for problem in problems if problem],
         )
 
     def _carry_out(self, action: actions.Action) -> None:
         match action:
-            case actions.Install(routes, verify):
+            case actions.Install(state, verify):
                 try:
-                    self._tables.apply(routes, verify=verify)
+                    self._dataplane.apply(state, verify=verify)
                 except Exception as error:
                     self._engine.install_failed(error)
-            case actions.SetTunnels(plan, device_up):
-                self._tunnels.want(plan, device_up=device_up)
             case actions.Advertise(announcements):
                 self._speaker.advertise(announcements)
                 self._attachment.poll()

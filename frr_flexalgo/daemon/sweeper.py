@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from frr_flexalgo.daemon.backends import find_zebra
+from frr_flexalgo.daemon.zebra import find_zebra
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal, owner_of
 from frr_flexalgo.fib.zebra.zapi import ZapiError

@@ -1,92 +1,121 @@
-"""All the tables that a sidecar writes to, whichever back end has its unicast routes."""
+"""Where a `DesiredState` goes: to the kernel, and with some settings partly to zebra."""
 
 import asyncio
-from dataclasses import replace
+from collections.abc import Collection
 
-from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.kernel.backend import KernelBackend
+from frr_flexalgo.fib.kernel.reconciler import RULES, Reconciler
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.settings import IP_VERSIONS, FibSettings, Settings
+from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId
 from frr_flexalgo.model.topology import Steering
-from frr_flexalgo.model.updates import EMPTY_TABLE
-from frr_flexalgo.rib.state import DesiredRoutes
+from frr_flexalgo.rib.state import DesiredState
 
 
-class Tables:
-    """Steering and `no_path` always go straight to the kernel, and multicast always to zebra.
+class Dataplane:
+    """zebra gets the multicast RIB, and the algorithms' unicast routes if it is the back end."""
 
-    `unicast` is one of the other two, or a back end that installs nothing.
-    """
-
-    def __init__(
-        self, unicast: Backend, kernel: KernelBackend | None, zebra: ZebraBackend | None
-    ) -> None:
-        self.unicast = unicast
+    def __init__(self, kernel: Reconciler, zebra: ZebraBackend | None) -> None:
         self.kernel = kernel
         self._zebra = zebra
-        self._all = list(dict.fromkeys(filter(None, (unicast, kernel, zebra))))
+        self._unicast_zebra = zebra if zebra and zebra.has_unicast else None
+        self._of_zebra = (ALGORITHMS, MULTICAST) if self._unicast_zebra else (MULTICAST,)
+        self._tables: Collection[TableId] = ()
 
-    def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
-        if self.kernel is self.unicast:
-            self.kernel.apply(wanted, verify=verify)
-        elif self.kernel:
-            rest = DesiredRoutes(guarded=wanted.guarded, steering=wanted.steering)
-            self.kernel.apply(rest, verify=verify)
+    def apply(self, state: DesiredState, *, verify: bool) -> None:
+        """Never waits for another process. With `verify`, the kernel is read first."""
+        self._tables = state.tables or ()
+        self.kernel.apply(state, verify=verify)
+        if self._zebra and state.tables is not None:
+            self._zebra.apply(
+                {t: table for t, table in state.tables.items() if t in self._of_zebra}
+            )
+
+    def audit(self) -> list[str]:
+        """How the router differs from the last state, in words."""
+        return [*self.kernel.audit(), *(self._zebra.audit() if self._zebra else ())]
+
+    async def clear(self) -> list[str]:
+        """Apply the empty state, and return the names of what went. Raises OSError or ZapiError."""
+        routes, names = self.kernel.holdings()
+        causes = await self.kernel.clear()
+        routes += await self._zebra.clear() if self._zebra else 0
+        if causes:
+            raise OSError(0, causes[0])
+        routes_left, names_left = self.kernel.holdings()
+        counted = [f"{routes - routes_left} routes"] if routes > routes_left else []
+        return counted + [name for name in names if name not in names_left]
+
+    async def maintain(self) -> None:
+        """Do the background work, until cancelled."""
+        await asyncio.gather(*(part.maintain() for part in (self.kernel, self._zebra) if part))
+
+    def close(self) -> None:
+        """Leave everything installed."""
+        self.kernel.close()
         if self._zebra:
-            self._zebra.apply(self._for_zebra(wanted), verify=verify)
+            self._zebra.close()
 
-    def _for_zebra(self, wanted: DesiredRoutes) -> DesiredRoutes:
-        multicast = wanted.multicast or DesiredRoutes()
-        if self._zebra is not self.unicast:
-            return DesiredRoutes(rpf=multicast.primary, update=multicast.update)
-        if wanted.multicast is None:
-            return wanted
-        same = not multicast.update.full and not multicast.update.prefixes
-        return replace(wanted, rpf=multicast.primary, update=wanted.update if same else EMPTY_TABLE)
+    def installed(self, table: TableId) -> Collection[Prefix]:
+        """The prefixes that are believed to have their primary route in a table."""
+        if table in self._of_zebra:
+            return self._zebra.installed.get(table, {}) if self._zebra else {}
+        return self.kernel.installed(table)
+
+    @property
+    def routes_installed(self) -> int:
+        return sum(len(self.installed(table)) for table in self._tables)
+
+    def carries_traffic(self) -> bool:
+        """Whether this run or an earlier one has left routes that other routers may rely on."""
+        routes, names = self.kernel.holdings()
+        return bool(routes or RULES in names or (self._zebra and self._zebra.has_routes()))
 
     @property
     def problems(self) -> list[Problem]:
-        """Why the unicast tables differ from the desired routes."""
-        return [p for one in self._all if one is not self._multicast_only for p in one.problems]
+        """Why the unicast tables differ from the desired ones."""
+        return self.kernel.problems + (self._unicast_zebra.problems if self._unicast_zebra else [])
 
     @property
     def limits(self) -> list[Problem]:
         """What is missing although the router counts as synced."""
-        found = [limit for backend in self._all for limit in backend.limits]
-        found += self.kernel.steering.limits if self.kernel else []
-        return found + (self._multicast_only.problems if self._multicast_only else [])
+        if (zebra := self._zebra) is None:
+            return self.kernel.limits
+        return self.kernel.limits + zebra.limits + ([] if zebra.has_unicast else zebra.problems)
 
     @property
-    def _multicast_only(self) -> Backend | None:
-        return None if self._zebra is self.unicast else self._zebra
-
-    @property
-    def steering(self) -> Steering:
-        return self.kernel.steering.in_force if self.kernel else frozenset()
+    def forwarding(self) -> bool:
+        """False while no route to an algorithm prefix can be installed."""
+        return self._unicast_zebra is None or self._unicast_zebra.forwarding
 
     @property
     def feeds_multicast(self) -> bool:
         return self._zebra is None or self._zebra.forwarding
 
-    def steered_packets(self) -> dict[int, int]:
-        return self.kernel.steering.classifier.packets() if self.kernel and self.steering else {}
+    @property
+    def steering(self) -> Steering:
+        """What the kernel now steers, and so what may be advertised."""
+        tables = self.kernel.steered.values()
+        return frozenset((table.algorithm, dscp) for table in tables for dscp in table.classes)
 
-    def carries_traffic(self) -> bool:
-        """Whether this run or an earlier one has left routes that other routers may rely on."""
-        if self._zebra and self._zebra.has_multicast_routes():
-            return True
-        return bool(self.unicast.read() or (self.kernel and self.kernel.steering.has_rules()))
 
-    async def maintain(self) -> None:
-        jobs = [backend.maintain() for backend in self._all]
-        await asyncio.gather(
-            *jobs, *([self.kernel.steering.classifier.maintain()] if self.kernel else [])
-        )
+def uses_zebra(settings: Settings) -> bool:
+    """Whether zebra is given routes, unicast or multicast."""
+    return settings.fib.backend == "zebra" or settings.multicast is not None
 
-    async def flush(self) -> None:
-        for backend in self._all:
-            await backend.flush()
 
-    def close(self) -> None:
-        for backend in self._all:
-            backend.close()
+def claims_of(settings: Settings) -> list[str]:
+    """What only one sidecar may own: two that share it would keep removing each other's routes."""
+    fib, versions = settings.fib, IP_VERSIONS[settings.igp.protocol]
+    kernel = [kernel_claim(fib, version) for version in versions]
+    zebra = [zebra_claim(settings)] if uses_zebra(settings) else []
+    return zebra if fib.backend == "none" else kernel + zebra
+
+
+def kernel_claim(fib: FibSettings, version: int) -> str:
+    return f"protocol {fib.protocol} in table {fib.table} for IPv{version}"
+
+
+def zebra_claim(settings: Settings) -> str:
+    return f"zebra's routes of instance {settings.fib.zebra_instance}"

@@ -1,6 +1,6 @@
 """The companion link: a veth pair between the host and the companion.
 
-The pair outlives the sidecar's process, so the host sees no link flap when the sidecar restarts.
+Only a stop removes the pair, so the host sees no link flap when the sidecar restarts.
 """
 
 import asyncio

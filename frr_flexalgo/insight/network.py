@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.classes import ClassGroup
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
+from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     Announcement,
@@ -65,13 +65,16 @@ class Network:
         return {dataplane for participation in joined for dataplane, _ in participation}
 
     @cached_property
-    def class_groups(self) -> list[ClassGroup]:
+    def class_groups(self) -> list[TableId]:
         """The steered classes, grouped so that each router steers all of a group or none of it."""
         kinds = {r.steering for area in self.topology.areas for r in area.routers.values()}
         groups = defaultdict(set)
         for algorithm, dscp in sorted(frozenset().union(*kinds)):
             groups[algorithm, tuple((algorithm, dscp) in kind for kind in kinds)].add(dscp)
-        return [ClassGroup(algorithm, frozenset(found)) for (algorithm, _), found in groups.items()]
+        return [
+            TableId(TableKind.STEERED, algorithm, frozenset(found))
+            for (algorithm, _), found in groups.items()
+        ]
 
     def edited(self, edit: Callable[[Area, Router], Router]) -> Network:
         """A copy of the network with `edit` applied to every router in every area."""

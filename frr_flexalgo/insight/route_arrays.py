@@ -107,7 +107,7 @@ class Layout:
             for group in self.class_groups:
                 if group.algorithm == algorithm:
                     topology = view.algorithm_topology(algorithm, Dataplane.IP, group.dscp)
-                    yield topology, group.dscp, analysis.ordinary((view,), algorithm).origins
+                    yield topology, group.dscp, analysis.destinations((view,), algorithm).origins
 
 
 def _keys(graph: Graph, hops: _FirstHops) -> Iterator[tuple[int, str | None, int]]:

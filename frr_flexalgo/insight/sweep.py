@@ -171,7 +171,9 @@ def _originated_only_by(network: Network, router: RouterId) -> set[tuple[Prefix,
         and len({o.router for o in origins if not o.advertised.readvertised}) == 1
     }
     if network.class_groups:
-        ordinary = network.analysis.ordinary(tuple(rib.views), network.class_groups[0].algorithm)
+        ordinary = network.analysis.destinations(
+            tuple(rib.views), network.class_groups[0].algorithm
+        )
         only_here = (
             p for p, found in ordinary.origins.items() if {o.router for o in found} == {router}
         )

@@ -13,7 +13,7 @@ from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.columns import Indices
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.compute.routing.classes import left_out, left_out_text, own_steering
-from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
+from frr_flexalgo.compute.routing.destinations import Destinations
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.downstream import proven_prefixes
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
@@ -200,7 +200,7 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
                 continue
             rib = analysis.steered_rib(router, algorithm, dscp)
             if prefixes := _unrouted(
-                rib, analysis.ordinary(tuple(rib.views), algorithm), algorithm
+                rib, analysis.destinations(tuple(rib.views), algorithm), algorithm
             ):
                 pathless[algorithm in analysis.policy(router).drop][names[router]] = min(prefixes)
         for drops, routers in sorted(pathless.items()):
@@ -212,7 +212,7 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
             yield Finding("dropped" if drops else "falls_back", algorithm, text)
 
 
-def _unrouted(rib: Rib, table: OrdinaryPrefixes, algorithm: int) -> list[Prefix]:
+def _unrouted(rib: Rib, table: Destinations, algorithm: int) -> list[Prefix]:
     """The ordinary prefixes of other routers to which a steered RIB has no route.
 
     Only a prefix of a router that SPF does not reach can be one.

@@ -44,6 +44,11 @@ class Prefix(NamedTuple):
         host_bits = ADDRESS_BITS[version] - length
         return cls(version, address >> host_bits << host_bits, length)
 
+    @classmethod
+    def of(cls, address: Address) -> Prefix:
+        """The prefix that holds this address alone."""
+        return cls(address.version, int(address), address.max_prefixlen)
+
     @property
     def address(self) -> Address:
         return IPv4Address(self.network) if self.version == 4 else IPv6Address(self.network)

@@ -79,7 +79,6 @@ class FibSettings:
     drain_s: int
     """On stopping: the time for other routers to move away before the routes go."""
     zebra_socket: str | None
-    multicast_algorithm: int | None
     source_addresses: tuple[Address, ...] = ()
     """The source of this router's own packets along the routes; at most one of each family."""
     ordered_updates: bool = True
@@ -174,5 +173,5 @@ class Settings:
     spf_delay: SpfDelay = SpfDelay()
     measure: MeasureSettings | None = None
     multicast: int | None = None
-    """The algorithm whose soft dataplane gives PIM the upstream neighbours of ordinary sources."""
+    """The algorithm that gives PIM the upstream neighbour of each source."""
     affinity_names: Mapping[str, int] = field(default_factory=dict)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.prefix import Address, Prefix
 
+TUNNEL_DEVICE = "flexalgo-tun"
+
 
 class Tunnel(NamedTuple):
     """The outer addresses of a remote LFA tunnel."""
@@ -23,3 +25,7 @@ class TunnelPlan:
     """The tunnels that may end at this router."""
     inner: frozenset[Prefix] = frozenset()
     """The destinations allowed for packets that arrive through a tunnel."""
+
+    def __bool__(self) -> bool:
+        """Whether the router needs the tunnel device."""
+        return self.sends or bool(self.accepted)

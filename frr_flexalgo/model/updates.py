@@ -27,6 +27,11 @@ class RouteUpdate:
         """The update that replaces any table with this one."""
         return cls(full=True, changed=table)
 
+    @classmethod
+    def between(cls, old: dict[Prefix, Forwarding], new: dict[Prefix, Forwarding]) -> RouteUpdate:
+        changed = {prefix: entry for prefix, entry in new.items() if old.get(prefix) != entry}
+        return cls(False, changed, old.keys() - new.keys())
+
     @property
     def prefixes(self) -> list[Prefix]:
         """The changed and the removed prefixes."""
@@ -47,3 +52,4 @@ class RouteUpdate:
 
 EMPTY_TABLE = RouteUpdate.whole({})
 """The update that removes every route."""
+NO_CHANGE = RouteUpdate(full=False, changed={})

@@ -1,1 +1,11 @@
-"""From computed routes to what the router should hold now. No I/O."""
+"""From computed routes to what the router should hold now. No I/O, and no clock.
+
+`pipeline` takes each `Decision`, and keeps a `table.Table` for each of its tables. All pass the
+same stages. `ordered` holds a route until its turn has come (RFC 6976). `damping` holds back a
+prefix that keeps coming into conflict. `resolve` turns next hops into interface indices and
+gateways. A steered route then gives way to a connected one. `holddown` times the end of an
+unreachable route.
+
+The result is one `DesiredState`, of the plain values in `state`. `interfaces` tells which changes
+on the router make it out of date.
+"""

@@ -1,16 +1,16 @@
 """Holds each route that a harmless change moves until its turn has come (RFC 6976)."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from functools import cache, partial
 from math import inf
 from typing import NamedTuple
 
-from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.decision import Routes
 from frr_flexalgo.compute.routing import ofib
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix, patched
+from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.updates import RouteUpdate
 
 HOLD_DOWN_S = 1.0
@@ -24,66 +24,62 @@ class _Turn(NamedTuple):
 
 
 class OrderedUpdates:
-    """`effective` is the last decision, with the old route for each prefix that still waits.
+    """`entries` are one table's computed routes, with the old route for each prefix that waits.
 
-    With `falls_back`, a packet without a route follows the IGP. Routes then also come and go in
-    order.
+    In a table that falls back to the IGP, routes also come and go in order. No method changes a
+    dict in place, so a shallow copy is independent of its original.
     """
 
     def __init__(self) -> None:
-        self.falls_back = False
-        self.effective = self._decision = Decision()
+        self.computed = Routes()
+        self.entries = self.computed.entries
         self.deadline = inf
         self._turns: dict[Prefix, _Turn] = {}
         self._failed_at = -inf
 
-    def follow(self, decision: Decision, now: float) -> None:
-        """Take the next decision. `effective.update` is then what to install at once."""
-        before, self._decision = self._decision, decision
-        waiting, installed = self._turns, self.effective.table
-        moved: Iterable[Prefix] = decision.update.prefixes
-        if decision.update.full:
-            moved = installed.keys() | decision.table.keys() if self.falls_back else installed
-        turns = {}
-        if steps_s := self._steps_s(before, decision, now):
-            turns = self._give_turns([*moved, *waiting], before, steps_s, now)
+    def follow(self, table: TableId, routes: Routes, now: float) -> RouteUpdate:
+        """Take the table's next routes, and return the part of the change that need not wait."""
+        before, self.computed = self.computed, routes
+        waiting, installed = self._turns, self.entries
+        turns, moved = {}, routes.update.prefixes
+        if steps_s := self._steps_s(table, before, now):
+            if routes.update.full:
+                moved = [*installed, *(routes.entries if routes.falls_back else ())]
+            turns = self._give_turns({*moved, *waiting}, before, steps_s, now)
         self._set_turns(turns)
         if not (waiting or turns):
-            self.effective = decision
-        elif decision.update.full:
+            self.entries = routes.entries
+            return routes.update
+        if routes.update.full:
             held = {prefix: installed[prefix] for prefix in turns if prefix in installed}
-            self._apply(RouteUpdate.whole(patched(decision.table, turns, held)))
-        else:
-            self._apply(self._update_of({*moved, *waiting} - turns.keys()))
+            self.entries = patched(routes.entries, turns, held)
+            return RouteUpdate.whole(self.entries)
+        return self._move({*moved, *waiting} - turns.keys())
 
-    def release(self, now: float) -> None:
-        """Set `effective.update` to the routes whose turn has come."""
+    def release(self, now: float) -> RouteUpdate:
+        """Move the routes whose turn has come."""
         due = [prefix for prefix, turn in self._turns.items() if turn.due_at <= now]
         self._set_turns({p: turn for p, turn in self._turns.items() if turn.due_at > now})
-        self._apply(self._update_of(due))
+        return self._move(due)
 
     def _set_turns(self, turns: dict[Prefix, _Turn]) -> None:
         self._turns = turns
         self.deadline = min((turn.due_at for turn in turns.values()), default=inf)
 
-    def _update_of(self, prefixes: Iterable[Prefix]) -> RouteUpdate:
-        table, listed = self._decision.table, list(prefixes)
-        changed = {prefix: table[prefix] for prefix in listed if prefix in table}
-        return RouteUpdate(False, changed, {prefix for prefix in listed if prefix not in table})
+    def _move(self, prefixes: Collection[Prefix]) -> RouteUpdate:
+        computed = self.computed.entries
+        changed = {prefix: computed[prefix] for prefix in prefixes if prefix in computed}
+        update = RouteUpdate(False, changed, set(prefixes) - changed.keys())
+        self.entries = update.applied_to(self.entries)
+        return update
 
-    def _apply(self, update: RouteUpdate) -> None:
-        table = update.applied_to(self.effective.table)
-        self.effective = replace(self._decision, table=table, update=update)
-
-    def _steps_s(
-        self, before: Decision, after: Decision, now: float
-    ) -> dict[tuple[int, int], float]:
+    def _steps_s(self, table: TableId, before: Routes, now: float) -> dict[tuple[int, int], float]:
         """The time between ranks, for each area and algorithm in which this change may wait."""
-        old, new = before.rib, after.rib
+        old, new = before.rib, self.computed.rib
         if old is None or new is None or old.root != new.root or _areas(old) != _areas(new):
             return {}
         # A failure in one area can move a route into another.
-        if any(map(ofib.has_failure, old.views, new.views)):
+        if any(map(partial(ofib.has_failure, table=table), old.views, new.views)):
             self._failed_at = now
         if now < self._failed_at + HOLD_DOWN_S:
             return {}
@@ -96,16 +92,16 @@ class OrderedUpdates:
     def _give_turns(
         self,
         prefixes: Iterable[Prefix],
-        before: Decision,
+        before: Routes,
         steps_s: dict[tuple[int, int], float],
         now: float,
     ) -> dict[Prefix, _Turn]:
         """The turn of each of these prefixes that must wait."""
-        old, rib, table = before.rib, self._decision.rib, self._decision.table
+        old, rib, table = before.rib, self.computed.rib, self.computed.entries
+        falls_back = self.computed.falls_back
         assert old is not None
         assert rib is not None
         ranks = cache(lambda key: ofib.Ranks(rib.spf[key].paths))
-
         old_ranks = cache(lambda key: ofib.Ranks(old.spf[key].paths))
 
         def turn(prefix: Prefix, origins: Sequence[Origin], algorithm: int) -> _Turn:
@@ -115,7 +111,7 @@ class OrderedUpdates:
                 step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
                 rank = min(routers, ofib.MAX_RANK + 1)
                 # The farthest falls back first, or the IGP could lead to a router that sends back.
-                if self.falls_back and (was := old.select(old.origins.get(prefix, ()))):
+                if falls_back and (was := old.select(old.origins.get(prefix, ()))):
                     rank = 2 * rank - old_ranks((was.area, algorithm)).rank(was.routers)
                 return _Turn(now + step_s * rank, None)
             key = (best.area, algorithm)
@@ -126,8 +122,8 @@ class OrderedUpdates:
 
         turns = {}
         for prefix in prefixes:
-            installed, wanted = self.effective.table.get(prefix), table.get(prefix)
-            entry = installed or (wanted if self.falls_back else None)
+            installed, wanted = self.entries.get(prefix), table.get(prefix)
+            entry = installed or (wanted if falls_back else None)
             if entry is None or (wanted and installed and wanted.next_hops == installed.next_hops):
                 continue
             origins = rib.origins.get(prefix, ())

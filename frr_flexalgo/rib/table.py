@@ -1,132 +1,123 @@
-"""From a decision's routes to the entries that the forwarding table should hold."""
+"""The stages that every table's routes pass: order, damping, giving way, and next hops."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Iterator, Mapping, Set
+from copy import copy
+from typing import NamedTuple
 
-from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.decision import Routes
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Problem
-from frr_flexalgo.model.results import Forwarding
-from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import EXTERNAL
-from frr_flexalgo.model.updates import RouteUpdate
+from frr_flexalgo.model.tables import TableId, TableKind
+from frr_flexalgo.model.updates import NO_CHANGE, RouteUpdate
 from frr_flexalgo.rib.damping import Damping
-from frr_flexalgo.rib.state import TUNNEL_DEVICE, DesiredRoutes, Entries, Resolver
+from frr_flexalgo.rib.ordered import OrderedUpdates
+from frr_flexalgo.rib.resolve import Resolver
+from frr_flexalgo.rib.state import THROW, UNREACHABLE, DesiredTable
 
 
-def routes_depend_on(interface: Interface, settings: Settings) -> bool:
-    """Whether routes may depend on an interface although the IGP does not run on it.
+class HostState(NamedTuple):
+    """What routes depend on in the router itself."""
 
-    They do on the tunnel device, on one that holds their source address, and on one in an algorithm
-    prefix of this router, which may hold a tunnel's end or lead to an OSPF forwarding address.
-    Steered routes depend on every subnet.
+    interfaces: Mapping[int, Interface]
+    connected: Set[Prefix]
+    """The subnets of the interfaces. Their packets are delivered here, and not steered."""
+    tunnel_sources: Mapping[tuple[int, int], Address]
+    """The source address of the router's tunnels, by algorithm and IP version."""
+
+
+class Table:
+    """One table between computations. Call `resolve` after each `follow` or `release`.
+
+    A table whose classes come from a `predecessor` starts with that one's routes and turns, so
+    that the move changes no packet's path.
     """
-    if interface.name == TUNNEL_DEVICE:
-        return True
-    if any(source in interface.addresses for source in settings.fib.source_addresses):
-        return True
-    held = {Prefix(a.version, int(a), a.max_prefixlen) for a in interface.addresses}
-    held = {prefix for prefix in (*held, *interface.subnets) if not prefix.address.is_link_local}
-    if not held:
-        return False
-    advertised = settings.advertised
-    if advertised.steering:
-        return True
-    entries = chain(advertised.tunnel_ends, advertised.prefixes)
-    own = {entry.prefix for entry in entries if entry.type not in EXTERNAL}
-    return _any_within(held, own) or _any_within(own, held)
 
-
-def _any_within(inner: set[Prefix], outer: set[Prefix]) -> bool:
-    lengths = {(prefix.version, prefix.length) for prefix in outer}
-    return any(
-        Prefix.masked(version, prefix.network, length) in outer
-        for version, length in lengths
-        for prefix in inner
-        if prefix.version == version and prefix.length >= length
-    )
-
-
-class Installer:
-    """Resolves next hops to interfaces, and leaves out the prefixes that are damped."""
-
-    def __init__(self) -> None:
-        self._desired = DesiredRoutes()
-        self._resolver = Resolver({}, {})
+    def __init__(self, identity: TableId, predecessor: "Table | None" = None) -> None:
+        self._id = identity
+        self._ordered: OrderedUpdates = (
+            copy(predecessor._ordered) if predecessor else OrderedUpdates()
+        )
         self._damping = Damping()
-        self._held: set[Prefix] = set()
+        self._update = NO_CHANGE
+        """The change that `resolve` has yet to make."""
+        self._resolver: Resolver | None = None
+        self._unreachable: object = None
+        """The computed value from which the last resorts were made."""
 
     @property
     def deadline(self) -> float:
-        """When a damped prefix is released, so that the routes must be resolved again."""
-        return self._damping.deadline
+        """When to call `release`, since a route's turn has come or its damping has ended."""
+        return min(self._ordered.deadline, self._damping.deadline)
+
+    def follow(self, routes: Routes, now: float) -> None:
+        self._update = self._ordered.follow(self._id, routes, now)
+        self._damp(now)
+
+    def release(self, now: float) -> None:
+        self._update = self._ordered.release(now)
+        self._damp(now)
+
+    def _damp(self, now: float) -> None:
+        held = self._damping.held
+        self._damping.update((one.prefix for one in self._ordered.computed.conflicts), now)
+        if self._damping.held != held:
+            self._resolver = None
 
     def resolve(
-        self,
-        decision: Decision,
-        settings: Settings,
-        interfaces: Mapping[int, Interface],
-        now: float,
-        *,
-        verify: bool,
-        algorithm_routes: DesiredRoutes | None = None,
-        left_out: Iterable[Prefix] = (),
-    ) -> DesiredRoutes:
-        """With `verify`, resolve every route. Without it, apply only this decision's changes;
-        the last call must then have had the decision before it, and the same interfaces.
+        self, routes: Routes, host: HostState, tunnel_routes: DesiredTable | None, *, afresh: bool
+    ) -> DesiredTable:
+        """What the table should hold now. Unless `afresh`, `host` must be as it was.
 
-        For steered routes, `algorithm_routes` has those that their repair tunnels follow, and
-        `left_out` the prefixes that are to get none.
+        `routes` are those last followed, less the unreachable ones whose hold-down has ended.
+        `tunnel_routes` is the algorithms' table, unless this is that one.
         """
-        damping = self._damping
-        damping.update((conflict.prefix for conflict in decision.conflicts), now)
-        was_held = self._held
-        held = self._held = {*damping.held, *(p for p in left_out if p in decision.table)}
-        multicast = settings.fib.multicast_algorithm
-        if verify or held != was_held or not self._merge(decision.update, multicast):
-            self._resolver = Resolver(interfaces, settings.advertised.end_addresses)
-            table = decision.table
-            if held:
-                table = {p: entry for p, entry in table.items() if p not in held}
-            self._desired = self._resolver.resolve(
-                RouteUpdate.whole(table), multicast, algorithm_routes
+        update, self._update, resolver = self._update, NO_CHANGE, self._resolver
+        # Only resolving every route shows whether one still uses a next hop that had a problem.
+        # And a tunnel adds a backup to a route that the update may not name.
+        if resolver and not (afresh or update.full or resolver.problems or resolver.has_tunnels):
+            self._apply(resolver, update, host)
+            afresh = resolver.has_tunnels
+        else:
+            afresh = True
+        if afresh or resolver is None:
+            resolver = self._resolver = Resolver(
+                host.interfaces, host.tunnel_sources, tunnel_routes
             )
-        self._desired.sources = settings.fib.source_addresses
-        return self._desired
+            self._unreachable = None
+            self._apply(resolver, RouteUpdate.whole(self._ordered.entries), host)
+        table, unreachable = resolver.table, routes.unreachable.prefixes
+        table.falls_back = routes.falls_back
+        if unreachable is not self._unreachable:
+            self._unreachable, table.last_resort = (
+                unreachable,
+                dict.fromkeys(unreachable, UNREACHABLE),
+            )
+            if unreachable and self._id.kind is TableKind.STEERED:
+                table.lengths.update((version, length) for version, _, length in unreachable)
+                for subnet in host.connected:
+                    table.last_resort.pop(subnet, None)
+        return table
 
-    def _merge(self, update: RouteUpdate, multicast: int | None) -> bool:
-        """Resolve only the routes of an incremental update, and say whether that was enough.
+    def _apply(self, resolver: Resolver, update: RouteUpdate, host: HostState) -> None:
+        """Resolve an update, less the damped prefixes, and give way to the connected routes."""
+        if held := self._damping.held:
+            changed = {p: entry for p, entry in update.changed.items() if p not in held}
+            update = RouteUpdate(update.full, changed, update.removed)
+        resolver.apply(update)
+        if self._id.kind is TableKind.STEERED:
+            table = resolver.table
+            table.lengths.update((version, length) for version, _, length in update.changed)
+            for subnet in update.changed.keys() & host.connected:
+                table.primary[subnet] = THROW
+                table.backup.pop(subnet, None)
 
-        It is not enough while a next hop has a problem, since only resolving every route shows
-        whether one still uses it. Nor is it with a tunnel, which adds a backup to another route.
-        """
-        if update.full or self._desired.problems or self._desired.has_tunnels:
-            return False
-        if self._held:
-            changed = {p: entry for p, entry in update.changed.items() if p not in self._held}
-            update = replace(update, changed=changed)
-        part = self._resolver.resolve(update, multicast)
-        self._desired.merge(part)
-        return not part.has_tunnels
-
-    def problems(self, explained: Container[str] = ()) -> Iterator[Problem]:
-        """`explained` has the neighbours whose lack of an address is reported elsewhere."""
-        unexplained = (p for p in self._desired.problems if p.subject not in explained)
-        yield from sorted(unexplained, key=lambda problem: problem.text)
+    def problems(self) -> Iterator[Problem]:
+        if self._resolver:
+            yield from sorted(self._resolver.problems, key=lambda problem: problem.text)
         yield from self._damping.problems()
 
-    def audit(self, computed: Mapping[Prefix, Forwarding], installed: Entries) -> list[str]:
-        """Each difference between the computed routes and those read from the table, in words."""
-        desired = self._desired.primary
-        absent, extra = computed.keys() - installed.keys(), installed.keys() - computed.keys()
-        return [
-            *(f"{prefix} is computed but not installed" for prefix in sorted(absent)),
-            *(f"{prefix} is installed but not computed" for prefix in sorted(extra)),
-            *(
-                f"{prefix} is installed with other next hops"
-                for prefix, hops in installed.items()
-                if desired.get(prefix, hops) != hops
-            ),
-        ]
+    def left_out(self) -> list[Prefix]:
+        """The prefixes whose route is due, but is damped or has no usable next hop."""
+        resolved = self._resolver.table.primary if self._resolver else {}
+        return sorted(self._ordered.entries.keys() - resolved.keys())

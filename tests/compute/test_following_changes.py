@@ -63,7 +63,14 @@ def changed(router, rng, others):
 
 def outcome(decision):
     d = decision
-    return d.table, d.conflicts, d.announcements, d.refusals, d.tunnels, d.analysis.names.of
+    return (
+        d.algorithm_routes.entries,
+        d.algorithm_routes.conflicts,
+        d.announcements,
+        d.refusals,
+        d.tunnels,
+        d.analysis.names.of,
+    )
 
 
 def settings_with(protection):
@@ -162,18 +169,18 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
         topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
         before, decision = decision, decide(topology, configured, decision)
         assert outcome(decision) == outcome(decide(topology, configured))
-        assert decision.table == {
+        assert decision.algorithm_routes.entries == {
             r.prefix: Forwarding.of(r) for r in Queries(decision.analysis).routes()
         }
         differing = {
             p
-            for p in {*before.table, *decision.table}
-            if before.table.get(p) != decision.table.get(p)
+            for p in {*before.algorithm_routes.entries, *decision.algorithm_routes.entries}
+            if before.algorithm_routes.entries.get(p) != decision.algorithm_routes.entries.get(p)
         }
-        update = decision.update
+        update = decision.algorithm_routes.update
         assert update.full or differing <= set(update.prefixes)
-        assert update.changed.items() <= decision.table.items()
-        assert decision.table.keys().isdisjoint(update.removed)
+        assert update.changed.items() <= decision.algorithm_routes.entries.items()
+        assert decision.algorithm_routes.entries.keys().isdisjoint(update.removed)
 
 
 @given(st.integers(0, 10**6))
@@ -199,7 +206,9 @@ def test_routes_that_are_alike_share_one_computation_of_their_backup(levels, mon
     monkeypatch.setattr(
         lfa._Alternates, "backup", lambda *a, **k: computed.append(a[1]) or backup(*a, **k)
     )
-    table = decide(replace(read_topology(net), local=1), settings_with("lfa")).table
+    table = decide(
+        replace(read_topology(net), local=1), settings_with("lfa")
+    ).algorithm_routes.entries
     hops = Counter((x.next_hops[0].neighbor, x.backups[0].neighbor) for x in table.values())
     assert (hops, len(computed)) == ({("e", "n"): 2 * 51, ("n", "e"): 2}, 2 * 3)
 
@@ -225,31 +234,40 @@ def test_a_change_of_prefixes_runs_no_spf_and_touches_only_those(monkeypatch):
     monkeypatch.delattr("frr_flexalgo.compute.algorithm.spf.dijkstra")
     routers = {**area.routers, 5: replace(area.routers[5], algorithm_prefixes=())}
     decision = after(before, configured, area, routers)
-    assert set(decision.update.prefixes) == before.table.keys() - decision.table.keys()
-    assert owners(area, decision.update.prefixes) == {5}
+    assert (
+        set(decision.algorithm_routes.update.prefixes)
+        == before.algorithm_routes.entries.keys() - decision.algorithm_routes.entries.keys()
+    )
+    assert owners(area, decision.algorithm_routes.update.prefixes) == {5}
 
 
 def test_a_router_that_leaves_or_comes_touches_only_the_routes_that_move():
     area, configured, before = ring()
     gone = after(before, configured, area, {r: x for r, x in area.routers.items() if r != 4})
     back = after(gone, configured, area, area.routers)
-    assert owners(area, gone.update.prefixes) == owners(area, back.update.prefixes) == {4, 5}
-    assert back.table == before.table
+    assert (
+        owners(area, gone.algorithm_routes.update.prefixes)
+        == owners(area, back.algorithm_routes.update.prefixes)
+        == {4, 5}
+    )
+    assert back.algorithm_routes.entries == before.algorithm_routes.entries
 
 
 @pytest.mark.parametrize("protection", ["lfa", "remote-lfa"])
 def test_backups_are_not_computed_again_where_no_distance_changed(protection):
     area, configured, before = ring(protection)
     routers = {**area.routers, 5: replace(area.routers[5], hostname="other")}
-    assert owners(area, after(before, configured, area, routers).update.prefixes) == {5}
+    assert owners(
+        area, after(before, configured, area, routers).algorithm_routes.update.prefixes
+    ) == {5}
 
 
 def test_a_backup_is_in_use_only_until_the_database_shows_the_failure():
     area, configured, before = ring("lfa")
     prefix = area.routers[5].algorithm_prefixes[0].prefix
-    assert [hop.neighbor for hop in before.table[prefix].backups] == ["r9"]
+    assert [hop.neighbor for hop in before.algorithm_routes.entries[prefix].backups] == ["r9"]
     routers = {**area.routers, 1: replace(area.routers[1], links=area.routers[1].links[1:])}
-    entry = after(before, configured, area, routers).table[prefix]
+    entry = after(before, configured, area, routers).algorithm_routes.entries[prefix]
     assert ([(hop.neighbor, hop.via) for hop in entry.next_hops], entry.backups) == (
         [("r9", None)],
         (),
@@ -267,7 +285,7 @@ def test_a_decision_is_freed_without_the_cycle_collector():
         graph = weakref.ref(first.analysis.views(border)[0].graph)
         second = decide(topology, configured, first)
         del first
-        assert second.table
+        assert second.algorithm_routes.entries
         assert graph() is None
     finally:
         gc.enable()

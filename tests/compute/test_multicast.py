@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.model.tables import MULTICAST
 from tests import oracle
 from tests.networks import Net, random_network
 
@@ -25,7 +26,7 @@ def upstream(net, name):
     """For each prefix, the router's RPF neighbour and the interface to it."""
     topology = replace(read_topology(net), local=oracle.router_number(net, name))
     found = {}
-    for prefix, entry in decide(topology, SETTINGS).multicast.table.items():
+    for prefix, entry in decide(topology, SETTINGS).tables[MULTICAST].entries.items():
         (hop,) = entry.next_hops
         found[str(prefix)] = hop.neighbor, hop.interface
     return found

@@ -3,8 +3,10 @@ from ipaddress import ip_address
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, NextHop, Route
+from frr_flexalgo.model.tunnels import TUNNEL_DEVICE
 from frr_flexalgo.model.updates import RouteUpdate
-from frr_flexalgo.rib.state import TUNNEL_DEVICE, Hop, Resolver
+from frr_flexalgo.rib.resolve import Resolver
+from frr_flexalgo.rib.state import Hop
 from tests.networks import Net
 
 
@@ -66,7 +68,6 @@ def test_the_route_to_a_tunnels_end_outlives_the_link_that_the_tunnel_protects()
         Route("s", 128, Prefix.parse("2001:db8::1/128"), 1, primary, tunnel, protection="remote"),
         Route("s", 128, Prefix.parse(f"{end}/128"), 1, primary, protection="unprotected"),
     ]
-    wanted = Resolver(interfaces, {(128, 6): ip_address("2001:db8::2")}).resolve(
-        RouteUpdate.whole({r.prefix: Forwarding.of(r) for r in routes})
-    )
-    assert wanted.backup[routes[1].prefix] == {Hop(2, gateway)}
+    resolver = Resolver(interfaces, {(128, 6): ip_address("2001:db8::2")})
+    resolver.apply(RouteUpdate.whole({r.prefix: Forwarding.of(r) for r in routes}))
+    assert resolver.table.backup[routes[1].prefix].hops == {Hop(2, gateway)}

@@ -122,7 +122,11 @@ def test_a_router_that_has_a_prefix_in_level_1_does_not_steer_it_through_level_2
     repeats = replace(level_2.routers[1], ordinary_prefixes=(prefix,), ordinary_metrics=(20,))
     areas = replace(level_2, routers={**level_2.routers, 1: repeats}), level_1
     decision = decide(replace(topology, areas=areas, local=2), settings_for("none", "fall-back"))
-    assert [one.table for one in decision.steered.values()] == [{}, {}]
+    assert by_class(decision) == {34: {}, 46: {}}
+
+
+def by_class(decision):
+    return {dscp: one.entries for table, one in decision.tables.items() for dscp in table.classes}
 
 
 def settings_for(protection, no_path):
@@ -169,13 +173,12 @@ def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(
             area = changed_area(area, first.areas[at], rng, local)
         topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
         decision, afresh = decide(topology, settings, decision), decide(topology, settings)
-        tables = [{g: one.table for g, one in d.steered.items()} for d in (decision, afresh)]
-        assert (tables[0], decision.tunnels) == (tables[1], afresh.tunnels)
+        assert (by_class(decision), decision.tunnels) == (by_class(afresh), afresh.tunnels)
         listed = list(decision.analysis.routes_of(local))
-        for group, table in tables[0].items():
-            assert table == {r.prefix: Forwarding.of(r) for r in listed if group.dscp in r.dscp}
-            assert table.keys() <= decision.guarded_ordinary.prefixes.keys()
-        assert decision.table.keys() <= decision.guarded.prefixes.keys()
+        for dscp, table in by_class(decision).items():
+            assert table == {r.prefix: Forwarding.of(r) for r in listed if dscp in r.dscp}
+        for routes in decision.tables.values():
+            assert routes.entries.keys() <= routes.unreachable.prefixes.keys()
 
 
 def test_a_class_shares_its_algorithms_spf_only_while_every_router_steers_it():
@@ -191,6 +194,6 @@ def test_a_class_shares_its_algorithms_spf_only_while_every_router_steers_it():
     )
     for topology, neighbor in ((by_all, "b"), (but_b, "c"), (by_all, "b")):
         decision = decide(topology, settings, decision)
-        (steered,) = decision.steered.values()
-        assert steered.table[Prefix.parse("192.0.2.0/24")].next_hops[0].neighbor == neighbor
-        assert (steered.rib.spf[0, 128] is decision.rib.spf[0, 128]) == (topology is by_all)
+        unsteered, steered = decision.tables.values()
+        assert steered.entries[Prefix.parse("192.0.2.0/24")].next_hops[0].neighbor == neighbor
+        assert (steered.rib.spf[0, 128] is unsteered.rib.spf[0, 128]) == (topology is by_all)

@@ -65,7 +65,16 @@ def test_a_mistake_is_named_with_its_place(algorithms, tables, place, cause):
     assert cause in str(caught.value)
 
 
-def test_multicast_needs_the_soft_dataplane():
-    assert read({"dataplanes": ["soft"]}, multicast={"algorithm": 128}).multicast == 128
-    with pytest.raises(MistakeError, match="soft"):
-        read({}, multicast={"algorithm": 128})
+def test_multicast_needs_its_algorithm_and_for_ordinary_sources_the_soft_dataplane():
+    soft = read({"dataplanes": ["soft"]}, multicast={"algorithm": 128})
+    assert (soft.multicast, soft.warnings) == (128, ())
+    (warning,) = read({}, multicast={"algorithm": 128}).warnings
+    assert 'without "soft"' in warning
+    with pytest.raises(MistakeError, match=r"multicast\.algorithm: the router must take part"):
+        read({}, multicast={"algorithm": 129})
+
+
+def test_the_key_for_multicast_in_fib_is_read_as_the_table():
+    algorithm = {"dataplanes": ["ip", "soft"]}
+    as_key = read(algorithm, fib={"multicast_algorithm": 128})
+    assert as_key == read(algorithm, multicast={"algorithm": 128})

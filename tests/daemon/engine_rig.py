@@ -9,6 +9,7 @@ from frr_flexalgo.daemon import actions
 from frr_flexalgo.daemon.engine import Engine
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
 from tests.igp.isis_rig import HOST, TO_COMPANION, Rig
@@ -20,11 +21,11 @@ P2, P3 = "192.0.2.2/32", "192.0.2.3/32"
 class EngineRig(Rig):
     """The host has router 2 on eth1 and router 3 on eth2, which are neighbours too."""
 
-    def __init__(self, **settings):
+    def __init__(self, unreachable=(), **settings):
         self.file = {"algorithms": [{"id": 128, "definition": {}}], **settings}
         super().__init__(**self.file)
         self.meter = Meter(Random(1))
-        self.engine = Engine(self.settings, self.companion, self.meter)
+        self.engine = Engine(self.settings, self.companion, self.meter, dict(unreachable))
         self.wires = {n: Wire(n, seed=n) for n in (1, 2)}
         self.sockets = Sockets(self.meter, self.wires)
         self.kernel = {}
@@ -67,11 +68,15 @@ class EngineRig(Rig):
         return self.engine.status(self._state(), self.now)
 
     def table(self):
-        return {str(p): [f"eth{hop.ifindex}" for hop in hops] for p, hops in self.kernel.items()}
+        return {str(p): [f"eth{hop.ifindex}" for hop in r.hops] for p, r in self.kernel.items()}
 
     def did(self, *kinds):
-        """The actions of these kinds since the last call, as their times and types."""
-        done, self.done = self.done, []
+        """The actions of these kinds since the last call, as their times and types.
+
+        An installation that leaves the routes as they are does not count.
+        """
+        done = [(at, a) for at, a in self.done if not hasattr(a, "state") or a.state.tables]
+        self.done = []
         return [(pytest.approx(at), type(one)) for at, one in done if isinstance(one, kinds)]
 
     def step(self):
@@ -104,9 +109,9 @@ class EngineRig(Rig):
         match action:
             case actions.Install() if self.install_errors:
                 self.engine.install_failed(self.install_errors.pop())
-            case actions.Install(routes):
-                self.kernel = dict(routes.primary)
-                self.desired, tables = routes, routes.steering.tables
+            case actions.Install(state) if state.tables is not None:
+                self.kernel = dict(state.tables[ALGORITHMS].primary)
+                self.desired, tables = state, state.steered
                 steering = frozenset((t.algorithm, dscp) for t in tables for dscp in t.classes)
                 self.local = self.local._replace(
                     steering=steering if self.can_steer else frozenset()

@@ -15,8 +15,9 @@ from frr_flexalgo.daemon.actions import (
 )
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.model.topology import Dataplane
-from frr_flexalgo.rib.state import Hop
+from frr_flexalgo.rib.state import Hop, Route
 from frr_flexalgo.wire.isis.pdu import Lsp
 from lab import isis_bytes as b
 from tests.daemon.engine_rig import P2, P3, EngineRig
@@ -24,7 +25,7 @@ from tests.igp.isis_rig import DOWN, HOST, OWN, UP
 
 DIRECT = {P2: ["eth1"], P3: ["eth2"]}
 AROUND = {P2: ["eth1"], P3: ["eth1"]}
-LEFT_BY_EARLIER_RUN = {Prefix.parse("192.0.2.9/32"): frozenset([Hop(1, None)])}
+LEFT_BY_EARLIER_RUN = {Prefix.parse("192.0.2.9/32"): Route(frozenset([Hop(1, None)]))}
 
 
 def running(**settings):
@@ -61,6 +62,28 @@ def test_a_start_installs_routes_before_it_advertises_and_publishes():
     assert (rig.table(), dataplanes(rig)) == (DIRECT, {Dataplane.IP})
 
 
+def test_local_addresses_are_wanted_before_there_is_a_database_and_at_once_after_a_reload():
+    def wanted():
+        state = [action.state for _, action in rig.done if isinstance(action, Install)][-1]
+        return set(map(str, state.local_addresses)), state.tables
+
+    own = {"algorithm": 128, "local": True}
+    rig = EngineRig(prefixes=[{"prefix": "192.0.2.8/32", **own}])
+    rig.step()
+    assert wanted() == ({"192.0.2.8/32"}, None)
+    rig.reload(prefixes=[{"prefix": "192.0.2.9/32", **own}])
+    assert wanted() == ({"192.0.2.9/32"}, None)
+
+
+def test_the_first_advertisement_waits_until_the_kernel_has_settled():
+    rig = EngineRig()
+    rig.change(settled=False)
+    rig.start().wait(1)
+    assert (rig.table(), rig.did(Advertise)) == (DIRECT, [])
+    rig.change(settled=True)
+    assert rig.did(Advertise) == [(1, Advertise)]
+
+
 def test_a_start_is_synced_only_once_the_host_has_taken_the_advertisements():
     rig = EngineRig()
     rig.acknowledging = False
@@ -93,8 +116,10 @@ def test_a_change_is_installed_at_once_and_only_what_it_moves():
     rig = running()
     rig.fail_link_to_3()
     (install,) = [action for _, action in rig.done if isinstance(action, Install)]
-    update = install.routes.update
-    assert (install.verify, update.full, list(map(str, update.prefixes))) == (False, False, [P3])
+    assert (install.verify, list(map(str, install.state.tables[ALGORITHMS].changed))) == (
+        False,
+        [P3],
+    )
     assert rig.table() == AROUND
 
 
@@ -146,9 +171,9 @@ def test_a_host_that_is_back_within_the_hold_time_costs_no_route():
     rig.wait(29)
     assert rig.table() == DIRECT
     rig.start().wait(100)
-    installed = [set(map(str, a.routes.primary)) for _, a in rig.done if isinstance(a, Install)]
+    installed = [a.state.tables[ALGORITHMS].primary for _, a in rig.done if isinstance(a, Install)]
     assert installed
-    assert all(prefixes == {P2, P3} for prefixes in installed)
+    assert all(set(map(str, prefixes)) == {P2, P3} for prefixes in installed)
     assert rig.status().synced
 
 
@@ -252,7 +277,7 @@ def test_a_back_end_that_cannot_even_remove_the_routes_ends_the_daemon():
         rig.fail_link_to_3()
 
 
-def test_a_stop_withdraws_then_drains_and_removes_the_routes_last():
+def test_a_stop_withdraws_and_keeps_the_routes_until_it_has_drained():
     rig = running(fib={"drain_s": 7})
     rig.stop()
     rig.wait(1)
@@ -260,8 +285,8 @@ def test_a_stop_withdraws_then_drains_and_removes_the_routes_last():
     rig.fail_link_to_3()
     rig.wait(100)
     done = rig.did(Withdraw, Advertise, Detach, Install)
-    assert done == [(100, Withdraw), (107, Detach), (107, Install)]
-    assert (rig.table(), rig.engine.stopped) == ({}, True)
+    assert done == [(100, Withdraw), (107, Detach)]
+    assert (rig.table(), rig.engine.stopped) == (DIRECT, True)
 
 
 def test_a_stop_keeps_routing_while_the_protocol_needs_a_gap_before_the_withdrawal():
@@ -280,14 +305,14 @@ def test_a_stop_just_after_a_restart_waits_for_the_database_so_that_it_can_withd
     rig.wait(4)
     rig.start().wait(10)
     assert rig.did(Withdraw, Detach) == [(4, Withdraw), (5, Detach)]
-    assert (dataplanes(rig), rig.table()) == (set(), {})
+    assert (dataplanes(rig), rig.engine.stopped) == (set(), True)
 
 
 def test_a_stop_gives_up_on_a_database_that_does_not_come():
     rig = restarted()
     rig.stop()
     rig.wait(100)
-    assert (rig.did(Detach, Install), rig.table()) == ([(15, Detach), (15, Install)], {})
+    assert (rig.did(Detach, Install), rig.engine.stopped) == ([(15, Detach)], True)
 
 
 def running_only_multicast():

@@ -8,6 +8,7 @@ from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.metrics import _link_gauges
 from frr_flexalgo.model.measurement import Measurement
 from frr_flexalgo.model.results import LocalLink
+from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.model.topology import Performance
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
@@ -106,8 +107,7 @@ def test_a_new_value_installs_only_the_routes_that_it_moves():
         rig.wait(1)
         updates += [one for _, one in rig.done if isinstance(one, actions.Install)]
     assert [one.verify for one in updates] == [False]
-    update = rig.engine._ordering.effective.update
-    assert (update.full, [str(prefix) for prefix in update.prefixes]) == (False, [P3])
+    assert list(map(str, updates[0].state.tables[ALGORITHMS].changed)) == [P3]
 
 
 def test_a_lossy_link_has_the_affinity_and_the_a_bit_until_it_recovers():

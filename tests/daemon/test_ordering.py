@@ -66,19 +66,17 @@ class Network:
             else:
                 _, router, topology = self._news.pop(0)
                 self._decisions[router] = decide(topology, SETTINGS, self._decisions[router])
-                self._routers[router].follow(self._table_of(self._decisions[router]), at)
+                *_, (table, routes) = self._decisions[router].tables.items()
+                self._routers[router].follow(table, routes, at)
             self.loops += any(not nx.is_directed_acyclic_graph(g) for g in self._graphs())
         took_s = self.now - start
         self.now = self.now + 2 * HOLD_DOWN_S if seconds == inf else start + seconds
         return took_s
 
-    def _table_of(self, decision):
-        return decision
-
     def _graphs(self):
         graphs = {}
         for router, ordering in self._routers.items():
-            for prefix, entry in ordering.effective.table.items():
+            for prefix, entry in ordering.entries.items():
                 edges = ((self._ids[router], hop.neighbor) for hop in entry.next_hops)
                 graphs.setdefault(prefix, nx.DiGraph()).add_edges_from(edges)
         return graphs.values()
@@ -87,7 +85,7 @@ class Network:
         for router, ordering in self._routers.items():
             found = {
                 str(prefix): {hop.interface for hop in entry.next_hops}
-                for prefix, entry in ordering.effective.table.items()
+                for prefix, entry in ordering.entries.items()
             }
             routes = oracle.routes(self.net, self._ids[router])
             assert found == {p: {name for _, name in hops} for p, (_, hops) in routes.items()}

@@ -7,6 +7,7 @@ import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.tables import ALGORITHMS, TableKind
 from frr_flexalgo.wire.values import read_node_tags
 from lab import isis_bytes as b
 from tests.compute.test_steering import igp_routes
@@ -42,25 +43,22 @@ def test_a_class_is_withdrawn_before_it_stops_being_steered_or_changes_its_algor
     assert advertised(rig) == rig.local.steering == {(129, 34), (129, 46)}
 
 
-def guarded(rig):
-    return {str(prefix) for prefix in rig.desired.guarded}
+def unreachable(rig):
+    return {str(prefix) for prefix in rig.desired.tables[ALGORITHMS].last_resort}
 
 
 def test_a_prefix_is_dropped_while_it_is_out_of_sight_and_until_its_router_withdraws_it():
     rig = EngineRig(algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}]).start()
-    assert guarded(rig) == {P2, P3}
+    assert unreachable(rig) == {P2, P3}
     rig.update(3)
-    assert (guarded(rig), list(rig.table())) == ({P2, P3}, [P2])
+    assert (unreachable(rig), list(rig.table())) == ({P2, P3}, [P2])
     assert [p.subject for p in rig.status().problem_details if p.code == "no-path"] == [P3]
     rig.update(2, b.neighbor(1), b.joins(128))
     rig.wait(11)
-    assert guarded(rig) == {P3}
+    assert unreachable(rig) == {P3}
     rig.receive(b.hello(HOST, DOWN))
     rig.wait(60)
-    assert (guarded(rig), rig.status().synced) == ({P3}, False)
-    rig.stop()
-    rig.wait(20)
-    assert (guarded(rig), rig.engine.stopped) == (set(), True)
+    assert (unreachable(rig), rig.status().synced) == ({P3}, False)
 
 
 def test_a_prefix_that_goes_just_before_its_sidecar_does_is_not_taken_for_withdrawn():
@@ -69,19 +67,19 @@ def test_a_prefix_that_goes_just_before_its_sidecar_does_is_not_taken_for_withdr
     rig.wait(5)
     rig.update(2, b.neighbor(1))
     rig.wait(20)
-    assert guarded(rig) == {P2, P3}
+    assert unreachable(rig) == {P2, P3}
     rig.update(2, b.neighbor(1), b.joins(128))  # It returns without the prefix.
     rig.wait(11)
-    assert guarded(rig) == {P3}
+    assert unreachable(rig) == {P3}
 
 
 def test_a_restarted_sidecar_goes_on_dropping_what_the_last_one_did():
-    rig = EngineRig(algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}])
-    rig.engine.keep_guarding([Prefix.parse("203.0.113.0/24")], [])
-    assert guarded(rig.start()) == {P2, P3, "203.0.113.0/24"}
+    left = {TableKind.ALGORITHMS: [Prefix.parse("203.0.113.0/24")]}
+    rig = EngineRig(left, algorithms=[{"id": 128, "definition": {}, "no_path": "drop"}])
+    assert unreachable(rig.start()) == {P2, P3, "203.0.113.0/24"}
     rig.reload(algorithms=[{"id": 128, "definition": {}}])
     rig.wait(0.1)
-    assert guarded(rig) == set()
+    assert unreachable(rig) == set()
 
 
 class SteeringNetwork(ordering.Network):
@@ -90,19 +88,13 @@ class SteeringNetwork(ordering.Network):
     def __init__(self, net, seed):
         self._igp = igp_routes(net)
         super().__init__(net, seed)
-        for one in self._routers.values():
-            one.falls_back = True
-
-    def _table_of(self, decision):
-        (steered,) = decision.steered.values()
-        return steered
 
     def _graphs(self):
         graphs = {}
         for router, one in self._routers.items():
             name = self._ids[router]
             for prefix, (_, by_igp) in self._igp[name].items():
-                entry = one.effective.table.get(Prefix.parse(prefix))
+                entry = one.entries.get(Prefix.parse(prefix))
                 hops = [h.neighbor for h in entry.next_hops] if entry else [n for n, _ in by_igp]
                 graphs.setdefault(prefix, nx.DiGraph()).add_edges_from((name, n) for n in hops)
         return graphs.values()

@@ -7,7 +7,7 @@ from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 from frr_flexalgo.fib.kernel.rtnetlink import Owner, decode_route, route_messages
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.netlink import attribute
-from frr_flexalgo.rib.state import Hop
+from frr_flexalgo.rib.state import Hop, Route
 
 
 def test_another_programs_encapsulation_is_not_read_as_an_ip_tunnel():
@@ -23,7 +23,7 @@ def test_another_programs_encapsulation_is_not_read_as_an_ip_tunnel():
 def test_the_messages_of_like_routes_are_numbered_and_say_what_pyroute2_reads(network, gateways):
     prefixes = [Prefix.parse(network.format(n)) for n in (1, 2, 3)]
     hops = frozenset(Hop(7, ip_address(gateway)) for gateway in gateways)
-    messages = route_messages(0x500, 40, Owner(1000, 200), prefixes, 99, hops, b"")
+    messages = route_messages(0x500, 40, Owner(1000, 200), prefixes, 99, Route(hops), b"")
     read = list(MarshalRtnl().parse(b"".join(messages)))
     assert [
         (m["header"]["sequence_number"], m["header"]["flags"], f"{m.get('dst')}/{m['dst_len']}")

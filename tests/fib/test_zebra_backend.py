@@ -8,13 +8,13 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.daemon.backends import find_zebra
+from frr_flexalgo.daemon.zebra import find_zebra
 from frr_flexalgo.fib.zebra import backend, session, stale_routes
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.updates import RouteUpdate
-from frr_flexalgo.rib.state import DesiredRoutes, Hop
+from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST
+from frr_flexalgo.rib.state import DesiredTable, Hop, Route
 from tests.fib.test_zapi import message
 
 CAPABILITIES = message(19, bytes.fromhex("00000002 00 00000040 00"))
@@ -40,9 +40,13 @@ def patience(monkeypatch):
     monkeypatch.setattr(backend, "_ANSWER_S", 60)
 
 
-def routes(count, ifindex=1):
+def next_hops(count, ifindex=1):
     hops = frozenset([Hop(ifindex, ip_address("10.0.0.1"))])
-    return DesiredRoutes({Prefix(4, number << 8, 24): hops for number in range(count)})
+    return {Prefix(4, number << 8, 24): hops for number in range(count)}
+
+
+def routes(count, ifindex=1):
+    return {ALGORITHMS: DesiredTable({p: Route(h) for p, h in next_hops(count, ifindex).items()})}
 
 
 async def until(condition):
@@ -131,7 +135,7 @@ async def accept(backend, connections, swept=0):
 def test_an_unknown_release_is_named_and_sent_nothing(tmp_path):
     async def scenario():
         async with rig(tmp_path, "11.0") as (backend, connections):
-            backend.apply(routes(1), verify=True)
+            backend.apply(routes(1))
             await until(lambda: any("not for FRR 11.0" in p.text for p in backend.problems))
             assert connections.empty()
             assert not backend.forwarding
@@ -144,7 +148,7 @@ def test_changes_merge_while_zebra_does_not_read(tmp_path):
         async with rig(tmp_path) as (backend, connections):
             reader, writer = await accept(backend, connections)
             for ifindex in (1, 2, 3):
-                backend.apply(routes(20_000, ifindex), verify=False)
+                backend.apply(routes(20_000, ifindex))
             assert [p.text for p in backend.problems] == ["zebra is slow to take routes"]
             seen = [(await receive(reader))[1][-2] for _ in range(40_000)]
             assert seen == [1] * 20_000 + [3] * 20_000
@@ -157,7 +161,7 @@ def test_changes_merge_while_zebra_does_not_read(tmp_path):
 def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
     async def scenario():
         async with rig(tmp_path) as (backend, connections):
-            backend.apply(routes(1), verify=True)
+            backend.apply(routes(1))
             reader, writer = await accept(backend, connections)
             added = await receive(reader)
             writer.write(message(4, bytes(16) + (1).to_bytes(4)))
@@ -170,9 +174,8 @@ def test_routes_are_sent_again_only_after_a_flap_or_a_new_connection(tmp_path):
             reader, writer = await greet(connections)
             assert await receive(reader) == added
 
-            backend.apply(routes(1), verify=True)
-            backend.apply(routes(0), verify=True)
-            flushed = asyncio.create_task(backend.flush())
+            backend.apply(routes(1))
+            flushed = asyncio.create_task(backend.clear())
             assert (added[0], (await receive(reader))[0]) == (ADD, DELETE)
             writer.write(CAPABILITIES)
             assert not (await asyncio.wait([flushed], timeout=0.1))[0]
@@ -211,12 +214,12 @@ def test_changes_that_zebra_10_has_discarded_are_sent_again(tmp_path, monkeypatc
             reader, writer = await connection(connections)
             await until(lambda: backend.forwarding)
             # The answer for 0.0.0.0/24 is on its way before the back end's loop runs again.
-            backend.apply(routes(2), verify=True)
+            backend.apply(routes(2))
             writer.write(message(notification, installed + b"\x02\x18" + bytes(4) + b"\1"))
             seen = [await next_route(reader) for _ in range(3)]
             assert sorted(body[16] for _, body in seen) == [0, 1, 1]
 
-            backend.apply(routes(1), verify=True)
+            backend.apply(routes(1))
             seen = [await next_route(reader) for _ in range(2)]
             assert [(command, body[16]) for command, body in seen] == [(delete, 1)] * 2
             writer.close()
@@ -239,32 +242,33 @@ def test_status_does_not_blame_a_missing_zebra_once_it_has_answered(tmp_path):
 
 
 def test_only_touched_prefixes_are_looked_at_even_if_the_tables_change_in_place(tmp_path):
-    class Unwalkable(dict):
-        __iter__ = keys = items = values = None
-
     async def scenario():
         async with rig(tmp_path) as (backend, connections):
             reader, writer = await accept(backend, connections)
             wanted = routes(3)
-            backend.apply(wanted, verify=False)
+            backend.apply(wanted)
             for _ in range(3):
                 await receive(reader)
-            gone, moved, same = wanted.primary
-            del wanted.primary[gone]
-            wanted.primary[moved] = wanted.rpf[moved] = routes(1, 7).primary[gone]
-            expected = dict(wanted.primary)
-            wanted.primary = Unwalkable(expected)
-            wanted.update = RouteUpdate(False, dict.fromkeys([moved, same]), [gone])
-            backend.apply(wanted, verify=False)
+            table = wanted[ALGORITHMS]
+            gone, moved, unnamed = table.primary
+            route = routes(1, 7)[ALGORITHMS].primary[gone]
+            del table.primary[gone]
+            table.primary[moved] = table.primary[unnamed] = route
+            table.changed = [gone, moved]
+            wanted[MULTICAST] = DesiredTable({moved: route})
+            backend.apply(wanted)
             seen = [await receive(reader) for _ in range(3)]
             kinds = sorted((command, body[11], body[16]) for command, body in seen)
             assert kinds == [(ADD, 1, 1), (ADD, 2, 1), (DELETE, 1, 0)]
-            assert backend.installed == expected
+            assert backend.installed[MULTICAST] == {moved: route.hops}
+            assert list(backend.audit()) == [
+                f"{unnamed} is computed, but zebra does not have it in the algorithms' table"
+            ]
 
-            del wanted.primary[same]
-            backend.apply(wanted, verify=False)
+            table.changed = [unnamed]
+            backend.apply(wanted)
             command, body = await receive(reader)
-            assert (command, body[16]) == (DELETE, 2)
+            assert (command, body[16], list(backend.audit())) == (ADD, 2, [])
             writer.close()
 
     asyncio.run(scenario())
@@ -274,10 +278,10 @@ def test_the_next_sidecar_removes_a_withdrawn_route_that_zebra_never_got_to(tmp_
     async def scenario():
         async with rig(tmp_path) as (backend, connections):
             _, writer = await accept(backend, connections)
-            backend.apply(routes(2), verify=False)
-            backend.apply(routes(0), verify=False)
+            backend.apply(routes(2))
+            backend.apply(routes(0))
             writer.close()
-        kernel.update(routes(3).primary)
+        kernel.update(next_hops(3))
         _, rerouted, never_sent = kernel
         kernel[rerouted] = frozenset([Hop(1, ip_address("10.0.0.2"))])
         async with rig(tmp_path) as (backend, connections):
@@ -294,9 +298,9 @@ def test_the_journal_forgets_a_withdrawn_route_once_the_kernel_has(tmp_path, ker
     async def scenario():
         async with rig(tmp_path) as (backend, connections):
             _, writer = await accept(backend, connections)
-            kernel.update(routes(2).primary)
-            backend.apply(routes(3), verify=False)
-            backend.apply(routes(1), verify=False)
+            kernel.update(next_hops(2))
+            backend.apply(routes(3))
+            backend.apply(routes(1))
             await until(lambda: len(Journal(tmp_path / "journal").keys) < 3)
             assert {key.prefix for key in Journal(tmp_path / "journal").keys} == kernel.keys()
             writer.close()
@@ -313,16 +317,16 @@ def test_a_restart_replaces_routes_in_place_and_never_stops_forwarding(tmp_path,
         async with zebra(tmp_path, clients=clients) as connections:
             async with sidecar(tmp_path, restart) as backend:
                 reader, writer = await accept(backend, connections)
-                backend.apply(routes(2), verify=True)
+                backend.apply(routes(2))
                 assert [await receive_any(reader) for _ in range(3)][-1] == KEEP_ROUTES
             writer.close()
-            kernel.update(routes(2).primary)
+            kernel.update(next_hops(2))
 
             # zebra has not yet noticed that the first sidecar is gone.
             clients.append("Client: sharp Instance: 200")
             async with sidecar(tmp_path, restart, lambda: changes.append(None)) as backend:
-                assert backend.read().keys() == kernel.keys()
-                backend.apply(routes(1), verify=True)
+                assert backend.has_routes()
+                backend.apply(routes(1))
                 assert [p.text for p in backend.problems] == ["zebra has not yet taken the routes"]
                 greeting = asyncio.create_task(greet(connections))
                 assert not (await asyncio.wait([greeting], timeout=0.2))[0]
@@ -339,8 +343,7 @@ def test_a_restart_replaces_routes_in_place_and_never_stops_forwarding(tmp_path,
                 assert len(kernel) == 2
                 assert owners[0] != owners[1] == Journal(tmp_path / "journal").owner
 
-                backend.apply(routes(0), verify=True)
-                flushed = asyncio.create_task(backend.flush())
+                flushed = asyncio.create_task(backend.clear())
                 assert (await receive_any(reader))[0] == DELETE
                 assert await receive_any(reader) == DROP_ROUTES
                 await refuse_probe(reader, writer)
@@ -366,7 +369,7 @@ def test_zebra_keeps_no_route_that_nothing_could_remove(tmp_path, journal, start
             sidecar(tmp_path, restart, journal=journal) as backend,
         ):
             reader, writer = await accept(backend, connections)
-            backend.apply(routes(1), verify=True)
+            backend.apply(routes(1))
             assert (await receive_any(reader))[0] == ADD
             assert await receive_any(reader) == DROP_ROUTES
             assert ["a restart loses packets" in p.text for p in backend.limits] == [True]

@@ -117,7 +117,9 @@ class Rig:
         routes = list(Queries(analysis).routes()) if analysis else []
         if analysis and self.settings.fib.srv6_locators:
             routes += Queries(analysis).routes(dataplane="srv6")
-        assert self.decision.table == {route.prefix: Forwarding.of(route) for route in routes}
+        assert self.decision.algorithm_routes.entries == {
+            route.prefix: Forwarding.of(route) for route in routes
+        }
         return routes
 
     def routes(self):

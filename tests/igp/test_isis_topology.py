@@ -207,7 +207,7 @@ def test_a_prefix_that_is_also_a_locator_is_ignored_and_reported():
     assert "2001:db8::/48" in rig.routes()
     rig.update(2, tlv(27, "0000", b.prefix_entry("2001:db8::/48", algorithm=0)), fragment=1)
     assert "2001:db8::/48" not in rig.routes()
-    assert "SRv6 locator" in rig.decision.conflicts[0].reason
+    assert "SRv6 locator" in rig.decision.algorithm_routes.conflicts[0].reason
 
 
 def test_a_tie_breaks_on_the_id_on_the_wire():
@@ -279,6 +279,6 @@ def test_a_topology_that_was_never_computed_hides_no_change_from_the_next():
         rig.companion.receive("flexalgo0", b.frame(rig.lsp(system, *tlvs)), rig.now)
         rig.companion.poll(rig.now)
         topology = rig.companion.take_topology()
-    assert Prefix.parse(P) in rig.decision.table
-    assert decide(topology, rig.settings, rig.decision).table == {}
+    assert Prefix.parse(P) in rig.decision.algorithm_routes.entries
+    assert decide(topology, rig.settings, rig.decision).algorithm_routes.entries == {}
     assert pickle.loads(pickle.dumps(topology)) == topology

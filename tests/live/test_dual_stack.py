@@ -10,9 +10,9 @@ from socket import AF_INET, AF_INET6
 import pytest
 
 from frr_flexalgo.config.settings_file import load_settings
-from frr_flexalgo.daemon.backends import claims_of
+from frr_flexalgo.fib.dataplane import claims_of
 from frr_flexalgo.host.attachment import claim
-from frr_flexalgo.rib.state import TUNNEL_DEVICE
+from frr_flexalgo.model.tunnels import TUNNEL_DEVICE
 from lab.forks import CLI
 from lab.frr import Frr
 from lab.igp import Ospf

@@ -8,11 +8,10 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.kernel.backend import KernelBackend
+from benchmarks.install import reconciler
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.results import Forwarding
-from frr_flexalgo.model.updates import RouteUpdate
-from frr_flexalgo.rib.state import DesiredRoutes, Hop, SteeredTable, SteeringPlan
+from frr_flexalgo.model.tables import ALGORITHMS, TableId, TableKind
+from frr_flexalgo.rib.state import HIGHEST_COST, DesiredState, DesiredTable, Hop, Route
 from frr_flexalgo.sockets import try_lock
 from lab.namespace import wait_for
 from tests.live.checks import cut, eventually, expect_tables, kernel_interfaces, route_events
@@ -117,7 +116,7 @@ def test_another_listener_gets_the_same_route_notifications_with_the_sidecar_as_
             monitor.bind((0, 0x40 | 0x400))
             # The newest listener gets the original message, and the others get copies of that.
             if with_backend:
-                stack.enter_context(closing(KernelBackend(254, 200, lambda: None)))
+                stack.enter_context(closing(reconciler()))
             for route in (
                 f"198.51.100.0/24 via 10.0.1.2 metric {METRIC}",
                 "2001:db8:dead::/48 dev to-b protocol 200",
@@ -142,10 +141,10 @@ def test_a_cost_in_the_metric_changes_with_no_moment_without_a_route(build):
 
     def metrics_after(cost, *, with_costs=True):
         async def apply():
-            with closing(KernelBackend(254, 200, lambda: None, with_costs=with_costs)) as backend:
-                wanted = DesiredRoutes({prefix: hops}, {prefix: hops}, costs={prefix: cost})
-                backend.apply(wanted, verify=True)
-                assert (backend.problems, backend.read()) == ([], {prefix: hops})
+            with closing(reconciler(cost_as_metric=with_costs)) as backend:
+                table = DesiredTable({prefix: Route(hops, cost=cost)}, {prefix: Route(hops)})
+                backend.apply(DesiredState({ALGORITHMS: table}), verify=True)
+                assert (backend.problems, list(backend.audit())) == ([], [])
 
         a.call(lambda: asyncio.run(apply()))
         return [route["metric"] - METRIC for route in a.ip_json("route show protocol 200")]
@@ -153,30 +152,32 @@ def test_a_cost_in_the_metric_changes_with_no_moment_without_a_route(build):
     assert metrics_after(0, with_costs=False) == [0, 1]
     assert metrics_after(1) == [1, 2**24 - 1]
     with route_events(a) as events:
-        assert metrics_after(2**32 - 1) == [2**24 - 2, 2**24 - 1]
+        assert metrics_after(HIGHEST_COST) == [2**24 - 2, 2**24 - 1]
     assert [event[4] for event in events] == [24, 25]  # RTM_NEWROUTE, then RTM_DELROUTE
     assert metrics_after(0, with_costs=False) == [0, 1]
 
 
-def test_a_small_update_after_a_failed_write_leaves_no_prefix_length_unsteered(build):
+def test_a_small_update_after_a_failed_write_leaves_no_prefix_unsteered(build):
     tool("nft", "nftables")
     a = build(Net("a b").link("a", "b"))["a"]
     prefixes = list(map(Prefix.parse, ["192.0.2.0/24", "198.51.100.1/32"]))
     hops = frozenset([Hop(a.ip_json("link show to-b")[0]["ifindex"], ip_address("10.0.1.2"))])
 
-    def plan(full, changed):
-        update = RouteUpdate(full, dict.fromkeys(changed, Forwarding(128, ())))
-        routes = DesiredRoutes(dict.fromkeys(prefixes, hops), update=update)
-        table = SteeredTable(128, frozenset([46]), routes, drops=False)
-        return DesiredRoutes(steering=SteeringPlan((table,), holding_time_s=30))
+    lengths = {(prefix.version, prefix.length) for prefix in prefixes}
+    table = DesiredTable(dict.fromkeys(prefixes, Route(hops)), lengths=lengths, falls_back=True)
+    state = DesiredState(
+        {TableId(TableKind.STEERED, 128, frozenset([46])): table}, holding_time_s=30
+    )
 
     async def apply():
-        with closing(KernelBackend(254, 200, lambda: None)) as backend:
+        with closing(reconciler()) as backend:
             with try_lock("the IPv4 rules of protocol 200"):
-                backend.apply(plan(True, prefixes), verify=True)
+                backend.apply(state, verify=True)
             assert "another sidecar steers" in backend.problems[0].text
-            backend.apply(plan(False, prefixes[1:]), verify=False)
-            assert backend.problems == []
+            table.changed = prefixes[1:]
+            backend.apply(state, verify=False)
+            await asyncio.to_thread(wait_for, lambda: backend.steered, "the rules")
+            assert (backend.problems, list(backend.audit())) == ([], [])
 
     a.call(lambda: asyncio.run(apply()))
     rules = a.ip_json("rule show table 20000046")

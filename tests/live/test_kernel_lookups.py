@@ -8,9 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon.kernel_watch import KernelWatch
-from frr_flexalgo.fib.backend import Backend
+from frr_flexalgo.fib.kernel.links import LocalAddresses
 from frr_flexalgo.fib.kernel.lookups import Lookups
 from frr_flexalgo.fib.kernel.rtnetlink import Owner
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
@@ -172,13 +170,16 @@ def test_a_prefix_is_judged_as_a_whole_and_not_by_its_longer_routes(build):
 def test_a_second_sidecar_leaves_the_local_addresses_of_the_first_alone(build):
     a = build(pair())["a"]
 
-    def watch(*prefixes):
-        entries = [{"prefix": prefix, "algorithm": 128, "local": True} for prefix in prefixes]
-        settings = read_settings({"igp": {"protocol": "isis"}, "prefixes": entries})
-        return closing(a.call(lambda: KernelWatch(settings, Backend())))
+    def keeping(*prefixes):
+        addresses = LocalAddresses(netlink, 200, (4, 6))
+        addresses.write(set(map(Prefix.parse, prefixes)))
+        return addresses
 
-    with watch(), watch("192.0.2.1") as first, watch(), watch("192.0.2.2") as last:
-        (link,) = a.ip_json("-4 address show dev flexalgo-lo200")
-        assert [address["local"] for address in link["addr_info"]] == ["192.0.2.1"]
-        assert list(first.problems()) == []
-        assert ["another sidecar" in problem.text for problem in last.problems()] == [True]
+    with closing(a.call(RouteSocket)) as netlink:
+        _, first, _, last = a.call(
+            lambda: [keeping(), keeping("192.0.2.1"), keeping(), keeping("192.0.2.2")]
+        )
+    first.lock.close()
+    (link,) = a.ip_json("-4 address show dev flexalgo-lo200")
+    assert [address["local"] for address in link["addr_info"]] == ["192.0.2.1"]
+    assert (first.problem, "another sidecar" in last.problem.text) == (None, True)

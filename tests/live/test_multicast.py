@@ -49,7 +49,8 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
 
     expect_upstream("to-b-2")
     eventually(unicast, {"10.128.0.2/32": ["to-b-3"]})
-    assert sorted(everything()) == sorted(sources.values())
+    eventually(lambda: rib(a, "show ip rpf").get("10.128.0.2/32"), (True, ["to-b-3"]))
+    assert sorted(everything()) == sorted([*sources.values(), "10.128.0.2/32"])
     usual = ["multicast"] if host == "frr8" else []  # Its pimd does not track this RIB.
     eventually(lambda: codes(a), usual)
 

@@ -1,4 +1,4 @@
-"""Steering: the routes on which packets of some DSCP classes reach ordinary prefixes.
+"""The DSCP classes that are steered: which routers steer each, and which classes share a table.
 
 A class's topology holds only the routers that advertise that they steer it into the algorithm. The
 next hop of a steered route therefore has a shorter one of its own. So a packet follows the IGP
@@ -7,41 +7,39 @@ until it meets a router that has a path, stays in the algorithm from there, and 
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import Dataplane, Protection, Steering, steered_classes
-
-
-class ClassGroup(NamedTuple):
-    """Classes that the same routers steer into one algorithm, and that so share their routes."""
-
-    algorithm: int
-    classes: frozenset[int]
-
-    @property
-    def dscp(self) -> int:
-        """The class that stands for the group."""
-        return min(self.classes)
 
 
 def own_steering(views: Sequence[AreaView], root: RouterId) -> Steering:
     return frozenset().union(*(view.graph.area.routers[root].steering for view in views))
 
 
-def class_groups(views: Sequence[AreaView], steering: Steering) -> Iterator[ClassGroup]:
+def steered_tables(
+    views: Sequence[AreaView], steering: Steering, earlier: Iterable[TableId] = ()
+) -> Iterator[TableId]:
+    """A table for each group of classes that the same routers steer into one algorithm.
+
+    A class shares a table only with those that it shared one with among `earlier`. Moving into
+    another class's table would put it at that one's place in an ordered update.
+    """
+    was_in = {(table.algorithm, dscp): table for table in earlier for dscp in table.classes}
     for algorithm, classes in steered_classes(steering).items():
         groups = defaultdict(set)
         for dscp in sorted(classes):
             members = (view.graph.nodes.steerers(algorithm, dscp) for view in views)
             reached = (m[: len(v.reached)] & v.reached for m, v in zip(members, views, strict=True))
-            groups[b"".join(mask.tobytes() for mask in reached)].add(dscp)
-        yield from (ClassGroup(algorithm, frozenset(group)) for group in groups.values())
+            routers = b"".join(mask.tobytes() for mask in reached)
+            groups[routers, was_in.get((algorithm, dscp))].add(dscp)
+        for group in groups.values():
+            yield TableId(TableKind.STEERED, algorithm, frozenset(group))
 
 
 def left_out(views: Iterable[AreaView], algorithm: int, dscp: int) -> set[RouterId]:
@@ -55,7 +53,7 @@ def left_out(views: Iterable[AreaView], algorithm: int, dscp: int) -> set[Router
     return routers
 
 
-def left_out_text(group: ClassGroup, names: Iterable[str]) -> str:
+def left_out_text(group: TableId, names: Iterable[str]) -> str:
     return (
         f"DSCP {classes_text(group.classes)} is not steered into algorithm {group.algorithm} by "
         f"{some_of(sorted(names), 5)}, so no steered path leads through there or to there"
@@ -63,7 +61,7 @@ def left_out_text(group: ClassGroup, names: Iterable[str]) -> str:
 
 
 def protection_of(
-    group: ClassGroup, views: Sequence[AreaView], configured: Mapping[int, Protection]
+    group: TableId, views: Sequence[AreaView], configured: Mapping[int, Protection]
 ) -> dict[int, Protection]:
     """A group's protection. A repair tunnel follows the algorithm's own routes, so it is used
     only while those are the class's too.

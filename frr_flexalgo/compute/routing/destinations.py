@@ -39,11 +39,11 @@ def _is_link_local(prefix: Prefix) -> bool:
     return Prefix.masked(prefix.version, prefix.network, block.length) == block
 
 
-class OrdinaryPrefixes:
+class Destinations:
     """The reachable ones in these views, each as if its routers advertised it in the algorithm."""
 
     def __init__(
-        self, views: Sequence[AreaView], algorithm: int, earlier: "OrdinaryPrefixes | None" = None
+        self, views: Sequence[AreaView], algorithm: int, earlier: "Destinations | None" = None
     ) -> None:
         """`earlier` is from the views that these were made from."""
         self._views = views

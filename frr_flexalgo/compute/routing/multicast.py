@@ -4,18 +4,17 @@ Metrics count from the source outward. One SPF over the reversed links gives tha
 Ties break as in `trees`, so the neighbour is the root's parent in the source's tree.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.compute.routing.destinations import OrdinaryPrefixes
-from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.compute.routing.destinations import Destinations
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Dataplane
@@ -45,17 +44,28 @@ class _Upstream:
 
 
 def rpf_entries(
-    root: RouterId,
-    views: Sequence[AreaView],
-    algorithm: int,
-    prefixes: OrdinaryPrefixes,
-    names: Mapping[RouterId, str],
+    rib: Rib, algorithm: int, sources: Destinations, unicast: Mapping[Prefix, Forwarding]
 ) -> dict[Prefix, Forwarding]:
-    """The upstream neighbour for each prefix whose router's tree reaches the root.
+    """The upstream neighbour of the RIB's root for each source.
+
+    For the algorithm's own prefixes that is the next hop of their `unicast` route. A router without
+    this table joins along that route too, so no join loops.
+    """
+    own = {
+        prefix: Forwarding(algorithm, entry.next_hops)
+        for prefix, entry in unicast.items()
+        if entry.algorithm == algorithm
+    }
+    return _along_trees(rib, algorithm, sources) | own
+
+
+def _along_trees(rib: Rib, algorithm: int, prefixes: Destinations) -> dict[Prefix, Forwarding]:
+    """The upstream neighbour for each ordinary prefix whose router's tree reaches the root.
 
     Of a prefix's several routers the nearest counts, with the prefix's metric. A prefix that covers
     one whose tree does not reach the root gets no entry, since pimd would use it for that one too.
     """
+    root, views, names = rib.root, rib.views, rib.names
     upstream = {
         area: _Upstream(view.algorithm_topology(algorithm, Dataplane.SOFT), view.graph.index[root])
         for area, view in enumerate(views)

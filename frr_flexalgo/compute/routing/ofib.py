@@ -15,6 +15,7 @@ from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.topology import Dataplane, Router
 
 MAX_RANK = 24
@@ -41,8 +42,8 @@ def _members(view: AreaView, algorithm: int) -> Mask:
     return participating[: len(view.reached)] & view.reached
 
 
-def has_failure(before: AreaView, after: AreaView) -> bool:
-    """Whether a link or a router has gone, or a router has left an algorithm or a class."""
+def has_failure(before: AreaView, after: AreaView, table: TableId) -> bool:
+    """Whether a link or a router has gone, or a router has left an algorithm or a table's class."""
     area = after.graph.area
     for node in after.graph.changed:
         if node < 0:
@@ -52,7 +53,7 @@ def has_failure(before: AreaView, after: AreaView) -> bool:
             new = area.routers.get(node)
             if new is None or old.participation - new.participation or _links(old) - _links(new):
                 return True
-            if old.steering - new.steering:
+            if table.classes and (table.algorithm, table.dscp) in old.steering - new.steering:
                 return True
     return False
 

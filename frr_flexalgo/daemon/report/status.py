@@ -32,36 +32,34 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
     for algorithm, why in sorted(decision.refusals.items()):
         text = f"not taking part in algorithm {algorithm}: {why}"
         yield Problem(Code.NOT_PARTICIPATING, str(algorithm), text)
-    for conflict in decision.conflicts:
+    for conflict in decision.algorithm_routes.conflicts:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
 
 
-def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
-    """The prefixes whose packets `no_path = "drop"` is dropping now."""
-    if prefixes := decision.guarded.without_route(decision.table):
-        text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
-        yield Problem(Code.NO_PATH, str(prefixes[0]), text)
-    for group, routes in decision.steered.items():
-        if group.algorithm not in settings.policy.drop:
+def dropped(decision: Decision) -> Iterator[Problem]:
+    """For each table, the prefixes whose packets its unreachable routes are dropping now."""
+    for table, routes in decision.tables.items():
+        if not (prefixes := routes.unreachable.without_route(routes.entries)):
             continue
-        if prefixes := decision.guarded_ordinary.without_route(routes.table):
-            text = (
-                f"dropping packets of DSCP {classes_text(group.classes)} to "
-                f"{some_of(prefixes, 3)}, since algorithm {group.algorithm} has no path through "
-                "routers that steer them"
-            )
-            if not group.classes.isdisjoint((0, NETWORK_CONTROL)):
-                text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
-            yield Problem(Code.NO_PATH, str(group.algorithm), text)
+        if not table.classes:
+            text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
+            yield Problem(Code.NO_PATH, str(prefixes[0]), text)
+            continue
+        text = (
+            f"dropping packets of DSCP {classes_text(table.classes)} to {some_of(prefixes, 3)}, "
+            f"since algorithm {table.algorithm} has no path through routers that steer them"
+        )
+        if not table.classes.isdisjoint((0, NETWORK_CONTROL)):
+            text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
+        yield Problem(Code.NO_PATH, str(table.algorithm), text)
 
 
 def _not_steering(decision: Decision) -> Iterator[str]:
-    """A sentence for each group of classes whose topology lacks routers of its algorithm."""
-    if rib := decision.rib:
-        for group in decision.steered:
-            missing = left_out(rib.views, group.algorithm, group.dscp)
-            if missing:
-                yield left_out_text(group, [rib.names[router] for router in missing])
+    """A sentence for each steered table whose topology lacks routers of its algorithm."""
+    for table, routes in decision.tables.items():
+        rib = routes.rib
+        if table.classes and rib and (missing := left_out(rib.views, table.algorithm, table.dscp)):
+            yield left_out_text(table, [rib.names[router] for router in missing])
 
 
 def unheard_neighbors(decision: Decision) -> set[str]:
@@ -111,7 +109,7 @@ def build_status(
         companion_id=report.companion_id,
         areas=report.areas,
         algorithms=tuple(_memberships(settings, decision, local)),
-        routes_wanted=len(decision.table),
+        routes_wanted=sum(len(routes.entries) for routes in decision.tables.values()),
         routes_installed=local.routes_installed,
         problems=tuple(problem.text for problem in problems),
         problem_details=tuple(problems),
@@ -127,7 +125,7 @@ def _memberships(settings: Settings, decision: Decision, local: LocalState) -> I
         elif membership.participating and Dataplane.IP in membership.dataplanes:
             why_not = _why_unordered(settings, decision, membership.algorithm)
             algorithm = membership.algorithm
-            tables = (one.table for g, one in decision.steered.items() if g.algorithm == algorithm)
+            tables = (one.entries for t, one in decision.tables.items() if t.algorithm == algorithm)
             yield replace(
                 membership,
                 ordered=why_not is None,
@@ -143,7 +141,7 @@ def _memberships(settings: Settings, decision: Decision, local: LocalState) -> I
 def _why_unordered(settings: Settings, decision: Decision, algorithm: int) -> str | None:
     if not settings.fib.ordered_updates:
         return "fib.ordered_updates is false"
-    if (rib := decision.rib) is None:
+    if (rib := decision.algorithm_routes.rib) is None:
         return "there is no database"
     views = (rib.views[area] for area, joined in rib.spf if joined == algorithm)
     names = {rib.names[router] for view in views for router in unordered_routers(view, algorithm)}

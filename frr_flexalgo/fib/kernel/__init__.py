@@ -1,15 +1,15 @@
-"""The netlink back end, which writes routes straight to the Linux kernel.
+"""Everything that the sidecar keeps in the Linux kernel.
 
-`backend` has `table` compare the desired routes with the installed ones. `rtnetlink` encodes each
-difference as a message, and `sockets` sends the messages in batches. A protected route points at a
-nexthop object from `nexthops`, so that the kernel falls back to the backup route by itself when the
-link fails. `sockets` also reports when another program changes one of the sidecar's routes, and
-`backend` then reads the table again and repairs it. `unreachable` has the routes of `no_path`.
+`plan` is a pure function from a `DesiredState` to numbered tables, policy rules and the text of
+nftables tables, with the help of `numbers` and `rulesets`. `reconciler` writes how the kernel
+differs from that, in a safe order, through one file for each kind of object:
 
-`steering` keeps a further table for each group of classes, the policy `rules` that lead there, and
-the nftables `classifier`, which it writes through `nft`.
+    routes     routes of every table and type
+    nexthops   the nexthop objects of protected routes, so that the kernel falls back by itself
+    rules      the policy rules that lead to the steered tables
+    nftables   the classifier of steering and the filter of remote LFA
+    links      the interface for `local = true`, and the tunnel device
 
-`tunnels` keeps the VXLAN device and the nftables filter that remote LFA backups need.
-`addresses` keeps the interface for `local = true`, and `lookups` asks the kernel which routes it
-really uses. These two serve every back end.
+`rtnetlink` encodes the messages. `sockets` sends them in batches, and reports another program's
+changes, which `reconciler` then repairs. `lookups` asks the kernel which routes it really uses.
 """

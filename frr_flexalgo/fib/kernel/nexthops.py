@@ -1,4 +1,4 @@
-"""Linux nexthop objects, which protected routes use.
+"""Linux nexthop objects, which stand for the next hops of protected routes.
 
 When a link loses carrier, the kernel deletes its nexthop objects and the routes that use them.
 A backup route of higher metric then takes over with no help from the sidecar.

@@ -1,150 +1,195 @@
-"""The sidecar's routes in one kernel table: writes how they differ from the desired ones."""
+"""The sidecar's routes in the kernel, of every table and type, against the planned ones."""
 
 import errno
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, repeat
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
+from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, place_of
+from frr_flexalgo.fib.kernel.plan import Layer
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.model.updates import RouteUpdate
-from frr_flexalgo.rib.state import DesiredRoutes, Entries, Hops
+from frr_flexalgo.rib.state import Entries, Route, RouteKind
 
-METRIC = 250 << 24
-"""The metric of primary routes. zebra reads its top byte as the administrative distance, so the
-kernel and zebra both prefer any ordinary route, even to one that a crashed sidecar left behind."""
-
-_HIGHEST_COST = 2**24 - 2
-"""What zebra reads as a route's own metric has 24 bits, and a backup needs the last value."""
 _ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
 
-_Groups = dict[tuple[Hops, bool, int, int, int], list[Prefix]]
-"""Routes to write, by their next hops, whether they are new, cost, IP version and prefix length.
+_Groups = dict[tuple[Route, bool, int, int], list[Prefix]]
+"""Routes to write, by the route, whether it is new, and the IP version and prefix length.
 
 The messages of a group differ only in the destination.
 """
 
 
-@dataclass(slots=True)
-class _Layer:
-    """The installed primary routes, or the installed backups."""
+class KernelRoutes:
+    """The routes of these IP versions with the number `fib.protocol`, in the tables that it `owns`.
 
-    metric: int
-    routes: Entries = field(default_factory=dict)
-    costs: dict[Prefix, int] = field(default_factory=dict)
-    """What is added to `metric` for each route, where that is not 0."""
-
-
-class KernelTable:
-    """The routes of one owner. With `with_costs`, a primary route's metric includes its cost."""
+    Every method may raise OSError.
+    """
 
     def __init__(
-        self, netlink: RouteSocket, nexthops: Nexthops, owner: rt.Owner, *, with_costs: bool = False
-    ) -> None:
-        self.sources: Mapping[int, bytes] = {}
-        """For each IP version, the preferred source address of the routes."""
-        self._netlink = netlink
-        self._nexthops = nexthops
-        self._owner = owner
-        self._primary = _Layer(METRIC)
-        self._backup = _Layer(METRIC + 1 + (_HIGHEST_COST if with_costs else 0))
-        self._compare_all = True
-
-    @property
-    def installed(self) -> Entries:
-        return self._primary.routes
-
-    def is_backup(self, route: rt.KernelRoute) -> bool:
-        return route.metric == self._backup.metric
-
-    def load(self, routes: Iterable[rt.KernelRoute]) -> None:
-        """Take these as the kernel's routes, and delete duplicates and unknown metrics."""
-        self._primary, self._backup = _Layer(METRIC), _Layer(self._backup.metric)
-        self._compare_all, strays = True, []
-        for route in routes:
-            layer = self._backup if self.is_backup(route) else self._primary
-            prefix, cost = route.prefix, route.metric - layer.metric
-            known = prefix in layer.routes
-            if known and cost == layer.costs.get(prefix, 0):
-                # The kernel picks which of the two the deletion removes. Empty next hops equal
-                # no desired ones, so the other is rewritten.
-                strays.append(self._deletion(prefix, route.metric))
-                layer.routes[prefix] = frozenset()
-            elif known or not 0 <= cost <= _HIGHEST_COST:
-                strays.append(self._deletion(prefix, route.metric))
-            else:
-                right_source = route.source == self.sources.get(prefix.version, b"")
-                layer.routes[prefix] = (
-                    self._nexthops.hops_of(route) if right_source else frozenset()
-                )
-                if cost:
-                    layer.costs[prefix] = cost
-        self._netlink.request(strays)
-
-    def write(self, wanted: DesiredRoutes) -> list[Problem]:
-        """Bring the table to `wanted`, and return the kernel's refusals."""
-        update = None if self._compare_all or wanted.update.full else wanted.update
-        self._compare_all = False
-        problems = self._write(self._primary, wanted.primary, wanted.costs, update)
-        return problems + self._write(self._backup, wanted.backup, {}, update)
-
-    def _deletion(self, prefix: Prefix, metric: int) -> Request:
-        return rt.DEL_ROUTE, 0, rt.route_body(self._owner, prefix, metric, None)
-
-    def _write(
         self,
-        layer: _Layer,
-        wanted: Entries,
-        costs: Mapping[Prefix, int],
-        update: RouteUpdate | None,
-    ) -> list[Problem]:
-        """Bring one layer to `wanted`: the prefixes of `update`, or all of them."""
-        installed = layer.routes
-        if not (installed or wanted):
-            return []
-        gone, groups, recosted = _differences(layer, wanted, costs, update)
-        failed: dict[int, list[Prefix]] = defaultdict(list)
-        for position, code in self._delete(layer, gone).items():
-            if code != errno.ESRCH:
-                failed[code].append(gone[position])
-        refused = self._add(layer, groups)
-        for prefix, code in refused.items():
-            failed[code].append(prefix)
-        # If a replacement has failed, the old route goes too, since its next hops are stale.
-        self._delete(layer, [prefix for prefix in {*recosted, *refused} if prefix in installed])
-        for (hops, *_), prefixes in groups.items():
-            installed.update(zip(prefixes, repeat(hops)))
-        layer.costs.update(recosted)
-        for prefix in (*gone, *refused):
-            installed.pop(prefix, None)
-            layer.costs.pop(prefix, None)
-        return [refusal(code, prefixes) for code, prefixes in failed.items()]
+        netlink: RouteSocket,
+        fib: FibSettings,
+        versions: Sequence[int],
+        owns: Callable[[int], bool],
+    ) -> None:
+        self.installed: dict[Place, Entries] = {}
+        """What the kernel is believed to have."""
+        self.limits: list[Problem] = []
+        self._sources: dict[int, bytes] = {}
+        """For each IP version, the preferred source address of unicast routes."""
+        self._netlink = netlink
+        self._fib = fib
+        self._versions = versions
+        self._owns = owns
+        self._nexthops = Nexthops(netlink, fib.protocol, versions)
+        self._written: dict[Place, Entries] = {}
+        """The dict that each place was last brought to."""
 
-    def _delete(self, layer: _Layer, prefixes: Iterable[Prefix]) -> dict[int, int]:
-        """Delete installed routes. Returns the errno of each failure, by its position."""
-        return self._netlink.request(
-            [self._deletion(p, layer.metric + layer.costs.get(p, 0)) for p in prefixes]
+    def dump(self) -> list[rt.KernelRoute]:
+        """The routes in `fib.table` and the tables for steering, owned or not."""
+        fib = self._fib
+        routes = self._netlink.dump(rt.Owner(0, fib.protocol), self._versions)
+        return [
+            r for r in routes if r.owner.table == fib.table or is_for_steering(fib, r.owner.table)
+        ]
+
+    def choose_sources(self, wanted: Iterable[Address]) -> bool:
+        """Use the wanted source addresses that the router has. Returns whether that is a change.
+
+        The kernel refuses a route with any other source, and transit traffic needs the route.
+        """
+        before, self._sources, self.limits = self._sources, {}, []
+        for address in wanted:
+            route = self._netlink.lookup(address)
+            if isinstance(route, rt.KernelRoute) and route.is_local:
+                self._sources[address.version] = address.packed
+            else:
+                text = f"fib.source_addresses: no interface has {address}, so routes go without it"
+                self.limits.append(Problem(Code.SOURCE_NOT_HELD, str(address), text))
+        return self._sources != before
+
+    def load(self) -> None:
+        """Read what the kernel has, and delete each second route to a prefix in one place."""
+        self._written = {}
+        self.installed, duplicates = self._read(self._nexthops)
+        self._netlink.request(
+            [self._deletion(r.owner.table, r.prefix, r.metric) for r in duplicates]
         )
 
-    def _add(self, layer: _Layer, groups: _Groups) -> dict[Prefix, int]:
+    def _read(self, nexthops: Nexthops) -> tuple[dict[Place, Entries], list[rt.KernelRoute]]:
+        """Each place's routes, and the duplicates. A wrong unicast route gets no next hops."""
+        nexthops.read()
+        found: dict[Place, Entries] = defaultdict(dict)
+        duplicates = []
+        for route in self.dump():
+            if not self._owns(route.owner.table):
+                continue
+            prefix = route.prefix
+            place = place_of(self._fib, route.owner.table, route.metric, prefix.length)
+            routes, cost = found[place], route.metric - place.metric
+            if prefix in routes:
+                duplicates.append(route)
+                if cost == routes[prefix].cost:  # The kernel picks which of the two it deletes.
+                    routes[prefix] = Route(cost=cost)
+            elif route.kind in (RouteKind.UNREACHABLE, RouteKind.THROW):
+                routes[prefix] = Route(kind=RouteKind(route.kind), cost=cost)
+            elif route.source == self._sources.get(prefix.version, b""):
+                routes[prefix] = Route(nexthops.hops_of(route), cost=cost)
+            else:
+                routes[prefix] = Route(cost=cost)
+        return dict(found), duplicates
+
+    def write(self, place: Place, layer: Layer, *, whole: bool = False) -> list[Problem]:
+        """Bring a place to its layer, and return the kernel's refusals.
+
+        Pass `whole` unless the layer before this one was written too.
+        """
+        installed = self.installed.setdefault(place, {})
+        whole |= layer.routes is not self._written.get(place)
+        self._written[place] = layer.routes
+        if not (installed or layer.routes):
+            return []
+        gone, groups = _differences(installed, layer.routes, None if whole else layer.changed)
+        failed: dict[int, list[Prefix]] = defaultdict(list)
+        for position, code in self._delete(place, gone).items():
+            if code != errno.ESRCH:
+                failed[code].append(gone[position])
+        refused = self._add(place, groups)
+        for prefix, code in refused.items():
+            failed[code].append(prefix)
+        # The metric is part of a route's identity, so one with a new cost is a second route. And if
+        # a replacement has failed, the old route goes too, since its next hops are stale.
+        added = (prefixes for (_, is_new, *_), prefixes in groups.items() if is_new)
+        self._delete(place, installed.keys() & chain(refused, *added) if installed else ())
+        for (route, *_), prefixes in groups.items():
+            installed.update(zip(prefixes, repeat(route)))
+        for prefix in (*gone, *refused):
+            installed.pop(prefix, None)
+        return [_refusal(place, code, prefixes) for code, prefixes in failed.items()]
+
+    def remove_others(self, wanted: Mapping[Place, Layer]) -> list[Problem]:
+        """Delete the routes in all other places, and the nexthop objects that no route uses."""
+        problems = []
+        for place in self.installed.keys() - wanted.keys():
+            problems += self.write(place, Layer({}))
+            del self.installed[place], self._written[place]
+        if self._nexthops.by_id:
+            used = set[Route]().union(*(routes.values() for routes in self.installed.values()))
+            self._nexthops.remove_unused(route.hops for route in used)
+        return problems
+
+    def audit(self, wanted: Mapping[Place, Layer]) -> Iterator[str]:
+        """Read the kernel, and say what `write` and `remove_others` would change."""
+        found, _ = self._read(Nexthops(self._netlink, self._fib.protocol, self._versions))
+        for place in sorted({*found, *wanted}):
+            installed = found.get(place, {})
+            gone, groups = _differences(installed, wanted.get(place, Layer({})).routes, None)
+            for prefix in sorted(chain(*groups.values())):
+                if prefix in installed:
+                    yield f"{prefix}{_where(place, prefix)} is installed with other next hops"
+                else:
+                    yield f"{prefix}{_where(place, prefix)} is computed but not installed"
+            for prefix in sorted(gone):
+                yield f"{prefix}{_where(place, prefix)} is installed but not computed"
+
+    def _deletion(self, table: int, prefix: Prefix, metric: int) -> Request:
+        return (
+            rt.DEL_ROUTE,
+            0,
+            rt.deletion_body(rt.Owner(table, self._fib.protocol), prefix, metric),
+        )
+
+    def _delete(self, place: Place, prefixes: Iterable[Prefix]) -> dict[int, int]:
+        """Delete installed routes. Returns the errno of each failure, by its position."""
+        installed = self.installed[place]
+        return self._netlink.request(
+            [
+                self._deletion(place.table_for(p.length), p, place.metric + installed[p].cost)
+                for p in prefixes
+            ]
+        )
+
+    def _add(self, place: Place, groups: _Groups) -> dict[Prefix, int]:
         """Add or replace routes. Returns the errno of each that the kernel refuses."""
         objects: list[Request] = []
         messages: list[bytes] = []
-        for (hops, is_new, cost, version, _), prefixes in groups.items():
+        for (route, is_new, version, length), prefixes in groups.items():
+            protected = any(hop.protected for hop in route.hops)
             messages += rt.route_messages(
                 _ADD if is_new else _REPLACE,
                 len(messages),
-                self._owner,
+                rt.Owner(place.table_for(length), self._fib.protocol),
                 prefixes,
-                layer.metric + cost,
-                self._nexthops.id_for(hops, objects) if next(iter(hops)).guarded else hops,
-                self.sources.get(version, b""),
+                place.metric + route.cost,
+                self._nexthops.id_for(route.hops, objects) if protected else route,
+                self._sources.get(version, b"") if route.hops else b"",
             )
         self._netlink.request(objects)
         if not (errors := self._netlink.send(messages)):
@@ -154,37 +199,32 @@ class KernelTable:
 
 
 def _differences(
-    layer: _Layer, wanted: Entries, costs: Mapping[Prefix, int], update: RouteUpdate | None
-) -> tuple[list[Prefix], _Groups, dict[Prefix, int]]:
-    """The routes to delete, those to write, and the new cost of each whose cost has changed."""
-    installed, has_costs = layer.routes, bool(costs or layer.costs)
-    gone = [] if update else [p for p in installed if p not in wanted]
+    installed: Entries, wanted: Entries, prefixes: Iterable[Prefix] | None
+) -> tuple[list[Prefix], _Groups]:
+    """The routes to delete and those to write, among these prefixes or all."""
+    gone = [p for p in installed if p not in wanted] if prefixes is None else []
     groups: _Groups = defaultdict(list)
-    recosted: dict[Prefix, int] = {}
-    cost = 0
-    for prefix in update.prefixes if update else wanted:
-        hops, current = wanted.get(prefix), installed.get(prefix)
-        if has_costs and hops:
-            cost = min(costs.get(prefix, 0), _HIGHEST_COST)
-            if cost != layer.costs.get(prefix, 0):
-                # The metric is part of a route's identity, so this adds a second route.
-                recosted[prefix], current = cost, None
-        if hops is current:
+    for prefix in wanted if prefixes is None else prefixes:
+        route, current = wanted.get(prefix), installed.get(prefix)
+        if route is current:
             continue
-        if hops is None:
+        if route is None:
             gone.append(prefix)
-        elif hops and hops != current:
-            groups[hops, current is None, cost, prefix.version, prefix.length].append(prefix)
-    return gone, groups, recosted
+        elif route != current:
+            is_new = current is None or current.cost != route.cost
+            groups[route, is_new, prefix.version, prefix.length].append(prefix)
+    return gone, groups
 
 
-def refusal(code: int, prefixes: list[Prefix]) -> Problem:
+def _where(place: Place, prefix: Prefix) -> str:
+    return "" if place.table == MAIN_TABLE else f" in table {place.table_for(prefix.length)}"
+
+
+def _refusal(place: Place, code: int, prefixes: list[Prefix]) -> Problem:
     """The problem of routes that the kernel has refused with this errno."""
     reason = (
         "another program's route has the same metric" if code == errno.EEXIST else os.strerror(code)
     )
-    return Problem(
-        Code.ROUTE_REFUSED,
-        str(min(prefixes)),
-        f"the kernel refuses the route to {some_of(sorted(prefixes), 1)}: {reason}",
-    )
+    routes = some_of(sorted(prefixes), 1) + _where(place, min(prefixes))
+    text = f"the kernel refuses the route to {routes}: {reason}"
+    return Problem(Code.ROUTE_REFUSED, str(min(prefixes)), text)

@@ -24,7 +24,7 @@ from frr_flexalgo.netlink import attributes as attributes
 from frr_flexalgo.netlink import message as message
 from frr_flexalgo.netlink import messages as messages
 from frr_flexalgo.netlink import number as number
-from frr_flexalgo.rib.state import Hop, Hops
+from frr_flexalgo.rib.state import Hop, Hops, Route, RouteKind
 
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26
 NEW_NEXTHOP, DEL_NEXTHOP, GET_NEXTHOP = 104, 105, 106
@@ -37,7 +37,7 @@ ATTRIBUTES_AT = HEADER.size + _ROUTE.size
 
 _DESTINATION, _INTERFACE, _GATEWAY, _MULTIPATH, _TABLE, _VIA = 1, 4, 5, 9, 15, 18
 _PREFERRED_SOURCE = 7
-_UNICAST, _LOCAL, _UNREACHABLE, _SCOPE_ANY, ONLINK = 1, 2, 7, 255, 4
+_LOCAL, _SCOPE_ANY, ONLINK = 2, 255, 4
 _LOOKUP_TABLE, _FIB_MATCH = 0x1000, 0x2000
 _ENCAP_TYPE, _ENCAP, _NEXTHOP_ID = 21, 22, 30
 _ENCAP_TYPES = {4: 2, 6: 4}
@@ -66,8 +66,12 @@ class KernelRoute(NamedTuple):
     nexthop_id: int
     source: bytes = b""
     """The preferred source address, packed."""
-    is_local: bool = False
-    """The route delivers to this machine."""
+    kind: int = RouteKind.UNICAST
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the route delivers to this machine."""
+        return self.kind == _LOCAL
 
 
 def dump_request(owner: Owner, version: int) -> bytes:
@@ -83,16 +87,9 @@ def lookup_request(address: Address) -> bytes:
     return head + attribute(_DESTINATION, address.packed)
 
 
-def route_body(
-    owner: Owner, prefix: Prefix, metric: int, hops: Hops | int | None, source: bytes = b""
-) -> bytes:
-    """A route message's body. `hops` is next hops, a nexthop object's ID, or None to delete.
-
-    Without any next hop the route is of type unreachable. `source` is the packed preferred source
-    address, if any.
-    """
-    head, tail = _around_destination(owner, prefix.version, prefix.length, metric, hops, source)
-    return head + prefix.network.to_bytes(4 if prefix.version == 4 else 16) + tail
+def deletion_body(owner: Owner, prefix: Prefix, metric: int) -> bytes:
+    head, tail = _around_destination(owner, prefix.version, prefix.length, metric, None, b"")
+    return head + prefix.network.to_bytes(ADDRESS_BITS[prefix.version] // 8) + tail
 
 
 def route_messages(
@@ -101,15 +98,16 @@ def route_messages(
     owner: Owner,
     prefixes: Sequence[Prefix],
     metric: int,
-    hops: Hops | int,
+    route: Route | int,
     source: bytes,
 ) -> list[bytes]:
     """The messages that add like routes to prefixes of one family and length, numbered in order.
 
-    They are those that `route_body` would give, made with no Python call for each route.
+    `route` may be a nexthop object's ID. `source` is the packed preferred source address, if any.
+    The messages are made with no Python call for each route.
     """
     version, _, length = prefixes[0]
-    head, tail = _around_destination(owner, version, length, metric, hops, source)
+    head, tail = _around_destination(owner, version, length, metric, route, source)
     size = ADDRESS_BITS[version] // 8
     template = message(NEW_ROUTE, flags, 0, head + bytes(size) + tail)
     # The sequence number follows the header's first eight bytes.
@@ -123,24 +121,26 @@ def route_messages(
 
 @lru_cache(maxsize=4096)
 def _around_destination(
-    owner: Owner, version: int, length: int, metric: int, hops: Hops | int | None, source: bytes
+    owner: Owner, version: int, length: int, metric: int, route: Route | int | None, source: bytes
 ) -> tuple[bytes, bytes]:
     """The bytes before and after a route's destination address, which many routes share."""
     tail = attribute(_TABLE, U32.pack(owner.table)) + attribute(PRIORITY, U32.pack(metric))
     if source:
         tail += attribute(_PREFERRED_SOURCE, source)
-    scope, kind, flags = (_SCOPE_ANY, 0, 0) if hops is None else (0, _UNICAST, 0)
-    if isinstance(hops, int):
-        tail += attribute(_NEXTHOP_ID, U32.pack(hops))
-    elif hops and len(hops) == 1:
-        (hop,) = hops
+    scope, kind, flags = 0, int(RouteKind.UNICAST), 0
+    if route is None:
+        scope, kind = _SCOPE_ANY, 0
+    elif isinstance(route, int):
+        tail += attribute(_NEXTHOP_ID, U32.pack(route))
+    elif len(route.hops) == 1:
+        (hop,) = route.hops
         flags = next_hop_flags(hop)
         tail += attribute(_INTERFACE, U32.pack(hop.ifindex)) + _gateway(hop, version)
-    elif hops:
-        ordered = sorted(hops, key=lambda hop: (hop.ifindex, int(hop.gateway or 0)))
+    elif route.hops:
+        ordered = sorted(route.hops, key=lambda hop: (hop.ifindex, int(hop.gateway or 0)))
         tail += attribute(_MULTIPATH, b"".join(_next_hop(hop, version) for hop in ordered))
-    elif hops is not None:
-        kind = _UNREACHABLE
+    else:
+        kind = route.kind
     head = _ROUTE.pack(FAMILY[version], length, 0, 0, 0, owner.protocol, scope, kind, flags)
     return head + struct.pack("=HH", 8 if version == 4 else 20, _DESTINATION), tail
 
@@ -209,7 +209,7 @@ def decode_route(body: bytes) -> KernelRoute | None:
         hops,
         number(found.get(_NEXTHOP_ID)),
         found.get(_PREFERRED_SOURCE, b""),
-        kind == _LOCAL,
+        kind,
     )
 
 

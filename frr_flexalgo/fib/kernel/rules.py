@@ -1,16 +1,17 @@
 """Linux policy routing rules: those of one protocol number, as one block before the main table."""
 
 import errno
-import os
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
-from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
+from frr_flexalgo.fib.kernel.sockets import EventSocket, Request, RouteSocket
 from frr_flexalgo.model.settings import MAIN_TABLE
 
-EVENT_GROUPS = {4: 1 << 7, 6: 1 << 18}
+_EVENT_GROUPS = {4: 1 << 7, 6: 1 << 18}
 LOOKUP, GOTO, NOP = 1, 2, 3
 
 _NEW_RULE, _DEL_RULE, _GET_RULE = 32, 33, 34
@@ -59,29 +60,85 @@ class RuleList(NamedTuple):
 
 
 class Rules:
-    """The sidecar's rules of one family. Every method may raise OSError.
+    """The sidecar's rules of some IP versions. Every method may raise OSError.
 
     They have its protocol number. An operator may give that to a rule for `fib.table` too, so a
-    rule that looks up a table counts only if it is of a kind that steering makes.
+    rule that looks up a table counts only if it is of a kind that steering makes. `on_tampering` is
+    called when another program has changed what `read` gave.
     """
 
     def __init__(
-        self, netlink: RouteSocket, protocol: int, version: int, is_own_table: Callable[[int], bool]
+        self,
+        netlink: RouteSocket,
+        protocol: int,
+        versions: Sequence[int],
+        is_own_table: Callable[[int], bool],
+        on_tampering: Callable[[], None],
     ) -> None:
-        self._is_own_table = is_own_table
         self._netlink = netlink
         self._protocol = protocol
-        self._family = rt.FAMILY[version]
+        self._versions = versions
+        self._is_own_table = is_own_table
+        self._on_tampering = on_tampering
+        self._known: dict[int, RuleList] = {}
+        self._events = EventSocket()
+        self._events.listen(sum(_EVENT_GROUPS[version] for version in versions), self._check)
 
-    def read(self) -> RuleList:
+    def close(self) -> None:
+        self._events.close()
+
+    def dump(self) -> dict[int, RuleList]:
+        return {version: self._dump(version) for version in self._versions}
+
+    def read(self) -> dict[int, RuleList]:
+        """As `dump`, but the kernel is asked only after `forget` or a change."""
+        self._known = self._known or self.dump()
+        return self._known
+
+    def forget(self) -> None:
+        self._known = {}
+
+    def write(self, wanted: Mapping[int, list[Rule]]) -> None:
+        """Put new rules behind the old ones, and then take those away, so no packet misses both.
+
+        A deletion removes the first rule that has what it names, and perhaps more. So the rules
+        that name least go last. Otherwise the order is from the back, which keeps the rest whole.
+        """
+        known = self.read()
+        for version in differing(known, wanted):
+            old, new = known[version].own, wanted.get(version, [])
+            old = sorted(old, key=lambda r: (r.action != NOP, r.selector != Selector()))[::-1]
+            self._netlink.demand([self._request(_NEW_RULE, version, rule) for rule in new])
+            deletions = [self._request(_DEL_RULE, version, rule) for rule in old]
+            self._netlink.demand(deletions, harmless=[errno.ENOENT])
+            known[version] = known[version]._replace(own=new, overtaken=False)
+
+    @cached_property
+    def match_dscp(self) -> bool:
+        """Whether the kernel has FRA_DSCP. One that lacks it makes a rule for all packets."""
+        probe, version = Rule(2**32 - 2, NOP, Selector(dscp=1)), self._versions[0]
+        if self._netlink.request([self._request(_NEW_RULE, version, probe)]):
+            return False
+        try:
+            return probe in self._dump(version).own
+        finally:
+            self._netlink.request([self._request(_DEL_RULE, version, probe)])
+
+    def _check(self) -> None:
+        with suppress(OSError):
+            if not (self._events.drain() and self._known) or self.dump() == self._known:
+                return
+        self.forget()
+        self._on_tampering()
+
+    def _dump(self, version: int) -> RuleList:
         own: list[Rule] = []
         main_priority, marks, overtaken = None, set(), False
-        for body in self._netlink.dump_bodies(
-            _GET_RULE, _HEAD.pack(self._family, 0, 0, 0, 0, 0, 0)
-        ):
+        request = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, 0, 0)
+        for body in self._netlink.dump_bodies(_GET_RULE, request):
             family, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
             found = rt.attributes(body[_HEAD.size :])
-            if family != self._family:
+            if family != rt.FAMILY[version]:
                 continue
             rule = _decode(action, found)
             if found.get(_PROTOCOL) == bytes([self._protocol]) and self._is_for_steering(rule):
@@ -101,32 +158,7 @@ class Rules:
         takes_longer = rule.target == MAIN_TABLE and 0 < rule.longer_than < _NO_SUPPRESSION
         return takes_longer or self._is_own_table(rule.target)
 
-    def replace(self, old: Sequence[Rule], new: Sequence[Rule]) -> None:
-        """Put `new` behind `old`, and then take `old` away, so that no packet misses both.
-
-        A deletion removes the first rule that has what it names, and perhaps more. So the rules
-        that name least go last. Otherwise the order is from the back, which keeps the rest whole.
-        """
-        self._request([(_NEW_RULE, rt.CREATE, self._encode(rule)) for rule in new])
-        doomed = sorted(old, key=lambda r: (r.action != NOP, r.selector != Selector()))[::-1]
-        self._request([(_DEL_RULE, 0, self._encode(rule)) for rule in doomed])
-
-    def can_match_dscp(self) -> bool:
-        """Whether the kernel has FRA_DSCP. One that lacks it makes a rule for all packets."""
-        probe = Rule(2**32 - 2, NOP, Selector(dscp=1))
-        if self._netlink.request([(_NEW_RULE, rt.CREATE, self._encode(probe))]):
-            return False
-        try:
-            return probe in self.read().own
-        finally:
-            self._request([(_DEL_RULE, 0, self._encode(probe))])
-
-    def _request(self, requests: list[Request]) -> None:
-        for code in self._netlink.request(requests).values():
-            if code != errno.ENOENT:
-                raise OSError(code, os.strerror(code))
-
-    def _encode(self, rule: Rule) -> bytes:
+    def _request(self, kind: int, version: int, rule: Rule) -> Request:
         selector, word = rule.selector, rt.U32.pack
         fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._protocol])}
         if rule.action != NOP:
@@ -143,8 +175,14 @@ class Rules:
             fields[_DPORT_RANGE] = struct.pack("=HH", selector.port, selector.port)
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
-        head = _HEAD.pack(self._family, 0, 0, 0, 0, rule.action, 0)
-        return head + b"".join(rt.attribute(*field) for field in fields.items())
+        head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, 0)
+        body = head + b"".join(rt.attribute(*field) for field in fields.items())
+        return kind, rt.CREATE if kind == _NEW_RULE else 0, body
+
+
+def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -> list[int]:
+    """The IP versions whose rules are not the wanted ones, together and in order."""
+    return [v for v, rules in found.items() if rules.own != wanted.get(v, []) or rules.overtaken]
 
 
 def _decode(action: int, found: dict[int, bytes]) -> Rule:

@@ -2,8 +2,9 @@
 
 import asyncio
 import errno
+import os
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import suppress
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
@@ -47,6 +48,12 @@ class RouteSocket:
         """Send the requests. Returns the errno of each that failed, by its position."""
         numbered = enumerate(requests)
         return self.send([rt.message(kind, flags, n, body) for n, (kind, flags, body) in numbered])
+
+    def demand(self, requests: Sequence[Request], harmless: Container[int] = ()) -> None:
+        """Send the requests, and raise OSError if one fails with an errno that is not harmless."""
+        for code in self.request(requests).values():
+            if code not in harmless:
+                raise OSError(code, os.strerror(code))
 
     def send(self, messages: Sequence[bytes]) -> dict[int, int]:
         """Send encoded requests. Returns the errno of each that failed, by its sequence number."""

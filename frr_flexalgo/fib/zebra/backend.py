@@ -2,20 +2,21 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from frr_flexalgo.fib.backend import Backend
 from frr_flexalgo.fib.zebra import stale_routes, zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.session import Session
 from frr_flexalgo.fib.zebra.zapi import Key, NoZebraError, ZapiError
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.rib.state import DesiredRoutes, Entries, Hops
+from frr_flexalgo.rib.state import DesiredTable, Entries, Hops, Route
 
 _RECONNECT_S = 0.5
 _ANSWER_S = 2.0
@@ -26,6 +27,7 @@ _RETRY_S = 2.0
 _FLUSH_S = 5.0
 _SWEEP_S = 30.0
 _PRUNE_S = 60.0
+_NO_ROUTES = DesiredTable()
 _CONNECTING = Problem(Code.FIB_SLOW, "", "zebra has not yet taken the routes")
 _NO_BACKUPS = Problem(
     Code.NO_BACKUPS,
@@ -58,7 +60,7 @@ class GracefulRestart(NamedTuple):
     """Starts the process that removes the routes of this owner of the journal. Raises OSError."""
 
 
-class ZebraBackend(Backend):
+class ZebraBackend:
     """Installs routes through zebra, over a connection that `maintain` keeps open.
 
     `locate` finds zebra; it may block, and raises ZapiError if there is none to talk to.
@@ -74,11 +76,17 @@ class ZebraBackend(Backend):
         on_change: Callable[[], None],
         restart: GracefulRestart | None = None,
     ) -> None:
-        super().__init__()
+        self.installed: Mapping[TableId, dict[Prefix, Hops]] = {}
+        """The routes that zebra has been sent, and has not refused."""
+        self.problems: list[Problem] = []
+        """Why zebra's routes differ from the desired ones."""
+        self.limits: list[Problem] = []
+        """What zebra cannot provide, such as backups."""
         self._swept_zebra = journal.zebra if journal.owner and journal.table == table else None
         """The run of zebra whose routes of ours are all in the journal, and are not stale."""
         # zebra still forwards by the last sidecar's routes, so other routers need not move away.
         self.forwarding = self._swept_zebra is not None
+        """False while no route can be installed, so that other routers must avoid this one."""
         self.has_unicast = True
         """False if zebra is given only the routes for multicast."""
         self.feeds_pimd = False
@@ -92,7 +100,9 @@ class ZebraBackend(Backend):
         self._table = table
         self._journal = journal
         self._wanted: dict[Key, Hops] = {}
-        self._applied = False
+        self._applied: dict[TableId, Entries] = {}
+        """The dict that each table's routes were last taken from."""
+        self._maintained = False
         self._backups_wanted = False
         self._session: Session | None = None
         self._removed = 0
@@ -101,42 +111,50 @@ class ZebraBackend(Backend):
         self._send_needed = asyncio.Event()
         self._first_attempt_done = asyncio.Event()
 
-    def apply(self, wanted: DesiredRoutes, *, verify: bool) -> None:
+    def apply(self, tables: Mapping[TableId, DesiredTable]) -> None:
         """Send zebra what has changed, or keep it until zebra can take it.
 
-        Even `verify` does not read the kernel: zebra repairs its own routes and reports each flap.
+        The kernel is never read for this: zebra repairs its own routes and reports each flap.
         """
-        tables = ((False, wanted.primary), (True, wanted.rpf))
-        if wanted.update.full or verify or not self._applied:
-            given = {Key(p, multicast): h for multicast, t in tables for p, h in t.items()}
-            keys: Iterable[Key] = given.keys() | self._wanted.keys()
-            self._wanted = given
-        else:
-            keys = [Key(p, multicast) for multicast, _ in tables for p in wanted.update.prefixes]
-            for key in keys:
-                if hops := (wanted.rpf if key.multicast else wanted.primary).get(key.prefix):
-                    self._wanted[key] = hops
-                else:
-                    self._wanted.pop(key, None)
-        if session := self._session:
-            for key in keys:
-                differs = self._wanted.get(key) != session.sent.get(key)
-                (session.dirty.add if differs else session.dirty.discard)(key)
-        if self.forwarding and not (session and session.ready):
+        for identity in (ALGORITHMS, MULTICAST):
+            table, multicast = tables.get(identity, _NO_ROUTES), identity == MULTICAST
+            prefixes = table.changed
+            if table.primary is not self._applied.get(identity):
+                known = (key.prefix for key in self._wanted if key.multicast == multicast)
+                prefixes = {*table.primary, *known}
+            self._applied[identity] = table.primary
+            for prefix in prefixes:
+                self._want(Key(prefix, multicast), table.primary.get(prefix))
+        if self.forwarding and not (self._session and self._session.ready):
             self.problems = [_CONNECTING]
-        self._applied, self._backups_wanted = True, bool(wanted.backup)
+        self._backups_wanted = any(table.backup for table in tables.values())
         self._send()
 
-    def read(self) -> Entries:
-        if self._applied or self._swept_zebra is None:
-            return self.installed
-        return {key.prefix: frozenset() for key in self._journal.keys if not key.multicast}
+    def _want(self, key: Key, route: Route | None) -> None:
+        if route:
+            self._wanted[key] = route.hops
+        else:
+            self._wanted.pop(key, None)
+        if session := self._session:
+            differs = self._wanted.get(key) != session.sent.get(key)
+            (session.dirty.add if differs else session.dirty.discard)(key)
 
-    def has_multicast_routes(self) -> bool:
-        return any(key.multicast for key in self._journal.keys)
+    def has_routes(self) -> bool:
+        """Whether zebra may be forwarding by routes of this run or an earlier one."""
+        return self._swept_zebra is not None and bool(self._journal.keys)
+
+    def audit(self) -> Iterator[str]:
+        """The desired routes that zebra has refused or not been sent, in words."""
+        for table, routes in self._applied.items():
+            installed = self.installed.get(table, {})
+            for prefix in sorted(
+                p for p, route in routes.items() if installed.get(p) != route.hops
+            ):
+                yield f"{prefix} is computed, but zebra does not have it in {table}"
 
     async def maintain(self) -> None:
         """Connect to zebra, and reconnect whenever the connection is lost, until cancelled."""
+        self._maintained = True
         while True:
             path = "its socket"
             try:
@@ -158,25 +176,26 @@ class ZebraBackend(Backend):
                 self._set_unavailable(f"cannot reach zebra at {path}: {error.strerror or error}")
             await asyncio.sleep(_RECONNECT_S)
 
-    async def flush(self) -> None:
-        with suppress(OSError, ZapiError):
-            await self._flush(_FLUSH_S)
-
     async def clear(self) -> int:
         """Remove every route of the sidecar's, whether or not zebra runs. Raises ZapiError.
 
-        Returns how many routes left the kernel. Do not call this while `maintain` runs.
+        Unless `maintain` runs, this connects by itself and counts the routes that left the kernel.
         """
+        if self._maintained:
+            self.apply({})
+            with suppress(OSError, ZapiError):  # What remains is the sweeper's to remove.
+                await self._await_removal(_FLUSH_S)
+            return 0
         self._restart, self._swept_zebra, self.forwarding = None, None, False
         self._answer_s = _CLEANUP_ANSWER_S
-        self.apply(DesiredRoutes(), verify=True)
-        maintaining = asyncio.create_task(self.maintain())
+        self.apply({})
+        recorded, maintaining = bool(self._journal.keys), asyncio.create_task(self.maintain())
         try:
             await self._first_attempt_done.wait()
-            await self._flush(_SWEEP_S)
-            self._journal.forget(set(self._journal.keys))
-        except TimeoutError:
-            raise ZapiError("zebra does not answer") from None
+            await self._await_removal(_SWEEP_S)
+        except (TimeoutError, ZapiError) as error:
+            if recorded:  # Without a journal it is only possible that zebra has any routes.
+                raise ZapiError(str(error) or "zebra does not answer") from None
         finally:
             maintaining.cancel()
             await asyncio.wait([maintaining])
@@ -192,25 +211,24 @@ class ZebraBackend(Backend):
             self._session.writer.transport.abort()
             self._session = None
 
-    async def _flush(self, limit_s: float) -> None:
-        if not self._wanted:
-            self._restart = None
+    async def _await_removal(self, limit_s: float) -> None:
+        """With no route wanted, wait until none is left, and then delete the journal."""
+        self._restart = None
         if (session := self._session) and session.ready:
             # Hanging up would remove only unicast routes, so wait for the deletions.
             async with asyncio.timeout(limit_s):
                 await session.writer.drain()
                 self._send()
                 await session.wait_until_processed()
-            if not self._wanted:
-                self._journal.owner = None
-                self._journal.forget(())
-        elif not self._wanted:
+        else:
             try:
                 await asyncio.wait_for(asyncio.to_thread(self._locate), limit_s)
             except NoZebraError:
                 await self._sweep(None)
             else:
                 raise ZapiError(self._why_unavailable)
+        self._journal.owner = None
+        self._journal.forget(set(self._journal.keys))
 
     def _set_unavailable(self, why: str) -> None:
         self._why_unavailable = why

@@ -9,7 +9,8 @@ from frr_flexalgo.fib.zebra import zapi
 from frr_flexalgo.fib.zebra.journal import Journal
 from frr_flexalgo.fib.zebra.zapi import Key
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.rib.state import Entries, Hop, Hops
+from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId
+from frr_flexalgo.rib.state import Hop, Hops
 
 _PROBE = Key(Prefix(6, 0, 128), multicast=False)
 _UNUSABLE_HOP = zapi.next_hops([Hop(2**31 - 1, ip_address("fe80::1"))], 1)
@@ -31,7 +32,7 @@ class Session:
         """Whether routes may be sent: `sent` has all that zebra may hold from earlier sessions."""
         self.routes_sent = asyncio.Event()
         self.sent: dict[Key, Hops] = {}
-        self.installed: Entries = {}
+        self.installed: dict[TableId, dict[Prefix, Hops]] = {ALGORITHMS: {}, MULTICAST: {}}
         self.dirty: set[Key] = set()
         """The only keys under which `sent` may differ from the desired routes."""
         self.refused: set[Key] = set()
@@ -143,7 +144,9 @@ class Session:
                 del self.sent[key]
             self._record_outcome(key, refused=False)
         # FRR 8 reports a multicast route only if it fails, so assume that a retry succeeds.
-        self.refused -= {key for key in again if key.multicast}
+        for key in again:
+            if key.multicast:
+                self._record_outcome(key, refused=False)
         changes |= {key: self.sent.get(key) for key in again}
         encode = cache(lambda hops: zapi.next_hops(hops, self.max_paths))
         self._write((key, encode(hops) if hops else None) for key, hops in changes.items())
@@ -152,12 +155,11 @@ class Session:
 
     def _record_outcome(self, key: Key, *, refused: bool) -> None:
         (self.refused.add if refused else self.refused.discard)(key)
-        if key.multicast:
-            return
+        installed = self.installed[MULTICAST if key.multicast else ALGORITHMS]
         if refused or key not in self.sent:
-            self.installed.pop(key.prefix, None)
+            installed.pop(key.prefix, None)
         else:
-            self.installed[key.prefix] = self.sent[key]
+            installed[key.prefix] = self.sent[key]
 
     def _write(
         self, routes: Iterable[tuple[Key, bytes | None]], instance: int | None = None

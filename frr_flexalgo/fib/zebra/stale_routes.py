@@ -18,7 +18,7 @@ from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
-from frr_flexalgo.rib.state import Entries, Hop, Hops
+from frr_flexalgo.rib.state import Hop, Hops
 
 SHARP_PROTOCOL, _ZEBRA_PROTOCOL, _METRIC = 194, 11, 20
 _SELFROUTE = 0x02
@@ -32,13 +32,13 @@ Show = Callable[[str], str | None]
 """Runs a command on zebra's vty, and returns its output, or None if it failed."""
 
 
-def in_kernel(table: int) -> Entries:
+def in_kernel(table: int) -> dict[Prefix, Hops]:
     """The next hops of each prefix that any zebra has installed for a client of type sharp.
 
     Routes may be missing: Linux skips entries of an IPv6 dump, and sets no flag, if others are
     added and deleted meanwhile. A zebra that has just started does both.
     """
-    routes: Entries = {}
+    routes: dict[Prefix, Hops] = {}
     with closing(RouteSocket()) as netlink:
         objects = Nexthops(netlink, _ZEBRA_PROTOCOL, (4, 6))
         objects.read()
@@ -63,7 +63,7 @@ def remove_from_kernel(table: int, prefixes: Iterable[Prefix]) -> set[Prefix]:
     with closing(RouteSocket()) as netlink:
         for _ in range(_MAX_ROUTES_PER_PREFIX):
             errors = netlink.request(
-                [(rt.DEL_ROUTE, 0, rt.route_body(owner, p, _METRIC, None)) for p in pending]
+                [(rt.DEL_ROUTE, 0, rt.deletion_body(owner, p, _METRIC)) for p in pending]
             )
             if codes := set(errors.values()) - {ESRCH}:
                 raise OSError(min(codes), strerror(min(codes)))

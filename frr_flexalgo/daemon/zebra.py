@@ -1,4 +1,4 @@
-"""Choosing the forwarding table's back end."""
+"""Sets up the zebra back end: finds the router's zebra, and starts the sweeper."""
 
 import os
 import subprocess
@@ -9,10 +9,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from frr_flexalgo.fib.backend import Backend
-from frr_flexalgo.fib.dataplane import Tables
-from frr_flexalgo.fib.kernel.backend import KernelBackend
-from frr_flexalgo.fib.kernel.classifier import MarkField
+from frr_flexalgo.daemon.state_files import state_path
+from frr_flexalgo.fib.dataplane import uses_zebra
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
 from frr_flexalgo.fib.zebra.journal import Journal, owner_of
 from frr_flexalgo.fib.zebra.zapi import (
@@ -23,50 +21,27 @@ from frr_flexalgo.fib.zebra.zapi import (
 )
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.settings import (
-    DEFAULT_API,
-    IP_VERSIONS,
     ZEBRA_INSTANCE,
-    FibSettings,
     Settings,
 )
+from frr_flexalgo.model.topology import Dataplane
 
 _STALE_MARGIN_S = 10
 """How long after the sweeper zebra's own stale timer is due, so that they never run together."""
 
 
-def tables_for(settings: Settings, reinstall: Callable[[], None]) -> Tables:
-    """The configured back ends. They call `reinstall` when they want `apply` to be called again."""
-    fib, zebra = settings.fib, None
+def zebra_for(settings: Settings, on_change: Callable[[], None]) -> ZebraBackend | None:
+    """The back end, if zebra is given routes. Otherwise an earlier run's are swept from it."""
     if uses_zebra(settings):
-        zebra = zebra_backend(settings, reinstall)
-        zebra.has_unicast = fib.backend == "zebra"
-        zebra.feeds_pimd = settings.multicast is not None
-    elif owner := owner_of(journal_path(settings)):
+        zebra = zebra_backend(settings, on_change)
+        zebra.has_unicast = settings.fib.backend == "zebra"
+        zebra.feeds_pimd = (Dataplane.SOFT, settings.multicast) in settings.advertised.participation
+        return zebra
+    if owner := owner_of(journal_path(settings)):
         # The routes that zebra kept for an earlier run would beat this run's.
         with suppress(OSError):
             _start_sweeper(settings, owner, stale_time_s=0)
-    if fib.backend == "none":
-        return Tables(Backend(), None, zebra)
-    versions = IP_VERSIONS[settings.igp.protocol]
-    kernel = KernelBackend(
-        fib.table, fib.protocol, reinstall, versions=versions, with_costs=fib.cost_as_metric
-    )
-    kernel.steering.by_mark, kernel.steering.field = fib.steer_by_mark, MarkField(fib.mark_shift)
-    if zebra is None or fib.backend == "netlink":
-        return Tables(kernel, kernel, zebra)
-    kernel.clear_unicast()  # zebra would prefer an earlier netlink run's routes to its own.
-    return Tables(zebra, kernel, zebra)
-
-
-def uses_zebra(settings: Settings) -> bool:
-    """Whether zebra is given routes, unicast or multicast."""
-    return settings.fib.backend == "zebra" or settings.multicast is not None
-
-
-def state_path(settings: Settings, name: str) -> Path:
-    """A file that outlasts the process: beside the API's socket, one for each namespace."""
-    directory = Path(settings.api.listen.path or DEFAULT_API.removeprefix("unix:")).parent
-    return directory / f"{name}.{Path('/proc/self/ns/net').stat().st_ino}"
+    return None
 
 
 def journal_path(settings: Settings) -> Path:
@@ -76,14 +51,14 @@ def journal_path(settings: Settings) -> Path:
     )
 
 
-def zebra_backend(settings: Settings, reinstall: Callable[[], None]) -> ZebraBackend:
+def zebra_backend(settings: Settings, on_change: Callable[[], None]) -> ZebraBackend:
     fib, hold_time_s = settings.fib, settings.igp.hold_time_s
     start_sweeper = partial(_start_sweeper, settings, stale_time_s=hold_time_s)
     return ZebraBackend(
         partial(find_zebra, fib.zebra_socket),
         fib.table,
         Journal(journal_path(settings), fib.zebra_instance),
-        reinstall,
+        on_change,
         GracefulRestart(hold_time_s + _STALE_MARGIN_S, start_sweeper),
     )
 
@@ -119,19 +94,3 @@ def find_zebra(configured: str | None) -> Zebra:
         f"cannot ask zebra for its release at {Path(paths[0]).parent / 'zebra.vty'}; check that "
         "zebra runs, that the sidecar is in group frrvty, and fib.zebra_socket"
     )
-
-
-def claims_of(settings: Settings) -> list[str]:
-    """What only one sidecar may own: two that share it would keep removing each other's routes."""
-    fib, versions = settings.fib, IP_VERSIONS[settings.igp.protocol]
-    kernel = [kernel_claim(fib, version) for version in versions]
-    zebra = [zebra_claim(settings)] if uses_zebra(settings) else []
-    return zebra if fib.backend == "none" else kernel + zebra
-
-
-def kernel_claim(fib: FibSettings, version: int) -> str:
-    return f"protocol {fib.protocol} in table {fib.table} for IPv{version}"
-
-
-def zebra_claim(settings: Settings) -> str:
-    return f"zebra's routes of instance {settings.fib.zebra_instance}"

@@ -1,0 +1,94 @@
+"""Every table of a decision, through the stages of `table`, into one `DesiredState`."""
+
+from collections.abc import Container, Iterator, Mapping
+
+from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.tables import ALGORITHMS, TableId
+from frr_flexalgo.model.topology import Protection
+from frr_flexalgo.rib.holddown import HoldDown
+from frr_flexalgo.rib.state import DesiredState, DesiredTable
+from frr_flexalgo.rib.table import HostState, Table
+
+
+class Pipeline:
+    """Call `desired` after each `follow` or `release`.
+
+    `decision` is the latest one. Until the first `follow` it is what an earlier run has left.
+    """
+
+    def __init__(self, inherited: Decision) -> None:
+        self.decision = inherited
+        self._tables: dict[TableId, Table] = {}
+        self._hold_down = HoldDown()
+        self._host: HostState | None = None
+
+    @property
+    def started(self) -> bool:
+        """False until there is a reason to touch the routes that an earlier run left."""
+        return bool(self._tables)
+
+    @property
+    def deadline(self) -> float:
+        """When to call `release`."""
+        return min([self._hold_down.deadline, *(one.deadline for one in self._tables.values())])
+
+    def follow(self, decision: Decision, now: float) -> None:
+        self.decision, known = decision, self._tables
+        self._hold_down.follow(decision, now)
+        self._tables = {t: known.get(t) or Table(t, t.predecessor(known)) for t in decision.tables}
+        for identity, table in self._tables.items():
+            table.follow(decision.tables[identity], now)
+
+    def release(self, now: float) -> None:
+        """Make the changes that have waited until now."""
+        if now >= self._hold_down.deadline:
+            self.decision = self._hold_down.release(self.decision, now)
+        for table in self._tables.values():
+            table.release(now)
+
+    def desired(
+        self,
+        settings: Settings,
+        interfaces: Mapping[int, Interface],
+        holding_time_s: int,
+        *,
+        afresh: bool,
+    ) -> DesiredState:
+        """What the router should hold now. Pass `afresh` if its interfaces have changed."""
+        return DesiredState(
+            self._resolve(settings, interfaces, afresh) if self.started else None,
+            self.decision.tunnels,
+            settings.advertised.local_addresses,
+            settings.fib.source_addresses,
+            holding_time_s,
+        )
+
+    def _resolve(
+        self, settings: Settings, interfaces: Mapping[int, Interface], afresh: bool
+    ) -> dict[TableId, DesiredTable]:
+        if afresh or self._host is None or self.decision.algorithm_routes.update.full:
+            attached = (one for one in interfaces.values() if one.up and not one.vrf)
+            connected = {subnet for one in attached for subnet in one.subnets}
+            self._host = HostState(interfaces, connected, settings.advertised.end_addresses)
+        # The tunnel of a steered route may add a backup to the algorithms' table.
+        protection = settings.policy.protection
+        afresh |= any(protection.get(t.algorithm) is Protection.REMOTE_LFA for t in self._tables)
+        tables: dict[TableId, DesiredTable] = {}
+        for identity, table in self._tables.items():
+            routes, tunnel_routes = self.decision.tables[identity], tables.get(ALGORITHMS)
+            tables[identity] = table.resolve(routes, self._host, tunnel_routes, afresh=afresh)
+        return tables
+
+    def problems(self, explained: Container[str]) -> list[Problem]:
+        """`explained` has the neighbours whose lack of an address is reported elsewhere."""
+        found = (problem for table in self._tables.values() for problem in table.problems())
+        return [problem for problem in dict.fromkeys(found) if problem.subject not in explained]
+
+    def audit(self) -> Iterator[str]:
+        """The computed routes that the desired state lacks, in words."""
+        for identity, table in self._tables.items():
+            for prefix in table.left_out():
+                yield f"{prefix} is computed but not installed in {identity}"
