@@ -51,6 +51,7 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
     eventually(unicast, {"10.128.0.2/32": ["to-b-3"]})
     eventually(lambda: rib(a, "show ip rpf").get("10.128.0.2/32"), (True, ["to-b-3"]))
     assert sorted(everything()) == sorted([*sources.values(), "10.128.0.2/32"])
+    eventually(lambda: (a.status().routes_wanted, a.status().routes_installed), (4, 4))
     usual = ["multicast"] if host == "frr8" else []  # Its pimd does not track this RIB.
     eventually(lambda: codes(a), usual)
 
