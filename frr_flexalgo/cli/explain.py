@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from frr_flexalgo.cli.explain_dscp import Dscp, class_of, explain_packet
 from frr_flexalgo.cli.failure import FAILED, fail
 from frr_flexalgo.cli.queries import Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
-from frr_flexalgo.cli.steering import Dscp, class_of, explain_packet
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.prefix import Prefix
@@ -133,7 +133,7 @@ def _path(
     network: "Network", algorithm: int, dataplane: Dataplane, start: str | None, end: str
 ) -> Object:
     """The report's part for `--to`: the packet's path, or why it has none."""
-    from frr_flexalgo.insight.trace import trace
+    from frr_flexalgo.insight.walk import trace
 
     analysis = network.analysis
     root = analysis.find_root(start)

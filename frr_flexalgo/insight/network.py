@@ -11,6 +11,7 @@ from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.classes import ClassGroup
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.topology import (
@@ -80,6 +81,17 @@ class Network:
             for area in self.topology.areas
         )
         return Network(replace(self.topology, areas=tuple(areas)), self.whole)
+
+    def as_class_sees(self, dscp: int) -> Network:
+        """A copy in which a router takes part only in the algorithm that it steers a class to."""
+        if not any(dscp in group.classes for group in self.class_groups):
+            raise NotFoundError(f"no router steers DSCP {dscp_name(dscp)}")
+
+        def edit(_: Area, router: Router) -> Router:
+            joined = {(Dataplane.IP, into) for into, steered in router.steering if steered == dscp}
+            return replace(router, participation=router.participation & joined)
+
+        return self.edited(edit)
 
     def delivers(self, rib: Rib, origins: Sequence[Origin]) -> bool:
         """Whether a packet for a prefix with these origins ends at the RIB's root.

@@ -3,6 +3,7 @@
 import copy
 import json
 from dataclasses import replace
+from ipaddress import ip_address
 
 import networkx as nx
 import pytest
@@ -15,7 +16,8 @@ from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight import verify, what_if
 from frr_flexalgo.insight.export import document_of
 from frr_flexalgo.insight.network import Network
-from frr_flexalgo.insight.trace import trace
+from frr_flexalgo.insight.walk import journey, trace
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 from tests import oracle
 from tests.networks import Net, random_network
@@ -91,6 +93,22 @@ def test_a_trace_arrives_where_networkx_has_a_route_and_else_says_why(seed):
         route = expected.get(f"10.128.0.{number}/32")
         assert (found.hops[-1].cost if found.hops else None) == (route and route[0])
         assert bool(found.cause) != bool(route)
+
+
+def test_a_packet_is_followed_until_it_comes_back_to_a_router():
+    def triangle(metric):
+        net = Net("a b c").link("a", "b", metric=1).link("a", "c", metric=5)
+        return network(net.link("b", "c", metric=metric).prefix("c", "192.0.2.1/32"))
+
+    one, as_b_sees_it = triangle(1), triangle(50)
+    a, b = map(one.analysis.names.find, "ab")
+    ribs = {a: one.analysis.rib(a), b: as_b_sees_it.analysis.rib(b)}
+    one.analysis.rib = ribs.get
+    found = trace(one, 128, Dataplane.IP, a, Prefix.parse("192.0.2.1/32"))
+    assert (found.hops, found.cause) == ([], "the packet loops from b back to a")
+    way = journey(one, a, ip_address("192.0.2.1"), 46)
+    assert [leg.router for leg in way.legs] == ["a", "b", "a"]
+    assert (way.delivered, way.legs[-1].because) == (False, "the packet has looped")
 
 
 @settings(max_examples=40)

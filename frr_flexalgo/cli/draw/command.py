@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from frr_flexalgo.cli.explain_dscp import Dscp, class_of
 from frr_flexalgo.cli.failure import fail, warn
 from frr_flexalgo.cli.sources import Source, with_source
-from frr_flexalgo.cli.steering import Dscp, class_of
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
@@ -81,11 +81,10 @@ def draw(
         fail("--dscp is for the ip dataplane")
     with source.network() as network:
         from frr_flexalgo.cli.draw.survey import Survey
-        from frr_flexalgo.insight.steering import as_class_sees
 
         if dscp is not None:
             steered = class_of(dscp)
-            network = as_class_sees(network, steered)
+            network = network.as_class_sees(steered)
             algorithm = algorithm or min(
                 g.algorithm for g in network.class_groups if steered in g.classes
             )

@@ -29,7 +29,7 @@ def explain_packet(source: Source, start: str | None, end: str, dscp: int, *, js
     except ValueError:
         fail(f'--to: with --dscp this takes an IPv4 or IPv6 address, not "{end}"')
     with source.network() as network:
-        from frr_flexalgo.insight.steering import journey
+        from frr_flexalgo.insight.walk import journey
 
         found = journey(network, network.analysis.find_root(start), address, dscp)
     if json:
