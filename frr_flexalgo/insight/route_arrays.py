@@ -1,6 +1,6 @@
 """The IP routes of all routers in one area as arrays, so that a sweep can compare them quickly.
 
-The arrays hold what `Rib` selects for intra-area prefixes. The cost through a first hop is its
+`Rib.intra_area_costs` gives every router's cost to each prefix. The cost through a first hop is its
 metric plus the neighbour's cost, and the cheapest first hops are the next hops. Routers that have
 backups or further rules are listed as `left_out`.
 """
@@ -18,6 +18,7 @@ from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.graph.columns import Costs, Indices, Mask
 from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.compute.routing.prefixes import Origin
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.network import SEGMENT_ROUTING, Network
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
@@ -172,7 +173,9 @@ class RouteArrays:
         special = hops.root if topology.is_mixed else hops.root[metrics == 0]
         self.left_out.update(graph.nodes.ids[node] for node in special.tolist())
 
-        onward, is_own = _costs_to_prefixes(topology, list(origins.values()))
+        transit = topology.kept & ~graph.overloaded[graph.source]
+        distance = dijkstra(graph.edges.matrix(transit, topology.weights))
+        onward, is_own = Rib.intra_area_costs(distance, graph.index, list(origins.values()))
         via = onward[hops.neighbor]
         via += metrics[:, None]
         senders, first, sender = np.unique(hops.root, return_index=True, return_inverse=True)
@@ -194,19 +197,3 @@ class RouteArrays:
 def _positions(matrix: Mask) -> tuple[Indices, Indices]:
     """The row and column of each true element. `nonzero` takes several times as long."""
     return np.divmod(np.flatnonzero(matrix), matrix.shape[1])
-
-
-def _costs_to_prefixes(
-    topology: AlgorithmTopology, prefixes: Sequence[Sequence[Origin]]
-) -> tuple[Costs, Mask]:
-    """For each node, the cost of transit to each prefix, and a mask of those that it originates."""
-    graph = topology.graph
-    nodes = [graph.index[origin.router] for origins in prefixes for origin in origins]
-    metrics = [origin.advertised.metric for origins in prefixes for origin in origins]
-    counts = np.array(list(map(len, prefixes)))
-    transit = topology.kept & ~graph.overloaded[graph.source]
-    distance = dijkstra(graph.edges.matrix(transit, topology.weights))
-    costs = np.minimum.reduceat(distance[:, nodes] + metrics, counts.cumsum() - counts, axis=1)
-    is_own = np.zeros(costs.shape, dtype=bool)
-    is_own[nodes, np.repeat(np.arange(len(prefixes)), counts)] = True
-    return costs, is_own

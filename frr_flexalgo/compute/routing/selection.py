@@ -6,11 +6,14 @@ from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.next_hops import NextHops
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
+from frr_flexalgo.compute.graph.columns import Costs, Mask
 from frr_flexalgo.compute.routing.prefixes import DOMAIN_WIDE, Origin
-from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.prefix import Address, Prefix, patched
 from frr_flexalgo.model.results import IgnoredPrefix, NextHop, Route
 from frr_flexalgo.model.topology import (
@@ -25,8 +28,10 @@ from frr_flexalgo.model.topology import (
 )
 
 _TYPE_RANK = {kind: rank for rank, kind in enumerate(RouteType)}
-_INTRA_AREA = RouteType.INTRA_AREA
+_INTRA_AREA, _INTRA_AREA_RANK = RouteType.INTRA_AREA, _TYPE_RANK[RouteType.INTRA_AREA]
 """For loops over every route, since looking up an enum's member is slow."""
+_UNREACHABLE: tuple[float, ...] = (len(RouteType),)
+"""A rank that every route beats."""
 _ANY_PREFIX = Prefix(4, 0, 0)
 """A placeholder, with which a route to an ASBR is selected like a route to a prefix."""
 
@@ -190,23 +195,6 @@ class Rib:
             for origin in origins
         )
 
-    def best_intra_area(self, origins: Sequence[Origin]) -> Origin | None:
-        """The origin that `select` would choose, found without making a candidate for each.
-
-        None unless all are other routers' intra-area origins, and exactly one is the best.
-        """
-        best, lowest = None, (True, inf, 0)
-        for origin in origins:
-            area, router, advertised = origin
-            if advertised.type is not _INTRA_AREA or router in self.own_ids:
-                return None
-            spf = self.spf.get((area, advertised.algorithm))
-            if spf and (cost := spf.cost(router) + advertised.metric) < inf:
-                rank = self._rank_within_type(area, cost)
-                if rank <= lowest:
-                    best, lowest = None if rank == lowest else origin, rank
-        return best
-
     def to_asbr(self, router: RouterId, algorithm: int) -> RouteCandidate | None:
         """The best route to an ASBR (RFC 2328 section 16.4, step 3)."""
         origins = [
@@ -230,6 +218,15 @@ class Rib:
             for origin in origins
         )
 
+    def _rank(self, type_rank: int, area: int, cost: float) -> tuple[float, ...]:
+        """The order of internal routes: by type, then level 1 before level 2, by cost and by area.
+
+        A route leaked down into level 1 is inter-area, and so comes last (RFC 5302 section 3.3).
+        The next three methods select in this order. `_internal` is the general form, and the
+        others are quicker forms for intra-area routes.
+        """
+        return type_rank, self._is_level_2[area], cost, area
+
     def _internal(self, origin: Origin) -> RouteCandidate | None:
         """The intra-area or inter-area route to one origin, if that is usable."""
         area, router, advertised = origin
@@ -244,15 +241,41 @@ class Rib:
                 return None
         if (cost := spf.cost(router) + advertised.metric) == inf:
             return None
-        rank = (_TYPE_RANK[advertised.type], *self._rank_within_type(area, cost))
+        rank = self._rank(_TYPE_RANK[advertised.type], area, cost)
         return RouteCandidate(rank, cost, area, (router,), origin)
 
-    def _rank_within_type(self, area: int, cost: float) -> tuple[bool, float, int]:
-        """Orders the internal routes of one type: level 1 before level 2, then by cost.
+    def best_intra_area(self, origins: Sequence[Origin]) -> Origin | None:
+        """The origin that `select` would choose, found without making a candidate for each.
 
-        A route leaked down into level 1 is inter-area, and so comes last (RFC 5302 section 3.3).
+        None unless all are other routers' intra-area origins, and exactly one is the best.
         """
-        return self._is_level_2[area], cost, area
+        best, lowest = None, _UNREACHABLE
+        for origin in origins:
+            area, router, advertised = origin
+            if advertised.type is not _INTRA_AREA or router in self.own_ids:
+                return None
+            spf = self.spf.get((area, advertised.algorithm))
+            if spf and (cost := spf.cost(router) + advertised.metric) < inf:
+                rank = self._rank(_INTRA_AREA_RANK, area, cost)
+                if rank <= lowest:
+                    best, lowest = None if rank == lowest else origin, rank
+        return best
+
+    @staticmethod
+    def intra_area_costs(
+        distance: Costs, node_of: Mapping[NodeId, int], prefixes: Sequence[Sequence[Origin]]
+    ) -> tuple[Costs, Mask]:
+        """For every root in one area, its lowest cost to each prefix, and a mask of its own.
+
+        `distance` is between all nodes. With one type of route in one area, only the cost ranks.
+        """
+        nodes = [node_of[origin.router] for origins in prefixes for origin in origins]
+        metrics = [origin.advertised.metric for origins in prefixes for origin in origins]
+        counts = np.array(list(map(len, prefixes)))
+        costs = np.minimum.reduceat(distance[:, nodes] + metrics, counts.cumsum() - counts, axis=1)
+        is_own = np.zeros(costs.shape, dtype=bool)
+        is_own[nodes, np.repeat(np.arange(len(prefixes)), counts)] = True
+        return costs, is_own
 
     def _external(self, origin: Origin) -> RouteCandidate | None:
         """The AS-external or NSSA route to one origin (RFC 2328 section 16.4)."""
