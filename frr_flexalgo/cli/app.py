@@ -20,7 +20,9 @@ from frr_flexalgo.cli import (
     what_if,
 )
 from frr_flexalgo.cli.draw.command import draw
+from frr_flexalgo.cli.sources import with_source
 
+_tree = with_source(trees.tree)
 _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
     "Set up a router": [
         (init.init, "sudo frr-flexalgo init --steer ef"),
@@ -39,7 +41,7 @@ _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
         (queries.algorithms, "frr-flexalgo algorithms --topology network.toml"),
         (queries.routes, "sudo frr-flexalgo routes --algorithm 128"),
         (trees.path, "sudo frr-flexalgo path --algorithm 128 --dataplane ip --to vienna"),
-        (trees.tree, "sudo frr-flexalgo tree --algorithm 128 --dataplane ip --root paris"),
+        (_tree, "sudo frr-flexalgo tree --algorithm 128 --dataplane ip --root paris"),
         (trees.watch, "sudo frr-flexalgo watch --algorithm 128 --root paris --json"),
     ],
     "Find out why, and plan a change": [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -35,7 +36,7 @@ def status(
     with options.client() as client:
         found = client.status()
     if json:
-        as_json.show(as_json.status(found))
+        as_json.show(asdict(found))
     else:
         tables.status(found)
     if check and not found.synced:
@@ -48,7 +49,7 @@ def links(options: ApiOptions, json: Json = False) -> None:
     with options.client() as client:
         found = client.links()
     if json:
-        as_json.show({"links": [as_json.link(link) for link in found]})
+        as_json.show({"links": [asdict(link) for link in found]})
     else:
         tables.links(found)
 

@@ -53,7 +53,7 @@ def _show(found: Tree, *, json: bool, with_role: bool) -> None:
         warn(f'the tree does not reach "{receiver}"')
 
 
-@with_source
+# `app` applies `with_source`, so that `watch` can call this with its own source.
 def tree(
     source: Source,
     algorithm: AlgorithmId,
@@ -65,20 +65,6 @@ def tree(
     json: Json = False,
 ) -> None:
     """Show the shortest-path tree from a root, which is the same on every router."""
-    _show_once(source, algorithm, root, dataplane, receivers, router, area, json=json)
-
-
-def _show_once(
-    source: Source,
-    algorithm: int,
-    root: str,
-    dataplane: Dataplane,
-    receivers: list[str] | None,
-    router: str | None,
-    area: str | None,
-    *,
-    json: bool,
-) -> None:
     with source.open() as network:
         found = network.tree(
             algorithm,
@@ -133,7 +119,7 @@ def watch(
 ) -> None:
     """Show a tree at once and after every change, until interrupted; from a file, once."""
     if source.offline:
-        _show_once(source, algorithm, root, dataplane, receivers, router, area, json=json)
+        tree(source, algorithm, root, dataplane, receivers, router, area, json=json)
         return
     with source.client() as client:
         updates = client.watch_tree(

@@ -5,8 +5,8 @@ from itertools import chain
 
 from frr_flexalgo.compute.routing.destinations import originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
-from frr_flexalgo.insight.network import Network
-from frr_flexalgo.insight.what_if import link_names, reverse_link
+from frr_flexalgo.insight.network import Network, originators
+from frr_flexalgo.insight.what_if import links_by_name, reverse_link
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.ids import RouterId, format_router_id, format_system_id
 from frr_flexalgo.model.prefix import Prefix
@@ -58,6 +58,10 @@ def measured_keys(found: Performance) -> Object:
 def _place(area: Area) -> Object:
     """The `level` or `area` key that puts a link into this area."""
     return _present(level=_LEVELS.get(area.kind), area=None if area.kind in _LEVELS else area.name)
+
+
+def _carried_into(area: Area) -> Object:
+    return {"carried_into": _LEVELS.get(area.kind, area.name or "0.0.0.0")}
 
 
 def _distinct(entries: Iterator[Object]) -> list[Object]:
@@ -130,11 +134,7 @@ class _Writer:
     def _algorithms(self, per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
         first = per_area[0][1]
         domain_wide = [
-            c
-            for area, r in per_area
-            for i in (r.id, *r.aliases)
-            if i in area.domain_wide
-            for c in area.domain_wide[i].definitions
+            c for area, r in per_area for wide in originators(area, r)[1:] for c in wide.definitions
         ]
         candidates = sorted(
             chain(domain_wide, *(r.definitions for _, r in per_area)),
@@ -165,7 +165,7 @@ class _Writer:
 
     def _link(self, area: Area, router: Router, link: Link) -> Object:
         def label(owner: Router, wanted: Link) -> str:
-            pairs = zip(link_names(self._network, area, owner), owner.links, strict=True)
+            pairs = links_by_name(self._network, area, owner).items()
             return next(name for name, one in pairs if one is wanted)
 
         back, values = reverse_link(area, router, link), link.attributes
@@ -193,13 +193,7 @@ class _Writer:
 
     def _prefixes(self, per_area: list[tuple[Area, Router]], areas: int) -> Iterator[Object]:
         for area, router in per_area:
-            domain_wide = [
-                area.domain_wide[i] for i in (router.id, *router.aliases) if i in area.domain_wide
-            ]
-            for entry in chain(
-                router.algorithm_prefixes,
-                *(originator.algorithm_prefixes for originator in domain_wide),
-            ):
+            for entry in chain(*(one.algorithm_prefixes for one in originators(area, router))):
                 if not _is_inter_area(entry):
                     yield _prefix(entry)
                 # An ABR between two exported areas derives their inter-area prefixes offline.
@@ -208,17 +202,13 @@ class _Writer:
                     or entry.prefix not in self._originated
                     or area.kind is AreaKind.LEVEL_1
                 ):
-                    yield _prefix(entry) | {
-                        "carried_into": _LEVELS.get(area.kind, area.name or "0.0.0.0")
-                    }
+                    yield _prefix(entry) | _carried_into(area)
             for entry in router.locators:
                 yield _prefix(entry) | {"dataplane": Dataplane.SRV6}
             for entry in router.sid_prefixes:
                 if entry.sid and not entry.sid.is_label:
                     yield _prefix(entry) | {"dataplane": Dataplane.SR_MPLS, "sid": entry.sid.value}
-            listed = chain(
-                router.ordinary_prefixes, *(one.ordinary_prefixes for one in domain_wide)
-            )
+            listed = chain(*(one.ordinary_prefixes for one in originators(area, router)))
             yield from self._ordinary(area, listed, per_area)
 
     def _ordinary(
@@ -231,9 +221,8 @@ class _Writer:
         own = {prefix: m for pair in per_area for prefix, m in originated(*pair).items()}
         for prefix, metric in own.items():
             yield {"prefix": str(prefix), "algorithm": 0} | _present(metric=metric or None)
-        into = _LEVELS.get(area.kind, area.name or "0.0.0.0")
         for prefix in (prefix for prefix in listed if prefix not in own):
-            yield {"prefix": str(prefix), "algorithm": 0, "carried_into": into}
+            yield {"prefix": str(prefix), "algorithm": 0} | _carried_into(area)
 
 
 def _classes(classes: frozenset[int]) -> str | list[int]:

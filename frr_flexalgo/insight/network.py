@@ -112,6 +112,12 @@ class Network:
             )
 
 
+def originators(area: Area, router: Router) -> list[Router | DomainWide]:
+    """A router, followed by what it and its companions flood through the whole domain."""
+    ids = (router.id, *router.aliases)
+    return [router, *(area.domain_wide[i] for i in ids if i in area.domain_wide)]
+
+
 def prefixes_in(router: Router, dataplane: Dataplane) -> list[AlgorithmPrefix]:
     """The prefixes, Prefix-SIDs or locators that a router has in Flexible Algorithms."""
     entries = {

@@ -13,7 +13,7 @@ from frr_flexalgo.insight.route_arrays import Layout, RouteArrays, fits_arrays
 from frr_flexalgo.insight.what_if import (
     changes,
     falls_back,
-    link_names,
+    links_by_name,
     named_link,
     path_changes,
     paths_of,
@@ -44,15 +44,14 @@ def single_failures(network: Network) -> Iterator[Failure]:
         yield Failure(router, None)
         for area in (area for area in network.topology.areas if router in area.routers):
             own = area.routers[router]
-            for name, link in zip(link_names(network, area, own), own.links, strict=True):
+            for name, link in links_by_name(network, area, own).items():
                 back = reverse_link(area, own, link)
                 if Failure(router, name) not in seen and (back or link.to < 0):
                     yield Failure(router, name)
                 seen.add(Failure(router, name))
                 if back:
-                    far = area.routers[link.to]
-                    labelled = zip(link_names(network, area, far), far.links, strict=True)
-                    seen.update(Failure(far.id, label) for label, x in labelled if x is back)
+                    far = links_by_name(network, area, area.routers[link.to])
+                    seen.update(Failure(link.to, label) for label, x in far.items() if x is back)
 
 
 class Harm(NamedTuple):

@@ -205,8 +205,7 @@ def _steering_findings(network: Network) -> Iterator[Finding]:
                 pathless[algorithm in analysis.policy(router).drop][names[router]] = min(prefixes)
         for drops, routers in sorted(pathless.items()):
             text = (
-                f"DSCP {classes_text(group.classes)} has no path from "
-                f"{some_of(sorted(routers))} to prefixes such as {routers[min(routers)]}, and "
+                f"DSCP {classes_text(group.classes)} has no path {_from_and_to(routers)}, and "
                 f"{'is dropped' if drops else 'follows the IGP'}"
             )
             yield Finding("dropped" if drops else "falls_back", algorithm, text)
@@ -286,9 +285,7 @@ def _missing_routes(
                 for name in expected - next_routers[entry.prefix, algorithm].keys():
                     missing.setdefault(name, entry.prefix)
         if missing:
-            routers, example = some_of(sorted(missing)), missing[min(missing)]
-            text = f"no {dataplane} route from {routers} to prefixes such as {example}"
-            yield Finding("no_route", algorithm, text)
+            yield Finding("no_route", algorithm, f"no {dataplane} route {_from_and_to(missing)}")
 
 
 def _inter_area_findings(
@@ -313,7 +310,9 @@ def _inter_area_findings(
                 name, prefix
             )
     for (check, algorithm), routers in sorted(missing.items()):
-        text = (
-            f"no route from {some_of(sorted(routers))} to prefixes such as {routers[min(routers)]}"
-        )
-        yield Finding(check, algorithm, text)
+        yield Finding(check, algorithm, f"no route {_from_and_to(routers)}")
+
+
+def _from_and_to(missing: Mapping[str, Prefix]) -> str:
+    """Words for the routers that lack a route, given one such prefix for each."""
+    return f"from {some_of(sorted(missing))} to prefixes such as {missing[min(missing)]}"

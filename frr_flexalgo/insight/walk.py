@@ -14,7 +14,7 @@ from frr_flexalgo.compute.routing.destinations import originated
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.insight import causes
 from frr_flexalgo.insight.explain import PrunedLink
-from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.network import Network, originators
 from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
@@ -26,7 +26,6 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     Definition,
-    DomainWide,
     Link,
     Router,
     RouteType,
@@ -160,8 +159,8 @@ def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
         router.id
         for area in network.topology.areas
         for router in area.routers.values()
-        for originator in [router, *(area.domain_wide.get(i) for i in (router.id, *router.aliases))]
-        if originator and any(entry.prefix == prefix for entry in originator.algorithm_prefixes)
+        for originator in originators(area, router)
+        if any(entry.prefix == prefix for entry in originator.algorithm_prefixes)
     }
     return sorted(found)
 
@@ -309,8 +308,6 @@ def _destination(network: Network, address: Address) -> tuple[Prefix, list[Route
 def _advertised(area: Area, router: Router) -> Iterator[tuple[Prefix, bool]]:
     """Each prefix that a router advertises, and whether it starts there."""
     yield from ((prefix, True) for prefix in originated(area, router))
-    wide = [area.domain_wide[i] for i in (router.id, *router.aliases) if i in area.domain_wide]
-    originators: list[Router | DomainWide] = [router, *wide]
-    for one in originators:
+    for one in originators(area, router):
         yield from ((prefix, False) for prefix in one.ordinary_prefixes)
         yield from ((entry.prefix, not entry.readvertised) for entry in one.algorithm_prefixes)

@@ -115,29 +115,29 @@ def changes(before: Routes, after: Routes) -> list[Change]:
     return [Change(*key, before.get(key), after.get(key)) for key in sorted(keys)]
 
 
-def link_names(network: Network, area: Area, router: Router) -> list[str]:
-    """A name for each of a router's links: its interface, or else its far end (b, b-2, ...).
+def links_by_name(network: Network, area: Area, router: Router) -> dict[str, Link]:
+    """A router's links by name: the interface, or else the far end (b, b-2, ...).
 
     Interface names are not advertised, so an LSDB has them only for the local router.
     """
-    names: list[str] = []
+    links: dict[str, Link] = {}
     for link in router.links:
         known = link.to in area.routers or link.to < 0
         stem = link.interface or (area.label(link.to, network.analysis.names.of) if known else "?")
         name, number = stem, 1
-        while name in names:
+        while name in links:
             name = f"{stem}-{(number := number + 1)}"
-        names.append(name)
-    return names
+        links[name] = link
+    return links
 
 
 def named_link(network: Network, router: RouterId, name: str) -> LinkSelector:
-    """Select a router's link by its name in `link_names`. Raises NotFoundError if there is none."""
+    """Select one of a router's `links_by_name`. Raises NotFoundError if there is none."""
     named = [
         pair
         for area in network.topology.areas
         if (own := area.routers.get(router))
-        for pair in zip(link_names(network, area, own), own.links, strict=True)
+        for pair in links_by_name(network, area, own).items()
     ]
     found = [link for label, link in named if label == name]
     if not found:

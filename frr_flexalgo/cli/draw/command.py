@@ -11,6 +11,7 @@ import typer
 from frr_flexalgo.cli.explain_dscp import Dscp, class_of
 from frr_flexalgo.cli.failure import fail, warn
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.cli.trees import Plane
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
@@ -48,12 +49,7 @@ def draw(
     root: Annotated[
         str | None, typer.Option(metavar="ROUTER", help="Show the tree from this router.")
     ] = None,
-    dataplane: Annotated[
-        Dataplane,
-        typer.Option(
-            case_sensitive=False, help="Use the routers that take part in this dataplane."
-        ),
-    ] = Dataplane.IP,
+    dataplane: Plane = Dataplane.IP,
     dscp: Dscp = None,
     form: Annotated[
         Format | None,

@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
 
 from frr_flexalgo.config.definition_keys import Object, definition_keys
-from frr_flexalgo.model.results import Algorithm, LocalLink, NextHop, Path, Route, Status, Tree
+from frr_flexalgo.model.results import Algorithm, NextHop, Path, Route, Tree
 from frr_flexalgo.model.topology import RouteType
 
 
@@ -21,14 +20,6 @@ def show_list(key: str, entries: Iterable[Object]) -> None:
         print(separator + json.dumps(entry), end="")
         separator = ", "
     print("]}", flush=True)
-
-
-def status(value: Status) -> Object:
-    return asdict(value)
-
-
-def link(value: LocalLink) -> Object:
-    return asdict(value)
 
 
 def next_hop(value: NextHop) -> Object:

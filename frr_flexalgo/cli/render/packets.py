@@ -3,7 +3,6 @@
 The object is built from decoded fields, never from the packet's bytes, so it holds no password.
 """
 
-from collections.abc import Iterable
 from dataclasses import MISSING, fields, is_dataclass
 from enum import Enum, Flag
 from ipaddress import IPv4Address, IPv6Address, ip_address
@@ -13,7 +12,7 @@ from frr_flexalgo.capture.load import ISIS_SOFT_CODEPOINT, OSPF_CODEPOINTS
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.model.ids import format_router_id, format_system_id
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import BoundaryMetric, Dataplane, LinkAttributes, steered_classes
+from frr_flexalgo.model.topology import BoundaryMetric, LinkAttributes, steered_classes
 from frr_flexalgo.wire.applications import Scoped
 from frr_flexalgo.wire.captured import Captured
 from frr_flexalgo.wire.definition import DefinitionPart, assemble
@@ -94,13 +93,14 @@ def _definition(part: DefinitionPart) -> Object:
     return {"algorithm": part.algorithm, **shown}
 
 
-def _steering(tags: tuple[int, ...]) -> list[Object]:
-    classes = steered_classes(read_node_tags(tags).steering)
-    return [{"algorithm": algorithm, "dscp": sorted(dscp)} for algorithm, dscp in classes.items()]
-
-
-def _participation(found: Iterable[tuple[Dataplane, frozenset[int]]]) -> list[Object]:
-    return [{"dataplane": plane, "algorithms": joined} for plane, joined in found if joined]
+def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
+    """The algorithms that a router defines, takes part in and steers into."""
+    classes = steered_classes(read_node_tags(content.node_tags).steering)
+    return {
+        "definitions": map(_definition, content.definitions),
+        "participation": [{"dataplane": d, "algorithms": a} for d, a in content.participation if a],
+        "steering": [{"algorithm": a, "dscp": sorted(dscp)} for a, dscp in classes.items()],
+    }
 
 
 def _attributes(attributes: LinkAttributes) -> Object:
@@ -153,9 +153,7 @@ def _lsp_body(lsp: isis.Lsp) -> Object:
         srgb=[block for srgb in content.srgbs for block in srgb],
         hostnames=content.hostnames,
         aliases=map(format_system_id, content.aliases),
-        definitions=map(_definition, content.definitions),
-        participation=_participation(content.participation),
-        steering=_steering(content.node_tags),
+        **_algorithms(content),
         links=map(_neighbor, content.neighbors + content.narrow_neighbors),
         link_attributes=map(_neighbor, content.neighbor_attributes),
         link_srlgs=map(_srlgs, content.srlgs),
@@ -253,9 +251,7 @@ def _lsa(version: int, lsa: Lsa, family: Family | None) -> Object:
         srgb=content.srgb,
         hostnames=content.hostnames,
         aliases=map(format_router_id, content.aliases),
-        definitions=map(_definition, content.definitions),
-        participation=_participation(content.participation),
-        steering=_steering(content.node_tags),
+        **_algorithms(content),
         links=[_link(version, link) | {"metric": link.metric} for link in content.links],
         link_attributes=[_link(version, link) for link in content.link_attributes],
         algorithm_prefixes=content.algorithm_prefixes,
