@@ -8,8 +8,9 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks import measuring, report, rows, steering, whole_network
+from benchmarks import against, measuring, report, rows, steering, whole_network
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.scenarios import PLAIN, SCENARIOS
@@ -72,6 +73,12 @@ def _options() -> argparse.Namespace:
         "--native", action="store_true", help="the flooded routers advertise without companions"
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="write an SVG")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="measure this commit too, and print both figures"
+    )
+    parser.add_argument(
+        "--rounds", type=int, default=2, help="with --against, the runs of each tree; by default 2"
+    )
     options = parser.parse_args()
     options.sizes = sorted(set(options.sizes or ()))
     if "scenarios" in options.rows:
@@ -84,6 +91,15 @@ def _options() -> argparse.Namespace:
         parser.error("--plot needs computation, convergence or memory among --rows")
     if options.plot and not options.plot.parent.is_dir():
         parser.error(f"--plot: there is no directory {options.plot.parent}")
+    if options.rounds < 1:
+        parser.error("--rounds must be 1 or more")
+    if options.against is not None:
+        if options.plot:
+            parser.error("give either --plot or --against, not both")
+        try:
+            options.against = against.commit(options.against)
+        except (ValueError, OSError) as error:
+            parser.error(f"--against: {error}")
     if os.geteuid() and set(options.rows) - set(whole_network.ROWS):
         parser.error("the routers run in network namespaces, which takes root")
     return options
@@ -101,38 +117,70 @@ def _live(size: int, names: list[str], options: argparse.Namespace) -> Iterator[
             yield from _LIVE_ROWS[name](scene)
 
 
-def _jobs(options: argparse.Namespace) -> Iterator[tuple[str, Callable[[], Iterable[Figure]]]]:
-    """The chosen measurements, each with a title. None depends on another."""
+class _Job(NamedTuple):
+    title: str
+    arguments: list[str]
+    """The options that choose this job alone."""
+    measure: Callable[[], Iterable[Figure]]
+
+
+def _jobs(options: argparse.Namespace) -> Iterator[_Job]:
+    """The chosen measurements. None depends on another."""
     sizes = options.sizes or _SIZES
     only_at = dict.fromkeys(("idle", "hellos"), sizes[-1])
     only_at["streams"] = min(sizes, key=lambda size: abs(size - 1000))
     for size in sizes:
         if names := [n for n in _LIVE_ROWS if n in options.rows and only_at.get(n, size) == size]:
-            yield f"{size:,} routers", partial(_live, size, names, options)
+            arguments = ["--sizes", str(size), "--rows", *names]
+            yield _Job(f"{size:,} routers", arguments, partial(_live, size, names, options))
     for size in options.sizes or _SCENARIO_SIZES:
         samples = options.samples or _SCENARIO_SAMPLES
         row = partial(rows.scenario_convergence, size=size, samples=samples, native=options.native)
         for name, scenario in SCENARIOS.items():
             if name in options.rows:
-                yield f"{size:,} routers: {name}", partial(row, scenario)
-    yield from ((name, row) for name, row in _OTHER_ROWS.items() if name in options.rows)
+                arguments = ["--sizes", str(size), "--rows", name]
+                yield _Job(f"{size:,} routers: {name}", arguments, partial(row, scenario))
+    for name, measure in _OTHER_ROWS.items():
+        if name in options.rows:
+            yield _Job(name, ["--rows", name], measure)
+
+
+def _measure(options: argparse.Namespace) -> tuple[list[Figure], list[str]]:
+    """The figures of the working tree, and the failures."""
+    figures: list[Figure] = []
+    failed = []
+    for job in _jobs(options):
+        _progress(job.title)
+        try:
+            for figure in job.measure():
+                _progress(report.line(figure))
+                figures.append(figure)
+        except Exception as error:
+            traceback.print_exc()
+            failed.append(f"Failed, {job.title}: {error}")
+    return figures, failed
+
+
+def _compare(options: argparse.Namespace) -> tuple[str, list[str]]:
+    """The table of the working tree beside an earlier commit, and the failures."""
+    shared = ["--samples", str(options.samples)] if options.samples else []
+    if options.native:
+        shared.append("--native")
+    jobs = [(job.title, job.arguments + shared) for job in _jobs(options)]
+    earlier, present, failed = against.measure(options.against, jobs, options.rounds, _progress)
+    return report.comparison(options.against, earlier, present), failed
 
 
 def main() -> None:
     options = _options()
     figures: list[Figure] = []
-    failed = []
-    for title, job in _jobs(options):
-        _progress(title)
-        try:
-            for figure in job():
-                _progress(report.line(figure))
-                figures.append(figure)
-        except Exception as error:
-            traceback.print_exc()
-            failed.append(f"Failed, {title}: {error}")
+    if options.against:
+        table, failed = _compare(options)
+    else:
+        figures, failed = _measure(options)
+        table = report.table([*figures, *rows.growth(figures)])
     _progress("done")
-    print(report.table([*figures, *rows.growth(figures)]))
+    print(table)
     print(f"\n{os.cpu_count()} cores; load average from {min(_loads):.1f} to {max(_loads):.1f}.")
     if options.plot:
         panels = ([f for f in figures if f.what == what] for what in rows.PLOTTED)

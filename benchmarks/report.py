@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import ceil, floor, log10
+from statistics import median
 from typing import NamedTuple
 
 
@@ -49,6 +50,33 @@ def table(figures: Sequence[Figure]) -> str:
     order = list(dict.fromkeys(figure.what for figure in figures))
     in_order = sorted(figures, key=lambda figure: order.index(figure.what))
     return "\n".join([*map(_row, head), *map(line, in_order)])
+
+
+def comparison(revision: str, earlier: Sequence[Figure], present: Sequence[Figure]) -> str:
+    """Each row's median over the runs of two trees. In every row, less is better."""
+    runs: dict[tuple[str, int, str], tuple[list[float], list[float]]] = {}
+    for side, figures in enumerate((earlier, present)):
+        for f in figures:
+            runs.setdefault((f.what, f.size, f.unit), ([], []))[side].append(f.ours)
+    rows = [("What", "Size", revision, "Now", "Ratio", "Over a tenth worse"), ("---",) * 6]
+    for (what, size, unit), (before, now) in runs.items():
+        ratio = mark = ""
+        if before and now:
+            old, new = median(before), median(now)
+            ratio = f"{new / old:.2f}" if old > 0 else ""
+            if new - old > abs(old) / 10:
+                mark = "**worse**" if min(now) > max(before) else "**worse**, but the runs overlap"
+        rows.append((what, f"{size:,}", _spread(before, unit), _spread(now, unit), ratio, mark))
+    return "\n".join(map(_row, rows))
+
+
+def _spread(values: Sequence[float], unit: str) -> str:
+    if not values:
+        return "not measured"
+    middle = f"{_number(median(values))} {unit}".strip()
+    if len(values) == 1:
+        return middle
+    return f"{middle} ({_number(min(values))} to {_number(max(values))})"
 
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 320, 65, 285, 65, 255
