@@ -10,6 +10,7 @@ from functools import cached_property
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.tables import TableId, TableKind
@@ -84,6 +85,17 @@ class Network:
         )
         return Network(replace(self.topology, areas=tuple(areas)), self.whole)
 
+    def as_class_sees(self, dscp: int) -> Network:
+        """A copy in which a router takes part only in the algorithm that it steers a class to."""
+        if not any(dscp in group.classes for group in self.class_groups):
+            raise NotFoundError(f"no router steers DSCP {dscp_name(dscp)}")
+
+        def edit(_: Area, router: Router) -> Router:
+            joined = {(Dataplane.IP, into) for into, steered in router.steering if steered == dscp}
+            return replace(router, participation=router.participation & joined)
+
+        return self.edited(edit)
+
     def delivers(self, rib: Rib, origins: Sequence[Origin]) -> bool:
         """Whether a packet for a prefix with these origins ends at the RIB's root.
 
@@ -101,6 +113,12 @@ class Network:
             raise NotFoundError(
                 f"no router defines, joins or has a prefix in algorithm {algorithm}"
             )
+
+
+def originators(area: Area, router: Router) -> list[Router | DomainWide]:
+    """A router, followed by what it and its companions flood through the whole domain."""
+    ids = (router.id, *router.aliases)
+    return [router, *(area.domain_wide[i] for i in ids if i in area.domain_wide)]
 
 
 def prefixes_in(router: Router, dataplane: Dataplane) -> list[AlgorithmPrefix]:
