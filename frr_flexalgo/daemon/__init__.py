@@ -6,8 +6,8 @@ advertises no more than its `abilities`. `class_drain` is the order in which a c
 steered, and `shutdown` that of a stop. Of these, only `sidecar` does I/O.
 
 `main` starts the process and takes its signals, and `settings` reloads the file. `zebra` sets up
-that back end, and `sweeper` removes what zebra keeps for a dead sidecar. `kernel_watch` checks that
-the kernel uses the routes. `report` is what the operator sees, and `systemd` what the service
-manager does. `teardown` removes everything, at a stop or by `cleanup`. `measurement_file` keeps the
-measured values over a restart, among the `state_files`. `threads` runs blocking calls.
+that back end, and `sweeper` removes what zebra keeps for a dead sidecar. `report` is what the
+operator sees, and `systemd` what the service manager does. `teardown` removes everything, at a stop
+or by `cleanup`. `measurement_file` keeps the measured values over a restart, among the
+`state_files`. `threads` runs blocking calls.
 """

@@ -114,8 +114,9 @@ class Engine:
     def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:
             self._back_off, self._changes_seen = BackOff(), 0
-        if settings.advertised.local_addresses != self._settings.advertised.local_addresses:
-            self._verify_at = -inf
+        old, new = self._settings.advertised, settings.advertised
+        if (old.local_addresses, old.addresses) != (new.local_addresses, new.addresses):
+            self._verify_at = -inf  # The router's addresses do not wait for a computation.
         if settings != self._settings:
             self._settings = settings
             self._speaker.reconfigure(settings)

@@ -12,7 +12,6 @@ from typing import assert_never
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
 from frr_flexalgo.daemon.engine import Engine
-from frr_flexalgo.daemon.kernel_watch import KernelWatch
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.report.metrics import Metrics
@@ -61,10 +60,9 @@ class Sidecar:
         self._stamp = StampSockets(meter, settings.igp.protocol)
         versions = IP_VERSIONS[settings.igp.protocol]
         kernel = Reconciler(settings.fib, versions, wake.set, self._reinstall)
-        self._dataplane = Dataplane(kernel, zebra_for(settings, self._reinstall))
+        self._dataplane = Dataplane(kernel, zebra_for(settings, self._reinstall), settings.fib)
         unreachable = kernel.unreachable() if settings.policy.drop else {}
         self._engine = Engine(settings, speaker, meter, unreachable)
-        self._watch = KernelWatch(settings, self._dataplane)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -74,14 +72,12 @@ class Sidecar:
     def close(self) -> None:
         """Leave the forwarding table as it is."""
         self._dataplane.close()
-        self._watch.close()
         self._stamp.close()
 
     async def run(self) -> None:
         """Route until cancelled."""
         async with asyncio.TaskGroup() as group:
             group.create_task(self._dataplane.maintain())
-            group.create_task(self._watch.maintain())
             keeping_links = group.create_task(self._attachment.maintain())
             await self._route()
             keeping_links.cancel()
@@ -115,7 +111,7 @@ class Sidecar:
 
     def audit(self) -> list[str]:
         """How the kernel and zebra differ from what is computed."""
-        return [*self._engine.audit(), *self._dataplane.audit(), *self._watch.audit()]
+        return [*self._engine.audit(), *self._dataplane.audit()]
 
     async def _route(self) -> None:
         while True:
@@ -136,7 +132,6 @@ class Sidecar:
     def _follow_settings(self) -> None:
         if self._settings is not self._configuration.settings:
             self._settings = self._configuration.settings
-            self._watch.reconfigure(self._settings)
             self._engine.reconfigure(self._settings, self._now())
 
     def _reinstall(self) -> None:
@@ -150,7 +145,6 @@ class Sidecar:
             self._stamp.problem,
             self._measurement_file.problem,
             *self._configuration.problems(),
-            *self._watch.problems,
         )
         return actions.LocalState(
             interfaces=attachment.interfaces,

@@ -36,7 +36,7 @@ def sweep(
     while owner_of(path) == owner and (now := time.monotonic()) < give_up_at:
         if now >= due_at:
             journal = Journal(path, instance)
-            if not journal.lock():
+            if not journal.lock.take():
                 # A live sidecar removes what it does not want. Only one in a restart may fail to.
                 if not stale_time_s:
                     return
@@ -44,7 +44,7 @@ def sweep(
                 locate = partial(find_zebra, zebra_socket)
                 with suppress(ZapiError, OSError):
                     asyncio.run(ZebraBackend(locate, journal.table, journal, lambda: None).clear())
-            journal.unlock()
+            journal.lock.close()
             due_at = time.monotonic() + _RETRY_S
         time.sleep(_POLL_S)
 

@@ -76,7 +76,7 @@ async def _clean_up(settings: Settings) -> list[str]:
         if may_use_zebra and (fib.backend == "zebra" or journal_path(settings).exists()):
             zebra = zebra_backend(settings, lambda: None)
         kernel = Reconciler(fib, versions, lambda: None, lambda: None)
-        with closing(Dataplane(kernel, zebra)) as dataplane:
+        with closing(Dataplane(kernel, zebra, fib)) as dataplane:
             return await tear_down(settings, links + free, dataplane)
 
 

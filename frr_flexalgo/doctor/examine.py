@@ -21,7 +21,6 @@ from frr_flexalgo.host import vty
 from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.results import Route, Status
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK, Settings
-from frr_flexalgo.model.topology import EXTERNAL
 
 
 def examine(settings: Settings | None, config: Path | None, status: Status | None) -> Results:
@@ -52,9 +51,7 @@ def examine(settings: Settings | None, config: Path | None, status: Status | Non
             'authentication, prefixes, BGP and tunnels: give --config, or run "frr-flexalgo init"'
         )
         return
-    own = (*settings.advertised.tunnel_ends, *settings.advertised.prefixes)
-    # An external prefix lies beyond this router, so no interface needs an address in it.
-    local = dict.fromkeys(entry.prefix for entry in own if entry.type not in EXTERNAL)
+    local = settings.advertised.internal_prefixes
     managed = settings.advertised.local_addresses
     yield from checks.prefixes(local, managed, discovery.interfaces(), host)
     if host and settings.fib.backend == "netlink":

@@ -3,8 +3,11 @@
 import asyncio
 from collections.abc import Collection
 
+from frr_flexalgo.fib.kernel.lookups import Lookups
 from frr_flexalgo.fib.kernel.reconciler import RULES, Reconciler
+from frr_flexalgo.fib.kernel.rtnetlink import Owner
 from frr_flexalgo.fib.zebra.backend import ZebraBackend
+from frr_flexalgo.fib.zebra.stale_routes import SHARP_PROTOCOL
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import IP_VERSIONS, FibSettings, Settings
@@ -12,20 +15,22 @@ from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId
 from frr_flexalgo.model.topology import Steering
 from frr_flexalgo.rib.state import DesiredState
 
+_LOOKUP_ROUND_S = 1.0
+
 
 class Dataplane:
     """zebra gets the multicast RIB, and the algorithms' unicast routes if it is the back end."""
 
-    def __init__(self, kernel: Reconciler, zebra: ZebraBackend | None) -> None:
+    def __init__(self, kernel: Reconciler, zebra: ZebraBackend | None, fib: FibSettings) -> None:
+        protocol = SHARP_PROTOCOL if fib.backend == "zebra" else fib.protocol
         self.kernel = kernel
+        self._lookups = Lookups(kernel.netlink, Owner(fib.table, protocol))
         self._zebra = zebra
         self._unicast_zebra = zebra if zebra and zebra.has_unicast else None
         self._of_zebra = (ALGORITHMS, MULTICAST) if self._unicast_zebra else (MULTICAST,)
-        self._tables: Collection[TableId] = ()
 
     def apply(self, state: DesiredState, *, verify: bool) -> None:
         """Never waits for another process. With `verify`, the kernel is read first."""
-        self._tables = state.tables or ()
         self.kernel.apply(state, verify=verify)
         if self._zebra and state.tables is not None:
             self._zebra.apply(
@@ -34,7 +39,8 @@ class Dataplane:
 
     def audit(self) -> list[str]:
         """How the router differs from the last state, in words."""
-        return [*self.kernel.audit(), *(self._zebra.audit() if self._zebra else ())]
+        outranked = self._lookups.audit(self.installed(ALGORITHMS))
+        return [*self.kernel.audit(), *(self._zebra.audit() if self._zebra else ()), *outranked]
 
     async def clear(self) -> list[str]:
         """Apply the empty state, and return the names of what went. Raises OSError or ZapiError."""
@@ -49,7 +55,13 @@ class Dataplane:
 
     async def maintain(self) -> None:
         """Do the background work, until cancelled."""
-        await asyncio.gather(*(part.maintain() for part in (self.kernel, self._zebra) if part))
+        parts = (part.maintain() for part in (self.kernel, self._zebra) if part)
+        await asyncio.gather(*parts, self._check_lookups())
+
+    async def _check_lookups(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOKUP_ROUND_S)
+            self._lookups.check(self.installed(ALGORITHMS), self.kernel.state.advertised_addresses)
 
     def close(self) -> None:
         """Leave everything installed."""
@@ -65,7 +77,7 @@ class Dataplane:
 
     @property
     def routes_installed(self) -> int:
-        return sum(len(self.installed(table)) for table in self._tables)
+        return sum(len(self.installed(table)) for table in self.kernel.state.tables or ())
 
     def carries_traffic(self) -> bool:
         """Whether this run or an earlier one has left routes that other routers may rely on."""
@@ -80,9 +92,10 @@ class Dataplane:
     @property
     def limits(self) -> list[Problem]:
         """What is missing although the router counts as synced."""
-        if (zebra := self._zebra) is None:
-            return self.kernel.limits
-        return self.kernel.limits + zebra.limits + ([] if zebra.has_unicast else zebra.problems)
+        found = self.kernel.limits + self._lookups.problems
+        if zebra := self._zebra:
+            found += zebra.limits + ([] if zebra.has_unicast else zebra.problems)
+        return found
 
     @property
     def forwarding(self) -> bool:

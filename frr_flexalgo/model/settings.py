@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.topology import (
+    EXTERNAL,
     AlgorithmPrefix,
     Definition,
     LinkAttributes,
@@ -96,7 +98,7 @@ class FibSettings:
         return self.ordered_step_ms if self.ordered_updates else 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Advertised:
     """What the sidecar is configured to advertise for its router."""
 
@@ -116,6 +118,16 @@ class Advertised:
     delays_of_host: frozenset[str] = frozenset()
     """The interfaces whose delay in `links` comes from the host's configuration."""
     steering: Steering = frozenset()
+
+    @cached_property
+    def internal_prefixes(self) -> tuple[Prefix, ...]:
+        """The algorithm prefixes that are this router's own, and do not lie beyond it."""
+        entries = (*self.tunnel_ends, *self.prefixes)
+        return tuple(entry.prefix for entry in entries if entry.type not in EXTERNAL)
+
+    @cached_property
+    def addresses(self) -> frozenset[Prefix]:
+        return frozenset(prefix for prefix in self.internal_prefixes if prefix.is_host)
 
     @property
     def end_addresses(self) -> dict[tuple[int, int], Address]:

@@ -1,11 +1,8 @@
 """The interfaces, beside the IGP's, whose changes call for resolving every route again."""
 
-from itertools import chain
-
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import EXTERNAL
 from frr_flexalgo.model.tunnels import TUNNEL_DEVICE
 
 
@@ -24,11 +21,9 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
     held = {prefix for prefix in (*held, *interface.subnets) if not prefix.address.is_link_local}
     if not held:
         return False
-    advertised = settings.advertised
-    if advertised.steering:
+    if settings.advertised.steering:
         return True
-    entries = chain(advertised.tunnel_ends, advertised.prefixes)
-    own = {entry.prefix for entry in entries if entry.type not in EXTERNAL}
+    own = set(settings.advertised.internal_prefixes)
     return _any_within(held, own) or _any_within(own, held)
 
 

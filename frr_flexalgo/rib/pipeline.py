@@ -62,6 +62,7 @@ class Pipeline:
             self._resolve(settings, interfaces, afresh) if self.started else None,
             self.decision.tunnels,
             settings.advertised.local_addresses,
+            settings.advertised.addresses,
             settings.fib.source_addresses,
             holding_time_s,
         )

@@ -78,6 +78,8 @@ class DesiredState:
     tunnels: TunnelPlan = field(default_factory=TunnelPlan)
     local_addresses: frozenset[Prefix] = frozenset()
     """The addresses to put on an interface of the sidecar's own."""
+    advertised_addresses: frozenset[Prefix] = frozenset()
+    """The addresses that the router must hold or have a route to, since it advertises them."""
     sources: tuple[Address, ...] = ()
     """The preferred source address of each family's routes, where one is configured."""
     holding_time_s: int = 0

@@ -6,18 +6,18 @@ route as soon as its link is down. It stays while the prefix is out of sight, wh
 has no path. It may go only once the router that originated it is there, and does not advertise it.
 """
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.destinations import Destinations, originated
-from frr_flexalgo.compute.routing.prefixes import Origin, PrefixTable
+from frr_flexalgo.compute.routing.destinations import originated
+from frr_flexalgo.compute.routing.prefixes import Origin, Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, TableId, TableKind
-from frr_flexalgo.model.topology import Router, steered_classes
+from frr_flexalgo.model.topology import steered_classes
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,14 +53,19 @@ def unreachable_routes(
 ) -> dict[TableKind, Unreachable]:
     """The unreachable routes of each kind of table, for those tables that do not fall back."""
     views, drop, found = tuple(rib.views), settings.policy.drop, {}
-    if drop:
-        before = earlier.get(TableKind.ALGORITHMS, Unreachable())
-        prefixes = analysis.table(views)
-        found[TableKind.ALGORITHMS] = _algorithm_prefixes(rib, prefixes, drop, before, afresh)
-    if algorithm := min(drop.intersection(a for a, _ in settings.advertised.steering), default=0):
-        before = earlier.get(TableKind.STEERED, Unreachable())
-        destinations = analysis.destinations(views, algorithm)
-        found[TableKind.STEERED] = _ordinary_prefixes(rib, destinations, algorithm, before, afresh)
+    tables: dict[TableKind, Prefixes] = (
+        {TableKind.ALGORITHMS: analysis.table(views)} if drop else {}
+    )
+    if steered := drop.intersection(algorithm for algorithm, _ in settings.advertised.steering):
+        tables[TableKind.STEERED] = analysis.destinations(views, min(steered))
+    for kind, table in tables.items():
+        known, changed = earlier.get(kind, Unreachable()).prefixes, table.changed
+        if afresh or changed is None:
+            known, changed = known | dict(_advertised(rib, kind, drop)), set(table.origins)
+        known = _updated(rib, known, table.origins, changed, drop)
+        out_of_sight = known.keys() - table.origins.keys()
+        withdrawn = (p for p in out_of_sight if _is_withdrawn(rib, kind, p, known[p]))
+        found[kind] = Unreachable(known, frozenset(withdrawn))
     return found
 
 
@@ -75,44 +80,18 @@ def without_database(
     return {table: earlier.get(table.kind, Unreachable()) for table in (ALGORITHMS, *steered)}
 
 
-def _algorithm_prefixes(
-    rib: Rib, table: PrefixTable, algorithms: Container[int], earlier: Unreachable, afresh: bool
-) -> Unreachable:
-    """The prefixes of these algorithms. Unless `afresh`, only the changed ones are read."""
-    known, afresh = earlier.prefixes, afresh or table.changed is None
-    if afresh:
-        known = known | {
-            entry.prefix: None if entry.readvertised else router.id
-            for view in rib.views
-            for router in view.graph.area.routers.values()
-            for entry in router.algorithm_prefixes
-            if entry.algorithm in algorithms
-        }
-    changed = table.origins if afresh else table.changed or ()
-    known = _updated(rib, known, table.origins, changed, algorithms)
-
-    def lacks(router: Router, prefix: Prefix) -> bool:
-        has_sidecar = bool(router.participation)
-        return has_sidecar and all(entry.prefix != prefix for entry in router.algorithm_prefixes)
-
-    return Unreachable(known, _withdrawn(rib, known, table.origins, lacks))
-
-
-def _ordinary_prefixes(
-    rib: Rib, table: Destinations, algorithm: int, earlier: Unreachable, afresh: bool
-) -> Unreachable:
-    """The ordinary prefixes of an algorithm's table. Unless `afresh`, only changes are read."""
-    known, afresh = earlier.prefixes, afresh or table.changed is None
-    if afresh:
-        known = known | {
-            prefix: router.id
-            for view in rib.views
-            for router in view.graph.area.routers.values()
-            for prefix in originated(view.graph.area, router)
-        }
-    changed = table.origins if afresh else table.changed or ()
-    known = _updated(rib, known, table.origins, changed, [algorithm])
-    return Unreachable(known, _withdrawn(rib, known, table.origins, lambda *_: True))
+def _advertised(
+    rib: Rib, kind: TableKind, algorithms: Container[int]
+) -> Iterator[tuple[Prefix, RouterId | None]]:
+    """Each prefix for this kind of table with its originator, even one that is not reached."""
+    for area in (view.graph.area for view in rib.views):
+        for router in area.routers.values():
+            if kind is TableKind.STEERED:
+                yield from ((prefix, router.id) for prefix in originated(area, router))
+                continue
+            for entry in router.algorithm_prefixes:
+                if entry.algorithm in algorithms:
+                    yield entry.prefix, None if entry.readvertised else router.id
 
 
 def _updated(
@@ -132,15 +111,14 @@ def _updated(
     return patched(known, in_sight, found)
 
 
-def _withdrawn(
-    rib: Rib,
-    known: Mapping[Prefix, RouterId | None],
-    origins_of: Mapping[Prefix, object],
-    lacks: Callable[[Router, Prefix], bool],
-) -> frozenset[Prefix]:
-    return frozenset(
-        prefix
-        for prefix in known.keys() - origins_of.keys()
-        if (last := known[prefix]) is not None
-        and any((one := view.reached_router(last)) and lacks(one, prefix) for view in rib.views)
+def _is_withdrawn(rib: Rib, kind: TableKind, prefix: Prefix, originator: RouterId | None) -> bool:
+    """Whether a prefix that is out of sight has a router that is reached, and so has withdrawn it.
+
+    An algorithm prefix also goes out of sight with its router's sidecar, or in a conflict.
+    """
+    reached = (view.reached_router(originator) for view in rib.views if originator is not None)
+    return any(
+        kind is TableKind.STEERED
+        or (router.participation and all(one.prefix != prefix for one in router.algorithm_prefixes))
+        for router in filter(None, reached)
     )

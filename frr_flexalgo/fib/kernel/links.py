@@ -6,6 +6,7 @@ import socket
 from collections.abc import Sequence, Set
 from typing import NamedTuple
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.rulesets import TUNNEL_TABLES
@@ -13,15 +14,6 @@ from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.tunnels import TUNNEL_DEVICE, TunnelPlan
-from frr_flexalgo.netlink import (
-    ADDRESS,
-    DEL_ADDRESS,
-    DEL_LINK,
-    GET_ADDRESS,
-    LINK,
-    NEW_ADDRESS,
-    NEW_LINK,
-)
 from frr_flexalgo.sockets import Lock
 
 TUNNEL_ADDRESSES = frozenset([Prefix.parse("169.254.251.1")])
@@ -58,16 +50,16 @@ def _address_device(protocol: int, versions: Sequence[int]) -> _Device:
 
 def _tunnel_device(port: int) -> _Device:
     vxlan = {_VXLAN_COLLECT_METADATA: b"\1", _VXLAN_LEARNING: b"\0", _VXLAN_PORT: port.to_bytes(2)}
-    kind = _kind(b"vxlan", b"".join(rt.attribute(*field) for field in vxlan.items()))
+    kind = _kind(b"vxlan", b"".join(nl.attribute(*field) for field in vxlan.items()))
     # A random MAC: VXLAN drops frames from its own, and udev gives cloned systems the same one.
-    kind += rt.attribute(_IFLA_ADDRESS, b"\2" + os.urandom(5))
-    kind += rt.attribute(_IFLA_MTU, rt.U32.pack(_TUNNEL_MTU))
+    kind += nl.attribute(_IFLA_ADDRESS, b"\2" + os.urandom(5))
+    kind += nl.attribute(_IFLA_MTU, nl.U32.pack(_TUNNEL_MTU))
     return _Device(TUNNEL_DEVICE, (4, 6), _SCOPE_LINK, _IFF_NOARP, [kind])
 
 
 def _kind(name: bytes, data: bytes = b"") -> bytes:
-    info = rt.attribute(_INFO_KIND, name) + (rt.attribute(_INFO_DATA, data) if data else b"")
-    return rt.attribute(_IFLA_LINKINFO, info)
+    info = nl.attribute(_INFO_KIND, name) + (nl.attribute(_INFO_DATA, data) if data else b"")
+    return nl.attribute(_IFLA_LINKINFO, info)
 
 
 class Link:
@@ -91,19 +83,19 @@ class Link:
             return
         held = self.addresses()
         if not wanted and held == self._held():
-            self._netlink.demand([(DEL_LINK, 0, LINK.pack(0, 0, index, 0, 0))])
+            self._netlink.demand([(nl.DEL_LINK, 0, nl.LINK.pack(0, 0, index, 0, 0))])
             return
         self._netlink.demand(
             [
-                *((DEL_ADDRESS, 0, self._address(index, p)) for p in held - wanted),
-                *((NEW_ADDRESS, rt.CREATE, self._address(index, p)) for p in wanted - held),
+                *((nl.DEL_ADDRESS, 0, self._address(index, p)) for p in held - wanted),
+                *((nl.NEW_ADDRESS, rt.CREATE, self._address(index, p)) for p in wanted - held),
             ]
         )
 
     def set_up(self, up: bool) -> None:
         flags, index = self._device.flags, self._index()
-        body = LINK.pack(0, 0, index, flags | (_IFF_UP if up else 0), flags | _IFF_UP)
-        self._netlink.demand([(NEW_LINK, 0, body)])
+        body = nl.LINK.pack(0, 0, index, flags | (_IFF_UP if up else 0), flags | _IFF_UP)
+        self._netlink.demand([(nl.NEW_LINK, 0, body)])
 
     def _index(self) -> int:
         try:
@@ -112,9 +104,9 @@ class Link:
             return 0
 
     def _create(self) -> int:
-        head = LINK.pack(0, 0, 0, 0, 0) + rt.attribute(_IFLA_IFNAME, self.name.encode() + b"\0")
+        head = nl.LINK.pack(0, 0, 0, 0, 0) + nl.attribute(_IFLA_IFNAME, self.name.encode() + b"\0")
         for kind in self._device.kinds:
-            request = NEW_LINK, rt.CREATE | rt.EXCLUSIVE, head + kind
+            request = nl.NEW_LINK, rt.CREATE | rt.EXCLUSIVE, head + kind
             # The other sidecar may just have made it.
             self._netlink.demand([request], harmless=(errno.EEXIST, errno.EOPNOTSUPP))
             if index := self._index():
@@ -125,18 +117,18 @@ class Link:
         """The interface's addresses, without the link-local IPv6 one that the kernel gives it."""
         held, index = set(), self._index()
         for version, family in rt.FAMILY.items() if index else ():
-            request = ADDRESS.pack(family, 0, 0, 0, index)
-            for body in self._netlink.dump_bodies(GET_ADDRESS, request):
-                found, length, _, scope, holder = ADDRESS.unpack_from(body)
+            request = nl.ADDRESS.pack(family, 0, 0, 0, index)
+            for body in self._netlink.dump_bodies(nl.GET_ADDRESS, request):
+                found, length, _, scope, holder = nl.ADDRESS.unpack_from(body)
                 if (found, holder) == (family, index) and (version, scope) != (6, _SCOPE_LINK):
-                    address = rt.attributes(body[ADDRESS.size :])[_IFA_ADDRESS]
+                    address = nl.attributes(body[nl.ADDRESS.size :])[_IFA_ADDRESS]
                     held.add(Prefix(version, int.from_bytes(address), length))
         return held
 
     def _address(self, index: int, prefix: Prefix) -> bytes:
         family, packed = rt.FAMILY[prefix.version], prefix.address.packed
-        head = ADDRESS.pack(family, prefix.length, _IFA_F_NODAD, self._device.scope, index)
-        return head + rt.attribute(_IFA_LOCAL, packed) + rt.attribute(_IFA_ADDRESS, packed)
+        head = nl.ADDRESS.pack(family, prefix.length, _IFA_F_NODAD, self._device.scope, index)
+        return head + nl.attribute(_IFA_LOCAL, packed) + nl.attribute(_IFA_ADDRESS, packed)
 
 
 class LocalAddresses:

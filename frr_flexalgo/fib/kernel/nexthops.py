@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 from itertools import count
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
 from frr_flexalgo.rib.state import Hop, Hops
@@ -39,13 +40,13 @@ class Nexthops:
         groups, of_other_family = {}, set()
         for body in self._netlink.dump_bodies(rt.GET_NEXTHOP, _HEAD.pack(0, 0, 0, 0)):
             _, _, protocol, flags = _HEAD.unpack_from(body)
-            found = rt.attributes(body[_HEAD.size :])
-            self._taken.add(number := rt.number(found[_ID]))
+            found = nl.attributes(body[_HEAD.size :])
+            self._taken.add(number := nl.number(found[_ID]))
             if protocol == self._protocol and _GROUP in found:
                 groups[number] = [member for (member,) in _MEMBER.iter_unpack(found[_GROUP])]
             elif protocol == self._protocol:
                 gateway = ip_address(found[_GATEWAY]) if _GATEWAY in found else None
-                hop = Hop(rt.number(found.get(_INTERFACE)), gateway, bool(flags & rt.ONLINK), True)
+                hop = Hop(nl.number(found.get(_INTERFACE)), gateway, bool(flags & rt.ONLINK), True)
                 if gateway is None or gateway.version in self._versions:
                     self.by_id[number] = frozenset([hop])
                 else:
@@ -75,7 +76,7 @@ class Nexthops:
         if hops not in self._ids:
             if len(hops) > 1:
                 members = sorted(self.id_for(frozenset([hop]), requests) for hop in hops)
-                body = _HEAD.pack(0, 0, self._protocol, 0) + rt.attribute(
+                body = _HEAD.pack(0, 0, self._protocol, 0) + nl.attribute(
                     _GROUP, b"".join(map(_MEMBER.pack, members))
                 )
             else:
@@ -83,7 +84,7 @@ class Nexthops:
                 assert hop.gateway is not None
                 family = socket.AF_INET if hop.gateway.version == 4 else socket.AF_INET6
                 body = _HEAD.pack(family, 0, self._protocol, rt.next_hop_flags(hop))
-                body += rt.attribute(_INTERFACE, rt.U32.pack(hop.ifindex)) + rt.attribute(
+                body += nl.attribute(_INTERFACE, nl.U32.pack(hop.ifindex)) + nl.attribute(
                     _GATEWAY, hop.gateway.packed
                 )
             number = next(n for n in self._numbers if n not in self._taken)
@@ -91,7 +92,7 @@ class Nexthops:
                 (
                     rt.NEW_NEXTHOP,
                     rt.CREATE | rt.EXCLUSIVE,
-                    body + rt.attribute(_ID, rt.U32.pack(number)),
+                    body + nl.attribute(_ID, nl.U32.pack(number)),
                 )
             )
             self._ids[hops], self.by_id[number] = number, hops
@@ -109,7 +110,7 @@ class Nexthops:
         unused = sorted(self.by_id.keys() - needed, key=lambda n: -len(self.by_id[n]))
         self._netlink.request(
             [
-                (rt.DEL_NEXTHOP, 0, _HEAD.pack(0, 0, 0, 0) + rt.attribute(_ID, rt.U32.pack(n)))
+                (rt.DEL_NEXTHOP, 0, _HEAD.pack(0, 0, 0, 0) + nl.attribute(_ID, nl.U32.pack(n)))
                 for n in unused
             ]
         )

@@ -12,7 +12,7 @@ import subprocess
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
-from frr_flexalgo import netlink
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel.sockets import EventSocket
 from frr_flexalgo.sockets import dump
 
@@ -116,9 +116,9 @@ class Nftables:
 
         This goes over netlink, which costs a small part of what running `nft` does.
         """
-        which = _request(name) + netlink.attribute(_LIST_SET, lease.encode() + b"\0")
-        timeout = netlink.attribute(_ELEMENT_TIMEOUT, struct.pack("!Q", timeout_s * 1000))
-        keys = (netlink.attribute(_DATA_VALUE, _NF_PROTO[version]) for version in versions)
+        which = _request(name) + nl.attribute(_LIST_SET, lease.encode() + b"\0")
+        timeout = nl.attribute(_ELEMENT_TIMEOUT, struct.pack("!Q", timeout_s * 1000))
+        keys = (nl.attribute(_DATA_VALUE, _NF_PROTO[version]) for version in versions)
         elements = b"".join(_nested(_ELEMENT, _nested(_ELEMENT_KEY, key) + timeout) for key in keys)
         await asyncio.to_thread(_refill, which, _nested(_LIST_ELEMENTS, elements))
 
@@ -126,7 +126,7 @@ class Nftables:
         """The packets of each named counter in a table."""
         return {
             found[_OBJECT_NAME].rstrip(b"\0").decode(errors="replace"): int.from_bytes(
-                netlink.attributes(found[_OBJECT_DATA]).get(_COUNTER_PACKETS, b"")
+                nl.attributes(found[_OBJECT_DATA]).get(_COUNTER_PACKETS, b"")
             )
             for found in self._read(_GET_OBJECTS, name)
         }
@@ -181,7 +181,7 @@ class Nftables:
             messages, _ = dump(self._reader, kind, _request(name))
         except OSError:
             return []
-        found = (netlink.attributes(body[_HEAD.size :]) for _, body in messages)
+        found = (nl.attributes(body[_HEAD.size :]) for _, body in messages)
         return [one for one in found if one[_TABLE] == name.split()[1].encode() + b"\0"]
 
 
@@ -191,11 +191,11 @@ def _socket() -> socket.socket:
 
 def _request(name: str) -> bytes:
     family, table = name.split()
-    return _HEAD.pack(_FAMILIES[family], 0) + netlink.attribute(_TABLE, table.encode() + b"\0")
+    return _HEAD.pack(_FAMILIES[family], 0) + nl.attribute(_TABLE, table.encode() + b"\0")
 
 
 def _nested(kind: int, attributes: bytes) -> bytes:
-    return netlink.attribute(kind | netlink.NESTED, attributes)
+    return nl.attribute(kind | nl.NESTED, attributes)
 
 
 def _run(commands: str) -> None:
@@ -216,15 +216,15 @@ def _refill(which: bytes, elements: bytes) -> None:
     batch = _HEAD.pack(socket.AF_UNSPEC, _NFTABLES)
     with _socket() as connection:
         connection.send(
-            netlink.message(_BATCH_BEGIN, 0, 0, batch)
-            + netlink.message(_DEL_ELEMENTS, 0, 1, which)
-            + netlink.message(_NEW_ELEMENTS, _CREATE, 2, which + elements)
-            + netlink.message(_BATCH_END, 0, 3, batch)
+            nl.message(_BATCH_BEGIN, 0, 0, batch)
+            + nl.message(_DEL_ELEMENTS, 0, 1, which)
+            + nl.message(_NEW_ELEMENTS, _CREATE, 2, which + elements)
+            + nl.message(_BATCH_END, 0, 3, batch)
         )
         # The kernel commits inside the call that sends, and answers only with errors.
         try:
             answer = connection.recv(65536, socket.MSG_DONTWAIT)
         except BlockingIOError:
             return
-    code = netlink.error_code(answer[netlink.HEADER.size :])
+    code = nl.error_code(answer[nl.HEADER.size :])
     raise OSError(code, os.strerror(code))

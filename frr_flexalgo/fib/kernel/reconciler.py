@@ -58,12 +58,12 @@ class Reconciler:
         """The tables that the rules now lead to, by number."""
         self._fib, self._versions = fib, versions
         self._on_change, self._on_tampering = on_change, on_tampering
-        self._state, self._plan = DesiredState(tables=None), Plan()
+        self.state, self._plan = DesiredState(tables=None), Plan()
         self._in_sync = False
         self._counted: tuple[object, object] = None, None
         """The plan that the counters last followed, and what they then came to count."""
 
-        self._netlink = netlink = RouteSocket()
+        self.netlink = netlink = RouteSocket()
         self._addresses = LocalAddresses(netlink, fib.protocol, versions)
         self._routes = KernelRoutes(netlink, fib, versions, self._owns)
         self._tunnel = TunnelDevice(netlink, fib.tunnel_port)
@@ -78,12 +78,12 @@ class Reconciler:
     def close(self) -> None:
         """Leave everything in the kernel as it is."""
         locks = self._steering_lock, self._addresses.lock, self._tunnel.lock
-        for part in (self._nftables, self._rules, self._tampering, self._netlink, *locks):
+        for part in (self._nftables, self._rules, self._tampering, self.netlink, *locks):
             part.close()
 
     def apply(self, state: DesiredState, *, verify: bool) -> None:
         """Write how the kernel differs from `state`. With `verify`, read the kernel first."""
-        before, self._state = self._state, state
+        before, self.state = self.state, state
         if verify or state.local_addresses != before.local_addresses:
             self._addresses.write(state.local_addresses)
         if state.tables is None:
@@ -169,7 +169,7 @@ class Reconciler:
             yield from rulesets.TUNNEL_TABLES
 
     def _nftables_written(self) -> None:
-        self.apply(self._state, verify=False)
+        self.apply(self.state, verify=False)
         self._on_change()
 
     def _check_routes(self) -> None:
@@ -196,10 +196,10 @@ class Reconciler:
     async def _patrol(self) -> None:
         for rounds in count(1):
             await asyncio.sleep(_ROUND_S)
-            if self._state.local_addresses or self._addresses.problem:
-                self._addresses.write(self._state.local_addresses)
+            if self.state.local_addresses or self._addresses.problem:
+                self._addresses.write(self.state.local_addresses)
             # A source address comes and goes without an event, as when it has passed DAD.
-            if self._routes.choose_sources(self._state.sources):
+            if self._routes.choose_sources(self.state.sources):
                 self._tampered()
             if rounds % _RETRY_ROUNDS == 0 and (self._nftables.errors or self._tunnel.problem):
                 self._nftables.repair()
@@ -211,7 +211,7 @@ class Reconciler:
         """Have the counters follow the steered tables' prefixes."""
         last_plan, last = self._counted
         if self._plan is not last_plan and (classifier := self._plan.classifier):
-            tables = {t: frozenset(table.primary) for t, table in self._state.steered.items()}
+            tables = {t: frozenset(table.primary) for t, table in self.state.steered.items()}
             _, counted = self._counted = self._plan, (self._nftables.writes, tables)
             if counted != last:
                 await self._nftables.amend(classifier.table, rulesets.counting(classifier, tables))
@@ -268,7 +268,7 @@ class Reconciler:
 
     def audit(self) -> Iterator[str]:
         """Read the kernel, and say in words what `apply` would have to write."""
-        state = self._state
+        state = self.state
         if state.tables is not None and self._fib.backend != "none":
             yield from self._routes.audit(self._plan.routes)
         if state.steered and not self.steered:
@@ -287,7 +287,7 @@ class Reconciler:
 
     async def clear(self) -> list[str]:
         """Apply the empty state, and wait for that. Returns why something remains."""
-        self._state = DesiredState(tables=None)
+        self.state = DesiredState(tables=None)
         self.apply(DesiredState(), verify=True)
         await self._nftables.flush()
         return [*(problem.text for problem in self.problems), *self._nftables.errors.values()]

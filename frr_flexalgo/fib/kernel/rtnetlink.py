@@ -15,15 +15,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
 from frr_flexalgo.model.tunnels import Tunnel
-from frr_flexalgo.netlink import ERROR as ERROR
-from frr_flexalgo.netlink import HEADER as HEADER
-from frr_flexalgo.netlink import NESTED
-from frr_flexalgo.netlink import U32 as U32
-from frr_flexalgo.netlink import attribute as attribute
-from frr_flexalgo.netlink import attributes as attributes
-from frr_flexalgo.netlink import message as message
-from frr_flexalgo.netlink import messages as messages
-from frr_flexalgo.netlink import number as number
+from frr_flexalgo.netlink import HEADER, NESTED, U32, attribute, attributes, message, number
 from frr_flexalgo.rib.state import Hop, Hops, Route, RouteKind
 
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26

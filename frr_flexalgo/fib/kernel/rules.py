@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import EventSocket, Request, RouteSocket
 from frr_flexalgo.model.settings import MAIN_TABLE
@@ -137,7 +138,7 @@ class Rules:
         request = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, 0, 0)
         for body in self._netlink.dump_bodies(_GET_RULE, request):
             family, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
-            found = rt.attributes(body[_HEAD.size :])
+            found = nl.attributes(body[_HEAD.size :])
             if family != rt.FAMILY[version]:
                 continue
             rule = _decode(action, found)
@@ -159,7 +160,7 @@ class Rules:
         return takes_longer or self._is_own_table(rule.target)
 
     def _request(self, kind: int, version: int, rule: Rule) -> Request:
-        selector, word = rule.selector, rt.U32.pack
+        selector, word = rule.selector, nl.U32.pack
         fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._protocol])}
         if rule.action != NOP:
             fields[_GOTO if rule.action == GOTO else _TABLE] = word(rule.target)
@@ -176,7 +177,7 @@ class Rules:
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
         head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, 0)
-        body = head + b"".join(rt.attribute(*field) for field in fields.items())
+        body = head + b"".join(nl.attribute(*field) for field in fields.items())
         return kind, rt.CREATE if kind == _NEW_RULE else 0, body
 
 
@@ -187,7 +188,7 @@ def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -
 
 def _decode(action: int, found: dict[int, bytes]) -> Rule:
     def number(kind: int) -> int:
-        return rt.number(found.get(kind))
+        return nl.number(found.get(kind))
 
     selector = Selector(
         dscp=found[_DSCP][0] if _DSCP in found else None,

@@ -7,9 +7,9 @@ import socket
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import suppress
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.model.prefix import Address
-from frr_flexalgo.netlink import error_code
 from frr_flexalgo.sockets import attach_filter, dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
@@ -47,7 +47,7 @@ class RouteSocket:
     def request(self, requests: Sequence[Request]) -> dict[int, int]:
         """Send the requests. Returns the errno of each that failed, by its position."""
         numbered = enumerate(requests)
-        return self.send([rt.message(kind, flags, n, body) for n, (kind, flags, body) in numbered])
+        return self.send([nl.message(kind, flags, n, body) for n, (kind, flags, body) in numbered])
 
     def demand(self, requests: Sequence[Request], harmless: Container[int] = ()) -> None:
         """Send the requests, and raise OSError if one fails with an errno that is not harmless."""
@@ -76,21 +76,21 @@ class RouteSocket:
     def lookup(self, address: Address) -> rt.KernelRoute | int:
         """The route of this router's own packets to the address, or the errno that they get."""
         try:
-            self._socket.send(rt.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
-            kind, _, _, body = next(rt.messages(self._socket.recv(65536)))
+            self._socket.send(nl.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
+            kind, _, _, body = next(nl.messages(self._socket.recv(65536)))
         except OSError as error:
             return error.errno or errno.EIO
-        if kind == rt.ERROR:
-            return error_code(body)
+        if kind == nl.ERROR:
+            return nl.error_code(body)
         return rt.decode_route(body) or errno.EAFNOSUPPORT
 
     def _errors(self) -> Iterator[tuple[int, int]]:
         with suppress(BlockingIOError):
             while True:
                 data = self._socket.recv(65536, socket.MSG_DONTWAIT)
-                for kind, _, sequence, body in rt.messages(data):
-                    if kind == rt.ERROR:
-                        yield sequence, error_code(body)
+                for kind, _, sequence, body in nl.messages(data):
+                    if kind == nl.ERROR:
+                        yield sequence, nl.error_code(body)
 
     def dump_bodies(self, kind: int, request: bytes) -> list[bytes]:
         """The message bodies of a dump, asked for again if the kernel marks it as interrupted."""
@@ -158,9 +158,9 @@ class TamperingSocket(EventSocket):
             (0x15, 14, 0, socket.htonl(own_port)),  # our own: drop
             (0x28, 0, 0, 4),  # load the message's type
             (0x15, 0, 2, socket.htons(rt.DEL_NEXTHOP)),
-            (0x30, 0, 0, rt.HEADER.size + 2),  # load the nexthop object's protocol
+            (0x30, 0, 0, nl.HEADER.size + 2),  # load the nexthop object's protocol
             (0x15, 9, 10, protocol),  # ours: accept, else drop
-            (0x30, 0, 0, rt.HEADER.size + 5),  # load the route's protocol
+            (0x30, 0, 0, nl.HEADER.size + 5),  # load the route's protocol
             (0x15, 7, 0, protocol),  # ours: accept
             (0x00, 0, 0, rt.ATTRIBUTES_AT),
             (0x01, 0, 0, rt.PRIORITY),

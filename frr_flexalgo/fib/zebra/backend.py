@@ -204,7 +204,7 @@ class ZebraBackend:
 
     def close(self) -> None:
         self._hang_up()
-        self._journal.unlock()
+        self._journal.lock.close()
 
     def _hang_up(self) -> None:
         if self._session:
@@ -255,7 +255,7 @@ class ZebraBackend:
         now = asyncio.get_running_loop().time
         deadline, instance = now() + self._answer_s, self._journal.instance
         while True:
-            if not self._journal.lock():
+            if not self._journal.lock.take():
                 why = "another process is removing the routes of an earlier sidecar"
             elif instance in await asyncio.to_thread(stale_routes.sharp_clients, zebra.show):
                 why = f"zebra still has another client of type sharp, instance {instance}"

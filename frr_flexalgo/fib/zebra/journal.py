@@ -5,7 +5,6 @@ The kernel cannot tell the sidecar's routes from sharpd's, since they share prot
 
 import hashlib
 import os
-import socket
 import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -17,7 +16,7 @@ from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE, ZEBRA_INSTANCE
 from frr_flexalgo.rib.state import Hop, Hops
-from frr_flexalgo.sockets import try_lock
+from frr_flexalgo.sockets import Lock
 
 _KINDS = ("unicast", "multicast")
 
@@ -40,24 +39,14 @@ class Journal:
         self.owner: str | None = None
         """The run of the sidecar that had zebra keep the routes, unless it then withdrew them."""
         self.problem: Problem | None = None
-        self._lock: socket.socket | None = None
+        self.lock = Lock([f"journal {hashlib.sha256(bytes(path.absolute())).hexdigest()}"])
+        """Held by the one process that gives zebra this journal's routes."""
         self._path = path
         with suppress(OSError):
             # What follows the last line break is a line that a crash cut short.
             for line in path.read_text(errors="replace").split("\n")[:-1]:
                 with suppress(ValueError, KeyError):
                     self._read(line)
-
-    def lock(self) -> bool:
-        """Become the one process that gives zebra this journal's routes, if no other is."""
-        name = hashlib.sha256(bytes(self._path.absolute())).hexdigest()
-        self._lock = self._lock or try_lock(f"journal {name}")
-        return self._lock is not None
-
-    def unlock(self) -> None:
-        if self._lock:
-            self._lock.close()
-            self._lock = None
 
     def record(self, routes: Mapping[Key, Hops]) -> None:
         """Add routes to the journal. Call this before they are sent to zebra."""
