@@ -1,7 +1,7 @@
 """The project's errors as gRPC status codes, and back."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,10 +45,17 @@ _CLASS_TRAILER = "flexalgo-error"
 """Tells apart the errors that share a status code. Released clients rely on the class names."""
 
 
-async def abort(context: Any, error: QueryError) -> None:
-    """End an RPC with the error's status code, and with its class name in a trailer."""
-    code = _CODES.get(type(error), grpc.StatusCode.UNKNOWN)
-    await context.abort(code, str(error)[:500], ((_CLASS_TRAILER, type(error).__name__),))
+def aborting(handler: Callable[[Any, Any], Awaitable[Any]]) -> Callable[[Any, Any], Awaitable[Any]]:
+    """Make a `QueryError` end an RPC with its status code, and with its class name in a trailer."""
+
+    async def handle(request: Any, context: Any) -> Any:
+        try:
+            return await handler(request, context)
+        except QueryError as error:
+            code = _CODES.get(type(error), grpc.StatusCode.UNKNOWN)
+            await context.abort(code, str(error)[:500], ((_CLASS_TRAILER, type(error).__name__),))
+
+    return handle
 
 
 @contextmanager

@@ -12,14 +12,14 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from frr_flexalgo.api import snapshot
-from frr_flexalgo.api.errors import abort
+from frr_flexalgo.api.errors import aborting
 from frr_flexalgo.api.kinds import Kind
 from frr_flexalgo.api.messages import to_fields
 from frr_flexalgo.api.server.answers import QUERY_FOR, Query, ask
 from frr_flexalgo.api.server.pages import Pages, fill
 from frr_flexalgo.api.server.streams import Feeds, Published
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.model.results import BadRequestError, LocalLink, QueryError, Status
+from frr_flexalgo.model.results import BadRequestError, LocalLink, Status
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
 
@@ -70,36 +70,32 @@ class Service:
         serialize = methodcaller("SerializeToString")
         methods: dict[str, Any] = {
             "GetStatus": unary(self._get_status, None, serialize),
-            "Reload": unary(self._reload, None, serialize),
+            "Reload": unary(aborting(self._reload), None, serialize),
             "AuditRoutes": unary(self._audit_routes, None, serialize),
-            "ListLinks": unary(self._list_links, None, serialize),
-            "GetSnapshot": stream(self._get_snapshot, pb.SnapshotRequest.FromString, serialize),
+            "ListLinks": unary(aborting(self._list_links), None, serialize),
+            "GetSnapshot": stream(
+                aborting(self._get_snapshot), pb.SnapshotRequest.FromString, serialize
+            ),
         }
         for kind in QUERY_FOR:
-            methods[kind.unary] = unary(partial(self._get, kind), None, serialize)
-            methods[kind.stream] = stream(partial(self._watch, kind), None, None)
+            methods[kind.unary] = unary(aborting(partial(self._get, kind)), None, serialize)
+            methods[kind.stream] = stream(aborting(partial(self._watch, kind)), None, None)
         return grpc.method_handlers_generic_handler(SERVICE, methods)
 
     async def _get_status(self, _: bytes, context: Any) -> pb.Status:
         return pb.Status(**to_fields(self._status()))
 
     async def _reload(self, raw: bytes, context: Any) -> pb.Status:
-        try:
-            if self._reload_file is None:
-                raise BadRequestError("this API is open to other machines; send SIGHUP instead")
-            await self._reload_file()
-        except QueryError as error:
-            await abort(context, error)
+        if self._reload_file is None:
+            raise BadRequestError("this API is open to other machines; send SIGHUP instead")
+        await self._reload_file()
         return await self._get_status(raw, context)
 
     async def _audit_routes(self, _: bytes, context: Any) -> pb.AuditResponse:
         return pb.AuditResponse(differences=self._audit()[:100])
 
     async def _list_links(self, _: bytes, context: Any) -> pb.LinksResponse:
-        try:
-            links = ask(lambda _: self._links(), self._published.analysis)
-        except QueryError as error:
-            await abort(context, error)
+        links = ask(lambda _: self._links(), self._published.analysis)
         return pb.LinksResponse(links=[to_fields(link) for link in links])
 
     async def _get_snapshot(self, request: pb.SnapshotRequest, context: Any) -> None:
@@ -107,10 +103,7 @@ class Service:
             topology = ask(lambda queries: queries.analysis.source, self._published.analysis)
             return snapshot.encode(topology, request.known_fields)
 
-        try:
-            data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)
-        except QueryError as error:
-            await abort(context, error)
+        data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)
         for at in range(0, len(data), _PART_BYTES):
             await context.write(pb.SnapshotPart(data=data[at : at + _PART_BYTES]))
 
@@ -134,23 +127,18 @@ class Service:
             workers = self._bulk_worker if _for_all_routers(request) else self._unary_workers
             filled = await loop.run_in_executor(workers, pages, query)
             return self._pages.keep(filled, loop.time())
-        except QueryError as error:
-            await abort(context, error)
         finally:
             abandoned.set()
 
     async def _watch(self, kind: Kind[Any], raw: bytes, context: Any) -> None:
-        try:
-            request = _parse(kind, raw)
-            if _for_all_routers(request):
-                raise BadRequestError("a stream follows one router's routes, not all routers'")
-            key = request.SerializeToString(deterministic=True)
-            query = QUERY_FOR[kind](request, lambda: False)
-            with self._feeds.subscription(kind, key, query) as feed:
-                async for message in feed.messages():
-                    await context.write(message)
-        except QueryError as error:
-            await abort(context, error)
+        request = _parse(kind, raw)
+        if _for_all_routers(request):
+            raise BadRequestError("a stream follows one router's routes, not all routers'")
+        key = request.SerializeToString(deterministic=True)
+        query = QUERY_FOR[kind](request, lambda: False)
+        with self._feeds.subscription(kind, key, query) as feed:
+            async for message in feed.messages():
+                await context.write(message)
 
 
 def _for_all_routers(request: object) -> bool:

@@ -230,12 +230,11 @@ class Feeds:
         self._published = published
         self._scheduler = _Scheduler(worker)
         self._feeds: dict[Hashable, Feed] = {}
-        self._streams = 0
 
     @contextmanager
     def subscription(self, kind: Kind[Any], request: bytes, query: Query[object]) -> Iterator[Feed]:
         key = (kind.name, request)
-        if self._streams >= MAX_STREAMS:
+        if sum(feed.streams for feed in self._feeds.values()) >= MAX_STREAMS:
             raise TooMuchError(f"{MAX_STREAMS} streams are open, which is the limit")
         if key not in self._feeds:
             if len(self._feeds) >= MAX_FEEDS:
@@ -245,11 +244,9 @@ class Feeds:
             self._feeds[key] = Feed(kind, query, self._published, self._scheduler)
         feed = self._feeds[key]
         feed.streams += 1
-        self._streams += 1
         try:
             yield feed
         finally:
             feed.streams -= 1
-            self._streams -= 1
             if not feed.streams:
                 self._feeds.pop(key).task.cancel()
