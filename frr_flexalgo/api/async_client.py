@@ -8,13 +8,10 @@ import grpc
 import tenacity
 
 from frr_flexalgo.api import calls, kinds
-from frr_flexalgo.api.calls import Tls
 from frr_flexalgo.api.errors import translated
 from frr_flexalgo.api.messages import from_message
 from frr_flexalgo.api.updates import Follower, Update
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
-from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -25,23 +22,15 @@ from frr_flexalgo.model.results import (
     Tree,
     UnavailableError,
 )
-from frr_flexalgo.model.settings import DEFAULT_API
 from frr_flexalgo.model.topology import Dataplane
 
 T = TypeVar("T")
 
 
-class AsyncClient:
+class AsyncClient(calls.BaseClient):
     """`Client` for asyncio, with the same methods. Make it inside the loop that will use it."""
 
-    def __init__(
-        self, address: str = DEFAULT_API, *, tls: Tls | None = None, timeout_s: float = 30.0
-    ) -> None:
-        self._endpoint = Endpoint.parse(address)
-        self._timeout_s = timeout_s
-        self._channel = calls.open_channel(grpc.aio, self._endpoint, tls)
-        self._stub = FlexAlgoStub(self._channel)  # type: ignore[no-untyped-call]
-        self._closed = False
+    _grpc = grpc.aio
 
     async def close(self) -> None:
         self._closed = True
@@ -55,26 +44,22 @@ class AsyncClient:
 
     async def status(self) -> Status:
         """The sidecar's own state. This works even while it has no link-state database."""
-        with translated(self._endpoint):
-            reply = await self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout_s)
+        reply = await self._call(self._stub.GetStatus, pb.GetStatusRequest())
         return from_message(Status, reply)
 
     async def reload(self) -> Status:
         """Make the sidecar read its file again. `BadRequestError` says why it refuses one."""
-        with translated(self._endpoint):
-            reply = await self._stub.Reload(pb.ReloadRequest(), timeout=self._timeout_s)
+        reply = await self._call(self._stub.Reload, pb.ReloadRequest())
         return from_message(Status, reply)
 
     async def links(self) -> list[LocalLink]:
         """The links of the sidecar's own router, with their delay and loss."""
-        with translated(self._endpoint):
-            reply = await self._stub.ListLinks(pb.LinksRequest(), timeout=self._timeout_s)
+        reply = await self._call(self._stub.ListLinks, pb.LinksRequest())
         return [from_message(LocalLink, link) for link in reply.links]
 
     async def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""
-        with translated(self._endpoint):
-            reply = await self._stub.AuditRoutes(pb.AuditRequest(), timeout=self._timeout_s)
+        reply = await self._call(self._stub.AuditRoutes, pb.AuditRequest())
         return list(reply.differences)
 
     async def algorithms(
@@ -212,12 +197,15 @@ class AsyncClient:
             area=area,
         )
 
-    async def _get(self, kind: kinds.Kind[T], **fields: Any) -> T:
-        call, request = getattr(self._stub, kind.unary), self._request(kind, fields)
-        pages: list[Any] = []
+    async def _call(self, rpc: Any, request: Any) -> Any:
         with translated(self._endpoint):
-            while not pages or calls.advance_to_next_page(request, pages[-1]):
-                pages.append(await call(request, timeout=self._timeout_s))
+            return await rpc(request, timeout=self._timeout_s)
+
+    async def _get(self, kind: kinds.Kind[T], **fields: Any) -> T:
+        rpc, request = getattr(self._stub, kind.unary), self._request(kind, fields)
+        pages: list[Any] = []
+        while not pages or calls.advance_to_next_page(request, pages[-1]):
+            pages.append(await self._call(rpc, request))
         return calls.answer(kind, pages)
 
     async def _watch(self, kind: kinds.Kind[T], **fields: Any) -> AsyncGenerator[Update[T], None]:
@@ -249,8 +237,3 @@ class AsyncClient:
                     yield update
         finally:
             reader.cancel()
-
-    def _request(self, kind: kinds.Kind[T], fields: dict[str, Any]) -> Any:
-        if self._closed:
-            raise UnavailableError("the client is closed")
-        return calls.request(kind, fields)

@@ -14,8 +14,10 @@ import tenacity
 from frr_flexalgo.api.kinds import Kind
 from frr_flexalgo.api.messages import DATAPLANES, from_message
 from frr_flexalgo.api.updates import State, Update
+from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import BadRequestError, UnavailableError, check_algorithm
+from frr_flexalgo.model.settings import DEFAULT_API
 from frr_flexalgo.model.topology import Dataplane
 
 T = TypeVar("T")
@@ -58,6 +60,27 @@ def open_channel(module: Any, endpoint: Endpoint, tls: Tls | None) -> Any:
     pems = (path and Path(path).read_bytes() for path in (tls.ca, tls.key, tls.certificate))
     credentials = grpc.ssl_channel_credentials(*(pem or None for pem in pems))
     return module.secure_channel(str(endpoint), credentials, _OPTIONS)
+
+
+class BaseClient:
+    """A client's channel to the sidecar."""
+
+    _grpc: Any
+    """The module that makes the channel: `grpc` or `grpc.aio`."""
+
+    def __init__(
+        self, address: str = DEFAULT_API, *, tls: Tls | None = None, timeout_s: float = 30.0
+    ) -> None:
+        self._endpoint = Endpoint.parse(address)
+        self._timeout_s = timeout_s
+        self._channel = open_channel(self._grpc, self._endpoint, tls)
+        self._stub = FlexAlgoStub(self._channel)  # type: ignore[no-untyped-call]
+        self._closed = False
+
+    def _request(self, kind: Kind[Any], fields: dict[str, Any]) -> Any:
+        if self._closed:
+            raise UnavailableError("the client is closed")
+        return request(kind, fields)
 
 
 def request(kind: Kind[Any], fields: dict[str, Any]) -> Any:

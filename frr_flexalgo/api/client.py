@@ -8,13 +8,10 @@ import grpc
 import tenacity
 
 from frr_flexalgo.api import calls, kinds
-from frr_flexalgo.api.calls import Tls
 from frr_flexalgo.api.errors import translated
 from frr_flexalgo.api.messages import from_message
 from frr_flexalgo.api.updates import Follower, Update
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
-from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -25,13 +22,12 @@ from frr_flexalgo.model.results import (
     Tree,
     UnavailableError,
 )
-from frr_flexalgo.model.settings import DEFAULT_API
 from frr_flexalgo.model.topology import Dataplane
 
 T = TypeVar("T")
 
 
-class Client:
+class Client(calls.BaseClient):
     """A blocking client of a running sidecar. `address` has the form of the `api.listen` setting.
 
     Every failure is a `QueryError` that says why. Each `watch_` method yields an `Update` at once
@@ -39,14 +35,7 @@ class Client:
     that is slower than the changes gets the latest answer and skips the rest.
     """
 
-    def __init__(
-        self, address: str = DEFAULT_API, *, tls: Tls | None = None, timeout_s: float = 30.0
-    ) -> None:
-        self._endpoint = Endpoint.parse(address)
-        self._timeout_s = timeout_s
-        self._channel = calls.open_channel(grpc, self._endpoint, tls)
-        self._stub = FlexAlgoStub(self._channel)  # type: ignore[no-untyped-call]
-        self._closed = False
+    _grpc = grpc
 
     def close(self) -> None:
         self._closed = True
@@ -60,26 +49,22 @@ class Client:
 
     def status(self) -> Status:
         """The sidecar's own state. This works even while it has no link-state database."""
-        with translated(self._endpoint):
-            reply = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout_s)
+        reply = self._call(self._stub.GetStatus, pb.GetStatusRequest())
         return from_message(Status, reply)
 
     def reload(self) -> Status:
         """Make the sidecar read its file again. `BadRequestError` says why it refuses one."""
-        with translated(self._endpoint):
-            reply = self._stub.Reload(pb.ReloadRequest(), timeout=self._timeout_s)
+        reply = self._call(self._stub.Reload, pb.ReloadRequest())
         return from_message(Status, reply)
 
     def links(self) -> list[LocalLink]:
         """The links of the sidecar's own router, with their delay and loss."""
-        with translated(self._endpoint):
-            reply = self._stub.ListLinks(pb.LinksRequest(), timeout=self._timeout_s)
+        reply = self._call(self._stub.ListLinks, pb.LinksRequest())
         return [from_message(LocalLink, link) for link in reply.links]
 
     def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""
-        with translated(self._endpoint):
-            reply = self._stub.AuditRoutes(pb.AuditRequest(), timeout=self._timeout_s)
+        reply = self._call(self._stub.AuditRoutes, pb.AuditRequest())
         return list(reply.differences)
 
     def algorithms(self, *, router: str | None = None, area: str | None = None) -> list[Algorithm]:
@@ -215,12 +200,15 @@ class Client:
             area=area,
         )
 
-    def _get(self, kind: kinds.Kind[T], **fields: Any) -> T:
-        call, request = getattr(self._stub, kind.unary), self._request(kind, fields)
-        pages: list[Any] = []
+    def _call(self, rpc: Any, request: Any) -> Any:
         with translated(self._endpoint):
-            while not pages or calls.advance_to_next_page(request, pages[-1]):
-                pages.append(call(request, timeout=self._timeout_s))
+            return rpc(request, timeout=self._timeout_s)
+
+    def _get(self, kind: kinds.Kind[T], **fields: Any) -> T:
+        rpc, request = getattr(self._stub, kind.unary), self._request(kind, fields)
+        pages: list[Any] = []
+        while not pages or calls.advance_to_next_page(request, pages[-1]):
+            pages.append(self._call(rpc, request))
         return calls.answer(kind, pages)
 
     def _watch(self, kind: kinds.Kind[T], **fields: Any) -> Generator[Update[T], None, None]:
@@ -262,8 +250,3 @@ class Client:
             done.set()
             if stream is not None:
                 stream.cancel()
-
-    def _request(self, kind: kinds.Kind[T], fields: dict[str, Any]) -> Any:
-        if self._closed:
-            raise UnavailableError("the client is closed")
-        return calls.request(kind, fields)
