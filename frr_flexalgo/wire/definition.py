@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.topology import (
     USER_METRIC_TYPES,
+    Dataplane,
     Definition,
     Metric,
     Threshold,
@@ -228,3 +229,9 @@ def decode_algorithms(value: bytes, problems: list[str]) -> frozenset[int]:
     if out_of_range := sorted(a for a in set(value) if a not in FLEX_ALGORITHMS):
         problems.append(f"participation in {out_of_range} ignored: outside 128 to 255")
     return frozenset(value).difference(out_of_range)
+
+
+def decode_sr_algorithms(value: bytes) -> list[tuple[Dataplane, frozenset[int]]]:
+    """The Flexible Algorithms in an SR-Algorithm TLV, which holds for both SR dataplanes."""
+    joined = frozenset(value).intersection(FLEX_ALGORITHMS)
+    return [(Dataplane.SR_MPLS, joined), (Dataplane.SRV6, joined)]

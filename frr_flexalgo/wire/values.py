@@ -3,7 +3,7 @@
 import math
 import struct
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,6 +38,18 @@ def combine_admin_groups(
     if plain is None or extended is None:
         return extended if plain is None else plain
     return plain | {bit for bit in extended if bit >= 32}
+
+
+def concatenated(entries: Iterable[bytes], room: int) -> Iterator[bytes]:
+    """The entries in order, in as few runs of `room` bytes as hold them. None is ever split."""
+    run = b""
+    for entry in entries:
+        if run and len(run) + len(entry) > room:
+            yield run
+            run = b""
+        run += entry
+    if run:
+        yield run
 
 
 def decode_words(value: bytes) -> frozenset[int]:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from frr_flexalgo.igp.ospf.ports import Port
@@ -25,6 +25,7 @@ from frr_flexalgo.wire.ospf import information, links, prefixes
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Key, Role, key_for
+from frr_flexalgo.wire.values import concatenated
 
 Bodies = dict[Key, bytes]
 
@@ -38,17 +39,6 @@ def version_of(settings: Settings) -> int:
 
 def codepoints_of(settings: Settings) -> Codepoints:
     return Codepoints(settings.igp.soft_dataplane_codepoint, settings.igp.alias_codepoint)
-
-
-def _pack(tlvs: Iterable[bytes]) -> Iterator[bytes]:
-    body = b""
-    for tlv in tlvs:
-        if body and len(body) + len(tlv) > _MAX_BODY_SIZE:
-            yield body
-            body = b""
-        body += tlv
-    if body:
-        yield body
 
 
 class Advertisement:
@@ -138,7 +128,7 @@ class Advertisement:
             )
 
     def _add_numbered(self, role: Role, tlvs: Iterable[bytes], head: bytes = b"") -> None:
-        for number, body in enumerate(_pack(tlvs)):
+        for number, body in enumerate(concatenated(tlvs, _MAX_BODY_SIZE)):
             self.bodies[key_for(self._version, role, self._own_id, number)] = head + body
 
     def _add(self, role: Role, name: object, body: bytes) -> None:

@@ -4,13 +4,18 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, skipped_if_malformed
 from frr_flexalgo.wire.isis import tlv
-from frr_flexalgo.wire.values import NodeTags, decode_label_block, encode_node_tags, node_tags
+from frr_flexalgo.wire.values import (
+    NodeTags,
+    concatenated,
+    decode_label_block,
+    encode_node_tags,
+    node_tags,
+)
 
 ROUTER_CAPABILITY = 242
 
@@ -57,8 +62,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
             elif kind == _SR_CAPABILITIES and not domain_wide:
                 srgbs.append(_decode_srgb(body))
             elif kind == _SR_ALGORITHM and not domain_wide:
-                joined = frozenset(body).intersection(FLEX_ALGORITHMS)
-                participation += ((Dataplane.SR_MPLS, joined), (Dataplane.SRV6, joined))
+                participation += fad.decode_sr_algorithms(body)
             elif kind == _NODE_ADMIN_TAG:
                 tags += node_tags(body)
             if kind != _DEFINITION and kind not in dataplanes:
@@ -116,15 +120,12 @@ def encode_definition(algorithm: int, definition: Definition, router_id: Address
     """The FAD in one TLV, or in several if it must be split (RFC 9350 section 6)."""
     head, fixed = _head(router_id), fad.encode_fixed_part(algorithm, definition)
     room = tlv.MAX_VALUE - len(head) - len(tlv.tlv(_DEFINITION, fixed))
-    parts = [b""]
+    pieces = []
     for kind, value in fad.encode_constraints(definition, tlv.FRAMING):
         size = (room - 2) // 4 * 4 if kind == fad.EXCLUDE_SRLGS else len(value)
-        for at in range(0, len(value), size):
-            # A full piece of SRLGs fills a part, so no part gets that sub-TLV twice.
-            piece = tlv.tlv(kind, value[at : at + size])
-            if len(parts[-1]) + len(piece) > room:
-                parts.append(b"")
-            parts[-1] += piece
+        # A full piece of SRLGs fills a part, so no part gets that sub-TLV twice.
+        pieces += [tlv.tlv(kind, value[at : at + size]) for at in range(0, len(value), size)]
+    parts = list(concatenated(pieces, room)) or [b""]
     return b"".join(
         tlv.tlv(ROUTER_CAPABILITY, head + tlv.tlv(_DEFINITION, fixed + part)) for part in parts
     )

@@ -5,6 +5,7 @@ from functools import partial
 
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks, read_tlvs
 from frr_flexalgo.wire.definition import Framing
+from frr_flexalgo.wire.values import concatenated
 
 MAX_VALUE = 255
 
@@ -28,14 +29,7 @@ def tlv(kind: int, value: bytes) -> bytes:
 
 def pack(kind: int, entries: Iterable[bytes], head: bytes = b"") -> Iterator[bytes]:
     """As few TLVs as hold these entries, each beginning with `head`."""
-    value = b""
-    for entry in entries:
-        if value and len(head) + len(value) + len(entry) > MAX_VALUE:
-            yield tlv(kind, head + value)
-            value = b""
-        value += entry
-    if value:
-        yield tlv(kind, head + value)
+    return (tlv(kind, head + value) for value in concatenated(entries, MAX_VALUE - len(head)))
 
 
 AREA_ADDRESSES = 1
