@@ -129,10 +129,6 @@ def _keep_first(kind: int, decode: Callable[[bytes], Any]) -> Callable[[_SubTlvs
     return lambda found, value: found.first.setdefault(kind, decode(value))
 
 
-def _sized(size: int) -> Callable[[bytes], bytes]:
-    return lambda value: exactly(value, size)
-
-
 def _read_asla(found: _SubTlvs, value: bytes) -> None:
     cursor = Cursor(value)
     named, legacy = _decode_mask(cursor)
@@ -160,7 +156,7 @@ _ATTRIBUTE_READERS = {
 _ASLA_READERS = {**_ATTRIBUTE_READERS, _BANDWIDTH: _read_asla_bandwidth}
 _NEIGHBOR_READERS: dict[int, Callable[[_SubTlvs, bytes], object]] = {
     **_ATTRIBUTE_READERS,
-    **{kind: _keep_first(kind, _sized(size)) for kind, size in _ID_SIZES.items()},
+    **{kind: _keep_first(kind, partial(exactly, size=size)) for kind, size in _ID_SIZES.items()},
     _ASLA: _read_asla,
 }
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -59,6 +59,15 @@ class Content:
     problems: tuple[str, ...] = ()
 
 
+_Fields = dict[str, list[Any]]
+_TlvReader = Callable[[_Fields, bytes], object]
+
+
+def _into(field: str, decode: Callable[[bytes], Iterable[object]]) -> _TlvReader:
+    """A reader that adds a TLV's entries to a `Content` field."""
+    return lambda fields, value: fields[field].extend(decode(value))
+
+
 class _Reader:
     """Collects the fields of one LSA's `Content`. `_READERS` names the method for each role."""
 
@@ -70,27 +79,14 @@ class _Reader:
         self.version, self.lsa, self.role, self.codepoints = version, lsa, role, codepoints
         self.cursor = Cursor(lsa.body)
         self.flags, self.options = 0, lsa.header.options
-        self.fields: dict[str, list[Any]] = defaultdict(list)
+        self.fields: _Fields = defaultdict(list)
         self.problems: list[str] = self.fields["problems"]
-
-    def _collect(self, found: Iterable[object], field: str) -> None:
-        """Add each item to `field`, but SIDs and ordinary prefixes to their own fields."""
-        for item in found:
-            if isinstance(item, AlgorithmPrefix):
-                self.fields["sids" if item.sid else field if item.algorithm else "prefixes"].append(
-                    item
-                )
-            elif isinstance(item, tuple):
-                self._ordinary(*item)
-            else:
-                self.fields[field].append(item)
 
     def _ordinary(self, prefix: Prefix, metric: int, type_2: object = False) -> None:
         self.fields["prefixes"].append(prefixes.base_prefix(prefix, metric, self.role, type_2))
 
-    def _tlvs(self, readers: dict[int, Callable[[bytes], object]]) -> None:
-        wrapped = {kind: _without_state(reader) for kind, reader in readers.items()}
-        tlv.read_each(self.cursor.rest(), wrapped, None, self.problems, "TLV")
+    def _tlvs(self, readers: dict[int, _TlvReader]) -> None:
+        tlv.read_each(self.cursor.rest(), readers, self.fields, self.problems, "TLV")
 
     def _own_prefix(self) -> Prefix:
         """The prefix made of an OSPFv2 LSA's Link State ID and the mask that comes next."""
@@ -100,12 +96,16 @@ class _Reader:
         self.flags = self.cursor.number(1)
         if self.version == 2:
             self.cursor.take(1)
-            self._collect(links.decode_v2_router_links(self.cursor), "links")
+            for entry in links.decode_v2_router_links(self.cursor):
+                if isinstance(entry, RouterLink):
+                    self.fields["links"].append(entry)
+                else:
+                    self._ordinary(*entry)
         else:
             self.options = self.cursor.number(3)
             if self.ip_version == 4:  # RFC 5838 section 2.2: a clear V6 bit means nothing here.
                 self.options |= OPTION_V6
-            self._collect(links.decode_v3_router_links(self.cursor), "links")
+            self.fields["links"] += links.decode_v3_router_links(self.cursor)
 
     def network(self) -> None:
         if self.version == 2:
@@ -150,74 +150,57 @@ class _Reader:
             self.fields["boundary_routers"].append((router, metric))
 
     def information(self) -> None:
-        fields = self.fields
+        def hostname(value: bytes) -> list[str]:
+            return [value[:255].rstrip(b"\0").decode(errors="backslashreplace")]
 
-        def participation(dataplane: Dataplane) -> Callable[[bytes], object]:
-            return lambda v: fields["participation"].append(
-                (dataplane, fad.decode_algorithms(v, self.problems))
+        def definition(value: bytes) -> list[fad.DefinitionPart]:
+            return [fad.decode_part(value, tlv.FRAMING, self.problems)]
+
+        def participation(plane: Dataplane) -> _TlvReader:
+            return _into(
+                "participation", lambda v: [(plane, fad.decode_algorithms(v, self.problems))]
             )
 
-        self._tlvs(
-            {
-                information.HOSTNAME: lambda v: fields["hostnames"].append(
-                    v[:255].rstrip(b"\0").decode(errors="backslashreplace")
-                ),
-                information.DEFINITION: lambda v: fields["definitions"].append(
-                    fad.decode_part(v, tlv.FRAMING, self.problems)
-                ),
-                information.SR_ALGORITHM: lambda v: fields["participation"].extend(
-                    (plane, frozenset(v).intersection(FLEX_ALGORITHMS))
-                    for plane in (Dataplane.SR_MPLS, Dataplane.SRV6)
-                ),
-                information.LABEL_RANGE: lambda v: fields["srgb"].append(
-                    decode_label_block(v[:3], v[8:11])
-                ),
-                information.NODE_ADMIN_TAG: lambda v: fields["node_tags"].extend(node_tags(v)),
-                self.codepoints.alias: lambda v: fields["aliases"].append(
-                    int.from_bytes(exactly(v, 4))
-                ),
-                **{
-                    kind: participation(plane) for kind, plane in self.codepoints.dataplanes.items()
-                },
-            }
-        )
+        readers = {
+            information.HOSTNAME: _into("hostnames", hostname),
+            information.DEFINITION: _into("definitions", definition),
+            information.SR_ALGORITHM: _into("participation", fad.decode_sr_algorithms),
+            information.LABEL_RANGE: _into("srgb", lambda v: [decode_label_block(v[:3], v[8:11])]),
+            information.NODE_ADMIN_TAG: _into("node_tags", node_tags),
+            self.codepoints.alias: _into("aliases", lambda v: [int.from_bytes(exactly(v, 4))]),
+            **{kind: participation(plane) for kind, plane in self.codepoints.dataplanes.items()},
+        }
+        self._tlvs(readers)
 
     def link_attributes(self) -> None:
         self.cursor.take(0 if self.version == 2 else 4)
         found = self.fields["link_attributes"]
-        self._tlvs(
-            {
-                links.LINK_TLV: lambda v: found.append(
-                    links.decode_link_tlv(self.version, v, self.problems)
-                )
-            }
-        )
+
+        def read(_: _Fields, value: bytes) -> None:
+            found.append(links.decode_link_tlv(self.version, value, self.problems))
+
+        self._tlvs({links.LINK_TLV: read})
         if self.version == 2 and len(found) > 1:  # RFC 7684 section 3.1
             self.problems.append("every Extended Link TLV after the first is ignored")
             del found[1:]
 
     def algorithm_prefixes(self) -> None:
-        def read(value: bytes) -> None:
+        def read(fields: _Fields, value: bytes) -> None:
             if self.version == 2:
                 domain_wide = self.role is Role.ALGORITHM_EXTERNAL
-                self._collect(
-                    prefixes.decode_v2_prefix(value, domain_wide=domain_wide), "algorithm_prefixes"
-                )
+                found = prefixes.decode_v2_prefix(value, domain_wide=domain_wide)
             else:
-                self._collect(
-                    prefixes.decode_v3_prefix(value, self.role, self.ip_version),
-                    "algorithm_prefixes",
-                )
+                found = prefixes.decode_v3_prefix(value, self.role, self.ip_version)
+            for entry in found:
+                if entry.sid:
+                    fields["sids"].append(entry)
+                else:
+                    fields["algorithm_prefixes" if entry.algorithm else "prefixes"].append(entry)
 
         if self.version == 3 and self.role is Role.ALGORITHM_PREFIXES:
             self.cursor.take(12)
-        self._tlvs(
-            {
-                prefixes.V2_PREFIX_TLV
-                if self.version == 2
-                else prefixes.V3_PREFIX_TLVS[self.role]: read
-            }
-        )
+        kind = prefixes.V2_PREFIX_TLV if self.version == 2 else prefixes.V3_PREFIX_TLVS[self.role]
+        self._tlvs({kind: read})
 
     def boundary_metrics(self) -> None:
         """Read FAAM and IPFAAM from the first ASBR TLV only (RFC 9350 section 10.1.1)."""
@@ -238,23 +221,16 @@ class _Reader:
     def locators(self) -> None:
         """Read SRv6 locators (RFC 9513 section 7.1). Route type 1 is intra-area, 2 inter-area."""
 
-        def read(value: bytes) -> None:
+        def read(fields: _Fields, value: bytes) -> None:
             cursor = Cursor(value)
             route_type, algorithm, length, _, metric = struct.unpack("!BBBBI", cursor.take(8))
             kind = {1: RouteType.INTRA_AREA, 2: RouteType.INTER_AREA}.get(
                 route_type, EXTERNAL[route_type % 2 == 0]
             )
-            self.fields["locators"].append(
-                AlgorithmPrefix(
-                    prefixes.read_padded_prefix(cursor, 6, length), algorithm, metric, kind
-                )
-            )
+            prefix = prefixes.read_padded_prefix(cursor, 6, length)
+            fields["locators"].append(AlgorithmPrefix(prefix, algorithm, metric, kind))
 
         self._tlvs({1: read})
-
-
-def _without_state(reader: Callable[[bytes], object]) -> Callable[[None, bytes], object]:
-    return lambda _, value: reader(value)
 
 
 _READERS: dict[Role, Callable[[_Reader], None]] = {
