@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -81,15 +81,9 @@ class Source(ApiOptions):
     def offline(self) -> bool:
         return (self.topology or self.pcap) is not None
 
-    @contextmanager
-    def open(self) -> Iterator[Client | Queries]:
+    def open(self) -> AbstractContextManager[Client | Queries]:
         """A client, or for a file `Queries`. Both answer the same queries with the same values."""
-        if self.offline:
-            with self.queries() as queries:
-                yield queries
-        else:
-            with self.client() as client:
-                yield client
+        return self.queries() if self.offline else self.client()
 
     @contextmanager
     def queries(self) -> Iterator[Queries]:

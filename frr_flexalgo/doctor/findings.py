@@ -134,9 +134,8 @@ def real_interfaces(host: HostIgp, links: Sequence[str]) -> dict[str, IgpInterfa
 
 def areas(host: HostIgp, links: Sequence[str]) -> list[str]:
     """The OSPF areas of the real interfaces, in numeric order."""
-    return sorted(
-        {interface.area for interface in real_interfaces(host, links).values()}, key=_area_order
-    )
+    found = {interface.area for interface in real_interfaces(host, links).values()}
+    return sorted(found, key=lambda area: IPv4Address(area or 0))
 
 
 def assign_areas(host: HostIgp, links: Sequence[str]) -> dict[str, str]:
@@ -155,7 +154,3 @@ def assign_areas(host: HostIgp, links: Sequence[str]) -> dict[str, str]:
             present = host.igp_interfaces[link].area if link in host.igp_interfaces else "0.0.0.0"
             found[link] = unserved.pop(0) if unserved else present
     return found
-
-
-def _area_order(area: str) -> int:
-    return int(IPv4Address(area or 0))

@@ -78,7 +78,6 @@ class Edges(Digraph):
 
     def __init__(self, nodes: Nodes, advertised: AdvertisedLinks) -> None:
         row = advertised.two_way.nonzero()[0]
-        """Each edge's position in `AdvertisedLinks`."""
         source, target = advertised.near[row], advertised.far[row]
         if nodes.size > nodes.router_count:
             # Native routers enter a segment's second pseudonode, which repeats the first's edges.
@@ -115,11 +114,8 @@ class Edges(Digraph):
             self._usable = last = root, usable
         return last[1]
 
-    def reached_from(self, root: int, among: Mask | None) -> Mask:
-        """A mask of the nodes that `root` reaches over the edges `among`, or over all."""
-        if among is not None:
-            reached: Mask = self.reachable(among & self.usable_from(root), [root])[0]
-            return reached
+    def reached_from(self, root: int) -> Mask:
+        """A mask of the nodes that `root` reaches."""
         last = self._reached
         if last is None or last[0] != root:
             self._reached = last = root, self.reachable(self.usable_from(root), [root])[0]

@@ -166,10 +166,11 @@ class Graph:
     def reach(self, root: int) -> Reach:
         """The routers that `root` reaches."""
         count = self.nodes.router_count
-        by_any_link = self.edges.reached_from(root, None)[:count]
+        by_any_link = self.edges.reached_from(root)[:count]
         if self.all_igp_usable:
             return Reach(by_any_link, by_any_link)
-        return Reach(by_any_link, self.edges.reached_from(root, self._igp_edges(root))[:count])
+        igp_edges = self._igp_edges(root) & self.edges.usable_from(root)
+        return Reach(by_any_link, self.edges.reachable(igp_edges, [root])[0, :count])
 
     def _igp_edges(self, root: int) -> Mask:
         """A mask of the edges that join `root` to the base IGP.

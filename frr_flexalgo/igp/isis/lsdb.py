@@ -96,11 +96,10 @@ class Lsdb:
     def deadline(self) -> float:
         return min(self._next_expiry, min(self.unacknowledged.values(), default=inf))
 
-    def between(self, first: LspId, last: LspId) -> list[LspId]:
-        return self._ordered[bisect_left(self._ordered, first) : bisect_right(self._ordered, last)]
-
     def fragments(self, source: SourceId) -> list[Record]:
-        return [self.records[i] for i in self.between(source << 8, source << 8 | 0xFF)]
+        start = bisect_left(self._ordered, source << 8)
+        end = bisect_right(self._ordered, source << 8 | 0xFF)
+        return [self.records[i] for i in self._ordered[start:end]]
 
     def receive_lsp(self, lsp: Lsp, now: float) -> None:
         entry = lsp.entry

@@ -71,15 +71,12 @@ class Originator:
         self.deadline = inf
         if self.wanted is None:
             return
-        stored = self._stored()
+        stored = {r.lsp.entry.id & 0xFF: r for r in self._lsdb.fragments(self._source)}
         for number in stored.keys() | self.wanted.keys():
             body, record = self.wanted.get(number), stored.get(number)
             if self._due(number, body, record) <= now:
                 record = self._originate(number, body, record, now)
             self.deadline = min(self.deadline, self._due(number, body, record))
-
-    def _stored(self) -> dict[int, Record]:
-        return {r.lsp.entry.id & 0xFF: r for r in self._lsdb.fragments(self._source)}
 
     def _due(self, number: int, body: bytes | None, record: Record | None) -> float:
         """When this fragment must next be originated, refreshed or purged."""

@@ -53,7 +53,7 @@ class OspfArea:
         self.changed = 1
         self.settings = settings
         self.measurements: Measurements = {}
-        self._scope = (False, False)
+        self.floods_domain = self._reaches_domain = False
         self._decoded: dict[tuple[Key, bytes], Content] = {}
         self._matched_from: object = None
         self._drafted_from: object = None
@@ -74,10 +74,6 @@ class OspfArea:
         return sum(entry.metric == MAX_OSPF_LINK_METRIC for entry in host.all("prefixes")) < len(
             host.links
         )
-
-    @property
-    def floods_domain(self) -> bool:
-        return self._scope[1]
 
     def update(
         self, hellos: HelloTable[Neighbor], *, reaches_domain: bool, floods_domain: bool
@@ -105,12 +101,13 @@ class OspfArea:
             far_links = {router: system.links for router, system in far.items() if system}
             matcher = Matcher(version, host.id, self.number, hellos, far_links, self.matching)
             self.matching = matcher.match(links)
-        self._scope = (reaches_domain, floods_domain)
+        self._reaches_domain, self.floods_domain = reaches_domain, floods_domain
         inputs = (
             self.matching.links,
             self.drained,
             self.kind,
-            self._scope,
+            reaches_domain,
+            floods_domain,
             self.base_lsas,
             self.settings,
             self.measurements,
@@ -127,11 +124,10 @@ class OspfArea:
         return self.builder.build(self.name, self.kind, ports)
 
     def bodies(self, announcement: Announcement) -> Bodies:
-        reaches_domain, floods_domain = self._scope
         advertisement = Advertisement(self.settings, self.host, self.own_id)
-        advertisement.add_own(announcement, self.kind, reaches_domain=reaches_domain)
+        advertisement.add_own(announcement, self.kind, reaches_domain=self._reaches_domain)
         advertisement.add_links(self.matching.links, self.measurements, drained=self.drained)
-        if floods_domain and reaches_domain:
+        if self.floods_domain and self._reaches_domain:
             advertisement.add_domain_wide(announcement)
         return advertisement.bodies
 
