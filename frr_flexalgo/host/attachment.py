@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 from pyroute2 import AsyncIPRoute
 from pyroute2.netlink.exceptions import NetlinkError
@@ -29,6 +29,7 @@ from frr_flexalgo.sockets import try_lock
 from frr_flexalgo.wire.isis.frame import JUMBO_LLC, OSI
 from frr_flexalgo.wire.ospf.frame import ETHERTYPES
 
+T = TypeVar("T", bound=InterfaceMonitor | Listener | Heartbeat)
 _ETH_P_802_2 = 0x0004
 _CHECK_INTERVAL_S = 2.0
 """How often the companion links are checked while no interface changes."""
@@ -52,6 +53,9 @@ class Attachment:
         stack: ExitStack,
         wake: Callable[[], None],
     ) -> None:
+        def owned(resource: T) -> T:
+            return stack.enter_context(closing(resource))
+
         self.interfaces: dict[int, Interface] = {}
         self.interface_events = 0
         """Counts the events on interfaces that routes may depend on, a brief flap among them."""
@@ -59,9 +63,8 @@ class Attachment:
         """Tells which interfaces count besides those on which the IGP has been heard."""
         self.problem: Problem | None = None
         self._speaker = speaker
-        self._netlink = netlink
         self._wake = wake
-        self._monitor = stack.enter_context(closing(InterfaceMonitor()))
+        self._monitor = owned(InterfaceMonitor())
         self._heard_on: set[int] = set()
         self._api = ApiConnection(speaker, wake) if isinstance(speaker, OspfSpeaker) else None
         names = () if igp.attach == "ospf-api" else igp.companion_links
@@ -71,29 +74,21 @@ class Attachment:
         ospf_version = {"ospfv2": 2, "ospfv3": 3}.get(igp.protocol)
         ethertypes = [ETHERTYPES[ospf_version]] if ospf_version else [_ETH_P_802_2, JUMBO_LLC]
         self._sockets = {
-            link.name: [
-                stack.enter_context(
-                    closing(
-                        PacketSocket(
-                            ethertype, partial(self._from_host, link.name), everywhere=False
-                        )
-                    )
-                )
+            name: [
+                owned(PacketSocket(ethertype, partial(self._from_host, name), everywhere=False))
                 for ethertype in ethertypes
             ]
-            for link in self._links
+            for name in names
         }
         self._overhearing: list[Listener]
         if ospf_version:
-            self._overhearing = [
-                stack.enter_context(closing(OspfSocket(ospf_version, self._overheard)))
-            ]
+            self._overhearing = [owned(OspfSocket(ospf_version, self._overheard))]
         else:
             self._overhearing = [
-                stack.enter_context(closing(IsisHelloSocket(ethertype, self._overheard)))
+                owned(IsisHelloSocket(ethertype, self._overheard))
                 for ethertype in (*ethertypes, OSI)
             ]
-        self._heartbeat = stack.enter_context(closing(Heartbeat(self._send)))
+        self._heartbeat = owned(Heartbeat(self._send))
 
     def poll(self) -> None:
         """Run the speaker's timers, and send the frames that it has queued."""

@@ -75,10 +75,7 @@ class CompanionLink:
             mac = COMPANION_MAC.hex(":")
             # If someone has renamed the host's end, the other end still holds its name.
             orphan = await self._find(ifname=peer_name(self.name))
-            if orphan and (orphan.get(("linkinfo", "kind")), orphan.get("address")) == (
-                "veth",
-                mac,
-            ):
+            if _is_veth(orphan) and orphan.get("address") == mac:
                 await self._netlink.link("del", index=orphan["index"])
             mtu = _ISIS_MTU if self._protocol == "isis" else _OSPF_MTU
             peer = {"ifname": peer_name(self.name), "mtu": mtu, "address": mac}
@@ -89,11 +86,7 @@ class CompanionLink:
             # A busy zebra 8.4 misses the addresses of a link that comes up right after it appears.
             await asyncio.sleep(0.1)
             link = await self._find(ifname=self.name)
-        if (
-            not link
-            or link.get(("linkinfo", "kind")) != "veth"
-            or link.get("link_netnsid") is not None
-        ):
+        if not _is_veth(link) or link.get("link_netnsid") is not None:
             raise HostError(
                 f"{self.name} exists, but is not a veth pair with both ends in this network "
                 "namespace; delete it, or name another link in igp.companion_links"
@@ -153,6 +146,10 @@ class CompanionLink:
             if error.code != errno.ENODEV:
                 raise
             return None
+
+
+def _is_veth(link: Any) -> bool:
+    return bool(link and link.get(("linkinfo", "kind")) == "veth")
 
 
 def _disable_ipv6(interface: str) -> Path:
