@@ -4,7 +4,7 @@
     bundle     the program with its dependencies, from wheels, and their licences
     manual     the manual page and the shells' completions, from the commands themselves
     control/   what dpkg reads and runs
-    scripts/   what those scripts call on the router
+    scripts/   the shell functions that those share
 
 dpkg replaces a package's files while its service runs, and Python reads modules late. So nothing
 runs from dpkg's own files, which are in /usr/lib/frr-flexalgo/shipped. Each installation makes a

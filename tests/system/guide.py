@@ -27,7 +27,7 @@ def commands_after(words):
 
 
 def init_without_steering():
-    """The guide's `init`, for user-mode Linux, whose nftables cannot steer, or the last release."""
+    """The guide's `init`, for user-mode Linux, whose nftables cannot steer."""
     (command,) = commands_after("from the running host")
     return follow(command.partition(" --steer")[0])
 

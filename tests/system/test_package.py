@@ -1,6 +1,5 @@
-"""The Debian package under real systemd: installed, taking over, upgraded, removed and purged."""
+"""The Debian package under real systemd: installed, upgraded, removed and purged."""
 
-import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +29,6 @@ from tests.system.guide import (
 from tests.system.outside import PREFIX
 
 SHARED = Path("/mnt")
-ENVIRONMENT = Path("/opt/frr-flexalgo")
 UNIT = Path("/etc/systemd/system/frr-flexalgo.service")
 EXAMPLE = Path(f"{CONFIGURATION}.example")
 NEXT = f"{__version__}.1"
@@ -162,7 +160,7 @@ def test_the_package_is_installed_upgraded_removed_and_purged(build, tmp_path):
     purge()
 
 
-def test_the_package_takes_over_from_the_last_release(build, tmp_path):
+def test_the_guide_leads_from_the_last_release_without_the_package_to_the_package(build, tmp_path):
     lab = guest_as_router_a(build, two_routers(), "frr", Isis())
     a, before = lab["a"], kernel()
     run("tar", "--extract", "--file", SHARED / "last-release.tar", "--directory", tmp_path)
@@ -176,8 +174,9 @@ def test_the_package_takes_over_from_the_last_release(build, tmp_path):
 
     written = CONFIGURATION.read_text()
     with no_loss(lab):
-        assert "Kept" not in install()
-    assert a.status().version == __version__
+        install()
+        follow(*commands_after("### Moving to the package"))
+    assert "/usr/bin/frr-flexalgo" in Path("/proc", main_pid(), "cmdline").read_text()
     assert (state(), CONFIGURATION.read_text()) == (["enabled", "active"], written)
     assert "SITE=paris" in Path("/proc", main_pid(), "environ").read_text()
     left = follow("find /opt /usr/local /etc/sysusers.d /etc/systemd -name 'frr-flexalgo*'").split()
@@ -193,29 +192,14 @@ def test_the_package_takes_over_from_the_last_release(build, tmp_path):
     assert kernel() == before
 
 
-def test_the_package_keeps_what_the_operator_made_and_restarts_a_named_sidecar():
-    follow(*commands_after("Install the program"))
-    follow(f"install -m 644 deploy/frr-flexalgo@.service {UNIT.parent}")
-    follow(f"install -D -m 644 -t {CONFIGURATION.parent} deploy/dual-stack/ospfv3.toml")
+def test_an_upgrade_restarts_a_named_sidecar(tmp_path):
+    install()
+    follow(f"install -m 644 deploy/dual-stack/ospfv3.toml {CONFIGURATION.parent}")
     follow("systemctl enable --now frr-flexalgo@ospfv3")
-    append(UNIT, "# Edited.\n")
-    own = ENVIRONMENT / "bin/report.py"
-    own.touch()
-
-    printed = install()
-    assert re.findall(r"Kept (\S+),", printed) == [str(UNIT), str(ENVIRONMENT)]
-    assert f"{own} is not part of the sidecar" in printed
-    assert own.exists()
-    assert UNIT.read_text().endswith("# Edited.\n")
-    assert not UNIT.with_name("frr-flexalgo@.service").exists()
-    assert follow("systemctl is-enabled frr-flexalgo@ospfv3") == "enabled\n"
-    pid = follow("systemctl show --value -p MainPID frr-flexalgo@ospfv3").strip()
-    assert "/usr/bin/frr-flexalgo" in Path("/proc", pid, "cmdline").read_text()
+    pid = follow("systemctl show --value -p MainPID frr-flexalgo@ospfv3")
+    install(next_version(tmp_path))
+    assert follow("systemctl show --value -p MainPID frr-flexalgo@ospfv3") not in (pid, "0\n")
     assert state() == ["disabled", "inactive"]
-
-    own.unlink()
-    follow("/var/lib/dpkg/info/frr-flexalgo.postinst configure")
-    assert not ENVIRONMENT.exists()
     purge()
 
 
