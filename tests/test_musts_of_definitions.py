@@ -129,12 +129,12 @@ def test_a_capability_tlv_without_a_router_id_gives_no_participation_and_is_note
     assert P in rig.routes()
 
 
-def test_an_older_companions_capability_tlvs_count_without_a_router_id():
+def test_a_companions_capability_tlv_needs_a_router_id_too():
     rig = chain()
     rig.update(C3, i.alias(3), i.tlv(242, bytes(5), i.tlv(29, [128])), listed(2), i.prefix(P))
-    assert not any(notice.fault for notice in rig.companion.notices)
-    rig.update(C3, i.tlv(242, bytes(5), WINNER), fragment=1)
-    assert (winner_of(rig), list(rig.routes())) == ("0000.0000.0003", [P])
+    assert rig.routes() == {}
+    rig.update(C3, i.alias(3), i.joins(128), listed(2), i.prefix(P))
+    assert list(rig.routes()) == [P]
 
 
 V6 = "20010db8 00000000 00000000 00000001"
@@ -187,9 +187,10 @@ def test_external_prefixes_and_domain_wide_participation_count_only_from_an_asbr
     assert costs(version, router, algorithm_prefix(version), *joins) == expected
 
 
-def test_an_older_sidecars_external_prefixes_count_though_its_host_is_no_asbr():
-    on_api = router_lsa(2, 2, 1, 0), o.information(2, JOINS, o.tlv(32769, "00000002"))
-    assert costs(2, *on_api, algorithm_prefix(2, route_type=5)) == [15]
+@pytest.mark.parametrize(("flags", "expected"), [(BOUNDARY, [15]), (0, [])])
+def test_a_sidecars_external_prefix_gets_no_route_unless_its_host_is_an_asbr(flags, expected):
+    on_api = router_lsa(2, 2, 1, flags), o.information(2, JOINS, o.tlv(32769, "00000002"))
+    assert costs(2, *on_api, algorithm_prefix(2, route_type=5)) == expected
 
 
 def test_an_asbr_in_another_area_counts_only_while_an_abr_announces_it():

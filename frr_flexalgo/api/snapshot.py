@@ -38,24 +38,6 @@ _KNOWN_FIELDS = {
     for name, kind in _RECORDS.items()
     if is_dataclass(kind) or hasattr(kind, "_fields")
 }
-_FIRST_KNOWN_FIELDS = {
-    "Threshold": 2,
-    "Definition": 17,
-    "Candidate": 3,
-    "LinkAttributes": 6,
-    "Gateway": 3,
-    "Link": 9,
-    "Sid": 4,
-    "AlgorithmPrefix": 10,
-    "BoundaryMetric": 3,
-    "Router": 20,
-    "DomainWide": 6,
-    "Area": 8,
-    "Policy": 3,
-    "Topology": 4,
-    "Announcement": 6,
-}
-"""The fields known to the first release, whose requests do not say."""
 
 
 def fetch(address: str, tls: Tls | None = None) -> model.Topology:
@@ -69,7 +51,7 @@ def fetch(address: str, tls: Tls | None = None) -> model.Topology:
 
 def encode(topology: model.Topology, known_fields: Mapping[str, int] = _KNOWN_FIELDS) -> bytes:
     """`known_fields` is the request's: how many fields of each record the reader knows."""
-    data = _to_json(topology, known_fields or _FIRST_KNOWN_FIELDS)
+    data = _to_json(topology, known_fields)
     return zlib.compress(json.dumps(data).encode(), 1)
 
 

@@ -103,14 +103,11 @@ def examine_traffic(settings: Settings, routes: Sequence[Route]) -> Results:
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
     """As findings: the sidecar's problems that none of `known` explains, and its advice."""
     symptoms = [symptom for finding in known for symptom in finding.symptoms]
-    if status.problem_details:
-        problems = [
-            problem.text
-            for problem in status.problem_details
-            if not any(symptom.matches(problem) for symptom in symptoms)
-        ]
-    else:  # A sidecar of an earlier release sends no codes, so none of its problems is hidden.
-        problems = list(status.problems)
+    problems = [
+        problem.text
+        for problem in status.problem_details
+        if not any(symptom.matches(problem) for symptom in symptoms)
+    ]
     return [Finding("sidecar", problem) for problem in problems] + [
         Finding("advice", advice) for advice in status.advice if advice not in problems
     ]

@@ -77,15 +77,6 @@ def test_a_problem_of_another_link_prefix_or_kind_is_shown_even_in_the_same_word
     assert shown(status(explained, Problem(code, subject, text)), STANZA, ORDINARY) == [text]
 
 
-def test_every_problem_of_a_sidecar_that_sends_no_codes_is_shown():
-    running = status(
-        Problem(Code.NO_HOST_HELLO, "flexalgo1", "no hello from the host on flexalgo1"),
-        Problem(Code.PREFIX_IGNORED, "10.0.0.1/32", "10.0.0.1/32: ignored"),
-    )
-    assert shown(running, STANZA, ORDINARY) == []
-    assert shown(replace(running, problem_details=()), STANZA, ORDINARY) == list(running.problems)
-
-
 def test_advice_follows_the_problems_and_repeats_none():
     running = replace(status(Problem(Code.JOURNAL, "", "one")), advice=("one", "two"))
     assert from_sidecar(running, []) == [Finding("sidecar", "one"), Finding("advice", "two")]

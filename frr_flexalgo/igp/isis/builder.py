@@ -18,8 +18,7 @@ def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
     content = Content.joined(record.content for record in fragments if record.content)
     return System(
         id=source >> 8,
-        # RFC 7981 section 3 voids TLV 242 without a router ID. Older companions send none.
-        content=content if first.aliases else content.without_unidentified(),
+        content=content.without_unidentified(),
         overload=bool(fragments[0].lsp.flags & OVERLOAD),
         alias=next(iter(first.aliases), None),
     )

@@ -94,7 +94,7 @@ class AreaBuilder:
         )
 
     def _usable_domain_wide(self) -> dict[RouterId, DomainWide]:
-        """The LSAs of AS scope, less those of this area's routers that are no ASBRs.
+        """The LSAs of AS scope, less those of this area's routers that are no ASBRs (RFC 5250).
 
         Our own count, since they are drafted only for an ASBR. So do those of a router that an ABR
         announces as one: it may have left this area, and an old router LSA behind.
@@ -104,10 +104,7 @@ class AreaBuilder:
             announcers = (self.routers[r] for r in self._asbr_announcers if r in self.routers)
             no_asbrs -= {asbr for router in announcers for asbr, _ in router.boundary_routers}
         for router in no_asbrs:
-            if rest := self.systems[router].domain_wide_if_no_asbr:
-                usable[router] = rest
-            else:
-                del usable[router]
+            del usable[router]
         return usable
 
     def _is_drafted(self, key: Key) -> bool:

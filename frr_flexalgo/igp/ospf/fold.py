@@ -98,18 +98,6 @@ class System:
             sid_prefixes=_sid_prefixes(self._as_scope),
         )
 
-    @cached_property
-    def domain_wide_if_no_asbr(self) -> DomainWide | None:
-        """What counts of the LSAs of AS scope if the router is no ASBR (RFC 5250 section 5).
-
-        That is nothing, except the external prefixes of an older sidecar on the OSPF API. It sends
-        them whatever its host is, and other older sidecars route them through us.
-        """
-        whole = self.domain_wide
-        if whole and whole.algorithm_prefixes and self.alias == self.id:
-            return DomainWide(whole.id, whole.id_text, algorithm_prefixes=whole.algorithm_prefixes)
-        return None
-
     def _candidates(self, contents: Sequence[Content]) -> tuple[Candidate, ...]:
         """The first FAD of each algorithm in these LSAs (RFC 9350 section 5.2)."""
         first = {part.algorithm: part for part in reversed(_gather(contents, "definitions"))}

@@ -58,7 +58,7 @@ class Content:
         return tuple(tag for found in self.capabilities for tag in found.node_tags)
 
     def without_unidentified(self) -> Content:
-        """The content less the Router Capability TLVs that have no router ID."""
+        """The content less the Router Capability TLVs that have no router ID (RFC 7981)."""
         usable = tuple(found for found in self.capabilities if found.identified)
         return self if usable == self.capabilities else replace(self, capabilities=usable)
 
@@ -109,6 +109,10 @@ def _interface_addresses(size: int) -> _Reader:
 def _read_capability(found: _Found, value: bytes) -> None:
     decoded = capability.decode_capability(value, found.soft_codepoint, found.problems)
     found.fields["capabilities"].append(decoded)
+    if not decoded.identified:
+        found.problems.append(
+            "TLV 242 is ignored: it has router ID 0.0.0.0 and no IPv6 TE Router ID"
+        )
 
 
 _READERS: dict[int, _Reader] = {
@@ -146,12 +150,6 @@ def decode_content(body: bytes, soft_codepoint: int) -> Content:
     """Decode an LSP's body. Malformed TLVs go into `problems`, and the rest is used."""
     found = _Found(soft_codepoint)
     tlv.read_each(body, _READERS, found, found.problems, "TLV")
-    capabilities = found.fields.get("capabilities", ())
-    if "aliases" not in found.fields and not all(one.identified for one in capabilities):
-        found.problems.append(
-            "TLV 242 has router ID 0.0.0.0 and no IPv6 TE Router ID, "
-            "so it is ignored unless this system has an alias"
-        )
     return Content(**{name: tuple(entries) for name, entries in found.fields.items()})
 
 
