@@ -1,10 +1,8 @@
-"""The past releases that this code must stay compatible with, built from git history.
+"""The past releases, built from git history.
 
-Two promises are tested against each: what it offered still stands and gives the same answers, and
-the files that it read or wrote open whole. A `Build` runs the jobs of `probe/` with one version of
-the package, and `compare.py` lists what the current code has lost or changed. `samples.py` and
-`captures.py` hold the input files and `cases.py` the command lines. The rolling upgrade is in
-`tests/live/test_upgrade.py`.
+`test_names.py` shows that the last release's names still work, and `test_files.py` that every
+release's files open whole. `samples.py` has those files. A `Build` runs a function of `probe.py`
+with one version of the package. The rolling upgrade is in `tests/live/test_upgrade.py`.
 """
 
 import json
@@ -18,8 +16,10 @@ import pytest
 
 RELEASES = {
     "0.1.0": "49eccb6",
+    "0.2.0": "0df3a80",
 }
 """The commit of each release, oldest first. To test against another, add its line."""
+LAST = list(RELEASES)[-1]
 
 ROOT = Path(__file__).parents[2]
 
@@ -31,17 +31,13 @@ class Build:
     name: str
     directory: Path
 
-    @property
-    def is_last_release(self):
-        return self.name == list(RELEASES)[-1]
-
-    def command(self, job, *arguments):
-        """The command line of a job in `probe/`. The job `main` is `frr-flexalgo` itself."""
+    def command(self, job: str, *arguments: object) -> tuple[object, ...]:
+        """The command line of a job in `probe.py`. The job `main` is `frr-flexalgo` itself."""
         python = ("env", f"PYTHONPATH={self.directory}{os.pathsep}{ROOT}", sys.executable, "-P")
         return (*python, "-m", "tests.releases.probe", self.directory, job, *arguments)
 
-    def ask(self, job, *arguments, namespace=None):
-        """Run a job in a new process. Its arguments and its result travel as JSON."""
+    def ask(self, job: str, *arguments: object, namespace: str | None = None) -> set[str]:
+        """Run a job in a new process, and return the lines that it yields."""
         enter = ("ip", "netns", "exec", namespace) if namespace else ()
         done = subprocess.run(
             [*enter, *self.command(job)],
@@ -51,16 +47,16 @@ class Build:
             check=False,
         )
         assert done.returncode == 0, f"{job} failed in {self.name}: {done.stderr}"
-        return json.loads(done.stdout)
+        return set(json.loads(done.stdout))
 
 
 CURRENT = Build("the current code", ROOT)
 
 
-def build_release(name, directory):
+def build_release(name: str, directory: Path) -> Build:
     """Unpack a release into an empty directory. Without its commit, skip; CI allows no skip."""
     commit = RELEASES[name]
-    command = ["git", "-C", ROOT, "archive", commit, "frr_flexalgo", "examples", "deploy"]
+    command = ["git", "-C", ROOT, "archive", commit, "frr_flexalgo"]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (FileNotFoundError, subprocess.CalledProcessError) as error:

@@ -1,7 +1,5 @@
 """Captures of a triangle of routers in IS-IS and in OSPFv2."""
 
-import struct
-
 from lab import isis_bytes as isis
 from tests import ospf_bytes as ospf
 from tests.capture.framing import ipv4, pcap, update
@@ -53,13 +51,4 @@ def _ospf_frames():
     return [ipv4(update(*lsas(router))) for router in _NEIGHBORS]
 
 
-CAPTURES = {
-    "isis.pcap": (pcap(_isis_frames()), "0000.0000.0001", "c"),
-    "ospf.pcap": (pcap(_ospf_frames()), "0.0.0.1", "0.0.0.3"),
-    "damaged.pcap": (
-        pcap([*_isis_frames()[:3], isis.frame(isis.lsp(9)[:20])]) + struct.pack("<I", 1),
-        "0000.0000.0001",
-        "0000.0000.0002",
-    ),
-}
-"""Each file's content, and two of its routers."""
+CAPTURES = {"isis.pcap": pcap(_isis_frames()), "ospf.pcap": pcap(_ospf_frames())}

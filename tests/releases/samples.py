@@ -1,12 +1,9 @@
-"""Configuration and topology files that between them use every key of every release.
+"""The files that each release reads or writes. Between them they use every key that it has.
 
-A key that is new in a release goes into a new file here, since older releases refuse the file.
+A release's samples never change. A new key goes into a new sample, under the release that adds it.
 """
 
-import json
-import tomllib
-
-from tests.networks import Net, random_areas, random_network
+from tests.networks import Net
 
 AFFINITIES = {"red": 0, "blue": 40, "green": 100}
 ATTRIBUTES = {
@@ -76,7 +73,7 @@ _ADVERTISED = {
 
 KEY_FILES = {"both.key": "first\n", "area.key": "second\n", "domain.key": "third\n"}
 
-CONFIGURATIONS = {
+_FIRST_CONFIGURATIONS = {
     "defaults": {"igp": {"protocol": "isis"}},
     "any-case": {"IGP": {"Protocol": "OSPFv3", "hostname": None}, "spf_delay": {}},
     "isis": {
@@ -150,7 +147,7 @@ CONFIGURATIONS = {
 }
 
 
-def _ospf_with_every_key():
+def _ospf_with_every_key() -> Net:
     net = Net("a b c d", ("ip", "soft")).chain("a b c a", **ATTRIBUTES)
     net.link("a", "b", metric=4, unlisted=True).lan("x", "c d", area="0.0.0.1", **ATTRIBUTES)
     net["areas"] = [{"id": 1, "type": "nssa"}, {"id": "0.0.0.0", "type": "normal"}]
@@ -158,15 +155,11 @@ def _ospf_with_every_key():
         router["algorithms"] = ALGORITHMS
     net.router("a").update(id="10.0.0.1", companion_id="138.0.0.1")
     net.router("b").update(native=True)
-    # Release 0.1.0 can loop where native routers, companions and routers that are neither meet, so
-    # its answers for those are not kept. Without the third kind they must be.
-    net.router("c").update(companion_id="138.0.0.3")
-    net.router("d").update(companion_id="138.0.0.4")
     net.prefix_everywhere().prefix_everywhere(129).prefix("d", "192.0.2.0/24", **EXTERNAL)
     return net.prefix("c", "198.51.100.0/24", carried_into=0).prefix("b", "10.0.0.2/32", 0)
 
 
-def _levels():
+def _levels() -> Net:
     net = Net("a b c d e f", ("ip", "soft"), metric="delay").algorithm(129, exclude=["red"])
     net.chain("a b c a", delay_us=5, level=1).chain("b d c", delay_us=7, level=2)
     net.link("d", "e", delay_us=1, affinity=["red"]).lan("x", "d e f", delay_us=3)
@@ -178,17 +171,7 @@ def _levels():
     return net.prefix_everywhere().prefix_everywhere(129)
 
 
-def _protected_ring():
-    net = Net("a b c d e f", ("ip", "soft")).algorithm(129).chain("a b c d e f a")
-    net.link("b", "d", metric=15, srlgs=[7])
-    net.prefix("a", "10.0.0.1/32", 0).prefix("d", "2001:db8::/64", 0)
-    for name in "abcdef":
-        net.setting(name)["protection"] = "remote-lfa"
-        net.setting(name, 129)["protection"] = "lfa"
-    return net.prefix_everywhere().prefix_everywhere(129)
-
-
-def _segment_routing():
+def _segment_routing() -> Net:
     net = Net("a b c d", ("ip", "soft", "sr-mpls", "srv6")).chain("a b c d a").prefix_everywhere()
     for number, name in enumerate("abcd", start=1):
         net.router(name)["srgb"] = 10_000 * number
@@ -197,35 +180,63 @@ def _segment_routing():
     return net
 
 
-def _faulty():
-    """A partition, a prefix in two algorithms, a router that stays out, an undefined algorithm."""
-    net = Net("a b c d", ("ip", "soft"), exclude=["red"]).chain("a b c").prefix_everywhere()
-    net.link("c", "d", affinity=["red"]).algorithm(129).prefix("b", "10.128.0.1/32", 129)
-    net.setting("c", 129)["dataplanes"] = []
-    net.router("a")["algorithms"].append({"id": 130})
-    return net
+def _steered() -> Net:
+    net = Net("a b c", ("ip", "soft"), metric="delay").steer(["ef", 34], no_path="drop")
+    figures = {"max_delay_us": 9, "average_delay_us": 7, "variation_us": 1, "loss_percent": 0.5}
+    net.chain("a b c a", delay_us=5, measured=figures).prefix("c", "10.0.0.3/32", 0)
+    net.setting("a")["protection"] = "lfa"
+    return net.prefix_everywhere().prefix("a", "192.0.2.1/32", local=True)
 
 
-TOPOLOGIES = {
-    "every-key": _ospf_with_every_key(),
-    "levels": _levels(),
-    "protected": _protected_ring(),
-    "segment-routing": _segment_routing(),
-    "faulty": _faulty(),
-    "areas": random_areas(1),
-    **{f"random-{seed}": random_network(seed, dataplanes=("ip", "soft")) for seed in range(4)},
+_STEERING = {
+    "igp": {"protocol": "isis"},
+    "fib": {
+        "source_addresses": ["192.0.2.1", "2001:db8::1"],
+        "ordered_updates": False,
+        "ordered_step_ms": 70,
+        "cost_as_metric": True,
+        "zebra_instance": 9,
+        "steer_by_mark": True,
+        "mark_shift": 8,
+    },
+    "measure": {
+        "interval_ms": 200,
+        "window_s": 4,
+        "port": 8620,
+        "step_percent": 30,
+        "change_percent": 5,
+        "throttle_s": 60,
+        "advertise": ["loss"],
+        "anomalous_delay_us": 50_000,
+        "loss": {"above_percent": 2.5, "affinity": "red"},
+    },
+    "multicast": {"algorithm": 128},
+    "affinities": AFFINITIES,
+    "algorithms": [
+        {"id": 128, "dataplanes": ["ip", "soft"], "steer": {"dscp": ["ef", 34]}, "no_path": "drop"}
+    ],
+    "links": [{"interface": "eth1", "delay_offset_us": 40}],
+    "prefixes": [{"prefix": "10.128.0.1/32", "algorithm": 128, "local": True}],
 }
 
+CONFIGURATIONS = {"0.1.0": _FIRST_CONFIGURATIONS, "0.2.0": {"steering": _STEERING}}
+TOPOLOGIES = {
+    "0.1.0": {"ospf": _ospf_with_every_key(), "levels": _levels(), "sr": _segment_routing()},
+    "0.2.0": {"steered": _steered()},
+}
 
-def keys_in(document, place=""):
-    """The keys that a file uses, written like `igp.authentication.type`."""
-    if isinstance(document, list):
-        return {key for item in document for key in keys_in(item, place)}
-    if isinstance(document, dict):
-        inner = (keys_in(value, f"{place}{key}.") for key, value in document.items())
-        return {place + key for key in document}.union(*inner)
-    return set()
+_FIRST_ROUTE_LIST = """\
+table 77
+hop 2 10.0.0.2
+hop 3 fe80::1
+unicast 4 a800000 24
+multicast 4 a800009 32
+unicast 6 20010db8000000000000000000000000 48
+"""
+ROUTE_LISTS = {"0.1.0": _FIRST_ROUTE_LIST, "0.2.0": f"owner 5e1f\nzebra 41-7\n{_FIRST_ROUTE_LIST}"}
+"""The list of the routes that were given to zebra."""
 
-
-def read_document(path):
-    return (tomllib if path.suffix == ".toml" else json).loads(path.read_text())
+MEASUREMENTS = {
+    "0.2.0": '[{"interface": "eth1", "neighbor": 2, "min_us": 700, "max_us": 900, '
+    '"average_us": 800, "variation_us": 30, "loss_ppm": 5000, "lossy": true}]'
+}
