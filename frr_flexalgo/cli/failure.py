@@ -1,6 +1,7 @@
 """Reports an error as one line on standard error and an exit status, never as a traceback."""
 
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
@@ -35,3 +36,6 @@ def reported(source: object = None) -> Iterator[None]:
         fail(str(error), FAILED)
     except QueryError as error:
         fail(f"{source}: {error}" if source else str(error))
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # Their variables hold the memory.
+        fail(f"{source or 'the input'} is too large for the memory that this process may use")

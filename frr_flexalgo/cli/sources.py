@@ -102,11 +102,10 @@ class Source(ApiOptions):
     def network(self) -> Iterator[Network]:
         """The whole network, to compute on in this process. A sidecar sends it as a snapshot."""
         with reported(self.topology or self.pcap):
-            topology = self._load()
-
+            # This comes first, since numpy aborts if a large file has left it too little memory.
             from frr_flexalgo.insight.network import Network
 
-            yield Network(topology, whole=self.topology is not None)
+            yield Network(self._load(), whole=self.topology is not None)
 
     def _load(self) -> Topology:
         if self.topology is not None:

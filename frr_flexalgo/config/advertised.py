@@ -6,10 +6,11 @@ from decimal import Decimal
 from ipaddress import ip_address
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, FailFast, PlainValidator
 
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.schema import (
+    ListOf,
     Name,
     Table,
     between,
@@ -18,6 +19,7 @@ from frr_flexalgo.config.schema import (
     refuse_repeated_key,
     refuse_repeats,
     shown,
+    unquoted,
     whole_number,
 )
 from frr_flexalgo.model.dscp import ALL_CLASSES, checked_dscp, dscp_name, parse_dscp
@@ -47,12 +49,15 @@ MAX_AFFINITY_BIT = 1023
 """FRR's limit too. An extended admin group this long fits one IS-IS TLV with other attributes."""
 
 _BANDWIDTH = re.compile(
-    r"([0-9]{1,20}(?:\.[0-9]{1,20})?) *([KMGT]?)(?:BPS|(?:BITS?|B)(?:/S|/SEC)?)?"
+    r"([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*([KMGT]?)(?:BPS|(?:BITS?|B)(?:/S|/SEC)?)?"
 )
+_EMPTY: frozenset[int] = frozenset()
+"""Shared, since each empty set takes 216 bytes and a definition has seven."""
 _MULTIPLIERS = {"": 1, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 
 
 def _bandwidth(value: object) -> int:
+    value = unquoted(value)
     text = value if isinstance(value, str) else shown(value)
     if re.search(r"B(ps|/(?i:s|sec))?$", text.strip()):
         raise ValueError(f'{shown(value)} reads as bytes; give bits per second, like "2.5Gbps"')
@@ -64,7 +69,7 @@ def _bandwidth(value: object) -> int:
 
 
 def _affinity(value: object) -> str | int:
-    return value if isinstance(value, str) else whole_number(value, 0, MAX_AFFINITY_BIT)
+    return value.strip() if isinstance(value, str) else whole_number(value, 0, MAX_AFFINITY_BIT)
 
 
 def parse_address(text: str) -> Address | None:
@@ -77,31 +82,40 @@ def parse_address(text: str) -> Address | None:
 
 
 def _prefix_algorithm(value: object) -> int:
-    if value == 0 and not isinstance(value, bool):
+    if unquoted(value) == 0 and not isinstance(value, bool):
         return 0
     return whole_number(value, FLEX_ALGORITHMS[0], FLEX_ALGORITHMS[-1])
 
 
 AffinityNames = Annotated[
-    dict[Name, Annotated[int, between(0, MAX_AFFINITY_BIT)]], BeforeValidator(refuse_repeated_key)
+    dict[Name, Annotated[int, between(0, MAX_AFFINITY_BIT)]],
+    FailFast(),
+    BeforeValidator(refuse_repeated_key),
 ]
 Affinity = Annotated[str | int, PlainValidator(_affinity)]
-Affinities = list[Affinity]
-Srlgs = list[Annotated[int, between(0, 2**32 - 1)]]
+Affinities = ListOf[Affinity]
+Srlgs = ListOf[Annotated[int, between(0, 2**32 - 1)]]
 Bandwidth = Annotated[int, PlainValidator(_bandwidth)]
 
 
 def affinity_bits(affinities: Affinities, names: Mapping[str, int], place: Place) -> frozenset[int]:
     """The admin group bit positions of affinities that are given by name or by position."""
-    for name in affinities:
-        if isinstance(name, str) and name not in names:
-            hint = did_you_mean(name, names) or "; name it under affinities, or give a bit position"
-            raise MistakeError(place, f"unknown name {shown(name)}{hint}")
-    return frozenset(names[a] if isinstance(a, str) else a for a in affinities)
+    bits = set()
+    for affinity in affinities:
+        bit = unquoted(names.get(affinity, affinity) if isinstance(affinity, str) else affinity)
+        if isinstance(bit, str):
+            hint = did_you_mean(bit, names) or "; name it under affinities, or give a bit position"
+            raise MistakeError(place, f"unknown name {shown(bit)}{hint}")
+        try:
+            bits.add(whole_number(bit, 0, MAX_AFFINITY_BIT))
+        except ValueError as error:
+            raise MistakeError(place, str(error)) from None
+    return frozenset(bits) or _EMPTY
 
 
 Delay = Annotated[int, between(0, 2**24 - 1)]
 _USER_METRICS = [f"type-{number}" for number in USER_METRIC_TYPES]
+_GenericMetric = Annotated[str, one_of(Metric.BANDWIDTH, also=_USER_METRICS)]
 
 
 class _ThresholdTable(Table):
@@ -126,7 +140,7 @@ class DefinitionTable(Table):
     max_delay_us: Delay | None = None
     reference_bandwidth: Bandwidth | None = None
     granularity_bandwidth: Bandwidth = 0
-    bandwidth_thresholds: list[_ThresholdTable] = []
+    bandwidth_thresholds: ListOf[_ThresholdTable] = []
     group_parallel_links: bool = False
     prefix_metric: bool = False
 
@@ -150,7 +164,7 @@ class DefinitionTable(Table):
         return Definition(
             metric=self.metric,
             priority=self.priority,
-            exclude_srlgs=frozenset(self.exclude_srlgs),
+            exclude_srlgs=frozenset(self.exclude_srlgs) or _EMPTY,
             min_bandwidth=self.min_bandwidth,
             max_delay_us=self.max_delay_us,
             reference_bandwidth=self.reference_bandwidth,
@@ -166,7 +180,7 @@ class DefinitionTable(Table):
 
 
 def _dscp(value: object) -> int:
-    if isinstance(value, str):
+    if isinstance(value := unquoted(value), str):
         return parse_dscp(value)
     is_byte = type(value) is int and 0 <= value < 256
     return checked_dscp(whole_number(value, 0, 255 if is_byte else 63))
@@ -175,7 +189,7 @@ def _dscp(value: object) -> int:
 def _as_classes(value: object) -> object:
     """The `dscp` key as a list. It may also be "all", or one class."""
     listed = value if isinstance(value, list) else [value]
-    if [str(word).strip().lower() for word in listed] == ["all"]:
+    if len(listed) == 1 and isinstance(listed[0], str) and listed[0].strip().lower() == "all":
         return sorted(ALL_CLASSES)
     if not listed:
         raise ValueError('name at least one class, like ["ef"], or give "all"')
@@ -183,16 +197,16 @@ def _as_classes(value: object) -> object:
 
 
 class _SteerTable(Table):
-    dscp: Annotated[list[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
+    dscp: Annotated[ListOf[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
 
 
 class AlgorithmTable(Table):
     """An entry of `algorithms`: a router's part in one algorithm."""
 
     id: Annotated[int, between(FLEX_ALGORITHMS[0], FLEX_ALGORITHMS[-1])]
-    dataplanes: list[Annotated[str, one_of(*Dataplane)]] = [Dataplane.IP]
+    dataplanes: ListOf[Annotated[str, one_of(*Dataplane)]] = [Dataplane.IP]
     protection: Annotated[str, one_of(*Protection)] = "none"
-    leak_down: list[Annotated[str, one_of("prefixes", "definition")]] = []
+    leak_down: ListOf[Annotated[str, one_of("prefixes", "definition")]] = []
     definition: DefinitionTable | None = None
     steer: _SteerTable | None = None
     no_path: Annotated[str, one_of("fall-back", "drop")] = "fall-back"
@@ -202,10 +216,7 @@ class AttributesTable(Table):
     """The link attributes in an entry of `links`."""
 
     delay_us: Delay | None = None
-    metrics: dict[
-        Annotated[str, one_of(Metric.BANDWIDTH, also=_USER_METRICS)],
-        Annotated[int, between(0, MAX_COST)],
-    ] = {}
+    metrics: Annotated[dict[_GenericMetric, Annotated[int, between(0, MAX_COST)]], FailFast()] = {}
     te_metric: Annotated[int, between(0, 2**32 - 1)] | None = None
     affinity: Affinities = []
     srlgs: Srlgs = []

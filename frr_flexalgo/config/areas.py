@@ -7,7 +7,7 @@ from dataclasses import replace
 from frr_flexalgo.config.advertised import (
     domain_wide_definitions,
 )
-from frr_flexalgo.config.document import MistakeError
+from frr_flexalgo.config.document import MAX_VALUES, MistakeError, refuse_more_than
 from frr_flexalgo.config.schema import (
     refuse_repeats,
 )
@@ -29,6 +29,8 @@ from frr_flexalgo.model.topology import (
     RouteType,
     area_scoped,
 )
+
+MAX_AREAS = 2000
 
 
 def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
@@ -83,6 +85,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
         )
 
     names = dict.fromkeys(table.area for table in file.routers)
+    refuse_more_than(MAX_AREAS, len(names), "areas")
     for level, name in [("2", None), *(("1", name) for name in names)]:
         members = {
             router.id: member(table, router, level)
@@ -102,11 +105,15 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
         raise MistakeError(("areas",), "area 0 is the backbone, and can be neither stub nor nssa")
     kinds[0] = AreaKind.BACKBONE
-    attached = [{link.area for link in table.links} or {0} for table in file.routers]
+    attached = [{link.area or 0 for link in table.links} or {0} for table in file.routers]
     numbers = sorted(set().union(*attached) or {0})
+    refuse_more_than(MAX_AREAS, len(numbers), "areas")
+    sizes = (len(table.links) + len(table.prefixes) for table in file.routers)
+    copies = sum(size * len(its_areas) for size, its_areas in zip(sizes, attached, strict=True))
+    refuse_more_than(MAX_VALUES, copies, "links and prefixes, counting a router's in each area")
     ospf = (
         bool(file.areas)
-        or any("area" in link.model_fields_set for table in file.routers for link in table.links)
+        or any(link.area is not None for table in file.routers for link in table.links)
         or any(router.id_text.count(".") == 3 for router in routers)
     )
     domain_wide = {}
@@ -119,6 +126,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
         ):
             domain_wide[router.id] = DomainWide(router.id, router.id_text, definitions, external)
 
+    asbrs = tuple((asbr, 0) for asbr in domain_wide)
     for number in numbers:
         kind = kinds.get(number, AreaKind.NORMAL)
         members: dict[RouterId, Router] = {}
@@ -128,7 +136,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             links = tuple(
                 link
                 for link, entry in zip(router.links, table.links, strict=True)
-                if entry.area == number
+                if (entry.area or 0) == number
             )
             readvertised = _readvertised(table, number, RouteType.INTER_AREA)
             is_abr = (len(its_areas) > 1 and 0 in its_areas) or bool(readvertised)
@@ -136,7 +144,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
                 router,
                 links=links,
                 border=is_abr,
-                boundary_routers=tuple((asbr, 0) for asbr in domain_wide if is_abr),
+                boundary_routers=asbrs if is_abr else (),
                 algorithm_prefixes=area_scoped(
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )

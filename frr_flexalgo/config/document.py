@@ -1,9 +1,9 @@
-"""Parses a JSON or TOML file into plain data, whatever its Unicode encoding and line endings."""
+"""Parses a JSON or TOML file into plain data, unless it is too large to hold."""
 
-import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,20 +12,20 @@ from typing import Any, TypeAlias
 Place: TypeAlias = tuple[str | int, ...]
 """The keys and list indices that lead to a value: `("links", 2)` is shown as `links[2]`."""
 
-MAX_FILE_BYTES = 256 * 2**20
+# Together, these keep the reading of any file within 1 GiB. A table takes over 1 kB.
+MAX_FILE_MIB = 64
+MAX_TABLES = 500_000
+MAX_TABLES_AND_LISTS = 750_000
+MAX_VALUES = 2_500_000
+_MAX_KEY_DOTS = 32
 
-_TOML_TEXT = re.compile(
-    r'"""(?:\\.|(?!""")[^\\])*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|#[^\n]*'
-    r"|'''(?:(?!''').)*+'{0,5}|'[^'\n]*'?",
-    re.DOTALL,
+_PASTED_SPACE = re.compile(r"\xa0(?:(?<!\w.)|(?!\w))")
+"""A no-break space, but for one between two words of a name."""
+_DOTTED_KEY = re.compile(
+    r"""(?m)(?:^[ \t]*+\[\[?routers\.|^|[{,])[ \t\[]*+"""
+    r"""((?:(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+)++)"""
 )
-"""Matches TOML's strings and comments, in which a dot does not separate keys."""
-_TOML_DEEP_KEY = re.compile(r"(?:\.[^.,=\n]*+){32}")
-
-_YAML_EXTENSIONS = ("yaml", "yml")
-_YAML_START = re.compile(r"(?:\s|#[^\n]*+)*+(?:---|%YAML|(?:- )?[\w-]++:(?:\s|$))")
-"""Matches text that begins, after any comments, as YAML does and as TOML and JSON cannot."""
-_IS_YAML = "this file is YAML; write it as TOML or JSON"
+"""The tables that a TOML key leads through. `routers` is left out, since it is made only once."""
 
 
 class FileError(Exception):
@@ -37,8 +37,8 @@ class MistakeError(Exception):
 
     def __init__(self, place: Place | str, cause: str) -> None:
         if not isinstance(place, str):
-            place = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in place)
-        super().__init__(f"{place.removeprefix('.')}: {cause}" if place else cause)
+            place = "".join(f"[{s}]" if isinstance(s, int) else f".{s:.60}" for s in place)
+        super().__init__((f"{place.removeprefix('.')}: {cause}" if place else cause)[:1000])
 
 
 @contextmanager
@@ -52,72 +52,68 @@ def mistakes_in(path: Path) -> Iterator[None]:
 
 def read_document(path: Path, *, default_format: str | None = None) -> object:
     """Parse a file as JSON or TOML, by its extension or else by `default_format`."""
-    extension = path.suffix.lower().removeprefix(".")
-    parse = _PARSERS.get(extension) or _PARSERS.get(default_format or "")
-    try:
-        raw = _read_bounded(path)
-    except OSError as error:
-        raise MistakeError((), f"cannot read the file: {error.strerror}") from None
+    parse = _PARSERS.get(path.suffix.lower()[1:]) or _PARSERS.get(default_format or "")
+    text = _read_text(path)
     if parse is None:
-        cause = "the name must end in .json or .toml, to tell the format"
-        raise MistakeError((), f"{cause}; {_IS_YAML}" if extension in _YAML_EXTENSIONS else cause)
-    if len(raw) > MAX_FILE_BYTES:
-        raise MistakeError((), f"the file is larger than {MAX_FILE_BYTES // 2**20} MiB")
-    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
+        raise MistakeError((), "the name must end in .json or .toml, to tell the format")
+    if not text or text.isspace():
         raise MistakeError((), "the file is empty")
+    refuse_more_than(MAX_VALUES, sum(map(text.count, ",=[{")), "values")
     try:
         return parse(text)
-    except MistakeError:
-        if _YAML_START.match(text):
-            raise MistakeError((), _IS_YAML) from None
-        raise
     except RecursionError:
         raise MistakeError((), "the values are nested too deeply") from None
     except ValueError:  # Python refuses to convert thousands of digits.
         raise MistakeError((), "a number has too many digits") from None
 
 
-def _read_bounded(path: Path) -> bytes:
-    """A file's bytes, up to just past the limit. One large read would reserve all of the limit."""
+def refuse_more_than(limit: int, count: float, what: str) -> None:
+    if count > limit:
+        raise MistakeError((), f"the file is too large: it has more than {limit:,} {what}")
+
+
+def _read_text(path: Path) -> str:
     raw = bytearray()
-    with path.open("rb") as file:
-        while len(raw) <= MAX_FILE_BYTES and (chunk := file.read(2**16)):
-            raw += chunk
-    return bytes(raw)
-
-
-def _decode(raw: bytes) -> str:
-    # UTF-32's little-endian byte order mark begins with UTF-16's, so it is tested first. Without a
-    # mark, a zero in the first two bytes means UTF-16, since a file begins with ASCII.
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
+        with path.open("rb") as file:
+            while chunk := file.read(2**16):
+                raw += chunk
+                refuse_more_than(MAX_FILE_MIB, len(raw) / 2**20, "MiB")
+        text = raw.decode(json.detect_encoding(raw))
+    except OSError as error:
+        raise MistakeError((), f"cannot read the file: {error.strerror}") from None
     except UnicodeDecodeError as error:
-        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise MistakeError(
-            f"line {line}", f"this is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
+        line = error.object[: error.start].decode(error.encoding, "replace").count("\n") + 1
+        cause = f"this is not {error.encoding.upper()} text; save the file as UTF-8"
+        raise MistakeError(f"line {line}", cause) from None
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return _PASTED_SPACE.sub(" ", text, count=MAX_VALUES)
+
+
+def _syntax_error(text: str, line: int, column: int, cause: str) -> MistakeError:
+    """A parser's complaint. It names a character that may look like a space or a quote."""
+    before = re.match(rf"(?:.*+\n){{{line - 1}}}+", text)
+    if before and not (found := text[before.end() + column - 1 :][:1]).isascii():
+        cause += f", but found U+{ord(found):04X} {unicodedata.name(found, '')}"
+    return MistakeError(f"line {line}, column {column}", cause)
 
 
 def _parse_toml(text: str) -> object:
-    # tomllib's time and memory grow with the square of a dotted key's length.
-    bare = _TOML_TEXT.sub(lambda found: "\n" * found[0].count("\n"), text)
-    if deep := _TOML_DEEP_KEY.search(bare):
-        line = bare.count("\n", 0, deep.start()) + 1
-        raise MistakeError(f"line {line}", "the key is nested too deeply")
+    # tomllib spends as much on a list as on a table, and is quadratic in a dotted key's length.
+    tables = text.count("{") + text.count("[") - text.count("[[")
+    for key in _DOTTED_KEY.finditer(text):
+        if (dots := key[1].count(".")) >= _MAX_KEY_DOTS:
+            line = text.count("\n", 0, key.start()) + 1
+            raise MistakeError(f"line {line}", "the key is nested too deeply")
+        tables += dots**2
+    refuse_more_than(MAX_TABLES, tables, "tables and lists")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        cause, *place = re.split(r" \(at (.*)\)$", str(error))
-        raise MistakeError("".join(place), f"not valid TOML: {cause}") from None
+        cause, _, place = f"not valid TOML: {error}".removesuffix(")").rpartition(" (at ")
+    if numbers := re.findall(r"\d+", place):
+        raise _syntax_error(text, int(numbers[0]), int(numbers[1]), cause)
+    raise MistakeError(place, cause)
 
 
 class RepeatedKey(dict[str, Any]):
@@ -140,11 +136,17 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse_json(text: str) -> object:
+    refuse_more_than(MAX_TABLES, text.count("{"), "tables")
+    refuse_more_than(MAX_TABLES_AND_LISTS, sum(map(text.count, "[{")), "tables and lists")
     try:
         return json.loads(text, object_pairs_hook=_json_object)
     except json.JSONDecodeError as error:
-        place = f"line {error.lineno}, column {error.colno}"
-        raise MistakeError(place, f"not valid JSON: {error.msg}") from None
+        cause, found = f"not valid JSON: {error.msg}", text[error.pos : error.pos + 1]
+        if found in ("#", "/"):
+            cause = "not valid JSON: it cannot have comments"
+        elif found in ("]", "}") and text[: error.pos].rstrip().endswith(","):
+            cause = f"not valid JSON: remove the comma before this {found}"
+        raise _syntax_error(text, error.lineno, error.colno, cause) from None
 
 
 _PARSERS = {"json": _parse_json, "toml": _parse_toml}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from frr_flexalgo.config.advertised import Affinity, Delay, affinity_bits
 from frr_flexalgo.config.document import MistakeError
-from frr_flexalgo.config.schema import Percentage, Table, between, one_of
+from frr_flexalgo.config.schema import ListOf, Percentage, Table, between, one_of
 from frr_flexalgo.model.settings import LossRule, MeasureSettings
 
 _OPTIONAL_FIGURES = ("average", "variation", "loss")
@@ -31,7 +31,7 @@ class MeasureTable(Table):
     step_percent: Annotated[int, between(1, 1000)] = 20
     change_percent: Annotated[int, between(1, 1000)] = 2
     throttle_s: Annotated[int, between(1, 3600)] | None = None
-    advertise: list[Annotated[str, one_of(*_OPTIONAL_FIGURES)]] = list(_OPTIONAL_FIGURES)
+    advertise: ListOf[Annotated[str, one_of(*_OPTIONAL_FIGURES)]] = list(_OPTIONAL_FIGURES)
     anomalous_delay_us: Delay | None = None
     loss: _LossTable | None = None
 

@@ -1,7 +1,9 @@
 """The building blocks of both file schemas, and pydantic's errors as one plain message."""
 
 import json
+import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from typing import Annotated, Self, TypeVar
 
 from pydantic import (
@@ -9,6 +11,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    FailFast,
     PlainValidator,
     ValidationError,
     model_validator,
@@ -19,6 +22,12 @@ from frr_flexalgo.config.document import MistakeError, Place, RepeatedKey
 from frr_flexalgo.config.hints import keyword_hint
 
 T = TypeVar("T")
+
+ListOf = Annotated[list[T], FailFast()]
+"""A list that is checked up to its first mistake. A million errors would fill the memory."""
+
+_MAX_TEXT = 4096
+_NO_KEYS: set[str] = set()
 
 _EXPECTED = {
     "list_type": "a list",
@@ -36,7 +45,9 @@ def shown(value: object) -> str:
         return "a table" if isinstance(value, dict) else "a list"
     if isinstance(value, int) and value.bit_length() > 128:
         return "a very large number"
-    text = json.dumps(value, default=str, ensure_ascii=False)
+    text = json.dumps(
+        value[:60] if isinstance(value, str) else value, default=str, ensure_ascii=False
+    )
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -54,13 +65,21 @@ class Table(BaseModel):
         known = cls.__pydantic_fields__
         folded = {}
         for key, value in data.items():
-            if key.lower() not in known:
+            name = key[:_MAX_TEXT].strip().lower()
+            if name not in known:
                 hint = keyword_hint(key, known) or f"; the keys here are {', '.join(known)}"
                 raise _key_error(key, f"unknown key{hint}")
-            if key.lower() in folded:
+            if name in folded:
                 raise _key_error(key, "this key is given twice")
-            folded[key.lower()] = value
+            for part in value if isinstance(value, list | dict) else (value,):
+                if isinstance(part, str) and len(part) > _MAX_TEXT:
+                    raise _key_error(key, f"a text can have up to {_MAX_TEXT} characters")
+            folded[name] = value
         return {key: value for key, value in folded.items() if value is not None}
+
+    def model_post_init(self, _context: object, /) -> None:
+        # pydantic's set of the keys that were given is unused, and half of a table's memory.
+        object.__setattr__(self, "__pydantic_fields_set__", _NO_KEYS)
 
     @classmethod
     def read(cls, document: object) -> Self:
@@ -80,23 +99,41 @@ class Table(BaseModel):
             raise MistakeError(place, str(context["error"]))
         if kind == "missing":
             raise MistakeError(place, "this key is required")
+        if kind == "too_long":
+            raise MistakeError(place, f"a file can have up to {context['max_length']:,}")
         if kind in _EXPECTED:
             raise MistakeError(place, f"expected {_EXPECTED[kind]}, not {shown(error['input'])}")
         raise MistakeError(place, error["msg"])
 
 
 def _key_error(key: str, cause: str) -> PydanticCustomError:
-    key = key.encode(errors="backslashreplace").decode()
+    key = key[:60].encode(errors="backslashreplace").decode()
     return PydanticCustomError("key", "wrong key", {"key": key, "cause": cause})
 
 
 def refuse_repeated_key(data: object) -> object:
     if isinstance(data, RepeatedKey):
         raise _key_error(data.key, "this key is given twice")
+    if isinstance(data, dict):
+        for key in data:
+            if key != (bare := key.strip()) and bare in data:
+                raise _key_error(bare, "this key is given twice")
     return data
 
 
+def unquoted(value: object) -> object:
+    """The number that a text spells as JSON or TOML would. Any other value stays as it is."""
+    if isinstance(value, str) and len(value) < 100:
+        for read in (int, lambda text: int(text, 0), float):
+            with suppress(ValueError):
+                return read(value)
+    return value
+
+
 def whole_number(value: object, low: int, high: int) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\s*[1-9]\d{0,2}[.,]\d{3}\s*", value):
+        raise ValueError(f"{shown(value)} may be thousands or a fraction; write digits only")
+    value = unquoted(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, int) or isinstance(value, bool):
@@ -111,6 +148,7 @@ def between(low: int, high: int) -> PlainValidator:
 
 
 def _percentage(value: object) -> float:
+    value = unquoted(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 100:
         raise ValueError(f"expected a number from 0 to 100, not {shown(value)}")
     return float(value)
@@ -153,7 +191,7 @@ def _not_empty(text: str) -> str:
     if not text.strip():
         raise ValueError("a name cannot be empty")
     text.encode()  # JSON can spell half a surrogate pair, which no output could carry.
-    return text
+    return text.strip()
 
 
 Name = Annotated[str, AfterValidator(_not_empty)]

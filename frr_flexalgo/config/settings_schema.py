@@ -19,6 +19,7 @@ from frr_flexalgo.config.advertised import (
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.measure import MeasureTable
 from frr_flexalgo.config.schema import (
+    ListOf,
     Name,
     Table,
     between,
@@ -55,6 +56,7 @@ _ASSIGNED_CAPABILITIES = {2, 19, 26, 29}
 
 def _without_parent(name: str) -> str:
     """`ip link` shows a VLAN or a veth as NAME@PARENT, which is taken for NAME."""
+    name = name.strip()
     if "@" in name and name not in (known for _, known in socket.if_nameindex()):
         return name.rpartition("@")[0] or name
     return name
@@ -80,7 +82,7 @@ def _unassigned(codepoint: int) -> int:
     return codepoint
 
 
-_InterfaceName = Annotated[str, AfterValidator(_interface_name)]
+_InterfaceName = Annotated[str, AfterValidator(str.strip), AfterValidator(_interface_name)]
 
 
 class _AuthenticationTable(Table):
@@ -123,7 +125,7 @@ def _read_key(path: Path, place: Place) -> bytes:
 class _IgpTable(Table):
     protocol: Annotated[str, one_of("isis", "ospfv2", "ospfv3")]
     attach: Annotated[str, one_of("auto", "companion", "ospf-api")] = "auto"
-    companion_links: list[_InterfaceName] = [DEFAULT_COMPANION_LINK]
+    companion_links: ListOf[_InterfaceName] = [DEFAULT_COMPANION_LINK]
     companion_id: Annotated[RouterId, parsed_by(parse_router_id)] | None = None
     hostname: Name | None = None
     domain_wide_lsas: bool = False
@@ -165,7 +167,7 @@ class _FibTable(Table):
     drain_s: Annotated[int, between(0, 60)] = 1
     zebra_socket: Name | None = None
     multicast_algorithm: Annotated[int, between(128, 255)] | None = None
-    source_addresses: list[Annotated[Address, parsed_by(_source_address)]] = []
+    source_addresses: ListOf[Annotated[Address, parsed_by(_source_address)]] = []
     ordered_updates: bool = True
     ordered_step_ms: Annotated[int, between(10, 5000)] = DEFAULT_ORDERED_STEP_MS
     cost_as_metric: bool = False
@@ -249,6 +251,6 @@ class SettingsTable(Table):
     measure: MeasureTable | None = None
     multicast: _MulticastTable | None = None
     affinities: AffinityNames = {}
-    algorithms: list[AlgorithmTable] = []
-    links: list[_LinkTable] = []
-    prefixes: list[PrefixTable] = []
+    algorithms: ListOf[AlgorithmTable] = []
+    links: ListOf[_LinkTable] = []
+    prefixes: ListOf[PrefixTable] = []

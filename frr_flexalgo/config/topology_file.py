@@ -11,7 +11,13 @@ from frr_flexalgo.config.advertised import (
     read_steering,
 )
 from frr_flexalgo.config.areas import divide
-from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
+from frr_flexalgo.config.document import (
+    MistakeError,
+    Place,
+    mistakes_in,
+    read_document,
+    refuse_more_than,
+)
 from frr_flexalgo.config.schema import (
     refuse_repeats,
     shown,
@@ -35,10 +41,13 @@ from frr_flexalgo.model.topology import (
     Topology,
 )
 
+MAX_LINKS = 250_000
+
 
 def load_topology(path: Path) -> Topology:
     with mistakes_in(path):
-        return read_topology(read_document(path))
+        # Unlike `read_topology`, this lets go of the document before the topology is built.
+        return _Reader(TopologyTable.read(read_document(path))).topology()
 
 
 def read_topology(document: object) -> Topology:
@@ -54,6 +63,7 @@ class _Reader:
     """Builds the topology from a validated file, and resolves the names that links refer to."""
 
     def __init__(self, file: TopologyTable) -> None:
+        refuse_more_than(MAX_LINKS, sum(len(router.links) for router in file.routers), "links")
         refuse_repeats((router.name for router in file.routers), ("routers",), "name")
         refuse_repeats((router.id and router.id[0] for router in file.routers), ("routers",), "id")
         self._file = file

@@ -1,10 +1,9 @@
 """The keys of a topology file."""
 
-import re
 from ipaddress import IPv4Address
 from typing import Annotated
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from frr_flexalgo.config.advertised import (
     AffinityNames,
@@ -14,6 +13,7 @@ from frr_flexalgo.config.advertised import (
     PrefixTable,
 )
 from frr_flexalgo.config.schema import (
+    ListOf,
     Name,
     Percentage,
     Table,
@@ -34,6 +34,8 @@ from frr_flexalgo.model.topology import (
     Performance,
 )
 
+MAX_ROUTERS = 50_000
+
 WrittenId = tuple[RouterId, str]
 """A system ID or router ID, as a number and as the file spells it."""
 
@@ -43,9 +45,7 @@ def _written_id(text: str) -> WrittenId:
 
 
 def _area_id(value: object) -> int:
-    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,10}", value.strip()):
-        value = int(value)
-    if not isinstance(value, str):
+    if not isinstance(value, str) or value.strip().isdecimal():
         return whole_number(value, 0, 2**32 - 1)
     try:
         return int(IPv4Address(value.strip()))
@@ -86,7 +86,7 @@ class LinkTable(AttributesTable):
     to_interface: Name | None = None
     unlisted: bool = False
     measured: _MeasuredTable | None = None
-    area: _AreaId = 0
+    area: _AreaId | None = None
     level: _Level | None = None
     metric: Annotated[int, between(0, MAX_LINK_METRIC)] = 10
 
@@ -110,14 +110,14 @@ class RouterTable(Table):
     level: _Level | None = None
     area: Name | None = None
     srgb: Annotated[int, between(16, 2**20 - 1)] = 16000
-    algorithms: list[AlgorithmTable] = []
-    links: list[LinkTable] = []
-    prefixes: list[_PrefixTable] = []
+    algorithms: ListOf[AlgorithmTable] = []
+    links: ListOf[LinkTable] = []
+    prefixes: ListOf[_PrefixTable] = []
 
 
 class TopologyTable(Table):
     """A whole topology file."""
 
     affinities: AffinityNames = {}
-    areas: list[_AreaTable] = []
-    routers: list[RouterTable]
+    areas: ListOf[_AreaTable] = []
+    routers: Annotated[ListOf[RouterTable], Field(max_length=MAX_ROUTERS)]

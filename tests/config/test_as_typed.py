@@ -6,7 +6,7 @@ import pytest
 
 from frr_flexalgo.config.document import FileError, MistakeError, read_document
 from frr_flexalgo.config.settings_file import load_settings, read_settings
-from frr_flexalgo.config.topology_file import load_topology, read_topology
+from frr_flexalgo.config.topology_file import read_topology
 from tests.networks import Net
 
 
@@ -102,13 +102,6 @@ def test_no_hint_drops_a_word_or_adds_a_negation(tables):
 
 def test_a_hint_names_both_versions_of_ospf():
     assert 'did you mean "ospfv2" or "ospfv3"?' in complaint(settings, {"protocol": "ospf"})
-
-
-@pytest.mark.parametrize("name", ["r.yaml", "r.YML", "r.toml", "r.json"])
-@pytest.mark.parametrize("text", ["igp:\n  protocol: isis\n", "# mine\n---\nrouters: []\n"])
-@pytest.mark.parametrize("load", [load_settings, load_topology])
-def test_a_yaml_file_is_told_that_it_is_yaml(saved, load, text, name):
-    assert "this file is YAML" in complaint(load, saved(text, name))
 
 
 def test_toml_under_a_yaml_name_is_still_a_configuration(saved):

@@ -9,6 +9,7 @@ from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.config.topology_file import load_topology
 from frr_flexalgo.model.topology import Definition, LinkAttributes
 from tests.networks import Net
+from tests.releases import samples
 
 CONFIG = """\
 [igp]
@@ -56,12 +57,64 @@ def test_a_configuration_gives_its_values_and_the_defaults(saved):
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_how_an_editor_saves_a_file_changes_nothing(saved, encoding, newline):
     network = json.dumps(Net("ä b").link("ä", "b"), indent=1, ensure_ascii=False)
     for load, text, name in ((load_settings, CONFIG, "r.toml"), (load_topology, network, "n.json")):
         variant = saved(text.replace("\n", newline).encode(encoding), name.upper())
         assert load(variant) == load(saved(text, name))
+
+
+def quoted(value):
+    """A document with each of its numbers in quotes."""
+    if isinstance(value, dict):
+        return {key: quoted(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [quoted(part) for part in value]
+    return str(value) if type(value) in (int, float) else value
+
+
+def padded(value):
+    """A document with a no-break space at both edges of each key and text."""
+    if isinstance(value, dict):
+        return {padded(key): padded(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [padded(part) for part in value]
+    return f"\xa0{value}\xa0" if isinstance(value, str) else value
+
+
+@pytest.mark.parametrize("retyped", [quoted, padded, lambda value: padded(quoted(value))])
+def test_quotes_around_numbers_and_spaces_around_texts_change_nothing(saved, retyped):
+    for name, text in samples.KEY_FILES.items():
+        saved(text, name)
+    kinds = {load_settings: samples.CONFIGURATIONS, load_topology: samples.TOPOLOGIES}
+    for load, releases in kinds.items():
+        for document in (one for named in releases.values() for one in named.values()):
+            assert load(saved(retyped(document))) == load(saved(document))
+
+
+@pytest.mark.parametrize("typed", ["1000", " 1000 ", "+1000", "1_000", "0x3e8", "1e3", "1000.0"])
+def test_a_number_in_quotes_may_be_spelt_as_without_them(saved, typed):
+    text = CONFIG.replace("_us = 0", f'_us = "{typed}"').replace("2.5G", typed)
+    (link,) = load_settings(saved(text, "r.toml")).advertised.links.values()
+    assert (link.delay_us, link.bandwidth_bps) == (1000, 1000)
+
+
+def test_an_affinity_that_is_named_like_a_number_keeps_its_bit(saved):
+    settings = load_settings(saved(CONFIG.replace("blue", "7"), "r.toml"))
+    assert settings.advertised.links["eth1"].affinity == {40}
+
+
+def test_no_break_spaces_between_tokens_and_as_indentation_change_nothing(saved):
+    network = json.dumps(Net("a b").link("a", "b"), indent=2)
+    for load, text, name in ((load_settings, CONFIG, "r.toml"), (load_topology, network, "n.json")):
+        pasted = text.replace("\n", " \n  ").replace(" ", "\xa0")
+        assert load(saved(pasted, name)) == load(saved(text, name))
+
+
+def test_a_no_break_space_inside_a_name_stays(saved):
+    path = saved('[[routers]]\nname = "New\xa0York"', "n.toml")
+    assert load_topology(path).areas[0].routers[1].hostname == "New\xa0York"
 
 
 def test_the_letter_case_of_keywords_keys_and_ids_changes_nothing(saved):
@@ -123,6 +176,17 @@ def test_the_letter_case_of_keywords_keys_and_ids_changes_nothing(saved):
             "fib.protocol: 187 marks the routes of FRR",
         ),
         ("[[links]]", '[api]\nlisten = "/a.sock"\n[[links]]', 'api.listen: "/a.sock" is neither'),
+        ("delay_us = 0", 'delay_us = "1.000"', 'links[0].delay_us: "1.000" may be thousands'),
+        ("delay_us = 0", 'delay_us = "-1"', "links[0].delay_us: -1 is out of range"),
+        ("delay_us = 0", 'delay_us = "5ms"', "links[0].delay_us: expected a whole number"),
+        ('["blue"]', '["1024"]', "links[0].affinity: 1024 is out of range"),
+        ("red = 0", 'red = 0\n"red " = 1', "affinities.red: this key is given twice"),
+        (
+            "id = 128",
+            "id =\u202f128",
+            "line 6, column 5: not valid TOML: Invalid value, "
+            "but found U+202F NARROW NO-BREAK SPACE",
+        ),
         ("id = 128", "id = ", "line 6, column 6: not valid TOML"),
     ],
 )
@@ -166,6 +230,7 @@ def test_a_mistake_in_a_topology_is_named_with_its_place_and_cause(saved, second
     [
         (b"", "n.json", "the file is empty"),
         (b"[]", "n.json", "expected a table of keys and values, not a list"),
+        (b"// mine\n{}", "n.json", "line 1, column 1: not valid JSON: it cannot have comments"),
         (b'{"routers": [}', "n.json", "line 1, column 14: not valid JSON"),
         (
             b'{"routers": [{"name": "a", "name": "b"}]}',
@@ -192,6 +257,11 @@ def test_dots_in_strings_and_comments_are_no_nesting(saved, quote):
     name = "a" + ".a" * 40
     text = f"# it's {name}\n[[routers]]\nname = {quote}{name}{quote} # {name}"
     assert load_topology(saved(text, "n.toml")).areas[0].routers[1].hostname == name
+
+
+def test_a_trailing_comma_in_json_is_named(saved):
+    with pytest.raises(FileError, match=r"not valid JSON: .*comma"):
+        load_topology(saved('{"routers": [],\n}'))
 
 
 def test_default_ids_rise_in_file_order_and_avoid_the_given_ones(saved):
