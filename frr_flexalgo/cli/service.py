@@ -94,7 +94,7 @@ def _is_topology(path: Path) -> bool:
     """Guess from its keys and extension whether a file is a topology or a configuration."""
     with mistakes_in(path):
         document = read_document(path, default_format="toml")
-    keys = {key.lower() for key in document} if isinstance(document, dict) else set()
+    keys = {key.strip().lower() for key in document} if isinstance(document, dict) else set()
     return "igp" not in keys and (
         bool(keys & {"routers", "router"}) or path.suffix.lower() == ".json"
     )

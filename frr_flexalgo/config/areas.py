@@ -4,19 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from frr_flexalgo.config.advertised import (
-    domain_wide_definitions,
-)
+from frr_flexalgo.config.advertised import domain_wide_definitions
 from frr_flexalgo.config.document import MAX_VALUES, MistakeError, refuse_more_than
-from frr_flexalgo.config.schema import (
-    refuse_repeats,
-)
+from frr_flexalgo.config.schema import refuse_repeats
 from frr_flexalgo.config.topology_schema import RouterTable, TopologyTable
-from frr_flexalgo.model.ids import (
-    NodeId,
-    RouterId,
-    format_router_id,
-)
+from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     MAX_COST,

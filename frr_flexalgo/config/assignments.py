@@ -1,13 +1,12 @@
 """One `KEY=VALUE` from a command line, checked as that key of a file would be."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from tomllib import TOMLDecodeError, loads
 from typing import Any, get_origin
 
 from frr_flexalgo.config.advertised import DefinitionTable
-from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.schema import Table
 from frr_flexalgo.config.topology_schema import LinkTable
 from frr_flexalgo.model.topology import Definition, Link, LinkAttributes
@@ -26,9 +25,8 @@ def split_assignment(text: str) -> tuple[str, str, str]:
 
 def link_edit(key: str, text: str, affinities: Mapping[str, int]) -> Callable[[Link], Link]:
     """A function that sets one key of a link. Raises ValueError for a bad key or value."""
-    with _as_value_error():
-        table = LinkTable.read({key: _value(LinkTable, key, text)})
-        attributes = table.attributes(affinities, ())
+    table = LinkTable.read({key: _value(LinkTable, key, text)})
+    attributes = table.attributes(affinities, ())
     if key == "metric":
         return lambda link: replace(link, metric=table.metric)
     if (field := _LINK_FIELDS.get(key, key)) not in LinkAttributes.__slots__:
@@ -41,14 +39,10 @@ def definition_edit(
     key: str, text: str, affinities: Mapping[str, int]
 ) -> Callable[[Definition], Definition]:
     """A function that sets one key of a definition. Raises ValueError for a bad key or value."""
-    with _as_value_error():
-        table = DefinitionTable.read({key: _value(DefinitionTable, key, text)})
-        # `table.value` would reset these two keys, since this table has no reference bandwidth.
-        source = (
-            table
-            if key in ("granularity_bandwidth", "group_parallel_links")
-            else table.value(affinities, ())
-        )
+    table = DefinitionTable.read({key: _value(DefinitionTable, key, text)})
+    # `table.value` would reset these two keys, since this table has no reference bandwidth.
+    as_typed = key in ("granularity_bandwidth", "group_parallel_links")
+    source = table if as_typed else table.value(affinities, ())
     if key not in Definition.__slots__:
         raise ValueError(f"{key} cannot be changed here")
     return lambda definition: replace(definition, **{key: getattr(source, key)})
@@ -65,11 +59,3 @@ def _value(table: type[Table], key: str, text: str) -> Any:
     with suppress(TOMLDecodeError):
         return loads(f"value = {text}")["value"]
     return text or None
-
-
-@contextmanager
-def _as_value_error() -> Iterator[None]:
-    try:
-        yield
-    except MistakeError as error:
-        raise ValueError(str(error)) from None

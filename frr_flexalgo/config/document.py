@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 Place: TypeAlias = tuple[str | int, ...]
 """The keys and list indices that lead to a value: `("links", 2)` is shown as `links[2]`."""
@@ -32,7 +32,7 @@ class FileError(Exception):
     """A mistake in a file. The message names the file, the place and the cause."""
 
 
-class MistakeError(Exception):
+class MistakeError(ValueError):
     """A mistake at a place in a document. `mistakes_in` adds the file's name."""
 
     def __init__(self, place: Place | str, cause: str) -> None:
@@ -63,6 +63,8 @@ def read_document(path: Path, *, default_format: str | None = None) -> object:
         return parse(text)
     except RecursionError:
         raise MistakeError((), "the values are nested too deeply") from None
+    except MistakeError:
+        raise
     except ValueError:  # Python refuses to convert thousands of digits.
         raise MistakeError((), "a number has too many digits") from None
 
@@ -116,23 +118,12 @@ def _parse_toml(text: str) -> object:
     raise MistakeError(place, cause)
 
 
-class RepeatedKey(dict[str, Any]):
-    """A JSON object that gave `key` twice. The schema reports it, since it knows the place."""
-
-    key: str
-
-
-def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    plain = dict(pairs)
-    if len(plain) == len(pairs):
-        return plain
-    marked = RepeatedKey(plain)
-    seen: set[str] = set()
-    for key, _ in pairs:
-        if key in seen:
-            marked.key = key
-        seen.add(key)
-    return marked
+def _json_object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """A repeated key is kept, with a space added, for the schema to report with its place."""
+    table: dict[str, object] = {}
+    for key, value in pairs:
+        table[f"{key} " if key in table else key] = value
+    return table
 
 
 def _parse_json(text: str) -> object:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from typing import Annotated, Self, TypeVar
@@ -18,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from frr_flexalgo.config.document import MistakeError, Place, RepeatedKey
+from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.hints import keyword_hint
 
 T = TypeVar("T")
@@ -45,9 +46,7 @@ def shown(value: object) -> str:
         return "a table" if isinstance(value, dict) else "a list"
     if isinstance(value, int) and value.bit_length() > 128:
         return "a very large number"
-    text = json.dumps(
-        value[:60] if isinstance(value, str) else value, default=str, ensure_ascii=False
-    )
+    text = json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -61,7 +60,6 @@ class Table(BaseModel):
     def _fold_keys(cls, data: object) -> object:
         if not isinstance(data, dict):
             return data
-        refuse_repeated_key(data)
         known = cls.__pydantic_fields__
         folded = {}
         for key, value in data.items():
@@ -88,36 +86,29 @@ class Table(BaseModel):
             return cls.model_validate(document)
         except ValidationError as failure:
             error = failure.errors(include_url=False)[0]
-        place, kind, context = (
-            tuple(step for step in error["loc"] if step != "[key]"),
-            error["type"],
-            error.get("ctx", {}),
-        )
+        place = tuple(step for step in error["loc"] if step != "[key]")
+        kind, context = error["type"], error.get("ctx", {})
         if kind == "key":
             raise MistakeError((*place, context["key"]), context["cause"])
         if kind == "value_error":
             raise MistakeError(place, str(context["error"]))
         if kind == "missing":
             raise MistakeError(place, "this key is required")
-        if kind == "too_long":
-            raise MistakeError(place, f"a file can have up to {context['max_length']:,}")
         if kind in _EXPECTED:
             raise MistakeError(place, f"expected {_EXPECTED[kind]}, not {shown(error['input'])}")
         raise MistakeError(place, error["msg"])
 
 
 def _key_error(key: str, cause: str) -> PydanticCustomError:
-    key = key[:60].encode(errors="backslashreplace").decode()
+    key = key[:60].strip().encode(errors="backslashreplace").decode()
     return PydanticCustomError("key", "wrong key", {"key": key, "cause": cause})
 
 
 def refuse_repeated_key(data: object) -> object:
-    if isinstance(data, RepeatedKey):
-        raise _key_error(data.key, "this key is given twice")
-    if isinstance(data, dict):
-        for key in data:
-            if key != (bare := key.strip()) and bare in data:
-                raise _key_error(bare, "this key is given twice")
+    """Refuse a table of names that has one twice, but for the spaces at its edges."""
+    counts = Counter(map(str.strip, data) if isinstance(data, dict) else ())
+    if repeated := [key for key, count in counts.items() if count > 1]:
+        raise _key_error(repeated[0], "this key is given twice")
     return data
 
 

@@ -10,9 +10,7 @@ from frr_flexalgo.config.advertised import (
     read_steering,
 )
 from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
-from frr_flexalgo.config.schema import (
-    refuse_repeats,
-)
+from frr_flexalgo.config.schema import refuse_repeats
 from frr_flexalgo.config.settings_schema import ApiTable, SettingsTable
 from frr_flexalgo.model.companion_link import MAX_COMPANION_LINKS
 from frr_flexalgo.model.prefix import Prefix

@@ -18,15 +18,7 @@ from frr_flexalgo.config.advertised import (
 )
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.measure import MeasureTable
-from frr_flexalgo.config.schema import (
-    ListOf,
-    Name,
-    Table,
-    between,
-    one_of,
-    parsed_by,
-    shown,
-)
+from frr_flexalgo.config.schema import ListOf, Name, Table, between, one_of, parsed_by, shown
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId, parse_router_id
 from frr_flexalgo.model.prefix import Address

@@ -5,11 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from frr_flexalgo.config.advertised import (
-    read_algorithms,
-    read_policy,
-    read_steering,
-)
+from frr_flexalgo.config.advertised import read_algorithms, read_policy, read_steering
 from frr_flexalgo.config.areas import divide
 from frr_flexalgo.config.document import (
     MistakeError,
@@ -18,17 +14,9 @@ from frr_flexalgo.config.document import (
     read_document,
     refuse_more_than,
 )
-from frr_flexalgo.config.schema import (
-    refuse_repeats,
-    shown,
-)
+from frr_flexalgo.config.schema import refuse_repeats, shown
 from frr_flexalgo.config.topology_schema import LinkTable, RouterTable, TopologyTable, WrittenId
-from frr_flexalgo.model.ids import (
-    NodeId,
-    RouterId,
-    format_system_id,
-    parse_router_id,
-)
+from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id, parse_router_id
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
     MAX_COST,
@@ -41,12 +29,13 @@ from frr_flexalgo.model.topology import (
     Topology,
 )
 
+MAX_ROUTERS = 50_000
 MAX_LINKS = 250_000
 
 
 def load_topology(path: Path) -> Topology:
     with mistakes_in(path):
-        # Unlike `read_topology`, this lets go of the document before the topology is built.
+        # Unlike `read_topology`, this frees the document before the topology is built.
         return _Reader(TopologyTable.read(read_document(path))).topology()
 
 
@@ -63,6 +52,7 @@ class _Reader:
     """Builds the topology from a validated file, and resolves the names that links refer to."""
 
     def __init__(self, file: TopologyTable) -> None:
+        refuse_more_than(MAX_ROUTERS, len(file.routers), "routers")
         refuse_more_than(MAX_LINKS, sum(len(router.links) for router in file.routers), "links")
         refuse_repeats((router.name for router in file.routers), ("routers",), "name")
         refuse_repeats((router.id and router.id[0] for router in file.routers), ("routers",), "id")

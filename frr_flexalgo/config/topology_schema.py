@@ -3,7 +3,7 @@
 from ipaddress import IPv4Address
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, PlainValidator
 
 from frr_flexalgo.config.advertised import (
     AffinityNames,
@@ -23,18 +23,8 @@ from frr_flexalgo.config.schema import (
     shown,
     whole_number,
 )
-from frr_flexalgo.model.ids import (
-    RouterId,
-    parse_router_id,
-    without_area,
-)
-from frr_flexalgo.model.topology import (
-    MAX_LINK_METRIC,
-    Dataplane,
-    Performance,
-)
-
-MAX_ROUTERS = 50_000
+from frr_flexalgo.model.ids import RouterId, parse_router_id, without_area
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Dataplane, Performance
 
 WrittenId = tuple[RouterId, str]
 """A system ID or router ID, as a number and as the file spells it."""
@@ -120,4 +110,4 @@ class TopologyTable(Table):
 
     affinities: AffinityNames = {}
     areas: ListOf[_AreaTable] = []
-    routers: Annotated[ListOf[RouterTable], Field(max_length=MAX_ROUTERS)]
+    routers: ListOf[RouterTable]

@@ -103,11 +103,7 @@ def examine_traffic(settings: Settings, routes: Sequence[Route]) -> Results:
 def from_sidecar(status: Status, known: Iterable[Finding]) -> list[Finding]:
     """As findings: the sidecar's problems that none of `known` explains, and its advice."""
     symptoms = [symptom for finding in known for symptom in finding.symptoms]
-    problems = [
-        problem.text
-        for problem in status.problem_details
-        if not any(symptom.matches(problem) for symptom in symptoms)
-    ]
+    problems = [p.text for p in status.problem_details if not any(s.matches(p) for s in symptoms)]
     return [Finding("sidecar", problem) for problem in problems] + [
         Finding("advice", advice) for advice in status.advice if advice not in problems
     ]

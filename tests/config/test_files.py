@@ -274,3 +274,7 @@ def test_the_configurations_in_the_docs_are_valid(saved, page):
     text = (Path(__file__).parents[2] / page).read_text()
     examples = re.findall(r"```toml\n(\[igp\].*?)```", text, re.DOTALL)
     assert [load_settings(saved(example, "r.toml")).igp.protocol for example in examples]
+
+
+def test_check_knows_a_configuration_by_a_key_with_a_pasted_space(cli, saved):
+    assert "a valid configuration" in cli("check", saved({"igp\xa0": {"protocol": "isis"}})).stdout

@@ -39,7 +39,7 @@ REFUSED = {
     "lists.json": (lambda: f"[{many('[]', 750_000)}]", "more than 750,000 tables and lists"),
     "routers.json": (
         lambda: routers(many('{"name":"a"}', 50_001)),
-        "routers: a file can have up to 50,000",
+        "more than 50,000 routers",
     ),
     "text.json": (lambda: routers(f'{{"name": "{"a" * 4097}"}}'), "routers[0].name: a text can"),
     "areas.json": (lambda: areas(2001), "more than 2,000 areas"),

@@ -15,10 +15,9 @@ def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
     """One system's fragments joined; None without fragment 0, which has the flags and alias."""
     if not fragments or fragments[0].lsp.entry.id & 0xFF or not (first := fragments[0].content):
         return None
-    content = Content.joined(record.content for record in fragments if record.content)
     return System(
         id=source >> 8,
-        content=content.without_unidentified(),
+        content=Content.joined(r.content for r in fragments if r.content).without_unidentified(),
         overload=bool(fragments[0].lsp.flags & OVERLOAD),
         alias=next(iter(first.aliases), None),
     )

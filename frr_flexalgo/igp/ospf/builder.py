@@ -99,13 +99,11 @@ class AreaBuilder:
         Our own count, since they are drafted only for an ASBR. So do those of a router that an ABR
         announces as one: it may have left this area, and an old router LSA behind.
         """
-        usable, no_asbrs = self._domain_wide.copy(), self._no_asbrs - {self._own_id}
+        no_asbrs = self._no_asbrs - {self._own_id}
         if no_asbrs:
             announcers = (self.routers[r] for r in self._asbr_announcers if r in self.routers)
             no_asbrs -= {asbr for router in announcers for asbr, _ in router.boundary_routers}
-        for router in no_asbrs:
-            del usable[router]
-        return usable
+        return {r: lsas for r, lsas in self._domain_wide.items() if r not in no_asbrs}
 
     def _is_drafted(self, key: Key) -> bool:
         own = key.router == self._own_id

@@ -9,7 +9,6 @@ from frr_flexalgo.wire.ospf.lsa import Key, Lsa, decode_lsa
 
 PORT = 2607
 HEADER_SIZE = 8
-TYPE_IN_USE = -5
 
 _HEADER = struct.Struct("!BBHI")
 _EVERY_LSA = struct.pack("!HBB", 0xFFFF, 2, 0)
