@@ -5,24 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from frr_flexalgo.config.advertised import (
-    read_algorithms,
-    read_policy,
-    read_steering,
-)
+from frr_flexalgo.config.advertised import read_algorithms, read_policy, read_steering
 from frr_flexalgo.config.areas import divide
-from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
-from frr_flexalgo.config.schema import (
-    refuse_repeats,
-    shown,
+from frr_flexalgo.config.document import (
+    MistakeError,
+    Place,
+    mistakes_in,
+    read_document,
+    refuse_more_than,
 )
+from frr_flexalgo.config.schema import refuse_repeats, shown
 from frr_flexalgo.config.topology_schema import LinkTable, RouterTable, TopologyTable, WrittenId
-from frr_flexalgo.model.ids import (
-    NodeId,
-    RouterId,
-    format_system_id,
-    parse_router_id,
-)
+from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id, parse_router_id
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
     MAX_COST,
@@ -35,10 +29,14 @@ from frr_flexalgo.model.topology import (
     Topology,
 )
 
+MAX_ROUTERS = 50_000
+MAX_LINKS = 250_000
+
 
 def load_topology(path: Path) -> Topology:
     with mistakes_in(path):
-        return read_topology(read_document(path))
+        # Unlike `read_topology`, this frees the document before the topology is built.
+        return _Reader(TopologyTable.read(read_document(path))).topology()
 
 
 def read_topology(document: object) -> Topology:
@@ -54,6 +52,8 @@ class _Reader:
     """Builds the topology from a validated file, and resolves the names that links refer to."""
 
     def __init__(self, file: TopologyTable) -> None:
+        refuse_more_than(MAX_ROUTERS, len(file.routers), "routers")
+        refuse_more_than(MAX_LINKS, sum(len(router.links) for router in file.routers), "links")
         refuse_repeats((router.name for router in file.routers), ("routers",), "name")
         refuse_repeats((router.id and router.id[0] for router in file.routers), ("routers",), "id")
         self._file = file
