@@ -97,7 +97,7 @@ class _Writer:
             [
                 self._link(area, r, x)
                 for x in r.links
-                if x.to < 0 or x.to in self._alive & area.routers.keys()
+                if x.to < 0 or (x.to in self._alive and x.to in area.routers)
             ]
             for area, r in per_area
         ]
