@@ -54,7 +54,8 @@ class Decision:
     announcements: Mapping[str | None, Announcement] = field(default_factory=dict)
     refusals: Mapping[int, str] = field(default_factory=dict)
     """Why the router stays out of an algorithm in every area."""
-    tunnels: TunnelPlan = field(default_factory=TunnelPlan)
+    tunnels: TunnelPlan | None = field(default_factory=TunnelPlan)
+    """None while those of an earlier run are to stay."""
 
     @classmethod
     def without_paths(
@@ -211,7 +212,7 @@ def _tunnels(
         (one.update, one.forwarder.prefixes) for one in decision.tables.values() if one.forwarder
     ]
     same_prefixes = not any(update.full or prefixes.changed for update, prefixes in tables)
-    if same_prefixes and decision.tunnels.accepted == accepted:
+    if same_prefixes and decision.tunnels is not None and decision.tunnels.accepted == accepted:
         return decision.tunnels
     inner = (
         prefix

@@ -37,7 +37,7 @@ class LocalState(NamedTuple):
     feeds_multicast: bool = True
     """False while zebra cannot be given the routes for multicast."""
     settled: bool = True
-    """False while `steering` and `tunnel_ends` wait for a write in the background."""
+    """False while `steering` and `tunnel_ends` are yet to be known, as at the start."""
     steered_packets: Mapping[int, int] = {}
     """The count for each algorithm. It is read only for `status`."""
 

@@ -6,7 +6,7 @@ comes back after each event, and at `deadline`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from frr_flexalgo.compute.decision import Decision, complete, decide_routes
@@ -84,7 +84,7 @@ class Engine:
         self._measurements: Measurements | None = None
         """The meter's values as the speaker was last given them."""
         left = {kind: Unreachable(dict.fromkeys(found)) for kind, found in unreachable.items()}
-        self._pipeline = Pipeline(Decision.without_paths(settings, left))
+        self._pipeline = Pipeline(replace(Decision.without_paths(settings, left), tunnels=None))
         self._shutdown = Shutdown()
         self._failed = False
 

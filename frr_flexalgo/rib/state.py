@@ -74,8 +74,9 @@ class DesiredState:
     """All that the sidecar wants of the kernel and zebra. The default is nothing at all."""
 
     tables: Mapping[TableId, DesiredTable] | None = field(default_factory=dict)
-    """None leaves an earlier run's routes as they are, with their rules and tunnels."""
-    tunnels: TunnelPlan = field(default_factory=TunnelPlan)
+    """None leaves an earlier run's routes as they are, with their rules."""
+    tunnels: TunnelPlan | None = field(default_factory=TunnelPlan)
+    """None leaves an earlier run's tunnel device as it is, with its filter."""
     local_addresses: frozenset[Prefix] = frozenset()
     """The addresses to put on an interface of the sidecar's own."""
     advertised_addresses: frozenset[Prefix] = frozenset()

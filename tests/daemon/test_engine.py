@@ -17,6 +17,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.model.tunnels import TunnelPlan
 from frr_flexalgo.rib.state import Hop, Route
 from frr_flexalgo.wire.isis.pdu import Lsp
 from lab import isis_bytes as b
@@ -58,7 +59,13 @@ def dataplanes(rig):
 
 def test_a_start_installs_routes_before_it_advertises_and_publishes():
     rig = EngineRig().start()
-    assert rig.did(Install, Advertise, Publish)[:3] == [(0, Install), (0, Advertise), (0, Publish)]
+    first, second = [a.state for _, a in rig.done if isinstance(a, Install) and a.state.tables][:2]
+    assert (first.tunnels, second.tunnels) == (
+        None,
+        TunnelPlan(),
+    )  # An earlier run's stay at first.
+    done = rig.did(Install, Advertise, Publish)[:4]
+    assert done == [(0, Install), (0, Install), (0, Advertise), (0, Publish)]
     assert (rig.table(), dataplanes(rig)) == (DIRECT, {Dataplane.IP})
 
 

@@ -35,8 +35,9 @@ def steered(classes, routes=(), unreachable=None):
     return {TableId(TableKind.STEERED, 128, frozenset(classes)): table}
 
 
-def planned(tables, *, main_priority=32766, marks=(), matches_dscp=True, **keys):
-    rules = dict.fromkeys((4, 6), RuleList([], main_priority, frozenset(marks), False))
+def planned(tables, *, own=(), main_priority=32766, marks=(), matches_dscp=True, **keys):
+    found = RuleList([], main_priority, frozenset(marks), False)
+    rules = {4: found._replace(own=list(own)), 6: found}
     return plan(DesiredState(tables, holding_time_s=30), fib(**keys), Facts(rules, matches_dscp))
 
 
@@ -52,7 +53,8 @@ def route_of(found, main, address, dscp, ip_protocol=17):
             tables.setdefault(place.table_for(prefix.length), {})[prefix] = route
     mark = found.classifier.field.of(dscp) if dscp in found.classifier.marked else None
     for _, action, selector, target, longer_than in found.rules[4]:
-        if selector.dscp not in (None, dscp) or selector.mark not in (None, mark):
+        has_mark = selector.mark in (None, mark)
+        if selector.dscp not in (None, dscp) or has_mark == selector.inverted:
             continue
         if selector.ip_protocol not in (0, ip_protocol) or selector.own_packets:
             continue
@@ -107,6 +109,32 @@ def test_a_class_that_the_rules_know_by_a_mark_gets_that_mark_from_nftables(keys
     marks = {rule.selector.mark for rule in found.rules[4] if rule.action == LOOKUP}
     assert marks == {Mark(0x6E00, 0x7F00)}
     assert "ip dscp 46 meta mark set meta mark | 0x6e00" in found.nftables["inet frr_flexalgo_200"]
+
+
+@pytest.mark.parametrize("by_mark", [False, True])
+@pytest.mark.parametrize("classes", [{AF41, EF}, ALL_CLASSES])
+def test_a_table_that_a_class_leaves_waits_for_the_rules(classes, by_mark):
+    routes = {FAR: via(2)}
+    own = planned(steered(classes, routes), steer_by_mark=by_mark).rules[4]
+    split = steered(classes - {EF}, routes) | steered([EF], routes)
+    found = planned(split, own=own, steer_by_mark=by_mark)
+    assert found.vacated == {20000000 + min(classes)}
+    assert planned(split, own=found.rules[4], steer_by_mark=by_mark).vacated == set()
+
+
+def test_a_class_keeps_its_mark_until_no_rule_tests_for_it():
+    routes = {FAR: via(2)}
+    own = planned(steered([0, EF], routes), steer_by_mark=True).rules[4]
+    for marked in ({0, EF}, set()):
+        found = planned(steered(ALL_CLASSES, routes), own=own, steer_by_mark=True)
+        assert found.classifier.marked == marked
+        own = found.rules[4]
+
+
+def test_with_every_class_steered_the_largest_table_needs_no_rule_for_each_class():
+    routes = {FAR: via(2)}
+    found = planned(steered([0], routes) | steered(ALL_CLASSES - {0}, routes))
+    assert {rule.selector.dscp for rule in found.rules[4]} == {None, 0}
 
 
 def test_only_a_class_that_may_fall_back_has_the_lease():

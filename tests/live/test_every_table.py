@@ -3,7 +3,6 @@
 import os
 import signal
 import urllib.request
-from contextlib import ExitStack
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -179,11 +178,15 @@ def test_a_flush_of_nftables_is_repaired_and_neither_a_stop_nor_cleanup_leaves_a
     e.ip("link delete flexalgo-tun")
     eventually(lambda: (chains(e), kernel_errors(e), e.status().problems), (whole, [], ()))
     wait_for_quiet_lsdb(a)
-    with ExitStack() as stack:
-        for router in lab:
-            stack.enter_context(frozen(router))
+    device = e.ip_json("link show flexalgo-tun")[0]["ifindex"]
+    with frozen(a):
         d.ip("link set to-a down")
         expect_links_used(lab, a, d.loopbacks[4], EF, over("a>b", "b>e", "e>d"))
+        with stream((a, a.loopbacks[4]), (d, d.loopbacks[4]), 0.001, EF) as tunnelled:
+            e.stop_sidecar(signal.SIGUSR2)
+            e.start_sidecar()
+            eventually(e.synced, True)
+    assert (tunnelled.lost, e.ip_json("link show flexalgo-tun")[0]["ifindex"]) == (0, device)
 
     assert all(everything(e, nft)[kind] != was for kind, was in before[1].items())
     assert a.stop_sidecar() == 0

@@ -25,7 +25,7 @@ _GET_TABLES, _GET_RULES, _NEW_ELEMENTS, _DEL_ELEMENTS, _GET_OBJECTS = (
 )
 _TABLE = 1
 """The attribute that names the table, in every kind of message."""
-_TABLE_FLAGS, _TABLE_HANDLE, _RULE_HANDLE = 2, 4, 3
+_TABLE_FLAGS, _TABLE_HANDLE, _RULE_CHAIN, _RULE_HANDLE = 2, 4, 2, 3
 _OBJECT_NAME, _OBJECT_DATA, _COUNTER_PACKETS = 2, 4, 2
 _LIST_SET, _LIST_ELEMENTS = 2, 3
 _ELEMENT, _ELEMENT_KEY, _ELEMENT_TIMEOUT, _DATA_VALUE = 1, 1, 4, 1
@@ -33,8 +33,8 @@ _HEAD = struct.Struct("!BxH")  # struct nfgenmsg
 _TIMEOUT_S = 10
 
 _Handles = tuple[bytes, ...]
-"""A table's flags and handle, and those of its rules. No handle is used twice, so a flush, a reload
-or a rule added or deleted shows in them. Empty if there is no such table."""
+"""A table's flags and handle, and its rules' handles but for the chain `count`. None is used twice,
+so a flush, a reload or a rule added or deleted shows in them. Empty if there is no such table."""
 
 
 class Nftables:
@@ -54,7 +54,6 @@ class Nftables:
         self._written: dict[str, tuple[str, _Handles]] = {}
         self._due: list[str] = []
         self._writer: asyncio.Task[None] | None = None
-        self._writing = asyncio.Lock()
         self._reader: socket.socket | None = None
         """It is kept open, since closing one waits for other programs' transactions."""
         self._events: EventSocket | None = None
@@ -104,12 +103,9 @@ class Nftables:
         while self._writer:
             await asyncio.wait([self._writer])
 
-    async def amend(self, name: str, commands: str) -> None:
-        """Change a table by commands whose effect may be lost. Raises OSError."""
-        async with self._writing:
-            if (text := self._wanted.get(name)) and self._holds(name, text):
-                await asyncio.to_thread(_run, commands)
-                self._record(name, text)
+    async def run(self, commands: str) -> None:
+        """Run commands that change only a chain named `count`. Raises OSError."""
+        await asyncio.to_thread(_run, commands)
 
     async def renew(self, name: str, lease: str, versions: Iterable[int], timeout_s: int) -> None:
         """Fill a table's set of IP versions anew, with this timeout. Raises OSError.
@@ -136,13 +132,12 @@ class Nftables:
             self.repair()
 
     async def _write_due(self) -> None:
-        async with self._writing:
-            while self._due:
-                name = self._due.pop(0)
-                if not self._holds(name, text := self._wanted[name]):
-                    await self._write(name, text)
-                    if self._wanted.get(name, text) != text:
-                        self.repair()
+        while self._due:
+            name = self._due.pop(0)
+            if not self._holds(name, text := self._wanted[name]):
+                await self._write(name, text)
+                if self._wanted.get(name, text) != text:
+                    self.repair()
         self._writer = None
         self._on_written()
 
@@ -155,7 +150,8 @@ class Nftables:
             self.errors[name] = error.strerror or ""
         else:
             self.errors.pop(name, None)
-            self._record(name, text)
+            if len(handles := self._handles(name)) > 1:  # Otherwise it is flushed already.
+                self._written[name] = text, handles
         self._tried[name] = text
         self.writes += 1
 
@@ -163,16 +159,11 @@ class Nftables:
         handles = self._handles(name)
         return self._written.get(name) == (text, handles) if text else not handles
 
-    def _record(self, name: str, text: str) -> None:
-        """Note a table as written, unless its rules have been flushed already."""
-        if len(handles := self._handles(name)) > 1:
-            self._written[name] = text, handles
-
     def _handles(self, name: str) -> _Handles:
         tables = self._read(_GET_TABLES, name)
         rules = self._read(_GET_RULES, name) if tables else []
         own = (table[_TABLE_FLAGS] + table.get(_TABLE_HANDLE, b"") for table in tables)
-        return (*own, *(rule[_RULE_HANDLE] for rule in rules))
+        return (*own, *(rule[_RULE_HANDLE] for rule in rules if rule[_RULE_CHAIN] != b"count\0"))
 
     def _read(self, kind: int, name: str) -> list[dict[int, bytes]]:
         """The attributes of a table's objects of one kind; none if the kernel has no nftables."""

@@ -5,7 +5,7 @@ longest first, one rule takes a longer route from the main table, and the next t
 of that length. A packet that neither takes goes on to the host's own routes.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -52,6 +52,8 @@ class Plan:
     """The steered tables, by number."""
     rules: dict[int, list[Rule]] = field(default_factory=dict)
     """The rules of each IP version."""
+    vacated: set[int] = field(default_factory=set)
+    """The steered tables that some class is leaving. It must be gone before their routes change."""
     obstacle: str | None = None
     """Why there can be no rules."""
     classifier: Classifier | None = None
@@ -102,6 +104,20 @@ def _plan_steering(
             planned.obstacle = f"rule {end} sends every packet to the main table before"
         else:
             planned.rules[version] = list(_block(steered, fib, version, end, by_mark))
+            if found.own != planned.rules[version]:
+                before, after = (_tables_of(r, fib) for r in (found.own, planned.rules[version]))
+                planned.vacated.update(n for dscp, n in before.items() if after.get(dscp) != n)
+
+
+def _tables_of(rules: Iterable[Rule], fib: FibSettings) -> dict[int, int]:
+    """The steered table that these rules send each class to."""
+    field, first = MarkField(fib.mark_shift), numbers.steered_table(fib, 0)
+    found: dict[int, int] = {}
+    for _, action, selector, table, _ in rules:
+        if action == LOOKUP and table - first in ALL_CLASSES:
+            dscp = field.class_of(selector.mark) if selector.dscp is None else selector.dscp
+            found = dict.fromkeys(ALL_CLASSES if dscp is None else [dscp], table) | found
+    return found
 
 
 def _classifier(
@@ -110,6 +126,11 @@ def _classifier(
     field, rest = MarkField(fib.mark_shift), _catch_all(steered)
     tested = frozenset(dscp for table in steered if table != rest for dscp in table.classes)
     foreign = (mark for found in facts.rules.values() for mark in found.foreign_marks)
+    marked = tested if by_mark else frozenset()
+    # A class keeps its mark until the rules that test for it have gone.
+    in_use = {rule.selector.mark for found in facts.rules.values() for rule in found.own}
+    still_tested = set(map(field.class_of, in_use))
+    marked = marked.union(*(table.classes & still_tested for table in steered))
     return Classifier(
         protocol=fib.protocol,
         versions=tuple(facts.rules),
@@ -117,7 +138,7 @@ def _classifier(
         leased=frozenset().union(*(t.classes for t, table in steered.items() if table.falls_back)),
         holding_time_s=holding_time_s,
         field=field,
-        marked=tested if by_mark else frozenset(),
+        marked=marked,
         rerouted=tested if 6 in facts.rules and not by_mark else frozenset(),
         spared=frozenset(mark for mark in foreign if mark.value and mark.mask & field.mask),
     )
@@ -152,12 +173,13 @@ def _block(
         if rest:
             yield Rule(end - 1, GOTO, selector, end)
     if rest:
-        yield from lookups(rest, Selector())
+        # Every packet that gets here matches. A rule that names nothing cannot be deleted alone.
+        yield from lookups(rest, Selector(mark=field.skip, inverted=True))
     yield Rule(end, NOP)
 
 
 def _catch_all(steered: Collection[TableId]) -> TableId | None:
-    """If every class is steered, the table of class 0. Its rules come last, and test nothing."""
+    """If every class is steered, the table that has most. Its rules come last, for any class."""
     if sum(len(table.classes) for table in steered) < len(ALL_CLASSES):
         return None
-    return next(table for table in steered if 0 in table.classes)
+    return max(steered, key=lambda table: len(table.classes))

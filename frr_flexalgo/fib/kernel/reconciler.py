@@ -33,6 +33,7 @@ from frr_flexalgo.sockets import Lock
 
 RULES = "the rules for steering"
 
+_AS_FOUND = DesiredState(tables=None, tunnels=None)
 _ROUND_S = 1
 _RETRY_ROUNDS = 5
 
@@ -58,7 +59,7 @@ class Reconciler:
         """The tables that the rules now lead to, by number."""
         self._fib, self._versions = fib, versions
         self._on_change, self._on_tampering = on_change, on_tampering
-        self.state, self._plan = DesiredState(tables=None), Plan()
+        self.state, self._plan = _AS_FOUND, Plan()
         self._in_sync = False
         self._counted: tuple[object, object] = None, None
         """The plan that the counters last followed, and what they then came to count."""
@@ -88,22 +89,29 @@ class Reconciler:
             self._addresses.write(state.local_addresses)
         if state.tables is None:
             return
-        locks = [(self._tunnel.lock, bool(state.tunnels))]
-        if self._fib.backend != "none":
-            locks.append((self._steering_lock, bool(state.steered)))
-        for lock, wanted in locks:
-            # The first time, a lock is also needed to remove what an earlier run has left.
-            if (wanted or before.tables is None) and not lock.held and lock.take():
-                self._in_sync = False
+        # The first time, a lock is also needed to remove what an earlier run has left.
+        if state.tunnels or (before.tunnels is None and state.tunnels is not None):
+            self._tunnel.lock.take()
+        needs_lock = (state.steered or before.tables is None) and self._fib.backend != "none"
+        if needs_lock and not self._steering_lock.held and self._steering_lock.take():
+            self._in_sync = False
         try:
             self._write(state, verify=verify)
         except OSError as error:
             text = f"cannot update the kernel's routes: {error.strerror}"
             self.problems = [Problem(Code.FIB_UNAVAILABLE, "", text)]
+        else:
+            self._release_locks(state)
         self._in_sync = not self.problems
-        for lock, wanted in locks:
-            if not wanted and self._in_sync and not self._nftables.busy:
+
+    def _release_locks(self, state: DesiredState) -> None:
+        for lock, wanted in (
+            (self._tunnel.lock, state.tunnels),
+            (self._steering_lock, state.steered),
+        ):
+            if lock.held and not (wanted or self._nftables.busy):
                 lock.close()
+                self._nftables.want(self._own_nftables(), verify=False)
 
     def _write(self, state: DesiredState, *, verify: bool) -> None:
         # A replacement overwrites any route with the same prefix and metric, even another
@@ -116,18 +124,15 @@ class Reconciler:
         if state.steered and self._steering_lock.held:
             facts = Facts(self._rules.read(), self._rules.match_dscp)
         planned = self._plan = plan(state, self._fib, facts)
-        shrinking = {
-            number
-            for number, table in planned.steered.items()
-            if not self.steered.get(number, table).classes <= table.classes
-        }
         self.problems = []
         for place, layer in planned.routes.items():
-            if place.table not in shrinking:
+            if place.table in planned.vacated:
+                self._routes.put_off(place)
+            else:
                 self.problems += self._routes.write(place, layer)
-        tables = {name: planned.nftables.get(name, "") for name in self._own_nftables()}
-        self._nftables.want(tables, verify=verify)
-        self._tunnel.write(state.tunnels, self._nftables)
+        self._nftables.want(self._own_nftables(), verify=verify)
+        if state.tunnels is not None:
+            self._tunnel.write(state.tunnels, self._nftables)
         if self._nftables.is_pending(self._classifier):
             return
         if self._steering_lock.held:
@@ -135,8 +140,8 @@ class Reconciler:
         elif state.steered:
             self.problems.append(_not_steering("another sidecar steers with this fib.protocol"))
         for place, layer in planned.routes.items():
-            if place.table in shrinking:
-                self.problems += self._routes.write(place, layer, whole=True)
+            if place.table in planned.vacated:
+                self.problems += self._routes.write(place, layer)
         self.problems += self._routes.remove_others(planned.routes)
 
     def _write_rules(self, state: DesiredState, planned: Plan) -> None:
@@ -161,12 +166,13 @@ class Reconciler:
             return bool(self._steering_lock.held)
         return table == self._fib.table and self._fib.backend != "none"
 
-    def _own_nftables(self) -> Iterator[str]:
+    def _own_nftables(self) -> dict[str, str]:
+        """The planned text of each table whose lock is held; empty for one that is not wanted."""
+        names = [*rulesets.TUNNEL_TABLES] if self._tunnel.lock.held else []
         if self._steering_lock.held:
-            yield self._classifier
-            yield from (rulesets.classifier_name(self._fib.protocol, [v]) for v in self._versions)
-        if self._tunnel.lock.held:
-            yield from rulesets.TUNNEL_TABLES
+            names += (rulesets.classifier_name(self._fib.protocol, [v]) for v in self._versions)
+            names.insert(0, self._classifier)
+        return {name: self._plan.nftables.get(name, "") for name in names}
 
     def _nftables_written(self) -> None:
         self.apply(self.state, verify=False)
@@ -209,12 +215,16 @@ class Reconciler:
 
     async def _count_destinations(self) -> None:
         """Have the counters follow the steered tables' prefixes."""
-        last_plan, last = self._counted
-        if self._plan is not last_plan and (classifier := self._plan.classifier):
-            tables = {t: frozenset(table.primary) for t, table in self.state.steered.items()}
-            _, counted = self._counted = self._plan, (self._nftables.writes, tables)
-            if counted != last:
-                await self._nftables.amend(classifier.table, rulesets.counting(classifier, tables))
+        planned, (last_plan, last) = self._plan, self._counted
+        if planned is last_plan or not planned.classifier or self._nftables.errors:
+            return
+        tables = {
+            identity: {prefix for prefix, route in table.primary.items() if route.hops}
+            for identity, table in self.state.steered.items()
+        }
+        if (counted := (self._nftables.writes, tables)) != last:
+            await self._nftables.run(rulesets.counting(planned.classifier, tables))
+        self._counted = planned, counted
 
     @property
     def limits(self) -> list[Problem]:
@@ -234,8 +244,9 @@ class Reconciler:
 
     @property
     def settled(self) -> bool:
-        """False while `steered` and `tunnel_ends` wait for nftables."""
-        return not any(map(self._nftables.is_pending, self._plan.nftables))
+        """False while `steered` and `tunnel_ends` are yet to be known."""
+        pending = map(self._nftables.is_pending, self._plan.nftables)
+        return self.state.tunnels is not None and not any(pending)
 
     def installed(self, table: TableId) -> Entries:
         """The primary routes that the kernel is believed to have in a table."""
@@ -287,7 +298,7 @@ class Reconciler:
 
     async def clear(self) -> list[str]:
         """Apply the empty state, and wait for that. Returns why something remains."""
-        self.state = DesiredState(tables=None)
+        self.state = _AS_FOUND
         self.apply(DesiredState(), verify=True)
         await self._nftables.flush()
         return [*(problem.text for problem in self.problems), *self._nftables.errors.values()]

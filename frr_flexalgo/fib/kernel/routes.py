@@ -43,7 +43,7 @@ class KernelRoutes:
         """What the kernel is believed to have."""
         self.limits: list[Problem] = []
         self._sources: dict[int, bytes] = {}
-        """For each IP version, the preferred source address of unicast routes."""
+        """For each IP version, the preferred source address of the routes to algorithm prefixes."""
         self._netlink = netlink
         self._fib = fib
         self._versions = versions
@@ -100,19 +100,16 @@ class KernelRoutes:
                     routes[prefix] = Route(cost=cost)
             elif route.kind in (RouteKind.UNREACHABLE, RouteKind.THROW):
                 routes[prefix] = Route(kind=RouteKind(route.kind), cost=cost)
-            elif route.source == self._sources.get(prefix.version, b""):
+            elif route.source == self._source(place, prefix.version):
                 routes[prefix] = Route(nexthops.hops_of(route), cost=cost)
             else:
                 routes[prefix] = Route(cost=cost)
         return dict(found), duplicates
 
-    def write(self, place: Place, layer: Layer, *, whole: bool = False) -> list[Problem]:
-        """Bring a place to its layer, and return the kernel's refusals.
-
-        Pass `whole` unless the layer before this one was written too.
-        """
+    def write(self, place: Place, layer: Layer) -> list[Problem]:
+        """Bring a place to its layer, and return the kernel's refusals."""
         installed = self.installed.setdefault(place, {})
-        whole |= layer.routes is not self._written.get(place)
+        whole = layer.routes is not self._written.get(place)
         self._written[place] = layer.routes
         if not (installed or layer.routes):
             return []
@@ -133,6 +130,10 @@ class KernelRoutes:
         for prefix in (*gone, *refused):
             installed.pop(prefix, None)
         return [_refusal(place, code, prefixes) for code, prefixes in failed.items()]
+
+    def put_off(self, place: Place) -> None:
+        """Note that a place's layer is not written now, so that its `changed` is not all."""
+        self._written.pop(place, None)
 
     def remove_others(self, wanted: Mapping[Place, Layer]) -> list[Problem]:
         """Delete the routes in all other places, and the nexthop objects that no route uses."""
@@ -158,6 +159,9 @@ class KernelRoutes:
                     yield f"{prefix}{_where(place, prefix)} is computed but not installed"
             for prefix in sorted(gone):
                 yield f"{prefix}{_where(place, prefix)} is installed but not computed"
+
+    def _source(self, place: Place, version: int) -> bytes:
+        return self._sources.get(version, b"") if place.table == self._fib.table else b""
 
     def _deletion(self, table: int, prefix: Prefix, metric: int) -> Request:
         return (
@@ -189,7 +193,7 @@ class KernelRoutes:
                 prefixes,
                 place.metric + route.cost,
                 self._nexthops.id_for(route.hops, objects) if protected else route,
-                self._sources.get(version, b"") if route.hops else b"",
+                self._source(place, version) if route.hops else b"",
             )
         self._netlink.request(objects)
         if not (errors := self._netlink.send(messages)):

@@ -36,6 +36,7 @@ class Selector(NamedTuple):
     ip_protocol: int = 0
     port: int = 0
     own_packets: bool = False
+    inverted: bool = False
 
 
 class Rule(NamedTuple):
@@ -141,7 +142,7 @@ class Rules:
             found = nl.attributes(body[_HEAD.size :])
             if family != rt.FAMILY[version]:
                 continue
-            rule = _decode(action, found)
+            rule = _decode(action, flags, found)
             if found.get(_PROTOCOL) == bytes([self._protocol]) and self._is_for_steering(rule):
                 own.append(rule)
                 continue
@@ -176,7 +177,8 @@ class Rules:
             fields[_DPORT_RANGE] = struct.pack("=HH", selector.port, selector.port)
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
-        head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, 0)
+        flags = _INVERT if selector.inverted else 0
+        head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, flags)
         body = head + b"".join(nl.attribute(*field) for field in fields.items())
         return kind, rt.CREATE if kind == _NEW_RULE else 0, body
 
@@ -186,7 +188,7 @@ def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -
     return [v for v, rules in found.items() if rules.own != wanted.get(v, []) or rules.overtaken]
 
 
-def _decode(action: int, found: dict[int, bytes]) -> Rule:
+def _decode(action: int, flags: int, found: dict[int, bytes]) -> Rule:
     def number(kind: int) -> int:
         return nl.number(found.get(kind))
 
@@ -196,6 +198,7 @@ def _decode(action: int, found: dict[int, bytes]) -> Rule:
         ip_protocol=found.get(_IP_PROTO, b"\0")[0],
         port=struct.unpack("=HH", found.get(_DPORT_RANGE, bytes(4)))[0],
         own_packets=found.get(_IIFNAME) == b"lo\0",
+        inverted=bool(flags & _INVERT),
     )
     longer_than = number(_SUPPRESS_PREFIXLEN) if _SUPPRESS_PREFIXLEN in found else _NO_SUPPRESSION
     target = number(_GOTO if action == GOTO else _TABLE)

@@ -44,6 +44,11 @@ class MarkField(NamedTuple):
     def of(self, dscp: int) -> Mark:
         return Mark((0x40 | dscp) << self.shift, self.mask)
 
+    def class_of(self, mark: Mark | None) -> int | None:
+        """The class that has this mark, if one has."""
+        dscp = mark.value >> self.shift & 0x3F if mark else 0
+        return dscp if mark == self.of(dscp) else None
+
 
 class Classifier(NamedTuple):
     """What the nftables table of steering is to do."""
