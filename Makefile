@@ -84,6 +84,7 @@ deb: $(VENV)/.dev
 
 hosts: $(VENV)/.runtime
 	$(BIN)/python -m lab.hosts
+	$(BIN)/python -m lab.grpc_module
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis

@@ -1,8 +1,9 @@
 """Real routers in network namespaces, for the demo, the live tests and the benchmarks.
 
 `network.Lab` takes the content of a topology file. `plan` turns that into wires and addresses, and
-`Lab` makes a `router.Router` for each router: a `namespace.Namespace` that runs a host and a
-sidecar. The host is `frr.Frr` or `bird.Bird`, configured for the protocol that `igp` describes.
+`Lab` makes a `router.Router` for each router. That is a `node.Node`, a `namespace.Namespace` with a
+router's addresses and ports, which runs a host and a sidecar. The host is `frr.Frr` or `bird.Bird`,
+configured from the node for the protocol that `igp` describes.
 
 A host's programs come from a Debian root, which `hosts` builds on first use and `grpc_module`
 extends with FRR's northbound. `jail` gives each router its own directories in that root. Every

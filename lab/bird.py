@@ -2,16 +2,13 @@
 
 import re
 import signal
-from typing import TYPE_CHECKING
 
 from frr_flexalgo.doctor import stanzas
 from lab.hosts import HOSTS, root_of
 from lab.igp import Ospf, is_point_to_point
 from lab.jail import write_entry
 from lab.namespace import wait_for
-
-if TYPE_CHECKING:
-    from lab.router import Router
+from lab.node import Node
 
 
 class Bird:
@@ -21,7 +18,7 @@ class Bird:
     shell = "birdc"
     route_protocol = "bird"
 
-    def __init__(self, router: "Router", host: str) -> None:
+    def __init__(self, router: Node, host: str) -> None:
         self._router = router
         self._blocks: dict[str, str] = {}
         root = root_of(HOSTS[host].suite)

@@ -4,7 +4,6 @@ import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from frr_flexalgo.doctor import stanzas
 from lab import grpc_module
@@ -12,9 +11,7 @@ from lab.hosts import HOSTS, root_of
 from lab.igp import Isis, Ospf, is_point_to_point
 from lab.jail import write_entry
 from lab.namespace import wait_for
-
-if TYPE_CHECKING:
-    from lab.router import Router
+from lab.node import Node
 
 _DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
 _IS_TYPES = {"1": "level-1", "2": "level-2-only", "1-2": "level-1-2"}
@@ -28,7 +25,7 @@ class Frr:
 
     shell = "vtysh"
 
-    def __init__(self, router: "Router", host: str) -> None:
+    def __init__(self, router: Node, host: str) -> None:
         self.daemon = _DAEMONS[router.igp.protocol]
         self.route_protocol = "isis" if self.daemon == "isisd" else "ospf"
         self.flags: dict[str, list[str]] = {}

@@ -1,7 +1,7 @@
 """FRR 10 with its northbound gRPC module, which Debian does not ship.
 
 The module is built once from Debian's source package, in a copy of the ordinary root, and is
-loaded by the stock daemons there.
+loaded by the stock daemons there. `python -m lab.grpc_module` builds it ahead of time.
 """
 
 import shutil
@@ -52,3 +52,7 @@ def root() -> Path:
             run_quietly("chroot", copy, "sh", "-ec", _BUILD)
             done.touch()
     return copy
+
+
+if __name__ == "__main__":
+    root()

@@ -115,9 +115,6 @@ def root_of(suite: str) -> Path:
 
 
 if __name__ == "__main__":
-    from lab import grpc_module
-
     install_tools(tshark="tshark", git="git", nft="nftables", npm="npm", openssl="openssl")
     for name in _PACKAGES.keys() - {_TESTING}:
         root_of(name)
-    grpc_module.root()
