@@ -24,6 +24,11 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_every_problem_code_is_explained():
-    text = (ROOT / "docs/troubleshooting.md").read_text()
-    assert [code for code in Code if f"`{code}`" not in text] == []
+def test_every_problem_code_has_a_meaning_and_a_remedy_of_its_own():
+    text = (ROOT / "docs/troubleshooting.md").read_text().partition("## Problem codes")[2]
+    rows = re.findall(r"^\| `([^`]+)` \|(.*)\|(.*)\|$", text, re.MULTILINE)
+    assert sorted(code for code, _, _ in rows) == sorted(Code)
+    for code, *sentences in rows:
+        for sentence in sentences:
+            assert re.fullmatch(r" (\S+ ){3,}\S+\. ", sentence), f"{code}: not a sentence"
+    assert len({meaning for _, meaning, _ in rows}) == len(rows)
