@@ -8,18 +8,22 @@ from math import inf
 import networkx as nx
 
 
+def _far_side(link):
+    return ("lan", link["lan"]) if "lan" in link else ("to", link["to"])
+
+
 def _edges(network):
     """Each direction that passes the two-way check. A segment becomes a link to each member."""
     links = {router["name"]: router.get("links", []) for router in network["routers"]}
+    attached = {name: {_far_side(link) for link in own} for name, own in links.items()}
     for name, own in links.items():
         for link in own:
-            for far, theirs in links.items():
-                if "lan" in link:
-                    joined = far != name and any(t.get("lan") == link["lan"] for t in theirs)
-                else:
-                    joined = far == link["to"] and any(t.get("to") == name for t in theirs)
-                if joined:
-                    yield name, far, link
+            if "lan" in link:
+                for far in links:
+                    if far != name and _far_side(link) in attached[far]:
+                        yield name, far, link
+            elif ("to", name) in attached.get(link["to"], ()):
+                yield name, link["to"], link
 
 
 def _overloaded(network):
@@ -35,8 +39,9 @@ def reached(network, root, below=inf):
     """The routers that links with an IGP metric below this one lead to."""
     graph = nx.DiGraph()
     graph.add_node(root)
+    no_transit = _overloaded(network) - {root}
     for near, far, link in _edges(network):
-        if link.get("metric", 10) < below and near not in _overloaded(network) - {root}:
+        if link.get("metric", 10) < below and near not in no_transit:
             graph.add_edge(near, far)
     return nx.descendants(graph, root) | {root}
 
@@ -107,20 +112,21 @@ def _weight(network, definition, link):
     return link.get({"delay": "delay_us", "te": "te_metric"}[definition["metric"]])
 
 
-def _an_end_disagrees(network, algorithm, definition, near, link):
+def _an_end_disagrees(network, winner_at, definition, near, link):
     """Whether a router on the link or its segment elects a definition that means something else."""
 
     def meaning(one):
         return {key: value for key, value in one.items() if key != "priority" and value != []}
 
     ends = {near} | {far for a, far, own in _edges(network) if own is link}
-    elected = (winner(network, end, algorithm) for end in ends)
+    elected = map(winner_at, ends)
     return any(one is not None and meaning(one) != meaning(definition) for one in elected)
 
 
 def pruned_graph(network, root, algorithm, dataplane="ip"):
     """None if the root takes no part."""
-    definition = winner(network, root, algorithm)
+    winner_at = cache(lambda name: winner(network, name, algorithm))
+    definition = winner_at(root)
     joined = {
         router["name"]
         for router in network["routers"]
@@ -131,17 +137,14 @@ def pruned_graph(network, root, algorithm, dataplane="ip"):
         return None
     graph = nx.MultiDiGraph()
     graph.add_nodes_from(joined)
+    no_transit = _overloaded(network) - {root}
     for near, far, link in _edges(network):
         weight = _weight(network, definition, link)
         if link.get("metric") == 2**24 - 1 and _an_end_disagrees(
-            network, algorithm, definition, near, link
+            network, winner_at, definition, near, link
         ):
             continue
-        if (
-            {near, far} <= joined
-            and weight is not None
-            and near not in _overloaded(network) - {root}
-        ):
+        if {near, far} <= joined and weight is not None and near not in no_transit:
             interface = link.get("interface") or link.get("to") or link["lan"]
             graph.add_edge(near, far, weight=weight, interface=interface)
     return graph
