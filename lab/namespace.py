@@ -18,6 +18,8 @@ from lab import crashes, forks
 
 T = TypeVar("T")
 
+_ATTEMPT_S = 60
+
 
 def run(*command: object, stdin: str | None = None) -> str:
     """A command's output. If the command fails, RuntimeError has all that it printed."""
@@ -60,6 +62,8 @@ class Namespace:
         self.namespace = name
         self.directory = directory
         self.processes: dict[str, forks.Process] = {}
+        self.may_fork = True
+        """False starts the sidecar in full, for a test of its memory or of the gap in a restart."""
         directory.mkdir()
         self.as_owner: tuple[str, ...] = ()
         if rootless:
@@ -82,6 +86,13 @@ class Namespace:
         if forks.applies_to(command) and stdin is None:
             return _output(forks.run(command, self.namespace))
         return run("ip", "netns", "exec", self.namespace, *command, stdin=stdin)
+
+    def attempt(self, *command: object) -> subprocess.CompletedProcess[str]:
+        """Run a command that may fail. Returns its exit status and what it printed."""
+        if forks.applies_to(command):
+            return forks.run(command, self.namespace, _ATTEMPT_S)
+        words = ["ip", "netns", "exec", self.namespace, *map(str, command)]
+        return subprocess.run(words, capture_output=True, text=True, timeout=_ATTEMPT_S)
 
     def ip(self, *commands: str) -> None:
         run("ip", "-n", self.namespace, "-batch", "-", stdin="\n".join(commands))
@@ -109,7 +120,7 @@ class Namespace:
         """Start a process in the background. `label` is its name in `processes` and for its log."""
         path = self.directory / f"{label}.log"
         with path.open("ab") as log:
-            if forks.applies_to(command):
+            if self.may_fork and forks.applies_to(command):
                 self.processes[label] = forks.Fork(command, self.namespace, path, path)
             else:
                 self.processes[label] = subprocess.Popen(

@@ -41,8 +41,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
-    # Tests that run alone restart sidecars and weigh their memory, so they start them in full.
-    forks.enabled = not (item.get_closest_marker("alone") or os.environ.get("IN_GUEST"))
+    forks.enabled = not os.environ.get("IN_GUEST")
     if item.get_closest_marker("live") and os.geteuid() != 0:
         pytest.skip("live tests need root")
 

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import subprocess
 import tomllib
 
 import pytest
@@ -18,8 +17,7 @@ pytestmark = pytest.mark.live
 
 
 def cli(router, *arguments):
-    command = ["ip", "netns", "exec", router.namespace, *CLI, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=60)
+    done = router.attempt(*CLI, *arguments)
     assert "Traceback" not in done.stderr, done.stderr
     assert "s3cret" not in done.stdout + done.stderr
     return done

@@ -187,7 +187,7 @@ def test_our_packets_are_standard_and_only_neighbours_are_answered(build):
     assert ":862" not in b.run("ss", "-lun")
 
     eventually(lambda: codes(a), [("no-reflector", "to-b")])
-    doctor = a.run("sh", "-c", '"$@" || true', "-", *CLI, "doctor", "--config", a.write_settings())
+    doctor = a.attempt(*CLI, "doctor", "--config", a.write_settings()).stdout
     assert "b on to-b answers no STAMP probe" in " ".join(doctor.split())
     scraped = a.call(lambda: urllib.request.urlopen("http://127.0.0.1:9100").read().decode())
     assert 'link_delay_seconds{interface="to-c",neighbor="10.255.0.3",source="mea' in scraped

@@ -47,7 +47,10 @@ class Changes:
                 router.update(host=host, api=place == 0)
             for name in self.rng.sample(NAMES, 4):
                 self.net.lan("x", name, **self._attributes())
-        self.lab = build(self.net, igp=PROTOCOLS[protocol]).start()
+        self.lab = build(self.net, igp=PROTOCOLS[protocol])
+        for name in STEADY:
+            self.lab[name].may_fork = False
+        self.lab.start()
         self.down, self.detached = [], []
 
     def __iter__(self):

@@ -1,8 +1,8 @@
 """Mishaps that routers meet. Each test ends with the right routes, none duplicate or stale.
 
-Restarts of the sidecar and of isisd, a second sidecar and a deleted companion link are in
-test_lifecycle.py; flushed routes and a flap are in test_kernel.py. setups.py tells how to run
-them all on other protocols and hosts.
+Restarts of the sidecar are in test_no_loss.py. Those of isisd, a second sidecar and a deleted
+companion link are in test_lifecycle.py; flushed routes and a flap are in test_kernel.py. setups.py
+tells how to run them all on other protocols and hosts.
 """
 
 import re
@@ -124,6 +124,7 @@ def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
     net.router("a")["sidecar"] = {"igp": {"hold_time_s": 5}}
     lab = build(net)
     a = lab["a"]
+    a.may_fork = False
     a.host.start()
     a.start_sidecar()
 
@@ -163,6 +164,7 @@ def test_a_storm_of_lsas_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
     net.router("n")["sidecar"] = False
     lab = build(net, host, igp)
     a, waves = lab["a"], count(0x1001)  # No other LSA reaches these sequence numbers.
+    a.may_fork = False
     hold_briefly(a)
     lab.start()
 

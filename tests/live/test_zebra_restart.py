@@ -63,6 +63,7 @@ def test_a_restart_loses_no_packet_and_no_other_router_notices(build, host):
         expect_path(lab, end, "a b c", source=source)
     wait_for_quiet_lsdb(b)
     before = kernel(b)
+    b.may_fork = False
     with (
         route_events(a) as elsewhere,
         route_events(b, protocol=194) as here,
