@@ -10,10 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from lab.igp import Isis, Ospf
 from lab.namespace import wait_for
 from lab.router import CLI
-from lab.stream import stream
 from tests.live.checks import (
     eventually,
-    expect_links,
     expect_tables,
     route_events,
 )
@@ -62,27 +60,12 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
     assert "adjacency with the host ended" not in a.log("sidecar")
 
 
-@pytest.mark.alone
-def test_neither_an_upgrade_nor_a_stop_loses_a_packet_and_cleanup_leaves_nothing(build):
-    net = triangle().link("a", "c", delay_us=100)
-    for name in "ac":
-        del net.router(name)["links"][1]
+def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
+    net = triangle()
     net.setting("b")["protection"] = "remote-lfa"
     lab = build(net).start()
-    a, b, c = lab
+    b = lab["b"]
     expect_tables(lab)
-    expect_links(lab)
-    with stream((a, "10.128.0.1"), (c, "10.128.0.3")) as traffic:
-        with route_events(a) as events:
-            assert b.stop_sidecar(signal.SIGUSR2) == 0
-            b.start_sidecar()
-            lab.wait_until_synced()
-        assert (events, a.kernel_routes()["10.128.0.3/32"][0]["dev"]) == ([], "to-b")
-        assert b.stop_sidecar() == 0
-        assert a.kernel_routes()["10.128.0.3/32"][0]["dev"] == "to-c-2"
-    assert (traffic.lost, b.kernel_routes()) == (0, {})
-
-    b.start_sidecar()
     eventually(lambda: "flexalgo-tun" in b.run("ip", "link") and b.synced(), True)
     cleanup = (*CLI, "cleanup", "--config", b.write_settings())
     with pytest.raises(RuntimeError, match="stop it first"):

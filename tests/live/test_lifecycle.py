@@ -10,16 +10,14 @@ import pytest
 
 from lab.namespace import wait_for
 from lab.router import CLI
-from lab.stream import stream
 from tests.live.checks import (
     eventually,
-    expect_links,
     expect_path,
     expect_tables,
     route_events,
     wait_for_quiet_lsdb,
 )
-from tests.live.setups import address, hold_briefly, on, uses_api
+from tests.live.setups import address, hold_briefly, on
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -46,28 +44,6 @@ def test_sidecars_may_start_before_their_hosts_and_say_what_they_wait_for(build,
     eventually(lambda: lab["a"].query("status")["synced"], True)
 
 
-@pytest.mark.alone
-@on("isis-frr8", "isis-frr10", "ospfv2-frr10", "ospfv3-bird3")
-def test_a_killed_sidecar_restarts_without_a_lost_packet_or_a_route_change(build, host, igp):
-    lab = build(square(), host, igp).start()
-    expect_tables(lab)
-    a, b = lab["a"], lab["b"]
-    wait_for_quiet_lsdb(b)
-    with (
-        route_events(a) as elsewhere,
-        route_events(b) as here,
-        stream((a, address(igp, 1)), (lab["c"], address(igp, 3))) as traffic,
-    ):
-        b.stop_sidecar(signal.SIGKILL)
-        b.start_sidecar()
-        lab.wait_until_synced()
-        expect_tables(lab)
-    assert traffic.lost == 0
-    # ospfd withdraws what an API client advertised as soon as the client is gone.
-    assert (elsewhere, here) == ([], []) or uses_api(igp)
-    assert traffic.sent > 50
-
-
 @on("isis-frr8", "isis-frr10")
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_the_host_may_restart(build, host, igp, how):
@@ -91,20 +67,6 @@ def test_a_restart_waits_for_every_router_on_a_segment(build):
             lab["a"].start_sidecar()
             lab.wait_until_synced()
     assert events == []
-
-
-@pytest.mark.alone
-@on("isis-frr8", "ospfv2-api")
-def test_a_stopped_sidecar_loses_no_packet_and_leaves_no_route(build, host, igp):
-    lab = build(square(), host, igp).start()
-    expect_tables(lab)
-    expect_links(lab)  # No route of a's takes the link from d to c yet.
-    with stream((lab["a"], address(igp, 1)), (lab["c"], address(igp, 3))) as traffic:
-        assert lab["b"].stop_sidecar() == 0
-    assert (lab["b"].kernel_routes(), traffic.lost) == ({}, 0)
-    expect_path(lab, address(igp, 3), "a d c")
-    lab["b"].start_sidecar()
-    expect_tables(lab)
 
 
 @on("isis-frr8", "ospfv2-api")

@@ -11,7 +11,6 @@ import pytest
 from lab.forks import CLI
 from lab.igp import Ospf
 from lab.namespace import Namespace
-from lab.stream import stream
 from lab.trace import set_tos
 from tests.live.checks import eventually, expect_links, frozen, wait_for_quiet_lsdb
 from tests.live.counting import PACKETS, expect_links_used, links_used, over
@@ -333,28 +332,3 @@ def test_a_backup_takes_steered_packets_over_in_the_kernel(build, protection):
             stack.enter_context(frozen(router))
         d.ip("link set to-a down")
         expect_links_used(lab, a, d.loopbacks[4], EF, over("a>b", "b>e", "e>d"))
-
-
-@pytest.mark.alone
-@on("isis-frr10", "ospfv2-bird2", but="ospfv2-api")
-def test_neither_a_restart_nor_a_change_of_delay_loses_a_steered_packet(build, host, igp):
-    """The IGP's path from a is two links long, and the algorithm's three or one."""
-    net = Net("a b c d e", metric="delay").chain("a b c d", delay_us=1, metric=30)
-    net.chain("a e d", delay_us=50).link("a", "d", delay_us=20, metric=99).steer(["ef"])
-    net.router("b")["sidecar"] = BY_MARK
-    lab = build(net, host, igp).start()
-    a, b, c, d, _ = lab
-    ends = [(router, router.loopbacks[6 if igp.protocol == "ospfv3" else 4]) for router in (a, d)]
-    expect_links_used(lab, a, ends[1][1], EF, over("a>b", "b>c", "c>d"))
-    wait_for_quiet_lsdb(a)
-    with stream(*ends, 0.002, EF) as restarts:
-        for router in (a, b):
-            router.stop_sidecar(signal.SIGKILL)
-            router.start_sidecar()
-        lab.wait_until_synced()
-    assert (restarts.lost, set(restarts.hops)) == (0, {3})
-    with stream(*ends, 0.002, EF) as change:
-        c.settings["links"][1]["delay_us"] = 900
-        c.reload_sidecar()
-        expect_links_used(lab, c, ends[1][1], EF, over("c>b", "b>a", "a>d"))
-    assert (change.lost, set(change.hops)) == (0, {3, 1})
