@@ -16,7 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 
-from lab.tun import open_device
+from lab.tun import open_device, run_first
 
 
 @dataclass
@@ -83,10 +83,7 @@ class DelayLine:
 
 
 def main() -> None:
-    # A wire is not slower because the routers are busy.
-    with suppress(OSError):
-        os.nice(-20)
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    run_first()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as orders:
         orders.bind(sys.argv[1])
         orders.listen()

@@ -23,12 +23,20 @@ def open_device(name: str, *, ethernet: bool = False) -> int:
     return device
 
 
+def run_first() -> None:
+    """Put the calling thread before all others: a wire is not slower when the routers are busy."""
+    with suppress(OSError):
+        os.nice(-20)
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+
+
 @contextmanager
 def tun_link(*ends: tuple[Namespace, str]) -> Iterator[None]:
     """Join two namespaces, each with its interface's name, while the block runs."""
     stop = Event()
 
     def relay(near: int, far: int) -> None:
+        run_first()
         while not stop.is_set():
             for ready in select.select([near, far], [], [], 0.1)[0]:
                 with suppress(OSError):  # The other end is down.
