@@ -31,8 +31,17 @@ def test_the_generated_code_matches_the_proto_files(tmp_path):
         assert path.read_text() == (ROOT / path.relative_to(tmp_path)).read_text(), "run make proto"
 
 
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """An empty virtual environment. The second installation finds the first one's dependencies."""
+    directory = tmp_path_factory.mktemp("venv")
+    run(sys.executable, "-m", "venv", "--without-pip", ".", cwd=directory)
+    yield directory
+    shutil.rmtree(directory)
+
+
 @pytest.fixture(scope="module", params=["wheel", "git"])
-def installed(request, tmp_path_factory):
+def installed(request, environment, tmp_path_factory):
     """The command, installed with only its declared dependencies, from a copy that is then gone."""
     place = tmp_path_factory.mktemp("install")
     source = place / "source"
@@ -45,12 +54,13 @@ def installed(request, tmp_path_factory):
         for command in (("init",), ("add", "."), (*identity, "commit", "-m", "test")):
             run("git", *command, cwd=source)
         target = f"git+file://{source}"
-    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=place)
-    pip = (sys.executable, "-m", "pip", "--python", place / "venv/bin/python")
+    pip = (sys.executable, "-m", "pip", "--python", environment / "bin/python")
     run(*pip, "install", "--no-compile", target, cwd=place)
-    shutil.rmtree(source)
-    yield place / "venv/bin/frr-flexalgo"
     shutil.rmtree(place)
+    command = environment / "bin/frr-flexalgo"
+    yield command
+    run(*pip, "uninstall", "--yes", "frr-flexalgo", cwd=environment)
+    assert not command.exists()
 
 
 @pytest.mark.install
