@@ -101,7 +101,9 @@ def test_real_routers_captures_read_as_tshark_reads_them(cases):
 
 
 def test_real_routers_lsps_have_a_wrong_checksum_just_where_tshark_says_so(cases):
-    for path in sorted((cases / "captures").glob("[iI]*.pcap*")):
+    paths = sorted((cases / "captures").glob("[iI]*.pcap*"))
+    assert paths
+    for path in paths:
         packets = map(describe, read_packets(path, []))
         assert [WRONG_CHECKSUM in p.get("problems", ()) for p in packets] == [
             status == "0" for (status,) in tshark(path, "isis.lsp.checksum.status")
