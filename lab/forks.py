@@ -5,6 +5,7 @@ A fork is a process of its own in every other way. Nothing forks until `enabled`
 """
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
@@ -21,9 +22,8 @@ enabled = False
 _CLONE_NEWNET = 0x40000000
 _libc = ctypes.CDLL(None, use_errno=True)
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(
-    [__name__, "frr_flexalgo.cli.app", "frr_flexalgo.daemon.main", "frr_flexalgo.insight.network"]
-)
+_PRELOADED = ("cli.app", "daemon.main", "insight.network", "config.topology_file", "doctor.examine")
+_context.set_forkserver_preload([__name__, *(f"frr_flexalgo.{name}" for name in _PRELOADED)])
 
 
 def enter_namespace(name: str) -> None:
@@ -100,6 +100,7 @@ def _main(
 ) -> None:
     from frr_flexalgo.cli import main
 
+    gc.freeze()  # A collection would walk, and so copy, all that the fork server has imported.
     os.setsid()
     appending = os.O_WRONLY | os.O_CREAT | os.O_APPEND
     for number, path in enumerate((output, errors), start=1):
