@@ -3,8 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 IS_ROOT := $(filter 0,$(shell id -u))
 CORES := $(shell nproc 2>/dev/null || echo 2)
-# A live test mostly waits for protocol timers, and keeps about 0.4 of a core busy.
-WORKERS ?= $(shell echo $$(($(CORES) < 8 ? 5 * $(CORES) / 2 : 20)))
+# A live test mostly waits for protocol timers, and keeps about a fifth of a core busy.
+WORKERS ?= $(shell echo $$(($(CORES) < 4 ? 5 * $(CORES) : 20)))
+ALONE_WORKERS ?= $(shell echo $$((($(WORKERS) + 2) / 3)))
 # The tests start the command a thousand times, and without bytecode each start compiles it.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
@@ -12,6 +13,7 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
 .PHONY: help demo demo-down tutorial test quick system-test bench soak fuzz lint proto deb hosts clean
+.PHONY: grpc-module test-lint test-offline test-alone test-labs
 
 help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
@@ -38,16 +40,36 @@ demo-down: $(VENV)/.runtime
 tutorial: $(VENV)/.runtime
 	@$(BIN)/python -m examples.tutorial
 
-# Both phases run even if the first fails, and their closing lines are repeated at the end.
-test: SHELL := bash
-test: lint $(if $(IS_ROOT),hosts)
-	@mkdir -p build; set -o pipefail; status=0; \
-	$(PYTEST) -m "not alone" -n $(WORKERS) --dist loadgroup | tee build/parallel.log || status=1; \
-	$(PYTEST) -m alone | tee build/alone.log || status=1; \
-	for phase in parallel alone; do \
-		echo; echo "From build/$$phase.log:"; \
-		grep -E '^(FAILED|ERROR|HOST CRASH) ' build/$$phase.log; tail -n 1 build/$$phase.log; \
+# First, all that only computes runs at low priority beside a few labs that need a quiet kernel.
+# Then the other labs run. Each part runs even if another fails, and the end repeats their results.
+test: | $(BIN)/pip
+	@mkdir -p build; rm -f $(LOGS); status=0; \
+	$(MAKE) --no-print-directory --jobs --keep-going test-lint test-offline test-alone \
+		$(if $(IS_ROOT),grpc-module) || status=1; \
+	$(MAKE) --no-print-directory test-labs || status=1; \
+	for log in $(LOGS); do \
+		echo; echo "From $$log:"; \
+		grep -E '^(FAILED|ERROR|HOST CRASH) ' $$log; tail -n 1 $$log; \
 	done; exit $$status
+
+LOGS := build/lint.log build/offline.log build/alone.log build/labs.log
+# A part that runs beside another shows its output only if it fails.
+quietly = > build/$(1).log 2>&1 || { cat build/$(1).log; exit 1; }
+
+test-offline test-labs: SHELL := bash -o pipefail
+test-offline test-alone test-labs: $(VENV)/.dev $(if $(IS_ROOT),hosts)
+
+test-lint: $(VENV)/.dev
+	@nice $(MAKE) --no-print-directory lint $(call quietly,lint)
+
+test-offline:
+	nice $(PYTEST) -n $(CORES) --dist loadgroup -m "not live and not install" | tee build/offline.log
+
+test-alone:
+	$(PYTEST) -n $(ALONE_WORKERS) --dist loadgroup -m alone $(call quietly,alone)
+
+test-labs:
+	$(PYTEST) -n $(WORKERS) --dist loadgroup -m "(live or install) and not alone" | tee build/labs.log
 
 quick: lint
 	$(PYTEST) -n $(CORES) -m "not live and not install"
@@ -82,9 +104,11 @@ proto: $(VENV)/.dev
 deb: $(VENV)/.dev
 	@$(BIN)/python -m deb $(call given,DEBIAN,)
 
-hosts: $(VENV)/.runtime
-	$(BIN)/python -m lab.hosts
-	$(BIN)/python -m lab.grpc_module
+hosts: | $(BIN)/pip
+	@$(BIN)/python -m lab.hosts
+
+grpc-module: hosts
+	@nice $(BIN)/python -m lab.grpc_module
 
 clean:
 	rm -rf $(VENV) build dist .*_cache .hypothesis

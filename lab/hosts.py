@@ -1,16 +1,19 @@
 """The routing daemons that a lab can run, each in a Debian root of its own.
 
 Nothing is installed into the machine's own system but a few tools, so an FRR that runs there
-is never touched. `python -m lab.hosts` builds the roots of the stable suites ahead of time.
+is never touched. `python -m lab.hosts` builds the roots of the stable suites ahead of time,
+and needs only the standard library.
 """
 
 import fcntl
+import functools
 import os
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -92,11 +95,12 @@ def pip_setting(name: str) -> str | None:
     return settings.get(f":env:.{name}") or settings.get(f"global.{name}")
 
 
+@functools.cache
 def root_of(suite: str) -> Path:
     """The root directory of a Debian suite, built on first use."""
     root, packages = CACHE / suite, _PACKAGES[suite]
     done = root / ".installed"
-    with locked("roots"):
+    with locked(suite):
         install_tools(ip="iproute2", sysctl="procps")
         if done.exists() and set(packages) <= set(done.read_text().split()):
             return root
@@ -114,7 +118,12 @@ def root_of(suite: str) -> Path:
     return root
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Build the stable suites' roots side by side, and install the programs that tests use."""
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(root_of, _PACKAGES.keys() - {_TESTING}))
     install_tools(tshark="tshark", git="git", nft="nftables", npm="npm", openssl="openssl")
-    for name in _PACKAGES.keys() - {_TESTING}:
-        root_of(name)
+
+
+if __name__ == "__main__":
+    main()

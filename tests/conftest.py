@@ -1,5 +1,6 @@
 """Rules and fixtures for all tests. test_suite.py tests the rules."""
 
+import gc
 import json
 import os
 from pathlib import Path
@@ -20,8 +21,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 # Hypothesis also draws constants from the source of whichever modules of ours are imported, so the
-# examples would depend on the tests that ran before. No setting turns that off.
+# examples would depend on the tests that ran before. No setting turns that off, and importing every
+# module first would still change the examples with each edit. So pyproject.toml pins the version.
 providers.is_local_module_file = lambda path: False
+
+# With the default of 700, a worker spends a quarter of its time in the garbage collector.
+gc.set_threshold(20_000)
 
 pytest.register_assert_rewrite("tests.live.checks")
 
@@ -35,7 +40,9 @@ def pytest_collection_modifyitems(items):
         # One rank for all that install, or a module's installation would be made twice.
         if item.get_closest_marker("install"):
             return 0
-        return 1 if item.get_closest_marker("live") else 2
+        if item.get_closest_marker("slow"):
+            return 1
+        return 2 if item.get_closest_marker("live") else 3
 
     items.sort(key=rank)
 

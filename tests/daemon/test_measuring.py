@@ -155,6 +155,7 @@ def test_a_swinging_link_is_named():
     assert (rig.table(), rig.codes()) == (AROUND, [("link-damped", "eth2")])
 
 
+@pytest.mark.slow
 def test_in_a_day_of_jitter_and_load_routes_move_only_when_a_delay_really_did():
     """The way round is 2 ms longer than the direct link, whose jitter and queues exceed that."""
     rig = MeasuringRig()

@@ -91,6 +91,7 @@ def restart(lab, names, how):
 
 
 @on("isis-frr8", "isis-frr10", "ospfv2-frr10", "ospfv2-bird2", "ospfv2-api", "ospfv3-bird3")
+@pytest.mark.slow
 def test_no_crash_upgrade_stop_or_change_of_delay_loses_a_packet(build, host, igp):
     tool("nft", "nftables")
     lab = build(network(), host, igp).start()

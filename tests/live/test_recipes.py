@@ -225,6 +225,7 @@ def start_frr_mesh(lab):
         router.host.configure("\n".join(lines))
 
 
+@pytest.mark.slow
 def test_the_recipes_on_frr(build):
     lab = start(build, "frr10 frr8 frr8 frr10", Isis())
     r1, r2, r3, r4 = lab
@@ -341,6 +342,7 @@ def import_by(router, finding):
     router.host.configure(f"protocol kernel {{\n  learn; merge paths on; {channel}\n}}")
 
 
+@pytest.mark.slow
 def test_the_recipes_on_bird(build):
     lab = start(build, "bird3 bird2 bird2 bird3", Ospf(2))
     r1, r2, r3, r4 = lab

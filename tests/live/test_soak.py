@@ -15,7 +15,7 @@ from tests import oracle
 from tests.live.forwarding import expect_forwarding, resident_mib
 from tests.networks import Net
 
-pytestmark = [pytest.mark.live, pytest.mark.alone]
+pytestmark = pytest.mark.live
 
 EVENTS = int(os.environ.get("FRR_FLEXALGO_SOAK_EVENTS", "12"))
 SEED = int(os.environ.get("FRR_FLEXALGO_SOAK_SEED", "1"))
@@ -193,6 +193,7 @@ class Changes:
 
 @pytest.mark.timeout(300 + 20 * EVENTS)
 @pytest.mark.parametrize("protocol", [PROTOCOL] if PROTOCOL else ["isis", "ospfv3"])
+@pytest.mark.slow
 def test_every_table_is_right_after_each_random_change_and_memory_stays_flat(build, protocol):
     changes = Changes(build, protocol)
     lab, memory = changes.lab, []

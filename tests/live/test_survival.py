@@ -227,6 +227,7 @@ def test_a_router_beyond_its_database_limit_says_so_and_is_routed_around(build, 
 
 
 @on("ospfv2-api", "ospfv3-frr10", but="isis")
+@pytest.mark.slow
 def test_the_designated_router_may_fail_and_a_router_may_change_its_id(build, host, igp):
     lab = build(Net("a b c d").lan("x", "a b c").chain("c d").prefix_everywhere(), host, igp)
     # Of equal priorities, the first router to be there is elected and stays so.

@@ -39,6 +39,7 @@ def has_measured(router):
         return [link.source for link in client.links()] == ["measured", "measured"]
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_from_plain_routers_to_measured_steered_and_protected_traffic():
     with tutorial.plain_lab() as (lab, environment):
         # Linux shares busy cores among process sessions, so each command gets one, as in the lab.

@@ -159,6 +159,7 @@ def instances(router):
     }
 
 
+@pytest.mark.slow
 def test_what_a_crashed_zebra_left_of_ours_goes_and_sharpds_routes_stay(build, host):
     net = Net("a b", metric="delay").prefix_everywhere().link("a", "b", delay_us=5)
     net.router("a")["sidecar"] = {"fib": {"backend": "zebra", "multicast_algorithm": 128}}
