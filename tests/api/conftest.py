@@ -71,7 +71,10 @@ class Server:
 
     def publish(self, net):
         """The first router is the local one."""
-        analysis = net and Analysis(replace(net.analysis().source, local=1))
+        return self.publish_topology(net and replace(net.analysis().source, local=1))
+
+    def publish_topology(self, topology):
+        analysis = topology and Analysis(topology)
         self._loop.call_soon_threadsafe(self._published.publish, analysis)
         self.run(asyncio.sleep(0))
         return analysis and Queries(analysis)

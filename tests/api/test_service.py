@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import threading
+from dataclasses import replace
 
 import grpc
 import pytest
@@ -30,14 +31,22 @@ def chain(last_metric=10):
     return net.link("b", "c", metric=last_metric).prefix_everywhere()
 
 
-def star(leaves, metric=10, name="leaf-{}"):
-    links = [{"to": "a", "metric": metric}]
+def star(leaves, name="leaf-{}"):
+    links = [{"to": "a", "metric": 10}]
     algorithms = [{"id": 128, "dataplanes": ["ip", "soft"]}]
     names = [name.format(number) for number in range(leaves)]
     net = Net("a", ["ip", "soft"])
-    net.router("a")["links"] = [{"to": leaf, "interface": "x", "metric": metric} for leaf in names]
+    net.router("a")["links"] = [{"to": leaf, "interface": "x", "metric": 10} for leaf in names]
     net["routers"] += [{"name": leaf, "links": links, "algorithms": algorithms} for leaf in names]
     return net
+
+
+def with_metric_from_the_centre(topology, metric):
+    """A changed star, much sooner than by reading its file again."""
+    (area,) = topology.areas
+    centre = area.routers[topology.local]
+    centre = replace(centre, links=tuple(replace(link, metric=metric) for link in centre.links))
+    return replace(topology, areas=(replace(area, routers={**area.routers, centre.id: centre}),))
 
 
 @pytest.fixture
@@ -131,12 +140,12 @@ def test_10000_routers_with_the_longest_names_fit_a_default_client(server, stub,
 
 
 def test_a_stuck_consumer_delays_nobody_and_skips_what_it_missed(server, client):
-    server.publish(star(2000, name="{:0200}"))
+    topology = server.publish(star(2000, name="{:0200}")).analysis.source
     with grpc.insecure_channel(server.address, [("grpc.use_local_subchannel_pool", 1)]) as channel:
         stuck, prompt = FlexAlgoStub(channel).WatchTree(TREE), client.watch_tree(128, "a")
         next(stuck), next(prompt)
         for metric in range(11, 51):
-            server.publish(star(2000, metric, name="{:0200}"))
+            server.publish_topology(with_metric_from_the_centre(topology, metric))
             assert next(prompt).value.nodes[-1].cost == metric
         generations = set()
         while (message := next(stuck)).changed[-1].cost != 50:
