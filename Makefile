@@ -7,7 +7,7 @@ CORES := $(shell nproc 2>/dev/null || echo 2)
 WORKERS ?= $(shell echo $$(($(CORES) < 4 ? 5 * $(CORES) : 20)))
 ALONE_WORKERS ?= $(shell echo $$((($(WORKERS) + 2) / 3)))
 # The tests start the command a thousand times, and without bytecode each start compiles it.
-PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+PYTEST := env PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
@@ -43,7 +43,7 @@ tutorial: $(VENV)/.runtime
 # First, all that only computes runs at low priority beside a few labs that need a quiet kernel.
 # Then the other labs run. Each part runs even if another fails, and the end repeats their results.
 test: | $(BIN)/pip
-	@mkdir -p build; rm -f $(LOGS); status=0; \
+	@rm -f $(LOGS); status=0; \
 	$(MAKE) --no-print-directory --jobs --keep-going test-lint test-offline test-alone \
 		$(if $(IS_ROOT),grpc-module) || status=1; \
 	$(MAKE) --no-print-directory test-labs || status=1; \
@@ -58,6 +58,10 @@ quietly = > build/$(1).log 2>&1 || { cat build/$(1).log; exit 1; }
 
 test-offline test-labs: SHELL := bash -o pipefail
 test-offline test-alone test-labs: $(VENV)/.dev $(if $(IS_ROOT),hosts)
+test-lint test-offline test-alone test-labs: | build/
+
+build/:
+	@mkdir -p $@
 
 test-lint: $(VENV)/.dev
 	@nice $(MAKE) --no-print-directory lint $(call quietly,lint)
