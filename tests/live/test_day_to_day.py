@@ -61,7 +61,7 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
 
 
 def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
-    net = triangle()
+    net = Net("a b c").chain("a b c").prefix_everywhere()
     net.setting("b")["protection"] = "remote-lfa"
     lab = build(net).start()
     b = lab["b"]
