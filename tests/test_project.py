@@ -16,7 +16,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    # Linux shares busy cores among process sessions, and each lab daemon has one.
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, start_new_session=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
