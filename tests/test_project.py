@@ -16,7 +16,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    # Linux shares busy cores among process sessions, and each lab daemon has one.
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, start_new_session=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -31,8 +32,17 @@ def test_the_generated_code_matches_the_proto_files(tmp_path):
         assert path.read_text() == (ROOT / path.relative_to(tmp_path)).read_text(), "run make proto"
 
 
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    """An empty virtual environment. The second installation finds the first one's dependencies."""
+    directory = tmp_path_factory.mktemp("venv")
+    run(sys.executable, "-m", "venv", "--without-pip", ".", cwd=directory)
+    yield directory
+    shutil.rmtree(directory)
+
+
 @pytest.fixture(scope="module", params=["wheel", "git"])
-def installed(request, tmp_path_factory):
+def installed(request, environment, tmp_path_factory):
     """The command, installed with only its declared dependencies, from a copy that is then gone."""
     place = tmp_path_factory.mktemp("install")
     source = place / "source"
@@ -45,12 +55,13 @@ def installed(request, tmp_path_factory):
         for command in (("init",), ("add", "."), (*identity, "commit", "-m", "test")):
             run("git", *command, cwd=source)
         target = f"git+file://{source}"
-    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=place)
-    pip = (sys.executable, "-m", "pip", "--python", place / "venv/bin/python")
+    pip = (sys.executable, "-m", "pip", "--python", environment / "bin/python")
     run(*pip, "install", "--no-compile", target, cwd=place)
-    shutil.rmtree(source)
-    yield place / "venv/bin/frr-flexalgo"
     shutil.rmtree(place)
+    command = environment / "bin/frr-flexalgo"
+    yield command
+    run(*pip, "uninstall", "--yes", "frr-flexalgo", cwd=environment)
+    assert not command.exists()
 
 
 @pytest.mark.install
