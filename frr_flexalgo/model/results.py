@@ -196,6 +196,15 @@ class AreaStatus:
 
 
 @dataclass(frozen=True, slots=True)
+class ClassCount:
+    """What a router has steered of one class."""
+
+    dscp: int
+    packets: int
+    bytes: int
+
+
+@dataclass(frozen=True, slots=True)
 class Membership:
     """Whether this router takes part in an algorithm that it is configured for."""
 
@@ -211,7 +220,8 @@ class Membership:
     steered_routes: int = 0
     """The ordinary prefixes to which the algorithm has a path, for any of those classes."""
     steered_packets: int | None = None
-    """The packets of those classes that were routed to those prefixes; None if not counted."""
+    """The packets of all of `class_counts`; None if they are not counted."""
+    class_counts: tuple[ClassCount, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -256,3 +266,5 @@ class Status:
     """The path of the configuration file."""
     problem_details: tuple[Problem, ...] = ()
     """`problems` in the same order, with codes. Empty from a sidecar that has no codes."""
+    not_steered: tuple[str, ...] = ()
+    """The prefixes that are left to the host, and why: a line for each cause."""

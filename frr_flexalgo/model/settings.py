@@ -118,6 +118,8 @@ class Advertised:
     delays_of_host: frozenset[str] = frozenset()
     """The interfaces whose delay in `links` comes from the host's configuration."""
     steering: Steering = frozenset()
+    nearest_exit: frozenset[int] = frozenset()
+    """The algorithms with `exit = "nearest"`."""
 
     @cached_property
     def internal_prefixes(self) -> tuple[Prefix, ...]:

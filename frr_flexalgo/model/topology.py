@@ -267,6 +267,21 @@ class BoundaryMetric(NamedTuple):
     metric: int
 
 
+class SteeringException(NamedTuple):
+    """A prefix that no router of the area may steer, since one has its own route to it, or none."""
+
+    prefix: Prefix
+    with_longer: bool = False
+    """Every prefix inside it is meant too."""
+
+    def __str__(self) -> str:
+        return f"{self.prefix} and longer" if self.with_longer else str(self.prefix)
+
+
+Exceptions: TypeAlias = Mapping[str | None, frozenset[SteeringException]]
+"""One router's exceptions, by the name of the area that they are advertised into."""
+
+
 @dataclass(frozen=True, slots=True)
 class Router:
     """A router, with whatever its companion advertises folded in."""
@@ -302,6 +317,9 @@ class Router:
     steering: Steering = frozenset()
     ordinary_metrics: tuple[int, ...] = ()
     """The metric of each of `ordinary_prefixes`; MAX_COST unless it starts at this router."""
+    nearest_exit: frozenset[int] = frozenset()
+    """The algorithms in which it asks for `exit = "nearest"`."""
+    exceptions: tuple[SteeringException, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -406,7 +424,20 @@ class Policy:
     leak_definitions: frozenset[int] = frozenset()
     """The algorithms whose prefixes, or definitions, go from level 2 down into level 1."""
     drop: frozenset[int] = frozenset()
-    """The algorithms whose packets are dropped when they have no path."""
+    """The algorithms whose steered packets, too, are refused when they have no path."""
+    fall_back: frozenset[int] = frozenset()
+    """The algorithms whose own prefixes follow a covering route when they have no path."""
+
+
+class OwnRoute(NamedTuple):
+    """Why the local router advertises an exception."""
+
+    prefix: Prefix
+    cause: str
+    """Words that follow "it has", such as "a blackhole route" or "no route"."""
+    interface: str | None = None
+    neighbor: RouterId | None = None
+    """The IGP neighbour that the route leads to, if it does."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -417,6 +448,7 @@ class Topology:
     """The router that the sidecar runs on; None for a file."""
     policies: Mapping[RouterId, Policy] = field(default_factory=dict)
     affinity_names: Mapping[str, int] = field(default_factory=dict)
+    own_routes: tuple[OwnRoute, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

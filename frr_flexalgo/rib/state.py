@@ -44,6 +44,8 @@ class Route(NamedTuple):
     kind: RouteKind = RouteKind.UNICAST
     cost: int = 0
     """What is to show in the route's metric."""
+    source: Address | None = None
+    """In a steered table, the source address of the router's own packets."""
 
 
 UNREACHABLE, THROW = Route(kind=RouteKind.UNREACHABLE), Route(kind=RouteKind.THROW)
@@ -63,10 +65,18 @@ class DesiredTable:
     backup: Entries = field(default_factory=dict)
     last_resort: Entries = field(default_factory=dict)
     changed: Collection[Prefix] = ()
-    lengths: set[tuple[int, int]] = field(default_factory=set)
-    """In a steered table, at least the IP version and length of each prefix."""
     falls_back: bool = False
     """A packet without a route here follows the IGP, and so may all once the sidecar is dead."""
+
+
+class Adjacency(NamedTuple):
+    """One of the IGP's links to one neighbour."""
+
+    neighbor: str
+    ifindex: int
+    gateways: tuple[Address, ...]
+    """The neighbour's addresses that routes have as their next hop."""
+    point_to_point: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +95,11 @@ class DesiredState:
     """The preferred source address of each family's routes, where one is configured."""
     holding_time_s: int = 0
     """How long other routers go on steering through a sidecar that has died."""
+    adjacencies: tuple[Adjacency, ...] = ()
+    source_probes: tuple[Prefix, ...] = ()
+    """A few prefixes of the IGP. In a family without one of `sources`, the routes to algorithm
+    prefixes take the source address of the host's routes to these."""
+    stamp_port: int | None = None
 
     @property
     def steered(self) -> dict[TableId, DesiredTable]:
