@@ -108,9 +108,24 @@ class Dataplane:
 
     @property
     def steering(self) -> Steering:
-        """What the kernel now steers, and so what may be advertised."""
-        tables = self.kernel.steered.values()
-        return frozenset((table.algorithm, dscp) for table in tables for dscp in table.classes)
+        """The classes that may be advertised now."""
+        return self.kernel.steering
+
+    @property
+    def draining(self) -> bool:
+        """Whether the kernel keeps something only because other routers may still rely on it.
+
+        Advertise `steering`, wait for them, and then call `drained`.
+        """
+        return self.kernel.draining
+
+    def drained(self) -> None:
+        self.kernel.drained()
+
+    @property
+    def advice(self) -> list[str]:
+        """What is no fault of this router's, but may harm steered traffic."""
+        return self.kernel.advice
 
 
 def uses_zebra(settings: Settings) -> bool:

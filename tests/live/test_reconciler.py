@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from contextlib import closing
+from dataclasses import replace
 from ipaddress import ip_address
 
 import pytest
@@ -15,9 +16,10 @@ from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import ALGORITHMS, TableId, TableKind
 from frr_flexalgo.model.tunnels import TunnelPlan
-from frr_flexalgo.rib.state import THROW, DesiredState, DesiredTable, Hop, Route
+from frr_flexalgo.rib.state import THROW, Adjacency, DesiredState, DesiredTable, Hop, Route
 from lab.namespace import temporary_namespace
 from lab.trace import set_tos
+from tests.live.kernel_rig import settle
 from tests.live.test_every_table import stand_in_for_nft
 from tests.tools import tool
 
@@ -51,9 +53,8 @@ def reconciler(*versions, **fib):
 
 def over(link):
     hop = Hop(socket.if_nametoindex(f"n{link}"), ip_address(f"10.0.{link}.2"))
-    lengths = {(4, prefix.length) for prefix in PREFIXES}
     routes = dict.fromkeys(PREFIXES, Route(frozenset([hop])))
-    return DesiredTable(routes, lengths=lengths, falls_back=True)
+    return DesiredTable(routes, falls_back=True)
 
 
 def steering(*tables):
@@ -65,11 +66,6 @@ async def until(condition):
     async with asyncio.timeout(60):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.05)
-
-
-async def settle(kernel, state):
-    kernel.apply(state, verify=False)
-    await kernel._nftables.flush()
 
 
 @pytest.fixture
@@ -122,6 +118,9 @@ def test_at_no_step_of_a_change_of_classes_does_another_class_move(
         for state in states if restarts else ():
             with reconciler(4, steer_by_mark=by_mark) as kernel:
                 await settle(kernel, steering(*state))
+                kernel.drained()
+                await settle(kernel)
+                assert list(kernel.audit()) == []
 
     router.call(lambda: asyncio.run(scenario()))
     assert taken == {1}
@@ -155,7 +154,7 @@ def test_a_sidecar_without_tunnels_leaves_the_device_and_its_filter_to_the_other
     router.call(lambda: asyncio.run(scenario()))
 
 
-def test_a_flush_while_nft_is_busy_with_the_counters_is_repaired(router, link_taken, monkeypatch):
+def test_a_flush_while_nft_is_busy_with_the_neighbors_is_repaired(router, link_taken, monkeypatch):
     nft = tool("nft", "nftables")
     hang, _ = stand_in_for_nft(router, nft, monkeypatch)
 
@@ -163,12 +162,14 @@ def test_a_flush_while_nft_is_busy_with_the_counters_is_repaired(router, link_ta
         with reconciler(4, steer_by_mark=True) as kernel:
             await settle(kernel, steering(({EF}, 1)))
             hang.touch()
-            maintaining = asyncio.create_task(kernel.maintain())
+            neighbor = Adjacency("b", socket.if_nametoindex("n1"), (ip_address("10.0.1.2"),), True)
+            kernel.apply(replace(kernel.state, adjacencies=(neighbor,)), verify=False)
             await until((router.directory / "hanging").exists)
             router.run(nft, "flush table inet frr_flexalgo_200_ipv4")
             assert link_taken(PREFIXES[0]) == 3
             hang.unlink()
-            await until(lambda: link_taken(PREFIXES[0]) == 1 and kernel.steered_packets()[128])
-            maintaining.cancel()
+            await until(
+                lambda: link_taken(PREFIXES[0]) == 1 and kernel.class_counts()[128][0].packets
+            )
 
     router.call(lambda: asyncio.run(scenario()))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nftables import Nftables
-from frr_flexalgo.fib.kernel.rulesets import TUNNEL_TABLES
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
+from frr_flexalgo.fib.kernel.tunnel_filter import TUNNEL_TABLES
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.tunnels import TUNNEL_DEVICE, TunnelPlan

@@ -6,9 +6,8 @@ A backup route of higher metric then takes over with no help from the sidecar.
 
 import socket
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from ipaddress import ip_address
-from itertools import count
 
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
@@ -31,7 +30,11 @@ class Nexthops:
         self._netlink = netlink
         self._protocol = protocol
         self._ids: dict[Hops, int] = {}
-        self._numbers = count(_FIRST_ID + (protocol << 16) + (0 if 4 in versions else 1 << 15))
+        self._range = range(_FIRST_ID + (protocol << 16), _FIRST_ID + (protocol + 1 << 16))
+        # Each of a router's two OSPF sidecars has half of the range.
+        self._numbers = _in_turn(
+            self._range[: 1 << 15] if 4 in versions else self._range[1 << 15 :]
+        )
         self._taken: set[int] = set()
 
     def read(self) -> None:
@@ -42,9 +45,11 @@ class Nexthops:
             _, _, protocol, flags = _HEAD.unpack_from(body)
             found = nl.attributes(body[_HEAD.size :])
             self._taken.add(number := nl.number(found[_ID]))
-            if protocol == self._protocol and _GROUP in found:
+            if protocol != self._protocol or number not in self._range:
+                continue
+            if _GROUP in found:
                 groups[number] = [member for (member,) in _MEMBER.iter_unpack(found[_GROUP])]
-            elif protocol == self._protocol:
+            else:
                 gateway = ip_address(found[_GATEWAY]) if _GATEWAY in found else None
                 hop = Hop(nl.number(found.get(_INTERFACE)), gateway, bool(flags & rt.ONLINK), True)
                 if gateway is None or gateway.version in self._versions:
@@ -88,6 +93,7 @@ class Nexthops:
                     _GATEWAY, hop.gateway.packed
                 )
             number = next(n for n in self._numbers if n not in self._taken)
+            self._taken.add(number)
             requests.append(
                 (
                     rt.NEW_NEXTHOP,
@@ -115,5 +121,11 @@ class Nexthops:
             ]
         )
         for number in unused:
+            self._taken.discard(number)
             if self._ids.get(hops := self.by_id.pop(number)) == number:
                 del self._ids[hops]
+
+
+def _in_turn(numbers: range) -> Iterator[int]:
+    while True:
+        yield from numbers

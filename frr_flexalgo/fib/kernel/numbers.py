@@ -13,7 +13,6 @@ LAST_RESORT_METRIC = 254 << 24 | 0xFFFFFF
 over such a route too, and gives bgpd the low 24 bits as the IGP metric."""
 
 _TABLES_OF_A_PROTOCOL = 100_000
-_FIRST_BY_LENGTH = 1000
 
 
 class Place(NamedTuple):
@@ -22,11 +21,6 @@ class Place(NamedTuple):
     table: int
     metric: int
     """A route's cost is added to this."""
-    by_length: bool = False
-    """Each prefix's length is added to the table's number."""
-
-    def table_for(self, length: int) -> int:
-        return self.table + length if self.by_length else self.table
 
 
 def steered_table(fib: FibSettings, dscp: int) -> int:
@@ -43,16 +37,13 @@ def backups(fib: FibSettings, table: int) -> Place:
     return Place(table, METRIC + 1 + (HIGHEST_COST if with_costs else 0))
 
 
-def steered_last_resorts(fib: FibSettings) -> Place:
-    """Linux does not suppress an unreachable route for being too short, so lengths are apart."""
-    return Place(steered_table(fib, _FIRST_BY_LENGTH), LAST_RESORT_METRIC, by_length=True)
+def is_own_metric(metric: int) -> bool:
+    """Whether a route with this metric can be the sidecar's: a primary, backup or last resort."""
+    return METRIC <= metric <= METRIC + 2 * HIGHEST_COST + 1 or metric == LAST_RESORT_METRIC
 
 
-def place_of(fib: FibSettings, table: int, metric: int, length: int) -> Place:
+def place_of(fib: FibSettings, table: int, metric: int) -> Place:
     """The place of a route that the kernel has in one of the sidecar's tables."""
-    if metric == LAST_RESORT_METRIC:
-        by_length = steered_last_resorts(fib)
-        return by_length if table == by_length.table_for(length) else Place(table, metric)
     if METRIC <= metric <= METRIC + HIGHEST_COST and metric != backups(fib, table).metric:
         return Place(table, METRIC)
     return Place(table, metric)

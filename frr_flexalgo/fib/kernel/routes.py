@@ -2,22 +2,26 @@
 
 import errno
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, repeat
+from ipaddress import ip_address
+from itertools import chain, filterfalse, repeat
+from operator import attrgetter
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
-from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, place_of
+from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, is_own_metric, place_of
 from frr_flexalgo.fib.kernel.plan import Layer
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
-from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.fib.kernel.sources import Sources
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.rib.state import Entries, Route, RouteKind
+from frr_flexalgo.rib.state import Entries, Hops, Route, RouteKind
 
 _ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
+_HOPS = attrgetter("hops")
 
 _Groups = dict[tuple[Route, bool, int, int], list[Prefix]]
 """Routes to write, by the route, whether it is new, and the IP version and prefix length.
@@ -29,6 +33,7 @@ The messages of a group differ only in the destination.
 class KernelRoutes:
     """The routes of these IP versions with the number `fib.protocol`, in the tables that it `owns`.
 
+    A route with a metric that the sidecar never uses is another program's, whatever its number.
     Every method may raise OSError.
     """
 
@@ -41,9 +46,9 @@ class KernelRoutes:
     ) -> None:
         self.installed: dict[Place, Entries] = {}
         """What the kernel is believed to have."""
-        self.limits: list[Problem] = []
-        self._sources: dict[int, bytes] = {}
-        """For each IP version, the preferred source address of the routes to algorithm prefixes."""
+        self.steered_changes = 0
+        """Grows whenever the routes of a steered table change."""
+        self.sources = Sources(netlink, fib, versions)
         self._netlink = netlink
         self._fib = fib
         self._versions = versions
@@ -51,33 +56,25 @@ class KernelRoutes:
         self._nexthops = Nexthops(netlink, fib.protocol, versions)
         self._written: dict[Place, Entries] = {}
         """The dict that each place was last brought to."""
+        self._uses: Counter[Hops] | None = None
+        """How many routes have each set of next hops. Only nexthop objects need this."""
 
-    def dump(self) -> list[rt.KernelRoute]:
-        """The routes in `fib.table` and the tables for steering, owned or not."""
-        fib = self._fib
-        routes = self._netlink.dump(rt.Owner(0, fib.protocol), self._versions)
-        return [
-            r for r in routes if r.owner.table == fib.table or is_for_steering(fib, r.owner.table)
-        ]
+    def dump(self, kind: int = 0, table: int = 0) -> list[rt.KernelRoute]:
+        """The routes in `fib.table` and the tables for steering, owned or not.
 
-    def choose_sources(self, wanted: Iterable[Address]) -> bool:
-        """Use the wanted source addresses that the router has. Returns whether that is a change.
-
-        The kernel refuses a route with any other source, and transit traffic needs the route.
+        The kernel leaves out all but one type of route, or one table, if that is given.
         """
-        before, self._sources, self.limits = self._sources, {}, []
-        for address in wanted:
-            route = self._netlink.lookup(address)
-            if isinstance(route, rt.KernelRoute) and route.is_local:
-                self._sources[address.version] = address.packed
-            else:
-                text = f"fib.source_addresses: no interface has {address}, so routes go without it"
-                self.limits.append(Problem(Code.SOURCE_NOT_HELD, str(address), text))
-        return self._sources != before
+        fib = self._fib
+        return [
+            route
+            for route in self._netlink.dump(rt.Owner(table, fib.protocol), self._versions, kind)
+            if is_own_metric(route.metric)
+            and (route.owner.table == fib.table or is_for_steering(fib, route.owner.table))
+        ]
 
     def load(self) -> None:
         """Read what the kernel has, and delete each second route to a prefix in one place."""
-        self._written = {}
+        self._written, self._uses = {}, None
         self.installed, duplicates = self._read(self._nexthops)
         self._netlink.request(
             [self._deletion(r.owner.table, r.prefix, r.metric) for r in duplicates]
@@ -92,7 +89,7 @@ class KernelRoutes:
             if not self._owns(route.owner.table):
                 continue
             prefix = route.prefix
-            place = place_of(self._fib, route.owner.table, route.metric, prefix.length)
+            place = place_of(self._fib, route.owner.table, route.metric)
             routes, cost = found[place], route.metric - place.metric
             if prefix in routes:
                 duplicates.append(route)
@@ -100,7 +97,10 @@ class KernelRoutes:
                     routes[prefix] = Route(cost=cost)
             elif route.kind in (RouteKind.UNREACHABLE, RouteKind.THROW):
                 routes[prefix] = Route(kind=RouteKind(route.kind), cost=cost)
-            elif route.source == self._source(place, prefix.version):
+            elif place.table != self._fib.table:
+                source = ip_address(route.source) if route.source else None
+                routes[prefix] = Route(nexthops.hops_of(route), cost=cost, source=source)
+            elif route.source == self.sources.packed(prefix.version):
                 routes[prefix] = Route(nexthops.hops_of(route), cost=cost)
             else:
                 routes[prefix] = Route(cost=cost)
@@ -114,6 +114,14 @@ class KernelRoutes:
         if not (installed or layer.routes):
             return []
         gone, groups = _differences(installed, layer.routes, None if whole else layer.changed)
+        if not (gone or groups):
+            return []
+        if place.table != self._fib.table:
+            self.steered_changes += 1
+        if whole:
+            self._uses = None
+        if self._uses is not None:
+            self._uses.subtract(_hops_of(installed, chain(gone, *groups.values())))
         failed: dict[int, list[Prefix]] = defaultdict(list)
         for position, code in self._delete(place, gone).items():
             if code != errno.ESRCH:
@@ -129,39 +137,50 @@ class KernelRoutes:
             installed.update(zip(prefixes, repeat(route)))
         for prefix in (*gone, *refused):
             installed.pop(prefix, None)
+        if self._uses is not None:
+            self._uses.update(_hops_of(installed, chain(*groups.values())))
         return [_refusal(place, code, prefixes) for code, prefixes in failed.items()]
 
     def put_off(self, place: Place) -> None:
         """Note that a place's layer is not written now, so that its `changed` is not all."""
         self._written.pop(place, None)
 
-    def remove_others(self, wanted: Mapping[Place, Layer]) -> list[Problem]:
+    def remove_others(self, is_wanted: Callable[[Place], bool]) -> list[Problem]:
         """Delete the routes in all other places, and the nexthop objects that no route uses."""
         problems = []
-        for place in self.installed.keys() - wanted.keys():
+        for place in [place for place in self.installed if not is_wanted(place)]:
             problems += self.write(place, Layer({}))
             del self.installed[place], self._written[place]
-        if self._nexthops.by_id:
-            used = set[Route]().union(*(routes.values() for routes in self.installed.values()))
-            self._nexthops.remove_unused(route.hops for route in used)
+        if not self._nexthops.by_id:
+            self._uses = None
+            return problems
+        if self._uses is None:
+            routes = chain.from_iterable(map(dict.values, self.installed.values()))
+            self._uses = Counter(map(_HOPS, routes))
+        self._uses = +self._uses
+        self._nexthops.remove_unused(self._uses)
         return problems
 
-    def audit(self, wanted: Mapping[Place, Layer]) -> Iterator[str]:
+    def audit(
+        self, wanted: Mapping[Place, Layer], spared: Callable[[Place], bool]
+    ) -> Iterator[str]:
         """Read the kernel, and say what `write` and `remove_others` would change."""
         found, _ = self._read(Nexthops(self._netlink, self._fib.protocol, self._versions))
-        for place in sorted({*found, *wanted}):
+        for place in sorted(filterfalse(spared, {*found, *wanted})):
             installed = found.get(place, {})
             gone, groups = _differences(installed, wanted.get(place, Layer({})).routes, None)
             for prefix in sorted(chain(*groups.values())):
                 if prefix in installed:
-                    yield f"{prefix}{_where(place, prefix)} is installed with other next hops"
+                    yield f"{prefix}{_where(place)} is installed with other next hops"
                 else:
-                    yield f"{prefix}{_where(place, prefix)} is computed but not installed"
+                    yield f"{prefix}{_where(place)} is computed but not installed"
             for prefix in sorted(gone):
-                yield f"{prefix}{_where(place, prefix)} is installed but not computed"
+                yield f"{prefix}{_where(place)} is installed but not computed"
 
-    def _source(self, place: Place, version: int) -> bytes:
-        return self._sources.get(version, b"") if place.table == self._fib.table else b""
+    def _source(self, place: Place, route: Route, version: int) -> bytes:
+        if place.table == self._fib.table:
+            return self.sources.packed(version)
+        return route.source.packed if route.source else b""
 
     def _deletion(self, table: int, prefix: Prefix, metric: int) -> Request:
         return (
@@ -174,26 +193,23 @@ class KernelRoutes:
         """Delete installed routes. Returns the errno of each failure, by its position."""
         installed = self.installed[place]
         return self._netlink.request(
-            [
-                self._deletion(place.table_for(p.length), p, place.metric + installed[p].cost)
-                for p in prefixes
-            ]
+            [self._deletion(place.table, p, place.metric + installed[p].cost) for p in prefixes]
         )
 
     def _add(self, place: Place, groups: _Groups) -> dict[Prefix, int]:
         """Add or replace routes. Returns the errno of each that the kernel refuses."""
         objects: list[Request] = []
         messages: list[bytes] = []
-        for (route, is_new, version, length), prefixes in groups.items():
+        for (route, is_new, version, _), prefixes in groups.items():
             protected = any(hop.protected for hop in route.hops)
             messages += rt.route_messages(
                 _ADD if is_new else _REPLACE,
                 len(messages),
-                rt.Owner(place.table_for(length), self._fib.protocol),
+                rt.Owner(place.table, self._fib.protocol),
                 prefixes,
                 place.metric + route.cost,
                 self._nexthops.id_for(route.hops, objects) if protected else route,
-                self._source(place, version) if route.hops else b"",
+                self._source(place, route, version) if route.hops else b"",
             )
         self._netlink.request(objects)
         if not (errors := self._netlink.send(messages)):
@@ -208,7 +224,7 @@ def _differences(
     """The routes to delete and those to write, among these prefixes or all."""
     gone = [p for p in installed if p not in wanted] if prefixes is None else []
     groups: _Groups = defaultdict(list)
-    for prefix in wanted if prefixes is None else prefixes:
+    for prefix in wanted if prefixes is None else dict.fromkeys(prefixes):
         route, current = wanted.get(prefix), installed.get(prefix)
         if route is current:
             continue
@@ -220,8 +236,12 @@ def _differences(
     return gone, groups
 
 
-def _where(place: Place, prefix: Prefix) -> str:
-    return "" if place.table == MAIN_TABLE else f" in table {place.table_for(prefix.length)}"
+def _hops_of(routes: Entries, prefixes: Iterable[Prefix]) -> Iterator[Hops]:
+    return map(_HOPS, filter(None, map(routes.get, prefixes)))
+
+
+def _where(place: Place) -> str:
+    return "" if place.table == MAIN_TABLE else f" in table {place.table}"
 
 
 def _refusal(place: Place, code: int, prefixes: list[Prefix]) -> Problem:
@@ -229,6 +249,6 @@ def _refusal(place: Place, code: int, prefixes: list[Prefix]) -> Problem:
     reason = (
         "another program's route has the same metric" if code == errno.EEXIST else os.strerror(code)
     )
-    routes = some_of(sorted(prefixes), 1) + _where(place, min(prefixes))
+    routes = some_of(sorted(prefixes), 1) + _where(place)
     text = f"the kernel refuses the route to {routes}: {reason}"
     return Problem(Code.ROUTE_REFUSED, str(min(prefixes)), text)

@@ -66,9 +66,9 @@ class KernelRoute(NamedTuple):
         return self.kind == _LOCAL
 
 
-def dump_request(owner: Owner, version: int) -> bytes:
-    """Asks for the owner's routes. Table 0 stands for every table."""
-    head = _ROUTE.pack(FAMILY[version], 0, 0, 0, 0, owner.protocol, 0, 0, 0)
+def dump_request(owner: Owner, version: int, kind: int = 0) -> bytes:
+    """Asks for the owner's routes of one type. 0 stands for every table, protocol or type."""
+    head = _ROUTE.pack(FAMILY[version], 0, 0, 0, 0, owner.protocol, 0, kind, 0)
     return head + (attribute(_TABLE, U32.pack(owner.table)) if owner.table else b"")
 
 

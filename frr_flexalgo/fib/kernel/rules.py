@@ -1,31 +1,36 @@
 """Linux policy routing rules: those of one protocol number, as one block before the main table."""
 
 import errno
+import os
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.marks import Mark
+from frr_flexalgo.fib.kernel.numbers import is_for_steering, steered_table
 from frr_flexalgo.fib.kernel.sockets import EventSocket, Request, RouteSocket
-from frr_flexalgo.model.settings import MAIN_TABLE
+from frr_flexalgo.model.dscp import ALL_CLASSES
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 
 _EVENT_GROUPS = {4: 1 << 7, 6: 1 << 18}
 LOOKUP, GOTO, NOP = 1, 2, 3
 
 _NEW_RULE, _DEL_RULE, _GET_RULE = 32, 33, 34
 _HEAD = struct.Struct("=BBBBBxxBI")  # struct fib_rule_hdr
-_IIFNAME, _GOTO, _PRIORITY, _FWMARK, _SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN = 3, 4, 6, 10, 13, 14
-_TABLE, _FWMASK, _PROTOCOL, _IP_PROTO, _DPORT_RANGE, _DSCP = 15, 16, 21, 22, 24, 25
+_DESTINATION, _IIFNAME, _GOTO, _PRIORITY, _FWMARK = 1, 3, 4, 6, 10
+_SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN, _TABLE, _FWMASK, _OIFNAME, _L3MDEV = 13, 14, 15, 16, 17, 19
+_UID_RANGE, _PROTOCOL, _IP_PROTO, _SPORT_RANGE, _DPORT_RANGE, _DSCP = 20, 21, 22, 23, 24, 25
+_SPORT_MASK, _DPORT_MASK, _DSCP_MASK = 28, 29, 30
 _NOT_SELECTORS = {_GOTO, _PRIORITY, _SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN, _TABLE, _PROTOCOL}
-_INVERT, _NO_SUPPRESSION = 0x2, 2**32 - 1
-
-
-class Mark(NamedTuple):
-    value: int
-    mask: int
+_OF_MARK, _OF_CLASS = {_FWMARK, _FWMASK}, {_DSCP, _DSCP_MASK}
+_OF_PORTS = {_IP_PROTO, _SPORT_RANGE, _DPORT_RANGE, _SPORT_MASK, _DPORT_MASK}
+_IN_A_SELECTOR = {*_OF_MARK, *_OF_CLASS, *_OF_PORTS, _IIFNAME}
+_INVERT, _UNRESOLVED, _NO_SUPPRESSION = 0x2, 0x4, 2**32 - 1
 
 
 class Selector(NamedTuple):
@@ -35,6 +40,7 @@ class Selector(NamedTuple):
     mark: Mark | None = None
     ip_protocol: int = 0
     port: int = 0
+    source_port: int = 0
     own_packets: bool = False
     inverted: bool = False
 
@@ -49,6 +55,26 @@ class Rule(NamedTuple):
     """A route that is found counts only if its prefix is longer: `suppress_prefixlength`."""
 
 
+class ForeignRule(NamedTuple):
+    """Another program's rule, as far as it shows which forwarded packets it can take."""
+
+    priority: int
+    action: int
+    target: int = 0
+    """The table to look up, or the priority to go to."""
+    destination: Prefix | None = None
+    classes: frozenset[int] = ALL_CLASSES
+    mark: Mark | None = None
+    interface: str | None = None
+    """The one that packets must have arrived by."""
+    is_for_transit: bool = True
+    """False if it selects by the outgoing interface, a VRF, or users other than root."""
+    selects_more: bool = False
+    """It also tests something else, such as the source or a port."""
+    inverted: bool = False
+    longer_than: int = -1
+
+
 class RuleList(NamedTuple):
     """What matters of the kernel's rules of one family."""
 
@@ -59,28 +85,30 @@ class RuleList(NamedTuple):
     """The marks that other programs' rules test for."""
     overtaken: bool
     """Whether another program's rule of the same priority comes after our first rule."""
+    earlier: tuple[ForeignRule, ...] = ()
+    """The other programs' rules before that of `main_priority`, and so before ours."""
+
+    @property
+    def own_tables(self) -> set[int]:
+        return {rule.target for rule in self.own if rule.action == LOOKUP} - {MAIN_TABLE}
 
 
 class Rules:
     """The sidecar's rules of some IP versions. Every method may raise OSError.
 
-    They have its protocol number. An operator may give that to a rule for `fib.table` too, so a
-    rule that looks up a table counts only if it is of a kind that steering makes. `on_tampering` is
-    called when another program has changed what `read` gave.
+    `on_tampering` is called when another program has changed something that they depend on.
     """
 
     def __init__(
         self,
         netlink: RouteSocket,
-        protocol: int,
+        fib: FibSettings,
         versions: Sequence[int],
-        is_own_table: Callable[[int], bool],
         on_tampering: Callable[[], None],
     ) -> None:
         self._netlink = netlink
-        self._protocol = protocol
+        self._fib = fib
         self._versions = versions
-        self._is_own_table = is_own_table
         self._on_tampering = on_tampering
         self._known: dict[int, RuleList] = {}
         self._events = EventSocket()
@@ -118,7 +146,8 @@ class Rules:
     @cached_property
     def match_dscp(self) -> bool:
         """Whether the kernel has FRA_DSCP. One that lacks it makes a rule for all packets."""
-        probe, version = Rule(2**32 - 2, NOP, Selector(dscp=1)), self._versions[0]
+        empty_table, version = steered_table(self._fib, len(ALL_CLASSES)), self._versions[0]
+        probe = Rule(2**32 - 2, LOOKUP, Selector(dscp=1), empty_table)
         if self._netlink.request([self._request(_NEW_RULE, version, probe)]):
             return False
         try:
@@ -127,42 +156,28 @@ class Rules:
             self._netlink.request([self._request(_DEL_RULE, version, probe)])
 
     def _check(self) -> None:
-        with suppress(OSError):
-            if not (self._events.drain() and self._known) or self.dump() == self._known:
-                return
+        if not (self._events.drain() and self._known):
+            return
+        before = self._known
         self.forget()
+        with suppress(OSError):
+            if all(
+                now._replace(earlier=before[v].earlier) == before[v]
+                for v, now in self.read().items()
+            ):
+                return
         self._on_tampering()
 
     def _dump(self, version: int) -> RuleList:
-        own: list[Rule] = []
-        main_priority, marks, overtaken = None, set(), False
         request = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, 0, 0)
-        for body in self._netlink.dump_bodies(_GET_RULE, request):
-            family, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
-            found = nl.attributes(body[_HEAD.size :])
-            if family != rt.FAMILY[version]:
-                continue
-            rule = _decode(action, flags, found)
-            if found.get(_PROTOCOL) == bytes([self._protocol]) and self._is_for_steering(rule):
-                own.append(rule)
-                continue
-            overtaken |= bool(own) and rule.priority == own[0].priority
-            if rule.selector.mark:
-                marks.add(rule.selector.mark)
-            elif main_priority is None and (action, rule.target) == (LOOKUP, MAIN_TABLE):
-                selects = any(lengths_and_tos) or flags & _INVERT or found.keys() - _NOT_SELECTORS
-                main_priority = None if selects else rule.priority
-        return RuleList(own, main_priority, frozenset(marks), overtaken)
-
-    def _is_for_steering(self, rule: Rule) -> bool:
-        if rule.action != LOOKUP:
-            return rule.action in (GOTO, NOP)
-        takes_longer = rule.target == MAIN_TABLE and 0 < rule.longer_than < _NO_SUPPRESSION
-        return takes_longer or self._is_own_table(rule.target)
+        bodies = self._netlink.dump_bodies(_GET_RULE, request)
+        return sort_out(
+            (body for body in bodies if body[0] == rt.FAMILY[version]), version, self._fib
+        )
 
     def _request(self, kind: int, version: int, rule: Rule) -> Request:
         selector, word = rule.selector, nl.U32.pack
-        fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._protocol])}
+        fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._fib.protocol])}
         if rule.action != NOP:
             fields[_GOTO if rule.action == GOTO else _TABLE] = word(rule.target)
         if rule.longer_than != _NO_SUPPRESSION:
@@ -175,6 +190,8 @@ class Rules:
             fields[_IP_PROTO] = bytes([selector.ip_protocol])
         if selector.port:
             fields[_DPORT_RANGE] = struct.pack("=HH", selector.port, selector.port)
+        if selector.source_port:
+            fields[_SPORT_RANGE] = struct.pack("=HH", selector.source_port, selector.source_port)
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
         flags = _INVERT if selector.inverted else 0
@@ -188,18 +205,106 @@ def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -
     return [v for v, rules in found.items() if rules.own != wanted.get(v, []) or rules.overtaken]
 
 
-def _decode(action: int, flags: int, found: dict[int, bytes]) -> Rule:
-    def number(kind: int) -> int:
-        return nl.number(found.get(kind))
+def sort_out(bodies: Iterable[bytes], version: int, fib: FibSettings) -> RuleList:
+    """Tell our rules from the others in a dump of one family."""
+    rules = [(_as_own(body, fib.protocol), _as_foreign(body, version)) for body in bodies]
+    ours = own_among([rule for rule, _ in rules if rule], fib)
+    own: list[Rule] = []
+    main_priority, marks, overtaken, earlier = None, set(), False, []
+    for rule, foreign in rules:
+        if rule and rule in ours:
+            own.append(rule)
+            continue
+        overtaken |= bool(own) and foreign.priority == own[0].priority
+        if foreign.mark:
+            marks.add(foreign.mark)
+        if main_priority is not None:
+            continue
+        if foreign._replace(longer_than=-1) == ForeignRule(foreign.priority, LOOKUP, MAIN_TABLE):
+            main_priority = foreign.priority
+        else:
+            earlier.append(foreign)
+    return RuleList(own, main_priority, frozenset(marks), overtaken, tuple(earlier))
 
+
+def own_among(rules: Sequence[Rule], fib: FibSettings) -> set[Rule]:
+    """Those of the rules with our protocol number that are ours, since any program may use it.
+
+    They look up a steered table, or stand beside such a rule and select the same packets, or jump
+    past a block to the NOP that ends it.
+    """
+    own = {rule for rule in rules if rule.action == LOOKUP and is_for_steering(fib, rule.target)}
+    blocks = {rule.priority for rule in own}
+    selected = {(rule.priority, rule.selector) for rule in own}
+    for rule in rules:
+        if (rule.priority, rule.selector) in selected and rule.selector != Selector():
+            own.add(rule)
+        elif (rule.action, rule.target) == (GOTO, rule.priority + 1):
+            end, selector = Rule(rule.target, NOP), rule.selector
+            if end in rules and (rule.priority in blocks or selector.mark or selector.ip_protocol):
+                own |= {rule, end}
+    return own | {Rule(priority + 1, NOP) for priority in blocks}.intersection(rules)
+
+
+def _as_own(body: bytes, protocol: int) -> Rule | None:
+    """The rule, if it has this protocol number and tests only what a `Selector` can."""
+    _, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
+    found = nl.attributes(body[_HEAD.size :])
+    if found.get(_PROTOCOL) != bytes([protocol]) or any(lengths_and_tos):
+        return None
+    if found.keys() - _NOT_SELECTORS - _IN_A_SELECTOR or found.get(_IIFNAME) not in (None, b"lo\0"):
+        return None
     selector = Selector(
         dscp=found[_DSCP][0] if _DSCP in found else None,
-        mark=Mark(number(_FWMARK), number(_FWMASK)) if number(_FWMASK) else None,
+        mark=_mark(found),
         ip_protocol=found.get(_IP_PROTO, b"\0")[0],
         port=struct.unpack("=HH", found.get(_DPORT_RANGE, bytes(4)))[0],
-        own_packets=found.get(_IIFNAME) == b"lo\0",
+        source_port=struct.unpack("=HH", found.get(_SPORT_RANGE, bytes(4)))[0],
+        own_packets=_IIFNAME in found,
         inverted=bool(flags & _INVERT),
     )
-    longer_than = number(_SUPPRESS_PREFIXLEN) if _SUPPRESS_PREFIXLEN in found else _NO_SUPPRESSION
-    target = number(_GOTO if action == GOTO else _TABLE)
-    return Rule(number(_PRIORITY), action, selector, target, longer_than)
+    target = nl.number(found.get(_GOTO if action == GOTO else _TABLE))
+    return Rule(nl.number(found.get(_PRIORITY)), action, selector, target, _longer_than(found))
+
+
+def _as_foreign(body: bytes, version: int) -> ForeignRule:
+    _, length, _, tos, _, action, flags = _HEAD.unpack_from(body)
+    found = nl.attributes(body[_HEAD.size :])
+    lowest_user = nl.number(found.get(_UID_RANGE, b"")[:4])
+    understood = {*_NOT_SELECTORS, *_OF_MARK, *_OF_CLASS, _DESTINATION, _IIFNAME}
+    longer_than = _longer_than(found)
+    return ForeignRule(
+        priority=nl.number(found.get(_PRIORITY)),
+        action=NOP if flags & _UNRESOLVED else action,
+        target=nl.number(found.get(_GOTO if action == GOTO else _TABLE)),
+        destination=(
+            Prefix.masked(version, int.from_bytes(found[_DESTINATION]), length) if length else None
+        ),
+        classes=_classes(version, tos, found),
+        mark=_mark(found),
+        interface=os.fsdecode(found[_IIFNAME].rstrip(b"\0")) if _IIFNAME in found else None,
+        is_for_transit=not (_OIFNAME in found or _L3MDEV in found or lowest_user),
+        selects_more=bool(found.keys() - understood),
+        inverted=bool(flags & _INVERT),
+        longer_than=-1 if longer_than == _NO_SUPPRESSION else longer_than,
+    )
+
+
+def _classes(version: int, tos: int, found: dict[int, bytes]) -> frozenset[int]:
+    if _DSCP in found:
+        value, mask = found[_DSCP][0], found.get(_DSCP_MASK, b"\x3f")[0]
+    elif tos:  # In IPv4, `tos` tests only three bits of the DSCP.
+        value, mask = tos >> 2, 0x07 if version == 4 else 0x3F
+    else:
+        return ALL_CLASSES
+    return frozenset(dscp for dscp in ALL_CLASSES if dscp & mask == value)
+
+
+def _mark(found: dict[int, bytes]) -> Mark | None:
+    mask = nl.number(found.get(_FWMASK))
+    return Mark(nl.number(found.get(_FWMARK)) & mask, mask) if mask else None
+
+
+def _longer_than(found: dict[int, bytes]) -> int:
+    value = found.get(_SUPPRESS_PREFIXLEN)
+    return nl.number(value) if value else _NO_SUPPRESSION

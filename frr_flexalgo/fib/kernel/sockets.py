@@ -10,7 +10,7 @@ from contextlib import suppress
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.model.prefix import Address
-from frr_flexalgo.sockets import attach_filter, dump, enlarge_receive_buffer
+from frr_flexalgo.sockets import LARGEST_DATAGRAM, attach_filter, dump, enlarge_receive_buffer
 
 _SOL_NETLINK, _CAP_ACK, _STRICT_CHECK = 270, 10, 12
 _ROUTE_GROUPS, _NEXTHOP_GROUP = {4: 0x40, 6: 0x400}, 1 << 31
@@ -66,23 +66,30 @@ class RouteSocket:
             errors.update(self._errors())
         return errors
 
-    def dump(self, owner: rt.Owner, versions: Sequence[int] = (4, 6)) -> list[rt.KernelRoute]:
-        """The owner's routes of these IP versions. Table 0 stands for every table.
+    def dump(
+        self, owner: rt.Owner, versions: Sequence[int] = (4, 6), kind: int = 0
+    ) -> list[rt.KernelRoute]:
+        """The owner's routes of these IP versions and this type. 0 is every table, or every type.
 
         Linux may skip IPv6 routes, without reporting it, if the table changes during the dump.
         """
-        return [route for version in versions for route in self._dump(owner, version)]
+        return [route for version in versions for route in self._dump(owner, version, kind)]
 
     def lookup(self, address: Address) -> rt.KernelRoute | int:
         """The route of this router's own packets to the address, or the errno that they get."""
+        answer = self.ask(rt.GET_ROUTE, rt.lookup_request(address))
+        if isinstance(answer, int):
+            return answer
+        return rt.decode_route(answer) or errno.EAFNOSUPPORT
+
+    def ask(self, kind: int, request: bytes) -> bytes | int:
+        """The body of the one message that answers a request, or the errno."""
         try:
-            self._socket.send(nl.message(rt.GET_ROUTE, 0, 0, rt.lookup_request(address)))
-            kind, _, _, body = next(nl.messages(self._socket.recv(65536)))
+            self._socket.send(nl.message(kind, 0, 0, request))
+            reply, _, _, body = next(nl.messages(self._socket.recv(65536)))
         except OSError as error:
             return error.errno or errno.EIO
-        if kind == nl.ERROR:
-            return nl.error_code(body)
-        return rt.decode_route(body) or errno.EAFNOSUPPORT
+        return nl.error_code(body) if reply == nl.ERROR else body
 
     def _errors(self) -> Iterator[tuple[int, int]]:
         with suppress(BlockingIOError):
@@ -100,16 +107,33 @@ class RouteSocket:
                 return [body for _, body in messages]
         raise OSError(errno.EINTR, "the table kept changing while it was read")
 
-    def _dump(self, owner: rt.Owner, version: int) -> list[rt.KernelRoute]:
-        routes = map(
-            rt.decode_route, self.dump_bodies(rt.GET_ROUTE, rt.dump_request(owner, version))
-        )
+    def _dump(self, owner: rt.Owner, version: int, kind: int) -> list[rt.KernelRoute]:
+        request = rt.dump_request(owner, version, kind)
+        routes = map(rt.decode_route, self.dump_bodies(rt.GET_ROUTE, request))
         return [
             route
             for route in filter(None, routes)
             if (route.owner.protocol, route.prefix.version) == (owner.protocol, version)
             and owner.table in (0, route.owner.table)
         ]
+
+
+def small_table(table: int, version: int, most_bytes: int) -> bytes | None:
+    """The messages of all routes in a table, or None if they are longer. Raises OSError.
+
+    The socket is its own, since only closing it gives up a dump.
+    """
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as connection:
+        connection.setsockopt(_SOL_NETLINK, _STRICT_CHECK, 1)
+        request = rt.dump_request(rt.Owner(table, 0), version)
+        connection.send(nl.message(rt.GET_ROUTE, nl.DUMP, 0, request))
+        found = bytearray()
+        while len(found) <= most_bytes:
+            for kind, _, _, body in nl.messages(connection.recv(LARGEST_DATAGRAM)):
+                if kind in (nl.DONE, nl.ERROR):
+                    return bytes(found)
+                found += nl.message(kind, 0, 0, body)
+    return None
 
 
 class EventSocket:
@@ -128,12 +152,15 @@ class EventSocket:
         asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
 
-    def drain(self) -> bool:
-        """Discard the queued events, and return whether there were any or the queue overflowed."""
+    def drain(self, matters: Callable[[bytes], bool] | None = None) -> bool:
+        """Discard the queued events, and return whether any mattered or the queue overflowed."""
         happened = False
         while True:
             try:
-                self._socket.recv(1)
+                if happened or matters is None:
+                    self._socket.recv(1)
+                elif not matters(self._socket.recv(LARGEST_DATAGRAM)):
+                    continue
             except BlockingIOError:
                 return happened
             except OSError as error:

@@ -1,0 +1,376 @@
+"""The text of steering's table in nftables, the classifier. No I/O.
+
+Rules and routes outlive the process, so that a restart loses nothing. But once other routers have
+given up on a dead sidecar, its routes could loop with theirs. So the sidecar keeps renewing a
+lease: a set element with a timeout. When that has run out, packets skip the rules. So do those to a
+destination for which the guard has just caught a packet on its way back; see `guard`.
+
+With rules by DSCP, a packet skips them by getting a mark. With rules by mark, it skips them by
+getting none. A mark is set just before the routing decision and cleared just after it, so no
+firewall sees it. A mark that arrives with one of our bits set is remembered in the set `foreign`,
+and is then neither cleared nor made.
+
+Every rule of a base chain costs every packet, so all that is rare is behind one test.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from frr_flexalgo.fib.kernel.marks import Mark
+from frr_flexalgo.fib.kernel.rulesets import HEADERS, listed
+from frr_flexalgo.model.dscp import ALL_CLASSES
+
+LEASE, ALARM = "lease", "alarm"
+CLASHES, NO_SOURCE = "clashes", "no_route_to_source"
+"""The counters of packets that arrive with our bits, and of those that a loose rp_filter drops."""
+OSPF = 89
+BFD_PORTS = (3784, 3785, 6784)
+"""Single-hop BFD, its echo, and BFD on the members of a bond."""
+
+_LAST = 2_000_000_000
+"""A hook priority behind every other program's chains."""
+_MOST_ELEMENTS = 4096
+_CLASS_COUNTER = re.compile(r"algorithm_(\d+)_dscp_(\d+)")
+_DSCP_SHIFT = {4: 2, 6: 6}
+"""Where the DSCP is in the first 16 bits of each header."""
+
+
+class Group(NamedTuple):
+    """The classes of one steered table."""
+
+    algorithm: int
+    classes: frozenset[int]
+    falls_back: bool
+    mark: int = 0
+    """What the table's rule tests for, if rules are by mark."""
+
+
+class Classifier(NamedTuple):
+    """What the nftables table of steering is to do."""
+
+    protocol: int
+    versions: tuple[int, ...]
+    holding_time_s: int
+    by_mark: bool
+    mask: int
+    """The bits of the mark that are in use."""
+    groups: tuple[Group, ...]
+    idle: tuple[Group, ...] = ()
+    """Tables that have no rules for now. Their packets are only watched for a clash of marks."""
+    spared: frozenset[Mark] = frozenset()
+    """Packets with these marks are left alone, since other programs' rules would miss them."""
+    stamp_port: int | None = None
+
+    @property
+    def table(self) -> str:
+        return classifier_name(self.protocol, self.versions)
+
+    @property
+    def renewal_s(self) -> int:
+        return max(1, self.holding_time_s // 10)
+
+    @property
+    def lease_s(self) -> int:
+        return self.holding_time_s + self.renewal_s
+
+    @property
+    def classes(self) -> frozenset[int]:
+        return _classes_of(self.groups)
+
+    @property
+    def marks(self) -> list[int]:
+        """The marks that a packet without one may get, once no table is idle."""
+        return [group.mark for group in (*self.groups, *self.idle)] if self.by_mark else [self.mask]
+
+
+def classifier_name(protocol: int, versions: Sequence[int]) -> str:
+    """An OSPF sidecar has a table for its one family."""
+    return f"inet frr_flexalgo_{protocol}" + (f"_ipv{versions[0]}" if len(versions) == 1 else "")
+
+
+def class_of_counter(name: str) -> tuple[int, int] | None:
+    """The algorithm and the DSCP whose packets a counter counts, if it is of that kind."""
+    found = _CLASS_COUNTER.fullmatch(name)
+    return (int(found[1]), int(found[2])) if found else None
+
+
+@lru_cache(maxsize=1)
+def frame(wanted: Classifier) -> str:
+    """The table, less what depends on the neighbours."""
+    parts = _declarations, _foreign_marks, _before_routing, _after_routing, _catching, _counting
+    return "\n".join(line for part in parts for line in part(wanted))
+
+
+def _declarations(wanted: Classifier) -> Iterator[str]:
+    lease = ", ".join(f"ipv{version} timeout {wanted.lease_s}s" for version in wanted.versions)
+    yield f"set {LEASE} {{ type nf_proto; flags timeout; elements = {{ {lease} }}; }}"
+    yield _passing_set(ALARM, "type nf_proto", 16)
+    yield _passing_set("overflowed", "typeof @nh,0,16", 1024)
+    yield _passing_set("foreign", "type mark", _MOST_ELEMENTS)
+    yield _passing_set("crowded", "type nf_proto", 16)
+    yield "set links { typeof oif; }"
+    yield "set pairs { typeof iif . oif; }"
+    for version in wanted.versions:
+        key = f"typeof {HEADERS[version]} daddr . @nh,0,16"
+        yield _passing_set(f"returned{version}", key, _MOST_ELEMENTS)
+        yield f"set gateways{version} {{ type ipv{version}_addr; }}"
+    yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE))
+    yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
+    yield "chain returning { }"
+
+
+def _foreign_marks(wanted: Classifier) -> Iterator[str]:
+    """While the set `foreign` is full, `crowded` makes all other programs' marks count as in it."""
+    spared = [
+        f"meta mark & {mask:#x} == {value:#x} accept" for value, mask in sorted(wanted.spared)
+    ]
+    yield from _chain("clash", *spared, f"counter name {CLASHES} accept")
+    yield from _chain(
+        "remember",
+        "update @foreign { meta mark } goto clash",
+        "update @crowded { meta nfproto }",
+        "goto clash",
+    )
+    yield from _chain("spare", *spared, "meta nfproto @crowded accept")
+    yield from _chain("unmark", *_unmarking(wanted))
+
+
+def _unmarking(wanted: Classifier) -> list[str]:
+    others = ~wanted.mask & 0xFFFFFFFF
+    return [
+        f"meta mark & {others:#x} != 0 meta nfproto @crowded accept",
+        "meta mark @foreign accept",
+        f"meta mark set meta mark & {others:#x}",
+    ]
+
+
+def _before_routing(wanted: Classifier) -> Iterator[str]:
+    leased = _classes_of(group for group in wanted.groups if group.falls_back)
+    if wanted.by_mark:
+        yield from _chain("skip", "accept")
+    else:
+        yield from _chain("skip", "meta mark != 0 jump spare", _marking(wanted.mask), "accept")
+    yield from _chain("expired", *_for(wanted, leased, "goto skip"))
+    yield from _chain(
+        "alarmed",
+        *(f"{_destination(v)} @returned{v} goto skip" for v in wanted.versions),
+        *(f"meta nfproto ipv{v} {_class_key(v)} @overflowed goto skip" for v in wanted.versions),
+    )
+    yield from _chain("classify", *_classifying(wanted))
+    yield from _chain("exempt", *_exempting(wanted))
+    yield from _chain("classify_own", "jump exempt", *_toggling(wanted), "goto classify")
+    yield from _chain("before_prerouting", _hook("filter", "prerouting", _LAST))
+    yield from _chain(
+        "before_output",
+        _hook("route", "output", _LAST),
+        *_watching(wanted),
+        *_for(wanted, wanted.classes, "goto classify_own"),
+    )
+
+
+def prerouting_rules(wanted: Classifier, loose: Collection[int]) -> Iterator[str]:
+    """The chain `before_prerouting`. `loose` has the links with a loose reverse-path filter."""
+    if loose and wanted.classes:
+        lacks_source = f"iif {listed(sorted(loose))} fib saddr oif missing"
+        yield f"{_match(4, wanted.classes)} {lacks_source} counter name {NO_SOURCE}"
+    yield from _watching(wanted)
+    yield from _for(wanted, wanted.classes, "goto classify")
+
+
+def _watching(wanted: Classifier) -> list[str]:
+    """Notices our bits in the marks that `classify` does not look at."""
+    if wanted.by_mark:
+        return [f"{_has_our_bits(wanted)} {_own_family(wanted)}goto remember"]
+    return _for(wanted, _classes_of(wanted.idle), f"{_has_our_bits(wanted)} goto remember")
+
+
+def _has_our_bits(wanted: Classifier) -> str:
+    return f"meta mark & {wanted.mask:#x} != 0"
+
+
+def _classifying(wanted: Classifier) -> Iterator[str]:
+    if not wanted.by_mark:
+        yield f"{_has_our_bits(wanted)} goto remember"
+    if any(group.falls_back for group in wanted.groups):
+        yield f"meta nfproto != @{LEASE} jump expired"
+        yield f"meta nfproto @{ALARM} jump alarmed"
+    if wanted.by_mark and wanted.groups:
+        yield "meta mark != 0 jump spare"
+        *others, largest = sorted(wanted.groups, key=lambda group: len(group.classes))
+        for group in others:
+            yield from _for(wanted, group.classes, _marking(group.mark))
+            yield from _for(wanted, group.classes, "accept")
+        yield _marking(largest.mark)
+
+
+def _marking(bits: int) -> str:
+    return f"meta mark | {bits:#x} != @foreign meta mark set meta mark | {bits:#x}"
+
+
+def _exempting(wanted: Classifier) -> Iterator[str]:
+    """The router's link-local protocols. A second route lookup would forget their interface."""
+    yield "meta oiftype loopback accept"
+    yield f"meta l4proto {OSPF} accept"
+    yield f"udp dport {listed(BFD_PORTS)} accept"
+    if wanted.stamp_port:
+        yield from (f"udp {port} {wanted.stamp_port} accept" for port in ("sport", "dport"))
+    if 4 in wanted.versions:
+        yield "ip daddr { 169.254.0.0/16, 224.0.0.0/4, 255.255.255.255 } accept"
+        yield "meta nfproto ipv4 fib daddr type broadcast accept"
+    if 6 in wanted.versions:
+        yield "ip6 daddr { fe80::/10, ff00::/8 } accept"
+        yield "icmpv6 type 133-137 accept"  # Neighbor Discovery
+
+
+def _toggling(wanted: Classifier) -> Iterator[str]:
+    """Flips a bit of the hop limit, for the `route` chain to see, and then flips it back.
+
+    TCP over IPv6 leaves the class out of its route lookup. A changed hop limit causes another.
+    """
+    has_one_rule = any(group.classes == ALL_CLASSES for group in wanted.groups)
+    if 6 in wanted.versions and not (wanted.by_mark or has_one_rule):
+        yield "ip6 hoplimit set ip6 hoplimit ^ 1"
+
+
+def _after_routing(wanted: Classifier) -> Iterator[str]:
+    has_our_bits = _has_our_bits(wanted)
+    if wanted.by_mark:
+        steered, own = _unmarking(wanted), ["jump unmark"]
+    else:
+        steered = [f"{has_our_bits} goto unmark"]
+        own = ["jump exempt", *_toggling(wanted), *steered]
+    yield from _chain(
+        "forwarded",
+        *steered,
+        "oif != @links accept",
+        "iif . oif @pairs jump returning",
+        *_counting_rules(wanted),
+    )
+    # In this hook `oif` is still that of the first route lookup.
+    to_neighbors = (f"rt {HEADERS[v]} nexthop @gateways{v} goto count" for v in wanted.versions)
+    yield from _chain("sent", *own, *to_neighbors)
+
+    def entering(chain: str) -> list[str]:
+        if wanted.by_mark:
+            return [f"{has_our_bits} {_own_family(wanted)}goto {chain}"]
+        return _for(wanted, wanted.classes, f"goto {chain}")
+
+    yield from _chain("delivered", f"{has_our_bits} goto unmark")
+    yield from _chain("after_forward", _hook("filter", "forward", -_LAST), *entering("forwarded"))
+    yield from _chain("after_input", _hook("filter", "input", -_LAST), *entering("delivered"))
+    yield from _chain(
+        "after_output", _hook("filter", "output", _LAST + 1), *_redirects(wanted), *entering("sent")
+    )
+
+
+def _redirects(wanted: Classifier) -> Iterator[str]:
+    """Drops a redirect about a steered packet, which would move the sender's other packets too."""
+    if not wanted.classes:
+        return
+    if 4 in wanted.versions:
+        yield f"icmp type redirect {_quoted(wanted, 4, 8)} drop"
+    if 6 in wanted.versions:
+        # Option 4 quotes the packet. The target's link-layer address may come before it.
+        for option in (40, 48):
+            quoted = _quoted(wanted, 6, option + 8)
+            yield f"icmpv6 type nd-redirect @th,{option * 8},8 4 {quoted} drop"
+
+
+def _quoted(wanted: Classifier, version: int, offset: int) -> str:
+    """Matches an IP header of a steered class, this many bytes into an ICMP message."""
+    keys = listed(_key_of(version, dscp) for dscp in sorted(wanted.classes))
+    return f"@th,{offset * 8},16 | {_other_bits(version):#x} == {keys}"
+
+
+def _catching(wanted: Classifier) -> Iterator[str]:
+    refused = _classes_of(group for group in wanted.groups if not group.falls_back)
+    yield from _chain(
+        "caught",
+        *_for(wanted, refused, "drop"),
+        f"update @{ALARM} {{ meta nfproto }}",
+        *(f"update @returned{v} {{ {_destination(v)} }} accept" for v in wanted.versions),
+        *(
+            f"meta nfproto ipv{v} update @overflowed {{ {_class_key(v)} }} accept"
+            for v in wanted.versions
+        ),
+        "accept",
+    )
+
+
+def _counting(wanted: Classifier) -> Iterator[str]:
+    yield from _chain("count", *_counting_rules(wanted))
+
+
+def _counting_rules(wanted: Classifier) -> Iterator[str]:
+    counters = _counters(wanted)
+    if len(counters) == 1:
+        yield f"counter name {counters[0][1]}"
+        return
+    for version in wanted.versions if counters else ():
+        names = ", ".join(f'{_key_of(version, dscp)} : "{name}"' for dscp, name in counters)
+        yield f"meta nfproto ipv{version} counter name {_class_key(version)} map {{ {names} }}"
+
+
+def _counters(wanted: Classifier) -> list[tuple[int, str]]:
+    """Each class, with the name of its counter."""
+    return sorted(
+        (dscp, f"algorithm_{group.algorithm}_dscp_{dscp}")
+        for group in wanted.groups
+        for dscp in group.classes
+    )
+
+
+def _class_key(version: int) -> str:
+    """A packet's IP version and DSCP, as the key of a set.
+
+    nft 1.0.6 loses bits of `ip6 dscp` in a key. And it lists a key that is masked with `&` in a
+    form that it cannot read back, which would break a saved ruleset. So the other bits are set.
+    """
+    return f"@nh,0,16 | {_other_bits(version):#x}"
+
+
+def _other_bits(version: int) -> int:
+    return 0x0FFF & ~(0x3F << _DSCP_SHIFT[version])
+
+
+def _key_of(version: int, dscp: int) -> str:
+    return hex(version << 12 | dscp << _DSCP_SHIFT[version] | _other_bits(version))
+
+
+def _destination(version: int) -> str:
+    return f"{HEADERS[version]} daddr . {_class_key(version)}"
+
+
+def _classes_of(groups: Iterable[Group]) -> frozenset[int]:
+    return frozenset().union(*(group.classes for group in groups))
+
+
+def _for(wanted: Classifier, classes: Collection[int], action: str) -> list[str]:
+    """The rules that do this to packets of these classes."""
+    return [f"{_match(version, classes)} {action}" for version in wanted.versions if classes]
+
+
+def _match(version: int, classes: Collection[int]) -> str:
+    if len(classes) == len(ALL_CLASSES):
+        return f"meta nfproto ipv{version}"
+    return f"{HEADERS[version]} dscp {listed(sorted(classes))}"
+
+
+def _own_family(wanted: Classifier) -> str:
+    """The other family may be another sidecar's."""
+    return f"meta nfproto ipv{wanted.versions[0]} " if len(wanted.versions) == 1 else ""
+
+
+def _passing_set(name: str, key: str, size: int) -> str:
+    """A set that packets fill, and that forgets after a second."""
+    return f"set {name} {{ {key}; flags dynamic, timeout; timeout 1s; size {size}; }}"
+
+
+def _hook(kind: str, hook: str, priority: int) -> str:
+    return f"type {kind} hook {hook} priority {priority};"
+
+
+def _chain(name: str, *rules: str) -> Iterator[str]:
+    yield from (f"chain {name} {{", *rules, "}")

@@ -1,0 +1,117 @@
+"""The guard against steered packets that go back to the router they came from. No I/O.
+
+A neighbour that does not steer what it advertised sends packets back by the IGP. The classifier
+looks up each steered packet's two interfaces in the set `pairs`, and only then tests the sender and
+the next hop in the chain `returning`. Both are made here, from the adjacencies.
+"""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from hashlib import blake2s
+from itertools import product
+from typing import NamedTuple
+
+from frr_flexalgo.fib.kernel.classifier import Classifier, frame, prerouting_rules
+from frr_flexalgo.fib.kernel.rulesets import HEADERS, Ruleset, listed
+from frr_flexalgo.rib.state import Adjacency
+
+REPORTED_S = 60
+_RECONVERGENCE_S = 1.0
+
+
+class Surroundings(NamedTuple):
+    """What the classifier needs to know of the router's links."""
+
+    adjacencies: tuple[Adjacency, ...] = ()
+    macs: frozenset[tuple[Adjacency, str]] = frozenset()
+    """The MAC address of each neighbour whose address is known."""
+    loose: frozenset[int] = frozenset()
+    """The IGP's interfaces that have a loose reverse-path filter."""
+
+
+def counter_of(neighbor: str) -> str:
+    """The name of a neighbour's counter. Its own name may hold any character."""
+    return f"returned_to_{blake2s(neighbor.encode(errors='replace'), digest_size=6).hexdigest()}"
+
+
+@lru_cache(maxsize=1)
+def guarded(wanted: Classifier, around: Surroundings) -> Ruleset:
+    """The whole classifier."""
+    adjacencies = around.adjacencies
+    pairs, rules = set(), []
+    for arrival, departure, rule in _returns(wanted.versions, around):
+        pairs.add(f"{arrival.ifindex} . {departure.ifindex}")
+        rules.append(rule)
+    sets = {"pairs": frozenset(pairs), "links": frozenset(str(a.ifindex) for a in adjacencies)}
+    for version in wanted.versions:
+        gateways = (gateway for one in adjacencies for gateway in _gateways(one, version))
+        sets[f"gateways{version}"] = frozenset(gateways)
+    chains = {
+        "returning": tuple(dict.fromkeys(rules)),
+        "before_prerouting": tuple(prerouting_rules(wanted, around.loose)),
+    }
+    counters = frozenset(counter_of(adjacency.neighbor) for adjacency in adjacencies)
+    return Ruleset(frame(wanted), chains, sets, counters)
+
+
+def _returns(
+    versions: Sequence[int], around: Surroundings
+) -> Iterator[tuple[Adjacency, Adjacency, str]]:
+    """Each way in and out by links to one neighbour, with a rule that catches its packets."""
+    macs, by_neighbor = dict(around.macs), defaultdict(list)
+    for adjacency in around.adjacencies:
+        by_neighbor[adjacency.neighbor].append(adjacency)
+    sharing = Counter(index for index, _ in {(a.ifindex, a.neighbor) for a in around.adjacencies})
+
+    def is_alone(adjacency: Adjacency) -> bool:
+        return adjacency.point_to_point and sharing[adjacency.ifindex] == 1
+
+    for neighbor, links in by_neighbor.items():
+        for arrival, departure, version in product(links, links, versions):
+            tests = [f"iif {arrival.ifindex} oif {departure.ifindex}"]
+            if arrival in macs:
+                tests.append(f"ether saddr {macs[arrival]}")
+            elif not is_alone(arrival):
+                continue
+            if gateways := _gateways(departure, version):
+                tests.append(f"rt {HEADERS[version]} nexthop {listed(gateways)}")
+            elif is_alone(departure):
+                tests.append(f"meta nfproto ipv{version}")
+            else:
+                continue
+            catch = f"counter name {counter_of(neighbor)} goto caught"
+            yield arrival, departure, " ".join([*tests, catch])
+
+
+def _gateways(adjacency: Adjacency, version: int) -> list[str]:
+    return [str(gateway) for gateway in adjacency.gateways if gateway.version == version]
+
+
+class Catches:
+    """Tells the catches that show a fault from those that any reconvergence causes."""
+
+    def __init__(self) -> None:
+        self.reported: dict[str, float] = {}
+        """The neighbours to report, each with the time of its last catch."""
+        self._changes: deque[float] = deque()
+        self._undecided: list[tuple[str, float, float]] = []
+
+    def routes_changed(self, now: float) -> None:
+        self._changes.append(now)
+
+    def note(self, caught: Iterable[str], since: float, now: float) -> None:
+        """Take the neighbours with catches between two times, and judge those of a second ago."""
+        waiting = self._undecided + [(name, since, now) for name in caught]
+        self._undecided = []
+        for neighbor, first, last in waiting:
+            earliest, latest = first - _RECONVERGENCE_S, last + _RECONVERGENCE_S
+            if any(earliest <= change <= latest for change in self._changes):
+                continue
+            if now < latest:
+                self._undecided.append((neighbor, first, last))
+            else:
+                self.reported[neighbor] = last
+        self.reported = {name: at for name, at in self.reported.items() if now - at < REPORTED_S}
+        while self._changes and self._changes[0] < now - _RECONVERGENCE_S:
+            self._changes.popleft()
