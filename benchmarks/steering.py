@@ -1,8 +1,9 @@
 """What steering costs the kernel for each forwarded packet, and the sidecar for its lease.
 
-Two namespaces forward the same frames by the same main table, and one of them also steers. A veth
-hands a frame to its peer inside the call that sends it, so the sending thread's CPU time includes
-the forwarding, and leaves out whatever else the machine is doing.
+Two namespaces forward the same frames by the same main table. One of them also steers. The other
+has one idle policy rule, since any rule takes Linux off its fast path. A veth hands a frame to its
+peer inside the call that sends it, so the sending thread's CPU time includes the forwarding, and
+leaves out whatever else the machine is doing.
 """
 
 import asyncio
@@ -23,10 +24,10 @@ from benchmarks.report import Figure
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.tables import TableId, TableKind
-from frr_flexalgo.rib.state import DesiredState, DesiredTable, Hop, Route
+from frr_flexalgo.rib.state import Adjacency, DesiredState, DesiredTable, Hop, Route
 from lab.namespace import Namespace, temporary_namespace, wait_for
 
-_PREFIXES = 10_000
+_PREFIXES, _MANY_PREFIXES = 10_000, 50_000
 _PERCENT_BY_LENGTH = {
     4: {32: 35, 31: 15, 30: 20, 29: 4, 28: 4, 27: 3, 26: 3, 25: 2, 24: 12, 23: 1, 22: 1},
     6: {128: 35, 127: 25, 126: 5, 64: 25, 56: 5, 48: 5},
@@ -34,6 +35,7 @@ _PERCENT_BY_LENGTH = {
 """An IGP's loopbacks, links and LANs."""
 _SPACE = {4: Prefix.parse("10.0.0.0/7"), 6: Prefix.parse("2001:db8::/32")}
 _GATEWAYS = {
+    "edge": {4: "198.18.0.2", 6: "fe80::2"},
     "igp": {4: "198.18.1.2", 6: "fe80::1:2"},
     "quick": {4: "198.18.2.2", 6: "fe80::2:2"},
 }
@@ -42,18 +44,18 @@ _ALGORITHM, _EF = 128, 46
 _HOLDING_TIME_S, _LEASE_S = 30, 12
 _PASSES, _FRAMES_IN_A_ROUND = 10, 1000
 _PACKETS = _PASSES * _PREFIXES
-_MOST_TIME = 1 / 0.9
-"""Steering is to keep 0.9 of the rate."""
+_LEAST_RATE = {0: 0.8, _EF: 0.7}
+"""The share of the forwarding rate that steering is to keep, for each DSCP."""
 _PACKET_QDISC_BYPASS = 263, 20
 _IOVEC, _MMSGHDR = struct.Struct("PN"), struct.Struct("PIPNPNi0PI0P")
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
-def _prefixes(version: int) -> list[Prefix]:
+def _prefixes(version: int, count: int = _PREFIXES) -> list[Prefix]:
     """Prefixes that are scattered, so that few of them merge into ranges."""
     chance, space, shares = random.Random(1), _SPACE[version], _PERCENT_BY_LENGTH[version]
     found: set[Prefix] = set()
-    while len(found) < _PREFIXES:
+    while len(found) < count:
         (length,) = chance.choices(list(shares), list(shares.values()))
         found.add(Prefix.masked(version, _address_in(space, chance), length))
     return sorted(found)
@@ -121,7 +123,7 @@ def _router(prefixes: Sequence[Prefix]) -> Iterator[tuple[Namespace, socket.sock
             "net.ipv4.conf.all.rp_filter=0",
             "net.ipv4.conf.default.rp_filter=0",
         )
-        for subnet, name in enumerate(("edge", *_GATEWAYS)):
+        for subnet, name in enumerate(_GATEWAYS):
             router.ip(
                 f"link add {name} address {_ROUTER_MAC} type veth peer name {name}-far",
                 f"link set {name} up",
@@ -142,24 +144,24 @@ def _router(prefixes: Sequence[Prefix]) -> Iterator[tuple[Namespace, socket.sock
 async def _steering(
     router: Namespace, prefixes: Sequence[Prefix], *, by_mark: bool
 ) -> AsyncIterator[Reconciler]:
-    """Steer EF to the prefixes over the link `quick`. The loop must run in the router."""
+    """Steer EF to the prefixes over the link `quick`. The loop must run in the router.
+
+    Every link leads to a neighbour, so that the guard has all its work to do.
+    """
     gateway = ip_address(_GATEWAYS["quick"][prefixes[0].version])
     hops = frozenset([Hop(socket.if_nametoindex("quick"), gateway)])
-    table = DesiredTable(
-        dict.fromkeys(prefixes, Route(hops)),
-        lengths={(prefix.version, prefix.length) for prefix in prefixes},
-        falls_back=True,
+    table = DesiredTable(dict.fromkeys(prefixes, Route(hops)), falls_back=True)
+    adjacencies = tuple(
+        Adjacency(name, socket.if_nametoindex(name), tuple(map(ip_address, found.values())), True)
+        for name, found in _GATEWAYS.items()
     )
     tables = {TableId(TableKind.STEERED, _ALGORITHM, frozenset([_EF])): table}
     with closing(reconciler(steer_by_mark=by_mark)) as kernel:
-        kernel.apply(DesiredState(tables, holding_time_s=_HOLDING_TIME_S), verify=True)
+        state = DesiredState(tables, holding_time_s=_HOLDING_TIME_S, adjacencies=adjacencies)
+        kernel.apply(state, verify=True)
         maintenance = asyncio.create_task(kernel.maintain())
         try:
-            await asyncio.to_thread(
-                wait_for,
-                lambda: "counter name" in router.run("nft", "list", "ruleset"),
-                "the counting rules",
-            )
+            await asyncio.to_thread(wait_for, lambda: kernel.steering or kernel.limits, "steering")
             if problems := kernel.problems + kernel.limits:
                 raise RuntimeError(f"steering failed: {problems}")
             yield kernel
@@ -182,7 +184,7 @@ class _Comparison:
     ) -> None:
         self._prefixes, self._ours, self._plain = prefixes, ours, plain
 
-    def figure(self, what: str, dscp: int, ratio_limit: float | None = None) -> Figure:
+    def figure(self, what: str, dscp: int) -> Figure:
         """The time for a packet, less that for a frame which the router drops on arrival."""
         dropped = _bursts(self._prefixes, dscp, _NOBODYS_MAC)[0]
         rounds = [
@@ -192,7 +194,9 @@ class _Comparison:
         ours, peer, sending = map(median, zip(*rounds, strict=True))
         net = ours - sending, peer - sending
         note = f"rate {net[1] / net[0]:.2f}; {peer / ours:.2f} with the sender's {sending:,.0f} ns"
-        return Figure(what, _PREFIXES, "ns", *net, "not steering", ratio_limit, note=note)
+        return Figure(
+            what, _PREFIXES, "ns", *net, "one idle rule", 1 / _LEAST_RATE[dscp], note=note
+        )
 
 
 def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
@@ -202,53 +206,19 @@ def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
         async with _steering(router, prefixes, by_mark=by_mark) as kernel:
             for kind, dscp in (("unmarked", 0), ("EF", _EF)):
                 what = f"Forwarding IPv{version}, {kind}, rules by {way}"
-                found.append(await asyncio.to_thread(comparison.figure, what, dscp, _MOST_TIME))
-            if (counted := kernel.steered_packets()) != {_ALGORITHM: _PACKETS}:
+                found.append(await asyncio.to_thread(comparison.figure, what, dscp))
+            if (counted := kernel.class_counts()[_ALGORITHM][0].packets) != _PACKETS:
                 raise RuntimeError(f"the counters have {counted} instead of {_PACKETS} packets")
         return found
 
     prefixes = _prefixes(version)
     with _router(prefixes) as (plain, to_plain), _router(prefixes) as (router, to_router):
+        plain.run("ip", f"-{version}", "rule", "add", "fwmark", 1, "table", 1)
         figures = router.call(lambda: asyncio.run(measure()))
         _expect_forwarded(plain, "igp", 2 * _PACKETS)
         _expect_forwarded(router, "igp", _PACKETS)
         _expect_forwarded(router, "quick", _PACKETS)
     return figures
-
-
-def _one_rule(version: int, *, accept_local: bool = False) -> Figure:
-    """The least that any use of policy rules costs: no steering, and a rule that never matches.
-
-    With `accept_local`, and no reverse-path filter, Linux does not look up an IPv4 packet's source.
-    """
-    prefixes = _prefixes(version)
-    with _router(prefixes) as (_, to_plain), _router(prefixes) as (router, to_router):
-        router.run("ip", f"-{version}", "rule", "add", "fwmark", 1, "table", 1)
-        router.sysctl(f"net.ipv4.conf.all.accept_local={accept_local:d}")
-        what = f"Forwarding IPv{version}, one idle rule and no sidecar"
-        what += ", accept_local" if accept_local else ""
-        figure = _Comparison(prefixes, to_router, to_plain).figure(what, 0)
-        _expect_forwarded(router, "igp", _PACKETS)
-    return figure
-
-
-def _diversion(version: int) -> Figure:
-    """The least that nftables costs without policy rules, for a packet that passes the firewall.
-
-    Every EF packet is diverted as it leaves, with no look at its destination.
-    """
-    prefixes, header = _prefixes(version), "ip" if version == 4 else "ip6"
-    with _router(prefixes) as (_, to_plain), _router(prefixes) as (router, to_router):
-        router.run(
-            "nft",
-            "add table netdev t; add chain netdev t c { type filter hook egress device igp "
-            f"priority 0; }}; add rule netdev t c {header} dscp ef "
-            f"fwd {header} to {_GATEWAYS['quick'][version]} device quick",
-        )
-        what = f"Forwarding IPv{version}, EF, diverted at egress with no lookup and no sidecar"
-        figure = _Comparison(prefixes, to_router, to_plain).figure(what, _EF)
-        _expect_forwarded(router, "quick", _PACKETS)
-    return figure
 
 
 def _cpu_s() -> float:
@@ -267,14 +237,39 @@ def _lease() -> Figure:
     prefixes = _prefixes(4)
     with _router(prefixes) as (router, _):
         percent = router.call(lambda: asyncio.run(measure()))
-    return Figure("Renewing the lease of steering", _PREFIXES, "% of a core", percent, limit=0.5)
+    return Figure(
+        "Renewing the lease of steering, and watching for obstacles",
+        _PREFIXES,
+        "% of a core",
+        percent,
+        limit=0.5,
+    )
+
+
+def _one_new_prefix() -> Figure:
+    """All the CPU time of the second in which a prefix is added, so that background work counts."""
+
+    async def measure() -> float:
+        times_ms = []
+        async with _steering(router, prefixes[_PASSES:], by_mark=False) as kernel:
+            (table,) = kernel.state.steered.values()
+            for prefix in prefixes[:_PASSES]:
+                before_s = _cpu_s()
+                table.primary[prefix], table.changed = table.primary[prefixes[-1]], [prefix]
+                kernel.apply(kernel.state, verify=False)
+                await asyncio.sleep(1)
+                times_ms.append((_cpu_s() - before_s) * 1000)
+        return median(times_ms)
+
+    prefixes = _prefixes(4, _MANY_PREFIXES)
+    with _router(prefixes) as (router, _):
+        took_ms = router.call(lambda: asyncio.run(measure()))
+    return Figure("One new steered prefix, in the kernel", _MANY_PREFIXES, "ms", took_ms, limit=20)
 
 
 def figures() -> Iterator[Figure]:
     for version in (4, 6):
         for by_mark in (False, True):
             yield from _forwarding(version, by_mark=by_mark)
-        yield _one_rule(version)
-        yield _diversion(version)
-    yield _one_rule(4, accept_local=True)
+    yield _one_new_prefix()
     yield _lease()

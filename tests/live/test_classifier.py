@@ -44,7 +44,7 @@ def router():
 
 def end_lease(router, kernel):
     kernel.kill()
-    router.nft(f"flush set {TABLE} lease")
+    router.nft(f"flush set {TABLE} lease; flush set {TABLE} calm")
 
 
 def links(router, dscp):
@@ -286,7 +286,9 @@ def is_caught(router, link, host=2):
     return in_both_families
 
 
-def test_the_guard_follows_the_neighbors_and_the_counters_stay(router):
+@pytest.mark.parametrize("few_links", [0, 4])
+def test_the_guard_follows_the_neighbors_and_the_counters_stay(router, monkeypatch, few_links):
+    monkeypatch.setattr(classifier, "_FEW_LINKS", few_links)
     state = router.state(({EF}, 1), refusing=[EF])
     kernel = router.start().apply(state)
     assert not is_caught(router, 2)

@@ -10,11 +10,12 @@ getting none. A mark is set just before the routing decision and cleared just af
 firewall sees it. A mark that arrives with one of our bits set is remembered in the set `foreign`,
 and is then neither cleared nor made.
 
-Every rule of a base chain costs every packet, so all that is rare is behind one test.
+Each lookup in a set costs a hundredth of the forwarding rate, so all that is rare is behind one
+test. The set `calm` remembers for a moment that the lease holds and that there is no alarm.
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ BFD_PORTS = (3784, 3785, 6784)
 _LAST = 2_000_000_000
 """A hook priority behind every other program's chains."""
 _MOST_ELEMENTS = 4096
+_FEW_LINKS = 4
+"""Up to this many links, to compare with each is quicker than two lookups in sets."""
 _CLASS_COUNTER = re.compile(r"algorithm_(\d+)_dscp_(\d+)")
 _DSCP_SHIFT = {4: 2, 6: 6}
 """Where the DSCP is in the first 16 bits of each header."""
@@ -107,6 +110,7 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
     lease = ", ".join(f"ipv{version} timeout {wanted.lease_s}s" for version in wanted.versions)
     yield f"set {LEASE} {{ type nf_proto; flags timeout; elements = {{ {lease} }}; }}"
     yield _passing_set(ALARM, "type nf_proto", 16)
+    yield _passing_set("calm", "type nf_proto", 256, "100ms")
     yield _passing_set("overflowed", "typeof @nh,0,16", 1024)
     yield _passing_set("foreign", "type mark", _MOST_ELEMENTS)
     yield _passing_set("crowded", "type nf_proto", 16)
@@ -118,7 +122,7 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
         yield f"set gateways{version} {{ type ipv{version}_addr; }}"
     yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE))
     yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
-    yield "chain returning { }"
+    yield from ("chain returning { }", "chain forwarded { }")
 
 
 def _foreign_marks(wanted: Classifier) -> Iterator[str]:
@@ -158,6 +162,12 @@ def _before_routing(wanted: Classifier) -> Iterator[str]:
         *(f"{_destination(v)} @returned{v} goto skip" for v in wanted.versions),
         *(f"meta nfproto ipv{v} {_class_key(v)} @overflowed goto skip" for v in wanted.versions),
     )
+    yield from _chain(
+        "check",
+        f"meta nfproto != @{LEASE} goto expired",
+        f"meta nfproto @{ALARM} goto alarmed",
+        "add @calm { meta nfproto }",
+    )
     yield from _chain("classify", *_classifying(wanted))
     yield from _chain("exempt", *_exempting(wanted))
     yield from _chain("classify_own", "jump exempt", *_toggling(wanted), "goto classify")
@@ -194,8 +204,7 @@ def _classifying(wanted: Classifier) -> Iterator[str]:
     if not wanted.by_mark:
         yield f"{_has_our_bits(wanted)} goto remember"
     if any(group.falls_back for group in wanted.groups):
-        yield f"meta nfproto != @{LEASE} jump expired"
-        yield f"meta nfproto @{ALARM} jump alarmed"
+        yield "meta nfproto != @calm jump check"
     if wanted.by_mark and wanted.groups:
         yield "meta mark != 0 jump spare"
         *others, largest = sorted(wanted.groups, key=lambda group: len(group.classes))
@@ -234,20 +243,28 @@ def _toggling(wanted: Classifier) -> Iterator[str]:
         yield "ip6 hoplimit set ip6 hoplimit ^ 1"
 
 
+def forwarding_rules(wanted: Classifier, ways_back: Mapping[int, Collection[int]]) -> Iterator[str]:
+    """The chain `forwarded`. Each of the IGP's links is given with those to the same neighbours."""
+    if wanted.by_mark:
+        yield from _unmarking(wanted)
+    else:
+        yield f"{_has_our_bits(wanted)} goto unmark"
+    counters = _counters(wanted)
+    counting = f"counter name {counters[0][1]} accept" if len(counters) == 1 else "goto count"
+    if len(ways_back) <= _FEW_LINKS:
+        for link, arrivals in sorted(ways_back.items()):
+            yield f"oif {link} iif != {listed(sorted({link, *arrivals}))} {counting}"
+    yield "oif != @links accept"
+    yield "iif . oif @pairs jump returning"
+    yield counting
+
+
 def _after_routing(wanted: Classifier) -> Iterator[str]:
     has_our_bits = _has_our_bits(wanted)
     if wanted.by_mark:
-        steered, own = _unmarking(wanted), ["jump unmark"]
+        own = ["jump unmark"]
     else:
-        steered = [f"{has_our_bits} goto unmark"]
-        own = ["jump exempt", *_toggling(wanted), *steered]
-    yield from _chain(
-        "forwarded",
-        *steered,
-        "oif != @links accept",
-        "iif . oif @pairs jump returning",
-        *_counting_rules(wanted),
-    )
+        own = ["jump exempt", *_toggling(wanted), f"{has_our_bits} goto unmark"]
     # In this hook `oif` is still that of the first route lookup.
     to_neighbors = (f"rt {HEADERS[v]} nexthop @gateways{v} goto count" for v in wanted.versions)
     yield from _chain("sent", *own, *to_neighbors)
@@ -290,6 +307,7 @@ def _catching(wanted: Classifier) -> Iterator[str]:
         "caught",
         *_for(wanted, refused, "drop"),
         f"update @{ALARM} {{ meta nfproto }}",
+        "delete @calm { meta nfproto }",
         *(f"update @returned{v} {{ {_destination(v)} }} accept" for v in wanted.versions),
         *(
             f"meta nfproto ipv{v} update @overflowed {{ {_class_key(v)} }} accept"
@@ -300,17 +318,12 @@ def _catching(wanted: Classifier) -> Iterator[str]:
 
 
 def _counting(wanted: Classifier) -> Iterator[str]:
-    yield from _chain("count", *_counting_rules(wanted))
-
-
-def _counting_rules(wanted: Classifier) -> Iterator[str]:
     counters = _counters(wanted)
-    if len(counters) == 1:
-        yield f"counter name {counters[0][1]}"
-        return
+    yield "chain count {"
     for version in wanted.versions if counters else ():
         names = ", ".join(f'{_key_of(version, dscp)} : "{name}"' for dscp, name in counters)
         yield f"meta nfproto ipv{version} counter name {_class_key(version)} map {{ {names} }}"
+    yield "}"
 
 
 def _counters(wanted: Classifier) -> list[tuple[int, str]]:
@@ -363,9 +376,9 @@ def _own_family(wanted: Classifier) -> str:
     return f"meta nfproto ipv{wanted.versions[0]} " if len(wanted.versions) == 1 else ""
 
 
-def _passing_set(name: str, key: str, size: int) -> str:
-    """A set that packets fill, and that forgets after a second."""
-    return f"set {name} {{ {key}; flags dynamic, timeout; timeout 1s; size {size}; }}"
+def _passing_set(name: str, key: str, size: int, timeout: str = "1s") -> str:
+    """A set that packets fill, and that soon forgets."""
+    return f"set {name} {{ {key}; flags dynamic, timeout; timeout {timeout}; size {size}; }}"
 
 
 def _hook(kind: str, hook: str, priority: int) -> str:

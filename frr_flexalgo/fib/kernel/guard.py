@@ -12,7 +12,7 @@ from hashlib import blake2s
 from itertools import product
 from typing import NamedTuple
 
-from frr_flexalgo.fib.kernel.classifier import Classifier, frame, prerouting_rules
+from frr_flexalgo.fib.kernel.classifier import Classifier, forwarding_rules, frame, prerouting_rules
 from frr_flexalgo.fib.kernel.rulesets import HEADERS, Ruleset, listed
 from frr_flexalgo.rib.state import Adjacency
 
@@ -39,15 +39,18 @@ def counter_of(neighbor: str) -> str:
 def guarded(wanted: Classifier, around: Surroundings) -> Ruleset:
     """The whole classifier."""
     adjacencies = around.adjacencies
-    pairs, rules = set(), []
+    ways_back: dict[int, set[int]] = {adjacency.ifindex: set() for adjacency in adjacencies}
+    rules = []
     for arrival, departure, rule in _returns(wanted.versions, around):
-        pairs.add(f"{arrival.ifindex} . {departure.ifindex}")
+        ways_back[departure.ifindex].add(arrival.ifindex)
         rules.append(rule)
-    sets = {"pairs": frozenset(pairs), "links": frozenset(str(a.ifindex) for a in adjacencies)}
+    pairs = (f"{back} . {link}" for link, arrivals in ways_back.items() for back in arrivals)
+    sets = {"pairs": frozenset(pairs), "links": frozenset(map(str, ways_back))}
     for version in wanted.versions:
         gateways = (gateway for one in adjacencies for gateway in _gateways(one, version))
         sets[f"gateways{version}"] = frozenset(gateways)
     chains = {
+        "forwarded": tuple(forwarding_rules(wanted, ways_back)),
         "returning": tuple(dict.fromkeys(rules)),
         "before_prerouting": tuple(prerouting_rules(wanted, around.loose)),
     }
