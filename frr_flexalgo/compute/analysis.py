@@ -1,16 +1,18 @@
 """What is computed from one topology, on demand and once: graphs, area views and prefixes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.graph.graph import Graph, Reach
 from frr_flexalgo.compute.names import Endpoints, Names
 from frr_flexalgo.compute.routing.classes import own_steering, protection_of, steered_tables
 from frr_flexalgo.compute.routing.destinations import Destinations
+from frr_flexalgo.compute.routing.exit_routes import ExitRoutes
 from frr_flexalgo.compute.routing.inter_area import announcements
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.lfa import Lfa
 from frr_flexalgo.compute.routing.prefixes import PrefixTable
 from frr_flexalgo.compute.routing.segment_routing import (
@@ -23,6 +25,7 @@ from frr_flexalgo.model.results import (
     NotFoundError,
     Route,
 )
+from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.topology import (
     Announcement,
     AreaKind,
@@ -50,6 +53,7 @@ class Analysis:
         self._views: dict[tuple[Graph, bytes], AreaView] = {}
         self._tables: dict[tuple[tuple[AreaView, ...], bool], PrefixTable] = {}
         self._destinations: dict[tuple[tuple[AreaView, ...], int], Destinations] = {}
+        self._known: dict[tuple[AreaView, ...], KnownPrefixes] = {}
         self._endpoints: dict[tuple[AreaView, ...], Endpoints] = {}
         self._local_views: tuple[AreaView, ...] = ()
         changed = {node for graph in self._graphs for node in graph.changed if node >= 0}
@@ -62,9 +66,12 @@ class Analysis:
             views = self._new_views(topology.local, earlier._local_views)
             table = earlier.table(earlier._local_views)
             self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
-            for (seen, algorithm), known in dict(earlier._destinations).items():
-                if seen == earlier._local_views and algorithm in _routes_ordinary(views, topology):
-                    self._destinations[views, algorithm] = Destinations(views, algorithm, known)
+            if known := earlier._known.get(earlier._local_views):
+                self._known[views] = known = KnownPrefixes(views, known)
+            for (seen, algorithm), before in dict(earlier._destinations).items():
+                joined = algorithm in _routes_ordinary(views, topology)
+                if known and joined and seen == earlier._local_views:
+                    self._destinations[views, algorithm] = Destinations(known, algorithm, before)
         else:
             views = self._new_views(topology.local)
         self._local_views = views
@@ -137,8 +144,9 @@ class Analysis:
             if dataplane == Dataplane.IP and algorithm in (None, group.algorithm):
                 steered = self.steered_rib(root, group.algorithm, group.dscp)
                 lfa = Lfa(steered, protection_of(group, views, settings), tunnel_ends)
+                routes = chain(lfa.routes(), self.exit_routes(steered, group, settings).listed())
                 classes = tuple(sorted(group.classes))
-                yield from (replace(route, dscp=classes) for route in lfa.routes())
+                yield from (replace(route, dscp=classes) for route in routes)
 
     def steered_rib(
         self,
@@ -148,7 +156,7 @@ class Analysis:
         earlier: Rib | None = None,
         unsteered: Rib | None = None,
     ) -> Rib:
-        """The RIB of `root` for packets of one class to ordinary prefixes.
+        """The RIB of `root` for one class's packets to the ordinary prefixes of one place.
 
         The same class's RIB in the previous analysis, and the root's IP RIB in this, save work.
         """
@@ -160,10 +168,24 @@ class Analysis:
             root, views, table.origins, names, Dataplane.IP, algorithm, earlier, dscp, unsteered
         )
 
+    def exit_routes(
+        self, steered: Rib, table: TableId, protection: Mapping[int, Protection]
+    ) -> ExitRoutes:
+        """A steered table's routes to the prefixes with several exits, which its RIB lacks."""
+        protected = protection.get(table.algorithm, Protection.NONE) is not Protection.NONE
+        destinations = self.destinations(tuple(steered.views), table.algorithm)
+        return ExitRoutes(steered, destinations, table, protected=protected)
+
+    def known_prefixes(self, views: tuple[AreaView, ...]) -> KnownPrefixes:
+        if views not in self._known:
+            self._known[views] = KnownPrefixes(views)
+        return self._known[views]
+
     def destinations(self, views: tuple[AreaView, ...], algorithm: int) -> Destinations:
-        """The ordinary prefixes that start in these views, as destinations of an algorithm."""
+        """The prefixes in these views that classes are steered to."""
         if (views, algorithm) not in self._destinations:
-            self._destinations[views, algorithm] = Destinations(views, algorithm)
+            found = Destinations(self.known_prefixes(views), algorithm)
+            self._destinations[views, algorithm] = found
         return self._destinations[views, algorithm]
 
     def rib(self, root: RouterId, earlier: Rib | None = None) -> Rib:

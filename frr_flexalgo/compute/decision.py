@@ -7,16 +7,17 @@ from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing import no_path
 from frr_flexalgo.compute.routing.classes import protection_of, steered_tables
+from frr_flexalgo.compute.routing.exit_routes import ExitRoutes
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.multicast import rpf_entries
-from frr_flexalgo.compute.routing.no_path import Unreachable
+from frr_flexalgo.compute.routing.no_path import LastResorts, Lost
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId, TableKind
-from frr_flexalgo.model.topology import Announcement, Dataplane, Participation, Topology, TunnelEnd
+from frr_flexalgo.model.topology import Announcement, Dataplane, Participation, Topology, TunnelEnd, steered_classes
 from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
@@ -32,14 +33,26 @@ class Routes:
     forwarder: Forwarder | None = None
     """What made the entries, for ordered updates and the next computation to build on."""
     conflicts: tuple[IgnoredPrefix, ...] = ()
-    unreachable: Unreachable = field(default_factory=Unreachable)
-    """The routes of type unreachable, which apply where no unicast route does."""
+    exits: ExitRoutes | None = None
+    """In a steered table, what made the entries of the prefixes that have several exits."""
+    last_resorts: LastResorts = field(default_factory=LastResorts)
     falls_back: bool = False
     """A packet that finds no route here follows the IGP."""
 
     @property
     def rib(self) -> Rib | None:
         return self.forwarder.rib if self.forwarder else None
+
+    def lost(self, changed: Iterable[Prefix] | None) -> dict[Prefix, Lost]:
+        """What is to be refused if these prefixes, or all, go out of sight."""
+        found: dict[Prefix, Lost] = {}
+        if self.rib and self.exits:
+            destinations = self.exits.destinations
+            among = destinations.known.advertisers if changed is None else changed
+            found = no_path.lost_among_steered(destinations, self.rib.root, among)
+        elif self.rib:
+            found = no_path.lost_among(self.rib, self.rib.origins if changed is None else changed)
+        return self.last_resorts.lost | found
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,20 +72,30 @@ class Decision:
 
     @classmethod
     def without_paths(
-        cls, settings: Settings, unreachable: Mapping[TableKind, Unreachable]
+        cls, settings: Settings, lost: Mapping[TableKind, Mapping[Prefix, Lost]]
     ) -> "Decision":
-        """The decision for no database, with these unreachable routes where they still belong."""
-        kept = no_path.without_database(settings, unreachable)
-        return cls({table: Routes(unreachable=routes) for table, routes in kept.items()})
+        """The decision for no database. What was refused without a path still is."""
+        refused = no_path.Refusals(settings).of_lost(lost.get(TableKind.ALGORITHMS, {}))
+        tables = {ALGORITHMS: Routes(last_resorts=refused)}
+        for algorithm, classes in steered_classes(settings.advertised.steering).items():
+            if not no_path.falls_back(table := TableId(TableKind.STEERED, algorithm, classes), settings):
+                refused = no_path.of_lost_steered(lost.get(TableKind.STEERED, {}))
+                tables[table] = Routes(last_resorts=refused)
+        return cls(tables)
+
+    def without_database(self, settings: Settings) -> "Decision":
+        """The decision that follows this one if every prefix goes out of sight."""
+        kinds = (TableKind.ALGORITHMS, TableKind.STEERED)
+        return self.without_paths(settings, {kind: self.lost(kind, None) for kind in kinds})
 
     @property
     def algorithm_routes(self) -> Routes:
         return self.tables[ALGORITHMS]
 
-    @property
-    def unreachable(self) -> dict[TableKind, Unreachable]:
-        """The unreachable routes of each kind of table. Steered tables that have any share them."""
-        return {t.kind: one.unreachable for t, one in self.tables.items() if not one.falls_back}
+    def lost(self, kind: TableKind, changed: Iterable[Prefix] | None) -> dict[Prefix, Lost]:
+        """As `Routes.lost`, for a kind of table. All steered tables that refuse any have the same."""
+        refusing = (one for t, one in self.tables.items() if t.kind is kind and not one.falls_back)
+        return next(refusing, Routes()).lost(changed)
 
     def memberships(self, configured: Participation) -> Iterator[Membership]:
         """For each configured algorithm, whether the router participates, and if not why."""
@@ -98,28 +121,20 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     """
     local, configured = topology.local, settings.advertised.participation
     if local is None or not any(local in area.routers for area in topology.areas):
-        return Decision.without_paths(settings, earlier.unreachable)
+        return earlier.without_database(settings)
     topology = replace(
         topology, policies={local: settings.policy}, affinity_names=settings.affinity_names
     )
     analysis = Analysis(topology, earlier.analysis)
     reusable = earlier.tables if earlier.settings is settings else {}
-    before = reusable.get(ALGORITHMS, Routes())
-    rib = analysis.rib(local, before.rib)
-    unreachable = no_path.unreachable_routes(
-        analysis, rib, settings, earlier.unreachable, afresh=before.rib is None
-    )
-    tables = {ALGORITHMS: _algorithm_routes(analysis, rib, settings, before)}
+    before = reusable.get(ALGORITHMS)
+    rib = analysis.rib(local, before.rib if before else None)
+    tables = {ALGORITHMS: _algorithm_routes(analysis, rib, settings, earlier, before)}
     for table in steered_tables(rib.views, settings.advertised.steering, earlier.tables):
-        tables[table] = _steered_routes(analysis, rib, settings, table, reusable.get(table))
+        tables[table] = _steered_routes(analysis, rib, settings, table, earlier, reusable.get(table))
     if algorithm := settings.multicast:
         last = reusable.get(MULTICAST)
         tables[MULTICAST] = _rpf_routes(analysis, rib, algorithm, tables[ALGORITHMS], last)
-    for table, routes in tables.items():
-        if no_path.falls_back(table, settings):
-            tables[table] = replace(routes, falls_back=True)
-        elif table.kind in unreachable:
-            tables[table] = replace(routes, unreachable=unreachable[table.kind])
     wanted = configured & rib.views[0].graph.area.routers[local].participation
     return Decision(
         tables=tables,
@@ -132,7 +147,10 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     )
 
 
-def _algorithm_routes(analysis: Analysis, rib: Rib, settings: Settings, before: Routes) -> Routes:
+def _algorithm_routes(
+    analysis: Analysis, rib: Rib, settings: Settings, earlier: Decision, before: Routes | None
+) -> Routes:
+    """`before` is the table in `earlier`, if it was computed with the same settings."""
     prefixes, fib = analysis.table(tuple(rib.views)), settings.fib
     protection, ends = settings.policy.protection, prefixes.tunnel_origins
     forwarder = Forwarder(rib, prefixes, protection, ends, with_costs=fib.cost_as_metric)
@@ -141,31 +159,51 @@ def _algorithm_routes(analysis: Analysis, rib: Rib, settings: Settings, before: 
         locators = {route.prefix: Forwarding.of(route) for route in routes}
         update = RouteUpdate.whole(forwarder.update_from(None).changed | locators)
     else:
-        update = forwarder.update_from(before.forwarder)
+        update = forwarder.update_from(before.forwarder if before else None)
+    entries = update.applied_to(before.entries if before else {})
+    last_resorts = no_path.for_algorithms(
+        rib,
+        prefixes,
+        entries,
+        update,
+        no_path.Refusals(settings),
+        earlier.lost(TableKind.ALGORITHMS, prefixes.changed),
+        before.last_resorts if before else None,
+    )
     conflicts = (*prefixes.ignored, *rib.unresolved(prefixes.external))
-    return Routes(update.applied_to(before.entries), update, forwarder, conflicts)
+    return Routes(entries, update, forwarder, conflicts, last_resorts=last_resorts)
 
 
 def _steered_routes(
-    analysis: Analysis, rib: Rib, settings: Settings, table: TableId, before: Routes | None
+    analysis: Analysis,
+    rib: Rib,
+    settings: Settings,
+    table: TableId,
+    earlier: Decision,
+    before: Routes | None,
 ) -> Routes:
-    views, before = tuple(rib.views), before or Routes()
-    forwarder = Forwarder(
-        analysis.steered_rib(rib.root, table.algorithm, table.dscp, before.rib, rib),
-        analysis.destinations(views, table.algorithm),
-        protection_of(table, views, settings.policy.protection),
-        analysis.table(views).tunnel_origins,
-    )
-    update = forwarder.update_from(before.forwarder)
-    return Routes(update.applied_to(before.entries), update, forwarder)
+    views, before, protection = tuple(rib.views), before or Routes(), settings.policy.protection
+    destinations = analysis.destinations(views, table.algorithm)
+    steered = analysis.steered_rib(rib.root, table.algorithm, table.dscp, before.rib, rib)
+    ends = analysis.table(views).tunnel_origins
+    forwarder = Forwarder(steered, destinations, protection_of(table, views, protection), ends)
+    exits = analysis.exit_routes(steered, table, protection)
+    update = exits.added_to(forwarder.update_from(before.forwarder), before.exits)
+    last = before.exits and no_path.Before(before.last_resorts, before.exits.destinations)
+    if falls_back := no_path.falls_back(table, settings):
+        last_resorts = no_path.for_falling_back(destinations, last)
+    else:
+        lost = earlier.lost(TableKind.STEERED, destinations.known.changed)
+        last_resorts = no_path.for_dropping(steered, destinations, table, lost, last)
+    entries = update.applied_to(before.entries)
+    return Routes(entries, update, forwarder, (), exits, last_resorts, falls_back)
 
 
 def _rpf_routes(
     analysis: Analysis, rib: Rib, algorithm: int, unicast: Routes, before: Routes | None
 ) -> Routes:
-    entries = rpf_entries(
-        rib, algorithm, analysis.destinations(tuple(rib.views), algorithm), unicast.entries
-    )
+    sources = analysis.known_prefixes(tuple(rib.views))
+    entries = rpf_entries(rib, algorithm, sources, unicast.entries)
     update = RouteUpdate.between(before.entries, entries) if before else RouteUpdate.whole(entries)
     return Routes(entries, update, conflicts=unicast.conflicts)
 

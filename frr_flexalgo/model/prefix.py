@@ -58,6 +58,20 @@ class Prefix(NamedTuple):
         """Whether this is a /32 or a /128."""
         return self.length == ADDRESS_BITS[self.version]
 
+    @property
+    def end(self) -> int:
+        """The number of the first address after this prefix."""
+        return self.network + (1 << ADDRESS_BITS[self.version] - self.length)
+
+    @property
+    def is_link_local(self) -> bool:
+        """Whether the prefix begins in 169.254.0.0/16 or fe80::/10."""
+        return self.network >> 16 == 0xA9FE if self.version == 4 else self.network >> 118 == 0x3FA
+
+    def holds(self, other: Prefix) -> bool:
+        """Whether the other prefix is this one, or lies inside it."""
+        return self <= other and other.version == self.version and other.network < self.end
+
     def covers(self, address: Address) -> bool:
         return address.version == self.version and self == self.masked(
             self.version, int(address), self.length

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from frr_flexalgo.compute.algorithm.election import WinningFad, elect
+from frr_flexalgo.compute.algorithm.exits import ExitPaths, Exits
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.trees import SourceTree
 from frr_flexalgo.compute.graph.columns import Mask
@@ -73,6 +74,7 @@ class AreaView:
         self._names = names
         self._topologies: dict[tuple[int, Dataplane, int | None], AlgorithmTopology] = {}
         self._trees: dict[tuple[int, Dataplane, RouterId], SourceTree] = {}
+        self._exit_paths: dict[tuple[AlgorithmTopology, Exits], ExitPaths] = {}
 
     def reached_router(self, router: RouterId) -> Router | None:
         found = self.graph.area.routers.get(router)
@@ -213,17 +215,37 @@ class AreaView:
         """The area as pruned by the algorithm's winning FAD, which must exist.
 
         With `dscp` it is the topology of that class: that of the routers which steer it. If they
-        all do, that is the algorithm's own.
+        all do, that is as a rule the algorithm's own.
         """
-        if dscp is not None and self.graph.nodes.all_steer(algorithm, dscp):
+        graph = self.graph
+        if dscp is not None and graph.nodes.all_steer(algorithm, dscp) and graph.all_igp_usable:
             dscp = None
         key = (algorithm, dataplane, dscp)
         if key not in self._topologies:
             definition = self.winning_fads[algorithm].definition
             self._topologies[key] = AlgorithmTopology(
-                self.graph, algorithm, dataplane, definition, self._disagreeing(algorithm), dscp
+                graph, algorithm, dataplane, definition, self._disagreeing(algorithm), dscp
             )
         return self._topologies[key]
+
+    def exit_paths(self, algorithm: int, dscp: int, exits: Exits) -> ExitPaths:
+        """Every router's paths for a class to a prefix with several exits."""
+        key = self.algorithm_topology(algorithm, Dataplane.IP, dscp), exits
+        if key not in self._exit_paths:
+            nearest = not self.steering_routers(algorithm, nearest_exit=False).any()
+            self._exit_paths[key] = ExitPaths(*key, nearest=nearest)
+        return self._exit_paths[key]
+
+    def steering_routers(self, algorithm: int, *, nearest_exit: bool) -> Mask:
+        """A mask of the reached routers that steer into an algorithm with this choice of exit.
+
+        Routers that chose exits differently could loop, so `"nearest"` holds only if all have it.
+        """
+        chosen: Mask = self.reached & self.graph.nodes.traits.where(
+            lambda t: (algorithm in t.nearest_exit) == nearest_exit
+            and any(into == algorithm for into, _ in t.steering)
+        )
+        return chosen
 
     def _disagreeing(self, algorithm: int) -> Mask | None:
         """A mask of the ends of links of maximum IGP metric that elect a FAD with other contents.

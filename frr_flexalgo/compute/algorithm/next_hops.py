@@ -82,16 +82,16 @@ class NextHops:
         """The ECMP next hops towards a set of equally distant routers."""
         key = self.paths.ecmp_key([self._graph.index[r] for r in routers])
         if (key, version) not in self._next_hops:
-            self._next_hops[key, version] = self._resolve(self.paths.first_hops_for(key), version)
+            self._next_hops[key, version] = self.resolve(self.paths.first_hops_for(key), version)
         return self._next_hops[key, version]
 
     def single(self, hop: FirstHop, version: int) -> tuple[NextHop, ...]:
         """One first hop, which need not be on a shortest path, as a set of next hops."""
         if (hop, version) not in self._single:
-            self._single[hop, version] = self._resolve([hop], version)
+            self._single[hop, version] = self.resolve([hop], version)
         return self._single[hop, version]
 
-    def _resolve(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
+    def resolve(self, hops: Iterable[FirstHop], version: int) -> tuple[NextHop, ...]:
         graph, found = self._graph, set()
         for edge, node in hops:
             neighbor = graph.nodes.ids[node]

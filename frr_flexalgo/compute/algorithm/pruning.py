@@ -51,6 +51,17 @@ class AlgorithmTopology:
         for rule in RULES:
             if (failing := rule.edges(self)) is not None:
                 self.kept &= ~failing
+        if dscp is not None and not graph.all_igp_usable:
+            self.kept &= ~_joining_what_the_igp_does_not(graph)
+
+    @cached_property
+    def excluded(self) -> Mask:
+        """A mask of the edges that a constraint of the definition prunes."""
+        excluded = np.zeros(len(self.kept), dtype=bool)
+        for rule in RULES:
+            if hasattr(self.definition, rule.name) and (failing := rule.edges(self)) is not None:
+                excluded |= failing
+        return excluded
 
     @cached_property
     def zero_cost_groups(self) -> NDArray[np.int32]:
@@ -58,6 +69,20 @@ class AlgorithmTopology:
         graph = self.graph
         zero_cost = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
         return graph.edges.components(zero_cost, "strong")
+
+
+def _joining_what_the_igp_does_not(graph: Graph) -> Mask:
+    """A mask of the links of maximum metric whose ends the IGP does not join in another way.
+
+    A steered packet would reach a router over them that no unmarked packet can.
+    """
+    source, target, onward = graph.source, graph.target, ~graph.edges.from_router
+    labels = graph.edges.components(graph.igp_usable & ~graph.overloaded[source], "strong")
+    # A segment gets the label of its routers, if they all have the same.
+    labels[source[onward]] = labels[target[onward]]
+    labels[source[onward & (labels[source] != labels[target])]] = -1
+    apart: Mask = ~graph.igp_usable & (labels[source] != labels[target])
+    return apart
 
 
 class Rule(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property, lru_cache
 from typing import Literal, TypeAlias
@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from frr_flexalgo.compute.graph.columns import Costs, Indices, Mask
 from frr_flexalgo.compute.graph.nodes import Nodes
@@ -60,6 +60,15 @@ class Digraph:
         first, targets, starts = self._parallel
         return _matrix(np.minimum.reduceat(data, first), targets, starts)
 
+    def distances(self, edges: Mask, weights: Costs, starts: Mapping[int, int]) -> Costs:
+        """Each node's distance from the nearest start, when each start has this distance."""
+        matrix = self.matrix(edges, weights)
+        data = np.append(matrix.data, list(starts.values()))
+        targets = np.append(matrix.indices, np.array(list(starts), dtype=np.int32))
+        with_root = _matrix(data, targets, np.append(matrix.indptr, np.int32(len(data))))
+        found: Costs = dijkstra(with_root, indices=[self.size])[0, :-1]
+        return found
+
     @cached_property
     def _parallel(self) -> tuple[Indices, _Int32s, _Int32s] | None:
         """Each group of parallel edges as one CSR entry: its first edge, target and row starts.
@@ -71,6 +80,31 @@ class Digraph:
             return None
         first = np.concatenate(([True], differs)).nonzero()[0]
         return first, self._targets[first], _row_starts(self.source[first], self.size)
+
+
+class Steps(Digraph):
+    """The steps from routers to their neighbours, each of which may cross a segment.
+
+    As a digraph they point backwards, so that a search from a destination finds every sender.
+    """
+
+    def __init__(self, edges: Digraph, is_router: Mask) -> None:
+        first = np.flatnonzero(is_router[edges.source])
+        far = edges.target[first]
+        counts = np.where(is_router[far], 1, edges.starts[far + 1] - edges.starts[far])
+        edge, far = np.repeat(first, counts), np.repeat(far, counts)
+        member = np.arange(len(edge)) - np.repeat(counts.cumsum() - counts, counts)
+        onward = np.where(is_router[far], edge, edges.starts[far] + member)
+        sender, receiver = edges.source[edge], edges.target[onward]
+        order = np.lexsort((sender, receiver))
+        order = order[sender[order] != receiver[order]]
+        self.edge: Indices = edge[order]
+        """The sender's own link."""
+        self.onward: Indices = onward[order]
+        """The edge out of the segment's pseudonode, or else the sender's link again."""
+        self.sender: Indices = sender[order]
+        self.receiver: Indices = receiver[order]
+        super().__init__(edges.size, self.receiver, self.sender)
 
 
 class Edges(Digraph):
@@ -100,6 +134,10 @@ class Edges(Digraph):
     def from_router(self) -> Mask:
         """A mask of the edges that leave a router, not a pseudonode."""
         return self._nodes.is_router[self.source]
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self, self._nodes.is_router)
 
     def usable_from(self, root: int) -> Mask:
         """A mask of the edges that a path from `root` may take.

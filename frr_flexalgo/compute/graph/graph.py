@@ -100,6 +100,11 @@ class Graph:
     def edges_from(self, node: int) -> range:
         return range(self.edges.starts.item(node), self.edges.starts.item(node + 1))
 
+    def failing_with(self, edge: int) -> tuple[str, int]:
+        """What fails with a router's edge: its whole segment, or else its point-to-point link."""
+        target = self.target.item(edge)
+        return ("link", edge) if self.is_router[target] else ("segment", target)
+
     def metric(self, kind: str) -> Costs:
         """Each edge's metric of this kind, or NaN where the link has none."""
         if kind not in self._metrics:

@@ -34,12 +34,13 @@ class Traits(NamedTuple):
     through_companion: Participation
     ordered_step_ms: int
     steering: Steering
+    nearest_exit: frozenset[int]
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
         joined = router.participation, router.through_companion
-        return cls(*flags, *joined, router.ordered_step_ms, router.steering)
+        return cls(*flags, *joined, router.ordered_step_ms, router.steering, router.nearest_exit)
 
 
 class Nodes:

@@ -1,118 +1,200 @@
-"""The ordinary prefixes that start in a router's own areas, as destinations of an algorithm.
+"""Which prefixes a class is steered to, and through which exits.
 
-Steering and multicast both route to these. Default routes, and prefixes from other areas or from
-outside OSPF, are left to the host.
+An exit of a prefix is a router at which it starts. Default routes, and prefixes from other areas or
+from outside OSPF, are left to the host.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
 
-from frr_flexalgo.compute.algorithm.area_view import AreaView
-from frr_flexalgo.compute.graph.columns import Mask
+from frr_flexalgo.compute.algorithm.exits import Exits
+from frr_flexalgo.compute.routing.known_prefixes import Advertiser, KnownPrefixes
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
-from frr_flexalgo.model.topology import MAX_COST, AlgorithmPrefix, Area, AreaKind, Router
+from frr_flexalgo.model.topology import AlgorithmPrefix, SteeringException
 
-_LINK_LOCAL = {4: Prefix.parse("169.254.0.0/16"), 6: Prefix.parse("fe80::/10")}
-
-
-def originated(area: Area, router: Router) -> dict[Prefix, int]:
-    """The ordinary prefixes that start at a router, each with its metric."""
-    own = zip(router.ordinary_prefixes, router.ordinary_metrics, strict=False)
-    links = router.links if area.segment_prefixes else ()
-    shared = (
-        (prefix, link.metric)
-        for link in links
-        for prefix in area.segment_prefixes.get(link.to, ())
-        if router.id in area.segments.get(link.to, ())
-    )
-    found: dict[Prefix, int] = {}
-    for prefix, metric in chain(own, shared):
-        if metric < found.get(prefix, MAX_COST) and prefix.length and not _is_link_local(prefix):
-            found[prefix] = metric
-    return found
+MAX_EXIT_SETS = 256
+"""In one area. Each costs two SPF runs for each steered table."""
 
 
-def _is_link_local(prefix: Prefix) -> bool:
-    block = _LINK_LOCAL[prefix.version]
-    return Prefix.masked(prefix.version, prefix.network, block.length) == block
+class ExitSet(NamedTuple):
+    """The exits of all prefixes that the IGP routes alike in one area."""
+
+    area: int
+    exits: Exits
+
+
+def is_one_place(starts: Sequence[Advertiser]) -> bool:
+    """Whether any of these advertisers will do: they are one router, or the ends of one link."""
+    routers = {one.router for one in starts}
+    if len(routers) == 1:
+        return True
+    if len(routers) == 2 and any(not routers.isdisjoint(one.links) for one in starts):
+        return True
+    return any(node < 0 for node in frozenset.intersection(*(one.links for one in starts)))
+
+
+def is_diverted(known: KnownPrefixes, prefix: Prefix, area: int) -> bool:
+    """Whether the root may take a prefix of this area to other exits, through another area.
+
+    The area's routers cannot see that, so the root must make the prefix an exception there.
+    """
+    here, elsewhere = known.starts(prefix, area), [o for o in known.starts(prefix) if o.area != area]
+    if not elsewhere or is_one_place(here + elsewhere):
+        return False
+    if [one[1:3] for one in here] != [one[1:3] for one in elsewhere]:
+        return True
+    # Where every router is in both levels, none routes by level 2.
+    routers, theirs = (known.views[a].graph.area.routers for a in (area, elsewhere[0].area))
+    return not routers.keys() <= theirs.keys()
 
 
 class Destinations:
-    """The reachable ones in these views, each as if its routers advertised it in the algorithm."""
+    """The steered prefixes of one algorithm, and those that are withheld from steering."""
 
     def __init__(
-        self, views: Sequence[AreaView], algorithm: int, earlier: "Destinations | None" = None
+        self, known: KnownPrefixes, algorithm: int, earlier: "Destinations | None" = None
     ) -> None:
-        """`earlier` is from the views that these were made from."""
-        self._views = views
+        """`earlier` is for the prefixes that `known` was made from."""
+        self.known = known
         self._algorithm = algorithm
-        self._by_router: list[dict[RouterId, dict[Prefix, int]]] = (
-            [known.copy() for known in earlier._by_router] if earlier else [{} for _ in views]
-        )
-        before: dict[Prefix, list[Origin]] = earlier._in_any_level if earlier else {}
-        touched: dict[Prefix, list[Origin]] = {}
-        for area, view in enumerate(views):
-            routers = _changed(earlier._views[area], view) if earlier else view.graph.area.routers
-            for router in routers:
-                self._read(area, router, before, touched)
-        found = {prefix: sorted(origins) for prefix, origins in touched.items() if origins}
-        self._in_any_level: dict[Prefix, list[Origin]] = patched(before, touched, found)
-        preferred = {prefix: self._preferred(origins) for prefix, origins in found.items()}
+        changed = known.changed if earlier else None
+        touched = set(known.advertisers if changed is None else changed)
+        self.excepted_by: dict[tuple[int, SteeringException], list[RouterId]] = defaultdict(list)
+        """The routers that advertise each exception, into each area."""
+        if earlier and earlier.known.exceptions is known.exceptions:
+            self.excepted_by = earlier.excepted_by
+        else:
+            for (area, router), exceptions in known.exceptions.items():
+                for exception in exceptions:
+                    self.excepted_by[area, exception].append(router)
+            for _, exception in self.excepted_by.keys() ^ (earlier.excepted_by if earlier else ()):
+                touched.add(exception.prefix)
+                touched.update(known.inside(exception.prefix) if exception.with_longer else ())
+        self._block_lengths = {e.prefix.length for _, e in self.excepted_by if e.with_longer}
+
+        self.members: dict[ExitSet, frozenset[Prefix]] = self._members_after(earlier, touched)
+        """The prefixes of each set of exits, steered or not."""
+        self._over_cap: set[ExitSet] = self._sets_over_cap()
+        for flipped in self._over_cap ^ earlier._over_cap if earlier else ():
+            touched.update(self.members.get(flipped, ()))
+
+        origins, exits, withheld = self._classify(touched)
         self.origins: dict[Prefix, list[Origin]] = patched(
-            earlier.origins if earlier else {}, touched, preferred
+            earlier.origins if earlier else {}, touched, origins
         )
-        self.changed = set(touched) if earlier else None
+        """The steered prefixes that are in one place, as if advertised in the algorithm."""
+        self.exits: dict[Prefix, ExitSet] = patched(earlier.exits if earlier else {}, touched, exits)
+        """The other steered prefixes."""
+        self.withheld: dict[Prefix, tuple[int, SteeringException] | None] = patched(
+            earlier.withheld if earlier else {}, touched, withheld
+        )
+        """The exception that keeps each of these prefixes unsteered, or None if the cap does."""
+        self.holes: set[Prefix] = (
+            earlier.holes if earlier and not touched else set(self._unadvertised_exceptions())
+        )
+        """The exceptions that no router advertises as a prefix."""
+        self.changed = touched if earlier else None
         self.multi_origin: set[Prefix] = earlier.multi_origin if earlier else set()
-        if touched:
-            several = {prefix for prefix, origins in preferred.items() if len(origins) > 1}
+        several = {prefix for prefix, found in origins.items() if len(found) > 1}
+        if several or not self.multi_origin.isdisjoint(touched):
             self.multi_origin = self.multi_origin.difference(touched) | several
         self.external: set[Prefix] = set()
 
-    def advertised_by(self, area: int, nodes: Mask) -> list[Prefix]:
-        ids, known = self._views[area].graph.nodes.ids, self._by_router[area]
-        return [p for node in nodes.nonzero()[0].tolist() for p in known.get(ids[node], ())]
+    def __contains__(self, prefix: Prefix) -> bool:
+        return prefix in self.origins or prefix in self.exits
 
-    def _read(
-        self,
-        area: int,
-        router: RouterId,
-        before: Mapping[Prefix, list[Origin]],
-        touched: dict[Prefix, list[Origin]],
-    ) -> None:
-        """Put into `touched` the new origins of each prefix that this router has changed."""
-        view, known = self._views[area], self._by_router[area]
-        reached = view.reached_router(router)
-        old, new = known.pop(router, {}), originated(view.graph.area, reached) if reached else {}
-        if new:
-            known[router] = new
-        for prefix in {prefix for prefix, _ in old.items() ^ new.items()}:
-            origins = touched[prefix] if prefix in touched else before.get(prefix, ())
-            touched[prefix] = [origin for origin in origins if origin[:2] != (area, router)]
-            if prefix in new:
-                advertised = AlgorithmPrefix(prefix, self._algorithm, new[prefix])
-                touched[prefix].append(Origin(area, router, advertised))
+    def __iter__(self) -> Iterator[Prefix]:
+        yield from self.origins
+        yield from self.exits
 
-    def _preferred(self, origins: list[Origin]) -> list[Origin]:
-        """The origins in level 1, if there are any.
+    def exception_for(
+        self, prefix: Prefix, areas: Iterable[int]
+    ) -> tuple[int, SteeringException] | None:
+        """An exception in one of these areas that applies to the prefix."""
+        if not self.excepted_by:
+            return None
+        lengths = (length for length in self._block_lengths if length <= prefix.length)
+        blocks = (Prefix.masked(prefix.version, prefix.network, length) for length in lengths)
+        possible = [SteeringException(prefix), *(SteeringException(p, True) for p in blocks)]
+        keys = ((area, exception) for area in areas for exception in possible)
+        return next(filter(self.excepted_by.__contains__, keys), None)
 
-        A packet that falls back to IS-IS follows level 1. If a router on its way sent it up into
-        level 2 again, it could loop.
+    def _classify(
+        self, prefixes: Iterable[Prefix]
+    ) -> tuple[
+        dict[Prefix, list[Origin]],
+        dict[Prefix, ExitSet],
+        dict[Prefix, tuple[int, SteeringException] | None],
+    ]:
+        origins, exits = {}, {}
+        withheld: dict[Prefix, tuple[int, SteeringException] | None] = {}
+        for prefix in prefixes:
+            if not (starts := self.known.starts(prefix)):
+                continue
+            if exception := self.exception_for(prefix, (one.area for one in starts)):
+                withheld[prefix] = exception
+            elif len(starts) == 1 or is_one_place(starts):
+                advertised = AlgorithmPrefix(prefix, self._algorithm)
+                origins[prefix] = [Origin(one.area, one.router, advertised) for one in starts]
+            elif starts[0].area != starts[-1].area:
+                # Only the host knows which area wins, and the root is about to say so in both.
+                withheld[prefix] = starts[0].area, SteeringException(prefix)
+            elif (found := _exit_set(starts)) in self._over_cap:
+                withheld[prefix] = None
+            else:
+                exits[prefix] = found
+        return origins, exits, withheld
+
+    def _members_after(
+        self, earlier: "Destinations | None", touched: Collection[Prefix]
+    ) -> dict[ExitSet, frozenset[Prefix]]:
+        before, after = _by_exits(earlier.known, touched) if earlier else {}, _by_exits(self.known, touched)
+        members = earlier.members if earlier else {}
+        if before == after:
+            return members
+        members = members.copy()
+        for key in before.keys() | after.keys():
+            members[key] = members.get(key, frozenset()).difference(before.get(key, ())).union(after.get(key, ()))
+        return {key: prefixes for key, prefixes in members.items() if prefixes}
+
+    def _sets_over_cap(self) -> set[ExitSet]:
+        """Every router of an area must leave out the same sets. Those of few prefixes go first."""
+        if len(self.members) <= MAX_EXIT_SETS:
+            return set()
+        ranked = sorted(self.members, key=lambda key: (key.area, -len(self.members[key]), key))
+        by_area = groupby(ranked, key=lambda key: key.area)
+        return {key for _, keys in by_area for key in list(keys)[MAX_EXIT_SETS:]}
+
+    def _unadvertised_exceptions(self) -> Iterator[Prefix]:
+        """Only an exception of the area that its covering prefix is steered in counts. The routers
+        of another area know nothing of it, and would send its packets back.
         """
-        if len(origins) == 1:
-            return origins
-        level_1 = [o for o in origins if self._views[o.area].graph.area.kind is AreaKind.LEVEL_1]
-        return level_1 or origins
+        known = self.known
+        for area, (prefix, _) in self.excepted_by:
+            if prefix.length and prefix not in known.advertisers:
+                cover = next(known.covering(prefix), None)
+                areas = {one.area for one in known.starts(cover)} if cover else set()
+                if area in areas or not areas:
+                    yield prefix
 
 
-def _changed(earlier: AreaView, view: AreaView) -> Iterator[RouterId]:
-    """The routers whose prefixes may differ: those that changed, and those on a changed segment."""
-    yield from view.changes
-    before, after = earlier.graph.area, view.graph.area
-    segments = {node for node in view.graph.changed if node < 0}
-    if before.segment_prefixes != after.segment_prefixes:
-        differing = before.segment_prefixes.items() ^ after.segment_prefixes.items()
-        segments.update(segment for segment, _ in differing)
-    for segment in segments:
-        yield from (*before.segments.get(segment, ()), *after.segments.get(segment, ()))
+def _exit_set(starts: Sequence[Advertiser]) -> ExitSet:
+    """Only the differences between the metrics choose an exit."""
+    lowest = min(one.metric for one in starts)
+    return ExitSet(starts[0].area, tuple((one.router, one.metric - lowest) for one in starts))
+
+
+def _by_exits(known: KnownPrefixes, prefixes: Iterable[Prefix]) -> dict[ExitSet, set[Prefix]]:
+    """Those of the prefixes that have several exits in some area, under each such set."""
+    found = defaultdict(set)
+    for prefix in prefixes:
+        if len(known.advertisers.get(prefix, ())) < 2:
+            continue
+        for area in range(len(known.views)):
+            if len(starts := known.starts(prefix, area)) > 1 and not is_one_place(starts):
+                found[_exit_set(starts)].add(prefix)
+    return found

@@ -200,12 +200,7 @@ class _Alternates:
 
     def has_two_links(self, selected: RouteCandidate) -> bool:
         """Whether the ECMP next hops use more than one link or segment, and protect each other."""
-        return len({self._link_of(hop) for hop in self._primaries(selected)}) > 1
-
-    def _link_of(self, hop: FirstHop) -> tuple[str, int]:
-        """What fails with a first hop: its whole segment, or else its point-to-point link."""
-        target = self._graph.target.item(hop.edge)
-        return ("link", hop.edge) if self._graph.is_router[target] else ("segment", target)
+        return len({self._graph.failing_with(hop.edge) for hop in self._primaries(selected)}) > 1
 
     def _primaries(self, selected: RouteCandidate) -> list[FirstHop]:
         paths, index = self._spf.paths, self._graph.index
@@ -346,8 +341,9 @@ class _Alternates:
 
     def _surviving_hops(self, primary: FirstHop) -> list[FirstHop]:
         """The possible alternates that survive a failure of the primary link, or of its segment."""
-        failed = self._link_of(primary)
-        return [h for h in self._hops if self._link_of(h) != failed and h not in self._barred]
+        link_of = self._graph.failing_with
+        failed = link_of(primary.edge)
+        return [h for h in self._hops if link_of(h.edge) != failed and h not in self._barred]
 
     def _to_avoid(self, primary: FirstHop) -> list[int]:
         """The nodes that a backup path must avoid: the root, and the primary link's pseudonodes."""

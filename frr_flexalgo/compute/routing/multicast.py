@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.compute.routing.destinations import Destinations
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
@@ -44,7 +44,7 @@ class _Upstream:
 
 
 def rpf_entries(
-    rib: Rib, algorithm: int, sources: Destinations, unicast: Mapping[Prefix, Forwarding]
+    rib: Rib, algorithm: int, sources: KnownPrefixes, unicast: Mapping[Prefix, Forwarding]
 ) -> dict[Prefix, Forwarding]:
     """The upstream neighbour of the RIB's root for each source.
 
@@ -59,7 +59,7 @@ def rpf_entries(
     return _along_trees(rib, algorithm, sources) | own
 
 
-def _along_trees(rib: Rib, algorithm: int, prefixes: Destinations) -> dict[Prefix, Forwarding]:
+def _along_trees(rib: Rib, algorithm: int, prefixes: KnownPrefixes) -> dict[Prefix, Forwarding]:
     """The upstream neighbour for each ordinary prefix whose router's tree reaches the root.
 
     Of a prefix's several routers the nearest counts, with the prefix's metric. A prefix that covers
@@ -80,14 +80,16 @@ def _along_trees(rib: Rib, algorithm: int, prefixes: Destinations) -> dict[Prefi
         return Forwarding(algorithm, (next_hop(own, parent, names[parent], version),))
 
     found, left_to_igp = {}, []
-    for prefix, origins in prefixes.origins.items():
+    for prefix in prefixes.advertisers:
+        if not (starts := prefixes.starts(prefix)):
+            continue
         ranked = []
-        for area, router, advertised in origins:
+        for area, router, metric, _ in starts:
             if router == root:
                 break
             if one := upstream.get(area):
                 node = views[area].graph.index[router]
-                cost = one.cost.item(node) + advertised.metric
+                cost = one.cost.item(node) + metric
                 ranked.append((cost, one.hops.item(node), -router, area, one.choice.item(node)))
         else:
             if ranked and (best := min(ranked))[0] < np.inf:

@@ -1,41 +1,70 @@
-"""`no_path`: what becomes of a packet whose algorithm has no path, as a matter of routes.
+"""`no_path`: what becomes of a packet that has no unicast route, as routes of last resort.
 
-With `"fall-back"` its table simply has no route. With `"drop"` each prefix also has a standing
-route of type unreachable. That is there before it is needed, since the kernel removes a unicast
-route as soon as its link is down. It stays while the prefix is out of sight, which is just when it
-has no path. It may go only once the router that originated it is there, and does not advertise it.
+With `"drop"` each prefix has a standing route of type unreachable. That is there before it is
+needed, since the kernel removes a unicast route as soon as its link is down.
+
+By default an algorithm prefix is refused only while it has no path, by a route of type throw. In
+the main table that ends the lookup, and neither zebra nor BIRD resolves a next hop over it.
+
+In a steered table a throw route leads on to the host's routes. Every prefix that lies inside a
+steered one has it, so that its packets never take the route of the shorter prefix.
+
+A refusal stays while its prefix is out of sight, which is just when it has no path.
 """
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cache
+from typing import NamedTuple
 
-from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.destinations import originated
-from frr_flexalgo.compute.routing.prefixes import Origin, Prefixes
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
+from frr_flexalgo.compute.routing.destinations import Destinations
+from frr_flexalgo.compute.routing.known_prefixes import originated
+from frr_flexalgo.compute.routing.prefixes import Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
-from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.tables import ALGORITHMS, TableId, TableKind
-from frr_flexalgo.model.topology import steered_classes
+from frr_flexalgo.model.results import Forwarding
+from frr_flexalgo.model.settings import MAIN_TABLE, Settings
+from frr_flexalgo.model.tables import TableId, TableKind
+from frr_flexalgo.model.topology import Dataplane, Router
+from frr_flexalgo.model.updates import RouteUpdate
+
+
+class LastResort(Enum):
+    UNREACHABLE = auto()
+    THROW = auto()
+
+
+class Lost(NamedTuple):
+    """What is remembered of a prefix that is out of sight. An earlier run leaves neither."""
+
+    originator: RouterId | None = None
+    algorithm: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Unreachable:
-    """The prefixes that have a route of type unreachable in one table."""
+class LastResorts:
+    """The routes of one table that apply where it has no unicast route."""
 
-    prefixes: dict[Prefix, RouterId | None] = field(default_factory=dict)
-    """Each with the router that originates it, or None if that is not known."""
-    withdrawn: frozenset[Prefix] = frozenset()
-    """The prefixes that their routers seem to have withdrawn, as in a crash for a moment."""
+    routes: dict[Prefix, LastResort] = field(default_factory=dict)
+    changed: Collection[Prefix] | None = None
+    """The prefixes whose route differs from that in the value before. None if any may."""
+    lost: dict[Prefix, Lost] = field(default_factory=dict)
+    """The refused prefixes that are out of sight."""
+    withdrawn: Collection[Prefix] = ()
+    """Those that their routers seem to have withdrawn, as in a crash for a moment."""
+    lasting: Collection[Prefix] = ()
+    """Those that stay refused until they are withdrawn, however long that takes."""
 
-    def released(self, due: Iterable[Prefix]) -> "Unreachable":
-        """A copy without the prefixes in `due` that are withdrawn."""
-        gone = self.withdrawn.intersection(due)
-        return Unreachable(patched(self.prefixes, gone, {}), self.withdrawn - gone)
-
-    def without_route(self, table: Mapping[Prefix, object]) -> list[Prefix]:
-        return sorted(p for p in self.prefixes if p not in table and p not in self.withdrawn)
+    def released(self, due: Iterable[Prefix], kept: Callable[[Prefix], bool]) -> "LastResorts":
+        """A copy that no longer refuses these lost prefixes. A `kept` one is thrown instead."""
+        gone = self.lost.keys() & due
+        routes = patched(self.routes, gone, dict.fromkeys(filter(kept, gone), LastResort.THROW))
+        withdrawn = {prefix for prefix in self.withdrawn if prefix not in gone}
+        return LastResorts(routes, gone, patched(self.lost, gone, {}), withdrawn, self.lasting)
 
 
 def falls_back(table: TableId, settings: Settings) -> bool:
@@ -43,82 +72,216 @@ def falls_back(table: TableId, settings: Settings) -> bool:
     return table.kind is TableKind.STEERED and table.algorithm not in settings.policy.drop
 
 
-def unreachable_routes(
-    analysis: Analysis,
-    rib: Rib,
-    settings: Settings,
-    earlier: Mapping[TableKind, Unreachable],
-    *,
-    afresh: bool,
-) -> dict[TableKind, Unreachable]:
-    """The unreachable routes of each kind of table, for those tables that do not fall back."""
-    views, drop, found = tuple(rib.views), settings.policy.drop, {}
-    tables: dict[TableKind, Prefixes] = (
-        {TableKind.ALGORITHMS: analysis.table(views)} if drop else {}
-    )
-    if steered := drop.intersection(algorithm for algorithm, _ in settings.advertised.steering):
-        tables[TableKind.STEERED] = analysis.destinations(views, min(steered))
-    for kind, table in tables.items():
-        known, changed = earlier.get(kind, Unreachable()).prefixes, table.changed
-        if afresh or changed is None:
-            known, changed = known | dict(_advertised(rib, kind, drop)), set(table.origins)
-        known = _updated(rib, known, table.origins, changed, drop)
-        out_of_sight = known.keys() - table.origins.keys()
-        withdrawn = (p for p in out_of_sight if _is_withdrawn(rib, kind, p, known[p]))
-        found[kind] = Unreachable(known, frozenset(withdrawn))
+class Refusals:
+    """How the settings refuse the prefixes of each algorithm."""
+
+    def __init__(self, settings: Settings) -> None:
+        joined = {a for plane, a in settings.advertised.participation if plane is Dataplane.IP}
+        self.drop = settings.policy.drop
+        self.algorithms = (joined - settings.policy.fall_back) | self.drop
+        if settings.fib.backend == "none":
+            self.algorithms = set()
+        # From another table, a throw route would lead on to the main table's covering route.
+        self._usual = LastResort.THROW if settings.fib.table == MAIN_TABLE else LastResort.UNREACHABLE
+
+    def route(self, algorithm: int | None) -> LastResort:
+        drops = bool(self.drop) if algorithm is None else algorithm in self.drop
+        return LastResort.UNREACHABLE if drops else self._usual
+
+    def of_lost(self, lost: Mapping[Prefix, Lost]) -> LastResorts:
+        """The refusals of those lost algorithm prefixes that the settings still refuse."""
+        possible = {*self.algorithms, None} if self.algorithms else set()
+        kept = {prefix: one for prefix, one in lost.items() if one.algorithm in possible}
+        dropping = {*self.drop, None} if self.drop else set()
+        lasting = {prefix for prefix, one in kept.items() if one.algorithm in dropping}
+        routes = {prefix: self.route(one.algorithm) for prefix, one in kept.items()}
+        return LastResorts(routes, None, kept, (), lasting)
+
+
+def of_lost_steered(lost: Mapping[Prefix, Lost]) -> LastResorts:
+    return LastResorts(dict.fromkeys(lost, LastResort.UNREACHABLE), None, dict(lost), (), set(lost))
+
+
+def lost_among(rib: Rib, prefixes: Iterable[Prefix]) -> dict[Prefix, Lost]:
+    """What to remember of these algorithm prefixes, which were in this RIB."""
+    found = {}
+    for prefix in prefixes:
+        if (origins := rib.origins.get(prefix)) and not rib.is_own(origins):
+            _, router, advertised = origins[0]
+            found[prefix] = Lost(router if advertised.is_first_hand else None, advertised.algorithm)
     return found
 
 
-def without_database(
-    settings: Settings, earlier: Mapping[TableKind, Unreachable]
-) -> dict[TableId, Unreachable]:
-    """The tables that remain without a database. What was dropped without a path still is."""
-    if not (drop := settings.policy.drop):
-        return {ALGORITHMS: Unreachable()}
-    classes = steered_classes(settings.advertised.steering)
-    steered = (TableId(TableKind.STEERED, a, classes[a]) for a in drop.intersection(classes))
-    return {table: earlier.get(table.kind, Unreachable()) for table in (ALGORITHMS, *steered)}
+def lost_among_steered(
+    destinations: Destinations, root: RouterId, prefixes: Iterable[Prefix]
+) -> dict[Prefix, Lost]:
+    """What to remember of these ordinary prefixes, which were among these destinations."""
+    each = ((prefix, destinations.known.starts(prefix)) for prefix in prefixes)
+    return {
+        prefix: Lost(starts[0].router)
+        for prefix, starts in each
+        if starts and all(one.router != root for one in starts)
+    }
 
 
-def _advertised(
-    rib: Rib, kind: TableKind, algorithms: Container[int]
-) -> Iterator[tuple[Prefix, RouterId | None]]:
-    """Each prefix for this kind of table with its originator, even one that is not reached."""
-    for area in (view.graph.area for view in rib.views):
-        for router in area.routers.values():
-            if kind is TableKind.STEERED:
-                yield from ((prefix, router.id) for prefix in originated(area, router))
-                continue
-            for entry in router.algorithm_prefixes:
-                if entry.algorithm in algorithms:
-                    yield entry.prefix, None if entry.readvertised else router.id
-
-
-def _updated(
+def for_algorithms(
     rib: Rib,
-    known: dict[Prefix, RouterId | None],
-    origins_of: Mapping[Prefix, Sequence[Origin]],
-    changed: Iterable[Prefix],
-    algorithms: Container[int],
-) -> dict[Prefix, RouterId | None]:
-    """A copy of `known`, with the originator read again for each changed prefix that remains."""
-    in_sight = [prefix for prefix in changed if prefix in origins_of]
-    found = {}
-    for prefix in in_sight:
-        _, router, entry = origins_of[prefix][0]
-        if entry.algorithm in algorithms and not rib.is_own(origins_of[prefix]):
-            found[prefix] = router if entry.is_first_hand else None
-    return patched(known, in_sight, found)
+    prefixes: Prefixes,
+    entries: Mapping[Prefix, Forwarding],
+    update: RouteUpdate,
+    refusals: Refusals,
+    lost: Mapping[Prefix, Lost],
+    earlier: LastResorts | None,
+) -> LastResorts:
+    """The last resorts of the algorithms' table. `lost` has all that were in sight before."""
+    origins = prefixes.origins
+    if earlier is None or update.full or prefixes.changed is None:
+        earlier, touched = None, set(origins) if refusals.drop else origins.keys() - entries.keys()
+        unreached = {
+            entry.prefix: Lost(None if entry.readvertised else router.id, entry.algorithm)
+            for _, router in _unreached(rib.views)
+            for entry in router.algorithm_prefixes
+        }
+        lost = unreached | dict(lost)
+    else:
+        touched = {*prefixes.changed, *update.removed}
+        if not refusals.algorithms <= refusals.drop:
+            touched |= earlier.routes.keys() & update.changed.keys()
+    gone = refusals.of_lost({prefix: one for prefix, one in lost.items() if prefix not in origins})
+
+    def route(prefix: Prefix) -> LastResort | None:
+        if not (found := origins.get(prefix)):
+            return gone.routes.get(prefix)
+        algorithm = found[0].advertised.algorithm
+        needed = algorithm in refusals.drop or prefix not in entries
+        if needed and algorithm in refusals.algorithms and not rib.is_own(found):
+            return refusals.route(algorithm)
+        return None
+
+    def is_withdrawn(prefix: Prefix, router: Router) -> bool:
+        """An algorithm prefix also goes out of sight with its sidecar, or in a conflict."""
+        listed = (entry.prefix for entry in router.algorithm_prefixes)
+        return bool(router.participation) and prefix not in listed
+
+    return _after(earlier, touched, route, gone, _withdrawn(rib, gone.lost, is_withdrawn))
 
 
-def _is_withdrawn(rib: Rib, kind: TableKind, prefix: Prefix, originator: RouterId | None) -> bool:
-    """Whether a prefix that is out of sight has a router that is reached, and so has withdrawn it.
+def for_falling_back(destinations: Destinations, earlier: "Before | None") -> LastResorts:
+    """The throw routes of a steered table that falls back to the IGP."""
+    known = destinations.known
 
-    An algorithm prefix also goes out of sight with its router's sidecar, or in a conflict.
+    def route(prefix: Prefix) -> LastResort | None:
+        is_named = prefix in known.advertisers or prefix in destinations.holes
+        covered = is_named and any(map(known.starts, known.covering(prefix)))
+        return LastResort.THROW if covered else None
+
+    if earlier is None or known.changed is None:
+        return _after(None, {*known.advertisers, *destinations.holes}, route, LastResorts(), ())
+    touched = {*known.changed, *destinations.holes, *earlier.destinations.holes}
+    for prefix in known.changed:
+        if bool(known.starts(prefix)) != bool(earlier.destinations.known.starts(prefix)):
+            touched.update(known.inside(prefix))
+    return _after(earlier.last_resorts, touched, route, LastResorts(), ())
+
+
+def for_dropping(
+    rib: Rib,
+    destinations: Destinations,
+    table: TableId,
+    lost: Mapping[Prefix, Lost],
+    earlier: "Before | None",
+) -> LastResorts:
+    """The last resorts of a steered table with `no_path = "drop"`."""
+    known, holes = destinations.known, destinations.holes
+    if earlier is None or destinations.changed is None:
+        earlier, touched = None, set(known.advertisers)
+        unreached = (
+            (prefix, Lost(router.id))
+            for view, router in _unreached(rib.views)
+            for prefix in originated(view.graph.area, router)
+        )
+        lost = dict(unreached) | dict(lost)
+    else:
+        touched = destinations.changed | earlier.destinations.holes
+    gone = of_lost_steered({p: one for p, one in lost.items() if not known.starts(p)})
+    breaks_constraint = constraint_test(rib, destinations, table)
+
+    def route(prefix: Prefix) -> LastResort | None:
+        if prefix in holes or prefix in destinations.withheld:
+            return LastResort.UNREACHABLE if breaks_constraint(prefix) else LastResort.THROW
+        if prefix in destinations:
+            is_own = any(one.router == rib.root for one in known.starts(prefix))
+            return LastResort.THROW if is_own else LastResort.UNREACHABLE
+        return gone.routes.get(prefix) or (LastResort.THROW if prefix in known.advertisers else None)
+
+    touched = touched.union(holes, destinations.withheld)
+    withdrawn = _withdrawn(rib, gone.lost, lambda _, __: True)
+    return _after(earlier.last_resorts if earlier else None, touched, route, gone, withdrawn)
+
+
+class Before(NamedTuple):
+    """A steered table's last resorts in the computation before, and what they were made for."""
+
+    last_resorts: LastResorts
+    destinations: Destinations
+
+
+def constraint_test(
+    rib: Rib, destinations: Destinations, table: TableId
+) -> Callable[[Prefix], bool]:
+    """A test of whether the IGP would send an unsteered prefix's packets over an excluded link.
+
+    Where the root makes the exception itself, its host's route decides and not the IGP's.
     """
-    reached = (view.reached_router(originator) for view in rib.views if originator is not None)
-    return any(
-        kind is TableKind.STEERED
-        or (router.participation and all(one.prefix != prefix for one in router.algorithm_prefixes))
-        for router in filter(None, reached)
-    )
+    known, views = destinations.known, rib.views
+    igp = cache(lambda area: IgpPaths(views[area].graph, rib.root))
+
+    def breaks_constraint(prefix: Prefix) -> bool:
+        routed = prefix if prefix in known.advertisers else next(known.covering(prefix), prefix)
+        starts = known.starts(routed)
+        if not starts or any(one.router == rib.root for one in starts):
+            return False
+        area = starts[0].area
+        view, exception = views[area], destinations.exception_for(prefix, [area])
+        is_own = exception and rib.root in destinations.excepted_by[exception]
+        if is_own or view.problem(table.algorithm):
+            return False
+        excluded = view.algorithm_topology(table.algorithm, Dataplane.IP).excluded
+        exits = ((one.router, one.metric) for one in starts if one.area == area)
+        return bool(excluded.any()) and any(excluded[h.edge] for h in igp(area).first_hops(exits))
+
+    return breaks_constraint
+
+
+def _after(
+    earlier: LastResorts | None,
+    touched: set[Prefix],
+    route: Callable[[Prefix], LastResort | None],
+    gone: LastResorts,
+    withdrawn: Collection[Prefix],
+) -> LastResorts:
+    """The last resorts, given the prefixes whose route may differ, and those out of sight."""
+    before = earlier.routes if earlier else {}
+    touched = touched | gone.lost.keys() ^ (earlier.lost.keys() if earlier else set())
+    changed = {p: found for p in touched if (found := route(p)) is not before.get(p)}
+    routes = patched(before, changed, {p: found for p, found in changed.items() if found})
+    return LastResorts(routes, changed.keys() if earlier else None, gone.lost, withdrawn, gone.lasting)
+
+
+def _unreached(views: Sequence[AreaView]) -> Iterator[tuple[AreaView, Router]]:
+    for view in views:
+        yield from ((view, view.graph.router(n)) for n in (~view.reached).nonzero()[0].tolist())
+
+
+def _withdrawn(
+    rib: Rib, lost: Mapping[Prefix, Lost], has_withdrawn: Callable[[Prefix, Router], bool]
+) -> set[Prefix]:
+    """The lost prefixes whose originator is reached, and passes this test."""
+    return {
+        prefix
+        for prefix, (originator, _) in lost.items()
+        for view in rib.views
+        if originator is not None
+        and (router := view.reached_router(originator))
+        and has_withdrawn(prefix, router)
+    }

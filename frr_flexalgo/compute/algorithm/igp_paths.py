@@ -1,0 +1,29 @@
+"""The next hops that the IGP alone gives one router."""
+
+from collections.abc import Iterable
+from math import inf
+
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
+from frr_flexalgo.compute.algorithm.spf import FirstHop, ShortestPaths
+from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.topology import Dataplane, Definition
+
+
+class IgpPaths:
+    def __init__(self, graph: Graph, root: RouterId) -> None:
+        self.graph, self._root = graph, root
+        node = graph.index[root]
+        by_igp_metric = AlgorithmTopology(graph, 0, Dataplane.IP, Definition(), None)
+        usable = graph.igp_usable & graph.edges.usable_from(node)
+        self._paths = ShortestPaths(by_igp_metric, node, among=usable)
+
+    def first_hops(self, exits: Iterable[tuple[RouterId, int]]) -> list[FirstHop]:
+        """The equal-cost first hops to a prefix that other routers advertise at these metrics."""
+        paths, index = self._paths, self.graph.index
+        others = ((index[router], metric) for router, metric in exits if router != self._root)
+        costs = {node: paths.distance.item(node) + metric for node, metric in others}
+        if (lowest := min(costs.values(), default=inf)) == inf:
+            return []
+        nearest = [node for node, cost in costs.items() if cost == lowest]
+        return paths.first_hops_for(paths.ecmp_key(nearest))

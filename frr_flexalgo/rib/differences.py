@@ -1,0 +1,218 @@
+"""Where the host's routes to the steered prefixes of one area are not what the IGP alone gives.
+
+The sidecar is often quicker than its host. So a route that may be the IGP's, and a missing one, is
+a difference only once the host has had time to catch up.
+"""
+
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
+from frr_flexalgo.compute.routing.destinations import is_diverted
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
+from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, HostRoutes, route_text
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.topology import Link, OwnRoute
+
+CATCH_UP_S = 10.0
+"""The time that a host gets to follow the database. BIRD takes up to 6 s."""
+_OVERTAKEN_S = 0.5
+"""The time that the sidecar gets to hear of a change that its host has followed first."""
+
+
+class Difference(NamedTuple):
+    route: OwnRoute
+    wait_s: float = 0.0
+    """How long it must last to count."""
+
+
+class Host(NamedTuple):
+    """What the router itself has."""
+
+    routes: HostRoutes
+    igp_protocol: int
+    """The protocol number of FRR's routes from this IGP."""
+    interfaces: Mapping[int, Interface]
+    attached: Mapping[Prefix, Interface]
+    """The subnets of the interfaces, and each address that lies outside its subnet."""
+
+
+def attached_prefixes(interfaces: Mapping[int, Interface]) -> dict[Prefix, Interface]:
+    found = {}
+    for interface in (one for one in interfaces.values() if one.up and not one.vrf):
+        alone = (Prefix.of(a) for a in interface.addresses if not interface.on_link(a))
+        found.update(dict.fromkeys(chain(interface.subnets, alone), interface))
+    return {prefix: one for prefix, one in found.items() if not prefix.is_link_local}
+
+
+class Differences:
+    """Compares the host with one state of the database.
+
+    `refused` are the prefixes that are out of sight and have unreachable routes, which must give
+    way as steered ones do. `lag_s` gives the time for which the host may still have an earlier
+    route of the IGP's to a prefix.
+    """
+
+    def __init__(
+        self,
+        known: KnownPrefixes,
+        area: int,
+        root: RouterId,
+        host: Host,
+        refused: Container[Prefix],
+        lag_s: Callable[[Prefix], float],
+    ) -> None:
+        self._known, self._area, self._root, self._host = known, area, root, host
+        self._refused, self._lag_s = refused, lag_s
+        self._graph = known.views[area].graph
+        self._links: dict[str | None, list[Link]] = {}
+        for link in self._graph.area.routers[root].links:
+            self._links.setdefault(link.interface, []).append(link)
+
+    def is_steered(self, prefix: Prefix) -> bool:
+        return bool(self._known.starts(prefix, self._area)) or prefix in self._refused
+
+    def is_known(self, prefix: Prefix) -> bool:
+        """Whether every router of the area knows the prefix, and so needs no word of it."""
+        return self._known.is_in(prefix, self._area) or prefix in self._refused
+
+    def cover(self, prefix: Prefix) -> Prefix | None:
+        """The longest shorter prefix that the area knows."""
+        shorter = self._known.covering(prefix)
+        if self._refused:
+            lengths = range(prefix.length - 1, 0, -1)
+            shorter = (Prefix.masked(prefix.version, prefix.network, n) for n in lengths)
+        return next(filter(self.is_known, shorter), None)
+
+    def source(self, prefix: Prefix) -> Address | bool | None:
+        """The source address of the host's route, or False if it has no route."""
+        routes = self._host.routes.best(prefix)
+        return routes[0].source if routes else False
+
+    def of_steered(self, prefix: Prefix) -> Difference | None:
+        """How the host's route to a steered prefix differs."""
+        starts = self._known.starts(prefix, self._area)
+        exits = [(one.router, one.metric) for one in starts]
+        is_exit = any(router == self._root for router, _ in exits)
+        if interface := self._host.attached.get(prefix):
+            # A packet that crosses the link to the only advertiser ends where it should.
+            beyond = {g.neighbor for x in self._links.get(interface.name, ()) for g in x.gateways}
+            if is_exit or (exits and beyond.issuperset(router for router, _ in exits)):
+                return None
+            return Difference(_connected(prefix, interface))
+        routes = self._host.routes.best(prefix)
+        for route in routes:
+            if route.protocol == self._host.igp_protocol and route.kind == UNICAST:
+                continue
+            if is_exit and not self._leads_into_area(route):
+                continue
+            if route.protocol != BIRD or not self._leads_to_neighbor(route):
+                return Difference(self._described(prefix, route))
+            if not self._follows_igp(route, exits):
+                wait_s = max(self._lag_s(prefix), _OVERTAKEN_S)
+                return Difference(self._described(prefix, route), wait_s)
+        if is_exit or not exits:
+            return None
+        if len(self._known.views) > 1 and is_diverted(self._known, prefix, self._area):
+            return Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+        if not routes and self._igp_has_route(prefix, exits):
+            return Difference(OwnRoute(prefix, "no route"), CATCH_UP_S)
+        return None
+
+    def inside(self, cover: Prefix, block: Prefix) -> Iterator[Difference]:
+        """The prefixes that only this router has, of those in `block` that a steered one covers.
+
+        Steering ends at an exit, so there only a route that leads back into the area counts.
+        """
+        host, known = self._host, self._known
+        is_exit = any(one.router == self._root for one in known.starts(cover, self._area))
+        counts = self._leads_into_area if is_exit else _always
+
+        def are_unknown(prefixes: Iterable[Prefix]) -> Iterator[Prefix]:
+            return (p for p in prefixes if not self.is_known(p) and self.cover(p) == cover)
+
+        if not is_exit:
+            for prefix in are_unknown(p for p in self._attached_lengths(block) if block.holds(p)):
+                yield Difference(_connected(prefix, host.attached[prefix]))
+        for prefix in are_unknown(chain([block], host.routes.inside(block, counts))):
+            if route := next(filter(counts, host.routes.best(prefix)), None):
+                yield Difference(self._described(prefix, route), self._wait_s(prefix, route))
+        if not is_exit and len(known.views) > 1:
+            for prefix in are_unknown(chain([block], known.inside(block))):
+                if prefix in known.advertisers:
+                    yield Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+
+    def _attached_lengths(self, block: Prefix) -> Iterable[Prefix]:
+        return () if block.is_host and block not in self._host.attached else self._host.attached
+
+    def _wait_s(self, prefix: Prefix, route: HostRoute) -> float:
+        """An IGP's route to a prefix that the area does not know may be about to go."""
+        if route.protocol == self._host.igp_protocol:
+            return CATCH_UP_S
+        if route.protocol == BIRD and prefix in self._known.advertisers:
+            return CATCH_UP_S
+        return self._lag_s(prefix) if route.protocol == BIRD else 0
+
+    @cached_property
+    def _igp(self) -> IgpPaths:
+        return IgpPaths(self._graph, self._root)
+
+    def _igp_has_route(self, prefix: Prefix, exits: Iterable[tuple[RouterId, int]]) -> bool:
+        """Whether the IGP has a path, and its next hop an address of the prefix's family."""
+        links = (self._graph.links[hop.edge] for hop in self._igp.first_hops(exits))
+        return any(g.address(prefix.version) for link in links for g in link.gateways)
+
+    def _follows_igp(self, route: HostRoute, exits: Iterable[tuple[RouterId, int]]) -> bool:
+        graph = self._graph
+        igp = {
+            (graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor])
+            for hop in self._igp.first_hops(exits)
+        }
+        # A link whose interface is not known yet may be any.
+        return any(name is None for name, _ in igp) or igp.issuperset(map(self._far_end, route.hops))
+
+    def _far_end(self, hop: tuple[int, Address | None]) -> tuple[str | None, RouterId | None]:
+        """A next hop's interface, and the router of this area that it leads to, if any."""
+        interface, gateway = self._host.interfaces.get(hop[0]), hop[1]
+        links = self._links.get(interface.name, []) if interface else []
+        heard = [one for link in links for one in link.gateways]
+        named = [one for one in heard if gateway in (one.ipv4, one.ipv6)]
+        if not named and len(links) == 1 and links[0].to >= 0:
+            named = heard
+        return interface.name if interface else None, named[0].neighbor if named else None
+
+    def _leads_to_neighbor(self, route: HostRoute) -> bool:
+        """Whether a route may be the IGP's. One over a link that has just gone may be too."""
+        return route.kind == UNICAST and any(
+            self._far_end(hop)[1] is not None or self._lag_s(_ANY) for hop in route.hops
+        )
+
+    def _leads_into_area(self, route: HostRoute) -> bool:
+        """Whether a route leads over one of the area's links, to what may be one of its routers."""
+        for hop in route.hops if route.kind == UNICAST else ():
+            name, neighbor = self._far_end(hop)
+            if neighbor is not None or (name and name in self._links and hop[1]):
+                return True
+        return False
+
+    def _described(self, prefix: Prefix, route: HostRoute) -> OwnRoute:
+        name, neighbor = self._far_end(min(route.hops, key=str)) if route.hops else (None, None)
+        if route.kind != UNICAST:
+            name = neighbor = None
+        return OwnRoute(prefix, route_text(route) + (f" over {name}" if name else ""), name, neighbor)
+
+
+_ANY = Prefix(4, 0, 0)
+
+
+def _always(_: HostRoute) -> bool:
+    return True
+
+
+def _connected(prefix: Prefix, interface: Interface) -> OwnRoute:
+    what = "an address" if prefix.address in interface.addresses and prefix.is_host else "a subnet"
+    return OwnRoute(prefix, f"{what} on {interface.name}", interface.name)
