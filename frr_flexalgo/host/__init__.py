@@ -6,6 +6,10 @@ companion links. `packets` carries frames over them, and overhears the hellos of
 while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
 link. `stamp` sends and reflects probes.
 
+`routes` follows the kernel's main table, through `route_sockets`, into a `route_table`. There
+`route_messages` decodes a message, and `route_changes` says what it does to a prefix's routes.
+Each route is one of the `route_records`, and names one of the `route_entries`, which many share.
+
 `processes` finds the host's daemons, and `vty` runs commands on FRR's. From FRR's configuration,
 `lsp_mtu` reads that setting, and `northbound` link attributes and definitions.
 """
