@@ -234,6 +234,19 @@ def test_the_routes_equal_the_kernels_after_random_changes(followed, seed, is_te
     assert followed.seen
 
 
+@pytest.mark.parametrize(
+    ("hop", "upset"),
+    [("via 10.0.1.2", "link set v1 down"), ("nhid 1", "link set p1 down")],
+)
+def test_a_route_that_goes_with_its_link_and_no_event_is_noticed(followed, hop, upset):
+    followed.namespace.sysctl("net.ipv6.conf.all.disable_ipv6=1")
+    followed.namespace.ip("nexthop add id 1 via 10.0.1.2 dev v1", f"route add 192.0.2.0/24 {hop}")
+    followed.want(True)
+    wait_for(lambda: followed.seen, "the route")
+    followed.namespace.ip(upset)
+    eventually(lambda: followed.seen, {})
+
+
 def test_ordinary_changes_and_unrelated_links_need_no_dump(followed):
     followed.namespace.ip("route add 192.0.2.0/24 via 10.0.1.2")
     followed.want(True)
