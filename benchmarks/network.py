@@ -18,7 +18,7 @@ FIRST_ALGORITHM = 128
 ORDINARY = 100
 """The kind of an ordinary prefix. The kind of an algorithm's prefixes is its number."""
 STEERED_DSCP = 46
-STEERING_TAG = (0xFA10 + STEERED_DSCP // 8).to_bytes(2) + bytes(
+STEERING_TAG = (0xFA20 + STEERED_DSCP // 8).to_bytes(2) + bytes(
     [FIRST_ALGORITHM, 1 << STEERED_DSCP % 8]
 )
 """The node administrative tag of a router that steers that class into the first algorithm."""

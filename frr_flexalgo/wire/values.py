@@ -104,9 +104,13 @@ def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
 # Node administrative tags (RFC 7917, RFC 7777) that are this project's own too.
 _ORDERED_TAG = 0xFA01
 """The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
-_STEERING_TAGS = range(0xFA10, 0xFA18)
+_NEAREST_EXIT_TAG = 0xFA02
+"""The sidecar asks for `exit = "nearest"`. The lowest byte is the algorithm."""
+_STEERING_TAGS = range(0xFA20, 0xFA28)
 """The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
-come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first."""
+come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first.
+
+Release 0.2.0 steers by other rules, under 0xFA10 to 0xFA17, so those must never be used again."""
 
 
 class NodeTags(NamedTuple):
@@ -114,6 +118,7 @@ class NodeTags(NamedTuple):
 
     ordered_step_ms: int = 0
     steering: Steering = frozenset()
+    nearest_exit: frozenset[int] = frozenset()
 
 
 def node_tags(value: bytes) -> tuple[int, ...]:
@@ -132,7 +137,10 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
         for bit in range(8)
         if tag >> bit & 1
     )
-    return NodeTags(max(steps, default=0), steering)
+    nearest_exit = frozenset(
+        tag & 0xFF for tag in tags if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
+    )
+    return NodeTags(max(steps, default=0), steering, nearest_exit)
 
 
 def encode_node_tags(said: NodeTags) -> list[bytes]:
@@ -141,7 +149,8 @@ def encode_node_tags(said: NodeTags) -> list[bytes]:
     for algorithm, dscp in said.steering:
         bits[_STEERING_TAGS[dscp // 8] << 16 | algorithm << 8] += 1 << dscp % 8
     ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
-    return [tag.to_bytes(4) for tag in (*ordered, *sorted(map(sum, bits.items())))]
+    nearest = [_NEAREST_EXIT_TAG << 16 | algorithm for algorithm in sorted(said.nearest_exit)]
+    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *sorted(map(sum, bits.items())))]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

@@ -9,23 +9,27 @@ from frr_flexalgo.wire.ospf.information import Codepoints, encode_identity
 from frr_flexalgo.wire.values import NodeTags, read_node_tags
 
 JOINED = frozenset([(Dataplane.IP, 128)])
-SAID = NodeTags(250, frozenset([(128, 40), (128, 46), (129, 0)]))
-TAGS = "fa0100fa fa108101 fa158041"
+SAID = NodeTags(250, frozenset([(128, 40), (128, 46), (129, 0)]), frozenset([129]))
+TAGS = "fa0100fa fa020081 fa208101 fa258041"
 
 
 def test_isis_has_them_in_sub_tlv_21_and_ospf_in_tlv_10():
     encoded = encode_participation(JOINED, 251, ip_address("10.0.0.1"), SAID)
-    assert encoded == bytes.fromhex(f"f216 0a000001 00 1d0180 150c {TAGS}")
+    assert encoded == bytes.fromhex(f"f21a 0a000001 00 1d0180 1510 {TAGS}")
     assert read_node_tags(decode_content(encoded, 251).node_tags) == SAID
     identity = encode_identity(1, None, JOINED, Codepoints(32768, 32769), SAID)
-    assert identity.endswith(bytes.fromhex(f"000a000c {TAGS}"))
+    assert identity.endswith(bytes.fromhex(f"000a0010 {TAGS}"))
 
 
 def test_the_most_tags_that_a_router_can_need_are_split_and_read_again():
-    said = NodeTags(250, frozenset((128 + dscp, dscp) for dscp in range(64)))
+    said = NodeTags(250, frozenset((128 + dscp, dscp) for dscp in range(64)), frozenset(range(128, 192)))
     encoded = encode_participation(JOINED, 251, ip_address("2001:db8::1"), said)
     assert read_node_tags(decode_content(encoded, 251).node_tags) == said
 
 
 def test_an_operators_own_tags_and_an_algorithm_below_128_mean_nothing():
-    assert read_node_tags((100, 0xFA187FFF, 0xFA1007FF)) == NodeTags()
+    assert read_node_tags((100, 0xFA2880FF, 0xFA2007FF, 0xFA02007F)) == NodeTags()
+
+
+def test_the_steering_tags_of_release_0_2_0_mean_nothing():
+    assert read_node_tags((0xFA108001, 0xFA158040, 0xFA178080)) == NodeTags()

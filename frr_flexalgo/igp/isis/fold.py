@@ -113,6 +113,7 @@ def fold(
         srgb=tuple(next(iter(host.content.srgbs), ())),
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
+        nearest_exit=said.nearest_exit,
     )
 
 

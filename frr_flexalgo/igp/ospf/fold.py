@@ -176,6 +176,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         boundary_metrics=combined("boundary_metrics"),
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
+        nearest_exit=said.nearest_exit,
     )
 
 
