@@ -42,7 +42,9 @@ def as_configured(advertised: Advertised) -> Announcement:
 
 
 def own_node_tags(settings: Settings, announcement: Announcement) -> NodeTags:
-    return NodeTags(settings.fib.advertised_step_ms, announcement.steering, settings.advertised.nearest_exit)
+    return NodeTags(
+        settings.fib.advertised_step_ms, announcement.steering, settings.advertised.nearest_exit
+    )
 
 
 def tunnel_ends(advertised: Advertised, announcement: Announcement) -> list[AlgorithmPrefix]:

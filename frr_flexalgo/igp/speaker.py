@@ -9,7 +9,7 @@ from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import Announcement, Topology
+from frr_flexalgo.model.topology import Announcement, Exceptions, Topology
 
 
 class Notice(NamedTuple):
@@ -63,6 +63,14 @@ class Speaker(Protocol):
 
     def set_measurements(self, measurements: Measurements) -> None:
         """Advertise these values for the links from now on."""
+
+    def set_exceptions(self, exceptions: Exceptions) -> None:
+        """Advertise these exceptions from now on, even if the router takes part in nothing.
+
+        The local router has them after the next `poll`, and the next `advertise` floods them. An
+        IS-IS level has one set for all its topologies. None is ever left out, since that could
+        make a loop, so the caller must bound their number.
+        """
 
     def peers(self) -> list[Peer]:
         """The neighbours that the host is adjacent to."""

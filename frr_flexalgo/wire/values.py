@@ -8,7 +8,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
-from frr_flexalgo.model.topology import BANDWIDTH_METRIC_TYPE, Steering, TunnelEnd
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.topology import (
+    BANDWIDTH_METRIC_TYPE,
+    Steering,
+    SteeringException,
+    TunnelEnd,
+)
 from frr_flexalgo.wire.cursor import MalformedError, chunks, exactly
 
 
@@ -101,6 +107,24 @@ def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
     return encode_words(tag for role, tag in _TUNNEL_TAGS.items() if role & roles)
 
 
+_EXCEPTION_TAGS = {False: 0xFA000003, True: 0xFA000004}
+"""This project's own tags for a prefix that must not be steered, by `with_longer`."""
+
+
+def decode_exception_tags(prefix: Prefix, value: bytes) -> list[SteeringException]:
+    """The exceptions that a list of administrative tags makes of its prefix."""
+    tags = decode_words(value) if len(value) % 4 == 0 else ()
+    return [
+        SteeringException(prefix, with_longer)
+        for with_longer, tag in _EXCEPTION_TAGS.items()
+        if tag in tags
+    ]
+
+
+def encode_exception_tag(exception: SteeringException) -> bytes:
+    return _EXCEPTION_TAGS[exception.with_longer].to_bytes(4)
+
+
 # Node administrative tags (RFC 7917, RFC 7777) that are this project's own too.
 _ORDERED_TAG = 0xFA01
 """The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
@@ -138,7 +162,9 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
         if tag >> bit & 1
     )
     nearest_exit = frozenset(
-        tag & 0xFF for tag in tags if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
+        tag & 0xFF
+        for tag in tags
+        if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
     )
     return NodeTags(max(steps, default=0), steering, nearest_exit)
 

@@ -22,7 +22,9 @@ def test_isis_has_them_in_sub_tlv_21_and_ospf_in_tlv_10():
 
 
 def test_the_most_tags_that_a_router_can_need_are_split_and_read_again():
-    said = NodeTags(250, frozenset((128 + dscp, dscp) for dscp in range(64)), frozenset(range(128, 192)))
+    said = NodeTags(
+        250, frozenset((128 + dscp, dscp) for dscp in range(64)), frozenset(range(128, 192))
+    )
     encoded = encode_participation(JOINED, 251, ip_address("2001:db8::1"), said)
     assert read_node_tags(decode_content(encoded, 251).node_tags) == said
 

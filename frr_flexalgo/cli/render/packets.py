@@ -94,7 +94,7 @@ def _definition(part: DefinitionPart) -> Object:
 
 
 def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
-    """The algorithms that a router defines, takes part in and steers into."""
+    """The algorithms that a router defines, takes part in and steers into, and its exceptions."""
     said = read_node_tags(content.node_tags)
     classes = steered_classes(said.steering)
     return {
@@ -102,6 +102,7 @@ def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
         "participation": [{"dataplane": d, "algorithms": a} for d, a in content.participation if a],
         "steering": [{"algorithm": a, "dscp": sorted(dscp)} for a, dscp in classes.items()],
         "nearest_exit": said.nearest_exit,
+        "exceptions": content.exceptions,
     }
 
 

@@ -9,7 +9,12 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, AlgorithmPrefix, Definition
+from frr_flexalgo.model.topology import (
+    MAX_LINK_METRIC,
+    AlgorithmPrefix,
+    Definition,
+    SteeringException,
+)
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
 from frr_flexalgo.wire.isis.pdu import Hello
@@ -73,6 +78,11 @@ def prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Item
 def single_prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Items:
     """One TLV for each prefix, so that a change to one never moves another."""
     return {e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology)) for e in entries}
+
+
+def exception_items(exceptions: Iterable[SteeringException]) -> Items:
+    """One TLV for each exception, so that a change floods one fragment."""
+    return {exception: prefixes.encode_exception(exception) for exception in sorted(exceptions)}
 
 
 def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:

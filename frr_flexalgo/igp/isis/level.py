@@ -20,7 +20,7 @@ from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, Announcement, Area, Definition
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Announcement, Area, Definition, Exceptions
 from frr_flexalgo.wire.isis.authentication import placeholder
 from frr_flexalgo.wire.isis.capability import encode_participation
 from frr_flexalgo.wire.isis.content import Content, decode_content
@@ -66,6 +66,7 @@ class Level:
         self._own_id = own_id
         self.settings = settings
         self.measurements: Measurements = {}
+        self.exceptions: Exceptions = {}
         self._hellos = hellos
         self._entries_of: tuple[System | None, Sequence[NeighborEntry]] = None, ()
         self._lsp_size = LspSize()
@@ -167,7 +168,8 @@ class Level:
         each = [announcements.get(self.builder.name_of(t), Announcement()) for t in self.topologies]
         whole = replace(each[0], prefixes=tuple(entry for one in each for entry in one.prefixes))
         self._leaked = whole.definitions
-        if (inputs := (whole, self._drafted_from, self.settings)) != self._advertised_from:
+        inputs = (whole, self._drafted_from, self.settings, self.exceptions)
+        if inputs != self._advertised_from:
             self._advertised_from = inputs
             self.originator.wanted = self._layout.place(self._items(whole), self._room)
 
@@ -279,6 +281,7 @@ class Level:
             self._leaked,
             self.settings,
             self.measurements,
+            self.exceptions,
         )
         if inputs == self._drafted_from:
             return
@@ -331,6 +334,8 @@ class Level:
                 advertisement.prefix_items(rest, ipv6_topology),
             )
         definitions = {**advertised.definitions, **announcement.definitions}
+        names = map(self.builder.name_of, self.topologies)
+        exceptions = {exception for name in names for exception in self.exceptions.get(name, ())}
         return {
             "identity": advertisement.identity(
                 self.host,
@@ -348,6 +353,7 @@ class Level:
             **advertisement.link_items(
                 self.matching.links, self.settings, self.measurements, drained=self.drained
             ),
+            **advertisement.exception_items(exceptions),
             **advertisement.single_prefix_items([*ends, *announcement.prefixes], ipv6_topology),
             **self._own_prefixes[1],
         }

@@ -16,7 +16,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import Announcement, Topology
+from frr_flexalgo.model.topology import Announcement, Exceptions, Topology
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.isis import pdu
 from frr_flexalgo.wire.isis.authentication import verify
@@ -42,6 +42,7 @@ class IsisSpeaker:
         self.hold_until = now + self.holding_time_s
         self._settings = settings
         self._measurements: Measurements = {}
+        self._exceptions: Exceptions = {}
         self._link = settings.igp.companion_links[0]
         self._hellos: HelloTable[Hello] = HelloTable(self._link)
         self._adjacency: Adjacency | None = None
@@ -65,6 +66,11 @@ class IsisSpeaker:
 
     def set_measurements(self, measurements: Measurements) -> None:
         self._measurements = measurements
+
+    def set_exceptions(self, exceptions: Exceptions) -> None:
+        self._exceptions = dict(exceptions)
+        for level in self._levels.values():
+            level.exceptions = self._exceptions
 
     def peers(self) -> list[Peer]:
         ports = (port for level in self._levels.values() for _, port in level.matching.links)
@@ -248,6 +254,7 @@ class IsisSpeaker:
             }
         for level in self._levels.values():
             level.host, level.measurements = host, self._measurements
+            level.exceptions = self._exceptions
 
     def _drop_levels(self) -> None:
         if self.ready:

@@ -19,6 +19,7 @@ from frr_flexalgo.model.topology import (
     AreaKind,
     BoundaryMetric,
     RouteType,
+    SteeringException,
     area_scoped,
 )
 from frr_flexalgo.wire.ospf import information, links, prefixes
@@ -44,8 +45,8 @@ def codepoints_of(settings: Settings) -> Codepoints:
 class Advertisement:
     """The LSAs to originate into one area.
 
-    Each link and each inter-area or external prefix has an LSA of its own, so that a change floods
-    little.
+    Each link, each exception and each inter-area or external prefix has an LSA of its own, so that
+    a change floods little, and a new one never waits for MinLSArrival.
     """
 
     def __init__(self, settings: Settings, host: RouterId, own_id: RouterId) -> None:
@@ -54,6 +55,10 @@ class Advertisement:
         self._version = version_of(settings)
         self._host = host
         self._own_id = own_id
+        # An E-Intra-Area-Prefix LSA names the E-Router LSA that its prefixes belong to.
+        self._reference = (
+            b"\0\0\xa0\x21" + bytes(4) + own_id.to_bytes(4) if self._version == 3 else b""
+        )
 
     def add_own(self, announcement: Announcement, kind: AreaKind, *, reaches_domain: bool) -> None:
         advertised = self._settings.advertised
@@ -67,15 +72,13 @@ class Advertisement:
         self._add_numbered(Role.INFORMATION, [identity, *self._definitions(advertised.definitions)])
         own = area_scoped(advertised.prefixes, kind, reaches_domain)
         internal = (entry for entry in own if entry.type is RouteType.INTRA_AREA)
-        # An E-Intra-Area-Prefix LSA names the E-Router LSA that its prefixes belong to.
-        reference = (
-            b"\0\0\xa0\x21" + bytes(4) + self._own_id.to_bytes(4) if self._version == 3 else b""
-        )
         role = Role.ALGORITHM_PREFIXES
         self._add_numbered(
-            role, (prefixes.encode_prefix_tlv(self._version, e, role) for e in internal), reference
+            role,
+            (prefixes.encode_prefix_tlv(self._version, e, role) for e in internal),
+            self._reference,
         )
-        self._add_prefixes(role, tunnel_ends(advertised, announcement), reference)
+        self._add_prefixes(role, tunnel_ends(advertised, announcement), self._reference)
         self._add_prefixes(Role.ALGORITHM_NSSA, (entry for entry in own if entry.type in EXTERNAL))
         self._add_prefixes(Role.ALGORITHM_SUMMARY, announcement.prefixes)
         by_router: dict[RouterId, list[BoundaryMetric]] = defaultdict(list)
@@ -87,6 +90,11 @@ class Advertisement:
                 router,
                 prefixes.encode_boundary(self._version, router, metrics),
             )
+
+    def add_exceptions(self, exceptions: Iterable[SteeringException]) -> None:
+        for exception in sorted(exceptions):
+            body = self._reference + prefixes.encode_exception(self._version, exception)
+            self._add(Role.ALGORITHM_PREFIXES, (*exception.prefix, exception.with_longer), body)
 
     def add_domain_wide(self, announcement: Announcement) -> None:
         advertised = self._settings.advertised

@@ -15,7 +15,13 @@ from frr_flexalgo.model.ids import RouterId, format_router_id
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.results import AreaStatus
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import MAX_OSPF_LINK_METRIC, Announcement, Area, AreaKind
+from frr_flexalgo.model.topology import (
+    MAX_OSPF_LINK_METRIC,
+    Announcement,
+    Area,
+    AreaKind,
+    SteeringException,
+)
 from frr_flexalgo.wire.ospf.content import Content, decode_content
 from frr_flexalgo.wire.ospf.links import TRANSIT
 from frr_flexalgo.wire.ospf.lsa import Header, Key, Lsa
@@ -53,6 +59,7 @@ class OspfArea:
         self.changed = 1
         self.settings = settings
         self.measurements: Measurements = {}
+        self.exceptions: frozenset[SteeringException] = frozenset()
         self.floods_domain = self._reaches_domain = False
         self._decoded: dict[tuple[Key, bytes], Content] = {}
         self._matched_from: object = None
@@ -111,6 +118,7 @@ class OspfArea:
             self.base_lsas,
             self.settings,
             self.measurements,
+            self.exceptions,
         )
         if inputs != self._drafted_from:
             self._drafted_from = inputs
@@ -126,6 +134,7 @@ class OspfArea:
     def bodies(self, announcement: Announcement) -> Bodies:
         advertisement = Advertisement(self.settings, self.host, self.own_id)
         advertisement.add_own(announcement, self.kind, reaches_domain=self._reaches_domain)
+        advertisement.add_exceptions(self.exceptions)
         advertisement.add_links(self.matching.links, self.measurements, drained=self.drained)
         if self.floods_domain and self._reaches_domain:
             advertisement.add_domain_wide(announcement)

@@ -16,7 +16,7 @@ from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements, Peer
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import EXTERNAL, Topology
+from frr_flexalgo.model.topology import EXTERNAL, Exceptions, Topology
 from frr_flexalgo.wire.cursor import MalformedError
 from frr_flexalgo.wire.ospf.content import BORDER
 from frr_flexalgo.wire.ospf.frame import decode_ip
@@ -41,6 +41,7 @@ class Domain:
         self.overheard_at = -inf
         """When a hello was last overheard. The kernel delivers none unless the host listens."""
         self._measurements: Measurements = {}
+        self._exceptions: Exceptions = {}
         self._wait_until = inf
         self._areas_changed = False
 
@@ -52,6 +53,11 @@ class Domain:
 
     def set_measurements(self, measurements: Measurements) -> None:
         self._measurements = measurements
+
+    def set_exceptions(self, exceptions: Exceptions) -> None:
+        self._exceptions = dict(exceptions)
+        for area in self.areas:
+            area.exceptions = exceptions.get(area.name, frozenset())
 
     def peers(self) -> list[Peer]:
         return peers_on(
@@ -104,6 +110,7 @@ class Domain:
         ordered = sorted(areas, key=lambda area: area.number)
         for area in ordered:
             area.settings, area.measurements = self.settings, self._measurements
+            area.exceptions = self._exceptions.get(area.name, frozenset())
             area.lsdb.age(now)
             area.changed += area.builder.absorb()
         candidates = [

@@ -11,6 +11,7 @@ from typing import Any
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.model.topology import SteeringException
 from frr_flexalgo.wire.cursor import Cursor, chunks, exactly
 from frr_flexalgo.wire.definition import DefinitionPart
 from frr_flexalgo.wire.isis import capability, links, prefixes, tlv
@@ -35,6 +36,7 @@ class Content:
     prefixes: tuple[PrefixEntry, ...] = ()
     algorithm_prefixes: tuple[PrefixEntry, ...] = ()
     locators: tuple[PrefixEntry, ...] = ()
+    exceptions: tuple[SteeringException, ...] = ()
     te_router_ids: tuple[Address, ...] = ()
     interface_addresses: tuple[Address, ...] = ()
     topologies: tuple[tuple[int, bool], ...] = ()
@@ -94,8 +96,13 @@ def _neighbors_into(field: str, *, multi_topology: bool = False) -> _Reader:
 
 
 def _ordinary(version: int, *, multi_topology: bool) -> _Reader:
-    decode = partial(prefixes.decode_ordinary, version=version, multi_topology=multi_topology)
-    return _into("prefixes", decode)
+    def read(found: _Found, value: bytes) -> None:
+        for entry in prefixes.decode_ordinary(value, version, multi_topology=multi_topology):
+            found.fields["prefixes" if isinstance(entry, PrefixEntry) else "exceptions"].append(
+                entry
+            )
+
+    return read
 
 
 def _te_router_id(size: int) -> _Reader:

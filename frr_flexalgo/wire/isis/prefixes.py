@@ -1,21 +1,40 @@
-"""Ordinary prefixes (RFC 1195, 5120, 5305, 5308), algorithm prefixes (RFC 9502) and locators."""
+"""Ordinary prefixes (RFC 1195, 5120, 5305, 5308), algorithm prefixes (RFC 9502) and locators.
+
+An exception to steering has the form of an ordinary prefix that no router can take for a route.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import AlgorithmPrefix, RouteType, Sid, TunnelEnd
+from frr_flexalgo.model.topology import (
+    AlgorithmPrefix,
+    RouteType,
+    Sid,
+    SteeringException,
+    TunnelEnd,
+)
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks
 from frr_flexalgo.wire.isis import tlv
 from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
-from frr_flexalgo.wire.values import decode_tunnel_tags, encode_tunnel_tags
+from frr_flexalgo.wire.values import (
+    decode_exception_tags,
+    decode_tunnel_tags,
+    encode_exception_tag,
+    encode_tunnel_tags,
+)
 
 MAX_PATH_METRIC = 0xFE000000
 """A prefix with a higher metric is not for routing (RFC 5305 section 4)."""
 
 ALGORITHM_PREFIXES = {4: 126, 6: 127}
 
+_EXCEPTIONS_TOPOLOGY = 4090
+"""In the range for proprietary features (RFC 5120 section 7.5). The metric alone would not keep
+an exception out of the standard topology's routes, since isisd disregards MAX_PATH_METRIC."""
+_MULTI_TOPOLOGY_PREFIXES = {4: 235, 6: 237}
+_HAS_SUB_TLVS = {4: 0x40, 6: 0x20}
 _D_FLAG = 0x80  # The D-flag, or up/down bit
 _TAGS, _PREFIX_SID, _ATTRIBUTE_FLAGS, _FAPM = 1, 3, 4, 6
 _EXTERNAL, _READVERTISED = 0x80, 0x40
@@ -89,6 +108,10 @@ def _prefix(cursor: Cursor, version: int, length: int) -> Prefix:
     return read_prefix(cursor, version, length, size=(length + 7) // 8)
 
 
+def _significant(prefix: Prefix) -> bytes:
+    return prefix.address.packed[: (prefix.length + 7) // 8]
+
+
 def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
     """The prefixes of TLV 128 or 130, which have narrow metrics."""
     for entry in chunks(value, 12):
@@ -97,19 +120,43 @@ def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
         yield PrefixEntry(prefix, entry[0] & 0x3F, down=bool(entry[0] & _D_FLAG))
 
 
-def decode_ordinary(value: bytes, version: int, *, multi_topology: bool) -> Iterator[PrefixEntry]:
+def decode_ordinary(
+    value: bytes, version: int, *, multi_topology: bool
+) -> Iterator[PrefixEntry | SteeringException]:
     """The prefixes of TLV 135, 235, 236 or 237, which belong to no Flexible Algorithm."""
     cursor = Cursor(value)
     topology = cursor.number(2) & 0xFFF if multi_topology else 0
     while cursor:
         metric, control = cursor.number(4), cursor.number(1)
-        if version == 4:
-            length, has_sub_tlvs = control & 0x3F, control & 0x40
-        else:
-            length, has_sub_tlvs = cursor.number(1), control & 0x20
+        length = control & 0x3F if version == 4 else cursor.number(1)
         prefix = _prefix(cursor, version, length)
         entry = PrefixEntry(prefix, metric, 0, bool(control & _D_FLAG), topology)
-        yield _with_sub_tlvs(entry, cursor.block()) if has_sub_tlvs else entry
+        if control & _HAS_SUB_TLVS[version]:
+            sub_tlvs = cursor.block()
+            yield from _exceptions(entry, sub_tlvs) or [_with_sub_tlvs(entry, sub_tlvs)]
+        else:
+            yield entry
+
+
+def _exceptions(entry: PrefixEntry, sub_tlvs: bytes) -> list[SteeringException]:
+    """The exceptions that an entry stands for; none if it is a real prefix."""
+    found: list[SteeringException] = []
+    if entry.topology == _EXCEPTIONS_TOPOLOGY and entry.metric > MAX_PATH_METRIC:
+        with suppress(MalformedError):
+            for kind, value in tlv.split(sub_tlvs):
+                if kind == _TAGS:
+                    found += decode_exception_tags(entry.prefix, value)
+    return found
+
+
+def encode_exception(exception: SteeringException) -> bytes:
+    """A TLV 235 or 237 with this one exception."""
+    prefix, tag = exception.prefix, tlv.tlv(_TAGS, encode_exception_tag(exception))
+    flag = _HAS_SUB_TLVS[prefix.version]
+    control = [flag | prefix.length] if prefix.version == 4 else [flag, prefix.length]
+    fixed = _EXCEPTIONS_TOPOLOGY.to_bytes(2) + (MAX_PATH_METRIC + 1).to_bytes(4) + bytes(control)
+    value = fixed + _significant(prefix) + bytes([len(tag)]) + tag
+    return tlv.tlv(_MULTI_TOPOLOGY_PREFIXES[prefix.version], value)
 
 
 def decode_with_algorithm(value: bytes, version: int) -> Iterator[PrefixEntry]:
@@ -146,14 +193,15 @@ def encode_algorithm_prefixes(
         flags = _D_FLAG if advertised.type is RouteType.INTER_AREA else 0
         metric = min(advertised.metric, MAX_PATH_METRIC)
         fixed = metric.to_bytes(4) + bytes([flags, advertised.algorithm, prefix.length])
-        significant = prefix.address.packed[: (prefix.length + 7) // 8]
         sub_tlvs = (
             tlv.tlv(_ATTRIBUTE_FLAGS, bytes([_READVERTISED])) if advertised.readvertised else b""
         )
         sub_tlvs += (
             tlv.tlv(_TAGS, encode_tunnel_tags(advertised.tunnel)) if advertised.tunnel else b""
         )
-        entries[prefix.version].append(fixed + significant + bytes([len(sub_tlvs)]) + sub_tlvs)
+        entries[prefix.version].append(
+            fixed + _significant(prefix) + bytes([len(sub_tlvs)]) + sub_tlvs
+        )
     for version, kind in ALGORITHM_PREFIXES.items():
         topology = ipv6_topology if version == 6 else 0
         yield from tlv.pack(kind, entries[version], topology.to_bytes(2))

@@ -14,6 +14,7 @@ from frr_flexalgo.model.topology import (
     BoundaryMetric,
     Dataplane,
     RouteType,
+    SteeringException,
 )
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, chunks, exactly, skipped_if_malformed
@@ -54,6 +55,7 @@ class Content:
     srgb: tuple[range, ...] = ()
     locators: tuple[AlgorithmPrefix, ...] = ()
     node_tags: tuple[int, ...] = ()
+    exceptions: tuple[SteeringException, ...] = ()
     networks: tuple[int, ...] = ()
     """If `prefixes` are those of a transit network, the Link State ID of its network LSA."""
     problems: tuple[str, ...] = ()
@@ -192,7 +194,9 @@ class _Reader:
             else:
                 found = prefixes.decode_v3_prefix(value, self.role, self.ip_version)
             for entry in found:
-                if entry.sid:
+                if isinstance(entry, SteeringException):
+                    fields["exceptions"].append(entry)
+                elif entry.sid:
                     fields["sids"].append(entry)
                 else:
                     fields["algorithm_prefixes" if entry.algorithm else "prefixes"].append(entry)

@@ -1,5 +1,5 @@
 """The IP Algorithm Prefix Reachability sub-TLVs and IPFAAM (RFC 9502 sections 6.3 to 6.5), and
-OSPFv3's prefix format.
+OSPFv3's prefix format. An exception to steering is a prefix TLV with a tag and no reachability.
 """
 
 import struct
@@ -8,12 +8,24 @@ from ipaddress import ip_address
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
-from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix, BoundaryMetric, RouteType, Sid
+from frr_flexalgo.model.topology import (
+    EXTERNAL,
+    AlgorithmPrefix,
+    BoundaryMetric,
+    RouteType,
+    Sid,
+    SteeringException,
+)
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, exactly, skipped_if_malformed
 from frr_flexalgo.wire.ospf import tlv
 from frr_flexalgo.wire.ospf.lsa import Role
 from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
-from frr_flexalgo.wire.values import decode_tunnel_tags, encode_tunnel_tags
+from frr_flexalgo.wire.values import (
+    decode_exception_tags,
+    decode_tunnel_tags,
+    encode_exception_tag,
+    encode_tunnel_tags,
+)
 
 LS_INFINITY = 0xFFFFFF  # LSInfinity
 NO_UNICAST = 0x01  # The NU-bit of OSPFv3's prefix options
@@ -116,7 +128,9 @@ def _sids(
         yield AlgorithmPrefix(prefix, algorithm, sid=sid, flex_metric=metrics.get(algorithm))
 
 
-def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPrefix]:
+def decode_v2_prefix(
+    value: bytes, *, domain_wide: bool
+) -> Iterator[AlgorithmPrefix | SteeringException]:
     """Decode an Extended Prefix TLV. Only the first sub-TLV of each type counts."""
     cursor = Cursor(value)
     route_type, length, family, _ = cursor.take(4)
@@ -127,6 +141,8 @@ def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPr
     first = dict(reversed(sub_tlvs))
     yield from _sids(2, prefix, _V2_ROLES.get(route_type, Role.ALGORITHM_PREFIXES), sub_tlvs)
     if (reachability := first.get(_REACHABILITY[2])) is None:
+        if not domain_wide:
+            yield from decode_exception_tags(prefix, first.get(_TAGS[2], b""))
         return
     topology, algorithm, flags, metric = struct.unpack("!BBBxI", exactly(reachability, 8))
     role = _V2_ROLES.get(route_type)
@@ -136,7 +152,9 @@ def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPr
         yield _entry(prefix, algorithm, metric, role, flags & _V2_E_BIT, first, 2)
 
 
-def decode_v3_prefix(value: bytes, role: Role, ip_version: int) -> Iterator[AlgorithmPrefix]:
+def decode_v3_prefix(
+    value: bytes, role: Role, ip_version: int
+) -> Iterator[AlgorithmPrefix | SteeringException]:
     """A prefix TLV of RFC 8362. Without an algorithm it is an ordinary prefix."""
     cursor = Cursor(value)
     flags, base_metric = cursor.number(1), cursor.number(3)
@@ -147,6 +165,8 @@ def decode_v3_prefix(value: bytes, role: Role, ip_version: int) -> Iterator[Algo
     if not options & NO_UNICAST and base_metric != LS_INFINITY:
         yield base_prefix(prefix, base_metric, role, flags & _V3_E_BIT)
     if (reachability := first.get(_REACHABILITY[3])) is None:
+        if role is Role.ALGORITHM_PREFIXES and options & NO_UNICAST:
+            yield from decode_exception_tags(prefix, first.get(_TAGS[3], b""))
         return
     if not options & NO_UNICAST:
         raise MalformedError(f"the algorithm of {prefix} needs the NU bit")
@@ -179,6 +199,18 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
             _FORWARDING_ADDRESS[version, prefix.version], entry.forwarding_address.packed
         )
     return tlv.tlv(kind, body)
+
+
+def encode_exception(version: int, exception: SteeringException) -> bytes:
+    """An Extended Prefix TLV, or an Intra-Area-Prefix TLV with the NU bit, that has only a tag."""
+    prefix, role = exception.prefix, Role.ALGORITHM_PREFIXES
+    if version == 2:
+        kind, head = V2_PREFIX_TLV, bytes([_V2_ROUTE_TYPES[role], prefix.length, 0, 0])
+    else:
+        kind = V3_PREFIX_TLVS[role]
+        head = struct.pack("!IBBxx", LS_INFINITY, prefix.length, NO_UNICAST)
+    tag = tlv.tlv(_TAGS[version], encode_exception_tag(exception))
+    return tlv.tlv(kind, head + _padded(prefix, version) + tag)
 
 
 def decode_boundary(
