@@ -9,7 +9,7 @@ from frr_flexalgo.igp.drain import last_resort
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurement, Measurements, Peer
-from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.settings import MeasureSettings, Settings
 from frr_flexalgo.model.topology import (
     MAX_LINK_METRIC,
@@ -26,6 +26,22 @@ class OwnLink(NamedTuple):
     interface: Interface
     gateways: tuple[Gateway, ...]
     of_host: LinkAttributes = NO_ATTRIBUTES
+
+
+def global_ipv6(interface: Interface) -> bytes | None:
+    """The packed IPv6 address to advertise for a link, which tells others the link's subnet.
+
+    It is the lowest, so that an address typed by hand outlasts those of SLAAC, which come and go.
+    A /128 is left out: it has no subnet, and may be an anycast address.
+    """
+    usable = (
+        address.packed
+        for address in interface.addresses
+        if address.version == 6
+        and not address.is_link_local
+        and Prefix.of(address) not in interface.subnets
+    )
+    return min(usable, default=None)
 
 
 def peers_on(

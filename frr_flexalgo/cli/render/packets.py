@@ -280,6 +280,7 @@ def _link(version: int, link: RouterLink) -> Object:
         remote=end(link.far) if link.far else None,
         local_id=link.near_id or None,
         remote_id=link.far_id or None,
+        addresses=map(ip_address, link.ipv6_addresses),
     ) | _attributes(link.attributes)
 
 

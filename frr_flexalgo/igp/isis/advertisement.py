@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from ipaddress import IPv6Address
 
 from frr_flexalgo.igp.isis.ports import Port
-from frr_flexalgo.igp.own_links import OwnLink, own_attributes
+from frr_flexalgo.igp.own_links import OwnLink, global_ipv6, own_attributes
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Address
@@ -92,7 +92,8 @@ def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
     ID.
     """
     ipv4 = next((a.packed for a in port.interface.addresses if a.version == 4), None)
-    return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, entry.near.ipv6)
+    ipv6 = entry.near.ipv6 or global_ipv6(port.interface)
+    return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, ipv6)
 
 
 def link_items(

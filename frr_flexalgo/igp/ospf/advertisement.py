@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from frr_flexalgo.igp.ospf.ports import Port
-from frr_flexalgo.igp.own_links import OwnLink, own_attributes
+from frr_flexalgo.igp.own_links import OwnLink, global_ipv6, own_attributes
 from frr_flexalgo.igp.participation import own_node_tags, tunnel_ends
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
@@ -117,6 +117,8 @@ class Advertisement:
             own = replace(link, attributes=attributes)
             if link.kind == POINT_TO_POINT and (far := port.gateways[0].ipv4):
                 own = replace(own, far=int(far))
+            if self._version == 3 and (address := global_ipv6(port.interface)):
+                own = replace(own, ipv6_addresses=(address,))
             head = bytes(4 if self._version == 3 else 0)
             name = (port.interface.index, link.identity)
             self._add(Role.LINK_ATTRIBUTES, name, head + links.encode_link_tlv(self._version, own))

@@ -167,9 +167,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         srgb=host.all("srgb"),
         sr_boundary_metrics=host.all("sr_boundary_metrics"),
         locators=combined("locators"),
-        addresses=tuple(
-            x.near.to_bytes(4) for x in host.links if version == 2 and x.near >= _LOWEST_ADDRESS
-        ),
+        addresses=_addresses(version, host, contents),
         aliases=tuple(companion.id for companion in companions),
         border=bool(host.router_lsa.flags & BORDER),
         boundary_routers=host.all("boundary_routers"),
@@ -179,6 +177,13 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         nearest_exit=said.nearest_exit,
         exceptions=tuple(sorted(set(combined("exceptions")))) if has_sidecar else (),
     )
+
+
+def _addresses(version: int, host: System, contents: Sequence[Content]) -> tuple[bytes, ...]:
+    """The router's packed addresses on its links. OSPFv3's router LSA has none."""
+    if version == 2:
+        return tuple(link.near.to_bytes(4) for link in host.links if link.near >= _LOWEST_ADDRESS)
+    return tuple(a for link in _gather(contents, "link_attributes") for a in link.ipv6_addresses)
 
 
 def _by_identity(links: Sequence[RouterLink]) -> dict[object, list[RouterLink]]:

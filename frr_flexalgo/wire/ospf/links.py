@@ -30,6 +30,7 @@ class _Codepoints(NamedTuple):
 
 _CODEPOINTS = {2: _Codepoints(10, 11, 13, 19, 20, 25), 3: _Codepoints(11, 12, 14, 20, 21, 34)}
 _REMOTE_IPV4, _INTERFACE_IDS = 8, 9
+_LOCAL_IPV6 = 24
 _V3_LINK = struct.Struct("!BxHIII")
 
 
@@ -49,6 +50,8 @@ class RouterLink:
     near_id: int = 0
     far_id: int = 0
     """OSPFv2's Local and Remote Interface IDs (RFC 8379 section 4.3); 0 if unknown."""
+    ipv6_addresses: tuple[bytes, ...] = ()
+    """OSPFv3's Local Interface IPv6 Addresses (RFC 9492 section 9), packed."""
 
     @property
     def identity(self) -> tuple[int, int, int]:
@@ -121,6 +124,8 @@ def _link_readers(version: int) -> dict[int, Callable[[dict[str, Any], bytes], o
     if version == 2:
         readers[_REMOTE_IPV4] = _first("far", _word)
         readers[_INTERFACE_IDS] = _first("ids", lambda v: struct.unpack("!II", exactly(v, 8)))
+    else:
+        readers[_LOCAL_IPV6] = _first("ipv6", lambda value: tuple(chunks(value, 16)))
     return readers
 
 
@@ -139,7 +144,8 @@ def decode_link_tlv(version: int, value: bytes, problems: list[str]) -> RouterLi
     attributes, faults = _attributes(version, tuple(found["aslas"]), found.get("bandwidth"))
     problems += faults
     far, (near_id, far_id) = found.get("far", far), found.get("ids", (0, 0))
-    return RouterLink(kind, neighbor, near, far, metric, attributes, near_id, far_id)
+    ipv6 = found.get("ipv6", ())
+    return RouterLink(kind, neighbor, near, far, metric, attributes, near_id, far_id, ipv6)
 
 
 @lru_cache(maxsize=1024)
@@ -201,6 +207,8 @@ def encode_link_tlv(version: int, link: RouterLink) -> bytes:
     ]
     if version == 3:
         body = encode_router_link(version, link)
+        if link.ipv6_addresses:
+            body += tlv.tlv(_LOCAL_IPV6, b"".join(link.ipv6_addresses))
     else:
         body = struct.pack("!B3xII", link.kind, link.neighbor, link.near)
         body += tlv.tlv(_REMOTE_IPV4, link.far.to_bytes(4)) if link.far else b""
