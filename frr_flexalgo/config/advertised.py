@@ -198,6 +198,7 @@ def _as_classes(value: object) -> object:
 
 class _SteerTable(Table):
     dscp: Annotated[ListOf[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
+    exit: Annotated[str, one_of("igp", "nearest")] = "igp"
 
 
 class AlgorithmTable(Table):
@@ -209,7 +210,7 @@ class AlgorithmTable(Table):
     leak_down: ListOf[Annotated[str, one_of("prefixes", "definition")]] = []
     definition: DefinitionTable | None = None
     steer: _SteerTable | None = None
-    no_path: Annotated[str, one_of("fall-back", "drop")] = "fall-back"
+    no_path: Annotated[str, one_of("auto", "fall-back", "drop")] = "auto"
 
 
 class AttributesTable(Table):
@@ -267,6 +268,7 @@ def read_policy(tables: Sequence[AlgorithmTable]) -> Policy:
         leak_prefixes=frozenset(t.id for t in tables if "prefixes" in t.leak_down),
         leak_definitions=frozenset(t.id for t in tables if "definition" in t.leak_down),
         drop=frozenset(t.id for t in tables if t.no_path == "drop"),
+        fall_back=frozenset(t.id for t in tables if t.no_path == "fall-back"),
     )
 
 
@@ -286,6 +288,11 @@ def read_steering(tables: Sequence[AlgorithmTable], place: Place) -> Steering:
                     "follow only one",
                 )
     return frozenset((algorithm, dscp) for dscp, algorithm in algorithm_of.items())
+
+
+def read_nearest_exit(tables: Sequence[AlgorithmTable]) -> frozenset[int]:
+    """The algorithms with `exit = "nearest"`."""
+    return frozenset(t.id for t in tables if t.steer and t.steer.exit == "nearest") or _EMPTY
 
 
 def domain_wide_definitions(tables: Sequence[AlgorithmTable]) -> frozenset[int]:

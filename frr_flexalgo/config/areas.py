@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from frr_flexalgo.config.advertised import domain_wide_definitions
-from frr_flexalgo.config.document import MAX_VALUES, MistakeError, refuse_more_than
+from frr_flexalgo.config.document import MAX_VALUES, MistakeError, Place, refuse_more_than
 from frr_flexalgo.config.schema import refuse_repeats
 from frr_flexalgo.config.topology_schema import RouterTable, TopologyTable
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
@@ -19,6 +19,7 @@ from frr_flexalgo.model.topology import (
     DomainWide,
     Router,
     RouteType,
+    SteeringException,
     area_scoped,
 )
 
@@ -32,7 +33,34 @@ def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     )
     if levels and (file.areas or any(link.area for table in file.routers for link in table.links)):
         raise MistakeError(("routers",), "a file has either IS-IS levels or OSPF areas, not both")
+    for position, table in enumerate(file.routers):
+        _check_exceptions(table, ("routers", position, "exceptions"), has_levels=levels)
     return _levels(file, routers) if levels else _areas(file, routers)
+
+
+def _areas_of(table: RouterTable) -> set[int]:
+    return {link.area or 0 for link in table.links} or {0}
+
+
+def _check_exceptions(table: RouterTable, place: Place, *, has_levels: bool) -> None:
+    """Refuse an exception for an area or level that its router is not in."""
+    levels = set((table.level or "1-2").split("-")) if has_levels else set()
+    areas = set() if has_levels else _areas_of(table)
+    for position, entry in enumerate(table.exceptions):
+        if entry.level and not levels.issuperset(entry.level.split("-")):
+            cause = f"the router is not in IS-IS level {entry.level}"
+            raise MistakeError((*place, position, "level"), cause)
+        if entry.area is not None and entry.area not in areas:
+            cause = f"the router has no link in OSPF area {format_router_id(entry.area)}"
+            raise MistakeError((*place, position, "area"), cause)
+
+
+def _exceptions_in_level(table: RouterTable, level: str) -> tuple[SteeringException, ...]:
+    return tuple(sorted({e.value() for e in table.exceptions if level in (e.level or "1-2")}))
+
+
+def _exceptions_in_area(table: RouterTable, area: int) -> tuple[SteeringException, ...]:
+    return tuple(sorted({e.value() for e in table.exceptions if e.area in (None, area)}))
 
 
 def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
@@ -74,6 +102,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             links=tuple(links),
             border=table.level in (None, "1-2"),
             algorithm_prefixes=router.algorithm_prefixes + readvertised,
+            exceptions=_exceptions_in_level(table, level),
         )
 
     names = dict.fromkeys(table.area for table in file.routers)
@@ -97,10 +126,10 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
         raise MistakeError(("areas",), "area 0 is the backbone, and can be neither stub nor nssa")
     kinds[0] = AreaKind.BACKBONE
-    attached = [{link.area or 0 for link in table.links} or {0} for table in file.routers]
+    attached = [_areas_of(table) for table in file.routers]
     numbers = sorted(set().union(*attached) or {0})
     refuse_more_than(MAX_AREAS, len(numbers), "areas")
-    sizes = (len(table.links) + len(table.prefixes) for table in file.routers)
+    sizes = (len(t.links) + len(t.prefixes) + len(t.exceptions) for t in file.routers)
     copies = sum(size * len(its_areas) for size, its_areas in zip(sizes, attached, strict=True))
     refuse_more_than(MAX_VALUES, copies, "links and prefixes, counting a router's in each area")
     ospf = (
@@ -141,6 +170,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )
                 + readvertised,
+                exceptions=_exceptions_in_area(table, number),
             )
         yield Area(
             name=format_router_id(number) if numbers != [0] else None,

@@ -5,6 +5,7 @@ from pathlib import Path
 from frr_flexalgo.config.advertised import (
     domain_wide_definitions,
     read_algorithms,
+    read_nearest_exit,
     read_policy,
     read_steering,
 )
@@ -110,6 +111,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             ),
             delay_offsets_us={link.interface: link.delay_offset_us for link in file.links},
             steering=read_steering(file.algorithms, ("algorithms",)),
+            nearest_exit=read_nearest_exit(file.algorithms),
         ),
         warnings=tuple(
             (

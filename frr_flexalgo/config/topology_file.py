@@ -5,7 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from frr_flexalgo.config.advertised import read_algorithms, read_policy, read_steering
+from frr_flexalgo.config.advertised import (
+    read_algorithms,
+    read_nearest_exit,
+    read_policy,
+    read_steering,
+)
 from frr_flexalgo.config.areas import divide
 from frr_flexalgo.config.document import (
     MistakeError,
@@ -96,6 +101,8 @@ class _Reader:
                 raise MistakeError(
                     (*at, "sid"), 'a SID goes with dataplane = "sr-mpls", which needs one'
                 )
+            if entry.link_subnet and entry.algorithm:
+                raise MistakeError((*at, "link_subnet"), "this is for a prefix with algorithm = 0")
             if (entry.algorithm or entry.sid is not None) and entry.carried_into is None:
                 prefixes[entry.dataplane].append(
                     entry.value(at)._replace(sid=None if entry.sid is None else Sid(entry.sid))
@@ -130,7 +137,9 @@ class _Reader:
             ordinary_metrics=tuple(
                 MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
             ),
+            addresses=tuple(p.prefix.address.packed for p in ordinary if p.link_subnet),
             steering=read_steering(table.algorithms, (*place, "algorithms")),
+            nearest_exit=read_nearest_exit(table.algorithms),
         )
 
     def _link(self, router: RouterTable, link: LinkTable, place: Place) -> Link:

@@ -24,7 +24,8 @@ from frr_flexalgo.config.schema import (
     whole_number,
 )
 from frr_flexalgo.model.ids import RouterId, parse_router_id, without_area
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, Dataplane, Performance
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Dataplane, Performance, SteeringException
 
 WrittenId = tuple[RouterId, str]
 """A system ID or router ID, as a number and as the file spells it."""
@@ -87,6 +88,24 @@ class _PrefixTable(PrefixTable):
     )
     carried_into: _AreaId | None = None
     sid: Annotated[int, between(0, 2**20 - 1)] | None = None
+    link_subnet: bool = False
+
+
+class _ExceptionTable(Table):
+    """An entry of a router's `exceptions`. Without `area` or `level` it holds in all of them."""
+
+    prefix: Annotated[Prefix, parsed_by(Prefix.parse)]
+    longer: bool = False
+    area: _AreaId | None = None
+    level: _Level | None = None
+
+    def value(self) -> SteeringException:
+        return SteeringException(self.prefix, self.longer)
+
+
+def _as_exception(value: object) -> object:
+    """An entry of `exceptions` as a table. It may also be a bare prefix."""
+    return {"prefix": value} if isinstance(value, str) else value
 
 
 class RouterTable(Table):
@@ -103,6 +122,7 @@ class RouterTable(Table):
     algorithms: ListOf[AlgorithmTable] = []
     links: ListOf[LinkTable] = []
     prefixes: ListOf[_PrefixTable] = []
+    exceptions: ListOf[Annotated[_ExceptionTable, BeforeValidator(_as_exception)]] = []
 
 
 class TopologyTable(Table):

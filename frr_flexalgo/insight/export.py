@@ -20,6 +20,7 @@ from frr_flexalgo.model.topology import (
     Dataplane,
     Link,
     Performance,
+    Policy,
     Router,
     RouteType,
     steered_classes,
@@ -125,6 +126,7 @@ class _Writer:
             algorithms=list(self._algorithms(per_topology)),
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
+            exceptions=list(_exceptions(per_area)),
         )
 
     def _name(self, router: RouterId) -> str:
@@ -145,6 +147,7 @@ class _Writer:
         policy = self._network.analysis.policy(first.id)
         steering = frozenset().union(*(router.steering for _, router in per_area))
         steered = steered_classes(frozenset(s for s in steering if (Dataplane.IP, s[0]) in joined))
+        nearest = frozenset().union(*(router.nearest_exit for _, router in per_area))
         for number in sorted(defined.keys() | {algorithm for _, algorithm in joined}):
             definition = None
             if candidate := defined.get(number):
@@ -157,8 +160,10 @@ class _Writer:
                 "dataplanes": sorted(d for d, a in joined if a == number),
             } | _present(
                 definition=definition,
-                steer={"dscp": _classes(steered[number])} if number in steered else None,
-                no_path="drop" if number in policy.drop else None,
+                steer=_steer(steered[number], nearest=number in nearest)
+                if number in steered
+                else None,
+                no_path=_no_path(policy, number),
                 protection=policy.protection.get(number),
                 leak_down=[name for name, numbers in leaks.items() if number in numbers],
             )
@@ -225,8 +230,28 @@ class _Writer:
             yield {"prefix": str(prefix), "algorithm": 0} | _carried_into(area)
 
 
-def _classes(classes: frozenset[int]) -> str | list[int]:
-    return "all" if classes == ALL_CLASSES else sorted(classes)
+def _steer(classes: frozenset[int], *, nearest: bool) -> Object:
+    dscp = "all" if classes == ALL_CLASSES else sorted(classes)
+    return _present(dscp=dscp, exit="nearest" if nearest else None)
+
+
+def _no_path(policy: Policy, algorithm: int) -> str | None:
+    """The `no_path` key; None for the default."""
+    if algorithm in policy.drop:
+        return "drop"
+    return "fall-back" if algorithm in policy.fall_back else None
+
+
+def _exceptions(per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
+    """A router's exceptions. One that it has in all its areas is written once, with no place."""
+    each = [set(router.exceptions) for _, router in per_area]
+    for exception in sorted(set().union(*each)):
+        entry = _present(prefix=str(exception.prefix), longer=exception.with_longer)
+        areas = [area for (area, _), own in zip(per_area, each, strict=True) if exception in own]
+        if len(areas) == len(per_area):
+            yield entry
+        else:
+            yield from (entry | _place(area) for area in areas)
 
 
 def _is_inter_area(entry: AlgorithmPrefix) -> bool:
