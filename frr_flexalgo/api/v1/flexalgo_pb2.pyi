@@ -105,7 +105,7 @@ class SnapshotPart(_message.Message):
     def __init__(self, data: _Optional[bytes] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("version", "protocol", "attach", "synced", "adjacency", "router", "router_id", "companion_id", "areas", "algorithms", "routes_wanted", "routes_installed", "problems", "attach_reason", "advice", "config", "problem_details")
+    __slots__ = ("version", "protocol", "attach", "synced", "adjacency", "router", "router_id", "companion_id", "areas", "algorithms", "routes_wanted", "routes_installed", "problems", "attach_reason", "advice", "config", "problem_details", "not_steered")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     ATTACH_FIELD_NUMBER: _ClassVar[int]
@@ -123,6 +123,7 @@ class Status(_message.Message):
     ADVICE_FIELD_NUMBER: _ClassVar[int]
     CONFIG_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_DETAILS_FIELD_NUMBER: _ClassVar[int]
+    NOT_STEERED_FIELD_NUMBER: _ClassVar[int]
     version: str
     protocol: str
     attach: str
@@ -140,7 +141,8 @@ class Status(_message.Message):
     advice: _containers.RepeatedScalarFieldContainer[str]
     config: str
     problem_details: _containers.RepeatedCompositeFieldContainer[Problem]
-    def __init__(self, version: _Optional[str] = ..., protocol: _Optional[str] = ..., attach: _Optional[str] = ..., synced: _Optional[bool] = ..., adjacency: _Optional[str] = ..., router: _Optional[str] = ..., router_id: _Optional[str] = ..., companion_id: _Optional[str] = ..., areas: _Optional[_Iterable[_Union[AreaStatus, _Mapping]]] = ..., algorithms: _Optional[_Iterable[_Union[Membership, _Mapping]]] = ..., routes_wanted: _Optional[int] = ..., routes_installed: _Optional[int] = ..., problems: _Optional[_Iterable[str]] = ..., attach_reason: _Optional[str] = ..., advice: _Optional[_Iterable[str]] = ..., config: _Optional[str] = ..., problem_details: _Optional[_Iterable[_Union[Problem, _Mapping]]] = ...) -> None: ...
+    not_steered: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, version: _Optional[str] = ..., protocol: _Optional[str] = ..., attach: _Optional[str] = ..., synced: _Optional[bool] = ..., adjacency: _Optional[str] = ..., router: _Optional[str] = ..., router_id: _Optional[str] = ..., companion_id: _Optional[str] = ..., areas: _Optional[_Iterable[_Union[AreaStatus, _Mapping]]] = ..., algorithms: _Optional[_Iterable[_Union[Membership, _Mapping]]] = ..., routes_wanted: _Optional[int] = ..., routes_installed: _Optional[int] = ..., problems: _Optional[_Iterable[str]] = ..., attach_reason: _Optional[str] = ..., advice: _Optional[_Iterable[str]] = ..., config: _Optional[str] = ..., problem_details: _Optional[_Iterable[_Union[Problem, _Mapping]]] = ..., not_steered: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Problem(_message.Message):
     __slots__ = ("code", "subject", "text")
@@ -163,7 +165,7 @@ class AreaStatus(_message.Message):
     def __init__(self, name: _Optional[str] = ..., routers: _Optional[int] = ..., advertisements: _Optional[int] = ...) -> None: ...
 
 class Membership(_message.Message):
-    __slots__ = ("algorithm", "dataplanes", "participating", "reason", "ordered", "unordered_reason", "steered_dscp", "steered_routes", "steered_packets")
+    __slots__ = ("algorithm", "dataplanes", "participating", "reason", "ordered", "unordered_reason", "steered_dscp", "steered_routes", "steered_packets", "class_counts")
     ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     DATAPLANES_FIELD_NUMBER: _ClassVar[int]
     PARTICIPATING_FIELD_NUMBER: _ClassVar[int]
@@ -173,6 +175,7 @@ class Membership(_message.Message):
     STEERED_DSCP_FIELD_NUMBER: _ClassVar[int]
     STEERED_ROUTES_FIELD_NUMBER: _ClassVar[int]
     STEERED_PACKETS_FIELD_NUMBER: _ClassVar[int]
+    CLASS_COUNTS_FIELD_NUMBER: _ClassVar[int]
     algorithm: int
     dataplanes: _containers.RepeatedScalarFieldContainer[Dataplane]
     participating: bool
@@ -182,7 +185,18 @@ class Membership(_message.Message):
     steered_dscp: _containers.RepeatedScalarFieldContainer[int]
     steered_routes: int
     steered_packets: int
-    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ..., ordered: _Optional[bool] = ..., unordered_reason: _Optional[str] = ..., steered_dscp: _Optional[_Iterable[int]] = ..., steered_routes: _Optional[int] = ..., steered_packets: _Optional[int] = ...) -> None: ...
+    class_counts: _containers.RepeatedCompositeFieldContainer[ClassCount]
+    def __init__(self, algorithm: _Optional[int] = ..., dataplanes: _Optional[_Iterable[_Union[Dataplane, str]]] = ..., participating: _Optional[bool] = ..., reason: _Optional[str] = ..., ordered: _Optional[bool] = ..., unordered_reason: _Optional[str] = ..., steered_dscp: _Optional[_Iterable[int]] = ..., steered_routes: _Optional[int] = ..., steered_packets: _Optional[int] = ..., class_counts: _Optional[_Iterable[_Union[ClassCount, _Mapping]]] = ...) -> None: ...
+
+class ClassCount(_message.Message):
+    __slots__ = ("dscp", "packets", "bytes")
+    DSCP_FIELD_NUMBER: _ClassVar[int]
+    PACKETS_FIELD_NUMBER: _ClassVar[int]
+    BYTES_FIELD_NUMBER: _ClassVar[int]
+    dscp: int
+    packets: int
+    bytes: int
+    def __init__(self, dscp: _Optional[int] = ..., packets: _Optional[int] = ..., bytes: _Optional[int] = ...) -> None: ...
 
 class AlgorithmsRequest(_message.Message):
     __slots__ = ("router", "area", "page_token")

@@ -8,7 +8,7 @@ from itertools import chain
 from rich.cells import cell_len
 
 from frr_flexalgo.config.definition_keys import Object, definition_keys
-from frr_flexalgo.model.dscp import classes_text
+from frr_flexalgo.model.dscp import classes_text, dscp_name
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -23,6 +23,7 @@ from frr_flexalgo.model.text import printable, some_of
 from frr_flexalgo.model.topology import AFFINITY_CONSTRAINTS, RouteType, named_affinities
 
 _DEEPEST_INDENT = 20
+_BUSIEST_CLASSES = 4
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, empty: str = "") -> None:
@@ -132,15 +133,13 @@ def status(found: Status) -> None:
     ]
     if found.attach_reason:
         rows.append(("because", found.attach_reason))
-    counts = f"{found.routes_wanted} computed, {found.routes_installed} installed"
-    if any(membership.steered_dscp for membership in found.algorithms):
-        counts += ", not counting steered ones"
     rows += [
         ("adjacency", found.adjacency),
         *((a.name, f"{a.routers} routers, {a.advertisements} advertisements") for a in found.areas),
         *((f"algorithm {m.algorithm}", _membership(m)) for m in found.algorithms),
-        *(("steering", _steering(m)) for m in found.algorithms if m.steered_dscp),
-        ("routes", counts),
+        *(row for m in found.algorithms if m.steered_dscp for row in _steering(m)),
+        *(("not steered", cause) for cause in found.not_steered),
+        ("routes", f"{found.routes_wanted} computed, {found.routes_installed} installed"),
         *(("problem", problem) for problem in found.problems),
         *(("note", advice) for advice in found.advice),
     ]
@@ -156,10 +155,21 @@ def _membership(found: Membership) -> str:
     return f"{text}; updates are ordered" if found.ordered else text
 
 
-def _steering(found: Membership) -> str:
+def _steering(found: Membership) -> Iterator[tuple[str, str]]:
+    """The rows for one algorithm: its classes, then the counts of the busiest."""
     classes = classes_text(found.steered_dscp)
     text = f"DSCP {classes} into {found.algorithm}: {found.steered_routes} prefixes"
-    return text if found.steered_packets is None else f"{text}, {found.steered_packets} packets"
+    if found.steered_packets is not None:
+        text += f", {found.steered_packets} packets"
+    yield "steering", text
+    counts = sorted(found.class_counts, key=lambda count: (-count.packets, count.dscp))
+    if len(counts) > _BUSIEST_CLASSES:
+        counts = [count for count in counts if count.packets]
+    for count in counts[:_BUSIEST_CLASSES]:
+        yield f"  DSCP {dscp_name(count.dscp)}", f"{count.packets} packets, {count.bytes} bytes"
+    if rest := counts[_BUSIEST_CLASSES:]:
+        packets, size = sum(count.packets for count in rest), sum(count.bytes for count in rest)
+        yield f"  {len(rest)} more", f"{packets} packets, {size} bytes"
 
 
 def links(found: Sequence[LocalLink]) -> None:

@@ -1,7 +1,7 @@
 """Prometheus metrics. Nothing listens unless it is configured."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from prometheus_client import (
@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 
 from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.model.endpoint import Endpoint
-from frr_flexalgo.model.results import LocalLink, Status
+from frr_flexalgo.model.results import LocalLink, Membership, Status
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _SCRAPE_TIMEOUT_S = 10
@@ -92,14 +92,31 @@ class _Gauges(Collector):
         routers = GaugeMetricFamily("frr_flexalgo_routers", "Routers known.", labels=["area"])
         for area in now.areas:
             routers.add_metric([area.name], area.routers)
-        steered = CounterMetricFamily(
-            "frr_flexalgo_steered_packets", "Packets steered into it.", labels=["algorithm"]
-        )
-        for membership in now.algorithms:
-            if membership.steered_packets is not None:
-                steered.add_metric([str(membership.algorithm)], membership.steered_packets)
-        yield from (joined, routers, steered)
+        yield from (joined, routers)
+        yield from _steering_counters(now.algorithms)
         yield from _link_gauges(links)
+
+
+def _steering_counters(memberships: Iterable[Membership]) -> Iterator[CounterMetricFamily]:
+    """A class is labelled with its number, since not every one has a name."""
+    labels = ["algorithm", "dscp"]
+    steered = CounterMetricFamily(
+        "frr_flexalgo_steered_packets", "Packets steered into it.", labels=["algorithm"]
+    )
+    packets = CounterMetricFamily(
+        "frr_flexalgo_class_packets", "Steered packets of one class.", labels=labels
+    )
+    size = CounterMetricFamily(
+        "frr_flexalgo_class_bytes", "Steered bytes of one class.", labels=labels
+    )
+    for membership in memberships:
+        algorithm = str(membership.algorithm)
+        if membership.steered_packets is not None:
+            steered.add_metric([algorithm], membership.steered_packets)
+        for count in membership.class_counts:
+            packets.add_metric([algorithm, str(count.dscp)], count.packets)
+            size.add_metric([algorithm, str(count.dscp)], count.bytes)
+    yield from (steered, packets, size)
 
 
 def _link_gauges(links: list[LocalLink]) -> Iterator[GaugeMetricFamily]:
