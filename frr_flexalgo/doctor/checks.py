@@ -17,9 +17,8 @@ from frr_flexalgo.doctor.findings import (
     areas,
 )
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code
-from frr_flexalgo.model.settings import FibSettings
 from frr_flexalgo.model.text import toml_string
 
 _STRICT, _LOOSE = 1, 2
@@ -54,6 +53,7 @@ def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/
             "rp-filter",
             f"rp_filter is strict on {', '.join(strict)}, and drops packets whose way back differs",
             (_sysctl((f"{ipv4[name]}/rp_filter" for name in strict), _LOOSE),),
+            (Symptom(Code.STEERING, "rp_filter"),),
         )
     if off:
         problem = "forwarding is off, so traffic that others send through this router is lost"
@@ -122,22 +122,6 @@ def _move_address(
         return (Fix("sidecar", text),)
     remove = shlex.join(["ip", "address", "del", str(prefix), "dev", holder.name])
     return Fix("shell", remove), _add_address(prefix, spare, interfaces)
-
-
-def source_addresses(of_host: Iterable[Address], host: HostIgp, fib: FibSettings) -> Results:
-    """Ask for a source address in each family in which the host gives its own routes one."""
-    routed = {version for i in host.igp_interfaces.values() for version in i.versions}
-    chosen = {address.version: address for address in fib.source_addresses}
-    lacking = {a.version: a for a in of_host if a.version in routed - chosen.keys()}
-    if lacking:
-        listed = ", ".join(f'"{address}"' for _, address in sorted((chosen | lacking).items()))
-        yield Finding(
-            "source-address",
-            f"the host's routes have the source {' and '.join(map(str, lacking.values()))} and the "
-            "sidecar's have none, so this router's own packets may carry an address that gets no "
-            "answer",
-            (Fix("sidecar", f"# Under [fib]:\nsource_addresses = [{listed}]"),),
-        )
 
 
 def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:

@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
-from ipaddress import ip_address
 
 from frr_flexalgo.doctor import bird, stanzas
 from frr_flexalgo.doctor.findings import HostIgp
@@ -13,7 +11,6 @@ from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.doctor.frr_ospf import FrrOspf
 from frr_flexalgo.host import processes, vty
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
 
 _OSPF_DAEMONS = {"ospfv2": "ospfd", "ospfv3": "ospf6d"}
@@ -90,29 +87,6 @@ def offers_api(host: HostIgp) -> bool:
     release = re.search(r"FRRouting (\d+)", vty.show("ospfd", "show version", host.instance) or "")
     enabled = {"-a", "--apiserver"} & set(processes.arguments("ospfd"))
     return bool(enabled and release and int(release[1]) >= _FIRST_RELEASE_WITH_API)
-
-
-def source_addresses() -> list[Address]:
-    """The source addresses that zebra's route maps or BIRD's filters give to kernel routes."""
-    zebra = vty.show("zebra") or ""
-    words = [
-        found[1]
-        for name in re.findall(
-            r"^ip(?:v6)? protocol (?:isis|openfabric|ospf6?|any) route-map (\S+)",
-            zebra,
-            re.MULTILINE,
-        )
-        for heading, block in blocks(zebra).items()
-        if heading.startswith(f"route-map {name} permit ")
-        for found in block.find_all(r"set src (\S+)")
-    ]
-    if bird.sockets():
-        words += re.findall(r"\bkrt_prefsrc\s*=\s*([0-9a-fA-F.:]+)\s*;", bird.configuration() or "")
-    addresses = []
-    for word in words:
-        with suppress(ValueError):  # The name of one of BIRD's constants, such as "a".
-            addresses.append(ip_address(word))
-    return addresses
 
 
 def grpc_ports() -> dict[str, int]:

@@ -54,8 +54,6 @@ def examine(settings: Settings | None, config: Path | None, status: Status | Non
     local = settings.advertised.internal_prefixes
     managed = settings.advertised.local_addresses
     yield from checks.prefixes(local, managed, discovery.interfaces(), host)
-    if host and settings.fib.backend == "netlink":
-        yield from checks.source_addresses(discovery.source_addresses(), host, settings.fib)
 
 
 def _examine_host(

@@ -9,6 +9,7 @@ from frr_flexalgo.doctor import checks
 from frr_flexalgo.doctor.findings import IgpInterface, Unchecked
 from frr_flexalgo.doctor.frr_isis import FrrIsis
 from frr_flexalgo.host import processes
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import DEFAULT_CONFIG
 
 
@@ -21,8 +22,12 @@ def test_rp_filter_counts_at_its_effective_value(tmp_path, shared, own, strict):
         path = tmp_path / "net/ipv4/conf" / key
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{value}\n")
-    found = checks.kernel({"e.7": IgpInterface(passive=False, versions=(4,))}, tmp_path)
+    found = list(checks.kernel({"e.7": IgpInterface(passive=False, versions=(4,))}, tmp_path))
     assert [finding.check for finding in found] == ["rp-filter"] * strict
+    for finding in found:
+        (symptom,) = finding.symptoms
+        assert symptom.matches(Problem(Code.STEERING, "rp_filter", "in any words"))
+        assert not symptom.matches(Problem(Code.STEERING, "", "rp_filter"))
 
 
 def test_only_the_levels_in_use_count_and_a_route_map_is_left_open():
