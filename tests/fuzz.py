@@ -49,7 +49,10 @@ ISIS_TLVS = [
     i.tlv(132, "0a000001") + i.tlv(134, "0a000001") + i.tlv(232, bytes(16)),
     i.neighbor(HOST, i.asla(i.delay(5))) + i.neighbor(HOST, i.asla(i.tlv(14, "00000002"))),
     i.neighbor(HOST, i.asla(i.delay(5), *(i.tlv(kind, "80000009") for kind in (33, 35, 36)))),
-    i.capability(i.tlv(21, "00000007 fa0100fa")),
+    i.capability(i.tlv(21, "00000007 fa0100fa fa020080 fa258040")),
+    i.tlv(235, "0ffa fe000001 58 ac1005 06", i.tlv(1, "fa000003")),
+    i.tlv(237, "0ffa fe000001 20 30 20010db80005 06", i.tlv(1, "fa000004")),
+    i.neighbor(HOST, i.tlv(12, "20010db8", bytes(12)), kind=23),
     i.prefix("192.0.2.0/24") + i.prefix("2001:db8::/64"),
     i.tlv(135, "0000000a 60 c0000209 08", i.tlv(3, "40 80 00000007")),
     i.tlv(238, i.node(HOST), i.X_BIT, "06", i.tlv(6, "0a000102"), "00000007"),
@@ -63,6 +66,8 @@ OSPF_BODIES = [
     (10, 4 << 24, o.tlv(21, [128]) + o.tlv(16, "800300ff", o.tlv(8, "00000000 4e6e6b28 00000000"))),
     (10, 4 << 24, o.tlv(21, [128]) + o.tlv(10, "00000007 fa0100fa")),
     (10, 7 << 24, o.prefix_tlv("c0000202")),
+    (10, 4 << 24, o.tlv(32769, "00000002") + o.tlv(10, "fa020080 fa258040")),
+    (10, 7 << 24, o.tlv(1, "01180000 ac100500", o.tlv(13, "fa000003"))),
     (11, 7 << 24, o.prefix_tlv("c0000203", route_type=5)),
     (
         10,
@@ -73,6 +78,10 @@ OSPF_BODIES = [
     ),
     (10, 8 << 24, o.tlv(1, "01000000 00000001 00000002", o.tlv(9, "00000002 00000001"))),
     (10, 11 << 24, o.tlv(1, "00000009", o.tlv(1, "80000000 0000001e"))),
+]
+OSPFV3_BODIES = [
+    (0xA029, bytes(12) + o.tlv(6, "00ffffff 20010000 20010db8", o.tlv(39, "fa000004"))),
+    (0xA021, bytes(4) + o.tlv(1, "0100000a", bytes(12), o.tlv(24, "20010db8", bytes(12)))),
 ]
 OSPFV3_TYPES = [
     0x2001,
@@ -142,6 +151,8 @@ def ospf(rng):
         decode_content(
             3, Lsa(header, bytes(rng.choice([0, 4, 12])) + lsa[20:]), Codepoints(32768, 32769)
         )
+        kind, body = rng.choice(OSPFV3_BODIES)
+        o.content(3, o.lsa(2, kind, 0, damaged(rng, body)))
 
 
 def open_api(speaker, now, *lsas):

@@ -14,8 +14,10 @@ import pytest
 from frr_flexalgo.api import (
     AsyncClient,
     BadRequestError,
+    ClassCount,
     Client,
     Dataplane,
+    Membership,
     NoPathError,
     NotParticipatingError,
     Problem,
@@ -30,6 +32,7 @@ from frr_flexalgo.api.server import pages
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.cli.render import as_json
+from frr_flexalgo.daemon.report.metrics import steering_counters
 from tests.networks import Net, random_network
 
 ROOT = Path(__file__).parents[2]
@@ -130,6 +133,33 @@ def test_the_json_status_has_the_problems_as_text_and_with_codes(server, cli):
     assert shown["problem_details"] == [
         {"code": "no-host-hello", "subject": "flexalgo0", "text": "the host is silent"},
         {"code": "from-a-later-release", "subject": "", "text": "something new"},
+    ]
+
+
+def test_the_counts_of_classes_and_what_is_not_steered_reach_clients_and_json(server, call, cli):
+    counts = (ClassCount(0, 0, 0), ClassCount(46, 2**33, 2**43))
+    algorithm = Membership(128, (Dataplane.IP,), True, None, class_counts=counts)
+    server.status = replace(server.status, algorithms=(algorithm,), not_steered=("a cause",))
+    assert call("status") == server.status
+    shown = json.loads(cli("status", "--api", server.address, "--json").stdout)
+    assert shown["not_steered"] == ["a cause"]
+    assert shown["algorithms"][0]["class_counts"][1] == {
+        "dscp": 46,
+        "packets": 2**33,
+        "bytes": 2**43,
+    }
+
+
+def test_the_metrics_count_each_algorithm_and_each_class():
+    counts = (ClassCount(34, 1, 60), ClassCount(46, 2, 300))
+    steering = Membership(128, (), True, None, steered_packets=3, class_counts=counts)
+    families = steering_counters([steering, Membership(129, (), True, None)])
+    assert [(s.name, *s.labels.values(), s.value) for f in families for s in f.samples] == [
+        ("frr_flexalgo_steered_packets_total", "128", 3),
+        ("frr_flexalgo_class_packets_total", "128", "34", 1),
+        ("frr_flexalgo_class_packets_total", "128", "46", 2),
+        ("frr_flexalgo_class_bytes_total", "128", "34", 60),
+        ("frr_flexalgo_class_bytes_total", "128", "46", 300),
     ]
 
 

@@ -2,13 +2,14 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from frr_flexalgo import __version__
 from frr_flexalgo.cli.render import tables
-from frr_flexalgo.model.results import Membership, Status
+from frr_flexalgo.model.results import ClassCount, Membership, Status
 from tests.networks import Net
 
 
@@ -141,10 +142,19 @@ def test_affinities_appear_by_name_where_one_is_known_and_stay_numbers_in_json(c
     assert algorithm["definition"]["exclude"] == [3, 7]
 
 
-@pytest.mark.parametrize(("dscp", "ending"), [((), ""), ((46,), ", not counting steered ones")])
-def test_status_says_that_its_count_of_routes_leaves_out_the_steered_ones(capsys, dscp, ending):
-    algorithm = Membership(128, ("ip",), True, None, steered_dscp=dscp, steered_routes=5)
-    tables.status(
-        Status("1", "isis", "companion", True, "up", "a", "1", "2", (), (algorithm,), 0, 0, ())
-    )
-    assert capsys.readouterr().out.endswith(f"0 computed, 0 installed{ending}\n")
+def test_status_counts_the_busiest_classes_and_lists_what_is_not_steered(capsys):
+    def rows(*packets):
+        counts = tuple(ClassCount(40 + n, count, 100 * count) for n, count in enumerate(packets))
+        classes = tuple(count.dscp for count in counts)
+        algorithm = Membership(128, ("ip",), True, None, steered_dscp=classes, class_counts=counts)
+        status = Status("1", "isis", "companion", True, "up", "a", "1", "2", (), (), 0, 0, ())
+        tables.status(replace(status, algorithms=(algorithm,), not_steered=("one", "two")))
+        return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()[6:]]
+
+    ending = ["not steered one", "not steered two", "routes 0 computed, 0 installed"]
+    assert rows(0, 2) == ["DSCP 41 2 packets, 200 bytes", "DSCP cs5 0 packets, 0 bytes", *ending]
+    assert rows(0, 1, 2, 3, 4, 5, 6)[3:] == [
+        "DSCP 43 3 packets, 300 bytes",
+        "2 more 3 packets, 300 bytes",
+        *ending,
+    ]

@@ -4,6 +4,10 @@ import pytest
 
 from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.settings_file import read_settings
+from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.insight.export import document_of
+from frr_flexalgo.insight.network import Network
+from tests.networks import Net
 
 
 def read(*algorithms, **tables):
@@ -55,6 +59,8 @@ def test_classes_have_the_values_of_the_iana_registry(dscp, classes):
         ([{"steer": {}}], {}, (0, "steer", "dscp"), "required"),
         ([steer("ef") | {"dataplanes": ["soft"]}], {}, (0, "steer"), 'needs "ip"'),
         ([steer("ef")], {"fib": {"backend": "none"}}, (0, "steer"), "installs routes"),
+        ([{"steer": {"dscp": "ef", "exit": "near"}}], {}, (0, "steer", "exit"), "igp, nearest"),
+        ([{"no_path": "drop"}], {"fib": {"backend": "none"}}, (0, "no_path"), "installs routes"),
         ([{"no_path": "fallback"}], {}, (0, "no_path"), "fall-back"),
     ],
 )
@@ -63,6 +69,69 @@ def test_a_mistake_is_named_with_its_place(algorithms, tables, place, cause):
         read(*algorithms, **tables)
     assert str(caught.value).startswith(str(MistakeError(("algorithms", *place), "")))
     assert cause in str(caught.value)
+
+
+def test_only_an_exit_and_a_no_path_that_are_not_the_default_are_listed():
+    exits = ({"steer": {"dscp": n, "exit": word}} for n, word in enumerate(["igp", "Nearest"]))
+    assert read(*exits, steer(2)).advertised.nearest_exit == {129}
+    policy = read({}, *({"no_path": word} for word in ("auto", "fall-back", "drop"))).policy
+    assert (policy.fall_back, policy.drop) == ({130}, {131})
+    assert read({}, {"no_path": "auto"}, fib={"backend": "none"})
+
+
+def with_exceptions(*exceptions, **link):
+    """Router b joins two areas, or two levels, if `link` names one."""
+    net = Net("a b c").link("a", "b").link("b", "c", **link).steer("ef")
+    net.router("b")["exceptions"] = list(exceptions)
+    return net
+
+
+def exceptions_of_b(document):
+    return [list(map(str, a.routers[2].exceptions)) for a in read_topology(document).areas]
+
+
+@pytest.mark.parametrize("key", ["area", "level"])
+def test_an_exception_holds_where_it_is_placed_or_else_everywhere_and_is_exported_so(key):
+    placed = {"prefix": "10.1.0.0/16", "longer": True, key: 1}
+    net = with_exceptions("10.2.0.0/16", placed, {"prefix": "10.2.0.0/16"}, **{key: 1})
+    expected = [["10.2.0.0/16"], ["10.1.0.0/16 and longer", "10.2.0.0/16"]]
+    assert exceptions_of_b(net) == expected
+    assert exceptions_of_b(document_of(Network(read_topology(net), whole=True))) == expected
+
+
+def test_exits_and_no_path_are_exported():
+    net = with_exceptions()
+    net.setting("a").update(steer={"dscp": "ef", "exit": "nearest"}, no_path="fall-back")
+    net.setting("b")["no_path"] = "drop"
+    original = read_topology(net)
+    for topology in (original, read_topology(document_of(Network(original, whole=True)))):
+        assert [r.nearest_exit for r in topology.areas[0].routers.values()] == [{128}, set(), set()]
+        policies = [(policy.fall_back, policy.drop) for policy in topology.policies.values()]
+        assert policies == [({128}, set()), (set(), {128}), (set(), set())]
+
+
+def test_a_links_subnet_gives_its_router_an_address_in_it():
+    net = Net("a").prefix("a", "10.0.1.0/24", 0, link_subnet=True).prefix("a", "10.0.2.0/24", 0)
+    assert read_topology(net).areas[0].routers[1].addresses == (bytes([10, 0, 1, 0]),)
+    with pytest.raises(MistakeError, match=r"prefixes\[2\]\.link_subnet: .* algorithm = 0"):
+        read_topology(net.prefix("a", "10.0.3.0/24", link_subnet=True))
+
+
+@pytest.mark.parametrize(
+    ("entry", "link", "message"),
+    [
+        ("10.0.0.1/8", {}, ".prefix: .* has host bits set"),
+        (7, {}, ": expected a table"),
+        ({"longer": True}, {}, ".prefix: this key is required"),
+        ({"prefix": "::/0", "longer": "yes"}, {}, ".longer: expected true or false"),
+        ({"prefix": "::/0", "area": 2}, {"area": 1}, ".area: .* no link in OSPF area 0.0.0.2"),
+        ({"prefix": "::/0", "area": 0}, {"level": 1}, ".area: .* no link in OSPF area 0.0.0.0"),
+        ({"prefix": "::/0", "level": 1}, {"area": 1}, ".level: .* not in IS-IS level 1"),
+    ],
+)
+def test_a_bad_exception_is_named_with_its_place(entry, link, message):
+    with pytest.raises(MistakeError, match=rf"routers\[1\]\.exceptions\[0\]{message}"):
+        read_topology(with_exceptions(entry, **link))
 
 
 def test_multicast_needs_its_algorithm_and_for_ordinary_sources_the_soft_dataplane():

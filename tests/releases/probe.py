@@ -22,6 +22,7 @@ from pydantic import BaseModel
 
 import frr_flexalgo
 from frr_flexalgo import api
+from frr_flexalgo.api import snapshot
 from frr_flexalgo.api.v1 import flexalgo_pb2
 from frr_flexalgo.cli.app import app
 from tests.releases.internals import find
@@ -103,6 +104,33 @@ def file_keys(configurations: list[str], topologies: list[str]) -> Iterator[str]
             load(Path(path))
     yield from _keys(find("SettingsTable"), "configuration ")
     yield from _keys(find("TopologyTable"), "topology ")
+
+
+def known_fields() -> Iterator[str]:
+    """What a command tells a sidecar that it knows of a snapshot's records, as JSON."""
+    yield json.dumps(snapshot._KNOWN_FIELDS)
+
+
+def write_snapshot(topology: str, known: dict[str, int]) -> Iterator[str]:
+    yield snapshot.encode(find("load_topology")(Path(topology)), known).hex()
+
+
+def read_snapshot(digits: str) -> Iterator[str]:
+    """The names of a snapshot's routers."""
+    for area in snapshot.decode(bytes.fromhex(digits)).areas:
+        yield from (router.hostname for router in area.routers.values())
+
+
+def captured(captures: list[str]) -> Iterator[str]:
+    """The routers in each capture, whether any has prefixes or steers, and each problem."""
+    for path in map(Path, captures):
+        topology, _ = find("load_capture")(path)
+        for router in (router for area in topology.areas for router in area.routers.values()):
+            yield f"{path.name} has router {router.id}"
+            for field in ("ordinary_prefixes", "algorithm_prefixes", "steering"):
+                if getattr(router, field):
+                    yield f"{path.name} has {field}"
+        yield from (line for line in outcomes([f"decode {path} --json"], ".") if "problems" in line)
 
 
 def _keys(annotation: Any, place: str) -> Iterator[str]:

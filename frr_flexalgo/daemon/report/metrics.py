@@ -93,12 +93,12 @@ class _Gauges(Collector):
         for area in now.areas:
             routers.add_metric([area.name], area.routers)
         yield from (joined, routers)
-        yield from _steering_counters(now.algorithms)
+        yield from steering_counters(now.algorithms)
         yield from _link_gauges(links)
 
 
-def _steering_counters(memberships: Iterable[Membership]) -> Iterator[CounterMetricFamily]:
-    """A class is labelled with its number, since not every one has a name."""
+def steering_counters(memberships: Iterable[Membership]) -> Iterator[CounterMetricFamily]:
+    """The steered packets and bytes. A class is labelled with its number, as some have no name."""
     labels = ["algorithm", "dscp"]
     steered = CounterMetricFamily(
         "frr_flexalgo_steered_packets", "Packets steered into it.", labels=["algorithm"]
