@@ -131,11 +131,13 @@ def decode_ordinary(
         length = control & 0x3F if version == 4 else cursor.number(1)
         prefix = _prefix(cursor, version, length)
         entry = PrefixEntry(prefix, metric, 0, bool(control & _D_FLAG), topology)
-        if control & _HAS_SUB_TLVS[version]:
-            sub_tlvs = cursor.block()
-            yield from _exceptions(entry, sub_tlvs) or [_with_sub_tlvs(entry, sub_tlvs)]
-        else:
+        sub_tlvs = cursor.block() if control & _HAS_SUB_TLVS[version] else b""
+        if not sub_tlvs:
             yield entry
+        elif exceptions := _exceptions(entry, sub_tlvs):
+            yield from exceptions
+        else:
+            yield _with_sub_tlvs(entry, sub_tlvs)
 
 
 def _exceptions(entry: PrefixEntry, sub_tlvs: bytes) -> list[SteeringException]:
