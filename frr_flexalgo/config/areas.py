@@ -1,13 +1,13 @@
 """The routers of a topology file, divided into OSPF areas or IS-IS levels."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from frr_flexalgo.config.advertised import domain_wide_definitions
 from frr_flexalgo.config.document import MAX_VALUES, MistakeError, Place, refuse_more_than
 from frr_flexalgo.config.schema import refuse_repeats
-from frr_flexalgo.config.topology_schema import RouterTable, TopologyTable
+from frr_flexalgo.config.topology_schema import PlacedTable, RouterTable, TopologyTable
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -19,7 +19,6 @@ from frr_flexalgo.model.topology import (
     DomainWide,
     Router,
     RouteType,
-    SteeringException,
     area_scoped,
 )
 
@@ -34,7 +33,7 @@ def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     if levels and (file.areas or any(link.area for table in file.routers for link in table.links)):
         raise MistakeError(("routers",), "a file has either IS-IS levels or OSPF areas, not both")
     for position, table in enumerate(file.routers):
-        _check_exceptions(table, ("routers", position, "exceptions"), has_levels=levels)
+        _check_places(table, ("routers", position), has_levels=levels)
     return _levels(file, routers) if levels else _areas(file, routers)
 
 
@@ -42,25 +41,40 @@ def _areas_of(table: RouterTable) -> set[int]:
     return {link.area or 0 for link in table.links} or {0}
 
 
-def _check_exceptions(table: RouterTable, place: Place, *, has_levels: bool) -> None:
-    """Refuse an exception for an area or level that its router is not in."""
+def _check_places(table: RouterTable, place: Place, *, has_levels: bool) -> None:
+    """Refuse a prefix or an exception for an area or level that its router is not in."""
     levels = set((table.level or "1-2").split("-")) if has_levels else set()
     areas = set() if has_levels else _areas_of(table)
-    for position, entry in enumerate(table.exceptions):
-        if entry.level and not levels.issuperset(entry.level.split("-")):
-            cause = f"the router is not in IS-IS level {entry.level}"
-            raise MistakeError((*place, position, "level"), cause)
-        if entry.area is not None and entry.area not in areas:
-            cause = f"the router has no link in OSPF area {format_router_id(entry.area)}"
-            raise MistakeError((*place, position, "area"), cause)
+    lists: dict[str, Sequence[PlacedTable]] = {
+        "prefixes": table.prefixes,
+        "exceptions": table.exceptions,
+    }
+    for key, entries in lists.items():
+        for position, entry in enumerate(entries):
+            if entry.level and not levels.issuperset(entry.level.split("-")):
+                cause = f"the router is not in IS-IS level {entry.level}"
+                raise MistakeError((*place, key, position, "level"), cause)
+            if entry.area is not None and entry.area not in areas:
+                cause = f"the router has no link in OSPF area {format_router_id(entry.area)}"
+                raise MistakeError((*place, key, position, "area"), cause)
 
 
-def _exceptions_in_level(table: RouterTable, level: str) -> tuple[SteeringException, ...]:
-    return tuple(sorted({e.value() for e in table.exceptions if level in (e.level or "1-2")}))
-
-
-def _exceptions_in_area(table: RouterTable, area: int) -> tuple[SteeringException, ...]:
-    return tuple(sorted({e.value() for e in table.exceptions if e.area in (None, area)}))
+def _with_placed(router: Router, table: RouterTable, number: int) -> Router:
+    """The router with its ordinary prefixes and exceptions in the area or level of this number."""
+    ordinary = [
+        entry
+        for entry in table.prefixes
+        if not entry.algorithm and entry.holds_in(number) and entry.carried_into in (None, number)
+    ]
+    return replace(
+        router,
+        ordinary_prefixes=tuple(p.prefix for p in ordinary),
+        ordinary_metrics=tuple(
+            MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
+        ),
+        addresses=tuple(p.prefix.address.packed for p in ordinary if p.link_subnet),
+        exceptions=tuple(sorted({e.value() for e in table.exceptions if e.holds_in(number)})),
+    )
 
 
 def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
@@ -98,11 +112,10 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             table, int(level), RouteType.INTRA_AREA if level == "2" else RouteType.INTER_AREA
         )
         return replace(
-            router,
+            _with_placed(router, table, int(level)),
             links=tuple(links),
             border=table.level in (None, "1-2"),
             algorithm_prefixes=router.algorithm_prefixes + readvertised,
-            exceptions=_exceptions_in_level(table, level),
         )
 
     names = dict.fromkeys(table.area for table in file.routers)
@@ -120,7 +133,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
 
 
 def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
-    """The OSPF areas. A router is in each area where it has a link, and has its prefixes in all."""
+    """The OSPF areas. A router is in each area where it has a link."""
     refuse_repeats((area.id for area in file.areas), ("areas",), "id")
     kinds = {area.id: AreaKind(area.type) for area in file.areas}
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
@@ -162,7 +175,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             readvertised = _readvertised(table, number, RouteType.INTER_AREA)
             is_abr = (len(its_areas) > 1 and 0 in its_areas) or bool(readvertised)
             members[router.id] = replace(
-                router,
+                _with_placed(router, table, number),
                 links=links,
                 border=is_abr,
                 boundary_routers=asbrs if is_abr else (),
@@ -170,7 +183,6 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )
                 + readvertised,
-                exceptions=_exceptions_in_area(table, number),
             )
         yield Area(
             name=format_router_id(number) if numbers != [0] else None,

@@ -24,7 +24,6 @@ from frr_flexalgo.config.topology_schema import LinkTable, RouterTable, Topology
 from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id, parse_router_id
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
-    MAX_COST,
     AlgorithmPrefix,
     Candidate,
     Dataplane,
@@ -101,8 +100,9 @@ class _Reader:
                 raise MistakeError(
                     (*at, "sid"), 'a SID goes with dataplane = "sr-mpls", which needs one'
                 )
-            if entry.link_subnet and entry.algorithm:
-                raise MistakeError((*at, "link_subnet"), "this is for a prefix with algorithm = 0")
+            for key in ("link_subnet", "area", "level") if entry.algorithm else ():
+                if (value := getattr(entry, key)) is not None and value is not False:
+                    raise MistakeError((*at, key), "this is for a prefix with algorithm = 0")
             if (entry.algorithm or entry.sid is not None) and entry.carried_into is None:
                 prefixes[entry.dataplane].append(
                     entry.value(at)._replace(sid=None if entry.sid is None else Sid(entry.sid))
@@ -110,7 +110,6 @@ class _Reader:
         if table.native and table.companion_id:
             raise MistakeError((*place, "native"), "a native router has no companion_id")
         aliases = (table.companion_id[0],) if table.companion_id else ()
-        ordinary = [entry for entry in table.prefixes if not entry.algorithm]
         return Router(
             id=router_id,
             id_text=id_text,
@@ -133,11 +132,6 @@ class _Reader:
             locators=tuple(prefixes[Dataplane.SRV6]),
             sid_prefixes=tuple(prefixes[Dataplane.SR_MPLS]),
             srgb=(range(table.srgb, 2**20),),
-            ordinary_prefixes=tuple(p.prefix for p in ordinary),
-            ordinary_metrics=tuple(
-                MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
-            ),
-            addresses=tuple(p.prefix.address.packed for p in ordinary if p.link_subnet),
             steering=read_steering(table.algorithms, (*place, "algorithms")),
             nearest_exit=read_nearest_exit(table.algorithms),
         )

@@ -82,7 +82,20 @@ class LinkTable(AttributesTable):
     metric: Annotated[int, between(0, MAX_LINK_METRIC)] = 10
 
 
-class _PrefixTable(PrefixTable):
+class PlacedTable(Table):
+    """An entry that holds in one of its router's areas or levels, or by default in all."""
+
+    area: _AreaId | None = None
+    level: _Level | None = None
+
+    def holds_in(self, number: int) -> bool:
+        """Whether it holds in the OSPF area, or the IS-IS level, with this number."""
+        if self.level:
+            return str(number) in self.level.split("-")
+        return self.area in (None, number)
+
+
+class _PrefixTable(PrefixTable, PlacedTable):
     dataplane: Annotated[str, one_of(Dataplane.IP, Dataplane.SR_MPLS, Dataplane.SRV6)] = (
         Dataplane.IP
     )
@@ -91,13 +104,11 @@ class _PrefixTable(PrefixTable):
     link_subnet: bool = False
 
 
-class _ExceptionTable(Table):
-    """An entry of a router's `exceptions`. Without `area` or `level` it holds in all of them."""
+class _ExceptionTable(PlacedTable):
+    """An entry of a router's `exceptions`."""
 
     prefix: Annotated[Prefix, parsed_by(Prefix.parse)]
     longer: bool = False
-    area: _AreaId | None = None
-    level: _Level | None = None
 
     def value(self) -> SteeringException:
         return SteeringException(self.prefix, self.longer)
