@@ -1,13 +1,13 @@
 """The routers of a topology file, divided into OSPF areas or IS-IS levels."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from frr_flexalgo.config.advertised import domain_wide_definitions
-from frr_flexalgo.config.document import MAX_VALUES, MistakeError, refuse_more_than
+from frr_flexalgo.config.document import MAX_VALUES, MistakeError, Place, refuse_more_than
 from frr_flexalgo.config.schema import refuse_repeats
-from frr_flexalgo.config.topology_schema import RouterTable, TopologyTable
+from frr_flexalgo.config.topology_schema import PlacedTable, RouterTable, TopologyTable
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -32,7 +32,49 @@ def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     )
     if levels and (file.areas or any(link.area for table in file.routers for link in table.links)):
         raise MistakeError(("routers",), "a file has either IS-IS levels or OSPF areas, not both")
+    for position, table in enumerate(file.routers):
+        _check_places(table, ("routers", position), has_levels=levels)
     return _levels(file, routers) if levels else _areas(file, routers)
+
+
+def _areas_of(table: RouterTable) -> set[int]:
+    return {link.area or 0 for link in table.links} or {0}
+
+
+def _check_places(table: RouterTable, place: Place, *, has_levels: bool) -> None:
+    """Refuse a prefix or an exception for an area or level that its router is not in."""
+    levels = set((table.level or "1-2").split("-")) if has_levels else set()
+    areas = set() if has_levels else _areas_of(table)
+    lists: dict[str, Sequence[PlacedTable]] = {
+        "prefixes": table.prefixes,
+        "exceptions": table.exceptions,
+    }
+    for key, entries in lists.items():
+        for position, entry in enumerate(entries):
+            if entry.level and not levels.issuperset(entry.level.split("-")):
+                cause = f"the router is not in IS-IS level {entry.level}"
+                raise MistakeError((*place, key, position, "level"), cause)
+            if entry.area is not None and entry.area not in areas:
+                cause = f"the router has no link in OSPF area {format_router_id(entry.area)}"
+                raise MistakeError((*place, key, position, "area"), cause)
+
+
+def _with_placed(router: Router, table: RouterTable, number: int) -> Router:
+    """The router with its ordinary prefixes and exceptions in the area or level of this number."""
+    ordinary = [
+        entry
+        for entry in table.prefixes
+        if not entry.algorithm and entry.holds_in(number) and entry.carried_into in (None, number)
+    ]
+    return replace(
+        router,
+        ordinary_prefixes=tuple(p.prefix for p in ordinary),
+        ordinary_metrics=tuple(
+            MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
+        ),
+        addresses=tuple(p.prefix.address.packed for p in ordinary if p.link_subnet),
+        exceptions=tuple(sorted({e.value() for e in table.exceptions if e.holds_in(number)})),
+    )
 
 
 def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
@@ -70,7 +112,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             table, int(level), RouteType.INTRA_AREA if level == "2" else RouteType.INTER_AREA
         )
         return replace(
-            router,
+            _with_placed(router, table, int(level)),
             links=tuple(links),
             border=table.level in (None, "1-2"),
             algorithm_prefixes=router.algorithm_prefixes + readvertised,
@@ -91,16 +133,16 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
 
 
 def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
-    """The OSPF areas. A router is in each area where it has a link, and has its prefixes in all."""
+    """The OSPF areas. A router is in each area where it has a link."""
     refuse_repeats((area.id for area in file.areas), ("areas",), "id")
     kinds = {area.id: AreaKind(area.type) for area in file.areas}
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
         raise MistakeError(("areas",), "area 0 is the backbone, and can be neither stub nor nssa")
     kinds[0] = AreaKind.BACKBONE
-    attached = [{link.area or 0 for link in table.links} or {0} for table in file.routers]
+    attached = [_areas_of(table) for table in file.routers]
     numbers = sorted(set().union(*attached) or {0})
     refuse_more_than(MAX_AREAS, len(numbers), "areas")
-    sizes = (len(table.links) + len(table.prefixes) for table in file.routers)
+    sizes = (len(t.links) + len(t.prefixes) + len(t.exceptions) for t in file.routers)
     copies = sum(size * len(its_areas) for size, its_areas in zip(sizes, attached, strict=True))
     refuse_more_than(MAX_VALUES, copies, "links and prefixes, counting a router's in each area")
     ospf = (
@@ -133,7 +175,7 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             readvertised = _readvertised(table, number, RouteType.INTER_AREA)
             is_abr = (len(its_areas) > 1 and 0 in its_areas) or bool(readvertised)
             members[router.id] = replace(
-                router,
+                _with_placed(router, table, number),
                 links=links,
                 border=is_abr,
                 boundary_routers=asbrs if is_abr else (),

@@ -94,12 +94,15 @@ def _definition(part: DefinitionPart) -> Object:
 
 
 def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
-    """The algorithms that a router defines, takes part in and steers into."""
-    classes = steered_classes(read_node_tags(content.node_tags).steering)
+    """The algorithms that a router defines, takes part in and steers into, and its exceptions."""
+    said = read_node_tags(content.node_tags)
+    classes = steered_classes(said.steering)
     return {
         "definitions": map(_definition, content.definitions),
         "participation": [{"dataplane": d, "algorithms": a} for d, a in content.participation if a],
         "steering": [{"algorithm": a, "dscp": sorted(dscp)} for a, dscp in classes.items()],
+        "nearest_exit": said.nearest_exit,
+        "exceptions": content.exceptions,
     }
 
 
@@ -277,6 +280,7 @@ def _link(version: int, link: RouterLink) -> Object:
         remote=end(link.far) if link.far else None,
         local_id=link.near_id or None,
         remote_id=link.far_id or None,
+        addresses=map(ip_address, link.ipv6_addresses),
     ) | _attributes(link.attributes)
 
 

@@ -113,6 +113,8 @@ def fold(
         srgb=tuple(next(iter(host.content.srgbs), ())),
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
+        nearest_exit=said.nearest_exit,
+        exceptions=tuple(sorted({e for c in companions for e in c.content.exceptions})),
     )
 
 
