@@ -17,7 +17,14 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, MULTICAST, TableId, TableKind
-from frr_flexalgo.model.topology import Announcement, Dataplane, Participation, Topology, TunnelEnd, steered_classes
+from frr_flexalgo.model.topology import (
+    Announcement,
+    Dataplane,
+    Participation,
+    Topology,
+    TunnelEnd,
+    steered_classes,
+)
 from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
@@ -78,7 +85,9 @@ class Decision:
         refused = no_path.Refusals(settings).of_lost(lost.get(TableKind.ALGORITHMS, {}))
         tables = {ALGORITHMS: Routes(last_resorts=refused)}
         for algorithm, classes in steered_classes(settings.advertised.steering).items():
-            if not no_path.falls_back(table := TableId(TableKind.STEERED, algorithm, classes), settings):
+            if not no_path.falls_back(
+                table := TableId(TableKind.STEERED, algorithm, classes), settings
+            ):
                 refused = no_path.of_lost_steered(lost.get(TableKind.STEERED, {}))
                 tables[table] = Routes(last_resorts=refused)
         return cls(tables)
@@ -91,6 +100,12 @@ class Decision:
     @property
     def algorithm_routes(self) -> Routes:
         return self.tables[ALGORITHMS]
+
+    @property
+    def refused_steered(self) -> Mapping[Prefix, Lost]:
+        """The ordinary prefixes that are out of sight, and that some steered table refuses."""
+        steered = (one for table, one in self.tables.items() if table.classes)
+        return next(filter(None, (one.last_resorts.lost for one in steered)), {})
 
     def lost(self, kind: TableKind, changed: Iterable[Prefix] | None) -> dict[Prefix, Lost]:
         """As `Routes.lost`, for a kind of table. All steered tables that refuse any have the same."""
@@ -131,7 +146,9 @@ def decide_routes(topology: Topology, settings: Settings, earlier: Decision) -> 
     rib = analysis.rib(local, before.rib if before else None)
     tables = {ALGORITHMS: _algorithm_routes(analysis, rib, settings, earlier, before)}
     for table in steered_tables(rib.views, settings.advertised.steering, earlier.tables):
-        tables[table] = _steered_routes(analysis, rib, settings, table, earlier, reusable.get(table))
+        tables[table] = _steered_routes(
+            analysis, rib, settings, table, earlier, reusable.get(table)
+        )
     if algorithm := settings.multicast:
         last = reusable.get(MULTICAST)
         tables[MULTICAST] = _rpf_routes(analysis, rib, algorithm, tables[ALGORITHMS], last)

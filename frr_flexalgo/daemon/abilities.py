@@ -23,6 +23,8 @@ class Abilities(NamedTuple):
     def of(cls, local: LocalState, settings: Settings) -> "Abilities":
         unfed = None if local.feeds_multicast else settings.multicast
         steering = local.steering & settings.advertised.steering
+        if local.host_routes is None:  # Steering would pass over the host's own routes.
+            steering = frozenset()
         return cls(local.forwarding, unfed, local.tunnel_ends, steering)
 
     def limit(

@@ -6,11 +6,13 @@ from typing import NamedTuple, TypeAlias
 
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.igp.speaker import Notice
+from frr_flexalgo.model.host_routes import HostRoutes
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
-from frr_flexalgo.model.topology import Announcement, Steering
+from frr_flexalgo.model.results import ClassCount
+from frr_flexalgo.model.topology import Announcement, Exceptions, Steering
 from frr_flexalgo.rib.state import DesiredState
 
 
@@ -38,8 +40,15 @@ class LocalState(NamedTuple):
     """False while zebra cannot be given the routes for multicast."""
     settled: bool = True
     """False while `steering` and `tunnel_ends` are yet to be known, as at the start."""
-    steered_packets: Mapping[int, int] = {}
-    """The count for each algorithm. It is read only for `status`."""
+    draining: bool = False
+    """The kernel goes on steering something until other routers have stopped relying on it."""
+    host_routes: HostRoutes | None = None
+    """None unless the engine `watches_host`, and they have been read."""
+    reading_host: bool = False
+    """True while `host_routes` are still to come."""
+    class_counts: Mapping[int, tuple[ClassCount, ...]] = {}
+    advice: Sequence[str] = ()
+    """Like the counts of each algorithm, this is read only for `status`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +72,18 @@ class Measured:
 
     measurements: Measurements
     lines: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Except:
+    """Give the speaker these exceptions to steering."""
+
+    exceptions: Exceptions
+
+
+@dataclass(frozen=True, slots=True)
+class Drained:
+    """Tell the back end that no router relies any more on what it has ceased to offer."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +128,8 @@ Action: TypeAlias = (
     Install
     | Advertise
     | Measured
+    | Except
+    | Drained
     | Publish
     | Withdraw
     | Detach

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from frr_flexalgo.compute.decision import Decision, complete, decide_routes
-from frr_flexalgo.compute.routing.no_path import Unreachable
+from frr_flexalgo.compute.routing.no_path import Lost
 from frr_flexalgo.daemon.abilities import Abilities
 from frr_flexalgo.daemon.actions import (
     Action,
     Advertise,
     Detach,
+    Drained,
     Install,
     LocalState,
     LogFailure,
@@ -27,14 +28,15 @@ from frr_flexalgo.daemon.actions import (
 )
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.class_drain import ClassDrain
+from frr_flexalgo.daemon.host_watch import HostWatch
 from frr_flexalgo.daemon.report.links import Links
 from frr_flexalgo.daemon.report.status import (
     COMPUTATION_FAILED,
     build_status,
-    dropped,
     problems_of,
     unheard_neighbors,
 )
+from frr_flexalgo.daemon.report.steering import dropped
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
@@ -73,9 +75,9 @@ class Engine:
         settings: Settings,
         speaker: Speaker,
         meter: Meter,
-        unreachable: Mapping[TableKind, Iterable[Prefix]],
+        refused: Mapping[TableKind, Iterable[Prefix]],
     ) -> None:
-        """`unreachable` has an earlier run's routes of that type. Those still needed stay."""
+        """`refused` has the prefixes that an earlier run refused. Those still needed stay."""
         self._settings = settings
         """The configured settings, but for a class that is still draining."""
         self._drain = ClassDrain(settings)
@@ -83,8 +85,9 @@ class Engine:
         self._meter = meter
         self._measurements: Measurements | None = None
         """The meter's values as the speaker was last given them."""
-        left = {kind: Unreachable(dict.fromkeys(found)) for kind, found in unreachable.items()}
+        left = {kind: dict.fromkeys(found, Lost()) for kind, found in refused.items()}
         self._pipeline = Pipeline(replace(Decision.without_paths(settings, left), tunnels=None))
+        self._watch = HostWatch(settings)
         self._shutdown = Shutdown()
         self._failed = False
 
@@ -105,6 +108,7 @@ class Engine:
         self._advertised_for: Abilities | None = None
         """What the router was able to do at the last advertisement."""
         self._was_settled = False
+        self._drained_at = inf
         self._report_at = -inf
 
     def reconfigure(self, settings: Settings, now: float) -> None:
@@ -140,12 +144,18 @@ class Engine:
         return self._shutdown.phase is Phase.STOPPED
 
     @property
+    def watches_host(self) -> bool:
+        """Whether `LocalState.host_routes` is wanted."""
+        return self._watch.wanted
+
+    @property
     def deadline(self) -> float:
         """When to call `step` again if nothing happens."""
         deadlines = [self._speaker.deadline, self._shutdown.deadline, self._report_at]
         deadlines += (self._meter.deadline, self._drain.deadline)
         if self._routing:
             deadlines += (self._back_off.due_at, self._pipeline.deadline, self._verify_at)
+            deadlines += (self._watch.deadline, self._drained_at)
         return min(deadlines)
 
     def step(self, local: LocalState, now: float) -> list[Action]:
@@ -170,7 +180,9 @@ class Engine:
                 or self._follow_database(local, now)
                 or self._release_routes(local, now)
                 or self._verify_routes(local, now)
+                or self._follow_host(local, now)
                 or self._follow_back_end(local)
+                or self._end_drain(local, now)
             )
         return actions or self._report(local, now)
 
@@ -182,6 +194,7 @@ class Engine:
             self._decision,
             local,
             self._problems(report, local, now),
+            self._watch.own_routes,
             caught_up=self._is_caught_up(report),
         )
 
@@ -239,6 +252,8 @@ class Engine:
         speaker = self._speaker
         if not speaker.ready:
             return self._hold_routes(local, now)
+        if local.reading_host and not self._pipeline.started:
+            return []  # The first routes must not undo an earlier run's exceptions.
         if speaker.changed != self._changes_seen:
             self._changes_seen = speaker.changed
             # The first database is no event in the network, so no back-off applies to it.
@@ -265,11 +280,18 @@ class Engine:
 
     def _start_computation(self, local: LocalState, now: float) -> list[Action]:
         """Compute and install routes. Advertising follows, so that no traffic comes too early."""
-        before = self._pipeline.decision
+        before, watch = self._pipeline.decision, self._watch
         self._changes_seen = 0
         self._computation = computation = _Computation(now, before)
         try:
-            decision = decide_routes(self._speaker.take_topology(), self._settings, before)
+            topology = watch.explained(self._speaker.take_topology())
+            decision = decide_routes(topology, self._settings, before)
+            if not (self._pipeline.started or watch.has_begun):
+                excepting = watch.begin(decision, local, now)
+                self._pipeline.set_sources(watch.sources, ())
+                if excepting:
+                    self._computation = None
+                    return excepting
             self._pipeline.follow(decision, now)
             return self._install(local)
         except Exception as error:
@@ -292,6 +314,7 @@ class Engine:
         self._published = decision.analysis is not None
         self._shutdown.database_arrived(now)
         self._follow_peers(now)
+        self._watch.follow(decision, self._settings, now)
         if list(problems_of(decision)) != list(problems_of(before)):
             self._report_at = -inf
         if decision.tunnels != before.tunnels:
@@ -341,8 +364,7 @@ class Engine:
         return local.interface_events != self._interface_events
 
     def _remove_routes(self, local: LocalState, now: float) -> list[Action]:
-        unreachable = self._pipeline.decision.unreachable
-        self._pipeline.follow(Decision.without_paths(self._settings, unreachable), now)
+        self._pipeline.follow(self._pipeline.decision.without_database(self._settings), now)
         return self._install(local, verify=True)
 
     def _install(self, local: LocalState, *, verify: bool = False) -> list[Action]:
@@ -353,6 +375,27 @@ class Engine:
         )
         return [Install(state, verify)]
 
+    def _follow_host(self, local: LocalState, now: float) -> list[Action]:
+        """Keep the exceptions and the routes' sources in line with the host's routes."""
+        self._watch.follow(self._decision, self._settings, now)
+        actions, resourced = self._watch.step(local, now)
+        if resourced:
+            self._pipeline.set_sources(self._watch.sources, resourced)
+            actions += self._install(local)
+        return actions
+
+    def _end_drain(self, local: LocalState, now: float) -> list[Action]:
+        """The back end lets go of what it no longer offers once the others have moved away."""
+        if not local.draining or self._advertised_for is None:
+            self._drained_at = inf
+            return []
+        wait_s = self._speaker.withdrawal_gap_s + self._settings.fib.drain_s
+        self._drained_at = min(self._drained_at, now + wait_s)
+        if now < self._drained_at:
+            return []
+        self._drained_at = inf
+        return [Drained()]
+
     def _follow_back_end(self, local: LocalState) -> list[Action]:
         """Advertise again when the router gains or loses the means to forward."""
         if self._advertised_for != Abilities.of(local, self._drain.configured):
@@ -361,7 +404,7 @@ class Engine:
 
     def _advertise(self, local: LocalState) -> list[Action]:
         """A restarted sidecar must not withdraw what it is about to be able to do again."""
-        self._was_settled |= self._pipeline.started and local.settled
+        self._was_settled |= self._pipeline.started and local.settled and not self._watch.in_doubt
         if not (self._speaker.ready and self._was_settled):
             self._advertised_for = None
             return []
@@ -401,6 +444,6 @@ class Engine:
             *local.fib_limits,
             *self._pipeline.problems(unheard_neighbors(decision)),
             *problems_of(decision),
-            *dropped(decision),
+            *dropped(decision, self._settings),
             *(links.problems(now) if (links := self._links) else ()),
         ]

@@ -22,6 +22,7 @@ from frr_flexalgo.fib.dataplane import Dataplane
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import Attachment
+from frr_flexalgo.host.routes import RouteMonitor
 from frr_flexalgo.host.stamp import StampSockets
 from frr_flexalgo.igp.speaker import Notice, Speaker
 from frr_flexalgo.measure.meter import Meter
@@ -61,8 +62,8 @@ class Sidecar:
         versions = IP_VERSIONS[settings.igp.protocol]
         kernel = Reconciler(settings.fib, versions, wake.set, self._reinstall)
         self._dataplane = Dataplane(kernel, zebra_for(settings, self._reinstall), settings.fib)
-        unreachable = kernel.unreachable() if settings.policy.drop else {}
-        self._engine = Engine(settings, speaker, meter, unreachable)
+        self._engine = Engine(settings, speaker, meter, kernel.last_resorts())
+        self._routes = RouteMonitor(versions, settings.fib.protocol, kernel.netlink.port, wake.set)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -73,11 +74,13 @@ class Sidecar:
         """Leave the forwarding table as it is."""
         self._dataplane.close()
         self._stamp.close()
+        self._routes.close()
 
     async def run(self) -> None:
         """Route until cancelled."""
         async with asyncio.TaskGroup() as group:
             group.create_task(self._dataplane.maintain())
+            group.create_task(self._routes.maintain())
             keeping_links = group.create_task(self._attachment.maintain())
             await self._route()
             keeping_links.cancel()
@@ -100,8 +103,8 @@ class Sidecar:
         self._follow_settings()
 
     def status(self) -> Status:
-        packets = self._dataplane.kernel.steered_packets()
-        local = self._local_state()._replace(steered_packets=packets)
+        counts, advice = self._dataplane.kernel.class_counts(), self._dataplane.advice
+        local = self._local_state()._replace(class_counts=counts, advice=advice)
         status = self._engine.status(local, self._now())
         path = self._configuration.path
         return replace(status, config=str(path) if path else None)
@@ -123,6 +126,7 @@ class Sidecar:
                 while due := self._engine.step(self._local_state(), self._now()):
                     for action in due:
                         self._carry_out(action)
+            self._routes.want(self._engine.watches_host)
             if self._engine.stopped:
                 return
             with suppress(TimeoutError):
@@ -139,10 +143,11 @@ class Sidecar:
         self._wake.set()
 
     def _local_state(self) -> actions.LocalState:
-        attachment, dataplane = self._attachment, self._dataplane
+        attachment, dataplane, host = self._attachment, self._dataplane, self._routes
         problems = (
             attachment.problem,
             self._stamp.problem,
+            self._routes.problem,
             self._measurement_file.problem,
             *self._configuration.problems(),
         )
@@ -157,6 +162,9 @@ class Sidecar:
             feeds_multicast=dataplane.feeds_multicast,
             tunnel_ends=dataplane.kernel.tunnel_ends,
             settled=dataplane.kernel.settled,
+            draining=dataplane.draining,
+            host_routes=host.routes,
+            reading_host=self._engine.watches_host and host.routes is None and not host.problem,
             other_problems=[problem for problem in problems if problem],
         )
 
@@ -176,6 +184,11 @@ class Sidecar:
                     log.info("%s", line)
                 self._speaker.set_measurements(measurements)
                 self._attachment.poll()
+            case actions.Except(exceptions):
+                self._speaker.set_exceptions(exceptions)
+                self._attachment.poll()
+            case actions.Drained():
+                self._dataplane.drained()
             case actions.Publish(analysis):
                 self.published.publish(analysis)
             case actions.Withdraw():

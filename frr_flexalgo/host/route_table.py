@@ -15,7 +15,7 @@ from frr_flexalgo.host.route_changes import after_delete, after_new
 from frr_flexalgo.host.route_entries import ID_SIZE, Entries, Need
 from frr_flexalgo.host.route_records import Records
 from frr_flexalgo.model.host_routes import HostRoute
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
+from frr_flexalgo.model.prefix import Prefix
 
 MOST_CHANGES = 10_000
 _MOST_CACHED = 4096
@@ -60,12 +60,14 @@ class RouteTable:
         key = (network << 8 | length).to_bytes(_KEY_SIZES[version])
         return self._best(self._records[version].get(key))
 
-    def inside(self, block: Prefix, wanted: Callable[[HostRoute], bool]) -> Iterator[Prefix]:
+    def inside(
+        self, block: Prefix, wanted: Callable[[HostRoute], bool], start: int = 0
+    ) -> Iterator[Prefix]:
         """Only the routes that `best` gives count, since no packet takes another."""
         version, network, length = block
         records, size = self._records[version], _KEY_SIZES[version]
-        last = network | (1 << ADDRESS_BITS[version] - length) - 1
-        low, high = (network << 8 | length + 1).to_bytes(size), (last << 8 | 255).to_bytes(size)
+        low = max(network << 8 | length + 1, start << 8).to_bytes(size)
+        high = (block.end - 1 << 8 | 255).to_bytes(size)
         is_wanted = None
         for run in records.runs(low, high):
             is_wanted = is_wanted or cache(wanted)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from frr_flexalgo.compute.routing.destinations import originated
+from frr_flexalgo.compute.routing.known_prefixes import originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network, originators
 from frr_flexalgo.insight.what_if import links_by_name, reverse_link

@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from frr_flexalgo.compute.routing.classes import left_out, own_steering
-from frr_flexalgo.compute.routing.destinations import originated
+from frr_flexalgo.compute.routing.known_prefixes import originated
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.insight import causes
 from frr_flexalgo.insight.explain import PrunedLink

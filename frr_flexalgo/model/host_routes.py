@@ -23,14 +23,44 @@ class HostRoute(NamedTuple):
     source: Address | None = None
 
 
+_REJECTING = {6: "a blackhole", 7: "an unreachable", 8: "a prohibit", 9: "a throw"}
+PROTOCOL_NAMES = {
+    2: "connected",
+    3: "static",
+    4: "static",
+    9: "router advertisement",
+    BIRD: "BIRD",
+    16: "DHCP",
+    42: "Babel",
+    186: "BGP",
+    187: "IS-IS",
+    188: "OSPF",
+    189: "RIP",
+    196: "static",
+}
+
+
+def route_text(route: HostRoute) -> str:
+    """A route in a few words, such as "a static route"."""
+    if route.kind in _REJECTING:
+        return f"{_REJECTING[route.kind]} route"
+    name = PROTOCOL_NAMES.get(route.protocol, f"protocol {route.protocol}")
+    return f"{'an' if name[0] in 'IO' else 'a'} {name} route"
+
+
 class HostRoutes(Protocol):
     """The main table, less the sidecar's routes and those that the kernel makes for addresses."""
 
     def best(self, prefix: Prefix) -> Sequence[HostRoute]:
         """The routes to exactly this prefix that packets may take: those of the lowest metric."""
 
-    def inside(self, block: Prefix, wanted: Callable[[HostRoute], bool]) -> Iterator[Prefix]:
-        """In order and once each, the longer prefixes in a block that have a wanted route."""
+    def inside(
+        self, block: Prefix, wanted: Callable[[HostRoute], bool], start: int = 0
+    ) -> Iterator[Prefix]:
+        """In order and once each, the longer prefixes in a block that have a wanted route.
+
+        Those below the address with the number `start` are left out.
+        """
 
     def take_changes(self) -> Collection[Prefix] | None:
         """The prefixes whose routes have changed since the last call. None if too many have."""

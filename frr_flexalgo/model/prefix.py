@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address, ip_interface
 from itertools import filterfalse
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -79,6 +80,14 @@ class Prefix(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.address}/{self.length}"
+
+
+def longer_in(ordered: Sequence[Prefix], block: Prefix) -> Sequence[Prefix]:
+    """Of some sorted prefixes, those inside a block that are longer than it."""
+    if block.is_host:
+        return ()
+    first = bisect_left(ordered, (block.version, block.network, block.length + 1))
+    return ordered[first : bisect_left(ordered, (block.version, block.end), first)]
 
 
 def patched(

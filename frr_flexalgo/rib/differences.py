@@ -4,9 +4,10 @@ The sidecar is often quicker than its host. So a route that may be the IGP's, an
 a difference only once the host has had time to catch up.
 """
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
+from math import inf
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
@@ -15,7 +16,7 @@ from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, HostRoutes, route_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.prefix import Address, Prefix, longer_in
 from frr_flexalgo.model.topology import Link, OwnRoute
 
 CATCH_UP_S = 10.0
@@ -37,8 +38,41 @@ class Host(NamedTuple):
     igp_protocol: int
     """The protocol number of FRR's routes from this IGP."""
     interfaces: Mapping[int, Interface]
+    igp_interfaces: Container[str | None]
+    """The names of those that have had a neighbour."""
     attached: Mapping[Prefix, Interface]
     """The subnets of the interfaces, and each address that lies outside its subnet."""
+    attached_in_order: Sequence[Prefix]
+
+
+class Lag:
+    """For how long after `now` the host may still have routes from an earlier database."""
+
+    def __init__(self) -> None:
+        self.now = -inf
+        self.has_bird = False
+        """Whether next hops have had to be compared. Those may differ after any change."""
+        self._all_at = self._igp_at = -inf
+        self._prefix_at: dict[Prefix, float] = {}
+
+    def all_changed(self, now: float) -> None:
+        self._all_at = now
+
+    def igp_changed(self, now: float) -> None:
+        self._igp_at = now
+
+    def prefix_changed(self, prefix: Prefix, now: float) -> None:
+        times = self._prefix_at
+        times.pop(prefix, None)
+        times[prefix] = now
+        while times[oldest := next(iter(times))] + CATCH_UP_S < now:
+            del times[oldest]
+
+    def of_prefix_s(self, prefix: Prefix) -> float:
+        return max(0, max(self._all_at, self._prefix_at.get(prefix, -inf)) + CATCH_UP_S - self.now)
+
+    def of_next_hops_s(self, prefix: Prefix) -> float:
+        return max(self.of_prefix_s(prefix), self._igp_at + CATCH_UP_S - self.now, _OVERTAKEN_S)
 
 
 def attached_prefixes(interfaces: Mapping[int, Interface]) -> dict[Prefix, Interface]:
@@ -53,21 +87,20 @@ class Differences:
     """Compares the host with one state of the database.
 
     `refused` are the prefixes that are out of sight and have unreachable routes, which must give
-    way as steered ones do. `lag_s` gives the time for which the host may still have an earlier
-    route of the IGP's to a prefix.
+    way as steered ones do.
     """
 
     def __init__(
         self,
         known: KnownPrefixes,
-        area: int,
         root: RouterId,
         host: Host,
         refused: Container[Prefix],
-        lag_s: Callable[[Prefix], float],
+        lag: Lag,
+        area: int,
     ) -> None:
         self._known, self._area, self._root, self._host = known, area, root, host
-        self._refused, self._lag_s = refused, lag_s
+        self._refused, self._lag = refused, lag
         self._graph = known.views[area].graph
         self._links: dict[str | None, list[Link]] = {}
         for link in self._graph.area.routers[root].links:
@@ -88,11 +121,6 @@ class Differences:
             shorter = (Prefix.masked(prefix.version, prefix.network, n) for n in lengths)
         return next(filter(self.is_known, shorter), None)
 
-    def source(self, prefix: Prefix) -> Address | bool | None:
-        """The source address of the host's route, or False if it has no route."""
-        routes = self._host.routes.best(prefix)
-        return routes[0].source if routes else False
-
     def of_steered(self, prefix: Prefix) -> Difference | None:
         """How the host's route to a steered prefix differs."""
         starts = self._known.starts(prefix, self._area)
@@ -110,11 +138,11 @@ class Differences:
                 continue
             if is_exit and not self._leads_into_area(route):
                 continue
-            if route.protocol != BIRD or not self._leads_to_neighbor(route):
+            if not self._may_be_birds_igp(route):
                 return Difference(self._described(prefix, route))
+            self._lag.has_bird = True
             if not self._follows_igp(route, exits):
-                wait_s = max(self._lag_s(prefix), _OVERTAKEN_S)
-                return Difference(self._described(prefix, route), wait_s)
+                return Difference(self._described(prefix, route), self._lag.of_next_hops_s(prefix))
         if is_exit or not exits:
             return None
         if len(self._known.views) > 1 and is_diverted(self._known, prefix, self._area):
@@ -132,30 +160,44 @@ class Differences:
         is_exit = any(one.router == self._root for one in known.starts(cover, self._area))
         counts = self._leads_into_area if is_exit else _always
 
-        def are_unknown(prefixes: Iterable[Prefix]) -> Iterator[Prefix]:
+        def are_unknown(longer: Iterable[Prefix]) -> Iterator[Prefix]:
+            prefixes = chain([block], longer)
             return (p for p in prefixes if not self.is_known(p) and self.cover(p) == cover)
 
-        if not is_exit:
-            for prefix in are_unknown(p for p in self._attached_lengths(block) if block.holds(p)):
-                yield Difference(_connected(prefix, host.attached[prefix]))
-        for prefix in are_unknown(chain([block], host.routes.inside(block, counts))):
+        for prefix in are_unknown(() if block.is_host else self._routed_in(cover, block, counts)):
             if route := next(filter(counts, host.routes.best(prefix)), None):
                 yield Difference(self._described(prefix, route), self._wait_s(prefix, route))
-        if not is_exit and len(known.views) > 1:
-            for prefix in are_unknown(chain([block], known.inside(block))):
-                if prefix in known.advertisers:
-                    yield Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+        if is_exit:
+            return
+        for prefix in are_unknown(longer_in(host.attached_in_order, block)):
+            if prefix in host.attached:
+                yield Difference(_connected(prefix, host.attached[prefix]))
+        for prefix in are_unknown(known.inside(block)) if len(known.views) > 1 else ():
+            if prefix in known.advertisers and not host.routes.best(prefix):
+                yield Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
 
-    def _attached_lengths(self, block: Prefix) -> Iterable[Prefix]:
-        return () if block.is_host and block not in self._host.attached else self._host.attached
+    def _routed_in(
+        self, cover: Prefix, block: Prefix, counts: Callable[[HostRoute], bool]
+    ) -> Iterator[Prefix]:
+        """The host's longer prefixes in a block. Those of a longer known prefix may be very many,
+        and are passed over at the first.
+        """
+        start = block.network
+        while start < block.end:
+            prefixes, start = self._host.routes.inside(block, counts, start), block.end
+            for prefix in (p for p in prefixes if not self.is_known(p)):
+                if (nearest := self.cover(prefix)) and nearest != cover:
+                    start = nearest.end
+                    break
+                yield prefix
 
     def _wait_s(self, prefix: Prefix, route: HostRoute) -> float:
         """An IGP's route to a prefix that the area does not know may be about to go."""
         if route.protocol == self._host.igp_protocol:
             return CATCH_UP_S
-        if route.protocol == BIRD and prefix in self._known.advertisers:
-            return CATCH_UP_S
-        return self._lag_s(prefix) if route.protocol == BIRD else 0
+        if not self._may_be_birds_igp(route):
+            return 0
+        return CATCH_UP_S if prefix in self._known.advertisers else self._lag.of_prefix_s(prefix)
 
     @cached_property
     def _igp(self) -> IgpPaths:
@@ -173,7 +215,9 @@ class Differences:
             for hop in self._igp.first_hops(exits)
         }
         # A link whose interface is not known yet may be any.
-        return any(name is None for name, _ in igp) or igp.issuperset(map(self._far_end, route.hops))
+        return any(name is None for name, _ in igp) or igp.issuperset(
+            map(self._far_end, route.hops)
+        )
 
     def _far_end(self, hop: tuple[int, Address | None]) -> tuple[str | None, RouterId | None]:
         """A next hop's interface, and the router of this area that it leads to, if any."""
@@ -185,11 +229,12 @@ class Differences:
             named = heard
         return interface.name if interface else None, named[0].neighbor if named else None
 
-    def _leads_to_neighbor(self, route: HostRoute) -> bool:
-        """Whether a route may be the IGP's. One over a link that has just gone may be too."""
-        return route.kind == UNICAST and any(
-            self._far_end(hop)[1] is not None or self._lag_s(_ANY) for hop in route.hops
-        )
+    def _may_be_birds_igp(self, route: HostRoute) -> bool:
+        host = self._host
+        if route.protocol != BIRD or route.kind != UNICAST:
+            return False
+        interfaces = (host.interfaces.get(ifindex) for ifindex, _ in route.hops)
+        return all(one is None or one.name in host.igp_interfaces for one in interfaces)
 
     def _leads_into_area(self, route: HostRoute) -> bool:
         """Whether a route leads over one of the area's links, to what may be one of its routers."""
@@ -203,10 +248,9 @@ class Differences:
         name, neighbor = self._far_end(min(route.hops, key=str)) if route.hops else (None, None)
         if route.kind != UNICAST:
             name = neighbor = None
-        return OwnRoute(prefix, route_text(route) + (f" over {name}" if name else ""), name, neighbor)
-
-
-_ANY = Prefix(4, 0, 0)
+        return OwnRoute(
+            prefix, route_text(route) + (f" over {name}" if name else ""), name, neighbor
+        )
 
 
 def _always(_: HostRoute) -> bool:

@@ -1,14 +1,15 @@
 """Holds each route that a harmless change moves until its turn has come (RFC 6976)."""
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable
 from functools import cache, partial
 from math import inf
 from typing import NamedTuple
 
 from frr_flexalgo.compute.decision import Routes
 from frr_flexalgo.compute.routing import ofib
-from frr_flexalgo.compute.routing.prefixes import Origin
+from frr_flexalgo.compute.routing.destinations import ExitSet
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.updates import RouteUpdate
@@ -97,28 +98,23 @@ class OrderedUpdates:
         now: float,
     ) -> dict[Prefix, _Turn]:
         """The turn of each of these prefixes that must wait."""
-        old, rib, table = before.rib, self.computed.rib, self.computed.entries
-        falls_back = self.computed.falls_back
-        assert old is not None
+        rib, table, falls_back = self.computed.rib, self.computed.entries, self.computed.falls_back
         assert rib is not None
-        ranks = cache(lambda key: ofib.Ranks(rib.spf[key].paths))
-        old_ranks = cache(lambda key: ofib.Ranks(old.spf[key].paths))
+        old, new = _Paths(before), _Paths(self.computed)
 
-        def turn(prefix: Prefix, origins: Sequence[Origin], algorithm: int) -> _Turn:
-            best = rib.select(origins)
-            if best is None:  # A route goes last, when no router can still send through this one.
-                routers = max(len(view.reached) for view in rib.views)
-                step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
-                rank = min(routers, ofib.MAX_RANK + 1)
-                # The farthest falls back first, or the IGP could lead to a router that sends back.
-                if falls_back and (was := old.select(old.origins.get(prefix, ()))):
-                    rank = 2 * rank - old_ranks((was.area, algorithm)).rank(was.routers)
-                return _Turn(now + step_s * rank, None)
-            key = (best.area, algorithm)
-            if key not in steps_s or not best.routers:
-                return _Turn(now, None)
-            found = ranks(key)
-            return _Turn(now + steps_s[key] * found.rank(best.routers), found.digest(best.routers))
+        def turn(prefix: Prefix, algorithm: int) -> _Turn:
+            if found := new.rank(prefix):
+                return _Turn(
+                    now + steps_s.get((found.area, algorithm), 0) * found.rank, found.paths
+                )
+            # A route goes last, when no router can still send through this one.
+            routers = max(len(view.reached) for view in rib.views)
+            step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
+            rank = min(routers, ofib.MAX_RANK + 1)
+            # The farthest falls back first, or the IGP could lead to a router that sends back.
+            if falls_back and (was := old.rank(prefix)):
+                rank = 2 * rank - was.rank
+            return _Turn(now + step_s * rank, None)
 
         turns = {}
         for prefix in prefixes:
@@ -126,23 +122,70 @@ class OrderedUpdates:
             entry = installed or (wanted if falls_back else None)
             if entry is None or (wanted and installed and wanted.next_hops == installed.next_hops):
                 continue
-            origins = rib.origins.get(prefix, ())
+            advertisers = new.advertisers(prefix)
             # The old route is no use if an advertiser has withdrawn the prefix.
-            if not origins or not _advertisers(old.origins.get(prefix, ())) <= _advertisers(
-                origins
-            ):
+            if not advertisers or not old.advertisers(prefix) <= advertisers:
                 continue
-            if rib.is_own(origins):  # The others may send its packets here already.
+            if new.is_own(prefix):  # The others may send its packets here already.
                 continue
-            given, earlier = turn(prefix, origins, entry.algorithm), self._turns.get(prefix)
+            given, earlier = turn(prefix, entry.algorithm), self._turns.get(prefix)
             if given.due_at > now:
                 turns[prefix] = earlier if earlier and earlier.paths == given.paths else given
         return turns
 
 
+class _Rank(NamedTuple):
+    area: int
+    rank: int
+    paths: Hashable
+
+
+class _Paths:
+    """What the order needs to know of the paths to each prefix of one table."""
+
+    def __init__(self, routes: Routes) -> None:
+        assert routes.rib is not None
+        self._rib = rib = routes.rib
+        self._exit_routes = routes.exits
+        self._exits = routes.exits.destinations.exits if routes.exits else {}
+        self._ranks = cache(lambda key: ofib.Ranks(rib.spf[key].paths))
+        self._exit_ranks: dict[ExitSet, _Rank | None] = {}
+
+    def advertisers(self, prefix: Prefix) -> set[tuple[int, RouterId, int]]:
+        """Each with its area, and with the algorithm unless the prefix is an ordinary one."""
+        if key := self._exits.get(prefix):
+            return {(key.area, router, 0) for router, _ in key.exits}
+        origins = self._rib.origins.get(prefix, ())
+        return {(a, r, 0 if self._exit_routes else one.algorithm) for a, r, one in origins}
+
+    def is_own(self, prefix: Prefix) -> bool:
+        if key := self._exits.get(prefix):
+            return any(router == self._rib.root for router, _ in key.exits)
+        return self._rib.is_own(self._rib.origins.get(prefix, ()))
+
+    def rank(self, prefix: Prefix) -> _Rank | None:
+        """None if there is no path."""
+        if key := self._exits.get(prefix):
+            if key not in self._exit_ranks:
+                self._exit_ranks[key] = self._rank_of_exits(key)
+            return self._exit_ranks[key]
+        if (best := self._rib.select(self._rib.origins.get(prefix, ()))) is None:
+            return None
+        if not best.routers:
+            return _Rank(best.area, 0, None)
+        ranks = self._ranks((best.area, best.origin.advertised.algorithm))
+        return _Rank(best.area, ranks.rank(best.routers), ranks.digest(best.routers))
+
+    def _rank_of_exits(self, key: ExitSet) -> _Rank | None:
+        assert self._exit_routes is not None
+        if self._exit_routes.route(key) is None:
+            return None
+        paths, root = (
+            self._exit_routes.paths(key),
+            self._rib.views[key.area].graph.index[self._rib.root],
+        )
+        return _Rank(key.area, min(paths.longest_path(root) - 1, ofib.MAX_RANK), paths.digest(root))
+
+
 def _areas(rib: Rib) -> list[str | None]:
     return [view.graph.area.name for view in rib.views]
-
-
-def _advertisers(origins: Sequence[Origin]) -> set[tuple[int, int, int]]:
-    return {(area, router, advertised.algorithm) for area, router, advertised in origins}

@@ -1,20 +1,22 @@
 """Every table of a decision, through the stages of `table`, into one `DesiredState`."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 
 from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, TableId
 from frr_flexalgo.model.topology import Protection
 from frr_flexalgo.rib.holddown import HoldDown
+from frr_flexalgo.rib.neighbors import Neighbors
 from frr_flexalgo.rib.state import DesiredState, DesiredTable
 from frr_flexalgo.rib.table import HostState, Table
 
 
 class Pipeline:
-    """Call `desired` after each `follow` or `release`.
+    """Call `desired` after each `follow`, `release` or `set_sources`.
 
     `decision` is the latest one. Until the first `follow` it is what an earlier run has left.
     """
@@ -24,6 +26,8 @@ class Pipeline:
         self._tables: dict[TableId, Table] = {}
         self._hold_down = HoldDown()
         self._host: HostState | None = None
+        self._sources: Mapping[Prefix, Address] = {}
+        self._neighbors = Neighbors()
 
     @property
     def started(self) -> bool:
@@ -49,6 +53,12 @@ class Pipeline:
         for table in self._tables.values():
             table.release(now)
 
+    def set_sources(self, sources: Mapping[Prefix, Address], changed: Collection[Prefix]) -> None:
+        """Give steered routes these source addresses. Only those of `changed` are new."""
+        self._sources = sources
+        for table in self._tables.values():
+            table.refresh(changed)
+
     def desired(
         self,
         settings: Settings,
@@ -58,6 +68,7 @@ class Pipeline:
         afresh: bool,
     ) -> DesiredState:
         """What the router should hold now. Pass `afresh` if its interfaces have changed."""
+        self._neighbors.follow(self.decision, interfaces)
         return DesiredState(
             self._resolve(settings, interfaces, afresh) if self.started else None,
             self.decision.tunnels,
@@ -65,6 +76,9 @@ class Pipeline:
             settings.advertised.addresses,
             settings.fib.source_addresses,
             holding_time_s,
+            self._neighbors.adjacencies,
+            self._neighbors.source_probes,
+            settings.measure.port if settings.measure else None,
         )
 
     def _resolve(
@@ -73,14 +87,17 @@ class Pipeline:
         if afresh or self._host is None or self.decision.algorithm_routes.update.full:
             attached = (one for one in interfaces.values() if one.up and not one.vrf)
             connected = {subnet for one in attached for subnet in one.subnets}
-            self._host = HostState(interfaces, connected, settings.advertised.end_addresses)
+            addresses = {address for one in interfaces.values() for address in one.addresses}
+            ends = settings.advertised.end_addresses
+            self._host = HostState(interfaces, connected, ends, addresses)
+        host = self._host._replace(sources=self._sources)
         # The tunnel of a steered route may add a backup to the algorithms' table.
         protection = settings.policy.protection
         afresh |= any(protection.get(t.algorithm) is Protection.REMOTE_LFA for t in self._tables)
         tables: dict[TableId, DesiredTable] = {}
         for identity, table in self._tables.items():
             routes, tunnel_routes = self.decision.tables[identity], tables.get(ALGORITHMS)
-            tables[identity] = table.resolve(routes, self._host, tunnel_routes, afresh=afresh)
+            tables[identity] = table.resolve(routes, host, tunnel_routes, afresh=afresh)
         return tables
 
     def problems(self, explained: Container[str]) -> list[Problem]:

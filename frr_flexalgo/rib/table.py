@@ -1,10 +1,12 @@
 """The stages that every table's routes pass: order, damping, giving way, and next hops."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Collection, Iterator, Mapping, Set
 from copy import copy
+from functools import cache
 from typing import NamedTuple
 
 from frr_flexalgo.compute.decision import Routes
+from frr_flexalgo.compute.routing.no_path import LastResort, LastResorts
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Problem
@@ -13,7 +15,9 @@ from frr_flexalgo.model.updates import NO_CHANGE, RouteUpdate
 from frr_flexalgo.rib.damping import Damping
 from frr_flexalgo.rib.ordered import OrderedUpdates
 from frr_flexalgo.rib.resolve import Resolver
-from frr_flexalgo.rib.state import THROW, UNREACHABLE, DesiredTable
+from frr_flexalgo.rib.state import THROW, UNREACHABLE, DesiredTable, Route
+
+_LAST_RESORTS = {LastResort.UNREACHABLE: UNREACHABLE, LastResort.THROW: THROW}
 
 
 class HostState(NamedTuple):
@@ -24,10 +28,13 @@ class HostState(NamedTuple):
     """The subnets of the interfaces. Their packets are delivered here, and not steered."""
     tunnel_sources: Mapping[tuple[int, int], Address]
     """The source address of the router's tunnels, by algorithm and IP version."""
+    addresses: Set[Address] = frozenset()
+    sources: Mapping[Prefix, Address] = {}
+    """The source address of the host's route to each prefix, where it has one."""
 
 
 class Table:
-    """One table between computations. Call `resolve` after each `follow` or `release`.
+    """One table between computations. Call `resolve` after each `follow`, `release` or `refresh`.
 
     A table whose classes come from a `predecessor` starts with that one's routes and turns, so
     that the move changes no packet's path.
@@ -42,8 +49,8 @@ class Table:
         self._update = NO_CHANGE
         """The change that `resolve` has yet to make."""
         self._resolver: Resolver | None = None
-        self._unreachable: object = None
-        """The computed value from which the last resorts were made."""
+        self._last_resorts: LastResorts | None = None
+        """The computed value from which the table's were made."""
 
     @property
     def deadline(self) -> float:
@@ -58,6 +65,11 @@ class Table:
         self._update = self._ordered.release(now)
         self._damp(now)
 
+    def refresh(self, prefixes: Collection[Prefix]) -> None:
+        """Resolve these prefixes again, since their source has changed."""
+        entries = self._ordered.entries if self._id.kind is TableKind.STEERED else {}
+        self._update = RouteUpdate(False, {p: entries[p] for p in prefixes if p in entries})
+
     def _damp(self, now: float) -> None:
         held = self._damping.held
         self._damping.update((one.prefix for one in self._ordered.computed.conflicts), now)
@@ -69,7 +81,7 @@ class Table:
     ) -> DesiredTable:
         """What the table should hold now. Unless `afresh`, `host` must be as it was.
 
-        `routes` are those last followed, less the unreachable ones whose hold-down has ended.
+        `routes` are those last followed, less the refusals whose hold-down has ended.
         `tunnel_routes` is the algorithms' table, unless this is that one.
         """
         update, self._update, resolver = self._update, NO_CHANGE, self._resolver
@@ -84,20 +96,28 @@ class Table:
             resolver = self._resolver = Resolver(
                 host.interfaces, host.tunnel_sources, tunnel_routes
             )
-            self._unreachable = None
+            self._last_resorts = None
             self._apply(resolver, RouteUpdate.whole(self._ordered.entries), host)
-        table, unreachable = resolver.table, routes.unreachable.prefixes
-        table.falls_back = routes.falls_back
-        if unreachable is not self._unreachable:
-            self._unreachable, table.last_resort = (
-                unreachable,
-                dict.fromkeys(unreachable, UNREACHABLE),
-            )
-            if unreachable and self._id.kind is TableKind.STEERED:
-                table.lengths.update((version, length) for version, _, length in unreachable)
-                for subnet in host.connected:
-                    table.last_resort.pop(subnet, None)
-        return table
+        resolver.table.falls_back = routes.falls_back
+        if routes.last_resorts is not self._last_resorts:
+            self._set_last_resorts(resolver.table, routes.last_resorts, host)
+        return resolver.table
+
+    def _set_last_resorts(
+        self, table: DesiredTable, computed: LastResorts, host: HostState
+    ) -> None:
+        changed = computed.changed
+        if changed is None or self._last_resorts is None:
+            table.last_resort, changed = {}, computed.routes
+        elif changed:
+            table.changed = [*table.changed, *changed]
+        self._last_resorts = computed
+        connected = host.connected if self._id.kind is TableKind.STEERED else ()
+        for prefix in changed:
+            if kind := computed.routes.get(prefix):
+                table.last_resort[prefix] = THROW if prefix in connected else _LAST_RESORTS[kind]
+            else:
+                table.last_resort.pop(prefix, None)
 
     def _apply(self, resolver: Resolver, update: RouteUpdate, host: HostState) -> None:
         """Resolve an update, less the damped prefixes, and give way to the connected routes."""
@@ -107,7 +127,8 @@ class Table:
         resolver.apply(update)
         if self._id.kind is TableKind.STEERED:
             table = resolver.table
-            table.lengths.update((version, length) for version, _, length in update.changed)
+            if host.sources:
+                _add_sources(table, update.changed.keys() & host.sources.keys(), host)
             for subnet in update.changed.keys() & host.connected:
                 table.primary[subnet] = THROW
                 table.backup.pop(subnet, None)
@@ -121,3 +142,15 @@ class Table:
         """The prefixes whose route is due, but is damped or has no usable next hop."""
         resolved = self._resolver.table.primary if self._resolver else {}
         return sorted(self._ordered.entries.keys() - resolved.keys())
+
+
+def _add_sources(table: DesiredTable, prefixes: Set[Prefix], host: HostState) -> None:
+    """The kernel would refuse a route whose source the router no longer has."""
+
+    @cache
+    def sourced(route: Route, source: Address) -> Route:
+        return route._replace(source=source) if source in host.addresses else route
+
+    for routes in (table.primary, table.backup):
+        for prefix in prefixes & routes.keys():
+            routes[prefix] = sourced(routes[prefix], host.sources[prefix])

@@ -242,8 +242,10 @@ class AreaView:
         Routers that chose exits differently could loop, so `"nearest"` holds only if all have it.
         """
         chosen: Mask = self.reached & self.graph.nodes.traits.where(
-            lambda t: (algorithm in t.nearest_exit) == nearest_exit
-            and any(into == algorithm for into, _ in t.steering)
+            lambda t: (
+                (algorithm in t.nearest_exit) == nearest_exit
+                and any(into == algorithm for into, _ in t.steering)
+            )
         )
         return chosen
 

@@ -83,7 +83,9 @@ class ExitPaths:
         on_path, size = np.arange(len(self.cost)) == root, 0
         while size != (size := int(on_path.sum())):
             on_path[receiver[on_path[sender]]] = True
-        pairs = zip(sender[on_path[sender]].tolist(), receiver[on_path[sender]].tolist(), strict=True)
+        pairs = zip(
+            sender[on_path[sender]].tolist(), receiver[on_path[sender]].tolist(), strict=True
+        )
         return frozenset((ids[near], ids[far]) for near, far in pairs)
 
     @cached_property

@@ -153,6 +153,10 @@ class Nodes:
         return self._mixed[key]
 
     @cached_property
+    def any_steers(self) -> bool:
+        return bool(self.traits.where(lambda t: t.steering).any())
+
+    @cached_property
     def all_follow_aliases(self) -> bool:
         return bool(self.follows_aliases.all())
 

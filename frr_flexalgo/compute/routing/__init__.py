@@ -6,9 +6,11 @@ Loop-Free Alternate or a remote LFA, and keeps it off what `costed_out` finds dr
 turns the result into forwarding entries, and finds which of them a change can have affected,
 through the arrays of `origin_index`. `ofib` ranks them for an ordered update.
 
-`destinations` collects the ordinary prefixes instead, with the routers that they lead to. `classes`
-groups the DSCP classes whose routes to those are alike, and `multicast` finds the upstream
-neighbour for each as a source. `no_path` decides which routes of type unreachable there are.
+`known_prefixes` collects the ordinary prefixes too, and the exceptions to steering. `destinations`
+says which are steered, and through which exits. Those in one place go through a RIB like the
+algorithms', and `exit_routes` has the routes to the others. `classes` groups the DSCP classes whose
+routes are alike, and `multicast` finds the upstream neighbour for each prefix as a source.
+`no_path` decides which routes of type unreachable and throw there are.
 
 `inter_area` derives from the RIB what an ABR advertises into each area. `segment_routing` runs the
 same selection on Prefix-SIDs and adds MPLS labels.

@@ -60,6 +60,18 @@ def left_out_text(group: TableId, names: Iterable[str]) -> str:
     )
 
 
+def mixed_exits_text(
+    views: Iterable[AreaView], algorithm: int, names: Mapping[RouterId, str]
+) -> str | None:
+    """A sentence, if only some routers of an area ask for the nearest exit."""
+    for view in views:
+        lacking = np.flatnonzero(view.steering_routers(algorithm, nearest_exit=False)).tolist()
+        if lacking and view.steering_routers(algorithm, nearest_exit=True).any():
+            routers = some_of(sorted(names[view.graph.nodes.ids[node]] for node in lacking), 5)
+            return f'exit = "nearest" has no effect in algorithm {algorithm} until {routers} has it too'
+    return None
+
+
 def protection_of(
     group: TableId, views: Sequence[AreaView], configured: Mapping[int, Protection]
 ) -> dict[int, Protection]:

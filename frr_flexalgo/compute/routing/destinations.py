@@ -5,7 +5,7 @@ from outside OSPF, are left to the host.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -42,7 +42,10 @@ def is_diverted(known: KnownPrefixes, prefix: Prefix, area: int) -> bool:
 
     The area's routers cannot see that, so the root must make the prefix an exception there.
     """
-    here, elsewhere = known.starts(prefix, area), [o for o in known.starts(prefix) if o.area != area]
+    here, elsewhere = (
+        known.starts(prefix, area),
+        [o for o in known.starts(prefix) if o.area != area],
+    )
     if not elsewhere or is_one_place(here + elsewhere):
         return False
     if [one[1:3] for one in here] != [one[1:3] for one in elsewhere]:
@@ -87,7 +90,9 @@ class Destinations:
             earlier.origins if earlier else {}, touched, origins
         )
         """The steered prefixes that are in one place, as if advertised in the algorithm."""
-        self.exits: dict[Prefix, ExitSet] = patched(earlier.exits if earlier else {}, touched, exits)
+        self.exits: dict[Prefix, ExitSet] = patched(
+            earlier.exits if earlier else {}, touched, exits
+        )
         """The other steered prefixes."""
         self.withheld: dict[Prefix, tuple[int, SteeringException] | None] = patched(
             earlier.withheld if earlier else {}, touched, withheld
@@ -107,9 +112,10 @@ class Destinations:
     def __contains__(self, prefix: Prefix) -> bool:
         return prefix in self.origins or prefix in self.exits
 
-    def __iter__(self) -> Iterator[Prefix]:
-        yield from self.origins
-        yield from self.exits
+    def without_route(self, routed: Mapping[Prefix, object], root: RouterId) -> list[Prefix]:
+        """The steered prefixes of other routers that a table lacks, in order."""
+        lacking = (self.origins.keys() | self.exits.keys()) - routed.keys()
+        return sorted(p for p in lacking if all(one.router != root for one in self.known.starts(p)))
 
     def exception_for(
         self, prefix: Prefix, areas: Iterable[int]
@@ -152,13 +158,20 @@ class Destinations:
     def _members_after(
         self, earlier: "Destinations | None", touched: Collection[Prefix]
     ) -> dict[ExitSet, frozenset[Prefix]]:
-        before, after = _by_exits(earlier.known, touched) if earlier else {}, _by_exits(self.known, touched)
+        before, after = (
+            _by_exits(earlier.known, touched) if earlier else {},
+            _by_exits(self.known, touched),
+        )
         members = earlier.members if earlier else {}
         if before == after:
             return members
         members = members.copy()
         for key in before.keys() | after.keys():
-            members[key] = members.get(key, frozenset()).difference(before.get(key, ())).union(after.get(key, ()))
+            members[key] = (
+                members.get(key, frozenset())
+                .difference(before.get(key, ()))
+                .union(after.get(key, ()))
+            )
         return {key: prefixes for key, prefixes in members.items() if prefixes}
 
     def _sets_over_cap(self) -> set[ExitSet]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix, patched
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix, longer_in, patched
 from frr_flexalgo.model.topology import (
     MAX_COST,
     Area,
@@ -107,7 +107,9 @@ class KnownPrefixes:
                 reached = view.reached_router(router)
                 listed = reached.exceptions if reached else ()
                 if listed != exceptions.get((area, router), ()):
-                    exceptions = {k: v for k, v in (exceptions | {(area, router): listed}).items() if v}
+                    exceptions = {
+                        k: v for k, v in (exceptions | {(area, router): listed}).items() if v
+                    }
         found = {prefix: tuple(sorted(listed)) for prefix, listed in touched.items() if listed}
         self.advertisers: dict[Prefix, tuple[Advertiser, ...]] = patched(before, touched, found)
         self.changed: set[Prefix] | None = set(touched) if earlier else None
@@ -149,12 +151,9 @@ class KnownPrefixes:
                 if key in known:
                     yield Prefix(*key)
 
-    def inside(self, block: Prefix) -> list[Prefix]:
+    def inside(self, block: Prefix) -> Sequence[Prefix]:
         """The longer prefixes in a block, in order."""
-        if block.is_host:
-            return []
-        first = bisect_left(self._ordered, (block.version, block.network, block.length + 1))
-        return self._ordered[first : bisect_left(self._ordered, (block.version, block.end), first)]
+        return longer_in(self._ordered, block)
 
     def _all(self, area: int) -> set[RouterId]:
         return {*self.views[area].graph.area.routers, *self._remote[area]}
@@ -182,10 +181,16 @@ class KnownPrefixes:
                 found[prefix] = Advertiser(area, router, metric, subnets.get(prefix, frozenset()))
         return found
 
-    def _ordered_after(self, touched: Collection[Prefix], known: Collection[Prefix]) -> list[Prefix]:
-        toggled = [prefix for prefix in touched if (prefix in known) != (prefix in self.advertisers)]
+    def _ordered_after(
+        self, touched: Collection[Prefix], known: Collection[Prefix]
+    ) -> list[Prefix]:
+        toggled = [
+            prefix for prefix in touched if (prefix in known) != (prefix in self.advertisers)
+        ]
         if len(toggled) > _FEW:
-            return sorted([*(p for p in self._ordered if p in known), *(p for p in toggled if p in known)])
+            return sorted(
+                [*(p for p in self._ordered if p in known), *(p for p in toggled if p in known)]
+            )
         ordered = self._ordered.copy() if toggled else self._ordered
         for prefix in toggled:
             if prefix in known:

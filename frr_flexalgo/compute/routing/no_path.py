@@ -12,7 +12,7 @@ steered one has it, so that its packets never take the route of the shorter pref
 A refusal stays while its prefix is out of sight, which is just when it has no path.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache
@@ -59,10 +59,10 @@ class LastResorts:
     lasting: Collection[Prefix] = ()
     """Those that stay refused until they are withdrawn, however long that takes."""
 
-    def released(self, due: Iterable[Prefix], kept: Callable[[Prefix], bool]) -> "LastResorts":
-        """A copy that no longer refuses these lost prefixes. A `kept` one is thrown instead."""
+    def released(self, due: Iterable[Prefix], known: Container[Prefix]) -> "LastResorts":
+        """A copy that no longer refuses these lost prefixes. A `known` one is thrown instead."""
         gone = self.lost.keys() & due
-        routes = patched(self.routes, gone, dict.fromkeys(filter(kept, gone), LastResort.THROW))
+        routes = patched(self.routes, gone, {p: LastResort.THROW for p in gone if p in known})
         withdrawn = {prefix for prefix in self.withdrawn if prefix not in gone}
         return LastResorts(routes, gone, patched(self.lost, gone, {}), withdrawn, self.lasting)
 
@@ -82,7 +82,9 @@ class Refusals:
         if settings.fib.backend == "none":
             self.algorithms = set()
         # From another table, a throw route would lead on to the main table's covering route.
-        self._usual = LastResort.THROW if settings.fib.table == MAIN_TABLE else LastResort.UNREACHABLE
+        self._usual = (
+            LastResort.THROW if settings.fib.table == MAIN_TABLE else LastResort.UNREACHABLE
+        )
 
     def route(self, algorithm: int | None) -> LastResort:
         drops = bool(self.drop) if algorithm is None else algorithm in self.drop
@@ -212,7 +214,9 @@ def for_dropping(
         if prefix in destinations:
             is_own = any(one.router == rib.root for one in known.starts(prefix))
             return LastResort.THROW if is_own else LastResort.UNREACHABLE
-        return gone.routes.get(prefix) or (LastResort.THROW if prefix in known.advertisers else None)
+        return gone.routes.get(prefix) or (
+            LastResort.THROW if prefix in known.advertisers else None
+        )
 
     touched = touched.union(holes, destinations.withheld)
     withdrawn = _withdrawn(rib, gone.lost, lambda _, __: True)
@@ -265,7 +269,9 @@ def _after(
     touched = touched | gone.lost.keys() ^ (earlier.lost.keys() if earlier else set())
     changed = {p: found for p in touched if (found := route(p)) is not before.get(p)}
     routes = patched(before, changed, {p: found for p, found in changed.items() if found})
-    return LastResorts(routes, changed.keys() if earlier else None, gone.lost, withdrawn, gone.lasting)
+    return LastResorts(
+        routes, changed.keys() if earlier else None, gone.lost, withdrawn, gone.lasting
+    )
 
 
 def _unreached(views: Sequence[AreaView]) -> Iterator[tuple[AreaView, Router]]:

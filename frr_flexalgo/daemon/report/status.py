@@ -1,22 +1,21 @@
 """The sidecar's state as `status` shows it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from frr_flexalgo import __version__
 from frr_flexalgo.compute.decision import Decision
-from frr_flexalgo.compute.routing.classes import left_out, left_out_text
 from frr_flexalgo.compute.routing.ofib import unordered_routers
 from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.daemon.report.advice import advice
+from frr_flexalgo.daemon.report.steering import not_steered, steering_advice
 from frr_flexalgo.igp.speaker import Report
-from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import Membership, Status
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.text import some_of
-from frr_flexalgo.model.topology import Dataplane
+from frr_flexalgo.model.topology import Dataplane, OwnRoute
 
 _MAX_PROBLEMS = 100
 
@@ -34,32 +33,6 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
         yield Problem(Code.NOT_PARTICIPATING, str(algorithm), text)
     for conflict in decision.algorithm_routes.conflicts:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
-
-
-def dropped(decision: Decision) -> Iterator[Problem]:
-    """For each table, the prefixes whose packets its unreachable routes are dropping now."""
-    for table, routes in decision.tables.items():
-        if not (prefixes := routes.unreachable.without_route(routes.entries)):
-            continue
-        if not table.classes:
-            text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
-            yield Problem(Code.NO_PATH, str(prefixes[0]), text)
-            continue
-        text = (
-            f"dropping packets of DSCP {classes_text(table.classes)} to {some_of(prefixes, 3)}, "
-            f"since algorithm {table.algorithm} has no path through routers that steer them"
-        )
-        if not table.classes.isdisjoint((0, NETWORK_CONTROL)):
-            text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
-        yield Problem(Code.NO_PATH, str(table.algorithm), text)
-
-
-def _not_steering(decision: Decision) -> Iterator[str]:
-    """A sentence for each steered table whose topology lacks routers of its algorithm."""
-    for table, routes in decision.tables.items():
-        rib = routes.rib
-        if table.classes and rib and (missing := left_out(rib.views, table.algorithm, table.dscp)):
-            yield left_out_text(table, [rib.names[router] for router in missing])
 
 
 def unheard_neighbors(decision: Decision) -> set[str]:
@@ -87,6 +60,7 @@ def build_status(
     decision: Decision,
     local: LocalState,
     problems: list[Problem],
+    own_routes: Sequence[OwnRoute],
     *,
     caught_up: bool,
 ) -> Status:
@@ -95,7 +69,7 @@ def build_status(
         problems = [*shown, Problem(Code.MORE, "", f"and {len(problems) - len(shown)} more")]
     analysis, measuring = decision.analysis, settings.measure is not None
     notes = advice(analysis, measuring=measuring) if analysis else []
-    notes += _not_steering(decision)
+    notes += (*steering_advice(decision, settings), *local.advice)
     installed = local.forwarding and not local.fib_problems
     return Status(
         version=__version__,
@@ -114,6 +88,7 @@ def build_status(
         problems=tuple(problem.text for problem in problems),
         problem_details=tuple(problems),
         advice=tuple(notes[:_MAX_PROBLEMS]),
+        not_steered=tuple(not_steered(decision, own_routes)),
     )
 
 
@@ -126,13 +101,15 @@ def _memberships(settings: Settings, decision: Decision, local: LocalState) -> I
             why_not = _why_unordered(settings, decision, membership.algorithm)
             algorithm = membership.algorithm
             tables = (one.entries for t, one in decision.tables.items() if t.algorithm == algorithm)
+            counts = local.class_counts.get(algorithm, ())
             yield replace(
                 membership,
                 ordered=why_not is None,
                 unordered_reason=why_not,
                 steered_dscp=tuple(sorted(dscp for a, dscp in local.steering if a == algorithm)),
                 steered_routes=len(set[Prefix]().union(*tables)),
-                steered_packets=local.steered_packets.get(algorithm),
+                steered_packets=sum(one.packets for one in counts) if counts else None,
+                class_counts=counts,
             )
         else:
             yield membership

@@ -1,0 +1,105 @@
+"""What `status` says of the packets that are refused, and of the prefixes that are not steered."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+from frr_flexalgo.compute.decision import Decision, Routes
+from frr_flexalgo.compute.routing.classes import left_out, left_out_text, mixed_exits_text
+from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destinations
+from frr_flexalgo.compute.routing.no_path import LastResort
+from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
+from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.text import some_of
+from frr_flexalgo.model.topology import OwnRoute
+
+_MOST_CAUSES = 8
+
+
+def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
+    """For each table, the prefixes whose packets `no_path = "drop"` is refusing now."""
+    for table, routes in decision.tables.items() if settings.policy.drop else ():
+        kinds = routes.last_resorts.routes
+        if not (prefixes := [p for p in _refused(routes) if kinds[p] is LastResort.UNREACHABLE]):
+            continue
+        if not table.classes:
+            text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
+            yield Problem(Code.NO_PATH, str(prefixes[0]), text)
+            continue
+        text = (
+            f"dropping packets of DSCP {classes_text(table.classes)} to {some_of(prefixes, 3)}, "
+            f"since algorithm {table.algorithm} has no path through routers that steer them"
+        )
+        if not table.classes.isdisjoint((0, NETWORK_CONTROL)):
+            text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
+        yield Problem(Code.NO_PATH, str(table.algorithm), text)
+
+
+def _refused(routes: Routes) -> list[Prefix]:
+    """The prefixes whose last resort applies now, less those that are about to be forgotten."""
+    last = () if routes.falls_back else routes.last_resorts.routes.keys() - routes.entries.keys()
+    return sorted(prefix for prefix in last if prefix not in routes.last_resorts.withdrawn)
+
+
+def steering_advice(decision: Decision, settings: Settings) -> Iterator[str]:
+    """The routers that steer otherwise than this one, and the algorithm prefixes without a path."""
+    for table, routes in decision.tables.items():
+        if not (table.classes and (rib := routes.rib)):
+            continue
+        if missing := left_out(rib.views, table.algorithm, table.dscp):
+            yield left_out_text(table, [rib.names[router] for router in missing])
+        if mixed := mixed_exits_text(rib.views, table.algorithm, rib.names):
+            yield mixed
+    routes, drops = decision.algorithm_routes, bool(settings.policy.drop)
+    kinds = routes.last_resorts.routes
+    if refused := [p for p in _refused(routes) if not drops or kinds[p] is LastResort.THROW]:
+        yield f"refusing packets to {some_of(refused, 3)}, since their algorithm has no path"
+
+
+def not_steered(decision: Decision, own_routes: Sequence[OwnRoute]) -> Iterator[str]:
+    """A line for each cause that leaves prefixes to the host, with a few of them."""
+    own: dict[str, list[object]] = defaultdict(list)
+    for route in sorted(own_routes, key=lambda route: route.prefix):
+        own[f"this router has {route.cause}"].append(route.prefix)
+    yield from _lines(own, "routes of this router")
+    tables = [
+        (t, r.rib, r.exits.destinations, r) for t, r in decision.tables.items() if r.rib and r.exits
+    ]
+    if not tables:
+        return
+    _, rib, destinations, _ = tables[0]
+    yield from _lines(_of_others(rib, destinations), "routers with exceptions")
+    if capped := sorted(p for p, exception in destinations.withheld.items() if exception is None):
+        yield f"{some_of(capped, 3)}: the area has more than {MAX_EXIT_SETS} sets of exits"
+    for table, rib, destinations, routes in tables:
+        if routes.falls_back and (pathless := destinations.without_route(routes.entries, rib.root)):
+            yield (
+                f"{some_of(pathless, 3)}: algorithm {table.algorithm} has no path for DSCP "
+                f"{classes_text(table.classes)} to an exit that the IGP would take"
+            )
+    algorithms = decision.algorithm_routes.rib.origins if decision.algorithm_routes.rib else {}
+    beyond = destinations.known.advertisers.keys() - destinations.origins.keys() - algorithms.keys()
+    if beyond := beyond.difference(destinations.exits, destinations.withheld):
+        yield f"{some_of(sorted(beyond), 3)}: from another area, or from outside the IGP"
+
+
+def _of_others(rib: Rib, destinations: Destinations) -> dict[str, list[object]]:
+    """The exceptions of each other router, and this one's own if it has joined them into blocks."""
+    found: dict[str, dict[object, None]] = defaultdict(dict)
+    for (_, router), exceptions in sorted(destinations.known.exceptions.items()):
+        if router != rib.root:
+            cause = f"{rib.names[router]} has another route than the IGP's, or none"
+            found[cause].update(dict.fromkeys(exceptions))
+        elif blocks := [one for one in exceptions if one.with_longer]:
+            found["this router has too many exceptions to list"].update(dict.fromkeys(blocks))
+    return {cause: list(exceptions) for cause, exceptions in found.items()}
+
+
+def _lines(causes: Mapping[str, Sequence[object]], kind: str) -> Iterator[str]:
+    for cause, prefixes in islice(causes.items(), _MOST_CAUSES):
+        yield f"{some_of(prefixes, 3)}: {cause}"
+    if len(causes) > _MOST_CAUSES:
+        yield f"and {len(causes) - _MOST_CAUSES} more {kind}"

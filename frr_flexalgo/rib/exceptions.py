@@ -1,0 +1,315 @@
+"""The router's exceptions to steering: kept up with its host's routes and with the database."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from heapq import heappop, heappush
+from itertools import islice
+from math import inf
+from typing import NamedTuple
+
+from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
+from frr_flexalgo.model.host_routes import HostRoutes
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.topology import Exceptions, Metric, OwnRoute
+from frr_flexalgo.rib.differences import (
+    CATCH_UP_S,
+    Difference,
+    Differences,
+    Host,
+    Lag,
+    attached_prefixes,
+)
+from frr_flexalgo.rib.exception_list import MOST_INSIDE, ExceptionList, crowded
+
+_PREFIXES_IN_A_TURN, _PAUSE_S = 400, 0.001
+"""Many prefixes are compared some at a time, so that routing is never held up for long."""
+_MOST_REMEMBERED = 2000
+"""With this many longer routes, one more makes its covering prefix the exception."""
+
+
+class _Timed(NamedTuple):
+    route: OwnRoute
+    counts_at: float
+
+
+class _Area:
+    """The differences in one area, under the steered prefix that each concerns."""
+
+    def __init__(self) -> None:
+        self.list = ExceptionList()
+        self.doubted: set[Prefix] = set()
+        """The steered prefixes whose differences count early, since the sidecar has just begun."""
+        self._equal: dict[Prefix, _Timed] = {}
+        self._longer: dict[Prefix, dict[Prefix, _Timed]] = {}
+        self._crowded: set[Prefix] = set()
+        """The prefixes with more longer routes than `_longer` has. It keeps enough to show that."""
+        self._remembered = 0
+        self._timers: list[tuple[float, Prefix]] = []
+
+    @property
+    def deadline(self) -> float:
+        return min(self._timers[0][0] if self._timers else inf, self.list.deadline)
+
+    def concerned(self) -> list[Prefix]:
+        return [*self._equal, *self._longer]
+
+    def compare(self, prefix: Prefix, found: Differences, now: float, *, inside: bool) -> None:
+        """Look at one prefix again. With `inside`, the area may have learnt or forgotten it."""
+        if found.is_steered(prefix):
+            self._compare_equal(prefix, found, now)
+            if inside:
+                self._compare_longer(prefix, prefix, found, now)
+        elif prefix in self._equal or prefix in self._longer:
+            self._equal.pop(prefix, None)
+            self._set_longer(prefix, {}, is_crowded=False)
+            self._tell(prefix, now)
+        may_matter = not found.is_known(prefix) or (inside and self._longer)
+        if may_matter and (cover := found.cover(prefix)) and found.is_steered(cover):
+            self._compare_longer(cover, prefix, found, now)
+
+    def expire(self, found: Differences, now: float) -> None:
+        """Let the differences count that have lasted, and end the exceptions that are over."""
+        while self._timers and self._timers[0][0] <= now:
+            _, prefix = heappop(self._timers)
+            if prefix in self._equal and found.is_steered(prefix):
+                self._compare_equal(prefix, found, now)
+            self._tell(prefix, now)
+        self.list.release(now)
+
+    def doubt(self, now: float) -> None:
+        """Count the differences at once. They may be an earlier run's exceptions, which must stay."""
+        self.doubted = {prefix for _, prefix in self._timers}
+        for prefix in list(self.doubted):
+            self._tell(prefix, now)
+
+    def _compare_equal(self, prefix: Prefix, found: Differences, now: float) -> None:
+        before = self._equal.pop(prefix, None)
+        if difference := found.of_steered(prefix):
+            self._equal[prefix] = self._timed(prefix, difference, before, now)
+        if before != self._equal.get(prefix):
+            self._tell(prefix, now)
+
+    def _compare_longer(self, cover: Prefix, block: Prefix, found: Differences, now: float) -> None:
+        before = self._longer.get(cover, {})
+        kept = {prefix: one for prefix, one in before.items() if not block.holds(prefix)}
+        if cover in self._crowded:
+            if len(kept) == len(before):
+                return
+            block, kept = cover, {}
+        room = MOST_INSIDE if self._remembered < _MOST_REMEMBERED else 0
+        if block == cover or not found.is_known(block):
+            for difference in islice(found.inside(cover, block), room + 1):
+                prefix = difference.route.prefix
+                kept[prefix] = self._timed(cover, difference, before.get(prefix), now)
+        is_crowded = len(kept) > room and (len(kept) > len(before) or block == cover)
+        if kept != before or is_crowded != (cover in self._crowded):
+            self._set_longer(cover, kept, is_crowded=is_crowded)
+            self._tell(cover, now)
+
+    def _set_longer(self, cover: Prefix, longer: dict[Prefix, _Timed], *, is_crowded: bool) -> None:
+        self._remembered += len(longer) - len(self._longer.pop(cover, ()))
+        self._crowded.discard(cover)
+        if longer:
+            self._longer[cover] = longer
+        if is_crowded:
+            self._crowded.add(cover)
+
+    def _timed(self, cover: Prefix, new: Difference, before: _Timed | None, now: float) -> _Timed:
+        if before and before.counts_at <= now + new.wait_s:
+            return _Timed(new.route, before.counts_at)
+        if new.wait_s:
+            heappush(self._timers, (now + new.wait_s, cover))
+        return _Timed(new.route, now + new.wait_s)
+
+    def _tell(self, cover: Prefix, now: float) -> None:
+        """Give the list what is wanted for one steered prefix."""
+        equal = [self._equal[cover]] if cover in self._equal else []
+        timed = [*equal, *self._longer.get(cover, {}).values()]
+        is_doubted = cover in self.doubted
+        wanted = {t.route.prefix: t.route for t in timed if is_doubted or t.counts_at <= now}
+        if wanted and cover in self._crowded and cover not in wanted:
+            wanted = {cover: crowded(cover)}
+        self.list.want(cover, wanted, now, at_once=is_doubted)
+        if all(one.counts_at <= now for one in timed):
+            self.doubted.discard(cover)
+
+
+class OwnExceptions:
+    """Give it each decision, and call `update` after that, after any change, and at `deadline`.
+
+    `igp_protocol` is the protocol number of FRR's routes from this IGP.
+    """
+
+    def __init__(self, igp_protocol: int) -> None:
+        self.sources: dict[Prefix, Address] = {}
+        """The source address of the host's route to each steered prefix, where it has one."""
+        self._igp_protocol = igp_protocol
+        self._decision = Decision()
+        self._known: KnownPrefixes | None = None
+        self._refused: Mapping[Prefix, object] = {}
+        self._areas: dict[str | None, _Area] = {}
+        self._differences: list[Differences] | None = None
+        self._host: Host | None = None
+        self._igp_interfaces: set[str | None] = set()
+        self._lag = Lag()
+        self._queue: dict[Prefix, bool] = {}
+        """The prefixes to compare, each with whether to look inside it too."""
+        self._work_at = self._compare_all_at = inf
+
+    @property
+    def exceptions(self) -> Exceptions:
+        return {
+            name: area.list.exceptions for name, area in self._areas.items() if area.list.exceptions
+        }
+
+    @property
+    def own_routes(self) -> tuple[OwnRoute, ...]:
+        """The reasons for the exceptions."""
+        return tuple(dict.fromkeys(r for area in self._areas.values() for r in area.list.routes()))
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether some of the first exceptions may be no more than a host that is catching up."""
+        return any(area.doubted for area in self._areas.values())
+
+    @property
+    def deadline(self) -> float:
+        timers = (area.deadline for area in self._areas.values())
+        return min(self._work_at, self._compare_all_at, *timers)
+
+    def follow(self, decision: Decision, now: float) -> None:
+        """Take a decision that has a database, or the same one after a hold-down has ended."""
+        analysis, rib = decision.analysis, decision.algorithm_routes.rib
+        assert analysis is not None
+        assert rib is not None
+        before, known = self._known, analysis.known_prefixes(tuple(rib.views))
+        refused = decision.refused_steered
+        changed: Iterable[Prefix] = refused.keys() ^ self._refused.keys()
+        self._decision, self._known, self._refused, self._differences = (
+            decision,
+            known,
+            refused,
+            None,
+        )
+        if before is None or (known is not before and known.changed is None):
+            self._areas = {
+                name: self._areas.get(name) or _Area()
+                for name in (view.graph.area.name for view in known.views)
+            }
+            self._lag.all_changed(now)
+            self._compare_all()
+        elif known is not before:
+            changed = {*changed, *(known.changed or ())}
+            if not all(map(_same_for_igp, *([v.graph for v in k.views] for k in (before, known)))):
+                self._lag.igp_changed(now)
+                self._compare_all_at = min(self._compare_all_at, now + CATCH_UP_S)
+        for prefix in changed:
+            self._lag.prefix_changed(prefix, now)
+            self._queue[prefix] = True
+        own = (view.graph.area.routers[rib.root] for view in known.views)
+        self._igp_interfaces.update(link.interface for router in own for link in router.links)
+
+    def begin(self, routes: HostRoutes, interfaces: Mapping[int, Interface], now: float) -> None:
+        """Compare every prefix now, before the first routes are installed."""
+        self.update(routes, interfaces, now)
+        while self._queue:
+            self.update(routes, interfaces, now)
+        for area in self._areas.values():
+            area.doubt(now)
+            area.list.release(now)
+
+    def update(
+        self, routes: HostRoutes, interfaces: Mapping[int, Interface], now: float
+    ) -> set[Prefix]:
+        """Do the work that is due. Returns the prefixes whose source has changed."""
+        self._follow_host(routes, interfaces)
+        if now >= self._compare_all_at:
+            self._compare_all_at = inf
+            if self._lag.has_bird:
+                self._compare_all(inside=False)
+        if not self._queue and now < self.deadline:
+            return set()
+        self._lag.now = now
+        areas = list(zip(self._areas.values(), self._current_differences(), strict=True))
+        resourced = set()
+        for prefix in list(islice(self._queue, _PREFIXES_IN_A_TURN)):
+            inside = self._queue.pop(prefix)
+            for area, differences in areas:
+                area.compare(prefix, differences, now, inside=inside)
+            if self._update_source(prefix, routes):
+                resourced.add(prefix)
+        for area, differences in areas:
+            area.expire(differences, now)
+        self._work_at = now + _PAUSE_S if self._queue else inf
+        return resourced
+
+    def _follow_host(self, routes: HostRoutes, interfaces: Mapping[int, Interface]) -> None:
+        before = self._host
+        if before is None or before.interfaces is not interfaces or before.routes is not routes:
+            attached = attached_prefixes(interfaces)
+            self._host = Host(
+                routes,
+                self._igp_protocol,
+                interfaces,
+                self._igp_interfaces,
+                attached,
+                sorted(attached),
+            )
+            self._differences = None
+            self._enqueue(attached.keys() ^ before.attached.keys() if before else ())
+        if (changed := routes.take_changes()) is None:
+            self._compare_all()
+        else:
+            self._enqueue(changed)
+
+    def _enqueue(self, prefixes: Iterable[Prefix]) -> None:
+        for prefix in prefixes:
+            self._queue.setdefault(prefix, False)
+
+    def _compare_all(self, *, inside: bool = True) -> None:
+        assert self._known is not None
+        concerned = (prefix for area in self._areas.values() for prefix in area.concerned())
+        prefixes = [
+            *concerned,
+            *self._refused,
+            *filter(self._known.starts, self._known.advertisers),
+        ]
+        if inside:
+            self._queue.update(dict.fromkeys(prefixes, True))
+        else:
+            self._enqueue(prefixes)
+
+    def _current_differences(self) -> list[Differences]:
+        if self._differences is None:
+            known, rib, host = self._known, self._decision.algorithm_routes.rib, self._host
+            assert known is not None
+            assert rib is not None
+            assert host is not None
+            of_area = partial(Differences, known, rib.root, host, self._refused, self._lag)
+            self._differences = list(map(of_area, range(len(known.views))))
+        return self._differences
+
+    def _update_source(self, prefix: Prefix, routes: HostRoutes) -> bool:
+        """While the host has no route, its last source stays."""
+        assert self._known is not None
+        before = source = self.sources.pop(prefix, None)
+        if prefix not in self._known.advertisers:
+            source = None
+        elif best := routes.best(prefix):
+            source = best[0].source
+        if source:
+            self.sources[prefix] = source
+        return source != before
+
+
+def _same_for_igp(before: Graph, after: Graph) -> bool:
+    if after.same_links:
+        return True
+    same_metrics = (
+        before.edges is after.edges
+        and (before.metric(Metric.IGP) == after.metric(Metric.IGP)).all()
+    )
+    return bool(same_metrics)
