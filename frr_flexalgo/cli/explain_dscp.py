@@ -40,12 +40,15 @@ def explain_packet(source: Source, start: str | None, end: str, dscp: int, *, js
                 "dscp": dscp,
                 "prefix": str(found.prefix),
                 "delivered": found.delivered,
+                "known": found.known,
                 "path": [leg._asdict() for leg in found.legs],
                 "left_out": found.left_out,
             }
         )
         return
     outcome = "is delivered" if found.delivered else "is not delivered"
+    if not found.known:
+        outcome = f"reaches {found.legs[-1].router}, whose own route decides the rest"
     tables.line(f"A packet to {address} in {found.prefix} with DSCP {dscp_name(dscp)} {outcome}.")
     rows = (
         (
@@ -58,4 +61,3 @@ def explain_packet(source: Source, start: str | None, end: str, dscp: int, *, js
     tables.table(("ROUTER", "DELAY (us)", "ROUTE OF", "OVER", "TO", "BECAUSE"), rows)
     if found.left_out:
         tables.line(f"Left out, since they do not steer it there: {some_of(found.left_out, 20)}.")
-    print("A longer route that the IGP does not carry wins on the router that has it.")

@@ -68,10 +68,10 @@ class Analysis:
             self._tables[views, False] = PrefixTable(views, self.names.of, earlier=table)
             if known := earlier._known.get(earlier._local_views):
                 self._known[views] = known = KnownPrefixes(views, known)
-            for (seen, algorithm), before in dict(earlier._destinations).items():
+            for (seen, algorithm), last in dict(earlier._destinations).items():
                 joined = algorithm in _routes_ordinary(views, topology)
                 if known and joined and seen == earlier._local_views:
-                    self._destinations[views, algorithm] = Destinations(known, algorithm, before)
+                    self._destinations[views, algorithm] = Destinations(known, algorithm, last)
         else:
             views = self._new_views(topology.local)
         self._local_views = views

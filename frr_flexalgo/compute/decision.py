@@ -108,7 +108,7 @@ class Decision:
         return next(filter(None, (one.last_resorts.lost for one in steered)), {})
 
     def lost(self, kind: TableKind, changed: Iterable[Prefix] | None) -> dict[Prefix, Lost]:
-        """As `Routes.lost`, for a kind of table. All steered tables that refuse any have the same."""
+        """As `Routes.lost`, for a kind of table. The steered tables that refuse any are alike."""
         refusing = (one for t, one in self.tables.items() if t.kind is kind and not one.falls_back)
         return next(refusing, Routes()).lost(changed)
 
@@ -206,7 +206,7 @@ def _steered_routes(
     forwarder = Forwarder(steered, destinations, protection_of(table, views, protection), ends)
     exits = analysis.exit_routes(steered, table, protection)
     update = exits.added_to(forwarder.update_from(before.forwarder), before.exits)
-    last = before.exits and no_path.Before(before.last_resorts, before.exits.destinations)
+    last = no_path.Before(before.last_resorts, before.exits.destinations) if before.exits else None
     if falls_back := no_path.falls_back(table, settings):
         last_resorts = no_path.for_falling_back(destinations, last)
     else:

@@ -3,7 +3,8 @@
 Every question starts from a `network.Network`: a topology with its analysis, in which a file's ABRs
 have converged. `explain` says why a FAD lost or a link is pruned. `walk` follows a packet from
 router to router, in one algorithm or by its DSCP, and `causes` says why it has no path. `verify`
-looks for partitions, loops and black holes, of which `downstream` clears most prefixes at once.
+looks for partitions, loops and black holes, of which `downstream` clears most prefixes at once, and
+`verify_steering` for what steering leaves out. Each reports a `finding`.
 `what_if` edits a network and compares its routes. `sweep` does so for every single failure, on the
 arrays of `route_arrays` where it can. `export` writes a network as a topology file. All of them
 build on the code in `compute` that routes packets, and return values for the commands to render.

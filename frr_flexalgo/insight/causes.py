@@ -6,7 +6,9 @@ from math import inf
 from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
-from frr_flexalgo.compute.routing.prefixes import Origin
+from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destinations
+from frr_flexalgo.compute.routing.known_prefixes import Advertiser
+from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.explain import PrunedLink, smallest_cut
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.dscp import dscp_name
@@ -109,18 +111,38 @@ def _abrs_towards(
 
 
 def no_steered_path(
-    network: Network, at: RouterId, origins: Sequence[Origin], algorithm: int, dscp: int
+    network: Network, steered: Rib, starts: Sequence[Advertiser], algorithm: int, dscp: int
 ) -> str:
-    """Why a router that steers a class has no route for it to a prefix with these origins."""
-    analysis, name = network.analysis, dscp_name(dscp)
-    views, names = analysis.views(at), analysis.names.of
+    """Why the root of a class's RIB has no route to a prefix that starts at these routers."""
+    views, names, name = steered.views, steered.names, dscp_name(dscp)
     if why := refusal(views, algorithm):
         return why
-    owners = [views[origin.area].graph.area.routers[origin.router] for origin in origins]
+    owners = [views[one.area].graph.area.routers[one.router] for one in starts]
     if not any((algorithm, dscp) in owner.steering for owner in owners):
         ends = some_of(sorted({names[owner.id] for owner in owners}))
         return f"the prefix is at {ends}, where {name} is not steered into algorithm {algorithm}"
-    whole = analysis.rib(at).spf
-    if any((spf := whole.get((o.area, algorithm))) and spf.cost(o.router) < inf for o in origins):
+
+    def reaches(rib: Rib) -> bool:
+        each = ((rib.spf.get((one.area, algorithm)), one.router) for one in starts)
+        return any(spf and spf.cost(router) < inf for spf, router in each)
+
+    if reaches(steered):
+        return f"every path of algorithm {algorithm} for {name} leads by way of another exit"
+    if reaches(network.analysis.rib(steered.root)):
         return f"every path of algorithm {algorithm} crosses a router that does not steer {name}"
     return f"algorithm {algorithm} has no path to {names[owners[0].id]}"
+
+
+def withheld(network: Network, destinations: Destinations, prefix: Prefix) -> str:
+    """Why a prefix, or a part of one, is not steered although it starts in the area."""
+    areas = range(len(destinations.known.views))
+    if found := destinations.exception_for(prefix, areas):
+        routers = some_of(
+            [network.analysis.names.of[r] for r in destinations.excepted_by[found]], 3
+        )
+        return (
+            f"{found[1]} is not steered, since {routers} has another route than the IGP's, or none"
+        )
+    if destinations.withheld[prefix]:
+        return f"{prefix} is not steered, since it starts in several areas"
+    return f"{prefix} is not steered, since the area has more than {MAX_EXIT_SETS} sets of exits"

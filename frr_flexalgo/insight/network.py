@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.compute.routing.destinations import is_diverted
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.topology import (
@@ -22,6 +25,7 @@ from frr_flexalgo.model.topology import (
     Dataplane,
     DomainWide,
     Router,
+    SteeringException,
     Topology,
 )
 
@@ -149,7 +153,40 @@ def converged(topology: Topology) -> Analysis:
             break
         areas = tuple(_with_announcements(area, topology, announced) for area in topology.areas)
         analysis = Analysis(replace(topology, areas=areas))
-    return analysis
+    return _with_exceptions(analysis, abrs)
+
+
+def _with_exceptions(analysis: Analysis, abrs: Collection[RouterId]) -> Analysis:
+    """Have each ABR make an exception of what it takes to another area's exits."""
+    views = (view for abr in abrs for view in analysis.views(abr))
+    if not any(view.graph.nodes.any_steers for view in views):
+        return analysis
+    diverted = cache(_diverted)
+    added = {
+        (id(view.graph.area), abr): found
+        for abr in abrs
+        for known in [analysis.known_prefixes(analysis.views(abr))]
+        for area, view in enumerate(known.views)
+        if (found := [p for p, exits in diverted(known, area).items() if abr not in exits])
+    }
+
+    def edit(area: Area, router: Router) -> Router:
+        more = map(SteeringException, added.get((id(area), router.id), ()))
+        return replace(router, exceptions=tuple(sorted({*router.exceptions, *more})))
+
+    return (
+        Analysis(Network(analysis.source, whole=True).edited(edit).topology) if added else analysis
+    )
+
+
+def _diverted(known: KnownPrefixes, area: int) -> dict[Prefix, list[RouterId]]:
+    """The prefixes of one area that an ABR takes elsewhere, with their exits in that area."""
+    each = ((prefix, known.starts(prefix, area)) for prefix in known.advertisers)
+    return {
+        p: [o.router for o in starts]
+        for p, starts in each
+        if starts and is_diverted(known, p, area)
+    }
 
 
 def _with_announcements(area: Area, topology: Topology, announced: _Announced) -> Area:

@@ -35,17 +35,29 @@ class Destination(NamedTuple):
 
 
 def fits_arrays(network: Network) -> bool:
-    """Whether all of a network's routes are intra-area IP routes in a single area."""
+    """Whether all of a network's routes are intra-area IP routes in a single area.
+
+    A steered one must also be to a prefix in one place, and no failure may end an exception.
+    """
     areas = network.analysis.source.areas
     if len(areas) != 1 or not network.routers or network.dataplanes.intersection(SEGMENT_ROUTING):
         return False
     routers = areas[0].routers
+    for group in network.class_groups:
+        each = (network.analysis.destinations(views, group.algorithm) for views in _views(network))
+        if any(one.members or one.excepted_by for one in each):
+            return False
     entries = (entry for router in routers.values() for entry in router.algorithm_prefixes)
     return (
         all(entry.is_first_hand for entry in entries)
         and not any(remote.algorithm_prefixes for remote in areas[0].domain_wide.values())
         and not any(alias in routers for router in routers.values() for alias in router.aliases)
     )
+
+
+def _views(network: Network) -> Iterator[tuple[AreaView, ...]]:
+    graph = network.analysis.views(network.routers[0])[0].graph
+    return ((view,) for view in _roots_by_view(network.analysis, graph))
 
 
 class _FirstHops(NamedTuple):

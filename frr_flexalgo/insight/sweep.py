@@ -170,11 +170,9 @@ def _originated_only_by(network: Network, router: RouterId) -> set[tuple[Prefix,
         and len({o.router for o in origins if not o.advertised.readvertised}) == 1
     }
     if network.class_groups:
-        ordinary = network.analysis.destinations(
-            tuple(rib.views), network.class_groups[0].algorithm
-        )
+        known = network.analysis.known_prefixes(tuple(rib.views))
         only_here = (
-            p for p, found in ordinary.origins.items() if {o.router for o in found} == {router}
+            p for p in known.advertisers if {o.router for o in known.starts(p)} == {router}
         )
         own.update((prefix, Dataplane.IP) for prefix in only_here)
     for dataplane in network.dataplanes.intersection(SEGMENT_ROUTING):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +11,14 @@ from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import shortest_paths
 from frr_flexalgo.compute.graph.columns import Indices
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.compute.routing.classes import left_out, left_out_text, own_steering
-from frr_flexalgo.compute.routing.destinations import Destinations
-from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.downstream import proven_prefixes
+from frr_flexalgo.insight.finding import Finding, from_and_to
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, SEGMENT_ROUTING, Network, prefixes_in
-from frr_flexalgo.model.dscp import classes_text
+from frr_flexalgo.insight.verify_steering import steering_findings
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import EXTERNAL, MAX_COST, AreaKind, Dataplane, Link
-
-
-class Finding(NamedTuple):
-    """One error or warning, with the name of the check that found it."""
-
-    check: str
-    algorithm: int | None
-    message: str
-
 
 _NextRouters = dict[str, list[str]]
 """Where each router sends a prefix's traffic, by name. One that delivers it sends it nowhere."""
@@ -42,6 +30,8 @@ _WARNINGS = {
     "default_route",
     "not_steered",
     "falls_back",
+    "exception",
+    "exits",
 }
 
 
@@ -53,7 +43,7 @@ def findings(network: Network) -> tuple[list[Finding], list[Finding]]:
     for area in range(len(network.analysis.all_views())):
         found += _area_findings(network, area)
     found += _forwarding_findings(network)
-    found += _steering_findings(network)
+    found += steering_findings(network)
     for dataplane in SEGMENT_ROUTING:
         if dataplane in network.dataplanes:
             found += _segment_routing_findings(network, dataplane)
@@ -185,47 +175,6 @@ def _forwarding_findings(network: Network) -> Iterator[Finding]:
         yield from _loops(prefix, algorithm, next_routers[prefix])
 
 
-def _steering_findings(network: Network) -> Iterator[Finding]:
-    """The routers that are left out of a class's topology, and those with no path to a prefix."""
-    analysis, names = network.analysis, network.analysis.names.of
-    for group in network.class_groups:
-        algorithm, dscp = group.algorithm, group.dscp
-        views = analysis.all_views()
-        if missing := left_out(views, algorithm, dscp):
-            text = left_out_text(group, (names[router] for router in missing))
-            yield Finding("not_steered", algorithm, text)
-        pathless: dict[bool, dict[str, Prefix]] = defaultdict(dict)
-        for router in network.routers:
-            if (algorithm, dscp) not in own_steering(analysis.views(router), router):
-                continue
-            rib = analysis.steered_rib(router, algorithm, dscp)
-            if prefixes := _unrouted(
-                rib, analysis.destinations(tuple(rib.views), algorithm), algorithm
-            ):
-                pathless[algorithm in analysis.policy(router).drop][names[router]] = min(prefixes)
-        for drops, routers in sorted(pathless.items()):
-            text = (
-                f"DSCP {classes_text(group.classes)} has no path {_from_and_to(routers)}, and "
-                f"{'is dropped' if drops else 'follows the IGP'}"
-            )
-            yield Finding("dropped" if drops else "falls_back", algorithm, text)
-
-
-def _unrouted(rib: Rib, table: Destinations, algorithm: int) -> list[Prefix]:
-    """The ordinary prefixes of other routers to which a steered RIB has no route.
-
-    Only a prefix of a router that SPF does not reach can be one.
-    """
-    doubtful: set[Prefix] = set()
-    for area, view in enumerate(rib.views):
-        spf = rib.spf.get((area, algorithm))
-        unreached = np.isinf(spf.paths.distance) if spf else view.graph.is_router
-        doubtful.update(table.advertised_by(area, unreached))
-    return [
-        p for p in doubtful if not rib.select(rib.origins[p]) and not rib.is_own(rib.origins[p])
-    ]
-
-
 def _black_holes(prefix: Prefix, algorithm: int, hops: _NextRouters) -> Iterator[Finding]:
     for hole in sorted({name for nexts in hops.values() for name in nexts} - hops.keys()):
         text = f"{hole} is sent traffic for {prefix} but has no route"
@@ -285,7 +234,7 @@ def _missing_routes(
                 for name in expected - next_routers[entry.prefix, algorithm].keys():
                     missing.setdefault(name, entry.prefix)
         if missing:
-            yield Finding("no_route", algorithm, f"no {dataplane} route {_from_and_to(missing)}")
+            yield Finding("no_route", algorithm, f"no {dataplane} route {from_and_to(missing)}")
 
 
 def _inter_area_findings(
@@ -310,9 +259,4 @@ def _inter_area_findings(
                 name, prefix
             )
     for (check, algorithm), routers in sorted(missing.items()):
-        yield Finding(check, algorithm, f"no route {_from_and_to(routers)}")
-
-
-def _from_and_to(missing: Mapping[str, Prefix]) -> str:
-    """Words for the routers that lack a route, given one such prefix for each."""
-    return f"from {some_of(sorted(missing))} to prefixes such as {missing[min(missing)]}"
+        yield Finding(check, algorithm, f"no route {from_and_to(routers)}")

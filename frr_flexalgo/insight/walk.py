@@ -4,13 +4,16 @@
 the route of one algorithm. For `journey` it is whichever route an address and a DSCP select.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
+from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
+from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.routing.classes import left_out, own_steering
 from frr_flexalgo.compute.routing.known_prefixes import originated
+from frr_flexalgo.compute.routing.no_path import constraint_test
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.insight import causes
 from frr_flexalgo.insight.explain import PrunedLink
@@ -19,6 +22,7 @@ from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.results import NotFoundError
+from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     Area,
@@ -60,6 +64,8 @@ class _Verdict(NamedTuple):
     algorithm: int | None = None
     """The algorithm whose route a packet of some DSCP takes; None for the IGP's, or for none."""
     delivered: bool = False
+    known: bool = True
+    """False if the packet may go on, by a route that is not known here."""
 
 
 _LOOPED = _Verdict("the packet has looped")
@@ -90,10 +96,13 @@ def _walk(network: Network, at: RouterId, decide: Callable[[RouterId], _Verdict]
 def _first_hop(rib: Rib, selected: RouteCandidate) -> _Hop:
     """The first of a route's next hops."""
     paths = rib.spf[selected.area, selected.origin.advertised.algorithm].paths
-    graph = paths.topology.graph
-    ends = [graph.index[router] for router in selected.routers]
-    edge, node = paths.first_hops_for(paths.ecmp_key(ends))[0]
-    return _Hop(graph.links[edge], graph.routers[node].id, int(paths.topology.weights[edge]))
+    ends = [paths.topology.graph.index[router] for router in selected.routers]
+    return _hop(paths.topology, paths.first_hops_for(paths.ecmp_key(ends))[0])
+
+
+def _hop(topology: AlgorithmTopology, hop: FirstHop) -> _Hop:
+    graph, cost = topology.graph, int(topology.weights[hop.edge])
+    return _Hop(graph.links[hop.edge], graph.routers[hop.neighbor].id, cost)
 
 
 @dataclass(frozen=True)
@@ -117,10 +126,11 @@ def trace(
         prefix, owners = end, _advertisers(network, end)
     else:
         prefix, owners = _PROBE, [end]
-        network = network.edited(lambda _, r: _probed(r, algorithm, dataplane, owners))
+        network = network.edited(lambda _, r: _probed(r, algorithm, dataplane, {end: 0}))
     visits = _walk(network, start, partial(_by_algorithm, network, algorithm, prefix))
     last = visits[-1]
-    igp = _as_igp(network, algorithm, [last.router] if last.verdict.delivered else owners)
+    ends = dict.fromkeys([last.router] if last.verdict.delivered else owners, 0)
+    igp = _as_igp(network, algorithm, ends)
     igp_hops = _steps(_walk(igp, start, partial(_by_algorithm, igp, algorithm, _PROBE)))
     if last.verdict.delivered:
         return Trace(_steps(visits), igp_hops)
@@ -166,9 +176,9 @@ def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
 
 
 def _probed(
-    router: Router, algorithm: int, dataplane: Dataplane, destinations: Sequence[RouterId]
+    router: Router, algorithm: int, dataplane: Dataplane, destinations: Mapping[RouterId, int]
 ) -> Router:
-    """A copy of the router, which advertises `_PROBE` if it is one of the `destinations`."""
+    """A copy of the router, which advertises `_PROBE` if `destinations` has a metric for it."""
     joined = frozenset([(Dataplane.IP, algorithm)])
     return replace(
         router,
@@ -176,13 +186,13 @@ def _probed(
         through_companion=joined
         if (dataplane, algorithm) in router.through_companion
         else frozenset(),
-        algorithm_prefixes=(AlgorithmPrefix(_PROBE, algorithm),)
+        algorithm_prefixes=(AlgorithmPrefix(_PROBE, algorithm, destinations[router.id]),)
         if router.id in destinations
         else (),
     )
 
 
-def _as_igp(network: Network, algorithm: int, destinations: Sequence[RouterId]) -> Network:
+def _as_igp(network: Network, algorithm: int, destinations: Mapping[RouterId, int]) -> Network:
     """A copy in which the algorithm is the base IGP, and the `destinations` advertise `_PROBE`."""
 
     def edit(area: Area, router: Router) -> Router:
@@ -227,6 +237,8 @@ class Journey:
     delivered: bool
     left_out: list[str]
     """The routers of the algorithms met on the way that do not steer the class into them."""
+    known: bool = True
+    """False if the last router may send the packet on, by a route that is not known here."""
 
 
 def journey(network: Network, start: RouterId, address: Address, dscp: int) -> Journey:
@@ -235,19 +247,22 @@ def journey(network: Network, start: RouterId, address: Address, dscp: int) -> J
     names, igp = network.analysis.names.of, _as_igp(network, _ANY_ALGORITHM, owners)
 
     def decide(at: RouterId) -> _Verdict:
+        if verdict := _by_own_route(network, prefix, address, at):
+            return verdict
         if at in owners:
             return _Verdict(f"it advertises {prefix}", delivered=True)
-        return _by_class(network, igp, prefix, dscp, at)
+        return _by_class(network, igp, prefix, address, dscp, at)
 
     visits = _walk(network, start, decide)
     legs: list[Leg] = []
     missing: set[RouterId] = set()
-    for at, step, (because, hop, algorithm, delivered) in visits:
+    for at, step, (because, hop, algorithm, delivered, _) in visits:
         interface, beyond = (hop.link.interface, names[hop.neighbor]) if hop else (None, None)
         legs.append(Leg(step.router, step.delay_us, algorithm, interface, beyond, because))
         if not delivered and (into := _steers_into(network, at, dscp)):
             missing |= left_out(network.analysis.views(at), into, dscp)
-    return Journey(prefix, legs, visits[-1].verdict.delivered, sorted(names[r] for r in missing))
+    last = visits[-1].verdict
+    return Journey(prefix, legs, last.delivered, sorted(names[r] for r in missing), last.known)
 
 
 def _steers_into(network: Network, at: RouterId, dscp: int) -> int | None:
@@ -256,7 +271,35 @@ def _steers_into(network: Network, at: RouterId, dscp: int) -> int | None:
     return next((algorithm for algorithm, steered in steering if steered == dscp), None)
 
 
-def _by_class(network: Network, igp: Network, prefix: Prefix, dscp: int, at: RouterId) -> _Verdict:
+def _by_own_route(
+    network: Network, prefix: Prefix, address: Address, at: RouterId
+) -> _Verdict | None:
+    """What a router does with a packet for one of its own exceptions, in any class."""
+    own = [view.graph.area.routers[at] for view in network.analysis.views(at)]
+    exceptions = [
+        exception
+        for router in own
+        for exception in router.exceptions
+        if exception.prefix.covers(address)
+        and (exception.with_longer or prefix.holds(exception.prefix))
+    ]
+    if not exceptions:
+        return None
+    routes = network.topology.own_routes if at == network.topology.local else ()
+    holding = (r for r in routes if r.prefix.covers(address) and prefix.holds(r.prefix))
+    if (route := max(holding, key=lambda route: route.prefix.length, default=None)) is None:
+        what = f"it has another route than the IGP's for {max(exceptions)}, or none"
+        return _Verdict(what, known=False)
+    because = f"for {route.prefix} it has {route.cause}"
+    for link in (link for router in own for link in router.links):
+        if route.neighbor is not None and link.interface == route.interface:
+            return _Verdict(because, _Hop(link, route.neighbor, link.metric))
+    return _Verdict(because, known=route.refuses)
+
+
+def _by_class(
+    network: Network, igp: Network, prefix: Prefix, address: Address, dscp: int, at: RouterId
+) -> _Verdict:
     """What a router does with a packet of one class. `igp` has the routes to fall back to."""
     analysis, name = network.analysis, dscp_name(dscp)
 
@@ -273,41 +316,53 @@ def _by_class(network: Network, igp: Network, prefix: Prefix, dscp: int, at: Rou
         return _Verdict(f"algorithm {algorithm} has no path to its prefix")
     if (into := _steers_into(network, at, dscp)) is None:
         return fall_back(f"it does not steer {name}")
-    rib = analysis.steered_rib(at, into, dscp)
-    if not (origins := rib.origins.get(prefix)):
+    rib, table = (
+        analysis.steered_rib(at, into, dscp),
+        TableId(TableKind.STEERED, into, frozenset([dscp])),
+    )
+    exits, drops = analysis.exit_routes(rib, table, {}), into in analysis.policy(at).drop
+    destinations = exits.destinations
+    holes = (hole for hole in destinations.holes if hole.covers(address) and prefix.holds(hole))
+    longest = max(holes, key=lambda hole: hole.length, default=prefix)
+    if longest != prefix or prefix in destinations.withheld:
+        why = causes.withheld(network, destinations, longest)
+        if drops and constraint_test(rib, destinations, table)(longest):
+            return _Verdict(f'{why}; the IGP would take an excluded link, and no_path = "drop"')
+        return fall_back(why)
+    if prefix not in destinations:
         why = "only prefixes that start in its own areas are steered, and no default route"
         return fall_back(why)
-    if selected := rib.select(origins):
+    if (key := destinations.exits.get(prefix)) and (route := exits.route(key)):
+        return _Verdict(f"it steers {name}", _hop(exits.paths(key).topology, route.hops[0]), into)
+    if selected := rib.select(rib.origins.get(prefix, ())):
         return _Verdict(f"it steers {name}", _first_hop(rib, selected), into)
-    why = causes.no_steered_path(network, at, origins, into, dscp)
-    if into in analysis.policy(at).drop:
-        return _Verdict(f'{why}; no_path = "drop"')
-    return fall_back(why)
+    why = causes.no_steered_path(network, rib, destinations.known.starts(prefix), into, dscp)
+    return _Verdict(f'{why}; no_path = "drop"') if drops else fall_back(why)
 
 
-def _destination(network: Network, address: Address) -> tuple[Prefix, list[RouterId]]:
-    """The longest prefix that holds the address, and the routers at which its packets end.
+def _destination(network: Network, address: Address) -> tuple[Prefix, dict[RouterId, int]]:
+    """The longest prefix that holds the address, and each router's metric at which its packets end.
 
     Those are the routers where it starts, or else those that bring it in from elsewhere.
     """
     alive = set(network.routers)
     found = [
-        (prefix.length, first_hand, prefix, router.id)
+        (prefix.length, first_hand, prefix, router.id, metric)
         for area in network.topology.areas
         for router in area.routers.values()
         if router.id in alive
-        for prefix, first_hand in _advertised(area, router)
+        for prefix, first_hand, metric in _advertised(area, router)
         if prefix.covers(address)
     ]
     if not found:
         raise NotFoundError(f"no router advertises a prefix that holds {address}")
     best = max(found)
-    return best[2], sorted({one[3] for one in found if one[:2] == best[:2]})
+    return best[2], {one[3]: one[4] for one in sorted(found, reverse=True) if one[:2] == best[:2]}
 
 
-def _advertised(area: Area, router: Router) -> Iterator[tuple[Prefix, bool]]:
-    """Each prefix that a router advertises, and whether it starts there."""
-    yield from ((prefix, True) for prefix in originated(area, router))
+def _advertised(area: Area, router: Router) -> Iterator[tuple[Prefix, bool, int]]:
+    """Each prefix that a router advertises, whether it starts there, and if so its IGP metric."""
+    yield from ((prefix, True, metric) for prefix, metric in originated(area, router).items())
     for one in originators(area, router):
-        yield from ((prefix, False) for prefix in one.ordinary_prefixes)
-        yield from ((entry.prefix, not entry.readvertised) for entry in one.algorithm_prefixes)
+        yield from ((prefix, False, 0) for prefix in one.ordinary_prefixes)
+        yield from ((entry.prefix, not entry.readvertised, 0) for entry in one.algorithm_prefixes)

@@ -438,6 +438,7 @@ class OwnRoute(NamedTuple):
     interface: str | None = None
     neighbor: RouterId | None = None
     """The IGP neighbour that the route leads to, if it does."""
+    refuses: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -245,12 +245,10 @@ class Differences:
         return False
 
     def _described(self, prefix: Prefix, route: HostRoute) -> OwnRoute:
-        name, neighbor = self._far_end(min(route.hops, key=str)) if route.hops else (None, None)
-        if route.kind != UNICAST:
-            name = neighbor = None
-        return OwnRoute(
-            prefix, route_text(route) + (f" over {name}" if name else ""), name, neighbor
-        )
+        if route.kind != UNICAST or not route.hops:
+            return OwnRoute(prefix, route_text(route), refuses=route.kind != UNICAST)
+        name, neighbor = self._far_end(min(route.hops, key=str))
+        return OwnRoute(prefix, f"{route_text(route)} over {name}", name, neighbor)
 
 
 def _always(_: HostRoute) -> bool:

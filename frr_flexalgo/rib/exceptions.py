@@ -80,7 +80,7 @@ class _Area:
         self.list.release(now)
 
     def doubt(self, now: float) -> None:
-        """Count the differences at once. They may be an earlier run's exceptions, which must stay."""
+        """Count the differences at once, since they may be an earlier run's exceptions."""
         self.doubted = {prefix for _, prefix in self._timers}
         for prefix in list(self.doubted):
             self._tell(prefix, now)

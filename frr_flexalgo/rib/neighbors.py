@@ -14,7 +14,7 @@ _PROBES_IN_A_FAMILY, _PREFIXES_READ = 2, 64
 
 
 class Neighbors:
-    """The values stay the same objects while the routers do, and stay while there is no database."""
+    """The values stay the same objects while the routers do, and without a database."""
 
     def __init__(self) -> None:
         self.adjacencies: tuple[Adjacency, ...] = ()

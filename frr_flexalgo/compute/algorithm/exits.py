@@ -66,7 +66,7 @@ class ExitPaths:
 
     def passing(self, routers: list[int]) -> Mask:
         """A mask of these routers, and of all whose paths lead through one of them."""
-        found: Mask = self._steps.reachable(self._is_next, routers).any(axis=0)
+        found: Mask = np.logical_or.reduce(self._steps.reachable(self._is_next, routers))
         return found
 
     def longest_path(self, root: int) -> int:
@@ -105,7 +105,7 @@ def _keeps_exits(graph: Graph, metrics: Mapping[int, int], is_exit: Mask) -> Mas
     _, by_igp = _towards(graph, graph.igp_usable[steps.edge], weights, metrics)
     exits = np.packbits(steps.reachable(by_igp & ~is_exit[steps.sender], list(metrics)), axis=0)
     near, far = exits[:, steps.sender], exits[:, steps.receiver]
-    keeps: Mask = far.any(axis=0) & ~(far & ~near).any(axis=0)
+    keeps: Mask = (far.max(axis=0) > 0) & ((far & ~near).max(axis=0) == 0)
     return keeps
 
 

@@ -68,7 +68,7 @@ def mixed_exits_text(
         lacking = np.flatnonzero(view.steering_routers(algorithm, nearest_exit=False)).tolist()
         if lacking and view.steering_routers(algorithm, nearest_exit=True).any():
             routers = some_of(sorted(names[view.graph.nodes.ids[node]] for node in lacking), 5)
-            return f'exit = "nearest" has no effect in algorithm {algorithm} until {routers} has it too'
+            return f'in algorithm {algorithm}, exit = "nearest" waits to be set on {routers} too'
     return None
 
 

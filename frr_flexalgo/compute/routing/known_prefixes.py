@@ -159,7 +159,7 @@ class KnownPrefixes:
         return {*self.views[area].graph.area.routers, *self._remote[area]}
 
     def _changed(self, earlier: "KnownPrefixes", area: int) -> set[RouterId]:
-        """The routers whose prefixes may differ: those that changed, or are on a changed segment."""
+        """The routers whose prefixes may differ: they, or a segment of theirs, have changed."""
         view, old, new = self.views[area], earlier._remote[area], self._remote[area]
         routers = {r for r in old.keys() | new.keys() if old.get(r) is not new.get(r)}
         before, after = earlier.views[area].graph.area, view.graph.area
@@ -173,7 +173,7 @@ class KnownPrefixes:
     def _advertised(self, area: int, router: RouterId) -> dict[Prefix, Advertiser]:
         view = self.views[area]
         reached, remote = view.reached_router(router), self._remote[area].get(router)
-        listed = chain.from_iterable(map(_listed, filter(None, (reached, remote))))
+        listed = chain(_listed(reached) if reached else (), _listed(remote) if remote else ())
         found = dict.fromkeys(filter(_can_be_steered, listed), Advertiser(area, router, MAX_COST))
         if reached:
             subnets = link_subnets(view.graph.area, reached)
