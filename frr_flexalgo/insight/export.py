@@ -1,9 +1,11 @@
 """A network as the content of a topology file."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import Any, TypeVar
 
-from frr_flexalgo.compute.routing.destinations import originated
+from frr_flexalgo.compute.routing.known_prefixes import link_subnets, originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network, originators
 from frr_flexalgo.insight.what_if import links_by_name, reverse_link
@@ -25,6 +27,8 @@ from frr_flexalgo.model.topology import (
     RouteType,
     steered_classes,
 )
+
+_Entry = TypeVar("_Entry", bound=tuple[Any, ...])
 
 _LEVELS = {AreaKind.LEVEL_1: "1", AreaKind.LEVEL_2: "2"}
 
@@ -57,7 +61,7 @@ def measured_keys(found: Performance) -> Object:
 
 
 def _place(area: Area) -> Object:
-    """The `level` or `area` key that puts a link into this area."""
+    """The `level` or `area` key that puts a link, a prefix or an exception into this area."""
     return _present(level=_LEVELS.get(area.kind), area=None if area.kind in _LEVELS else area.name)
 
 
@@ -213,21 +217,58 @@ class _Writer:
             for entry in router.sid_prefixes:
                 if entry.sid and not entry.sid.is_label:
                     yield _prefix(entry) | {"dataplane": Dataplane.SR_MPLS, "sid": entry.sid.value}
-            listed = chain(*(one.ordinary_prefixes for one in originators(area, router)))
-            yield from self._ordinary(area, listed, per_area)
+        if self._network.class_groups:
+            yield from _originated_prefixes(per_area)
+            yield from chain.from_iterable(_carried_prefixes(*pair) for pair in per_area)
+        else:  # Where an ordinary prefix starts, and at what metric, matters only to steering.
+            for area, router in per_area:
+                for one in originators(area, router):
+                    yield from map(_ordinary, one.ordinary_prefixes)
 
-    def _ordinary(
-        self, area: Area, listed: Iterable[Prefix], per_area: list[tuple[Area, Router]]
-    ) -> Iterator[Object]:
-        """Ordinary prefixes. Where they start, and at what metric, matters only to steering."""
-        if not self._network.class_groups:
-            yield from ({"prefix": str(prefix), "algorithm": 0} for prefix in listed)
-            return
-        own = {prefix: m for pair in per_area for prefix, m in originated(*pair).items()}
-        for prefix, metric in own.items():
-            yield {"prefix": str(prefix), "algorithm": 0} | _present(metric=metric or None)
-        for prefix in (prefix for prefix in listed if prefix not in own):
-            yield {"prefix": str(prefix), "algorithm": 0} | _carried_into(area)
+
+def _ordinary(prefix: Prefix) -> Object:
+    return {"prefix": str(prefix), "algorithm": 0}
+
+
+def _originated_prefixes(per_topology: list[tuple[Area, Router]]) -> Iterator[Object]:
+    """The ordinary prefixes that start at a router. A file has a level's topologies as one."""
+    areas: dict[str, Area] = {}
+    each: dict[str, set[tuple[Prefix, int, bool]]] = defaultdict(set)
+    for area, router in per_topology:
+        name, subnets = str(_place(area)), link_subnets(area, router)
+        areas[name] = area
+        each[name].update(
+            (p, metric, p in subnets) for p, metric in originated(area, router).items()
+        )
+    for (prefix, metric, is_subnet), place in _placed([(areas[n], each[n]) for n in areas]):
+        yield _ordinary(prefix) | _present(metric=metric or None, link_subnet=is_subnet) | place
+
+
+def _carried_prefixes(area: Area, router: Router) -> Iterator[Object]:
+    """The ordinary prefixes that a router brings into an area. Each wins over a steered one.
+
+    The external ones of an ASBR in another area go to the ABRs that announce it.
+    """
+    remote = (
+        area.domain_wide[asbr]
+        for asbr, _ in router.boundary_routers
+        if asbr in area.domain_wide and asbr not in area.routers
+    )
+    own = originated(area, router)
+    for one in (*originators(area, router), *remote):
+        for prefix in one.ordinary_prefixes:
+            if prefix not in own:
+                yield _ordinary(prefix) | _carried_into(area)
+
+
+def _placed(each: Sequence[tuple[Area, set[_Entry]]]) -> Iterator[tuple[_Entry, Object]]:
+    """A router's entries, each with its area's key. One that is in all comes once, with no key."""
+    for entry in sorted(set().union(*(entries for _, entries in each))):
+        areas = [area for area, entries in each if entry in entries]
+        if len(areas) == len(each):
+            yield entry, {}
+        else:
+            yield from ((entry, _place(area)) for area in areas)
 
 
 def _steer(classes: frozenset[int], *, nearest: bool) -> Object:
@@ -243,15 +284,8 @@ def _no_path(policy: Policy, algorithm: int) -> str | None:
 
 
 def _exceptions(per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
-    """A router's exceptions. One that it has in all its areas is written once, with no place."""
-    each = [set(router.exceptions) for _, router in per_area]
-    for exception in sorted(set().union(*each)):
-        entry = _present(prefix=str(exception.prefix), longer=exception.with_longer)
-        areas = [area for (area, _), own in zip(per_area, each, strict=True) if exception in own]
-        if len(areas) == len(per_area):
-            yield entry
-        else:
-            yield from (entry | _place(area) for area in areas)
+    for exception, place in _placed([(area, set(r.exceptions)) for area, r in per_area]):
+        yield _present(prefix=str(exception.prefix), longer=exception.with_longer) | place
 
 
 def _is_inter_area(entry: AlgorithmPrefix) -> bool:

@@ -1,12 +1,17 @@
 """The keys for steering, `no_path` and multicast."""
 
+from dataclasses import replace
+
 import pytest
 
+from frr_flexalgo.compute.routing.known_prefixes import link_subnets, originated
 from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight.export import document_of
 from frr_flexalgo.insight.network import Network
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.topology import DomainWide
 from tests.networks import Net
 
 
@@ -115,6 +120,46 @@ def test_a_links_subnet_gives_its_router_an_address_in_it():
     assert read_topology(net).areas[0].routers[1].addresses == (bytes([10, 0, 1, 0]),)
     with pytest.raises(MistakeError, match=r"prefixes\[2\]\.link_subnet: .* algorithm = 0"):
         read_topology(net.prefix("a", "10.0.3.0/24", link_subnet=True))
+
+
+def starts_in_each_area(topology):
+    """For each area and router: where prefixes start, which are links' subnets, and all of them."""
+    return [
+        (originated(area, r), set(link_subnets(area, r)), set(r.ordinary_prefixes))
+        for area in topology.areas
+        for r in area.routers.values()
+    ]
+
+
+@pytest.mark.parametrize("key", ["area", "level"])
+def test_an_export_keeps_where_each_ordinary_prefix_starts_and_which_are_subnets_of_links(key):
+    net = with_exceptions(**{key: 1})
+    net.prefix("b", "10.0.1.0/24", 0, metric=10, link_subnet=True, **{key: 1})
+    net.prefix("b", "10.0.1.0/24", 0, carried_into=0 if key == "area" else 2)
+    net.prefix("b", "10.0.2.0/24", 0, metric=10).prefix("b", "0.0.0.0/0", 0, carried_into=1)
+    original = read_topology(net)
+    subnet, anycast = Prefix.parse("10.0.1.0/24"), Prefix.parse("10.0.2.0/24")
+    assert [one[:2] for one in starts_in_each_area(original) if one[0]] == [
+        ({anycast: 10}, set()),
+        ({subnet: 10, anycast: 10}, {subnet}),
+    ]
+    copy = read_topology(document_of(Network(original, whole=True)))
+    assert starts_in_each_area(copy) == starts_in_each_area(original)
+
+
+def test_an_export_keeps_the_external_prefixes_of_asbrs_in_this_area_and_beyond():
+    topology = read_topology(with_exceptions())
+    (area,) = topology.areas
+    near, far = Prefix.parse("10.1.0.0/24"), Prefix.parse("10.9.0.0/24")
+    abr = replace(area.routers[3], border=True, boundary_routers=((9, 10),))
+    externals = {n: DomainWide(n, str(n), ordinary_prefixes=(p,)) for n, p in ((1, near), (9, far))}
+    area = replace(area, routers={**area.routers, 3: abr}, domain_wide=externals)
+    document = document_of(Network(replace(topology, areas=(area,), local=2), whole=False))
+    assert starts_in_each_area(read_topology(document)) == [
+        ({}, set(), {near}),
+        ({}, set(), set()),
+        ({}, set(), {far}),
+    ]
 
 
 @pytest.mark.parametrize(
