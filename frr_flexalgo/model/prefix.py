@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from ipaddress import IPv4Address, IPv6Address, ip_interface
 from itertools import filterfalse
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -58,6 +59,20 @@ class Prefix(NamedTuple):
         """Whether this is a /32 or a /128."""
         return self.length == ADDRESS_BITS[self.version]
 
+    @property
+    def end(self) -> int:
+        """The number of the first address after this prefix."""
+        return self.network + (1 << ADDRESS_BITS[self.version] - self.length)
+
+    @property
+    def is_link_local(self) -> bool:
+        """Whether the prefix begins in 169.254.0.0/16 or fe80::/10."""
+        return self.network >> 16 == 0xA9FE if self.version == 4 else self.network >> 118 == 0x3FA
+
+    def holds(self, other: Prefix) -> bool:
+        """Whether the other prefix is this one, or lies inside it."""
+        return self <= other and other.version == self.version and other.network < self.end
+
     def covers(self, address: Address) -> bool:
         return address.version == self.version and self == self.masked(
             self.version, int(address), self.length
@@ -65,6 +80,14 @@ class Prefix(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.address}/{self.length}"
+
+
+def longer_in(ordered: Sequence[Prefix], block: Prefix) -> Sequence[Prefix]:
+    """Of some sorted prefixes, those inside a block that are longer than it."""
+    if block.is_host:
+        return ()
+    first = bisect_left(ordered, (block.version, block.network, block.length + 1))
+    return ordered[first : bisect_left(ordered, (block.version, block.end), first)]
 
 
 def patched(

@@ -8,7 +8,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
-from frr_flexalgo.model.topology import BANDWIDTH_METRIC_TYPE, Steering, TunnelEnd
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.topology import (
+    BANDWIDTH_METRIC_TYPE,
+    Steering,
+    SteeringException,
+    TunnelEnd,
+)
 from frr_flexalgo.wire.cursor import MalformedError, chunks, exactly
 
 
@@ -101,12 +107,34 @@ def encode_tunnel_tags(roles: TunnelEnd) -> bytes:
     return encode_words(tag for role, tag in _TUNNEL_TAGS.items() if role & roles)
 
 
+_EXCEPTION_TAGS = {False: 0xFA000003, True: 0xFA000004}
+"""This project's own tags for a prefix that must not be steered, by `with_longer`."""
+
+
+def decode_exception_tags(prefix: Prefix, value: bytes) -> list[SteeringException]:
+    """The exceptions that a list of administrative tags makes of its prefix."""
+    tags = decode_words(value) if len(value) % 4 == 0 else ()
+    return [
+        SteeringException(prefix, with_longer)
+        for with_longer, tag in _EXCEPTION_TAGS.items()
+        if tag in tags
+    ]
+
+
+def encode_exception_tag(exception: SteeringException) -> bytes:
+    return _EXCEPTION_TAGS[exception.with_longer].to_bytes(4)
+
+
 # Node administrative tags (RFC 7917, RFC 7777) that are this project's own too.
 _ORDERED_TAG = 0xFA01
 """The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
-_STEERING_TAGS = range(0xFA10, 0xFA18)
+_NEAREST_EXIT_TAG = 0xFA02
+"""The sidecar asks for `exit = "nearest"`. The lowest byte is the algorithm."""
+_STEERING_TAGS = range(0xFA20, 0xFA28)
 """The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
-come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first."""
+come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first.
+
+Release 0.2.0 steers by other rules, under 0xFA10 to 0xFA17, so those must never be used again."""
 
 
 class NodeTags(NamedTuple):
@@ -114,6 +142,7 @@ class NodeTags(NamedTuple):
 
     ordered_step_ms: int = 0
     steering: Steering = frozenset()
+    nearest_exit: frozenset[int] = frozenset()
 
 
 def node_tags(value: bytes) -> tuple[int, ...]:
@@ -132,7 +161,12 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
         for bit in range(8)
         if tag >> bit & 1
     )
-    return NodeTags(max(steps, default=0), steering)
+    nearest_exit = frozenset(
+        tag & 0xFF
+        for tag in tags
+        if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
+    )
+    return NodeTags(max(steps, default=0), steering, nearest_exit)
 
 
 def encode_node_tags(said: NodeTags) -> list[bytes]:
@@ -141,7 +175,8 @@ def encode_node_tags(said: NodeTags) -> list[bytes]:
     for algorithm, dscp in said.steering:
         bits[_STEERING_TAGS[dscp // 8] << 16 | algorithm << 8] += 1 << dscp % 8
     ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
-    return [tag.to_bytes(4) for tag in (*ordered, *sorted(map(sum, bits.items())))]
+    nearest = [_NEAREST_EXIT_TAG << 16 | algorithm for algorithm in sorted(said.nearest_exit)]
+    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *sorted(map(sum, bits.items())))]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

@@ -34,12 +34,13 @@ class Traits(NamedTuple):
     through_companion: Participation
     ordered_step_ms: int
     steering: Steering
+    nearest_exit: frozenset[int]
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
         joined = router.participation, router.through_companion
-        return cls(*flags, *joined, router.ordered_step_ms, router.steering)
+        return cls(*flags, *joined, router.ordered_step_ms, router.steering, router.nearest_exit)
 
 
 class Nodes:
@@ -150,6 +151,10 @@ class Nodes:
             kinds = (native, companion, ~native & ~companion)
             self._mixed[key] = all((joined & kind).any() for kind in kinds)
         return self._mixed[key]
+
+    @cached_property
+    def any_steers(self) -> bool:
+        return bool(self.traits.where(lambda t: t.steering).any())
 
     @cached_property
     def all_follow_aliases(self) -> bool:

@@ -4,12 +4,17 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from ipaddress import IPv6Address
 
 from frr_flexalgo.igp.isis.ports import Port
-from frr_flexalgo.igp.own_links import OwnLink, own_attributes
+from frr_flexalgo.igp.own_links import OwnLink, global_ipv6, own_attributes
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import Settings
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, AlgorithmPrefix, Definition
+from frr_flexalgo.model.topology import (
+    MAX_LINK_METRIC,
+    AlgorithmPrefix,
+    Definition,
+    SteeringException,
+)
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
 from frr_flexalgo.wire.isis.pdu import Hello
@@ -75,6 +80,11 @@ def single_prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) 
     return {e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology)) for e in entries}
 
 
+def exception_items(exceptions: Iterable[SteeringException]) -> Items:
+    """One TLV for each exception, so that a change floods one fragment."""
+    return {exception: prefixes.encode_exception(exception) for exception in sorted(exceptions)}
+
+
 def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
     """The identifiers that the companion advertises for the local end of a link.
 
@@ -82,7 +92,8 @@ def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:
     ID.
     """
     ipv4 = next((a.packed for a in port.interface.addresses if a.version == 4), None)
-    return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, entry.near.ipv6)
+    ipv6 = entry.near.ipv6 or global_ipv6(port.interface)
+    return LinkEnd(entry.near.id or port.near_id, entry.near.ipv4 or ipv4, ipv6)
 
 
 def link_items(
