@@ -244,11 +244,12 @@ def verify(source: Source, json: Json = False) -> None:
     """Exit with 1 for a partition, loop, black hole, conflict, bad definition or wrong route."""
     with source.network() as network:
         from frr_flexalgo.insight import verify
+        from frr_flexalgo.insight.finding import Finding
 
         errors, warnings = verify.findings(network)
     if not source.offline:
         with source.client() as client:
-            errors += (verify.Finding("kernel", None, text) for text in client.audit_routes())
+            errors += (Finding("kernel", None, text) for text in client.audit_routes())
     if json:
         lists = {"errors": errors, "warnings": warnings}
         as_json.show({"ok": not errors} | {k: [f._asdict() for f in v] for k, v in lists.items()})

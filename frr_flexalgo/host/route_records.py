@@ -105,7 +105,7 @@ class Records:
         for bound, held in zip(reversed(self._bounds), reversed(self._chunks), strict=True):
             offsets = range(0, len(records), self.size)
             start = self.size * bisect_left(
-                offsets, bound, key=lambda at: records[at : at + self.key_size]
+                offsets, bound, key=lambda at: bytes(records[at : at + self.key_size])
             )
             while (cut := self._last_chunk_at(records, start)) > start:
                 key = bytes(records[cut : cut + self.key_size])

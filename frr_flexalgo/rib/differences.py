@@ -11,8 +11,8 @@ from math import inf
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
-from frr_flexalgo.compute.routing.destinations import is_diverted
-from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
+from frr_flexalgo.compute.routing.destinations import is_diverted, is_one_place
+from frr_flexalgo.compute.routing.known_prefixes import Advertiser, KnownPrefixes
 from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, HostRoutes, route_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
@@ -141,7 +141,7 @@ class Differences:
             if not self._may_be_birds_igp(route):
                 return Difference(self._described(prefix, route))
             self._lag.has_bird = True
-            if not self._follows_igp(route, exits):
+            if not self._follows_igp(route, starts):
                 return Difference(self._described(prefix, route), self._lag.of_next_hops_s(prefix))
         if is_exit or not exits:
             return None
@@ -208,16 +208,17 @@ class Differences:
         links = (self._graph.links[hop.edge] for hop in self._igp.first_hops(exits))
         return any(g.address(prefix.version) for link in links for g in link.gateways)
 
-    def _follows_igp(self, route: HostRoute, exits: Iterable[tuple[RouterId, int]]) -> bool:
+    def _follows_igp(self, route: HostRoute, starts: Sequence[Advertiser]) -> bool:
+        """A route with only some of the IGP's next hops does, unless that may choose an exit."""
         graph = self._graph
         igp = {
             (graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor])
-            for hop in self._igp.first_hops(exits)
+            for hop in self._igp.first_hops((one.router, one.metric) for one in starts)
         }
-        # A link whose interface is not known yet may be any.
-        return any(name is None for name, _ in igp) or igp.issuperset(
-            map(self._far_end, route.hops)
-        )
+        if any(name is None for name, _ in igp):  # A link whose interface is not known may be any.
+            return True
+        hops = set(map(self._far_end, route.hops))
+        return hops == igp or (hops < igp and is_one_place(starts))
 
     def _far_end(self, hop: tuple[int, Address | None]) -> tuple[str | None, RouterId | None]:
         """A next hop's interface, and the router of this area that it leads to, if any."""

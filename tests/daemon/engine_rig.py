@@ -14,6 +14,7 @@ from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
 from tests.igp.isis_rig import HOST, TO_COMPANION, Rig
 from tests.measure.wires import Sockets, Wire
+from tests.rib.simulation import MainTable
 
 P2, P3 = "192.0.2.2/32", "192.0.2.3/32"
 
@@ -21,18 +22,19 @@ P2, P3 = "192.0.2.2/32", "192.0.2.3/32"
 class EngineRig(Rig):
     """The host has router 2 on eth1 and router 3 on eth2, which are neighbours too."""
 
-    def __init__(self, unreachable=(), **settings):
+    def __init__(self, refused=(), **settings):
         self.file = {"algorithms": [{"id": 128, "definition": {}}], **settings}
         super().__init__(**self.file)
         self.meter = Meter(Random(1))
-        self.engine = Engine(self.settings, self.companion, self.meter, dict(unreachable))
+        self.engine = Engine(self.settings, self.companion, self.meter, dict(refused))
         self.wires = {n: Wire(n, seed=n) for n in (1, 2)}
         self.sockets = Sockets(self.meter, self.wires)
         self.kernel = {}
+        self.main = MainTable()
         self.done = []
         """Each action with its time."""
         self.local = actions.LocalState(
-            {n: Interface(n, f"eth{n}", True) for n in (1, 2)}, 0, True, 0
+            {n: Interface(n, f"eth{n}", True) for n in (1, 2)}, 0, True, 0, host_routes=self.main
         )
         self.desired = None
         self.can_steer = True
@@ -121,6 +123,10 @@ class EngineRig(Rig):
                 self.companion.advertise(announcements)
             case actions.Measured(measurements):
                 self.companion.set_measurements(measurements)
+            case actions.Except(exceptions):
+                self.companion.set_exceptions(exceptions)
+            case actions.Drained():
+                self.local = self.local._replace(draining=False)
             case actions.Withdraw():
                 self.companion.withdraw()
             case actions.Detach():
