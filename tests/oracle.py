@@ -224,3 +224,71 @@ def tree(network, root, algorithm=128, dataplane="soft"):
         return min(names, key=lambda name: (hops[name], -router_number(network, name)))
 
     return {name: (None if name == root else best(parents[name]), costs[name]) for name in costs}
+
+
+def _igp_graph(network, advertisers):
+    """The IGP's links, and one from each advertiser to "prefix"."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from(router["name"] for router in network["routers"])
+    graph.add_weighted_edges_from((name, "prefix", metric) for name, metric in advertisers.items())
+    for near, far, link in sorted(_edges(network), key=lambda edge: -edge[2].get("metric", 10)):
+        if link.get("metric", 10) < 2**24 - 1:
+            graph.add_edge(near, far, weight=link.get("metric", 10))
+    return graph
+
+
+def _without_transit(graph, overloaded, source, end):
+    """A view in which an overloaded router may only be the first, or the last before `end`."""
+    return nx.subgraph_view(
+        graph, filter_edge=lambda near, far, *_: near not in overloaded - {source} or far == end
+    )
+
+
+def exits(network, advertisers):
+    """For each router, the first advertiser on each of the IGP's shortest paths to a prefix."""
+    graph, found = _igp_graph(network, advertisers), {}
+    for name in (router["name"] for router in network["routers"]):
+        usable = _without_transit(graph, _overloaded(network), name, "prefix")
+        paths = [[name]] if name in advertisers else []
+        if not paths and nx.has_path(usable, name, "prefix"):
+            paths = nx.all_shortest_paths(usable, name, "prefix", weight="weight")
+        found[name] = {next(hop for hop in path if hop in advertisers) for path in paths}
+    return found
+
+
+def steered_route(network, root, algorithm, advertisers, *, nearest=False):
+    """The cost and the next hops to an ordinary prefix, among the algorithm's routers; or None.
+
+    `advertisers` has each one's metric. A link of maximum metric counts only between routers that
+    the IGP joins anyway.
+    """
+    graph = pruned_graph(network, root, algorithm)
+    heard = reached(network, root)
+    advertisers = {name: metric for name, metric in advertisers.items() if name in heard}
+    if graph is None or root in advertisers or not advertisers:
+        return None
+    transit = _without_transit(_igp_graph(network, {}), _overloaded(network), None, None)
+    part = {
+        n: i for i, names in enumerate(nx.strongly_connected_components(transit)) for n in names
+    }
+    ends_of = {}
+    for near, far, link in _edges(network):
+        if link.get("metric") == 2**24 - 1:
+            ends_of.setdefault((near, link["interface"]), {near}).add(far)
+    of, best = exits(network, advertisers), min(advertisers.values())
+    for near, far, key, interface in list(graph.edges(keys=True, data="interface")):
+        joins = len({part[end] for end in ends_of.get((near, interface), ())}) > 1
+        keeps_exits = nearest or len(advertisers) == 1 or (of[far] and of[far] <= of[near])
+        if joins or near in advertisers or not keeps_exits:
+            graph.remove_edge(near, far, key)
+    for name, metric in advertisers.items():
+        graph.add_edge(name, "prefix", weight=0 if metric == best or not nearest else inf)
+    onward = _onward(network, graph, root, "prefix")
+    costs = [
+        (link["weight"] + onward[far], far, link["interface"])
+        for _, far, link in graph.out_edges(root, data=True)
+        if onward.get(far, inf) < inf
+    ]
+    return (
+        costs and (min(costs)[0], {one[1:] for one in costs if one[0] == min(costs)[0]})
+    ) or None

@@ -38,7 +38,7 @@ class ExceptionList:
         self._release_at: dict[Prefix, float] = {}
         self._timers: list[tuple[float, Prefix]] = []
         self._quiet: dict[Prefix, tuple[float, float]] = {}
-        """For each prefix with a recent release, the time of that and the quiet that it needed."""
+        """For each prefix that was released, when it last changed and the quiet that it needed."""
         self._blocks: set[Prefix] = set()
         self._added: set[Prefix] = set()
         self._has_changed = False
@@ -57,6 +57,9 @@ class ExceptionList:
         if wanted == self._wanted.get(cover, {}):
             return
         self._wanted[cover] = wanted
+        changed_at, quiet_s = self._quiet.pop(cover, (-inf, 0))
+        if now <= changed_at + _FORGIVEN_S:
+            self._quiet[cover] = now, quiet_s
         if not wanted:
             del self._wanted[cover]
         self._hold(cover, wanted if at_once else _capped(cover, self._held.get(cover, {}) | wanted))
@@ -83,8 +86,8 @@ class ExceptionList:
             self._added, self._has_changed = set(), False
 
     def _quiet_s(self, cover: Prefix, now: float) -> float:
-        released_at, quiet_s = self._quiet.get(cover, (-inf, 0))
-        return min(2 * quiet_s, _LONGEST_QUIET_S) if now <= released_at + _FORGIVEN_S else _QUIET_S
+        changed_at, quiet_s = self._quiet.get(cover, (-inf, 0))
+        return min(2 * quiet_s, _LONGEST_QUIET_S) if now <= changed_at + _FORGIVEN_S else _QUIET_S
 
     def _hold(self, cover: Prefix, routes: _Routes) -> None:
         before = self._held.pop(cover, {})

@@ -1,8 +1,10 @@
 """Steered routes, against networkx and against a walk of packets by each router's own table."""
 
 import random
+from collections import defaultdict
 from copy import deepcopy
 from dataclasses import replace
+from itertools import product
 
 import networkx as nx
 import pytest
@@ -12,6 +14,7 @@ from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
+from frr_flexalgo.model.topology import SteeringException
 from tests import oracle
 from tests.compute.test_following_changes import changed_area, network, one_metric_changed
 from tests.networks import Net, everywhere, random_network
@@ -27,11 +30,13 @@ def random_steering(seed):
     for number, router in enumerate(net["routers"]):
         router["prefixes"] = [{"prefix": f"10.0.{number}.0/24", "algorithm": 0}]
         if rng.random() < 0.3:
-            net.prefix(router["name"], "192.0.2.0/24", 0, metric=rng.randint(0, 2))
+            net.prefix(router["name"], "192.0.2.0/24", 0, metric=rng.choice([0, 1, 2, 1000]))
         odd = rng.choice([{}, {129: "all"}, {128: [34], 129: [46]}, {128: [46]}])
         for algorithm, dscp in (odd if rng.random() < 0.25 else usual).items():
             if net.setting(router["name"], algorithm)["dataplanes"]:
                 net.steer(dscp, algorithm, router["name"])
+                if seed % 5 == 0:
+                    net.setting(router["name"], algorithm)["steer"]["exit"] = "nearest"
     return net
 
 
@@ -66,6 +71,10 @@ def igp_routes(net):
 def test_no_packet_loops_and_each_arrives_if_the_igp_would_deliver_it(seed):
     net = random_steering(seed)
     routes, by_igp = list(net.queries().routes(all_routers=True)), igp_routes(net)
+    advertisers = defaultdict(dict)
+    for router in net["routers"]:
+        for entry in router["prefixes"]:
+            advertisers[entry["prefix"]][router["name"]] = entry.get("metric", 0)
     for dscp in CLASSES:
         steered = {
             (r.router, str(r.prefix)): (r.cost, {(h.neighbor, h.interface) for h in r.next_hops})
@@ -75,24 +84,21 @@ def test_no_packet_loops_and_each_arrives_if_the_igp_would_deliver_it(seed):
         expected = {}
         for algorithm in (128, 129):
             seen = as_an_algorithm(net, algorithm, lambda r: algorithm_for(r, dscp) == algorithm)  # noqa: B023
-            for name in by_igp:
-                expected |= {(name, p): found for p, found in oracle.routes(seen, name).items()}
-        assert steered.keys() == expected.keys()
+            for name, (prefix, owners) in product(by_igp, advertisers.items()):
+                if route := oracle.steered_route(
+                    seen, name, algorithm, owners, nearest=not seed % 5
+                ):
+                    expected[name, prefix] = route
         if seed % 2:  # Across zero metrics the product keeps fewer next hops than the oracle.
             assert steered == expected
-        for prefix in {p["prefix"] for router in net["routers"] for p in router["prefixes"]}:
-            owners = {
-                r["name"]
-                for r in net["routers"]
-                if any(p["prefix"] == prefix for p in r["prefixes"])
-            }
+        for prefix, owners in advertisers.items():
             graph = nx.DiGraph()
             for name, table in by_igp.items():
                 # The oracle's IGP is not loop-free across zero metrics, so there it is left out.
                 _, hops = steered.get((name, prefix)) or (seed % 2 and table.get(prefix)) or (0, ())
                 graph.add_edges_from((name, neighbor) for neighbor, _ in hops)
             assert nx.is_directed_acyclic_graph(graph)
-            assert {name for name in graph if not graph.out_degree(name)} <= owners
+            assert {name for name in graph if not graph.out_degree(name)} <= owners.keys()
 
 
 def steered_prefixes(net, name):
@@ -137,13 +143,18 @@ def settings_for(protection, no_path):
 
 
 def with_ordinary_prefixes(router, rng, local):
-    prefixes = tuple(Prefix(4, rng.randrange(1, 12) << 24, 8) for _ in range(rng.randrange(3)))
+    def some_prefix():
+        return Prefix.masked(4, rng.randrange(2, 12) << 24, rng.choice([6, 8, 8]))
+
+    prefixes = tuple(some_prefix() for _ in range(rng.randrange(3)))
+    exceptions = [SteeringException(some_prefix(), rng.random() < 0.3)] * (rng.random() < 0.15)
     classes = [34, 46] if router.id == local or rng.random() < 0.8 else rng.sample([34, 46], 1)
     return replace(
         router,
         ordinary_prefixes=prefixes,
         ordinary_metrics=tuple(rng.randrange(3) for _ in prefixes),
         steering=frozenset((128, dscp) for dscp in classes),
+        exceptions=tuple(exceptions),
     )
 
 
@@ -151,7 +162,7 @@ def with_ordinary_prefixes(router, rng, local):
 @pytest.mark.parametrize("seed", range(12))
 def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(kind, seed):
     rng, first = random.Random(seed), network(seed, kind)
-    settings = settings_for(["none", "lfa", "remote-lfa"][seed % 3], "drop")
+    settings = settings_for(["none", "lfa", "remote-lfa"][seed % 3], "drop" if seed % 2 else "auto")
     local = rng.choice([router for area in first.areas for router in area.routers])
 
     def edited(area, chance):
@@ -178,7 +189,19 @@ def test_following_changes_gives_the_steered_routes_that_computing_afresh_gives(
         for dscp, table in by_class(decision).items():
             assert table == {r.prefix: Forwarding.of(r) for r in listed if dscp in r.dscp}
         for routes in decision.tables.values():
-            assert routes.entries.keys() <= routes.unreachable.prefixes.keys()
+            assert seed % 2 == 0 or routes.entries.keys() <= routes.last_resorts.routes.keys()
+        assert last_resorts(decision, afresh) == last_resorts(afresh, decision)
+
+
+def last_resorts(decision, other):
+    """Those of each class and of the algorithms' table, less what either has lost sight of."""
+    tables = *decision.tables.values(), *other.tables.values()
+    lost = {p for routes in tables for p in routes.last_resorts.lost}
+    return {
+        dscp: {p: kind for p, kind in routes.last_resorts.routes.items() if p not in lost}
+        for table, routes in decision.tables.items()
+        for dscp in table.classes or [None]
+    }
 
 
 def test_a_class_shares_its_algorithms_spf_only_while_every_router_steers_it():

@@ -85,9 +85,9 @@ class Router:
         """The kind and the next hops of the route that the kernel would find."""
         for identity, table in self.steered.items():
             routes = table.last_resort | table.primary
-            if dscp in identity.classes and (prefix := _longest(routes, address)):
-                if (route := routes[prefix]).kind is not RouteKind.THROW:
-                    return route.kind, [(hop.ifindex, hop.gateway) for hop in route.hops]
+            route = routes.get(_longest(routes, address))
+            if dscp in identity.classes and route and route.kind is not RouteKind.THROW:
+                return route.kind, [(hop.ifindex, hop.gateway) for hop in route.hops]
         if prefix := _longest(self.main.routes, address):
             return self.main.routes[prefix].kind, self.main.routes[prefix].hops
         return None, ()

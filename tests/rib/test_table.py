@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frr_flexalgo.compute.decision import Routes
-from frr_flexalgo.compute.routing.no_path import Unreachable
+from frr_flexalgo.compute.routing.no_path import LastResort, LastResorts
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
@@ -16,7 +16,7 @@ from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.tunnels import TUNNEL_DEVICE
 from frr_flexalgo.model.updates import RouteUpdate
 from frr_flexalgo.rib.interfaces import routes_depend_on
-from frr_flexalgo.rib.state import UNREACHABLE, RouteKind
+from frr_flexalgo.rib.state import THROW, UNREACHABLE, RouteKind
 from frr_flexalgo.rib.table import HostState, Table
 
 SETTINGS = read_settings(
@@ -81,13 +81,31 @@ def test_resolving_only_what_moved_gives_what_resolving_everything_gives(connect
 def test_a_connected_subnet_is_thrown_back_to_the_host_and_never_made_unreachable():
     far, _, connected = PREFIXES
     entries = dict.fromkeys([far, connected], ENTRIES[4])
-    unreachable = Unreachable(dict.fromkeys(PREFIXES))
-    routes = Routes(entries, RouteUpdate.whole(entries), unreachable=unreachable)
+    refused = LastResorts(dict.fromkeys(PREFIXES, LastResort.UNREACHABLE))
+    routes = Routes(entries, RouteUpdate.whole(entries), last_resorts=refused)
     desired = resolved(Table(STEERED), routes, [connected])
     kinds = {prefix: route.kind for prefix, route in desired.primary.items()}
     assert kinds == {far: RouteKind.UNICAST, connected: RouteKind.THROW}
     assert list(desired.backup) == [far]
-    assert desired.last_resort == dict.fromkeys(PREFIXES[:2], UNREACHABLE)
+    assert desired.last_resort == dict.fromkeys(PREFIXES[:2], UNREACHABLE) | {connected: THROW}
+
+
+def test_a_steered_route_has_the_source_of_the_hosts_while_the_router_has_that_address():
+    held, gone = ip_address("2001:db8:1::1"), ip_address("2001:db8:1::2")
+    table, sources = Table(STEERED), {PREFIXES[0]: held}
+    entries = dict.fromkeys(PREFIXES, ENTRIES[4])
+    routes, host = (
+        Routes(entries, RouteUpdate.whole(entries)),
+        HostState(INTERFACES, set(), {}, {held}, sources),
+    )
+    table.follow(routes, 0)
+    table.resolve(routes, host, None, afresh=False)
+    sources.update({PREFIXES[1]: held, PREFIXES[2]: gone})
+    table.refresh(PREFIXES[1:])
+    desired = table.resolve(routes, host, None, afresh=False)
+    assert set(desired.changed) == set(PREFIXES[1:])
+    for layer in (desired.primary, desired.backup):
+        assert [layer[prefix].source for prefix in PREFIXES] == [held, held, None]
 
 
 def test_a_route_without_a_usable_next_hop_is_named_as_left_out():
