@@ -152,6 +152,7 @@ def by_interface(**verdicts):
         (firewall([JUMP], STRICT, other=[[TCP, RETURN], [ACCEPT]]), True),
         (firewall([by_interface(wan0=JUMP)], other=[STRICT]), False),
         (firewall([by_interface(igp1=JUMP)], other=[STRICT]), True),
+        (firewall([{"vmap": {"key": {}, "data": "@zones"}}], other=[STRICT]), True),
     ],
 )
 def test_a_strict_filter_counts_if_packets_from_the_igps_interfaces_can_reach_it(found, applies):

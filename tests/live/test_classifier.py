@@ -1,5 +1,6 @@
 """What the rules and the classifier do to real packets: marks, lease, guard and counters."""
 
+import asyncio
 import socket
 import struct
 from dataclasses import replace
@@ -7,7 +8,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from frr_flexalgo.fib.kernel import classifier
+from frr_flexalgo.fib.kernel import classifier, steering
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import Prefix
@@ -99,6 +100,17 @@ def test_once_the_lease_has_ended_only_a_class_that_must_not_fall_back_is_steere
     counted = router.nft(f"list counter {TABLE} algorithm_128_dscp_46")
     assert (links(router, EF), links(router, AF41)) == ({IGP_LINK}, {2})
     assert router.nft(f"list counter {TABLE} algorithm_128_dscp_46") == counted
+
+
+def test_the_lease_is_renewed_in_time_when_the_holding_time_gets_shorter(router):
+    def is_renewed():
+        return "elements" in router.nft(f"list set {TABLE} lease")
+
+    kernel = router.start().apply(router.state(({EF}, 1), holding_time_s=3000))
+    kernel.call(lambda _: asyncio.sleep(steering._LOOK_S))  # The first renewal is due earlier.
+    kernel.apply(router.state(({EF}, 1), holding_time_s=10))
+    router.nft(f"flush set {TABLE} lease")
+    wait_for(is_renewed, "a renewal", 10)
 
 
 def set_marks(router, mark):
@@ -257,6 +269,17 @@ def test_a_packet_that_comes_back_has_its_destination_follow_the_igp_for_a_secon
 
     wait_for(only_that_one_follows_the_igp, "the guard", 10)
     wait_for(lambda: router.forward(version, EF) == 1, "the end of the second", 10)
+
+
+@both_ways
+def test_a_packet_that_comes_back_with_the_routers_address_from_its_nat_is_caught(router, by_mark):
+    router.start(steer_by_mark=by_mark).apply(router.state(({EF}, 1))).kill()
+
+    def after_a_return():
+        router.forward(4, EF, link=1, source=address(4, 1, 1))
+        return router.forward(4, EF)
+
+    wait_for(lambda: after_a_return() == IGP_LINK, "the guard", 10)
 
 
 @both_ways

@@ -114,6 +114,7 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
     yield _passing_set("overflowed", "typeof @nh,0,16", 1024)
     yield _passing_set("foreign", "type mark", _MOST_ELEMENTS)
     yield _passing_set("crowded", "type nf_proto", 16)
+    yield _passing_set("own", "type ipv4_addr", _MOST_ELEMENTS)
     yield "set links { typeof oif; }"
     yield "set pairs { typeof iif . oif; }"
     for version in wanted.versions:
@@ -122,7 +123,7 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
         yield f"set gateways{version} {{ type ipv{version}_addr; }}"
     yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE))
     yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
-    yield from ("chain returning { }", "chain forwarded { }")
+    yield from (f"chain {name} {{ }}" for name in ("forwarded", "returning", "own_returning"))
 
 
 def _foreign_marks(wanted: Classifier) -> Iterator[str]:
@@ -166,6 +167,7 @@ def _before_routing(wanted: Classifier) -> Iterator[str]:
         "check",
         f"meta nfproto != @{LEASE} goto expired",
         f"meta nfproto @{ALARM} goto alarmed",
+        *_noting_own_source(wanted),
         "add @calm { meta nfproto }",
     )
     yield from _chain("classify", *_classifying(wanted))
@@ -205,6 +207,9 @@ def _classifying(wanted: Classifier) -> Iterator[str]:
         yield f"{_has_our_bits(wanted)} goto remember"
     if any(group.falls_back for group in wanted.groups):
         yield "meta nfproto != @calm jump check"
+    if 4 in wanted.versions:
+        # Linux drops an IPv4 packet from one of its own addresses before the guard could see it.
+        yield "ip saddr @own jump own_returning"
     if wanted.by_mark and wanted.groups:
         yield "meta mark != 0 jump spare"
         *others, largest = sorted(wanted.groups, key=lambda group: len(group.classes))
@@ -212,6 +217,16 @@ def _classifying(wanted: Classifier) -> Iterator[str]:
             yield from _for(wanted, group.classes, _marking(group.mark))
             yield from _for(wanted, group.classes, "accept")
         yield _marking(largest.mark)
+
+
+def _noting_own_source(wanted: Classifier) -> Iterator[str]:
+    """Fills `own`, since to ask `fib` about every forwarded packet would cost three lookups.
+
+    Every packet that the router sends is asked about, and so are a few that arrive, for those to
+    which its NAT has given such an address.
+    """
+    if 4 in wanted.versions:
+        yield "meta nfproto ipv4 fib saddr type local update @own { ip saddr }"
 
 
 def _marking(bits: int) -> str:
@@ -267,7 +282,7 @@ def _after_routing(wanted: Classifier) -> Iterator[str]:
         own = ["jump exempt", *_toggling(wanted), f"{has_our_bits} goto unmark"]
     # In this hook `oif` is still that of the first route lookup.
     to_neighbors = (f"rt {HEADERS[v]} nexthop @gateways{v} goto count" for v in wanted.versions)
-    yield from _chain("sent", *own, *to_neighbors)
+    yield from _chain("sent", *own, *_noting_own_source(wanted), *to_neighbors)
 
     def entering(chain: str) -> list[str]:
         if wanted.by_mark:

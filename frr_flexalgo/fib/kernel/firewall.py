@@ -37,26 +37,40 @@ class Firewall:
     def __init__(self, listing: Sequence[_Json] = (), text: str = "") -> None:
         self._hooks: dict[_Chain, _Json] = {}
         self._rules: dict[_Chain, list[_Rule]] = defaultdict(list)
-        texts, dormant = _texts_by_handle(text), set()
+        texts, dormant, bases = _texts_by_handle(text), set(), set()
         for item in listing:
             if (table := item.get("table")) and "dormant" in str(table.get("flags")):
                 dormant.add((table["family"], table["name"]))
             elif (chain := item.get("chain")) and "hook" in chain:
                 where = chain["family"], chain["table"]
-                if where not in dormant and not chain["table"].startswith(OWN_TABLES):
+                bases.add((*where, chain["name"]))
+                is_active = where not in dormant and chain.get("type") != "nat"
+                if is_active and not chain["table"].startswith(OWN_TABLES):
                     self._hooks[(*where, chain["name"])] = chain
             elif rule := item.get("rule"):
                 where = rule["family"], rule["table"]
                 found = _Rule(rule["expr"], texts.get((*where, rule["handle"]), ""))
                 self._rules[(*where, rule["chain"])].append(found)
-        rules = [rule for in_chain in self._rules.values() for rule in in_chain]
-        self._has_strict_rule = any(map(_is_strict, rules))
-        self._has_state_rule = any(map(_states, rules))
+        # Some rulesets are huge, so only the tables that can matter are kept and followed.
+        matter = {
+            chain[:2]
+            for chain, rules in self._rules.items()
+            if any(_is_strict(rule) or _states(rule) for rule in rules)
+        }
+        self._rules = {chain: rules for chain, rules in self._rules.items() if chain[:2] in matter}
+        self._hooks = {chain: hook for chain, hook in self._hooks.items() if chain in self._rules}
+        targets = {
+            (*chain[:2], verdict[kind]["target"])
+            for chain, rules in self._rules.items()
+            for rule in rules
+            for verdict in rule.statements
+            for kind in verdict.keys() & {"jump", "goto"}
+        }
+        self._unnamed = self._rules.keys() - targets - bases
+        """The chains that no rule leads to. A named map may, whose elements are not listed."""
 
     def strict_filter(self, versions: Collection[int], interfaces: Collection[str]) -> str | None:
         """A chain with a strict reverse-path filter for packets from one of the interfaces."""
-        if not self._has_strict_rule:
-            return None
         for _, chain, rule in self._reached(versions, interfaces):
             if _is_strict(rule):
                 return _name(chain)
@@ -64,8 +78,6 @@ class Firewall:
 
     def tracking(self, versions: Collection[int], interfaces: Collection[str]) -> str | None:
         """A chain that drops forwarded packets of a connection that it has seen only half of."""
-        if not self._has_state_rule:
-            return None
         for base, chain, rule in self._reached(versions, interfaces):
             states, verdicts = _states(rule), _kinds(rule)
             if any(map(_drops_invalid_by_map, rule.statements)):
@@ -79,7 +91,7 @@ class Firewall:
     def _drops_the_rest(self, base: _Chain) -> bool:
         if self._hooks[base]["hook"] != "forward":
             return False
-        last = _kinds(self._rules[base][-1]) - _NEUTRAL if self._rules[base] else set()
+        last = _kinds(self._rules[base][-1]) - _NEUTRAL
         return self._hooks[base].get("policy") == "drop" or last in ({"drop"}, {"reject"})
 
     def _reached(
@@ -88,7 +100,7 @@ class Firewall:
         """Each rule that a forwarded packet may match, after its base chain and its own."""
         for (base, found), version, interface in product(self._hooks.items(), versions, interfaces):
             if found["hook"] in ("prerouting", "forward") and version in _VERSIONS.get(base[0], ()):
-                walk = _Walk(self._rules, version, interface)
+                walk = _Walk(self._rules, self._unnamed, version, interface)
                 walk.follow(base)
                 yield from ((base, chain, rule) for chain, rule in walk.reached)
 
@@ -96,9 +108,16 @@ class Firewall:
 class _Walk:
     """The way of one kind of packet through a table."""
 
-    def __init__(self, rules: dict[_Chain, list[_Rule]], version: int, interface: str) -> None:
+    def __init__(
+        self,
+        rules: dict[_Chain, list[_Rule]],
+        unnamed: Collection[_Chain],
+        version: int,
+        interface: str,
+    ) -> None:
         self.reached: list[tuple[_Chain, _Rule]] = []
         self._rules, self._version, self._interface = rules, version, interface
+        self._unnamed = unnamed
         self._ends: dict[_Chain, bool] = {}
 
     def follow(self, chain: _Chain) -> bool:
@@ -115,6 +134,10 @@ class _Walk:
             if False in outcomes:
                 continue
             self.reached.append((chain, rule))
+            if any(isinstance(_field(one, "vmap", "data"), str) for one in rule.statements):
+                for other in sorted(self._unnamed):
+                    if other[:2] == chain[:2]:
+                        self.follow(other)
             for kind, target, is_chosen in self._verdicts(rule):
                 ends = self.follow((*chain[:2], target)) if target else kind in _ENDINGS
                 if is_chosen and None not in outcomes and (ends or kind != "jump"):
@@ -186,7 +209,9 @@ def _is_strict(rule: _Rule) -> bool:
     for statement in rule.statements:
         tested = _field(statement, "match", "left") or _field(statement, "vmap", "key")
         flags = _field(tested, "fib", "flags") or ()
-        is_strict = "saddr" in flags and "iif" in flags and "oif" in _field(tested, "fib", "result")
+        is_strict = (
+            "saddr" in flags and "iif" in flags and _field(tested, "fib", "result") != "type"
+        )
         if _field(statement, "xt", "name") == "rpfilter":
             is_strict = "fib saddr" not in rule.text or "iif oif" in rule.text
         if is_strict:

@@ -2,7 +2,8 @@
 
 A neighbour that does not steer what it advertised sends packets back by the IGP. The classifier
 looks up each steered packet's two interfaces in the set `pairs`, and only then tests the sender and
-the next hop in the chain `returning`. Both are made here, from the adjacencies.
+the next hop in the chain `returning`. The router's own IPv4 packets are caught as they arrive, in
+`own_returning`. All these are made here, from the adjacencies.
 """
 
 from collections import Counter, defaultdict, deque
@@ -52,6 +53,7 @@ def guarded(wanted: Classifier, around: Surroundings) -> Ruleset:
     chains = {
         "forwarded": tuple(forwarding_rules(wanted, ways_back)),
         "returning": tuple(dict.fromkeys(rules)),
+        "own_returning": tuple(dict.fromkeys(_own_returns(around))),
         "before_prerouting": tuple(prerouting_rules(wanted, around.loose)),
     }
     counters = frozenset(counter_of(adjacency.neighbor) for adjacency in adjacencies)
@@ -62,29 +64,47 @@ def _returns(
     versions: Sequence[int], around: Surroundings
 ) -> Iterator[tuple[Adjacency, Adjacency, str]]:
     """Each way in and out by links to one neighbour, with a rule that catches its packets."""
-    macs, by_neighbor = dict(around.macs), defaultdict(list)
+    alone, by_neighbor = _alone(around.adjacencies), defaultdict(list)
+    senders = _senders(around)
     for adjacency in around.adjacencies:
         by_neighbor[adjacency.neighbor].append(adjacency)
-    sharing = Counter(index for index, _ in {(a.ifindex, a.neighbor) for a in around.adjacencies})
-
-    def is_alone(adjacency: Adjacency) -> bool:
-        return adjacency.point_to_point and sharing[adjacency.ifindex] == 1
-
-    for neighbor, links in by_neighbor.items():
+    for links in by_neighbor.values():
         for arrival, departure, version in product(links, links, versions):
-            tests = [f"iif {arrival.ifindex} oif {departure.ifindex}"]
-            if arrival in macs:
-                tests.append(f"ether saddr {macs[arrival]}")
-            elif not is_alone(arrival):
-                continue
             if gateways := _gateways(departure, version):
-                tests.append(f"rt {HEADERS[version]} nexthop {listed(gateways)}")
-            elif is_alone(departure):
-                tests.append(f"meta nfproto ipv{version}")
+                next_hop = f"rt {HEADERS[version]} nexthop {listed(gateways)}"
+            elif departure in alone:
+                next_hop = f"meta nfproto ipv{version}"
             else:
                 continue
-            catch = f"counter name {counter_of(neighbor)} goto caught"
-            yield arrival, departure, " ".join([*tests, catch])
+            if arrival in senders:
+                tests = f"{senders[arrival]} oif {departure.ifindex} {next_hop}"
+                yield arrival, departure, f"{tests} {_catch(arrival)}"
+
+
+def _own_returns(around: Surroundings) -> Iterator[str]:
+    for adjacency, sender in _senders(around).items():
+        yield f"{sender} meta pkttype host fib saddr type local {_catch(adjacency)}"
+
+
+def _senders(around: Surroundings) -> dict[Adjacency, str]:
+    """For each adjacency whose packets can be told from all others, the test that does."""
+    macs, alone, found = dict(around.macs), _alone(around.adjacencies), {}
+    for adjacency in around.adjacencies:
+        if adjacency in macs:
+            found[adjacency] = f"iif {adjacency.ifindex} ether saddr {macs[adjacency]}"
+        elif adjacency in alone:
+            found[adjacency] = f"iif {adjacency.ifindex}"
+    return found
+
+
+def _alone(adjacencies: Sequence[Adjacency]) -> set[Adjacency]:
+    """Those on a point-to-point interface that has no other neighbour."""
+    sharing = Counter(index for index, _ in {(one.ifindex, one.neighbor) for one in adjacencies})
+    return {one for one in adjacencies if one.point_to_point and sharing[one.ifindex] == 1}
+
+
+def _catch(adjacency: Adjacency) -> str:
+    return f"counter name {counter_of(adjacency.neighbor)} goto caught"
 
 
 def _gateways(adjacency: Adjacency, version: int) -> list[str]:

@@ -1,7 +1,6 @@
 """Watches the router for what keeps the kernel from steering, or harms steered packets."""
 
 import asyncio
-import json
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -13,10 +12,10 @@ from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.classifier import CLASHES, NO_SOURCE, Classifier, classifier_name
 from frr_flexalgo.fib.kernel.earlier_rules import Coverage, taken_classes
-from frr_flexalgo.fib.kernel.firewall import Firewall, needs_text
+from frr_flexalgo.fib.kernel.firewall_watch import FirewallWatch, Verdict
 from frr_flexalgo.fib.kernel.guard import REPORTED_S, Catches, Surroundings, counter_of
 from frr_flexalgo.fib.kernel.neighbors import Neighbors
-from frr_flexalgo.fib.kernel.nftables import Nftables, run_nft
+from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.rules import RuleList
 from frr_flexalgo.fib.kernel.sockets import RouteSocket, small_table
 from frr_flexalgo.model.dscp import classes_text
@@ -30,8 +29,6 @@ _STRICT, _LOOSE = 1, 2
 _MOST_TABLE_BYTES = 256 * 1024
 """About 4,000 IPv4 routes, or 2,000 of IPv6. A larger table counts as having every destination."""
 _MOST_RULES_NAMED = 3
-_REST_PER_READING = 20
-"""After reading the ruleset, the next reading waits this many times as long as that took."""
 
 
 class Findings(NamedTuple):
@@ -42,13 +39,6 @@ class Findings(NamedTuple):
     """The classes that earlier rules take away."""
     warnings: tuple[Problem, ...] = ()
     advice: tuple[str, ...] = ()
-
-
-class _InFirewall(NamedTuple):
-    """The chains that matter, by name."""
-
-    strict_filter: str | None = None
-    tracking: str | None = None
 
 
 class Watch:
@@ -68,7 +58,6 @@ class Watch:
         self.findings = Findings()
         self.catches = Catches()
         self._nftables, self._fib, self._versions = nftables, fib, versions
-        self._on_read = on_read
         self._now = asyncio.get_running_loop().time
         self._neighbors = Neighbors(netlink)
         self._adjacencies: tuple[Adjacency, ...] = ()
@@ -77,21 +66,15 @@ class Watch:
         self._counts: dict[str, int] = {}
         self._counted_at = self._now()
         self._seen_at = dict.fromkeys((CLASHES, NO_SOURCE), -inf)
-        self._firewall: Firewall | None = None
-        self._in_firewall: tuple[object, _InFirewall] = None, _InFirewall()
-        """The ruleset and interfaces that were last judged, and the result."""
-        self._reader: asyncio.Task[None] | None = None
-        self._changes_read = -1
-        self._next_reading = -inf
+        self._firewall = FirewallWatch(nftables, versions, on_read)
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.cancel()
+        self._firewall.stop()
 
     @property
     def has_checked(self) -> bool:
         """False until the first check for obstacles has ended."""
-        return self._firewall is not None or not self._coverage
+        return self._firewall.verdict is not None or not self._coverage
 
     def follow(self, state: DesiredState, rules: Mapping[int, RuleList]) -> None:
         """Take a new state. The router is looked at only if its tables or neighbours are new."""
@@ -106,9 +89,9 @@ class Watch:
     def look(self, rules: Mapping[int, RuleList]) -> None:
         """Update `findings`."""
         if not self._coverage:
-            self.findings, self._firewall, self._changes_read = Findings(), None, -1
+            self.findings = Findings()
+            self._firewall.stop()
             return
-        self._begin_reading()
         self._neighbors.read(self._adjacencies)
         self._read_counters()
         names = _names_of(adjacency.ifindex for adjacency in self._adjacencies)
@@ -116,7 +99,8 @@ class Watch:
         strict = sorted(names[index] for index, mode in filters.items() if mode == _STRICT)
         loose = frozenset(index for index, mode in filters.items() if mode == _LOOSE)
         interfaces = frozenset(names.values())
-        in_firewall = self._judge_firewall(interfaces)
+        self._firewall.look(sorted(interfaces))
+        in_firewall = self._firewall.verdict or Verdict()
         taken = list(self._taken(rules, interfaces))
         self.findings = Findings(
             Surroundings(self._adjacencies, frozenset(self._neighbors.macs.items()), loose),
@@ -125,37 +109,6 @@ class Watch:
             (*(problem for _, problem in taken[:_MOST_RULES_NAMED]), *self._warnings()),
             tuple(self._advice(in_firewall.tracking)),
         )
-
-    def _begin_reading(self) -> None:
-        self._nftables.listen()
-        is_stale = self._changes_read != self._nftables.foreign_changes
-        is_due = self._firewall is None or self._now() >= self._next_reading
-        if is_stale and is_due and self._reader is None:
-            self._changes_read = self._nftables.foreign_changes
-            self._reader = asyncio.create_task(self._read_firewall())
-
-    async def _read_firewall(self) -> None:
-        started = self._now()
-        try:
-            self._firewall = await asyncio.to_thread(_read_firewall)
-        except OSError:
-            # If `nft` does not work at all, writing the classifier shows that.
-            self._firewall, self._changes_read = self._firewall or Firewall(), -1
-            self._next_reading = self._now() + REPORTED_S / 6
-        else:
-            self._next_reading = self._now() + (self._now() - started) * _REST_PER_READING
-        self._reader = None
-        self._on_read()
-
-    def _judge_firewall(self, interfaces: frozenset[str]) -> _InFirewall:
-        judged, result = self._in_firewall
-        if self._firewall and judged != (self._firewall, interfaces):
-            packets = self._versions, sorted(interfaces)
-            result = _InFirewall(
-                self._firewall.strict_filter(*packets), self._firewall.tracking(*packets)
-            )
-            self._in_firewall = (self._firewall, interfaces), result
-        return result
 
     def _read_counters(self) -> None:
         found = self._nftables.counters(classifier_name(self._fib.protocol, self._versions))
@@ -262,15 +215,6 @@ def clash_with_rules(classifier: Classifier) -> Iterator[Problem]:
                 "the marks of steering; move fib.mark_shift to bits that no other program uses",
             )
             return
-
-
-def _read_firewall() -> Firewall:
-    listing = run_nft("-j", "-t", "list", "ruleset")
-    text = run_nft("-a", "-t", "list", "ruleset") if needs_text(listing) else ""
-    try:
-        return Firewall(json.loads(listing)["nftables"], text)
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise OSError(0, f"nft lists a ruleset in an unknown form: {error}") from None
 
 
 def _decoded(data: bytes) -> list[rt.KernelRoute]:

@@ -237,12 +237,14 @@ class KernelSteering:
             self._on_news()
 
     async def _renew_lease(self) -> None:
-        due, failures = -inf, 0
+        renewed_at, failures = -inf, 0
         while True:
             await asyncio.sleep(_LOOK_S)
             wanted = self._plan.classifier
+            if not wanted or self._now() + _LOOK_S / 2 < renewed_at + wanted.renewal_s:
+                continue
             # An earlier run's lease is renewed only for classes that are still advertised.
-            if not wanted or self._now() < due or (self._waits and not self.classes):
+            if self._waits and not self.classes:
                 continue
             started, cause = self._now(), None
             try:
@@ -254,7 +256,7 @@ class KernelSteering:
                 if failures > 1 or isinstance(error, TimeoutError):
                     cause = error.strerror or "another program's transaction does not end"
             else:
-                due, failures = started + wanted.renewal_s - _LOOK_S / 2, 0
+                renewed_at, failures = started, 0
             if cause != self._lease_error:
                 self._lease_error = cause
                 self._on_news()
