@@ -12,6 +12,7 @@ import numpy as np
 
 _CHUNK_RECORDS = 64
 """A chunk is split when it has more than twice as many."""
+_CHUNKS_IN_A_RUN = 64
 
 
 class Records:
@@ -60,18 +61,22 @@ class Records:
             del self._chunks[place], self._bounds[place]
 
     def runs(self, low: bytes = b"", high: bytes | None = None) -> Iterator[bytes]:
-        """The records with keys from `low` to just before `high`, some at a time."""
+        """The records with keys from `low` to just before `high`, ever more at a time."""
+        count = 1
         while True:
-            place = bisect_right(self._bounds, low)
-            chunk = self._chunks[place - 1]
-            following = self._bounds[place] if place < len(self._bounds) else None
-            if following is None or (high is not None and high <= following):
-                end = len(chunk) if high is None else self._offset(chunk, high)
-                if run := chunk[self._offset(chunk, low) : end]:
-                    yield run
+            first = bisect_right(self._bounds, low) - 1
+            stop = len(self._bounds) if high is None else bisect_left(self._bounds, high, first + 1)
+            is_last = first + count >= stop
+            chunks = self._chunks[first : min(first + count, stop)]
+            if is_last and high is not None:
+                chunks[-1] = chunks[-1][: self._offset(chunks[-1], high)]
+            chunks[0] = chunks[0][self._offset(chunks[0], low) :]
+            following = None if is_last else self._bounds[first + count]
+            if run := b"".join(chunks):
+                yield run
+            if following is None:
                 return
-            yield chunk[self._offset(chunk, low) :]
-            low = following
+            low, count = following, min(2 * count, _CHUNKS_IN_A_RUN)
 
     def split(self, run: bytes) -> list[bytes]:
         """The single records of a run."""

@@ -4,10 +4,11 @@ A route is one record: its network, length and metric, and the ID of its entry.
 """
 
 import socket
-import struct
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cache
+
+import numpy as np
 
 from frr_flexalgo import netlink
 from frr_flexalgo.host import route_messages as rt
@@ -19,12 +20,9 @@ from frr_flexalgo.model.prefix import Prefix
 
 MOST_CHANGES = 10_000
 _MOST_CACHED = 4096
+_FEW_RECORDS = 64
 _METRIC_SIZE = 4
 _KEY_SIZES = {4: 5, 6: 17}
-_ENTRY_IDS = {
-    version: struct.Struct(f"{size + _METRIC_SIZE}x{ID_SIZE}s").iter_unpack
-    for version, size in _KEY_SIZES.items()
-}
 _UP, _CARRIER = 0x1, 0x40 | 0x10000  # IFF_UP; IFF_RUNNING, IFF_LOWER_UP
 _FAR_ADDRESS, _LOCAL_ADDRESS = 1, 2
 
@@ -72,9 +70,7 @@ class RouteTable:
         for run in records.runs(low, high):
             is_wanted = is_wanted or cache(wanted)
             by_id = self._entries.by_id
-            ids = {
-                each for (each,) in set(_ENTRY_IDS[version](run)) if is_wanted(by_id[each].route)
-            }
+            ids = {each for each in _entry_ids(run, records.size) if is_wanted(by_id[each].route)}
             if not ids:
                 continue
             keys = (record[:size] for record in records.split(run) if record[-ID_SIZE:] in ids)
@@ -110,15 +106,15 @@ class RouteTable:
         """Take the message bodies of dumps. `keep_ipv6` keeps the IPv6 prefixes that they lack."""
         for body in nexthops:
             self._objects.apply(rt.NEW_NEXTHOP, body)
-        uses: Counter[tuple[bytes]] = Counter()
+        uses: Counter[bytes] = Counter()
         for version, dumped in self._as_records(routes).items():
             records, is_ipv6 = self._records[version], version == 6
             # Linux repeats IPv6 routes in a dump if others are added meanwhile.
             for key in records.load(dumped, distinct=is_ipv6, keep_absent=is_ipv6 and keep_ipv6):
                 self._note_change(version, key)
             for run in records.runs():
-                uses.update(_ENTRY_IDS[version](run))
-        self._entries.set_uses({entry_id: count for (entry_id,), count in uses.items()})
+                uses.update(_entry_ids(run, records.size))
+        self._entries.set_uses(uses)
 
     def adopt(self, other: "RouteTable") -> None:
         """Take over the content of a copy, and add its changes to those not yet taken."""
@@ -228,6 +224,15 @@ class RouteTable:
             self._changes.add(_prefix(version, key))
             if len(self._changes) > MOST_CHANGES:
                 self._changes = None
+
+
+def _entry_ids(run: bytes, size: int) -> dict[bytes, int]:
+    """How many of these records have each ID. A full table is counted in milliseconds."""
+    if len(run) <= _FEW_RECORDS * size:
+        return Counter(run[end - ID_SIZE : end] for end in range(size, len(run) + 1, size))
+    words = np.ndarray(len(run) // size, ">u4", run, offset=size - 4, strides=size)
+    ids, counts = np.unique(words & 256**ID_SIZE - 1, return_counts=True)
+    return {n.to_bytes(ID_SIZE): c for n, c in zip(ids.tolist(), counts.tolist(), strict=True)}
 
 
 def _prefix(version: int, key: bytes) -> Prefix:
