@@ -22,8 +22,8 @@ def main() -> None:
     # gRPC would add its own log lines to the one line that reports an error.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    if sys.argv[1:2] == ["run"]:  # SIGHUP asks for a reload, and must not kill a starting sidecar.
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if sys.argv[1:2] == ["run"]:  # SIGHUP asks for a reload, and waits until there can be one.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
 
     from frr_flexalgo.cli.app import app
 

@@ -13,13 +13,13 @@ class ClassDrain:
         self.configured = settings
         self.deadline = inf
 
-    def begin(self, in_force: Settings, configured: Settings, withdrawn_at: float) -> Settings:
+    def begin(self, in_force: Settings, configured: Settings, handed_over_at: float) -> Settings:
         """Take new settings, and return those to route by until `deadline`."""
         self.configured, self.deadline = configured, inf
         old, new = in_force.advertised.steering, configured.advertised.steering
         if old <= new:
             return configured
-        self.deadline = withdrawn_at + configured.fib.drain_s
+        self.deadline = handed_over_at + configured.fib.drain_s
         kept = {dscp for _, dscp in old}
         steering = old | {(algorithm, dscp) for algorithm, dscp in new if dscp not in kept}
         return replace(configured, advertised=replace(configured.advertised, steering=steering))

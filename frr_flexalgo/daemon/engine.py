@@ -29,6 +29,7 @@ from frr_flexalgo.daemon.actions import (
 from frr_flexalgo.daemon.backoff import BackOff
 from frr_flexalgo.daemon.class_drain import ClassDrain
 from frr_flexalgo.daemon.host_watch import HostWatch
+from frr_flexalgo.daemon.lost_definitions import LostDefinitions
 from frr_flexalgo.daemon.report.links import Links
 from frr_flexalgo.daemon.report.status import (
     COMPUTATION_FAILED,
@@ -88,6 +89,7 @@ class Engine:
         left = {kind: dict.fromkeys(found, Lost()) for kind, found in refused.items()}
         self._pipeline = Pipeline(replace(Decision.without_paths(settings, left), tunnels=None))
         self._watch = HostWatch(settings)
+        self._definitions = LostDefinitions()
         self._shutdown = Shutdown()
         self._failed = False
 
@@ -112,8 +114,7 @@ class Engine:
         self._report_at = -inf
 
     def reconfigure(self, settings: Settings, now: float) -> None:
-        gap_s = self._speaker.withdrawal_gap_s
-        self._apply(self._drain.begin(self._settings, settings, now + gap_s))
+        self._apply(self._drain.begin(self._settings, settings, now + self._handover_s))
 
     def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:
@@ -155,7 +156,7 @@ class Engine:
         deadlines += (self._meter.deadline, self._drain.deadline)
         if self._routing:
             deadlines += (self._back_off.due_at, self._pipeline.deadline, self._verify_at)
-            deadlines += (self._watch.deadline, self._drained_at)
+            deadlines += (self._watch.deadline, self._drained_at, self._definitions.deadline)
         return min(deadlines)
 
     def step(self, local: LocalState, now: float) -> list[Action]:
@@ -216,6 +217,11 @@ class Engine:
         return self._pipeline.decision if self._pipeline.started else Decision()
 
     @property
+    def _handover_s(self) -> float:
+        """The time from a withdrawal until the other routers have had their turns to move."""
+        return self._speaker.withdrawal_gap_s + self._pipeline.handover_s
+
+    @property
     def _routing(self) -> bool:
         """Whether the engine still follows the network: it has not withdrawn."""
         return self._shutdown.phase not in (Phase.DRAINING, Phase.STOPPED)
@@ -226,6 +232,7 @@ class Engine:
         in_use = local.routes_installed or local.steering or self._settings.multicast is not None
         if self._speaker.ready and in_use:
             gap_s, drain_s = self._speaker.withdrawal_gap_s, self._settings.fib.drain_s
+            drain_s += self._pipeline.handover_s
         match self._shutdown.advance(now, gap_s, drain_s):
             case Phase.DRAINING:
                 return [Withdraw()]
@@ -262,13 +269,14 @@ class Engine:
             # The back-off delays SPF only. What the router says of its own links must not wait.
             if delays != SpfDelay() and (actions := self._advertise(local)):
                 return actions
-        if now >= self._back_off.due_at:
+        if now >= min(self._back_off.due_at, self._definitions.deadline):
             return self._start_computation(local, now)
         return []
 
     def _hold_routes(self, local: LocalState, now: float) -> list[Action]:
         """Without a database the last routes stay, for as long as others may still rely on them."""
         self._caught_up, self._changes_seen, self._back_off.due_at = False, 0, inf
+        self._definitions = LostDefinitions()
         actions: list[Action] = []
         if self._published:
             self._published = False
@@ -285,6 +293,7 @@ class Engine:
         self._computation = computation = _Computation(now, before)
         try:
             topology = watch.explained(self._speaker.take_topology())
+            topology = self._definitions.added_to(topology, before, self._pipeline.handover_s, now)
             decision = decide_routes(topology, self._settings, before)
             if not (self._pipeline.started or watch.has_begun):
                 excepting = watch.begin(decision, local, now)
@@ -389,7 +398,7 @@ class Engine:
         if not local.draining or self._advertised_for is None:
             self._drained_at = inf
             return []
-        wait_s = self._speaker.withdrawal_gap_s + self._settings.fib.drain_s
+        wait_s = self._handover_s + self._settings.fib.drain_s
         self._drained_at = min(self._drained_at, now + wait_s)
         if now < self._drained_at:
             return []
@@ -444,6 +453,7 @@ class Engine:
             *local.fib_limits,
             *self._pipeline.problems(unheard_neighbors(decision)),
             *problems_of(decision),
+            *self._definitions.problems(),
             *dropped(decision, self._settings),
             *(links.problems(now) if (links := self._links) else ()),
         ]

@@ -2,6 +2,8 @@
 
 import asyncio
 import gc
+import logging
+import resource
 import signal
 import sys
 from contextlib import AsyncExitStack, suppress
@@ -32,6 +34,8 @@ class StartError(Exception):
 def run(settings: Settings, path: Path | None = None) -> None:
     """Run until SIGTERM, SIGINT or SIGUSR2. SIGHUP reads `path` again."""
     logs.configure(settings.log_format)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     # While an API thread computes, this is how long the event loop waits for the interpreter lock.
     sys.setswitchinterval(0.0005)
     # The database's objects live long and form no cycles, so frequent collections would only cost.
@@ -41,6 +45,8 @@ def run(settings: Settings, path: Path | None = None) -> None:
         asyncio.run(_run(settings, path))
     except (HostError, ListenError) as error:
         raise StartError(str(error)) from None
+    finally:
+        logging.shutdown()
 
 
 async def _run(settings: Settings, path: Path | None) -> None:
@@ -50,6 +56,7 @@ async def _run(settings: Settings, path: Path | None) -> None:
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR2):
         loop.add_signal_handler(number, signals.put_nowait, number)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
     configuration = Configuration(settings, path, wake.set)
     await configuration.northbound.first_read()
     settings = configuration.settings

@@ -1,5 +1,6 @@
 """The advertised measurements in a file, so that a restarted sidecar advertises the same."""
 
+import asyncio
 import json
 from contextlib import suppress
 
@@ -9,6 +10,8 @@ from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import MAX_LINK_METRIC
 
+_RETRY_S = 2.0
+
 
 class MeasurementFile:
     """A JSON list with an object for each link. It need not outlast a reboot."""
@@ -16,6 +19,8 @@ class MeasurementFile:
     def __init__(self, settings: Settings) -> None:
         self.path = state_path(settings, f"measurements-{settings.igp.protocol}")
         self.problem: Problem | None = None
+        self._wanted: Measurements = {}
+        self._is_new = asyncio.Event()
 
     def read(self) -> Measurements:
         """The values in the file. A file that is missing or damaged has none."""
@@ -31,22 +36,36 @@ class MeasurementFile:
                 return found
         return {}
 
+    def keep(self, measurements: Measurements) -> None:
+        """Have `maintain` write these values."""
+        self._wanted = measurements
+        self._is_new.set()
+
+    async def maintain(self) -> None:
+        """Write off the event loop, and again after a failure, until cancelled."""
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._is_new.wait(), _RETRY_S if self.problem else None)
+            self._is_new.clear()
+            await asyncio.to_thread(self.write, self._wanted)
+
     def write(self, measurements: Measurements) -> None:
         """Replace the file in one step. With no values, remove it."""
         entries = [
             {"interface": interface, "neighbor": neighbor, **value._asdict()}
             for (interface, neighbor), value in measurements.items()
         ]
-        self.problem = None
-        if not entries:
-            with suppress(OSError):
-                self.path.unlink()
-            return
+        draft = self.path.with_name(f"{self.path.name}.new")
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            draft = self.path.with_name(f"{self.path.name}.new")
-            draft.write_text(json.dumps(entries))
-            draft.replace(self.path)
+            if entries:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_text(json.dumps(entries))
+                draft.replace(self.path)
         except OSError as error:
             text = f"cannot write {self.path}: {error.strerror}; so a restart will move routes"
             self.problem = Problem(Code.JOURNAL, str(self.path), text)
+        else:
+            self.problem = None
+        for unwanted in [draft] if entries else [draft, self.path]:
+            with suppress(OSError):
+                unwanted.unlink()

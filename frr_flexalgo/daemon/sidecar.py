@@ -68,6 +68,7 @@ class Sidecar:
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
         self._events = Throttled(50, self._now())
+        attachment.on_repeated_hello = kernel.extend_lease
         attachment.routes_depend_on = lambda interface: routes_depend_on(interface, self._settings)
 
     def close(self) -> None:
@@ -81,9 +82,11 @@ class Sidecar:
         async with asyncio.TaskGroup() as group:
             group.create_task(self._dataplane.maintain())
             group.create_task(self._routes.maintain())
+            keeping_file = group.create_task(self._measurement_file.maintain())
             keeping_links = group.create_task(self._attachment.maintain())
             await self._route()
             keeping_links.cancel()
+            keeping_file.cancel()
             self._stopped.set()
 
     async def stop(self) -> None:
@@ -179,7 +182,7 @@ class Sidecar:
                 self._speaker.advertise(announcements)
                 self._attachment.poll()
             case actions.Measured(measurements, lines):
-                self._measurement_file.write(measurements)
+                self._measurement_file.keep(measurements)
                 for line in lines:
                     log.info("%s", line)
                 self._speaker.set_measurements(measurements)

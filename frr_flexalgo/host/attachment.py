@@ -61,6 +61,8 @@ class Attachment:
         """Counts the events on interfaces that routes may depend on, a brief flap among them."""
         self.routes_depend_on: Callable[[Interface], bool] = lambda _: False
         """Tells which interfaces count besides those on which the IGP has been heard."""
+        self.on_repeated_hello: Callable[[], None] = lambda: None
+        """Called on the heartbeat's thread before it promises the host another hold time."""
         self.problem: Problem | None = None
         self._speaker = speaker
         self._wake = wake
@@ -88,7 +90,7 @@ class Attachment:
                 owned(IsisHelloSocket(ethertype, self._overheard))
                 for ethertype in (*ethertypes, OSI)
             ]
-        self._heartbeat = owned(Heartbeat(self._send))
+        self._heartbeat = owned(Heartbeat(self._repeat_hello))
 
     def poll(self) -> None:
         """Run the speaker's timers, and send the frames that it has queued."""
@@ -106,6 +108,10 @@ class Attachment:
         self._heartbeat.expect(self._speaker.repeated_hellos)
         for link, frame in frames:
             self._send(link, frame)
+
+    def _repeat_hello(self, link: str, frame: bytes) -> None:
+        self.on_repeated_hello()
+        self._send(link, frame)
 
     def _send(self, link: str, frame: bytes) -> None:
         if self._api and link == API_LINK:

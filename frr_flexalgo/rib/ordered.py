@@ -1,7 +1,7 @@
 """Holds each route that a harmless change moves until its turn has come (RFC 6976)."""
 
 from collections.abc import Collection, Hashable, Iterable
-from functools import cache, partial
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from frr_flexalgo.compute.routing.destinations import ExitSet
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
-from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.updates import RouteUpdate
 
 HOLD_DOWN_S = 1.0
@@ -37,13 +36,15 @@ class OrderedUpdates:
         self.deadline = inf
         self._turns: dict[Prefix, _Turn] = {}
         self._failed_at = -inf
+        self._last_steps_s: dict[tuple[int, int], float] = {}
 
-    def follow(self, table: TableId, routes: Routes, now: float) -> RouteUpdate:
+    def follow(self, routes: Routes, now: float) -> RouteUpdate:
         """Take the table's next routes, and return the part of the change that need not wait."""
         before, self.computed = self.computed, routes
         waiting, installed = self._turns, self.entries
         turns, moved = {}, routes.update.prefixes
-        if steps_s := self._steps_s(table, before, now):
+        self._last_steps_s = steps_s = self._steps_s(before, now)
+        if steps_s:
             if routes.update.full:
                 moved = [*installed, *(routes.entries if routes.falls_back else ())]
             turns = self._give_turns({*moved, *waiting}, before, steps_s, now)
@@ -74,21 +75,23 @@ class OrderedUpdates:
         self.entries = update.applied_to(self.entries)
         return update
 
-    def _steps_s(self, table: TableId, before: Routes, now: float) -> dict[tuple[int, int], float]:
+    def _steps_s(self, before: Routes, now: float) -> dict[tuple[int, int], float]:
         """The time between ranks, for each area and algorithm in which this change may wait."""
         old, new = before.rib, self.computed.rib
         if old is None or new is None or old.root != new.root or _areas(old) != _areas(new):
             return {}
         # A failure in one area can move a route into another.
-        if any(map(partial(ofib.has_failure, table=table), old.views, new.views)):
+        if any(map(ofib.has_failure, old.views, new.views)):
             self._failed_at = now
         if now < self._failed_at + HOLD_DOWN_S:
             return {}
-        return {
-            (area, algorithm): step_ms / 1000
-            for area, algorithm in new.spf
-            if (step_ms := ofib.step_ms(new.views[area], algorithm))
-        }
+        # An algorithm that has just lost its definition ends with the steps that it had.
+        steps_s = {key: step_s for key, step_s in self._last_steps_s.items() if key not in new.spf}
+        for area, algorithm in {*old.spf, *new.spf}:
+            rib = new if (area, algorithm) in new.spf else old
+            if step_ms := ofib.step_ms(rib.views[area], algorithm):
+                steps_s[area, algorithm] = step_ms / 1000
+        return steps_s
 
     def _give_turns(
         self,
@@ -98,8 +101,9 @@ class OrderedUpdates:
         now: float,
     ) -> dict[Prefix, _Turn]:
         """The turn of each of these prefixes that must wait."""
-        rib, table, falls_back = self.computed.rib, self.computed.entries, self.computed.falls_back
-        assert rib is not None
+        table, falls_back = self.computed.entries, self.computed.falls_back
+        views = [view for one in (before, self.computed) if one.rib for view in one.rib.views]
+        last_rank = cache(lambda algorithm: max(ofib.last_rank(v, algorithm) for v in views))
         old, new = _Paths(before), _Paths(self.computed)
 
         def turn(prefix: Prefix, algorithm: int) -> _Turn:
@@ -108,9 +112,8 @@ class OrderedUpdates:
                     now + steps_s.get((found.area, algorithm), 0) * found.rank, found.paths
                 )
             # A route goes last, when no router can still send through this one.
-            routers = max(len(view.reached) for view in rib.views)
             step_s = max((s for (_, a), s in steps_s.items() if a == algorithm), default=0)
-            rank = min(routers, ofib.MAX_RANK + 1)
+            rank = last_rank(algorithm)
             # The farthest falls back first, or the IGP could lead to a router that sends back.
             if falls_back and (was := old.rank(prefix)):
                 rank = 2 * rank - was.rank
@@ -184,7 +187,7 @@ class _Paths:
             self._exit_routes.paths(key),
             self._rib.views[key.area].graph.index[self._rib.root],
         )
-        return _Rank(key.area, min(paths.longest_path(root) - 1, ofib.MAX_RANK), paths.digest(root))
+        return _Rank(key.area, paths.longest_path(root) - 1, paths.digest(root))
 
 
 def _areas(rib: Rib) -> list[str | None]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Container, Iterator, Mapping
 
 from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.routing import ofib
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Problem
@@ -38,6 +39,12 @@ class Pipeline:
     def deadline(self) -> float:
         """When to call `release`."""
         return min([self._hold_down.deadline, *(one.deadline for one in self._tables.values())])
+
+    @property
+    def handover_s(self) -> float:
+        """How long the other routers may take to move their routes away from this one."""
+        rib = self.decision.algorithm_routes.rib
+        return ofib.handover_s(rib.views, rib.root) if rib else 0.0
 
     def follow(self, decision: Decision, now: float) -> None:
         self.decision, known = decision, self._tables
@@ -79,6 +86,7 @@ class Pipeline:
             self._neighbors.adjacencies,
             self._neighbors.source_probes,
             settings.measure.port if settings.measure else None,
+            self.handover_s,
         )
 
     def _resolve(

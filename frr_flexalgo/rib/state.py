@@ -100,6 +100,8 @@ class DesiredState:
     """A few prefixes of the IGP. In a family without one of `sources`, the routes to algorithm
     prefixes take the source address of the host's routes to these."""
     stamp_port: int | None = None
+    handover_s: float = 0.0
+    """How long other routers may take to move away, once they have given up on this one."""
 
     @property
     def steered(self) -> dict[TableId, DesiredTable]:

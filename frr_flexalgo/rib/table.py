@@ -58,7 +58,7 @@ class Table:
         return min(self._ordered.deadline, self._damping.deadline)
 
     def follow(self, routes: Routes, now: float) -> None:
-        self._update = self._ordered.follow(self._id, routes, now)
+        self._update = self._ordered.follow(routes, now)
         self._damp(now)
 
     def release(self, now: float) -> None:

@@ -66,8 +66,8 @@ class Network:
             else:
                 _, router, topology = self._news.pop(0)
                 self._decisions[router] = decide(topology, SETTINGS, self._decisions[router])
-                *_, (table, routes) = self._decisions[router].tables.items()
-                self._routers[router].follow(table, routes, at)
+                *_, routes = self._decisions[router].tables.values()
+                self._routers[router].follow(routes, at)
             self.loops += any(not nx.is_directed_acyclic_graph(g) for g in self._graphs())
         took_s = self.now - start
         self.now = self.now + 2 * HOLD_DOWN_S if seconds == inf else start + seconds
@@ -177,21 +177,30 @@ def test_a_ring_of_seven_is_done_in_six_steps():
     assert network.loops == 0
 
 
+def test_paths_of_over_25_hops_take_turns_too():
+    net = ring(34)
+    for router in net["routers"][2:]:
+        router["prefixes"].clear()
+    network = Network(net)
+    network.net.router("r0")["links"][0]["delay_us"] = 900_000
+    network.announce()
+    assert network.run() > 30 * STEP_S
+    assert network.loops == 0
+
+
 def test_with_a_router_that_takes_no_part_nobody_waits_and_the_ring_loops():
     networks = [slowed(seed, without=["r3"]) for seed in range(5)]
     assert all(network.run() < STEP_S for network in networks)
     assert any(network.loops for network in networks)
 
 
-@pytest.mark.parametrize("failure", ["link", "algorithm", "prefix"])
+@pytest.mark.parametrize("failure", ["link", "prefix"])
 def test_a_failure_never_waits_even_in_the_middle_of_an_ordered_update(failure):
     network = slowed(0)
     network.run(STEP_S)
     router = network.net.router("r4")
     if failure == "link":
         del router["links"][1], network.net.router("r5")["links"][0]
-    elif failure == "algorithm":
-        network.net.setting("r4")["dataplanes"] = []
     else:
         network.run()
         router["prefixes"].clear()

@@ -21,6 +21,7 @@ from tests.tools import tool
 pytestmark = pytest.mark.live
 
 NEAR = {4: "192.0.2.1", 6: "2001:db8:aa::1"}
+STRANGER = {4: "203.0.113.9", 6: "2001:db8:bb::9"}
 A_Z, A_C, C_Z = 1, 2, 3
 
 
@@ -96,6 +97,37 @@ def test_own_packets_arrive_past_a_neighbor_that_does_not_steer(stack, routers, 
                 arrived += len(server.recv(10))
         assert arrived >= 95
     assert re.search(r"returned_to_\w+ {\s+packets [1-9]", a.run("nft", "list", "counters"))
+
+
+@both_ways
+@pytest.mark.parametrize("version", [4, 6])
+def test_packets_leave_a_loop_of_three_routers_and_arrive(stack, routers, by_mark, version):
+    """Here the destination lies behind a, and c and z send its packets back to a."""
+    a, c, z = routers
+    server_side = stack.enter_context(temporary_namespace())
+    a.ip(f"link add n4 type veth peer name n4 netns {server_side.namespace}")
+    length = {4: 24, 6: 64}[version]
+    for host, router in enumerate((a, server_side), 1):
+        router.ip("link set n4 up", f"address add {address(version, 4, host)}/{length} dev n4")
+    server_side.ip("link set lo up", f"address add {FAR[version]} dev lo")
+    server_side.ip(f"route add default via {address(version, 4, 1)}")
+    z.ip(f"address del {FAR[version]}/{32 if version == 4 else 128} dev lo")
+    a.ip(f"route replace {FAR[version]} via {address(version, 4)}")
+    c.ip(f"route replace {FAR[version]} via {address(version, C_Z)}")
+    z.ip(f"route add {FAR[version]} via {address(version, A_Z, 1)}")
+    server = stack.enter_context(server_side.socket(FAMILY[version], socket.SOCK_DGRAM))
+    server.bind((FAR[version], 9))
+    server.settimeout(20)
+    # The source is no router's address, or Linux would drop the packet when it returns there.
+    client = stack.enter_context(z.socket(FAMILY[version], socket.SOCK_DGRAM))
+    client.setsockopt(socket.SOL_IP, socket.IP_TRANSPARENT, 1)
+    client.bind((STRANGER[version], 0))
+    set_tos(client, EF << 2)
+    steer(stack, a, A_C, "c", by_mark).kill()
+    for _ in range(20):
+        client.sendto(b"x", (FAR[version], 9))
+        assert server.recv(10) == b"x"
+    assert re.search(r"circled {\s+packets [1-9]", a.run("nft", "list", "counters"))
 
 
 @both_ways

@@ -3,6 +3,7 @@
 import asyncio
 import grp
 import os
+import resource
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
@@ -30,7 +31,11 @@ _OPTIONS = [
     # Room for every stream to come back at once after a restart.
     ("grpc.server.max_pending_requests", 8192),
     ("grpc.server.max_pending_requests_hard_limit", 8192),
+    # A connection without a call gives its place back. Its client connects again when it needs to.
+    ("grpc.server_handshake_timeout_ms", 10_000),
+    ("grpc.max_connection_idle_ms", 60_000),
 ]
+_MOST_CONNECTIONS = 5000
 _OWNER_AND_GROUP_UMASK = 0o117
 
 
@@ -51,7 +56,7 @@ async def serve(
     with closing(
         Service(published, status, reload if settings.listen.is_local else None, audit, links)
     ) as service:
-        server = grpc.aio.server(handlers=[service.handler()], options=_OPTIONS)
+        server = grpc.aio.server(handlers=[service.handler()], options=[*_OPTIONS, _cap()])
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)
         names = (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
@@ -68,6 +73,12 @@ async def serve(
             # gRPC prints a traceback for each call that is still unwinding when the loop ends.
             if unwinding := asyncio.all_tasks() - earlier_tasks - {asyncio.current_task()}:
                 await asyncio.wait(unwinding, timeout=1)
+
+
+def _cap() -> tuple[str, int]:
+    """Clients get at most half of the process's files, so that routing always has its own."""
+    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return "grpc.max_allowed_incoming_connections", min(files // 2, _MOST_CONNECTIONS)
 
 
 async def _report_health(checks: Any, published: Published) -> None:

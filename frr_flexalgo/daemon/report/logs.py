@@ -3,10 +3,12 @@
 import json
 import logging
 import os
-import sys
+import queue
+import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import TextIO
+from functools import cache
 
 from frr_flexalgo.model.text import printable
 
@@ -14,6 +16,10 @@ log = logging.getLogger("frr_flexalgo")
 
 
 _PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
+_STDERR = 2
+_MOST_WAITING = 2000
+_LAST_WORDS_S = 1.0
+"""How long an exit waits for the reader."""
 
 
 class _OneLine(logging.Formatter):
@@ -33,22 +39,64 @@ class _Json(logging.Formatter):
         return json.dumps(entry)
 
 
-class _Journal(logging.StreamHandler[TextIO]):
-    """journald takes each line's priority from a prefix."""
+class _Unblocking(logging.Handler):
+    """Writes to standard error on a thread, so that a reader that stalls holds up nothing.
 
-    def format(self, record: logging.LogRecord) -> str:
-        prefix = f"<{_PRIORITIES.get(record.levelno, 3)}>"
-        return "\n".join(prefix + line for line in super().format(record).splitlines())
+    Beyond `_MOST_WAITING` lines are left out, and counted. journald takes each line's priority
+    from a prefix.
+    """
+
+    def __init__(self, *, for_journal: bool) -> None:
+        super().__init__()
+        self.for_journal = for_journal
+        self._waiting: queue.Queue[str | None] = queue.Queue()
+        self._left_out = 0
+        self._is_closed = False
+        self._writer = threading.Thread(target=self._write, name="log", daemon=True)
+        self._writer.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._waiting.qsize() >= _MOST_WAITING:
+            self._left_out += 1
+            return
+        if left_out := self._left_out:
+            self._left_out = 0
+            text = f"{left_out} lines were left out, since the log was not read"
+            self.emit(log.makeRecord(log.name, logging.WARNING, "", 0, text, (), None))
+        prefix = f"<{_PRIORITIES.get(record.levelno, 3)}>" if self.for_journal else ""
+        self._waiting.put("".join(f"{prefix}{line}\n" for line in self.format(record).split("\n")))
+
+    def close(self) -> None:
+        if not self._is_closed:
+            self._is_closed = True
+            self._waiting.put(None)
+            self._writer.join(_LAST_WORDS_S)
+        super().close()
+
+    def _write(self) -> None:
+        while (text := self._waiting.get()) is not None:
+            data = text.encode(errors="replace")
+            with suppress(OSError):
+                while data:
+                    data = data[os.write(_STDERR, data) :]
+
+
+@cache
+def _handler() -> _Unblocking:
+    stream = os.fstat(_STDERR)
+    journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    handler = _Unblocking(for_journal=journal)
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+    log.setLevel(logging.INFO)
+    return handler
 
 
 def configure(style: str) -> None:
-    stream = os.fstat(sys.stderr.fileno())
-    journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-    handler = (_Journal if journal else logging.StreamHandler)(sys.stderr)
-    text = _OneLine("%(message)s" if journal else "%(asctime)s %(levelname)s %(message)s")
-    handler.setFormatter(_Json() if style == "json" else text)
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    log.setLevel(logging.INFO)
+    """Log to standard error. `logging.shutdown` writes the last lines."""
+    handler = _handler()
+    layout = "%(message)s" if handler.for_journal else "%(asctime)s %(levelname)s %(message)s"
+    handler.setFormatter(_Json() if style == "json" else _OneLine(layout))
 
 
 class Throttled:

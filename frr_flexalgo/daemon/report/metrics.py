@@ -1,6 +1,7 @@
 """Prometheus metrics. Nothing listens unless it is configured."""
 
 import asyncio
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -9,12 +10,12 @@ from prometheus_client import (
     Counter,
     Histogram,
     ProcessCollector,
-    start_http_server,
 )
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from frr_flexalgo.api.server.listener import ListenError
+from frr_flexalgo.daemon.report.metrics_server import MetricsServer
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import LocalLink, Membership, Status
 
@@ -44,10 +45,11 @@ class Metrics:
         self._registry.register(_Gauges(status, links))
         ProcessCollector(registry=self._registry)
         try:
-            server, _ = start_http_server(listen.port, listen.host, self._registry)
+            server = MetricsServer(listen, self._registry)
         except OSError as error:
             cause = f"cannot listen on {listen}: {error.strerror}; change metrics.listen"
             raise ListenError(cause) from None
+        threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
         try:
             yield
         finally:

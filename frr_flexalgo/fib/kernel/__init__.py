@@ -22,6 +22,7 @@ kind of object:
 `steering` decides when the rules change, and which classes may be advertised. `obstacles` watches
 the router for it, and has `firewall` and `earlier_rules` judge what other programs have set up.
 `firewall_watch` reads their nftables, and `neighbors` finds the MAC addresses for the guard.
+`lease` keeps the classifier's lease renewed.
 
 `rtnetlink` encodes the messages. `sockets` sends them in batches, and reports another program's
 changes, which `reconciler` then repairs. `lookups` asks the kernel which routes it really uses.

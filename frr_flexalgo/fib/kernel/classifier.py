@@ -26,6 +26,8 @@ from frr_flexalgo.model.dscp import ALL_CLASSES
 LEASE, ALARM = "lease", "alarm"
 CLASHES, NO_SOURCE = "clashes", "no_route_to_source"
 """The counters of packets that arrive with our bits, and of those that a loose rp_filter drops."""
+CIRCLED = "circled"
+"""The counter of packets that were caught in a loop of any length."""
 OSPF = 89
 BFD_PORTS = (3784, 3785, 6784)
 """Single-hop BFD, its echo, and BFD on the members of a bond."""
@@ -36,6 +38,10 @@ _MOST_ELEMENTS = 4096
 _FEW_LINKS = 4
 """Up to this many links, to compare with each is quicker than two lookups in sets."""
 _CLASS_COUNTER = re.compile(r"algorithm_(\d+)_dscp_(\d+)")
+_HOP_LIMITS = {4: "ip ttl", 6: "ip6 hoplimit"}
+_AGING, _AGED = (33, 40), (25, 32)
+"""A packet that goes round a loop of up to eight routers passes each with both hop limits. One
+that starts with 32, or a traceroute of the usual 30 hops, never has the first."""
 _DSCP_SHIFT = {4: 2, 6: 6}
 """Where the DSCP is in the first 16 bits of each header."""
 
@@ -72,7 +78,7 @@ class Classifier(NamedTuple):
 
     @property
     def renewal_s(self) -> int:
-        return max(1, self.holding_time_s // 10)
+        return min(max(1, self.holding_time_s // 10), 3)
 
     @property
     def lease_s(self) -> int:
@@ -120,8 +126,10 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
     for version in wanted.versions:
         key = f"typeof {HEADERS[version]} daddr . @nh,0,16"
         yield _passing_set(f"returned{version}", key, _MOST_ELEMENTS)
+        flow = f"typeof {HEADERS[version]} saddr . {HEADERS[version]} daddr"
+        yield _passing_set(f"aging{version}", flow, _MOST_ELEMENTS)
         yield f"set gateways{version} {{ type ipv{version}_addr; }}"
-    yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE))
+    yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE, CIRCLED))
     yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
     yield from (f"chain {name} {{ }}" for name in ("forwarded", "returning", "own_returning"))
 
@@ -264,6 +272,8 @@ def forwarding_rules(wanted: Classifier, ways_back: Mapping[int, Collection[int]
         yield from _unmarking(wanted)
     else:
         yield f"{_has_our_bits(wanted)} goto unmark"
+    for version in wanted.versions:
+        yield f"{_HOP_LIMITS[version]} {_AGED[0]}-{_AGING[1]} jump circling"
     counters = _counters(wanted)
     counting = f"counter name {counters[0][1]} accept" if len(counters) == 1 else "goto count"
     if len(ways_back) <= _FEW_LINKS:
@@ -330,6 +340,13 @@ def _catching(wanted: Classifier) -> Iterator[str]:
         ),
         "accept",
     )
+    yield from _chain("circling", *(rule for v in wanted.versions for rule in _circling(v)))
+
+
+def _circling(version: int) -> Iterator[str]:
+    flow, limit = f"{HEADERS[version]} saddr . {HEADERS[version]} daddr", _HOP_LIMITS[version]
+    yield f"{limit} >= {_AGING[0]} update @aging{version} {{ {flow} }} return"
+    yield f"{limit} <= {_AGED[1]} {flow} @aging{version} counter name {CIRCLED} goto caught"
 
 
 def _counting(wanted: Classifier) -> Iterator[str]:

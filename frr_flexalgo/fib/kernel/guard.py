@@ -4,6 +4,8 @@ A neighbour that does not steer what it advertised sends packets back by the IGP
 looks up each steered packet's two interfaces in the set `pairs`, and only then tests the sender and
 the next hop in the chain `returning`. The router's own IPv4 packets are caught as they arrive, in
 `own_returning`. All these are made here, from the adjacencies.
+
+A longer loop needs no knowledge of the neighbours: the classifier sees the hop limit run down.
 """
 
 from collections import Counter, defaultdict, deque
@@ -19,6 +21,8 @@ from frr_flexalgo.rib.state import Adjacency
 
 REPORTED_S = 60
 _RECONVERGENCE_S = 1.0
+ANY_LOOP = ""
+"""Among the names of neighbours, stands for the packets that were caught by their hop limit."""
 
 
 class Surroundings(NamedTuple):

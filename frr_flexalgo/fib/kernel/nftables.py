@@ -10,7 +10,7 @@ import socket
 import struct
 import subprocess
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from frr_flexalgo import netlink as nl
@@ -122,25 +122,14 @@ class Nftables:
         while self._writer:
             await asyncio.wait([self._writer])
 
-    async def renew(self, name: str, lease: str, versions: Iterable[int], timeout_s: int) -> None:
-        """Fill a table's set of IP versions anew, with this timeout. Raises OSError.
-
-        This goes over netlink, which costs a small part of what running `nft` does.
-        """
-        which = _request(name) + _set_name(lease)
-        timeout = nl.attribute(_ELEMENT_TIMEOUT, struct.pack("!Q", timeout_s * 1000))
-        keys = (nl.attribute(_DATA_VALUE, _NF_PROTO[version]) for version in versions)
-        elements = b"".join(_nested(_ELEMENT, _nested(_ELEMENT_KEY, key) + timeout) for key in keys)
-        await asyncio.to_thread(
-            _commit,
-            nl.message(_DEL_ELEMENTS, 0, 1, which),
-            nl.message(_NEW_ELEMENTS, _CREATE, 2, which + _nested(_LIST_ELEMENTS, elements)),
-        )
-
     async def empty(self, name: str, set_name: str) -> None:
         """Remove all elements from a table's set. Raises OSError."""
-        which = _request(name) + _set_name(set_name)
-        await asyncio.to_thread(_commit, nl.message(_DEL_ELEMENTS, 0, 1, which))
+
+        def commit() -> None:
+            with closing(Transactions()) as transactions:
+                transactions.fill(name, set_name, (), 0)
+
+        await asyncio.to_thread(commit)
 
     def has_elements(self, name: str, set_name: str) -> bool:
         found = self._read(_GET_ELEMENTS, name, _set_name(set_name))
@@ -271,18 +260,42 @@ def run_nft(*arguments: str, commands: str = "") -> str:
     return done.stdout.decode(errors="replace")
 
 
-def _commit(*messages: bytes) -> None:
-    batch = _HEAD.pack(socket.AF_UNSPEC, _NFTABLES)
-    with _socket() as connection:
+class Transactions:
+    """Changes a set over netlink, which costs a small part of what running `nft` does.
+
+    A call waits for other programs' transactions, so make it on a thread. The socket stays open,
+    so that a process which has run out of files can go on.
+    """
+
+    def __init__(self) -> None:
+        self._connection: socket.socket | None = None
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+
+    def fill(self, name: str, set_name: str, versions: Iterable[int], timeout_s: float) -> None:
+        """Give a table's set just these IP versions, with this timeout. Raises OSError."""
+        which = _request(name) + _set_name(set_name)
+        timeout = nl.attribute(_ELEMENT_TIMEOUT, struct.pack("!Q", round(timeout_s * 1000)))
+        keys = (nl.attribute(_DATA_VALUE, _NF_PROTO[version]) for version in versions)
+        elements = b"".join(_nested(_ELEMENT, _nested(_ELEMENT_KEY, key) + timeout) for key in keys)
+        messages = nl.message(_DEL_ELEMENTS, 0, 1, which)
+        if elements:
+            listed = which + _nested(_LIST_ELEMENTS, elements)
+            messages += nl.message(_NEW_ELEMENTS, _CREATE, 2, listed)
+        self._commit(messages)
+
+    def _commit(self, messages: bytes) -> None:
+        batch = _HEAD.pack(socket.AF_UNSPEC, _NFTABLES)
+        connection = self._connection = self._connection or _socket()
         connection.send(
-            nl.message(_BATCH_BEGIN, 0, 0, batch)
-            + b"".join(messages)
-            + nl.message(_BATCH_END, 0, 3, batch)
+            nl.message(_BATCH_BEGIN, 0, 0, batch) + messages + nl.message(_BATCH_END, 0, 3, batch)
         )
         # The kernel commits inside the call that sends, and answers only with errors.
-        try:
-            answer = connection.recv(65536, socket.MSG_DONTWAIT)
-        except BlockingIOError:
-            return
-    code = nl.error_code(answer[nl.HEADER.size :])
-    raise OSError(code, os.strerror(code))
+        codes = []
+        with suppress(BlockingIOError):
+            while answer := connection.recv(65536, socket.MSG_DONTWAIT):
+                codes.append(nl.error_code(answer[nl.HEADER.size :]))
+        if codes:
+            raise OSError(codes[0], os.strerror(codes[0]))

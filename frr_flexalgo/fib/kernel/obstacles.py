@@ -10,10 +10,16 @@ from typing import NamedTuple
 
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
-from frr_flexalgo.fib.kernel.classifier import CLASHES, NO_SOURCE, Classifier, classifier_name
+from frr_flexalgo.fib.kernel.classifier import (
+    CIRCLED,
+    CLASHES,
+    NO_SOURCE,
+    Classifier,
+    classifier_name,
+)
 from frr_flexalgo.fib.kernel.earlier_rules import Coverage, taken_classes
 from frr_flexalgo.fib.kernel.firewall_watch import FirewallWatch, Verdict
-from frr_flexalgo.fib.kernel.guard import REPORTED_S, Catches, Surroundings, counter_of
+from frr_flexalgo.fib.kernel.guard import ANY_LOOP, REPORTED_S, Catches, Surroundings, counter_of
 from frr_flexalgo.fib.kernel.neighbors import Neighbors
 from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.rules import RuleList
@@ -121,8 +127,9 @@ class Watch:
             return self._counts.get(name, 0) not in (0, before.get(name, 0)) and self.has_checked
 
         self._seen_at.update((name, now) for name in self._seen_at if has_grown(name))
-        neighbors = {adjacency.neighbor for adjacency in self._adjacencies}
-        self.catches.note([name for name in neighbors if has_grown(counter_of(name))], since, now)
+        counters = {one.neighbor: counter_of(one.neighbor) for one in self._adjacencies}
+        counters[ANY_LOOP] = CIRCLED
+        self.catches.note([name for name in counters if has_grown(counters[name])], since, now)
 
     def _was_seen(self, counter: str) -> bool:
         return self._now() - self._seen_at[counter] < REPORTED_S
@@ -156,7 +163,13 @@ class Watch:
                 "source; add a route, or set rp_filter to 0 for all and for each IGP interface"
             )
             yield Problem(Code.STEERING, "source", text)
-        for neighbor in sorted(self.catches.reported):
+        if self.catches.reported.keys() == {ANY_LOOP}:
+            text = (
+                "steered packets go round a loop through this router: some router on it does not "
+                "steer as it advertises, or their DSCP is erased; look at each one's status"
+            )
+            yield Problem(Code.STEERING, "loop", text)
+        for neighbor in sorted(self.catches.reported.keys() - {ANY_LOOP}):
             text = (
                 f"steered packets come back from {printable(neighbor)}: it does not steer them "
                 "although it advertises so, or their DSCP is erased on the way; "

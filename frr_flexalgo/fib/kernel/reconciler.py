@@ -112,6 +112,10 @@ class Reconciler:
                 lock.close()
                 self._nftables.want(self._own_nftables(), verify=False)
 
+    def extend_lease(self) -> None:
+        """Keep steering for another hold time. Any thread may call this."""
+        self._steering.lease.extend()
+
     def drained(self) -> None:
         """Remove what was kept only because other routers might still rely on it."""
         self._steering.drained()

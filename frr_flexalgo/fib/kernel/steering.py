@@ -7,9 +7,9 @@ first, and the kernel keeps steering, with `draining` true, until `drained` is c
 import asyncio
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from math import inf
 
 from frr_flexalgo.fib.kernel.classifier import ALARM, LEASE, class_of_counter, classifier_name
+from frr_flexalgo.fib.kernel.lease import Lease, Term
 from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.obstacles import Watch, clash_with_rules, obstacle
 from frr_flexalgo.fib.kernel.plan import Facts, Plan, plan
@@ -26,7 +26,6 @@ from frr_flexalgo.rib.state import DesiredState
 from frr_flexalgo.sockets import Lock
 
 _LOOK_S = 0.5
-_RENEWAL_TIMEOUT_S = 5
 _SETTLING_S = 0.1
 """How long after a change of routes the guard may still catch packets that were under way."""
 
@@ -49,6 +48,7 @@ class KernelSteering:
     ) -> None:
         self.lock = Lock(f"the IPv{v} rules of protocol {fib.protocol}" for v in versions)
         self.rules = Rules(netlink, fib, versions, on_tampering)
+        self.lease = Lease()
         self.tables: dict[int, TableId] = {}
         """The tables that this run's rules lead to, by number."""
         self.inherits = False
@@ -66,6 +66,7 @@ class KernelSteering:
         self._in_force: dict[int, frozenset[int]] | None = None
         self._obstacles: list[Problem] = []
         self._withdrawn = False
+        self._handover_s = 0.0
         self._lease_error: str | None = None
         self._was_checked = True
         self._routes_changed = asyncio.Event()
@@ -111,7 +112,7 @@ class KernelSteering:
             self._plan = plan(state, self._fib, Facts({}, matches_dscp=False))
             return self._plan
         found = self.rules.read()
-        self._wanted = _steering_of(state.steered)
+        self._wanted, self._handover_s = _steering_of(state.steered), state.handover_s
         if not self._has_started:
             self._inherit(found)
         if not waits_for_drain or (self._inherited and self._inherited <= self._wanted):
@@ -222,7 +223,9 @@ class KernelSteering:
 
     async def maintain(self) -> None:
         """Do what no event asks for, until cancelled."""
-        await asyncio.gather(self._keep_looking(), self._renew_lease(), self._end_alarms())
+        await asyncio.gather(
+            self._keep_looking(), self._keep_leasing(), self.lease.maintain(), self._end_alarms()
+        )
 
     async def _keep_looking(self) -> None:
         while True:
@@ -236,30 +239,25 @@ class KernelSteering:
         if (self._watch.findings, self.has_checked) != before:
             self._on_news()
 
-    async def _renew_lease(self) -> None:
-        renewed_at, failures = -inf, 0
+    async def _keep_leasing(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_S)
-            wanted = self._plan.classifier
-            if not wanted or self._now() + _LOOK_S / 2 < renewed_at + wanted.renewal_s:
-                continue
-            # An earlier run's lease is renewed only for classes that are still advertised.
-            if self._waits and not self.classes:
-                continue
-            started, cause = self._now(), None
-            try:
-                async with asyncio.timeout(_RENEWAL_TIMEOUT_S):
-                    await self._nftables.renew(wanted.table, LEASE, wanted.versions, wanted.lease_s)
-            except OSError as error:
-                # One failure may only mean that the table was flushed, and is being written again.
-                failures = 0 if self._nftables.is_pending(self._name) else failures + 1
-                if failures > 1 or isinstance(error, TimeoutError):
-                    cause = error.strerror or "another program's transaction does not end"
-            else:
-                renewed_at, failures = started, 0
-            if cause != self._lease_error:
-                self._lease_error = cause
+            if self._nftables.is_pending(self._name):
+                self.lease.excuse_failures()
+            self._follow_lease()
+            if (error := self.lease.error if self.lease.term else None) != self._lease_error:
+                self._lease_error = error
                 self._on_news()
+
+    def _follow_lease(self) -> None:
+        wanted, lease, term = self._plan.classifier, self.lease, None
+        # An earlier run's lease is renewed only for classes that are still advertised.
+        if wanted and (self.classes or not self._waits):
+            term = Term(wanted.table, wanted.versions, wanted.lease_s + self._handover_s)
+        is_due = wanted and self._now() + _LOOK_S / 2 >= lease.renewed_at + wanted.renewal_s
+        is_new, lease.term = term != lease.term, term
+        if is_due or is_new:
+            lease.extend()
 
     async def _end_alarms(self) -> None:
         """Packets that were caught during a reconvergence should not keep others off their path."""

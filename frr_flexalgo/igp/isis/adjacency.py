@@ -36,6 +36,8 @@ class Adjacency:
         self.state = State.DOWN
         self.generation = 0
         """How often the host has restarted the handshake, and so may have lost its LSDB."""
+        self.was_dropped = False
+        """Whether the host has been without this adjacency, so that none was taken over."""
         self.since = now
         self._hold_time_s = hold_time_s
         self.hello_gap_s = min(hold_time_s / _HELLOS_PER_HOLD_TIME, 3)
@@ -51,6 +53,7 @@ class Adjacency:
         if (self._host_up and received is not State.UP) or (self.state, received) == _RESET:
             self.generation += 1
         self._host_up = received is State.UP
+        self.was_dropped |= not self._host_up
         self._expires_at = now + hello.hold_time_s
         self._enter(_NEXT[self.state, received], now)
         if not self._host_up:

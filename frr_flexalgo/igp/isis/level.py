@@ -56,6 +56,9 @@ class Level:
     ) -> None:
         self.host = host
         self.complete = False
+        self.is_rejoining = False
+        """The host is about to list the companion anew. That would put earlier LSPs back in force
+        before the kernel does what they say, so they are purged."""
         self.lsdb = Lsdb(number, own_id, settings.igp, notices)
         self.builder = AreaBuilder(number, host.source)
         self.matching = Matching()
@@ -116,6 +119,11 @@ class Level:
         return self._lsp_size.limit - LSP_HEADER_SIZE - len(placeholder(self.lsdb.password))
 
     @property
+    def _has_earlier_lsp(self) -> bool:
+        record = self.lsdb.records.get(self._own_id << 16)
+        return bool(record and record.content and self.host.source in record.content.aliases)
+
+    @property
     def id_is_taken(self) -> bool:
         """Whether another router, or another live host's companion, uses our system ID."""
         record = self.lsdb.records.get(self._own_id << 16)
@@ -146,6 +154,8 @@ class Level:
 
     def poll(self, now: float) -> list[Lsp | Snp]:
         self.lsdb.age(now)
+        if self.is_rejoining and self.originator.wanted is None and self._has_earlier_lsp:
+            self.originator.wanted = {}
         if not self.id_is_taken:
             self.originator.poll(now)
         self._update_builder()

@@ -65,7 +65,7 @@ class Originator:
     def acknowledged(self) -> bool:
         """Whether the host has acknowledged the latest version of every fragment."""
         waiting = (lsp_id >> 8 == self._source for lsp_id in self._lsdb.unacknowledged)
-        return bool(self._sent) and not any(waiting)
+        return any(body for _, body, _ in self._sent.values()) and not any(waiting)
 
     def poll(self, now: float) -> None:
         self.deadline = inf

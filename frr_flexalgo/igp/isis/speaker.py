@@ -254,7 +254,7 @@ class IsisSpeaker:
             }
         for level in self._levels.values():
             level.host, level.measurements = host, self._measurements
-            level.exceptions = self._exceptions
+            level.exceptions, level.is_rejoining = self._exceptions, adjacency.was_dropped
 
     def _drop_levels(self) -> None:
         if self.ready:

@@ -60,6 +60,8 @@ class Adjacency:
         self.own_id = own_id
         self.last_hello_at = self.since = now
         self.listed = own_id in first.body.neighbors
+        self.was_dropped = False
+        """Whether the host has been without this adjacency, so that none was taken over."""
         self._number = number
         self._mtu = mtu
         self._settings = settings
@@ -130,6 +132,7 @@ class Adjacency:
                     self.own_id in body.neighbors,
                 )
                 if not self.listed:
+                    self.was_dropped = True
                     self._hello_at = min(self._hello_at, now + 0.1)
                     if self.exchange.state > State.START:
                         self._start_exchange(now)

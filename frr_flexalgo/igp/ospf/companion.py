@@ -101,6 +101,7 @@ class OspfCompanion:
         for link in full.values():
             if _id_is_taken(link):
                 return self._leave(_clash(link.own_id), now)
+        self._flush_earlier_lsas()
         if self._domain.ready:
             self._expires_at = min(link.expires_at for link in full.values())
             self._domain.holding_time_s = min(link.hello.dead_s for link in full.values())
@@ -112,6 +113,14 @@ class OspfCompanion:
         return closing_hellos + [
             (name, frame) for name, link in self._adjacencies.items() for frame in link.poll(now)
         ]
+
+    def _flush_earlier_lsas(self) -> None:
+        """A new adjacency would put them back in force before the kernel does what they say."""
+        for link in self._adjacencies.values():
+            if self._restart.in_progress:
+                link.was_dropped = False
+            elif link.was_dropped and link.area in self._domain.areas:
+                link.originator.disown(floods_domain=link.area.floods_domain)
 
     def _leave(self, reason: Problem, now: float) -> list[tuple[str, bytes]]:
         self._suspension = reason, now + REJOIN_DELAY_S

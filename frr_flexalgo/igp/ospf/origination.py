@@ -55,14 +55,20 @@ class Originator:
 
     @property
     def acknowledged(self) -> bool:
-        return self._wanted is not None and all(
-            key in self._held and self._held[key].send_at == inf for key in self._wanted
+        held = [self._held.get(key) for key in self._wanted or ()]
+        return bool(held) and all(
+            one and one.send_at == inf and not one.lsa.header.flushed for one in held
         )
 
     def want(self, bodies: Bodies, *, floods_domain: bool) -> None:
         """Set the LSAs to originate. Until the first call, an earlier run's are left alone."""
         if (bodies, floods_domain) != (self._wanted, self._floods_domain):
             self._wanted, self._floods_domain, self._deadline = bodies, floods_domain, -inf
+
+    def disown(self, *, floods_domain: bool) -> None:
+        """Flush an earlier run's LSAs, unless `want` has said what is to replace them."""
+        if self._wanted is None:
+            self.want({}, floods_domain=floods_domain)
 
     def receive(self, lsa: Lsa, now: float) -> None:
         """Take a self-originated LSA from the host: an earlier run's, or a changed copy."""
