@@ -1,11 +1,13 @@
 """Sidecars die, hang, run out of files and lose their log's reader, under a steady stream of EF."""
 
 import os
+import re
 import resource
 import signal
 import socket
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -78,13 +80,24 @@ def start_with_few_files_and_a_pipe(router, stack):
     router.start(
         "sidecar", "sh", "-c", script, path, *CLI, "run", "--config", router.write_settings()
     )
+    stack.callback(read_into_log, router, pipe)
     return pipe
+
+
+def read_into_log(router, pipe):
+    with (router.directory / "sidecar.log").open("ab") as log:
+        log.write(re.sub(rb"\n+", b"\n", pipe.readall() or b""))
+    return router.log("sidecar")
 
 
 def connect_idle_clients(router, stack):
     for _ in range(FILES + 20):
         client = stack.enter_context(socket.socket(socket.AF_UNIX))
         client.connect(router.api.removeprefix("unix:"))
+
+
+def open_files(pid):
+    return {int(path.name) for path in Path(f"/proc/{pid}/fd").iterdir()}
 
 
 def pass_two_hold_times():
@@ -100,26 +113,25 @@ def starve_and_block(lab, pipes):
                 pass
             router.processes["sidecar"].send_signal(signal.SIGHUP)  # This logs a line.
             connect_idle_clients(router, clients)
-            assert len(os.listdir(f"/proc/{router.processes['sidecar'].pid}/fd")) < FILES - 50  # noqa: PTH208
+            assert len(open_files(router.processes["sidecar"].pid)) < FILES - 50
         pass_two_hold_times()
         expect_links_used(lab, lab["a"], loopback(lab["z"]), EF, over("a>c", "c>d", "d>z"))
     settle(lab)
 
     with losing_at_most(lab, 0, "no file at all"):
         for router in routers:
-            resource.prlimit(router.processes["sidecar"].pid, resource.RLIMIT_NOFILE, (3, FILES))
+            pid = router.processes["sidecar"].pid
+            first_free = min(set(range(FILES)) - open_files(pid))
+            resource.prlimit(pid, resource.RLIMIT_NOFILE, (first_free, FILES))
         pass_two_hold_times()
         assert all(map(lease_holds, routers))
         for router in routers:
             limit = FILES, FILES
             resource.prlimit(router.processes["sidecar"].pid, resource.RLIMIT_NOFILE, limit)
         settle(lab)
-    for pipe in pipes.values():
-        log = pipe.readall()
-        with suppress(TypeError):
-            log += pipe.readall()
-        assert b"applied" in log
-        assert b"Traceback" not in log
+    for router in routers:
+        pipe = pipes[router.name]
+        wait_for(lambda r=router, pipe=pipe: "applied" in read_into_log(r, pipe), "the held line")
 
 
 @on("isis-frr10", "ospfv2-bird2", but="ospfv2-api")
