@@ -7,6 +7,7 @@ from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing import no_path
 from frr_flexalgo.compute.routing.classes import protection_of, steered_tables
+from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.exit_routes import ExitRoutes
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
@@ -207,12 +208,13 @@ def _steered_routes(
     exits = analysis.exit_routes(steered, table, protection)
     update = exits.added_to(forwarder.update_from(before.forwarder), before.exits)
     last = no_path.Before(before.last_resorts, before.exits.destinations) if before.exits else None
+    entries = update.applied_to(before.entries)
+    constraints = Constraints(steered, destinations, table, settings.policy)
     if falls_back := no_path.falls_back(table, settings):
-        last_resorts = no_path.for_falling_back(destinations, last)
+        last_resorts = no_path.for_falling_back(destinations, constraints, entries, update, last)
     else:
         lost = earlier.lost(TableKind.STEERED, destinations.known.changed)
-        last_resorts = no_path.for_dropping(steered, destinations, table, lost, last)
-    entries = update.applied_to(before.entries)
+        last_resorts = no_path.for_dropping(steered, destinations, constraints, lost, last)
     return Routes(entries, update, forwarder, (), exits, last_resorts, falls_back)
 
 

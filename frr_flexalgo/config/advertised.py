@@ -199,6 +199,7 @@ def _as_classes(value: object) -> object:
 class _SteerTable(Table):
     dscp: Annotated[ListOf[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
     exit: Annotated[str, one_of("igp", "nearest")] = "igp"
+    to: ListOf[Annotated[Prefix, parsed_by(Prefix.parse)]] = []
 
 
 class AlgorithmTable(Table):
@@ -293,6 +294,10 @@ def read_steering(tables: Sequence[AlgorithmTable], place: Place) -> Steering:
 def read_nearest_exit(tables: Sequence[AlgorithmTable]) -> frozenset[int]:
     """The algorithms with `exit = "nearest"`."""
     return frozenset(t.id for t in tables if t.steer and t.steer.exit == "nearest") or _EMPTY
+
+
+def read_steered_blocks(tables: Sequence[AlgorithmTable]) -> dict[int, tuple[Prefix, ...]]:
+    return {t.id: tuple(sorted(set(t.steer.to))) for t in tables if t.steer and t.steer.to}
 
 
 def domain_wide_definitions(tables: Sequence[AlgorithmTable]) -> frozenset[int]:

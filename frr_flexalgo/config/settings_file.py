@@ -1,5 +1,6 @@
 """Reads one sidecar's configuration file into `Settings`, and cross-checks its keys."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from frr_flexalgo.config.advertised import (
@@ -7,6 +8,7 @@ from frr_flexalgo.config.advertised import (
     read_algorithms,
     read_nearest_exit,
     read_policy,
+    read_steered_blocks,
     read_steering,
 )
 from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
@@ -60,7 +62,9 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         _check_for_ospf(file)
     versions = IP_VERSIONS[file.igp.protocol]
     definitions, participation = read_algorithms(file.algorithms, file.affinities, ("algorithms",))
-    policy = read_policy(file.algorithms)
+    measure = file.measure.value(file.affinities) if file.measure else None
+    loss_affinity = measure.loss.affinity if measure and measure.loss else None
+    policy = replace(read_policy(file.algorithms), loss_affinity=loss_affinity)
     prefixes = [
         entry.value(("prefixes", position))
         for position, entry in enumerate(file.prefixes)
@@ -74,7 +78,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         metrics=file.metrics.listen,
         log_format=file.log.format,
         spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
-        measure=file.measure.value(file.affinities) if file.measure else None,
+        measure=measure,
         multicast=file.multicast_algorithm,
         igp=IgpSettings(
             protocol=file.igp.protocol,
@@ -112,6 +116,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             delay_offsets_us={link.interface: link.delay_offset_us for link in file.links},
             steering=read_steering(file.algorithms, ("algorithms",)),
             nearest_exit=read_nearest_exit(file.algorithms),
+            steered_blocks=read_steered_blocks(file.algorithms),
         ),
         warnings=tuple(
             (

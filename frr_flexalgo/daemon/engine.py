@@ -454,6 +454,7 @@ class Engine:
             *self._pipeline.problems(unheard_neighbors(decision)),
             *problems_of(decision),
             *self._definitions.problems(),
+            *self._watch.problems(),
             *dropped(decision, self._settings),
             *(links.problems(now) if (links := self._links) else ()),
         ]

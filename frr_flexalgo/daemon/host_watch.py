@@ -1,6 +1,6 @@
 """When the sidecar compares its host's routes with the IGP's, and what comes of that."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
@@ -8,9 +8,11 @@ from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.daemon.actions import Action, Except, LocalState
 from frr_flexalgo.model.host_routes import IGP_PROTOCOLS
 from frr_flexalgo.model.prefix import Address, Prefix
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Exceptions, OwnRoute, Topology
 from frr_flexalgo.rib.exceptions import OwnExceptions
+from frr_flexalgo.rib.own_exits import MOST_OFFERED
 
 
 class HostWatch:
@@ -42,6 +44,14 @@ class HostWatch:
     @property
     def own_routes(self) -> tuple[OwnRoute, ...]:
         return self._own.own_routes if self._own else ()
+
+    def problems(self) -> Iterator[Problem]:
+        if self._own and (prefix := self._own.not_offered):
+            text = (
+                f"more than {MOST_OFFERED} of this router's routes in steer.to leave the IGP; "
+                f"the rest, such as {prefix}, are left to the host; narrow steer.to"
+            )
+            yield Problem(Code.STEERING, "steer.to", text)
 
     @property
     def sources(self) -> Mapping[Prefix, Address]:

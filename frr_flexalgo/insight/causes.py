@@ -6,8 +6,8 @@ from math import inf
 from scipy.sparse.csgraph import dijkstra
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
+from frr_flexalgo.compute.routing.advertisers import Advertiser
 from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destinations
-from frr_flexalgo.compute.routing.known_prefixes import Advertiser
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.explain import PrunedLink, smallest_cut
 from frr_flexalgo.insight.network import Network

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, TypeVar
 
-from frr_flexalgo.compute.routing.known_prefixes import link_subnets, originated
+from frr_flexalgo.compute.routing.advertisers import link_subnets, originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
 from frr_flexalgo.insight.network import Network, originators
 from frr_flexalgo.insight.what_if import links_by_name, reverse_link

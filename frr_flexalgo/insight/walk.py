@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import FirstHop
+from frr_flexalgo.compute.routing.advertisers import originated
 from frr_flexalgo.compute.routing.classes import left_out, own_steering
-from frr_flexalgo.compute.routing.known_prefixes import originated
-from frr_flexalgo.compute.routing.no_path import constraint_test
+from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.selection import Rib, RouteCandidate
 from frr_flexalgo.insight import causes
 from frr_flexalgo.insight.explain import PrunedLink
@@ -326,7 +326,9 @@ def _by_class(
     longest = max(holes, key=lambda hole: hole.length, default=prefix)
     if longest != prefix or prefix in destinations.withheld:
         why = causes.withheld(network, destinations, longest)
-        if drops and constraint_test(rib, destinations, table)(longest):
+        if drops and Constraints(rib, destinations, table, analysis.policy(at)).are_broken_for(
+            longest
+        ):
             return _Verdict(f'{why}; the IGP would take an excluded link, and no_path = "drop"')
         return fall_back(why)
     if prefix not in destinations:

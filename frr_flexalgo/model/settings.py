@@ -120,6 +120,8 @@ class Advertised:
     steering: Steering = frozenset()
     nearest_exit: frozenset[int] = frozenset()
     """The algorithms with `exit = "nearest"`."""
+    steered_blocks: Mapping[int, tuple[Prefix, ...]] = field(default_factory=dict)
+    """`steer.to` of each algorithm that has it."""
 
     @cached_property
     def internal_prefixes(self) -> tuple[Prefix, ...]:

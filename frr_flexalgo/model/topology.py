@@ -278,8 +278,21 @@ class SteeringException(NamedTuple):
         return f"{self.prefix} and longer" if self.with_longer else str(self.prefix)
 
 
-Exceptions: TypeAlias = Mapping[str | None, frozenset[SteeringException]]
-"""One router's exceptions, by the name of the area that they are advertised into."""
+class OfferedExit(NamedTuple):
+    """A prefix that the IGP does not know, and that a router's host sends out of the area."""
+
+    prefix: Prefix
+    algorithms: tuple[int, ...]
+    """Those that have the prefix in `steer.to`."""
+    passed_on: bool = False
+    """The router is a border router, and the prefix has its exit in another area."""
+
+
+HostNote: TypeAlias = SteeringException | OfferedExit
+"""What a sidecar tells the others of one of its host's routes."""
+
+Exceptions: TypeAlias = Mapping[str | None, frozenset[HostNote]]
+"""One router's notes, by the name of the area that they are advertised into."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -320,6 +333,10 @@ class Router:
     nearest_exit: frozenset[int] = frozenset()
     """The algorithms in which it asks for `exit = "nearest"`."""
     exceptions: tuple[SteeringException, ...] = ()
+    imported: tuple[AlgorithmPrefix, ...] = ()
+    """The ordinary prefixes that it brings in, with their IGP metrics: summaries, what comes down
+    from level 2, the default routes of the attached bit, and an NSSA's externals."""
+    offered_exits: tuple[OfferedExit, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -332,6 +349,8 @@ class DomainWide:
     algorithm_prefixes: tuple[AlgorithmPrefix, ...] = ()
     ordinary_prefixes: tuple[Prefix, ...] = ()
     sid_prefixes: tuple[AlgorithmPrefix, ...] = ()
+    imported: tuple[AlgorithmPrefix, ...] = ()
+    """`ordinary_prefixes` with their types, metrics and forwarding addresses."""
 
 
 class AreaKind(StrEnum):
@@ -426,7 +445,9 @@ class Policy:
     drop: frozenset[int] = frozenset()
     """The algorithms whose steered packets, too, are refused when they have no path."""
     fall_back: frozenset[int] = frozenset()
-    """The algorithms whose own prefixes follow a covering route when they have no path."""
+    """The algorithms in which nothing is refused: a packet without a path follows the host."""
+    loss_affinity: int | None = None
+    """The affinity of links that lose packets. To exclude it is no constraint that refuses."""
 
 
 class OwnRoute(NamedTuple):

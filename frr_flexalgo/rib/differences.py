@@ -4,83 +4,33 @@ The sidecar is often quicker than its host. So a route that may be the IGP's, an
 a difference only once the host has had time to catch up.
 """
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import chain
-from math import inf
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import cache, partial
+from itertools import chain, groupby
 from typing import NamedTuple
 
+from frr_flexalgo.compute.algorithm.area_view import AreaView
+from frr_flexalgo.compute.algorithm.exits import Exits, reaching
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
-from frr_flexalgo.compute.routing.destinations import is_diverted, is_one_place
-from frr_flexalgo.compute.routing.known_prefixes import Advertiser, KnownPrefixes
-from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, HostRoutes, route_text
+from frr_flexalgo.compute.routing.advertisers import INTRA_AREA, OFFERED, Advertiser
+from frr_flexalgo.compute.routing.destinations import exit_set, is_diverted, is_one_place
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
+from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, route_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
-from frr_flexalgo.model.prefix import Address, Prefix, longer_in
-from frr_flexalgo.model.topology import Link, OwnRoute
+from frr_flexalgo.model.prefix import UNROUTED, Address, Prefix, longer_in
+from frr_flexalgo.model.topology import Link, OfferedExit, OwnRoute
+from frr_flexalgo.rib.host import Host
+from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
+from frr_flexalgo.rib.own_exits import Blocks, OwnExits, algorithms_for, leaves_igp
 
-CATCH_UP_S = 10.0
-"""The time that a host gets to follow the database. BIRD takes up to 6 s."""
-_OVERTAKEN_S = 0.5
-"""The time that the sidecar gets to hear of a change that its host has followed first."""
+_Links = dict[str | None, list[Link]]
 
 
 class Difference(NamedTuple):
     route: OwnRoute
     wait_s: float = 0.0
     """How long it must last to count."""
-
-
-class Host(NamedTuple):
-    """What the router itself has."""
-
-    routes: HostRoutes
-    igp_protocol: int
-    """The protocol number of FRR's routes from this IGP."""
-    interfaces: Mapping[int, Interface]
-    igp_interfaces: Container[str | None]
-    """The names of those that have had a neighbour."""
-    attached: Mapping[Prefix, Interface]
-    """The subnets of the interfaces, and each address that lies outside its subnet."""
-    attached_in_order: Sequence[Prefix]
-
-
-class Lag:
-    """For how long after `now` the host may still have routes from an earlier database."""
-
-    def __init__(self) -> None:
-        self.now = -inf
-        self.has_bird = False
-        """Whether next hops have had to be compared. Those may differ after any change."""
-        self._all_at = self._igp_at = -inf
-        self._prefix_at: dict[Prefix, float] = {}
-
-    def all_changed(self, now: float) -> None:
-        self._all_at = now
-
-    def igp_changed(self, now: float) -> None:
-        self._igp_at = now
-
-    def prefix_changed(self, prefix: Prefix, now: float) -> None:
-        times = self._prefix_at
-        times.pop(prefix, None)
-        times[prefix] = now
-        while times[oldest := next(iter(times))] + CATCH_UP_S < now:
-            del times[oldest]
-
-    def of_prefix_s(self, prefix: Prefix) -> float:
-        return max(0, max(self._all_at, self._prefix_at.get(prefix, -inf)) + CATCH_UP_S - self.now)
-
-    def of_next_hops_s(self, prefix: Prefix) -> float:
-        return max(self.of_prefix_s(prefix), self._igp_at + CATCH_UP_S - self.now, _OVERTAKEN_S)
-
-
-def attached_prefixes(interfaces: Mapping[int, Interface]) -> dict[Prefix, Interface]:
-    found = {}
-    for interface in (one for one in interfaces.values() if one.up and not one.vrf):
-        alone = (Prefix.of(a) for a in interface.addresses if not interface.on_link(a))
-        found.update(dict.fromkeys(chain(interface.subnets, alone), interface))
-    return {prefix: one for prefix, one in found.items() if not prefix.is_link_local}
 
 
 class Differences:
@@ -97,14 +47,18 @@ class Differences:
         host: Host,
         refused: Container[Prefix],
         lag: Lag,
+        blocks: Blocks,
         area: int,
+        exits: OwnExits,
     ) -> None:
         self._known, self._area, self._root, self._host = known, area, root, host
-        self._refused, self._lag = refused, lag
+        self._refused, self._lag, self._blocks, self._exits = refused, lag, blocks, exits
+        self._igp = cache(lambda area: IgpPaths(known.views[area].graph, root))
+        self._igp_hops = cache(self._find_igp_hops)
+        self._sending_back = cache(self._find_sending_back)
         self._graph = known.views[area].graph
-        self._links: dict[str | None, list[Link]] = {}
-        for link in self._graph.area.routers[root].links:
-            self._links.setdefault(link.interface, []).append(link)
+        self._links = _links_by_interface([known.views[area]], root)
+        self._all_links = _links_by_interface(known.views, root)
 
     def is_steered(self, prefix: Prefix) -> bool:
         return bool(self._known.starts(prefix, self._area)) or prefix in self._refused
@@ -117,15 +71,37 @@ class Differences:
         """The longest shorter prefix that the area knows."""
         shorter = self._known.covering(prefix)
         if self._refused:
-            lengths = range(prefix.length - 1, 0, -1)
+            lengths = reversed(range(prefix.length))
             shorter = (Prefix.masked(prefix.version, prefix.network, n) for n in lengths)
         return next(filter(self.is_known, shorter), None)
+
+    def offer(self, prefix: Prefix) -> bool:
+        """Bring the router's offer to be an exit of a prefix up to date. Returns whether it is."""
+        wanted = None
+        algorithms = algorithms_for(self._blocks, prefix) if self._blocks else ()
+        if algorithms and not (self._known.is_in_igp(prefix) or _is_unrouted(prefix)):
+            if leaves_igp(self._host, prefix):
+                wanted = OfferedExit(prefix, algorithms)
+            elif self._passes_on(prefix):
+                wanted = OfferedExit(prefix, algorithms, passed_on=True)
+        self._exits.want(prefix, wanted, self._lag.now)
+        return prefix in self._exits
+
+    def _passes_on(self, prefix: Prefix) -> bool:
+        """Whether the host sends a prefix towards the exits that another area has for it."""
+        starts = self._known.starts(prefix) if len(self._known.views) > 1 else []
+        if not starts or any(one.area == self._area or one.router == self._root for one in starts):
+            return False
+        routes = self._host.routes.best(prefix) or self._host.covering(prefix)
+        return bool(routes) and not any(
+            route.kind != UNICAST or self._leads_into_area(route) for route in routes or ()
+        )
 
     def of_steered(self, prefix: Prefix) -> Difference | None:
         """How the host's route to a steered prefix differs."""
         starts = self._known.starts(prefix, self._area)
         exits = [(one.router, one.metric) for one in starts]
-        is_exit = any(router == self._root for router, _ in exits)
+        is_exit = prefix in self._exits or any(router == self._root for router, _ in exits)
         if interface := self._host.attached.get(prefix):
             # A packet that crosses the link to the only advertiser ends where it should.
             beyond = {g.neighbor for x in self._links.get(interface.name, ()) for g in x.gateways}
@@ -134,35 +110,63 @@ class Differences:
             return Difference(_connected(prefix, interface))
         routes = self._host.routes.best(prefix)
         for route in routes:
-            if route.protocol == self._host.igp_protocol and route.kind == UNICAST:
-                continue
-            if is_exit and not self._leads_into_area(route):
-                continue
-            if not self._may_be_birds_igp(route):
-                return Difference(self._described(prefix, route))
-            self._lag.has_bird = True
-            if not self._follows_igp(route, starts):
-                return Difference(self._described(prefix, route), self._lag.of_next_hops_s(prefix))
+            if difference := self._of_route(prefix, route, starts, is_exit=is_exit):
+                return difference
         if is_exit or not exits:
             return None
         if len(self._known.views) > 1 and is_diverted(self._known, prefix, self._area):
             return Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
-        if not routes and self._igp_has_route(prefix, exits):
+        if routes:
+            return None
+        if starts[0].rank == OFFERED:
+            return self._of_covering_route(prefix)
+        if self._igp_has_route(prefix, exits):
             return Difference(OwnRoute(prefix, "no route"), CATCH_UP_S)
         return None
+
+    def _of_route(
+        self, prefix: Prefix, route: HostRoute, starts: Sequence[Advertiser], *, is_exit: bool
+    ) -> Difference | None:
+        """FRR's route to a prefix of the area is taken on trust. Beyond that hosts choose exits in
+        ways of their own, so there the next hops must be those that the other routers expect.
+        """
+        is_frr_igp = route.protocol == self._host.igp_protocol and route.kind == UNICAST
+        rank = starts[0].rank if starts else INTRA_AREA
+        if is_frr_igp and (is_exit or rank == INTRA_AREA):
+            return None
+        if is_exit and not self._may_come_back(starts, route):
+            return None
+        may_follow = route.protocol == BIRD or is_frr_igp or rank == OFFERED
+        if not (may_follow and self._leads_to_neighbors(route)):
+            return Difference(self._described(prefix, route))
+        self._lag.compares_next_hops = True
+        if self._follows_igp(prefix, route, may_choose=is_frr_igp or rank == OFFERED):
+            return None
+        return Difference(self._described(prefix, route), self._lag.of_next_hops_s(prefix))
+
+    def _of_covering_route(self, prefix: Prefix) -> Difference | None:
+        """A router follows an offered exit if it has only a shorter route, into the IGP."""
+        routes = self._host.covering(prefix)
+        if routes and all(map(self._leads_to_neighbors, routes)):
+            return None
+        own = self._described(prefix, routes[0]) if routes else OwnRoute(prefix, "no route")
+        return Difference(own, max(self._lag.of_prefix_s(prefix), OVERTAKEN_S))
 
     def inside(self, cover: Prefix, block: Prefix) -> Iterator[Difference]:
         """The prefixes that only this router has, of those in `block` that a steered one covers.
 
-        Steering ends at an exit, so there only a route that leads back into the area counts.
+        Steering ends at an exit, so there only a route by which packets may come back counts.
         """
         host, known = self._host, self._known
-        is_exit = any(one.router == self._root for one in known.starts(cover, self._area))
-        counts = self._leads_into_area if is_exit else _always
+        starts = known.starts(cover, self._area)
+        is_exit = any(one.router == self._root for one in starts)
+        counts = partial(self._may_come_back, starts) if is_exit else _always
 
         def are_unknown(longer: Iterable[Prefix]) -> Iterator[Prefix]:
-            prefixes = chain([block], longer)
-            return (p for p in prefixes if not self.is_known(p) and self.cover(p) == cover)
+            for prefix in chain([block], longer):
+                is_unknown = not self.is_known(prefix) and self.cover(prefix) == cover
+                if is_unknown and not (_is_unrouted(prefix) or self.offer(prefix)):
+                    yield prefix
 
         for prefix in are_unknown(() if block.is_host else self._routed_in(cover, block, counts)):
             if route := next(filter(counts, host.routes.best(prefix)), None):
@@ -195,61 +199,98 @@ class Differences:
         """An IGP's route to a prefix that the area does not know may be about to go."""
         if route.protocol == self._host.igp_protocol:
             return CATCH_UP_S
-        if not self._may_be_birds_igp(route):
+        if route.protocol != BIRD or not self._leads_to_neighbors(route):
             return 0
         return CATCH_UP_S if prefix in self._known.advertisers else self._lag.of_prefix_s(prefix)
 
-    @cached_property
-    def _igp(self) -> IgpPaths:
-        return IgpPaths(self._graph, self._root)
-
     def _igp_has_route(self, prefix: Prefix, exits: Iterable[tuple[RouterId, int]]) -> bool:
         """Whether the IGP has a path, and its next hop an address of the prefix's family."""
-        links = (self._graph.links[hop.edge] for hop in self._igp.first_hops(exits))
+        links = (self._graph.links[hop.edge] for hop in self._igp(self._area).first_hops(exits))
         return any(g.address(prefix.version) for link in links for g in link.gateways)
 
-    def _follows_igp(self, route: HostRoute, starts: Sequence[Advertiser]) -> bool:
-        """A route with only some of the IGP's next hops does, unless that may choose an exit."""
-        graph = self._graph
-        igp = {
-            (graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor])
-            for hop in self._igp.first_hops((one.router, one.metric) for one in starts)
-        }
+    def _follows_igp(self, prefix: Prefix, route: HostRoute, *, may_choose: bool) -> bool:
+        """Whether a route has the IGP's next hops. Only some of them will do if those cannot choose
+        an exit, or with `may_choose`.
+        """
+        starts = self._known.starts(prefix)
+        in_areas = (exit_set(list(each)) for _, each in groupby(starts, lambda one: one.area))
+        igp = set().union(*(self._igp_hops(*key) for key in in_areas))
         if any(name is None for name, _ in igp):  # A link whose interface is not known may be any.
             return True
-        hops = set(map(self._far_end, route.hops))
-        return hops == igp or (hops < igp and is_one_place(starts))
+        hops = {self._far_end(hop, self._all_links) for hop in route.hops}
+        return hops == igp or (hops < igp and (may_choose or is_one_place(starts)))
 
-    def _far_end(self, hop: tuple[int, Address | None]) -> tuple[str | None, RouterId | None]:
-        """A next hop's interface, and the router of this area that it leads to, if any."""
+    def _find_igp_hops(self, area: int, exits: Exits) -> set[tuple[str | None, RouterId]]:
+        graph = self._known.views[area].graph
+        hops = self._igp(area).first_hops(exits)
+        return {(graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor]) for hop in hops}
+
+    def _far_end(
+        self, hop: tuple[int, Address | None], among: _Links
+    ) -> tuple[str | None, RouterId | None]:
+        """A next hop's interface, and the router that it leads to over these links, if any."""
         interface, gateway = self._host.interfaces.get(hop[0]), hop[1]
-        links = self._links.get(interface.name, []) if interface else []
+        links = among.get(interface.name, []) if interface else []
         heard = [one for link in links for one in link.gateways]
         named = [one for one in heard if gateway in (one.ipv4, one.ipv6)]
-        if not named and len(links) == 1 and links[0].to >= 0:
+        if not named and len({link.to for link in links}) == 1 and links[0].to >= 0:
             named = heard
         return interface.name if interface else None, named[0].neighbor if named else None
 
-    def _may_be_birds_igp(self, route: HostRoute) -> bool:
+    def _leads_to_neighbors(self, route: HostRoute) -> bool:
+        """Whether all of a route's next hops are on the IGP's interfaces, in any area."""
         host = self._host
-        if route.protocol != BIRD or route.kind != UNICAST:
-            return False
         interfaces = (host.interfaces.get(ifindex) for ifindex, _ in route.hops)
-        return all(one is None or one.name in host.igp_interfaces for one in interfaces)
+        return route.kind == UNICAST and all(
+            one is None or one.name in host.igp_interfaces for one in interfaces
+        )
+
+    def _neighbors_of(self, route: HostRoute) -> Iterator[RouterId | None]:
+        """The routers of this area that a route leads to. None stands for what may be one."""
+        for hop in route.hops if route.kind == UNICAST else ():
+            name, neighbor = self._far_end(hop, self._links)
+            if neighbor is not None or (name and name in self._links and hop[1]):
+                yield neighbor
 
     def _leads_into_area(self, route: HostRoute) -> bool:
-        """Whether a route leads over one of the area's links, to what may be one of its routers."""
-        for hop in route.hops if route.kind == UNICAST else ():
-            name, neighbor = self._far_end(hop)
-            if neighbor is not None or (name and name in self._links and hop[1]):
-                return True
-        return False
+        return bool(list(self._neighbors_of(route)))
+
+    def _may_come_back(self, starts: Sequence[Advertiser], route: HostRoute) -> bool:
+        """Whether an exit's route leads to a router that may steer the packet to this exit again.
+
+        A border router's routes to another border router, as from iBGP, do not.
+        """
+        neighbors = set(self._neighbors_of(route))
+        if not neighbors or None in neighbors or not starts:
+            return bool(neighbors)
+        return not neighbors.isdisjoint(self._sending_back(exit_set(starts).exits))
+
+    def _find_sending_back(self, exits: Exits) -> set[RouterId]:
+        """The neighbours that have the root among their exits, or may choose the nearest."""
+        view, routers = self._known.views[self._area], {router for router, _ in exits}
+        links = chain.from_iterable(self._links.values())
+        neighbors = {one.neighbor for link in links for one in link.gateways} - routers
+        if self._root not in routers or any(one.nearest_exit for one in view.routers):
+            return neighbors
+        reaches, index = reaching(view.graph, exits, self._root), view.graph.index
+        return {one for one in neighbors if one not in index or reaches.item(index[one])}
 
     def _described(self, prefix: Prefix, route: HostRoute) -> OwnRoute:
         if route.kind != UNICAST or not route.hops:
             return OwnRoute(prefix, route_text(route), refuses=route.kind != UNICAST)
-        name, neighbor = self._far_end(min(route.hops, key=str))
+        name, neighbor = self._far_end(min(route.hops, key=str), self._all_links)
         return OwnRoute(prefix, f"{route_text(route)} over {name}", name, neighbor)
+
+
+def _links_by_interface(views: Iterable[AreaView], root: RouterId) -> _Links:
+    found: _Links = {}
+    for link in (link for view in views for link in view.graph.area.routers[root].links):
+        found.setdefault(link.interface, []).append(link)
+    return found
+
+
+def _is_unrouted(prefix: Prefix) -> bool:
+    return any(block.holds(prefix) for block in UNROUTED)
 
 
 def _always(_: HostRoute) -> bool:

@@ -17,10 +17,16 @@ MOST_INSIDE = 32
 """With more longer routes than this, their covering prefix becomes the one exception."""
 MOST_EXCEPTIONS = 256
 """With more than this, they are joined into blocks, of which nothing is steered."""
+_MOST_INSIDE_DEFAULT = 192
 _MOST_BLOCKS = 64
 _QUIET_S, _LONGEST_QUIET_S, _FORGIVEN_S = 2.0, 64.0, 120.0
 
 _Routes = dict[Prefix, OwnRoute]
+
+
+def most_inside(cover: Prefix) -> int:
+    """A default route holds every subnet that the IGP does not know, so it gets more room."""
+    return MOST_INSIDE if cover.length else _MOST_INSIDE_DEFAULT
 
 
 def crowded(cover: Prefix) -> OwnRoute:
@@ -117,7 +123,7 @@ class ExceptionList:
 def _capped(cover: Prefix, routes: _Routes) -> _Routes:
     if cover in routes:
         return {cover: routes[cover]}
-    return routes if len(routes) <= MOST_INSIDE else {cover: crowded(cover)}
+    return routes if len(routes) <= most_inside(cover) else {cover: crowded(cover)}
 
 
 def _shortened(prefix: Prefix, lengths: Collection[tuple[int, int]]) -> Iterator[Prefix]:

@@ -1,10 +1,10 @@
 """The router's exceptions to steering: kept up with its host's routes and with the database."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping
 from heapq import heappop, heappush
 from itertools import islice
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from frr_flexalgo.compute.decision import Decision
@@ -13,19 +13,16 @@ from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.model.host_routes import HostRoutes
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix
-from frr_flexalgo.model.topology import Exceptions, Metric, OwnRoute
-from frr_flexalgo.rib.differences import (
-    CATCH_UP_S,
-    Difference,
-    Differences,
-    Host,
-    Lag,
-    attached_prefixes,
-)
-from frr_flexalgo.rib.exception_list import MOST_INSIDE, ExceptionList, crowded
+from frr_flexalgo.model.topology import MAX_COST, Exceptions, HostNote, Metric, OwnRoute
+from frr_flexalgo.rib.differences import Difference, Differences
+from frr_flexalgo.rib.exception_list import ExceptionList, crowded, most_inside
+from frr_flexalgo.rib.host import Host, attached_prefixes
+from frr_flexalgo.rib.lag import CATCH_UP_S, Lag
+from frr_flexalgo.rib.own_exits import Blocks, OwnExits, candidates
 
 _PREFIXES_IN_A_TURN, _PAUSE_S = 400, 0.001
 """Many prefixes are compared some at a time, so that routing is never held up for long."""
+_METRIC = attrgetter("metric")
 _MOST_REMEMBERED = 2000
 """With this many longer routes, one more makes its covering prefix the exception."""
 
@@ -40,6 +37,8 @@ class _Area:
 
     def __init__(self) -> None:
         self.list = ExceptionList()
+        self.exits = OwnExits()
+        self._notes: tuple[object, object, frozenset[HostNote]] = None, None, frozenset()
         self.doubted: set[Prefix] = set()
         """The steered prefixes whose differences count early, since the sidecar has just begun."""
         self._equal: dict[Prefix, _Timed] = {}
@@ -51,13 +50,24 @@ class _Area:
 
     @property
     def deadline(self) -> float:
-        return min(self._timers[0][0] if self._timers else inf, self.list.deadline)
+        return min(
+            self._timers[0][0] if self._timers else inf, self.list.deadline, self.exits.deadline
+        )
+
+    @property
+    def notes(self) -> frozenset[HostNote]:
+        """The exceptions and offered exits. The same object for as long as neither changes."""
+        exceptions, offered = self.list.exceptions, self.exits.offered
+        if self._notes[0] is not exceptions or self._notes[1] is not offered:
+            self._notes = exceptions, offered, exceptions | offered
+        return self._notes[2]
 
     def concerned(self) -> list[Prefix]:
-        return [*self._equal, *self._longer]
+        return [*self._equal, *self._longer, *(offer.prefix for offer in self.exits.offered)]
 
     def compare(self, prefix: Prefix, found: Differences, now: float, *, inside: bool) -> None:
         """Look at one prefix again. With `inside`, the area may have learnt or forgotten it."""
+        found.offer(prefix)
         if found.is_steered(prefix):
             self._compare_equal(prefix, found, now)
             if inside:
@@ -99,7 +109,7 @@ class _Area:
             if len(kept) == len(before):
                 return
             block, kept = cover, {}
-        room = MOST_INSIDE if self._remembered < _MOST_REMEMBERED else 0
+        room = most_inside(cover) if self._remembered < _MOST_REMEMBERED else 0
         if block == cover or not found.is_known(block):
             for difference in islice(found.inside(cover, block), room + 1):
                 prefix = difference.route.prefix
@@ -154,6 +164,8 @@ class OwnExceptions:
         self._differences: list[Differences] | None = None
         self._host: Host | None = None
         self._igp_interfaces: set[str | None] = set()
+        self._blocks: Blocks = {}
+        self._seeks_exits = False
         self._lag = Lag()
         self._queue: dict[Prefix, bool] = {}
         """The prefixes to compare, each with whether to look inside it too."""
@@ -161,9 +173,12 @@ class OwnExceptions:
 
     @property
     def exceptions(self) -> Exceptions:
-        return {
-            name: area.list.exceptions for name, area in self._areas.items() if area.list.exceptions
-        }
+        return {name: area.notes for name, area in self._areas.items() if area.notes}
+
+    @property
+    def not_offered(self) -> Prefix | None:
+        """One of the prefixes that the cap keeps the router from offering an exit of."""
+        return next(filter(None, (area.exits.left_out for area in self._areas.values())), None)
 
     @property
     def own_routes(self) -> tuple[OwnRoute, ...]:
@@ -210,7 +225,12 @@ class OwnExceptions:
             self._lag.prefix_changed(prefix, now)
             self._queue[prefix] = True
         own = (view.graph.area.routers[rib.root] for view in known.views)
-        self._igp_interfaces.update(link.interface for router in own for link in router.links)
+        interfaces = {link.interface for router in own for link in router.links}
+        blocks = decision.settings.advertised.steered_blocks if decision.settings else {}
+        if blocks != self._blocks or (blocks and not interfaces <= self._igp_interfaces):
+            self._compare_all()
+        self._blocks = blocks
+        self._igp_interfaces |= interfaces
 
     def begin(self, routes: HostRoutes, interfaces: Mapping[int, Interface], now: float) -> None:
         """Compare every prefix now, before the first routes are installed."""
@@ -228,8 +248,10 @@ class OwnExceptions:
         self._follow_host(routes, interfaces)
         if now >= self._compare_all_at:
             self._compare_all_at = inf
-            if self._lag.has_bird:
+            if self._lag.compares_next_hops:
                 self._compare_all(inside=False)
+            self._compare_shared_exits()
+        self._follow_exits(now)
         if not self._queue and now < self.deadline:
             return set()
         self._lag.now = now
@@ -264,6 +286,33 @@ class OwnExceptions:
             self._compare_all()
         else:
             self._enqueue(changed)
+            self._enqueue(self._offered_inside(changed))
+
+    def _offered_inside(self, covers: Iterable[Prefix]) -> Iterator[Prefix]:
+        """The prefixes with offered exits whose covering route may have changed."""
+        known = self._known
+        if known and known.offering:
+            inside = (prefix for cover in covers for prefix in known.inside(cover))
+            yield from (prefix for prefix in inside if not known.is_in_igp(prefix))
+
+    def _follow_exits(self, now: float) -> None:
+        """Queue the prefixes that the router may now begin to offer an exit of."""
+        assert self._host is not None
+        for exits in (area.exits for area in self._areas.values()):
+            self._enqueue(exits.due(now))
+            if self._seeks_exits or now >= exits.refill_at:
+                exits.left_out, exits.refill_at = None, inf
+                self._enqueue(candidates(self._host, self._blocks))
+        self._seeks_exits = False
+
+    def _compare_shared_exits(self) -> None:
+        """Where the root is one of several exits, the IGP decides which of its routes lead back."""
+        known, rib = self._known, self._decision.algorithm_routes.rib
+        assert known is not None
+        assert rib is not None
+        for prefix, advertisers in known.advertisers.items():
+            if len(advertisers) > 1 and any(one.router == rib.root for one in advertisers):
+                self._queue[prefix] = True
 
     def _enqueue(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes:
@@ -275,9 +324,14 @@ class OwnExceptions:
         prefixes = [
             *concerned,
             *self._refused,
-            *filter(self._known.starts, self._known.advertisers),
+            *(
+                p
+                for p, found in self._known.advertisers.items()
+                if min(map(_METRIC, found)) < MAX_COST
+            ),
         ]
         if inside:
+            self._seeks_exits = True
             self._queue.update(dict.fromkeys(prefixes, True))
         else:
             self._enqueue(prefixes)
@@ -288,8 +342,9 @@ class OwnExceptions:
             assert known is not None
             assert rib is not None
             assert host is not None
-            of_area = partial(Differences, known, rib.root, host, self._refused, self._lag)
-            self._differences = list(map(of_area, range(len(known.views))))
+            shared = known, rib.root, host, self._refused, self._lag, self._blocks
+            areas = enumerate(self._areas.values())
+            self._differences = [Differences(*shared, n, area.exits) for n, area in areas]
         return self._differences
 
     def _update_source(self, prefix: Prefix, routes: HostRoutes) -> bool:

@@ -67,6 +67,8 @@ class DesiredTable:
     changed: Collection[Prefix] = ()
     falls_back: bool = False
     """A packet without a route here follows the IGP, and so may all once the sidecar is dead."""
+    excluded: frozenset[int] = frozenset()
+    """The interfaces that a packet must not fall back to when the guard has caught it."""
 
 
 class Adjacency(NamedTuple):

@@ -51,6 +51,8 @@ class Table:
         self._resolver: Resolver | None = None
         self._last_resorts: LastResorts | None = None
         """The computed value from which the table's were made."""
+        self._refusing: Mapping[Prefix, LastResort] = predecessor._refusing if predecessor else {}
+        self._unrefused: set[Prefix] = predecessor._unrefused if predecessor else set()
 
     @property
     def deadline(self) -> float:
@@ -99,25 +101,40 @@ class Table:
             self._last_resorts = None
             self._apply(resolver, RouteUpdate.whole(self._ordered.entries), host)
         resolver.table.falls_back = routes.falls_back
-        if routes.last_resorts is not self._last_resorts:
+        if routes.last_resorts is not self._last_resorts or self._unrefused:
             self._set_last_resorts(resolver.table, routes.last_resorts, host)
+        names = routes.last_resorts.excluded
+        interfaces = host.interfaces.values() if names else ()
+        resolver.table.excluded = frozenset(one.index for one in interfaces if one.name in names)
         return resolver.table
 
     def _set_last_resorts(
         self, table: DesiredTable, computed: LastResorts, host: HostState
     ) -> None:
-        changed = computed.changed
+        changed = () if computed is self._last_resorts else computed.changed
         if changed is None or self._last_resorts is None:
             table.last_resort, changed = {}, computed.routes
-        elif changed:
+        elif changed := [*changed, *self._unrefused]:
             table.changed = [*table.changed, *changed]
         self._last_resorts = computed
         connected = host.connected if self._id.kind is TableKind.STEERED else ()
+        self._unrefused = self._still_falling_back(changed) if computed.excluded else set()
+        self._refusing = computed.routes
         for prefix in changed:
             if kind := computed.routes.get(prefix):
-                table.last_resort[prefix] = THROW if prefix in connected else _LAST_RESORTS[kind]
+                is_thrown = prefix in connected or prefix in self._unrefused
+                table.last_resort[prefix] = THROW if is_thrown else _LAST_RESORTS[kind]
             else:
                 table.last_resort.pop(prefix, None)
+
+    def _still_falling_back(self, changed: Collection[Prefix]) -> set[Prefix]:
+        """Those that had no refusal, and whose new route waits. They must not be refused yet."""
+        waiting = self._ordered.computed.entries.keys() - self._ordered.entries.keys()
+        return {
+            prefix
+            for prefix in waiting.intersection(changed)
+            if prefix in self._unrefused or self._refusing.get(prefix) is not LastResort.UNREACHABLE
+        }
 
     def _apply(self, resolver: Resolver, update: RouteUpdate, host: HostState) -> None:
         """Resolve an update, less the damped prefixes, and give way to the connected routes."""

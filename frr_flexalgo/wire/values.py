@@ -11,6 +11,8 @@ from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
     BANDWIDTH_METRIC_TYPE,
+    HostNote,
+    OfferedExit,
     Steering,
     SteeringException,
     TunnelEnd,
@@ -111,18 +113,33 @@ _EXCEPTION_TAGS = {False: 0xFA000003, True: 0xFA000004}
 """This project's own tags for a prefix that must not be steered, by `with_longer`."""
 
 
-def decode_exception_tags(prefix: Prefix, value: bytes) -> list[SteeringException]:
-    """The exceptions that a list of administrative tags makes of its prefix."""
-    tags = decode_words(value) if len(value) % 4 == 0 else ()
-    return [
+_EXIT_TAGS = {False: 0xFA0001, True: 0xFA0002}
+"""The same for an offered exit, by `passed_on`. The algorithm's byte follows."""
+
+
+def decode_note_tags(prefix: Prefix, value: bytes) -> list[HostNote]:
+    """The exceptions and offered exits that a list of administrative tags makes of its prefix."""
+    tags = sorted(decode_words(value)) if len(value) % 4 == 0 else []
+    found: list[HostNote] = [
         SteeringException(prefix, with_longer)
         for with_longer, tag in _EXCEPTION_TAGS.items()
         if tag in tags
     ]
+    for passed_on, head in _EXIT_TAGS.items():
+        listed = (tag & 0xFF for tag in tags if tag >> 8 == head)
+        if algorithms := tuple(one for one in listed if one in FLEX_ALGORITHMS):
+            found.append(OfferedExit(prefix, algorithms, passed_on))
+    return found
 
 
-def encode_exception_tag(exception: SteeringException) -> bytes:
-    return _EXCEPTION_TAGS[exception.with_longer].to_bytes(4)
+def encode_note_tags(note: HostNote) -> bytes:
+    if isinstance(note, SteeringException):
+        return _EXCEPTION_TAGS[note.with_longer].to_bytes(4)
+    return encode_words(_EXIT_TAGS[note.passed_on] << 8 | one for one in note.algorithms)
+
+
+def in_order(notes: Iterable[HostNote]) -> list[HostNote]:
+    return sorted(notes, key=lambda note: (note.prefix, len(note), note))
 
 
 # Node administrative tags (RFC 7917, RFC 7777) that are this project's own too.

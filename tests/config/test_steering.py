@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from frr_flexalgo.compute.routing.known_prefixes import link_subnets, originated
+from frr_flexalgo.compute.routing.advertisers import link_subnets, originated
 from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology

@@ -8,23 +8,28 @@ from dataclasses import replace
 from ipaddress import ip_address
 from math import inf
 
-import networkx as nx
-
 from frr_flexalgo.compute.decision import Decision, decide
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import MAX_COST, Gateway
+from frr_flexalgo.model.topology import (
+    MAX_COST,
+    AreaKind,
+    DomainWide,
+    Gateway,
+    OfferedExit,
+    SteeringException,
+)
 from frr_flexalgo.rib.exceptions import OwnExceptions
 from frr_flexalgo.rib.pipeline import Pipeline
 from frr_flexalgo.rib.state import RouteKind
+from tests.rib.ospf import Ospf
 
-FRR_OSPF, STATIC, BLACKHOLE = 188, 4, 6
+FRR_OSPF, STATIC, BLACKHOLE, BGP = 188, 4, 6, 186
 OUTSIDE = 999
 """The index of each router's interface to the world beyond the IGP."""
-DEFAULT = Prefix.parse("0.0.0.0/0")
 
 
 class MainTable:
@@ -65,6 +70,9 @@ class Router:
         self.interfaces[OUTSIDE] = Interface(OUTSIDE, "outside", True)
         self.areas = {link.get("area", 0) for link in document["links"]} or {0}
         self.statics, self.filtered, self.main = {}, set(), MainTable()
+        self.externals = []
+        self.ibgp = {}
+        """The routers that BGP has chosen as the exits of each prefix. The nearest is taken."""
         algorithms = [
             {key: value for key, value in entry.items() if key != "definition"}
             for entry in document["algorithms"]
@@ -80,6 +88,15 @@ class Router:
         """A static route to a neighbour's router and link, or else out of the IGP."""
         hop = (self.index[via[1]], via[0].address) if via else (OUTSIDE, ip_address("192.0.0.1"))
         return HostRoute(BIRD if self.protocol == BIRD else STATIC, UNICAST, frozenset([hop]))
+
+    def leaves_to_host(self, address):
+        """Whether the router is an exit of the address, or has made an exception for it."""
+        known = self.pipeline.decision.analysis.known_prefixes(
+            tuple(self.pipeline.decision.algorithm_routes.rib.views)
+        )
+        starts = known.starts(_longest(known.advertisers, address))
+        own = (route.prefix.covers(address) for route in self.own.own_routes)
+        return any(own) or any(one.router == self.id for one in starts)
 
     def route(self, address, dscp):
         """The kind and the next hops of the route that the kernel would find."""
@@ -100,7 +117,7 @@ class Network:
         self.net, self.stub, self.now = net, stub, 0.0
         self.routers = {r["name"]: Router(n, r) for n, r in enumerate(net["routers"], 1)}
         self._by_address = {router.address: router for router in self.routers.values()}
-        self._summaries = {}
+        self._igp = None
 
     def __iter__(self):
         return iter(self.routers.values())
@@ -118,7 +135,7 @@ class Network:
     def converge(self):
         self._run_igp()
         flooded = None
-        for _ in range(8):
+        for _ in range(12):
             sidecars = [router for router in self if router.has_sidecar]
             exceptions = {router.id: router.own.exceptions for router in sidecars}
             if exceptions == flooded:
@@ -163,7 +180,8 @@ class Network:
         for area in topology.areas:
             number, built = int(ip_address(area.name or 0)), {}
             for router in (one for one in self if one.id in area.routers):
-                old, summaries = area.routers[router.id], self._summaries[router.name, number]
+                old, summaries = area.routers[router.id], self._igp.summaries(router, number)
+                notes = exceptions.get(router.id, {}).get(area.name, ())
                 heard = list(self.neighbors(router))
                 links = (
                     replace(
@@ -179,62 +197,37 @@ class Network:
                 built[router.id] = replace(
                     old,
                     links=tuple(links),
-                    ordinary_prefixes=(*old.ordinary_prefixes, *summaries),
+                    ordinary_prefixes=(*old.ordinary_prefixes, *(one.prefix for one in summaries)),
                     ordinary_metrics=(*old.ordinary_metrics, *[MAX_COST] * len(summaries)),
-                    exceptions=tuple(sorted(exceptions.get(router.id, {}).get(area.name, ()))),
+                    exceptions=tuple(sorted(n for n in notes if isinstance(n, SteeringException))),
+                    offered_exits=tuple(sorted(n for n in notes if isinstance(n, OfferedExit))),
+                    imported=summaries,
+                    boundary_routers=self._igp.asbr_summaries(router, number),
                 )
-            areas.append(replace(area, routers=built))
+            wide = {
+                r.id: DomainWide(r.id, r.name, imported=tuple(r.externals))
+                for r in self
+                if r.externals
+            }
+            if self.stub and number:
+                areas.append(replace(area, routers=built, kind=AreaKind.STUB))
+            else:
+                areas.append(replace(area, routers=built, domain_wide=wide))
         return replace(topology, areas=tuple(areas))
 
     def _run_igp(self):
-        """OSPF: intra-area routes first, and then those by the border routers' summaries."""
-        graphs = {area: nx.DiGraph() for router in self for area in router.areas}
+        igp = Ospf(self, stub=self.stub)
+        self._igp = igp
         for router in self:
-            for area in router.areas:
-                graphs[area].add_node(router.name)
-            for other, _, link in self.neighbors(router):
-                graph, metric = graphs[link.get("area", 0)], link.get("metric", 10)
-                before = graph.get_edge_data(router.name, other.name, {"weight": inf})["weight"]
-                graph.add_edge(router.name, other.name, weight=min(before, metric))
-        costs = {a: dict(nx.all_pairs_dijkstra_path_length(g)) for a, g in graphs.items()}
-
-        def routes(router, advertised):
-            found = {}
-            for other, interface, link in self.neighbors(router):
-                area, hop = link.get("area", 0), (router.index[interface], other.address)
-                for name, its_area, prefix, metric in advertised:
-                    if its_area == area and name != router.name:
-                        cost = link.get("metric", 10) + costs[area][other.name].get(name, inf)
-                        if cost == costs[area][router.name].get(name):
-                            found.setdefault(prefix, []).append((cost + metric, area, hop))
-            return {p: [x for x in each if x[0] == min(each)[0]] for p, each in found.items()}
-
-        own = [
-            (router.name, entry["area"], Prefix.parse(entry["prefix"]), entry.get("metric", 0))
-            for router in self
-            for entry in router.document["prefixes"]
-        ]
-        intra, summaries = {router.name: routes(router, own) for router in self}, []
-        for border in (router for router in self if len(router.areas) > 1):
-            best = {p: each[0][:2] for p, each in intra[border.name].items()}
-            best |= {p: (metric, area) for name, area, p, metric in own if name == border.name}
-            into = [(1 - area, p, cost) for p, (cost, area) in best.items()]
-            if self.stub:
-                into = [(1, DEFAULT, 1), *(one for one in into if one[0] == 0)]
-            summaries += [(border.name, *one) for one in into]
-        self._summaries = {
-            (router.name, area): [p for n, a, p, _ in summaries if (n, a) == (router.name, area)]
-            for router in self
-            for area in router.areas
-        }
-        for router in self:
-            found = intra[router.name]
-            if len(router.areas) == 1:
-                found = routes(router, summaries) | found
             table = {
-                prefix: HostRoute(router.protocol, UNICAST, frozenset(hop for *_, hop in each))
-                for prefix, each in found.items()
+                prefix: HostRoute(router.protocol, UNICAST, hops)
+                for prefix, hops in igp.table(router).items()
                 if prefix not in router.filtered
             }
-            held = {prefix: router.static() for name, _, prefix, _ in own if name == router.name}
-            router.main.set(table | held | router.statics)
+            for prefix, exits in router.ibgp.items():
+                if hops := igp.towards(router, exits):
+                    protocol = BIRD if router.protocol == BIRD else BGP
+                    table[prefix] = HostRoute(protocol, UNICAST, hops)
+            held = [Prefix.parse(entry["prefix"]) for entry in router.document["prefixes"]]
+            held += [entry.prefix for entry in router.externals]
+            router.main.set(table | dict.fromkeys(held, router.static()) | router.statics)

@@ -12,8 +12,8 @@ from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import OwnRoute
-from frr_flexalgo.rib.differences import CATCH_UP_S
 from frr_flexalgo.rib.exception_list import MOST_EXCEPTIONS, MOST_INSIDE, ExceptionList
+from frr_flexalgo.rib.lag import CATCH_UP_S
 from tests.compute.test_exits import FAR, triangle
 from tests.rib.simulation import BLACKHOLE, STATIC, Network
 

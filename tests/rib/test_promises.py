@@ -3,18 +3,23 @@
 import os
 import random
 from ipaddress import ip_address
+from itertools import product
 
 import pytest
 
 from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix
 from tests.networks import Net
 from tests.rib.simulation import BLACKHOLE, STATIC, Network
 
 EF = 46
 SEEDS = range(int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "40")))
 ADVERTISED = ["172.16.0.0/12", "172.16.0.0/16", "172.17.0.0/16", "172.16.5.0/24", "192.0.2.0/24"]
+EXTERNALS = ["0.0.0.0/0", "172.16.6.0/24", "198.51.100.0/24"]
+BGP_BLOCK, CUSTOMERS = "100.64.0.0/10", ["100.64.0.0/16", "100.64.1.0/24"]
 ROUTED = [
+    "198.51.100.0/25",
     *ADVERTISED,
     "172.16.5.1/32",
     "172.16.6.0/23",
@@ -24,11 +29,11 @@ ROUTED = [
 ]
 ADDRESSES = [
     *(ip_address(f"172.16.{host}") for host in ("0.1", "5.1", "5.9", "6.1", "7.1")),
-    *map(ip_address, ("172.17.0.1", "172.20.0.1", "192.0.2.1")),
+    *map(ip_address, ("172.17.0.1", "172.20.0.1", "192.0.2.1", "198.51.100.1", "8.8.8.8")),
 ]
 
 
-def random_network(rng, areas):
+def random_network(rng, areas, no_path="fall-back"):
     """Nested prefixes with anycast and standby routers. Some routers steer, and some cannot."""
     names = [f"r{n}" for n in range(rng.randint(4, 8))]
     net = Net(" ".join(names), metric="delay", exclude=["red"])
@@ -58,8 +63,28 @@ def random_network(rng, areas):
         if (chance := rng.random()) < 0.08 and not is_border:
             router.update(sidecar=False, algorithms=[])
         elif chance > 0.16:
-            net.steer([EF], names=router["name"])
-    return Network(net, stub=rng.random() < 0.5)
+            net.steer([EF], names=router["name"], no_path=no_path)
+            router["algorithms"][0]["steer"]["to"] = [BGP_BLOCK]
+    network = Network(net, stub=rng.random() < 0.5)
+    asbrs = [router for router in network if 0 in router.areas or not network.stub]
+    for prefix in map(Prefix.parse, EXTERNALS):
+        for router in rng.sample(asbrs, rng.choice([0, 1, 2, 2])):
+            forwarding = rng.choice([None, None, None, ip_address("192.0.2.1")])
+            kind, metric = rng.choice(EXTERNAL), rng.choice([1, 1, 3, 20])
+            router.externals.append(AlgorithmPrefix(prefix, 0, metric, kind, forwarding))
+    return network
+
+
+def add_bgp(network, rng, *, everywhere):
+    """Customers behind one or two routers. The others have their routes, or only some do."""
+    for prefix in map(Prefix.parse, CUSTOMERS):
+        exits = rng.sample([r for r in network if r.has_sidecar], rng.choice([1, 2]))
+        reflected = rng.choice([None, exits[:1]])
+        for router in network:
+            if router in exits:
+                router.statics[prefix] = router.static()
+            elif everywhere or rng.random() < 0.6:
+                router.ibgp[prefix] = reflected or exits
 
 
 def change_a_host(network, rng, routers):
@@ -81,9 +106,9 @@ def change_a_host(network, rng, routers):
             via[2]["metric"] = rng.randint(1, 9)
 
 
-def packets(network):
+def packets(network, addresses=ADDRESSES):
     """Each router's packets to each address: how they can end with DSCP EF, and unmarked."""
-    for address in ADDRESSES:
+    for address in addresses:
         for router in network:
             fates = (network.fates(router, address, dscp) for dscp in (EF, 0))
             yield f"{router.name} to {address}", address, *fates
@@ -101,6 +126,53 @@ def test_a_steered_packet_ends_where_an_unmarked_one_can(seed, areas):
             assert steered <= unmarked, packet
         for _ in range(2):
             change_a_host(network, rng, with_sidecar)
+
+
+@pytest.mark.parametrize("areas", [1, 2])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_packet_for_a_prefix_of_bgp_ends_at_one_of_its_exits_or_as_an_unmarked_one(seed, areas):
+    rng = random.Random(seed)
+    network = random_network(rng, areas)
+    add_bgp(network, rng, everywhere=seed % 2)
+    addresses = [ip_address(f"100.64.{n}.1") for n in (0, 1)]
+    for _ in range(3):
+        network.converge()
+        found = list(packets(network, addresses))
+        for packet, address, steered, unmarked in found:
+            anyone = set().union(*(fates for _, other, _, fates in found if other == address))
+            exits = {fate for fate in anyone if fate[0] == "leaves"}
+            assert steered <= unmarked | exits, packet
+        router = rng.choice([router for router in network if router.has_sidecar])
+        prefix, via = (
+            Prefix.parse(rng.choice(CUSTOMERS)),
+            rng.choice(list(network.neighbors(router))),
+        )
+        changes = [router.static(), router.static(via), HostRoute(STATIC, BLACKHOLE)]
+        router.statics[prefix] = rng.choice(changes)
+
+
+@pytest.mark.parametrize("areas", [1, 2])
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_by_default_a_packet_is_refused_rather_than_sent_over_an_excluded_link(seed, areas):
+    rng = random.Random(seed)
+    network = random_network(rng, areas)
+    for router in network:
+        router.document.update(sidecar=True, algorithms=[{"id": 128, "steer": {"dscp": [EF]}}])
+        router.document["algorithms"][0]["definition"] = {"metric": "delay", "exclude": ["red"]}
+        for link in router.document["links"]:
+            link["affinity"] = ["red"] if rng.random() < 0.25 else []
+    externals = [router.externals for router in network]
+    network = Network(network.net, stub=network.stub)
+    for router, its_externals in zip(network, externals, strict=True):
+        router.externals = its_externals
+    network.converge()
+    for router, address in product(network, ADDRESSES):
+        red = {router.index[x["interface"]] for x in router.document["links"] if x["affinity"]}
+        (table,) = router.steered.values()
+        if any(ifindex in red for ifindex, _ in router.route(address, EF)[1]):
+            # Only an exit, or a router with a route of its own, leaves a packet to its host.
+            assert router.leaves_to_host(address), f"{router.name} to {address}"
+        assert table.excluded == red
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -121,12 +193,8 @@ def test_no_route_of_a_router_without_a_sidecar_makes_a_loop_that_it_would_not_m
 @pytest.mark.parametrize("seed", SEEDS[::3])
 def test_following_the_changes_gives_the_exceptions_and_tables_of_a_fresh_start(seed, areas):
     rng = random.Random(seed)
-    network = random_network(rng, areas)
-    if seed % 2:
-        for router in network:
-            for entry in router.document["algorithms"]:
-                entry["no_path"] = "drop"
-        network = Network(network.net, stub=network.stub)
+    network = random_network(rng, areas, "drop" if seed % 2 else "auto")
+    add_bgp(network, rng, everywhere=False)
 
     def state():
         tables = ([(t.primary, t.last_resort) for t in r.steered.values()] for r in network)

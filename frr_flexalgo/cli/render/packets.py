@@ -103,6 +103,7 @@ def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
         "steering": [{"algorithm": a, "dscp": sorted(dscp)} for a, dscp in classes.items()],
         "nearest_exit": said.nearest_exit,
         "exceptions": content.exceptions,
+        "offered_exits": [offer.prefix for offer in content.offered_exits],
     }
 
 

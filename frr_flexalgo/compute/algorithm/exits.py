@@ -42,7 +42,7 @@ class ExitPaths:
         if nearest:
             ends = {node: 0 for node, metric in metrics.items() if metric == min(metrics.values())}
         else:
-            self._allowed &= _keeps_exits(graph, metrics, is_exit)
+            self._allowed &= _keeps_exits(graph, metrics)
             ends = dict.fromkeys(metrics, 0)
         weights = topology.weights[steps.edge]
         self.cost, self._is_next = _towards(graph, self._allowed, weights, ends)
@@ -98,12 +98,26 @@ class ExitPaths:
         return sorted(map(FirstHop, steps.edge[found].tolist(), steps.receiver[found].tolist()))
 
 
-def _keeps_exits(graph: Graph, metrics: Mapping[int, int], is_exit: Mask) -> Mask:
-    """A mask of the steps to a router that has exits, all of which the sender has too."""
-    steps = graph.edges.steps
+def reaching(graph: Graph, exits: Exits, one: RouterId) -> Mask:
+    """A mask of the routers that have this one among their exits."""
+    metrics = {graph.index[router]: metric for router, metric in exits}
+    found: Mask = _exits_of_all(graph, metrics)[list(metrics).index(graph.index[one])]
+    return found
+
+
+def _exits_of_all(graph: Graph, metrics: Mapping[int, int]) -> Mask:
+    """For each exit, a mask of the routers whose unmarked packets can reach it first."""
+    steps, is_exit = graph.edges.steps, np.zeros(graph.size, dtype=bool)
+    is_exit[list(metrics)] = True
     weights = graph.metric(Metric.IGP)[steps.edge]
     _, by_igp = _towards(graph, graph.igp_usable[steps.edge], weights, metrics)
-    exits = np.packbits(steps.reachable(by_igp & ~is_exit[steps.sender], list(metrics)), axis=0)
+    return np.array(steps.reachable(by_igp & ~is_exit[steps.sender], list(metrics)))
+
+
+def _keeps_exits(graph: Graph, metrics: Mapping[int, int]) -> Mask:
+    """A mask of the steps to a router that has exits, all of which the sender has too."""
+    steps = graph.edges.steps
+    exits = np.packbits(_exits_of_all(graph, metrics), axis=0)
     near, far = exits[:, steps.sender], exits[:, steps.receiver]
     keeps: Mask = (far.max(axis=0) > 0) & ((far & ~near).max(axis=0) == 0)
     return keeps

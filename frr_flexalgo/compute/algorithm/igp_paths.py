@@ -20,10 +20,13 @@ class IgpPaths:
 
     def first_hops(self, exits: Iterable[tuple[RouterId, int]]) -> list[FirstHop]:
         """The equal-cost first hops to a prefix that other routers advertise at these metrics."""
+        paths, nearest = self._paths, self.nearest(exits)
+        return paths.first_hops_for(paths.ecmp_key(nearest)) if nearest else []
+
+    def nearest(self, exits: Iterable[tuple[RouterId, int]]) -> list[int]:
+        """The nodes of the other routers among these exits that the IGP takes."""
         paths, index = self._paths, self.graph.index
         others = ((index[router], metric) for router, metric in exits if router != self._root)
         costs = {node: paths.distance.item(node) + metric for node, metric in others}
-        if (lowest := min(costs.values(), default=inf)) == inf:
-            return []
-        nearest = [node for node, cost in costs.items() if cost == lowest]
-        return paths.first_hops_for(paths.ecmp_key(nearest))
+        lowest = min(costs.values(), default=inf)
+        return [node for node, cost in costs.items() if cost == lowest < inf]

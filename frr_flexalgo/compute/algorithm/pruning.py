@@ -1,6 +1,7 @@
 """Pruning: which links an algorithm may use (RFC 9350 section 13, RFC 9502 section 7)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,6 +63,15 @@ class AlgorithmTopology:
             if hasattr(self.definition, rule.name) and (failing := rule.edges(self)) is not None:
                 excluded |= failing
         return excluded
+
+    def excluded_but_for(self, affinity: int | None) -> Mask:
+        """`excluded`, as if the definition did not exclude this affinity."""
+        fad = self.definition
+        if affinity not in fad.exclude | fad.exclude_reverse:
+            return self.excluded
+        other = {affinity}
+        fad = replace(fad, exclude=fad.exclude - other, exclude_reverse=fad.exclude_reverse - other)
+        return AlgorithmTopology(self.graph, self.algorithm, self.dataplane, fad, None).excluded
 
     @cached_property
     def zero_cost_groups(self) -> NDArray[np.int32]:

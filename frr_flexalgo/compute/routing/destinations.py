@@ -1,8 +1,4 @@
-"""Which prefixes a class is steered to, and through which exits.
-
-An exit of a prefix is a router at which it starts. Default routes, and prefixes from other areas or
-from outside OSPF, are left to the host.
-"""
+"""Which prefixes a class is steered to, and through which exits."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -10,7 +6,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.exits import Exits
-from frr_flexalgo.compute.routing.known_prefixes import Advertiser, KnownPrefixes
+from frr_flexalgo.compute.routing.advertisers import OFFERED, Advertiser
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix, patched
@@ -42,10 +39,10 @@ def is_diverted(known: KnownPrefixes, prefix: Prefix, area: int) -> bool:
 
     The area's routers cannot see that, so the root must make the prefix an exception there.
     """
-    here, elsewhere = (
-        known.starts(prefix, area),
-        [o for o in known.starts(prefix) if o.area != area],
-    )
+    here, chosen = known.starts(prefix, area), known.starts(prefix)
+    elsewhere = [one for one in chosen if one.area != area]
+    if not chosen:
+        return True
     if not elsewhere or is_one_place(here + elsewhere):
         return False
     if [one[1:3] for one in here] != [one[1:3] for one in elsewhere]:
@@ -141,6 +138,10 @@ class Destinations:
         for prefix in prefixes:
             if not (starts := self.known.starts(prefix)):
                 continue
+            if starts[0].rank == OFFERED and any(
+                self._algorithm not in o.algorithms for o in starts
+            ):
+                continue
             if exception := self.exception_for(prefix, (one.area for one in starts)):
                 withheld[prefix] = exception
             elif len(starts) == 1 or is_one_place(starts):
@@ -149,7 +150,7 @@ class Destinations:
             elif starts[0].area != starts[-1].area:
                 # Only the host knows which area wins, and the root is about to say so in both.
                 withheld[prefix] = starts[0].area, SteeringException(prefix)
-            elif (found := _exit_set(starts)) in self._over_cap:
+            elif (found := exit_set(starts)) in self._over_cap:
                 withheld[prefix] = None
             else:
                 exits[prefix] = found
@@ -195,7 +196,7 @@ class Destinations:
                     yield prefix
 
 
-def _exit_set(starts: Sequence[Advertiser]) -> ExitSet:
+def exit_set(starts: Sequence[Advertiser]) -> ExitSet:
     """Only the differences between the metrics choose an exit."""
     lowest = min(one.metric for one in starts)
     return ExitSet(starts[0].area, tuple((one.router, one.metric - lowest) for one in starts))
@@ -209,5 +210,5 @@ def _by_exits(known: KnownPrefixes, prefixes: Iterable[Prefix]) -> dict[ExitSet,
             continue
         for area in range(len(known.views)):
             if len(starts := known.starts(prefix, area)) > 1 and not is_one_place(starts):
-                found[_exit_set(starts)].add(prefix)
+                found[exit_set(starts)].add(prefix)
     return found

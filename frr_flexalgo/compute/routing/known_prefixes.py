@@ -1,86 +1,44 @@
 """Every prefix that is advertised in a router's areas, and the exceptions to steering there."""
 
 from bisect import bisect_left, insort
-from collections.abc import Collection, Iterator, Sequence
-from itertools import chain
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cache, cached_property, partial
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
-from frr_flexalgo.model.ids import NodeId, RouterId
-from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix, longer_in, patched
-from frr_flexalgo.model.topology import (
-    MAX_COST,
-    Area,
-    AreaKind,
-    DomainWide,
-    Router,
-    SteeringException,
+from frr_flexalgo.compute.routing.advertisers import (
+    INTER_AREA,
+    OFFERED,
+    Advertised,
+    Advertiser,
+    external_advertisers,
+    externals_of,
+    own_advertisers,
+    summary_advertisers,
 )
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix, longer_in, patched
+from frr_flexalgo.model.topology import MAX_COST, AlgorithmPrefix, AreaKind, SteeringException
 
-_SHORTEST_LINK_SUBNET = {4: 20, 6: 64}
 _FEW = 64
+_CORES = (AreaKind.BACKBONE, AreaKind.LEVEL_2)
+
+_Key = tuple[int, RouterId]
+"""An area, and a router that advertises into it."""
 
 
-class Advertiser(NamedTuple):
-    """One router's advertisement of a prefix into one area."""
+class _Externals(NamedTuple):
+    """One originator's externals, and the exits towards it and its forwarding addresses."""
 
-    area: int
-    """The position of the area among the root's views."""
-    router: RouterId
-    metric: int
-    """MAX_COST unless this is an ordinary prefix that starts at the router."""
-    links: frozenset[NodeId] = frozenset()
-    """If the prefix is the subnet of one of the router's links, where that link may lead."""
-
-
-def originated(area: Area, router: Router) -> dict[Prefix, int]:
-    """The ordinary prefixes that start at a router, each with its metric."""
-    own = zip(router.ordinary_prefixes, router.ordinary_metrics, strict=False)
-    shared = ((prefix, metric) for prefix, metric, _ in _segment_subnets(area, router))
-    found: dict[Prefix, int] = {}
-    for prefix, metric in chain(own, shared):
-        if metric < found.get(prefix, MAX_COST) and _can_be_steered(prefix):
-            found[prefix] = metric
-    return found
-
-
-def _segment_subnets(area: Area, router: Router) -> Iterator[tuple[Prefix, int, NodeId]]:
-    for link in router.links if area.segment_prefixes else ():
-        if router.id in area.segments.get(link.to, ()):
-            yield from ((p, link.metric, link.to) for p in area.segment_prefixes.get(link.to, ()))
-
-
-def _can_be_steered(prefix: Prefix) -> bool:
-    return prefix.length > 0 and not prefix.is_link_local
-
-
-def link_subnets(area: Area, router: Router) -> dict[Prefix, frozenset[NodeId]]:
-    """Those of a router's prefixes that are subnets of its links, and where each link may lead.
-
-    Such a prefix has its link's metric. So may an anycast prefix, so it must also be the longest
-    that holds one of the router's link addresses, or have room for two routers only.
-    """
-    metrics = {link.metric for link in router.links}
-    own = zip(router.ordinary_prefixes, router.ordinary_metrics, strict=False)
-    alike = {
-        prefix: metric
-        for prefix, metric in own
-        if metric in metrics
-        and _SHORTEST_LINK_SUBNET[prefix.version] <= prefix.length < ADDRESS_BITS[prefix.version]
-    }
-    subnets = {prefix for prefix in alike if ADDRESS_BITS[prefix.version] - prefix.length <= 2}
-    lengths = sorted({(prefix.version, prefix.length) for prefix in alike}, reverse=True)
-    for address in router.addresses if len(subnets) < len(alike) else ():
-        version, number = 4 if len(address) == 4 else 6, int.from_bytes(address)
-        holding = (Prefix.masked(v, number, length) for v, length in lengths if v == version)
-        if longest := next(filter(alike.__contains__, holding), None):
-            subnets.add(longest)
-    found = {p: frozenset(x.to for x in router.links if x.metric == alike[p]) for p in subnets}
-    return found | {p: frozenset([segment]) for p, _, segment in _segment_subnets(area, router)}
+    advertised: Advertised
+    ways: dict[Address | None, Sequence[Advertiser]]
 
 
 class KnownPrefixes:
-    """What the reachable routers in these views advertise, less default routes and link-local ones.
+    """What the reachable routers in these views advertise, less link-local prefixes.
 
     Only some can be steered. The others matter too, since each must win over a shorter one that is.
     """
@@ -88,58 +46,72 @@ class KnownPrefixes:
     def __init__(self, views: Sequence[AreaView], earlier: "KnownPrefixes | None" = None) -> None:
         """`earlier` is from the views that these were made from."""
         self.views = views
+        self._kinds = [view.graph.area.kind for view in views]
+        cores = {n for n, kind in enumerate(self._kinds) if kind in _CORES}
+        self._heeded = cores or set(range(len(views)))
+        """The areas whose summaries a router in all these views takes routes from."""
         self._remote = [{one.id: one for one in view.domain_wide} for view in views]
-        before = earlier.advertisers if earlier else {}
-        touched: dict[Prefix, list[Advertiser]] = {}
-        exceptions = earlier.exceptions if earlier else {}
-        for area, view in enumerate(views):
-            routers = self._changed(earlier, area) if earlier else self._all(area)
-            for router in routers:
-                old = earlier._advertised(area, router) if earlier else {}
-                new = self._advertised(area, router)
-                for prefix in (p for p, _ in old.items() - new.items()):
-                    others = touched[prefix] if prefix in touched else before[prefix]
-                    touched[prefix] = [one for one in others if one[:2] != (area, router)]
-                for prefix, advertiser in new.items() - old.items() if old else new.items():
-                    if prefix not in touched:
-                        touched[prefix] = list(before.get(prefix, ()))
-                    touched[prefix].append(advertiser)
-                reached = view.reached_router(router)
-                listed = reached.exceptions if reached else ()
-                if listed != exceptions.get((area, router), ()):
-                    exceptions = {
-                        k: v for k, v in (exceptions | {(area, router): listed}).items() if v
-                    }
+        self._before = earlier.advertisers if earlier else {}
+        self._touched: dict[Prefix, list[Advertiser]] = {}
+        self._lengths: list[tuple[int, int]] = earlier._lengths if earlier else []
+        """At least the IP version and length of every prefix, the longest first."""
+        self.exceptions: dict[_Key, tuple[SteeringException, ...]] = {}
+        """The exceptions of each area and router that has any."""
+        self.offering: frozenset[_Key] = frozenset()
+        """The routers that offer exits."""
+        self._externals: dict[_Key, _Externals] = {}
+        if earlier:
+            self.exceptions, self.offering = earlier.exceptions, earlier.offering
+            self._externals = earlier._externals
+        changed = [
+            (area, router)
+            for area in range(len(views))
+            for router in (self._changed(earlier, area) if earlier else self._all(area))
+        ]
+        for area, router in changed:
+            self._follow_router(earlier, area, router)
+        self._note_lengths()
+        if changed:
+            self._follow_externals(earlier, changed)
+            self._note_lengths()
+        touched, self._touched = self._touched, {}
         found = {prefix: tuple(sorted(listed)) for prefix, listed in touched.items() if listed}
-        self.advertisers: dict[Prefix, tuple[Advertiser, ...]] = patched(before, touched, found)
+        self.advertisers: Advertised = patched(self._before, touched, found)
+        self._before = self.advertisers
         self.changed: set[Prefix] | None = set(touched) if earlier else None
         """The prefixes whose advertisers may differ from those in `earlier`."""
-        self.exceptions: dict[tuple[int, RouterId], tuple[SteeringException, ...]] = exceptions
-        """The exceptions of each area and router that has any."""
         self._ordered: list[Prefix] = (
             earlier._ordered_after(touched, self.advertisers) if earlier else sorted(found)
         )
-        self._lengths: list[tuple[int, int]] = sorted(
-            {*(earlier._lengths if earlier else ()), *((v, n) for v, _, n in found)}, reverse=True
-        )
-        """At least the IP version and length of every prefix, the longest first."""
 
     def starts(self, prefix: Prefix, area: int | None = None) -> list[Advertiser]:
-        """The routers at which an ordinary prefix starts, in one area or in those to route it in.
+        """The exits that the IGP prefers, in one area or in those that the root routes it in.
 
-        Those are the areas of level 1, if it starts in any. A packet that falls back to IS-IS
-        follows level 1. If a router on its way sent it up into level 2 again, it could loop.
+        A border router takes no route from the summaries in an area other than the backbone. In
+        IS-IS it prefers level 1.
         """
-        found = [one for one in self.advertisers.get(prefix, ()) if one.metric < MAX_COST]
+        found = self.advertisers.get(prefix, ())
         if area is not None:
-            return [one for one in found if one.area == area]
-        if len(found) < 2:
-            return found
-        in_level_1 = (o for o in found if self.views[o.area].graph.area.kind is AreaKind.LEVEL_1)
-        return list(in_level_1) or found
+            return _preferred(one for one in found if one.area == area)
+        if len(self.views) == 1:
+            return _preferred(found)
+        ranked = []
+        for position, in_area in groupby(found, attrgetter("area")):
+            if exits := _preferred(in_area):
+                second_hand = all(one.second_hand for one in exits)
+                if position in self._heeded or not second_hand:
+                    in_level_2 = self._kinds[position] is AreaKind.LEVEL_2
+                    is_passed_on = second_hand and exits[0].rank == OFFERED
+                    ranked.append(((exits[0].rank, is_passed_on, in_level_2), exits))
+        best = min((rank for rank, _ in ranked), default=None)
+        return [one for rank, exits in ranked if rank == best for one in exits]
 
     def is_in(self, prefix: Prefix, area: int) -> bool:
         return any(one.area == area for one in self.advertisers.get(prefix, ()))
+
+    def is_in_igp(self, prefix: Prefix) -> bool:
+        """Whether more than an offered exit makes the prefix known."""
+        return any(one.rank != OFFERED for one in self.advertisers.get(prefix, ()))
 
     def covering(self, prefix: Prefix) -> Iterator[Prefix]:
         """The shorter prefixes that hold this one, the longest first."""
@@ -170,16 +142,98 @@ class KnownPrefixes:
         members = (one.segments.get(segment, ()) for segment in segments for one in (before, after))
         return routers.union(view.changes, *members)
 
-    def _advertised(self, area: int, router: RouterId) -> dict[Prefix, Advertiser]:
-        view = self.views[area]
-        reached, remote = view.reached_router(router), self._remote[area].get(router)
-        listed = chain(_listed(reached) if reached else (), _listed(remote) if remote else ())
-        found = dict.fromkeys(filter(_can_be_steered, listed), Advertiser(area, router, MAX_COST))
-        if reached:
-            subnets = link_subnets(view.graph.area, reached)
-            for prefix, metric in originated(view.graph.area, reached).items():
-                found[prefix] = Advertiser(area, router, metric, subnets.get(prefix, frozenset()))
+    def _follow_router(self, earlier: "KnownPrefixes | None", area: int, router: RouterId) -> None:
+        """Take in all that one router advertises, but for its externals."""
+        view, key = self.views[area], (area, router)
+        old_view = earlier.views[area] if earlier else view
+        old, new = old_view.reached_router(router) if earlier else None, view.reached_router(router)
+        self._replace(
+            own_advertisers(area, old_view.graph.area, old) if old else {},
+            own_advertisers(area, view.graph.area, new) if new else {},
+        )
+        before, after = ((r.imported, r.offered_exits) if r else ((), ()) for r in (old, new))
+        if before != after:
+            self._replace(*(summary_advertisers(area, r) if r else {} for r in (old, new)))
+            self.offering = self.offering | {key} if after[1] else self.offering - {key}
+        if (listed := new.exceptions if new else ()) != self.exceptions.get(key, ()):
+            self.exceptions = {k: v for k, v in (self.exceptions | {key: listed}).items() if v}
+
+    def _follow_externals(self, earlier: "KnownPrefixes | None", changed: list[_Key]) -> None:
+        """Resolve the externals of each originator again, if they or their ways have changed."""
+        due = {key for key in changed if self._said(key) != (earlier._said(key) if earlier else ())}
+        if not (due or self._externals):
+            return
+        way = cache(self._way)
+        for key, (_, ways) in self._externals.items():
+            if any(way(key, address) != exits for address, exits in ways.items()):
+                due.add(key)
+        self._externals = self._externals.copy() if due else self._externals
+        for key in due:
+            area, originator = key
+            old = self._externals.pop(key, _Externals({}, {}))
+            new = _Externals({}, {})
+            if said := self._said(key):
+                addresses = {entry.forwarding_address for entry in said[0]}
+                ways = {address: way(key, address) for address in addresses}
+                graph, remote = self.views[area].graph, self._remote[area].get(originator)
+                found = external_advertisers(
+                    area, graph.area, originator, remote, partial(way, key)
+                )
+                new = self._externals[key] = _Externals(found, ways)
+            self._replace(old.advertised, new.advertised)
+
+    def _said(self, key: _Key) -> tuple[list[AlgorithmPrefix], object, bool] | tuple[()]:
+        """All that an originator's externals depend on besides their ways. Empty if it has none."""
+        area, originator = key
+        router = self.views[area].reached_router(originator)
+        remote = self._remote[area].get(originator)
+        externals = externals_of(router if self._kinds[area] is AreaKind.NSSA else None, remote)
+        of_algorithms = remote.algorithm_prefixes if remote else ()
+        if not (externals or of_algorithms):
+            return ()
+        return externals, of_algorithms, bool(router and router.border)
+
+    def _way(self, key: _Key, address: Address | None) -> Sequence[Advertiser]:
+        """The exits of the route to a forwarding address, or for None of that to the ASBR."""
+        area, asbr = key
+        if self.views[area].reached_router(asbr):
+            to_asbr = [Advertiser(area, asbr, 0, asbr)]
+        else:
+            to_asbr = self._asbr_summaries.get(key, [])
+        if address is None or not to_asbr:
+            return to_asbr
+        for version, length in (one for one in self._lengths if one[0] == address.version):
+            prefix = Prefix.masked(version, int(address), length)
+            listed = self._touched.get(prefix, self._before.get(prefix, ()))
+            internal = (one for one in listed if one.area == area and one.rank <= INTER_AREA)
+            if exits := _preferred(sorted(internal)):
+                return exits
+        return []
+
+    @cached_property
+    def _asbr_summaries(self) -> dict[_Key, list[Advertiser]]:
+        found = defaultdict(list)
+        for area, view in enumerate(self.views):
+            for abr in view.abrs:
+                for asbr, metric in abr.boundary_routers:
+                    summary = Advertiser(area, abr.id, metric, abr.id, INTER_AREA, True)
+                    found[area, asbr].append(summary)
         return found
+
+    def _replace(self, old: Advertised, new: Advertised) -> None:
+        touched = self._touched
+        for prefix in chain(old, new.keys() - old.keys() if old else new):
+            before, after = old.get(prefix, ()), new.get(prefix, ())
+            if before != after and not prefix.is_link_local:
+                if prefix not in touched:
+                    touched[prefix] = list(self._before.get(prefix, ()))
+                for advertiser in before:
+                    touched[prefix].remove(advertiser)
+                touched[prefix] += after
+
+    def _note_lengths(self) -> None:
+        if new := {(version, n) for version, _, n in self._touched}.difference(self._lengths):
+            self._lengths = sorted([*self._lengths, *new], reverse=True)
 
     def _ordered_after(
         self, touched: Collection[Prefix], known: Collection[Prefix]
@@ -200,8 +254,11 @@ class KnownPrefixes:
         return ordered
 
 
-def _listed(originator: Router | DomainWide) -> Iterator[Prefix]:
-    yield from originator.ordinary_prefixes
-    yield from (entry.prefix for entry in originator.algorithm_prefixes)
-    if isinstance(originator, Router):
-        yield from (entry.prefix for entry in originator.locators)
+def _preferred(in_area: Iterable[Advertiser]) -> list[Advertiser]:
+    """Of one area's sorted advertisers, those of the best rank, and each router once."""
+    found = [one for one in in_area if one.metric < MAX_COST]
+    if len(found) < 2:
+        return found
+    best = min(one.rank for one in found)
+    lowest = {one.router: one for one in reversed(found) if one.rank == best}
+    return list(reversed(lowest.values()))

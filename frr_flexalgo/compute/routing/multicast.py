@@ -84,7 +84,7 @@ def _along_trees(rib: Rib, algorithm: int, prefixes: KnownPrefixes) -> dict[Pref
         if not (starts := prefixes.starts(prefix)):
             continue
         ranked = []
-        for area, router, metric, _ in starts:
+        for area, router, metric, *_ in starts:
             if router == root:
                 break
             if one := upstream.get(area):

@@ -8,24 +8,24 @@ the main table that ends the lookup, and neither zebra nor BIRD resolves a next 
 
 In a steered table a throw route leads on to the host's routes. Every prefix that lies inside a
 steered one has it, so that its packets never take the route of the shorter prefix.
+By default, a packet is refused there if the IGP would take it over an excluded link.
 
 A refusal stays while its prefix is out of sight, which is just when it has no path.
 """
 
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cache
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
-from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
+from frr_flexalgo.compute.routing.advertisers import originated
+from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.destinations import Destinations
-from frr_flexalgo.compute.routing.known_prefixes import originated
 from frr_flexalgo.compute.routing.prefixes import Prefixes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.ids import RouterId
-from frr_flexalgo.model.prefix import Prefix, patched
+from frr_flexalgo.model.prefix import DEFAULT_ROUTES, UNROUTED, Prefix, patched
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.settings import MAIN_TABLE, Settings
 from frr_flexalgo.model.tables import TableId, TableKind
@@ -58,13 +58,16 @@ class LastResorts:
     """Those that their routers seem to have withdrawn, as in a crash for a moment."""
     lasting: Collection[Prefix] = ()
     """Those that stay refused until they are withdrawn, however long that takes."""
+    excluded: frozenset[str] = frozenset()
+    """In a table that falls back, the interfaces that its packets must not fall back to."""
 
     def released(self, due: Iterable[Prefix], known: Container[Prefix]) -> "LastResorts":
         """A copy that no longer refuses these lost prefixes. A `known` one is thrown instead."""
         gone = self.lost.keys() & due
         routes = patched(self.routes, gone, {p: LastResort.THROW for p in gone if p in known})
         withdrawn = {prefix for prefix in self.withdrawn if prefix not in gone}
-        return LastResorts(routes, gone, patched(self.lost, gone, {}), withdrawn, self.lasting)
+        lost = patched(self.lost, gone, {})
+        return replace(self, routes=routes, changed=gone, lost=lost, withdrawn=withdrawn)
 
 
 def falls_back(table: TableId, settings: Settings) -> bool:
@@ -168,28 +171,49 @@ def for_algorithms(
     return _after(earlier, touched, route, gone, _withdrawn(rib, gone.lost, is_withdrawn))
 
 
-def for_falling_back(destinations: Destinations, earlier: "Before | None") -> LastResorts:
-    """The throw routes of a steered table that falls back to the IGP."""
-    known = destinations.known
+def for_falling_back(
+    destinations: Destinations,
+    constraints: Constraints,
+    entries: Mapping[Prefix, Forwarding],
+    update: RouteUpdate,
+    earlier: "Before | None",
+) -> LastResorts:
+    """The last resorts of a steered table that falls back to the IGP.
+
+    On a router with an excluded link, a steered prefix has a standing refusal. The IGP could move
+    its packets to that link before the next computation.
+    """
+    known, excluded = destinations.known, constraints.interfaces
 
     def route(prefix: Prefix) -> LastResort | None:
         is_named = prefix in known.advertisers or prefix in destinations.holes
-        covered = is_named and any(map(known.starts, known.covering(prefix)))
+        if excluded and is_named and (prefix in entries or constraints.are_broken_for(prefix)):
+            return LastResort.UNREACHABLE
+        covered = (is_named or prefix in UNROUTED) and any(
+            map(known.starts, known.covering(prefix))
+        )
         return LastResort.THROW if covered else None
 
-    if earlier is None or known.changed is None:
-        return _after(None, {*known.advertisers, *destinations.holes}, route, LastResorts(), ())
+    if earlier is None or known.changed is None or excluded != earlier.last_resorts.excluded:
+        touched = {*known.advertisers, *destinations.holes, *UNROUTED}
+        return replace(_after(None, touched, route, LastResorts(), ()), excluded=excluded)
     touched = {*known.changed, *destinations.holes, *earlier.destinations.holes}
     for prefix in known.changed:
         if bool(known.starts(prefix)) != bool(earlier.destinations.known.starts(prefix)):
-            touched.update(known.inside(prefix))
-    return _after(earlier.last_resorts, touched, route, LastResorts(), ())
+            touched.update(known.inside(prefix), filter(prefix.holds, UNROUTED))
+    if excluded:
+        before = earlier.last_resorts.routes
+        touched.update(p for p in update.changed if before.get(p) is not LastResort.UNREACHABLE)
+        touched.update(known.advertisers.keys() - entries.keys())
+    return replace(
+        _after(earlier.last_resorts, touched, route, LastResorts(), ()), excluded=excluded
+    )
 
 
 def for_dropping(
     rib: Rib,
     destinations: Destinations,
-    table: TableId,
+    constraints: Constraints,
     lost: Mapping[Prefix, Lost],
     earlier: "Before | None",
 ) -> LastResorts:
@@ -206,11 +230,16 @@ def for_dropping(
     else:
         touched = destinations.changed | earlier.destinations.holes
     gone = of_lost_steered({p: one for p, one in lost.items() if not known.starts(p)})
-    breaks_constraint = constraint_test(rib, destinations, table)
 
     def route(prefix: Prefix) -> LastResort | None:
-        if prefix in holes or prefix in destinations.withheld:
-            return LastResort.UNREACHABLE if breaks_constraint(prefix) else LastResort.THROW
+        if prefix in UNROUTED and prefix not in known.advertisers:
+            default = DEFAULT_ROUTES[prefix.version]
+            is_covered = default in gone.routes or any(known.covering(prefix))
+            return LastResort.THROW if is_covered else None
+        if prefix in holes or (prefix not in destinations and known.starts(prefix)):
+            return (
+                LastResort.UNREACHABLE if constraints.are_broken_for(prefix) else LastResort.THROW
+            )
         if prefix in destinations:
             is_own = any(one.router == rib.root for one in known.starts(prefix))
             return LastResort.THROW if is_own else LastResort.UNREACHABLE
@@ -218,7 +247,11 @@ def for_dropping(
             LastResort.THROW if prefix in known.advertisers else None
         )
 
-    touched = touched.union(holes, destinations.withheld)
+    touched = touched.union(holes, destinations.withheld, UNROUTED)
+    if known.offering:
+        touched |= (
+            known.advertisers.keys() - destinations.origins.keys() - destinations.exits.keys()
+        )
     withdrawn = _withdrawn(rib, gone.lost, lambda _, __: True)
     return _after(earlier.last_resorts if earlier else None, touched, route, gone, withdrawn)
 
@@ -228,33 +261,6 @@ class Before(NamedTuple):
 
     last_resorts: LastResorts
     destinations: Destinations
-
-
-def constraint_test(
-    rib: Rib, destinations: Destinations, table: TableId
-) -> Callable[[Prefix], bool]:
-    """A test of whether the IGP would send an unsteered prefix's packets over an excluded link.
-
-    Where the root makes the exception itself, its host's route decides and not the IGP's.
-    """
-    known, views = destinations.known, rib.views
-    igp = cache(lambda area: IgpPaths(views[area].graph, rib.root))
-
-    def breaks_constraint(prefix: Prefix) -> bool:
-        routed = prefix if prefix in known.advertisers else next(known.covering(prefix), prefix)
-        starts = known.starts(routed)
-        if not starts or any(one.router == rib.root for one in starts):
-            return False
-        area = starts[0].area
-        view, exception = views[area], destinations.exception_for(prefix, [area])
-        is_own = exception and rib.root in destinations.excepted_by[exception]
-        if is_own or view.problem(table.algorithm):
-            return False
-        excluded = view.algorithm_topology(table.algorithm, Dataplane.IP).excluded
-        exits = ((one.router, one.metric) for one in starts if one.area == area)
-        return bool(excluded.any()) and any(excluded[h.edge] for h in igp(area).first_hops(exits))
-
-    return breaks_constraint
 
 
 def _after(

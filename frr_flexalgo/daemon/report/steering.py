@@ -13,6 +13,7 @@ from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
+from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
 
@@ -20,7 +21,10 @@ _MOST_CAUSES = 8
 
 
 def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
-    """For each table, the prefixes whose packets `no_path = "drop"` is refusing now."""
+    """For each table, the prefixes whose packets are refused now, or fall back to the IGP."""
+    for table, routes in decision.tables.items():
+        if routes.falls_back:
+            yield from _without_path(table, routes)
     for table, routes in decision.tables.items() if settings.policy.drop else ():
         kinds = routes.last_resorts.routes
         if not (prefixes := [p for p in _refused(routes) if kinds[p] is LastResort.UNREACHABLE]):
@@ -36,6 +40,39 @@ def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
         if not table.classes.isdisjoint((0, NETWORK_CONTROL)):
             text += "; on unnumbered links rp_filter must be 0, or ARP and probes go too"
         yield Problem(Code.NO_PATH, str(table.algorithm), text)
+
+
+def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
+    """An exit that does not steer the class is no problem, since the roll-out may not be done."""
+    if not (routes.rib and routes.exits):
+        return
+    rib, destinations, kinds = routes.rib, routes.exits.destinations, routes.last_resorts.routes
+    unrouted = kinds.keys() - routes.entries.keys() if routes.last_resorts.excluded else ()
+    refused = sorted(prefix for prefix in unrouted if kinds[prefix] is LastResort.UNREACHABLE)
+    classes, subject = classes_text(table.classes), f"{table.algorithm} {table.dscp}"
+    if refused:
+        text = (
+            f"refusing packets of DSCP {classes} to {some_of(refused, 3)}, since algorithm "
+            f"{table.algorithm} does not steer them and the IGP would take an excluded link; "
+            'no_path = "fall-back" allows that'
+        )
+        yield Problem(Code.NO_PATH, f"{subject} refused", text)
+    steerers = [view.graph.nodes.steerers(table.algorithm, table.dscp) for view in rib.views]
+
+    def has_steering_exits(prefix: Prefix) -> bool:
+        return all(
+            (one.area, table.algorithm) in rib.spf
+            and steerers[one.area].item(rib.views[one.area].graph.index[one.router])
+            for one in destinations.known.starts(prefix)
+        )
+
+    pathless = set(destinations.without_route(routes.entries, rib.root)).difference(refused)
+    if falling := sorted(filter(has_steering_exits, pathless)):
+        text = (
+            f"packets of DSCP {classes} to {some_of(falling, 3)} fall back to the IGP, since "
+            f"algorithm {table.algorithm} has no path through routers that steer them"
+        )
+        yield Problem(Code.NO_PATH, subject, text)
 
 
 def _refused(routes: Routes) -> list[Prefix]:
@@ -80,10 +117,12 @@ def not_steered(decision: Decision, own_routes: Sequence[OwnRoute]) -> Iterator[
                 f"{some_of(pathless, 3)}: algorithm {table.algorithm} has no path for DSCP "
                 f"{classes_text(table.classes)} to an exit that the IGP would take"
             )
-    algorithms = decision.algorithm_routes.rib.origins if decision.algorithm_routes.rib else {}
-    beyond = destinations.known.advertisers.keys() - destinations.origins.keys() - algorithms.keys()
-    if beyond := beyond.difference(destinations.exits, destinations.withheld):
-        yield f"{some_of(sorted(beyond), 3)}: from another area, or from outside the IGP"
+    for table, _, destinations, _ in tables if destinations.known.offering else ():
+        known = destinations.known
+        others = known.advertisers.keys() - destinations.origins.keys() - destinations.exits.keys()
+        others -= destinations.withheld.keys()
+        if unasked := sorted(p for p in others if known.starts(p) and not known.is_in_igp(p)):
+            yield f"{some_of(unasked, 3)}: not in steer.to of algorithm {table.algorithm} at an exit"
 
 
 def _of_others(rib: Rib, destinations: Destinations) -> dict[str, list[object]]:

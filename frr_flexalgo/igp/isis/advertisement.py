@@ -13,11 +13,12 @@ from frr_flexalgo.model.topology import (
     MAX_LINK_METRIC,
     AlgorithmPrefix,
     Definition,
-    SteeringException,
+    HostNote,
 )
 from frr_flexalgo.wire.isis import capability, content, links, prefixes, tlv
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry
 from frr_flexalgo.wire.isis.pdu import Hello
+from frr_flexalgo.wire.values import in_order
 
 Items = dict[Hashable, bytes]
 """Groups of TLVs that go into one fragment, each under a key that stays when the TLVs change."""
@@ -80,9 +81,9 @@ def single_prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) 
     return {e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology)) for e in entries}
 
 
-def exception_items(exceptions: Iterable[SteeringException]) -> Items:
+def exception_items(exceptions: Iterable[HostNote]) -> Items:
     """One TLV for each exception, so that a change floods one fragment."""
-    return {exception: prefixes.encode_exception(exception) for exception in sorted(exceptions)}
+    return {exception: prefixes.encode_exception(exception) for exception in in_order(exceptions)}
 
 
 def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:

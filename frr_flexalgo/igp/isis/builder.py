@@ -8,7 +8,7 @@ from frr_flexalgo.igp.isis.lsdb import Record
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import Area, AreaKind, Router, RouterSnapshot
 from frr_flexalgo.wire.isis.content import Content
-from frr_flexalgo.wire.isis.pdu import OVERLOAD, SourceId
+from frr_flexalgo.wire.isis.pdu import ATTACHED, OVERLOAD, SourceId
 
 
 def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
@@ -20,6 +20,7 @@ def system_of(source: SourceId, fragments: Sequence[Record]) -> System | None:
         content=Content.joined(r.content for r in fragments if r.content).without_unidentified(),
         overload=bool(fragments[0].lsp.flags & OVERLOAD),
         alias=next(iter(first.aliases), None),
+        attached=bool(fragments[0].lsp.flags & ATTACHED),
     )
 
 

@@ -8,6 +8,7 @@ from frr_flexalgo.igp.isis.ports import Port
 from frr_flexalgo.igp.isis.srlgs import links_of, with_srlgs
 from frr_flexalgo.igp.participation import joint_participation
 from frr_flexalgo.model.ids import NodeId, RouterId, format_system_id
+from frr_flexalgo.model.prefix import DEFAULT_ROUTES
 from frr_flexalgo.model.topology import (
     MAX_COST,
     AlgorithmPrefix,
@@ -21,6 +22,7 @@ from frr_flexalgo.wire.isis.content import Content
 from frr_flexalgo.wire.isis.links import LinkEnd, NeighborEntry, SrlgEntry, join_parts
 from frr_flexalgo.wire.isis.pdu import SourceId
 from frr_flexalgo.wire.isis.prefixes import MAX_PATH_METRIC, PrefixEntry, with_sids
+from frr_flexalgo.wire.isis.tlv import IPV6_TOPOLOGY
 from frr_flexalgo.wire.values import read_node_tags
 
 Ports = Mapping[tuple[SourceId, LinkEnd], Port]
@@ -34,6 +36,7 @@ class System(NamedTuple):
     content: Content
     overload: bool = False
     alias: RouterId | None = None
+    attached: bool = False
 
     @property
     def entries(self) -> Sequence[NeighborEntry]:
@@ -51,6 +54,11 @@ class System(NamedTuple):
 
     def lists_only(self, router: RouterId) -> bool:
         return all(entry.neighbor == router << 8 for entry in self.entries)
+
+    def topology_of(self, version: int) -> int:
+        """The topology in which the system routes an IP version."""
+        has_own = version == 6 and IPV6_TOPOLOGY in dict(self.content.topologies)
+        return IPV6_TOPOLOGY if has_own else 0
 
     def overloaded_in(self, topology: int) -> bool:
         """The overload bit. The header's is for topology 0 only (RFC 5120 section 4)."""
@@ -91,7 +99,7 @@ def fold(
         ),
         ordinary_prefixes=tuple(entry.prefix for entry in ordinary),
         ordinary_metrics=tuple(
-            MAX_COST if e.topology != topology or e.down or e.foreign else e.metric
+            MAX_COST if e.topology != topology or (e.down and level == 1) else e.metric
             for e in ordinary
         ),
         addresses=tuple(
@@ -115,7 +123,29 @@ def fold(
         steering=said.steering,
         nearest_exit=said.nearest_exit,
         exceptions=tuple(sorted({e for c in companions for e in c.content.exceptions})),
+        imported=tuple(_from_level_2(host, ordinary, topology)) if level == 1 else (),
+        offered_exits=tuple(
+            sorted(
+                offer
+                for companion in companions
+                for offer in companion.content.offered_exits
+                if host.topology_of(offer.prefix.version) == topology
+            )
+        ),
     )
+
+
+def _from_level_2(
+    host: System, ordinary: Sequence[PrefixEntry], topology: int
+) -> Iterator[AlgorithmPrefix]:
+    """The leaked prefixes, and for the attached bit a default route in each of its families."""
+    entries = [entry for entry in ordinary if entry.topology == topology]
+    yield from (
+        AlgorithmPrefix(e.prefix, 0, e.metric, RouteType.INTER_AREA) for e in entries if e.down
+    )
+    if host.attached and not host.overload:
+        for version in sorted({e.prefix.version for e in entries if not e.prefix.is_link_local}):
+            yield AlgorithmPrefix(DEFAULT_ROUTES[version], 0, 0, RouteType.INTER_AREA)
 
 
 def _candidates(system: System) -> Iterator[Candidate]:

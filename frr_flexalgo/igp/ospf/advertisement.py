@@ -18,15 +18,15 @@ from frr_flexalgo.model.topology import (
     Announcement,
     AreaKind,
     BoundaryMetric,
+    HostNote,
     RouteType,
-    SteeringException,
     area_scoped,
 )
 from frr_flexalgo.wire.ospf import information, links, prefixes
 from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import POINT_TO_POINT, RouterLink
 from frr_flexalgo.wire.ospf.lsa import Key, Role, key_for
-from frr_flexalgo.wire.values import concatenated
+from frr_flexalgo.wire.values import concatenated, in_order
 
 Bodies = dict[Key, bytes]
 
@@ -91,10 +91,10 @@ class Advertisement:
                 prefixes.encode_boundary(self._version, router, metrics),
             )
 
-    def add_exceptions(self, exceptions: Iterable[SteeringException]) -> None:
-        for exception in sorted(exceptions):
+    def add_exceptions(self, exceptions: Iterable[HostNote]) -> None:
+        for exception in in_order(exceptions):
             body = self._reference + prefixes.encode_exception(self._version, exception)
-            self._add(Role.ALGORITHM_PREFIXES, (*exception.prefix, exception.with_longer), body)
+            self._add(Role.ALGORITHM_PREFIXES, (*exception.prefix, *exception[1:]), body)
 
     def add_domain_wide(self, announcement: Announcement) -> None:
         advertised = self._settings.advertised

@@ -20,7 +20,7 @@ from frr_flexalgo.model.topology import (
     Announcement,
     Area,
     AreaKind,
-    SteeringException,
+    HostNote,
 )
 from frr_flexalgo.wire.ospf.content import Content, decode_content
 from frr_flexalgo.wire.ospf.links import TRANSIT
@@ -59,7 +59,7 @@ class OspfArea:
         self.changed = 1
         self.settings = settings
         self.measurements: Measurements = {}
-        self.exceptions: frozenset[SteeringException] = frozenset()
+        self.exceptions: frozenset[HostNote] = frozenset()
         self.floods_domain = self._reaches_domain = False
         self._decoded: dict[tuple[Key, bytes], Content] = {}
         self._matched_from: object = None

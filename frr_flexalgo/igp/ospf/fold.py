@@ -96,6 +96,7 @@ class System:
             algorithm_prefixes=_gather(self._as_scope, "algorithm_prefixes"),
             ordinary_prefixes=tuple(entry.prefix for entry in _gather(self._as_scope, "prefixes")),
             sid_prefixes=_sid_prefixes(self._as_scope),
+            imported=_gather(self._as_scope, "prefixes"),
         )
 
     def _candidates(self, contents: Sequence[Content]) -> tuple[Candidate, ...]:
@@ -176,6 +177,8 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         steering=said.steering,
         nearest_exit=said.nearest_exit,
         exceptions=tuple(sorted(set(combined("exceptions")))) if has_sidecar else (),
+        imported=tuple(e for e in combined("prefixes") if e.type is not RouteType.INTRA_AREA),
+        offered_exits=tuple(sorted(combined("offered_exits"))) if has_sidecar else (),
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
-from frr_flexalgo.model.topology import SteeringException
+from frr_flexalgo.model.topology import OfferedExit, SteeringException
 from frr_flexalgo.wire.cursor import Cursor, chunks, exactly
 from frr_flexalgo.wire.definition import DefinitionPart
 from frr_flexalgo.wire.isis import capability, links, prefixes, tlv
@@ -20,6 +20,7 @@ from frr_flexalgo.wire.isis.prefixes import PrefixEntry
 _LSP_BUFFER_SIZE = 14
 _ALIAS = 24
 _HOSTNAME = 137
+_FIELD_OF = {PrefixEntry: "prefixes", SteeringException: "exceptions", OfferedExit: "offered_exits"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +38,7 @@ class Content:
     algorithm_prefixes: tuple[PrefixEntry, ...] = ()
     locators: tuple[PrefixEntry, ...] = ()
     exceptions: tuple[SteeringException, ...] = ()
+    offered_exits: tuple[OfferedExit, ...] = ()
     te_router_ids: tuple[Address, ...] = ()
     interface_addresses: tuple[Address, ...] = ()
     topologies: tuple[tuple[int, bool], ...] = ()
@@ -98,9 +100,7 @@ def _neighbors_into(field: str, *, multi_topology: bool = False) -> _Reader:
 def _ordinary(version: int, *, multi_topology: bool) -> _Reader:
     def read(found: _Found, value: bytes) -> None:
         for entry in prefixes.decode_ordinary(value, version, multi_topology=multi_topology):
-            found.fields["prefixes" if isinstance(entry, PrefixEntry) else "exceptions"].append(
-                entry
-            )
+            found.fields[_FIELD_OF[type(entry)]].append(entry)
 
     return read
 

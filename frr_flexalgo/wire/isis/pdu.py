@@ -27,6 +27,8 @@ LAST_LSP_ID = 2**64 - 1
 LSP_HEADER_SIZE = 27
 VERSION_SIZE = 14
 OVERLOAD = 0x04
+ATTACHED = 0x08
+"""The ATT bit of the default metric."""
 
 _LAN_HELLO = {1: 15, 2: 16}
 _P2P_HELLO = 17

@@ -10,18 +10,18 @@ from typing import NamedTuple
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
+    HostNote,
     RouteType,
     Sid,
-    SteeringException,
     TunnelEnd,
 )
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, chunks
 from frr_flexalgo.wire.isis import tlv
 from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
 from frr_flexalgo.wire.values import (
-    decode_exception_tags,
+    decode_note_tags,
     decode_tunnel_tags,
-    encode_exception_tag,
+    encode_note_tags,
     encode_tunnel_tags,
 )
 
@@ -122,7 +122,7 @@ def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
 
 def decode_ordinary(
     value: bytes, version: int, *, multi_topology: bool
-) -> Iterator[PrefixEntry | SteeringException]:
+) -> Iterator[PrefixEntry | HostNote]:
     """The prefixes of TLV 135, 235, 236 or 237, which belong to no Flexible Algorithm."""
     cursor = Cursor(value)
     topology = cursor.number(2) & 0xFFF if multi_topology else 0
@@ -140,20 +140,20 @@ def decode_ordinary(
             yield _with_sub_tlvs(entry, sub_tlvs)
 
 
-def _exceptions(entry: PrefixEntry, sub_tlvs: bytes) -> list[SteeringException]:
+def _exceptions(entry: PrefixEntry, sub_tlvs: bytes) -> list[HostNote]:
     """The exceptions that an entry stands for; none if it is a real prefix."""
-    found: list[SteeringException] = []
+    found: list[HostNote] = []
     if entry.topology == _EXCEPTIONS_TOPOLOGY and entry.metric > MAX_PATH_METRIC:
         with suppress(MalformedError):
             for kind, value in tlv.split(sub_tlvs):
                 if kind == _TAGS:
-                    found += decode_exception_tags(entry.prefix, value)
+                    found += decode_note_tags(entry.prefix, value)
     return found
 
 
-def encode_exception(exception: SteeringException) -> bytes:
+def encode_exception(exception: HostNote) -> bytes:
     """A TLV 235 or 237 with this one exception."""
-    prefix, tag = exception.prefix, tlv.tlv(_TAGS, encode_exception_tag(exception))
+    prefix, tag = exception.prefix, tlv.tlv(_TAGS, encode_note_tags(exception))
     flag = _HAS_SUB_TLVS[prefix.version]
     control = [flag | prefix.length] if prefix.version == 4 else [flag, prefix.length]
     fixed = _EXCEPTIONS_TOPOLOGY.to_bytes(2) + (MAX_PATH_METRIC + 1).to_bytes(4) + bytes(control)

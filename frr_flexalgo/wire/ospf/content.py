@@ -4,6 +4,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from ipaddress import ip_address
 from typing import Any
 
 from frr_flexalgo.model.ids import RouterId
@@ -13,6 +14,7 @@ from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     BoundaryMetric,
     Dataplane,
+    OfferedExit,
     RouteType,
     SteeringException,
 )
@@ -29,6 +31,8 @@ from frr_flexalgo.wire.values import decode_label_block, node_tags
 BORDER, BOUNDARY = 0x01, 0x02
 """A router LSA's B and E bits: the router is an ABR, or an ASBR."""
 _V3_NETWORK_LSA = 0x2002
+_TYPE_2 = {2: 0x80, 3: 0x04}
+_V3_HAS_FORWARDING_ADDRESS = 0x02
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +60,7 @@ class Content:
     locators: tuple[AlgorithmPrefix, ...] = ()
     node_tags: tuple[int, ...] = ()
     exceptions: tuple[SteeringException, ...] = ()
+    offered_exits: tuple[OfferedExit, ...] = ()
     networks: tuple[int, ...] = ()
     """If `prefixes` are those of a transit network, the Link State ID of its network LSA."""
     problems: tuple[str, ...] = ()
@@ -84,8 +89,8 @@ class _Reader:
         self.fields: _Fields = defaultdict(list)
         self.problems: list[str] = self.fields["problems"]
 
-    def _ordinary(self, prefix: Prefix, metric: int, type_2: object = False) -> None:
-        self.fields["prefixes"].append(prefixes.base_prefix(prefix, metric, self.role, type_2))
+    def _ordinary(self, prefix: Prefix, metric: int) -> None:
+        self.fields["prefixes"].append(prefixes.base_prefix(prefix, metric, self.role))
 
     def _tlvs(self, readers: dict[int, _TlvReader]) -> None:
         tlv.read_each(self.cursor.rest(), readers, self.fields, self.problems, "TLV")
@@ -124,15 +129,17 @@ class _Reader:
         else:
             metric = self.cursor.number(4)
             prefix, options = prefixes.read_v3_prefix(self.cursor, self.ip_version)
-        if (
-            metric & prefixes.LS_INFINITY != prefixes.LS_INFINITY
-            and not options & prefixes.NO_UNICAST
-        ):
-            self._ordinary(
-                prefix,
-                metric & prefixes.LS_INFINITY,
-                metric >> 24 & (0x80 if self.version == 2 else 0x04),
-            )
+        flags, metric = metric >> 24, metric & prefixes.LS_INFINITY
+        if metric == prefixes.LS_INFINITY or options & prefixes.NO_UNICAST:
+            return
+        entry = prefixes.base_prefix(prefix, metric, self.role, flags & _TYPE_2[self.version])
+        self.fields["prefixes"].append(entry)
+        has_address = self.version == 2 or flags & _V3_HAS_FORWARDING_ADDRESS
+        if self.role is not Role.SUMMARY and has_address:
+            # RFC 5838 section 2.6 puts an IPv4 address into the first word of OSPFv3's field.
+            address = self.cursor.take(4 if prefix.version == 4 else 16)
+            if any(address):
+                self.fields["prefixes"][-1] = entry._replace(forwarding_address=ip_address(address))
 
     def intra_area_prefixes(self) -> None:
         count, referenced_type, referenced_id = struct.unpack("!HHI4x", self.cursor.take(12))
@@ -196,6 +203,8 @@ class _Reader:
             for entry in found:
                 if isinstance(entry, SteeringException):
                     fields["exceptions"].append(entry)
+                elif isinstance(entry, OfferedExit):
+                    fields["offered_exits"].append(entry)
                 elif entry.sid:
                     fields["sids"].append(entry)
                 else:

@@ -12,18 +12,18 @@ from frr_flexalgo.model.topology import (
     EXTERNAL,
     AlgorithmPrefix,
     BoundaryMetric,
+    HostNote,
     RouteType,
     Sid,
-    SteeringException,
 )
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, exactly, skipped_if_malformed
 from frr_flexalgo.wire.ospf import tlv
 from frr_flexalgo.wire.ospf.lsa import Role
 from frr_flexalgo.wire.prefixes import check_algorithm, decode_sid, read_prefix
 from frr_flexalgo.wire.values import (
-    decode_exception_tags,
+    decode_note_tags,
     decode_tunnel_tags,
-    encode_exception_tag,
+    encode_note_tags,
     encode_tunnel_tags,
 )
 
@@ -128,9 +128,7 @@ def _sids(
         yield AlgorithmPrefix(prefix, algorithm, sid=sid, flex_metric=metrics.get(algorithm))
 
 
-def decode_v2_prefix(
-    value: bytes, *, domain_wide: bool
-) -> Iterator[AlgorithmPrefix | SteeringException]:
+def decode_v2_prefix(value: bytes, *, domain_wide: bool) -> Iterator[AlgorithmPrefix | HostNote]:
     """Decode an Extended Prefix TLV. Only the first sub-TLV of each type counts."""
     cursor = Cursor(value)
     route_type, length, family, _ = cursor.take(4)
@@ -142,7 +140,7 @@ def decode_v2_prefix(
     yield from _sids(2, prefix, _V2_ROLES.get(route_type, Role.ALGORITHM_PREFIXES), sub_tlvs)
     if (reachability := first.get(_REACHABILITY[2])) is None:
         if not domain_wide:
-            yield from decode_exception_tags(prefix, first.get(_TAGS[2], b""))
+            yield from decode_note_tags(prefix, first.get(_TAGS[2], b""))
         return
     topology, algorithm, flags, metric = struct.unpack("!BBBxI", exactly(reachability, 8))
     role = _V2_ROLES.get(route_type)
@@ -154,7 +152,7 @@ def decode_v2_prefix(
 
 def decode_v3_prefix(
     value: bytes, role: Role, ip_version: int
-) -> Iterator[AlgorithmPrefix | SteeringException]:
+) -> Iterator[AlgorithmPrefix | HostNote]:
     """A prefix TLV of RFC 8362. Without an algorithm it is an ordinary prefix."""
     cursor = Cursor(value)
     flags, base_metric = cursor.number(1), cursor.number(3)
@@ -166,7 +164,7 @@ def decode_v3_prefix(
         yield base_prefix(prefix, base_metric, role, flags & _V3_E_BIT)
     if (reachability := first.get(_REACHABILITY[3])) is None:
         if role is Role.ALGORITHM_PREFIXES and options & NO_UNICAST:
-            yield from decode_exception_tags(prefix, first.get(_TAGS[3], b""))
+            yield from decode_note_tags(prefix, first.get(_TAGS[3], b""))
         return
     if not options & NO_UNICAST:
         raise MalformedError(f"the algorithm of {prefix} needs the NU bit")
@@ -201,7 +199,7 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
     return tlv.tlv(kind, body)
 
 
-def encode_exception(version: int, exception: SteeringException) -> bytes:
+def encode_exception(version: int, exception: HostNote) -> bytes:
     """An Extended Prefix TLV, or an Intra-Area-Prefix TLV with the NU bit, that has only a tag."""
     prefix, role = exception.prefix, Role.ALGORITHM_PREFIXES
     if version == 2:
@@ -209,7 +207,7 @@ def encode_exception(version: int, exception: SteeringException) -> bytes:
     else:
         kind = V3_PREFIX_TLVS[role]
         head = struct.pack("!IBBxx", LS_INFINITY, prefix.length, NO_UNICAST)
-    tag = tlv.tlv(_TAGS[version], encode_exception_tag(exception))
+    tag = tlv.tlv(_TAGS[version], encode_note_tags(exception))
     return tlv.tlv(kind, head + _padded(prefix, version) + tag)
 
 

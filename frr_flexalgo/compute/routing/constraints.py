@@ -1,0 +1,69 @@
+"""Where the IGP would send a packet that is not steered over a link that its class must avoid."""
+
+from functools import cache
+
+from frr_flexalgo.compute.algorithm.exits import Exits
+from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
+from frr_flexalgo.compute.routing.destinations import Destinations, exit_set
+from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.tables import TableId
+from frr_flexalgo.model.topology import Dataplane, Policy
+
+
+class Constraints:
+    """The root's own links that a constraint prunes for one steered table, and who would use them.
+
+    By default the loss affinity is no constraint, and nothing is held to one while its exit does
+    not steer the class. With `no_path = "fall-back"` nothing is at all.
+    """
+
+    def __init__(
+        self, rib: Rib, destinations: Destinations, table: TableId, policy: Policy
+    ) -> None:
+        self._rib, self._destinations, self._table = rib, destinations, table
+        self._is_strict = table.algorithm in policy.drop
+        self._igp = cache(lambda area: IgpPaths(rib.views[area].graph, rib.root))
+        self._breaks = cache(self._would_break)
+        self._edges: dict[int, set[int]] = {}
+        """The root's excluded edges in each area that has any."""
+        for area, view in enumerate(rib.views) if table.algorithm not in policy.fall_back else ():
+            if not view.problem(table.algorithm):
+                topology = view.algorithm_topology(table.algorithm, Dataplane.IP)
+                ignored = None if self._is_strict else policy.loss_affinity
+                excluded, graph = topology.excluded_but_for(ignored), view.graph
+                if own := {e for e in graph.edges_from(graph.index[rib.root]) if excluded.item(e)}:
+                    self._edges[area] = own
+
+    @property
+    def interfaces(self) -> frozenset[str]:
+        """The names of the excluded links. One whose interface is not known has an empty name."""
+        views = self._rib.views
+        links = (views[a].graph.links[e] for a, edges in self._edges.items() for e in edges)
+        return frozenset(link.interface or "" for link in links)
+
+    def are_broken_for(self, prefix: Prefix) -> bool:
+        """Whether the IGP would take an excluded link towards a known prefix or an exception.
+
+        Where the root makes the exception itself, its host's route decides and not the IGP's.
+        """
+        if not self._edges:
+            return False
+        root, destinations = self._rib.root, self._destinations
+        known = destinations.known
+        routed = prefix if prefix in known.advertisers else next(known.covering(prefix), prefix)
+        starts = known.starts(routed)
+        if not starts or any(one.router == root for one in starts):
+            return False
+        area = starts[0].area
+        exception = destinations.exception_for(prefix, [area])
+        if area not in self._edges or (exception and root in destinations.excepted_by[exception]):
+            return False
+        return self._breaks(*exit_set([one for one in starts if one.area == area]))
+
+    def _would_break(self, area: int, exits: Exits) -> bool:
+        igp, table = self._igp(area), self._table
+        steerers = igp.graph.nodes.steerers(table.algorithm, table.dscp)
+        if not (self._is_strict or steerers[igp.nearest(exits)].all()):
+            return False
+        return any(hop.edge in self._edges[area] for hop in igp.first_hops(exits))

@@ -1,0 +1,39 @@
+"""What the router itself has: its routes, interfaces and attached subnets."""
+
+from collections.abc import Container, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+from frr_flexalgo.model.host_routes import HostRoute, HostRoutes
+from frr_flexalgo.model.interface import Interface
+from frr_flexalgo.model.prefix import Prefix
+
+
+class Host(NamedTuple):
+    routes: HostRoutes
+    igp_protocol: int
+    """The protocol number of FRR's routes from this IGP."""
+    interfaces: Mapping[int, Interface]
+    igp_interfaces: Container[str | None]
+    """The names of those that have had a neighbour."""
+    attached: Mapping[Prefix, Interface]
+    """The subnets of the interfaces, and each address that lies outside its subnet."""
+    attached_in_order: Sequence[Prefix]
+
+    def covering(self, prefix: Prefix) -> Sequence[HostRoute] | None:
+        """The routes of the longest shorter prefix that has any. None if that is attached."""
+        for length in reversed(range(prefix.length)):
+            cover = Prefix.masked(prefix.version, prefix.network, length)
+            if cover in self.attached:
+                return None
+            if routes := self.routes.best(cover):
+                return routes
+        return []
+
+
+def attached_prefixes(interfaces: Mapping[int, Interface]) -> dict[Prefix, Interface]:
+    found = {}
+    for interface in (one for one in interfaces.values() if one.up and not one.vrf):
+        alone = (Prefix.of(a) for a in interface.addresses if not interface.on_link(a))
+        found.update(dict.fromkeys(chain(interface.subnets, alone), interface))
+    return {prefix: one for prefix, one in found.items() if not prefix.is_link_local}
