@@ -83,19 +83,9 @@ class Prefix(NamedTuple):
 
 
 DEFAULT_ROUTES = {version: Prefix(version, 0, 0) for version in ADDRESS_BITS}
-UNROUTED = tuple(
-    map(
-        Prefix.parse,
-        [
-            "127.0.0.0/8",
-            "169.254.0.0/16",
-            "224.0.0.0/4",
-            "255.255.255.255",
-            "::1",
-            "fe80::/10",
-            "ff00::/8",
-        ],
-    )
+UNROUTED = (
+    *map(Prefix.parse, ("127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/4", "255.255.255.255")),
+    *map(Prefix.parse, ("::1", "fe80::/10", "ff00::/8")),
 )
 """The blocks that no unicast route of the IGP is meant for, although a default route holds them."""
 

@@ -19,10 +19,12 @@ from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, route_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import UNROUTED, Address, Prefix, longer_in
-from frr_flexalgo.model.topology import Link, OfferedExit, OwnRoute
+from frr_flexalgo.model.topology import Link, OfferedExit, OwnRoute, SteeringException
 from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
 from frr_flexalgo.rib.own_exits import Blocks, OwnExits, algorithms_for, leaves_igp
+
+_BORROWED = "an exception from its other area"
 
 _Links = dict[str | None, list[Link]]
 
@@ -116,6 +118,11 @@ class Differences:
             return None
         if len(self._known.views) > 1 and is_diverted(self._known, prefix, self._area):
             return Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+        if any(
+            e.prefix == prefix or (e.with_longer and e.prefix.holds(prefix))
+            for e in self._borrowed(prefix)
+        ):
+            return Difference(OwnRoute(prefix, _BORROWED))
         if routes:
             return None
         if starts[0].rank == OFFERED:
@@ -176,9 +183,26 @@ class Differences:
         for prefix in are_unknown(longer_in(host.attached_in_order, block)):
             if prefix in host.attached:
                 yield Difference(_connected(prefix, host.attached[prefix]))
+        borrowed = (one.prefix for one in self._borrowed(cover) if block.holds(one.prefix))
+        for prefix in sorted(set(borrowed)):
+            if not self.is_known(prefix) and self.cover(prefix) == cover:
+                yield Difference(OwnRoute(prefix, _BORROWED))
         for prefix in are_unknown(known.inside(block)) if len(known.views) > 1 else ():
             if prefix in known.advertisers and not host.routes.best(prefix):
                 yield Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+
+    def _borrowed(self, steered: Prefix) -> Iterator[SteeringException]:
+        """The exceptions that only other areas know, if the root routes a prefix in those too.
+
+        The root heeds them, so this area's routers must not go on steering through it.
+        """
+        known = self._known
+        if len(known.views) == 1 or not known.exceptions:
+            return
+        areas = {one.area for one in known.starts(steered)}
+        for (area, router), exceptions in known.exceptions.items() if self._area in areas else ():
+            if area in areas and router not in self._graph.area.routers:
+                yield from exceptions
 
     def _routed_in(
         self, cover: Prefix, block: Prefix, counts: Callable[[HostRoute], bool]

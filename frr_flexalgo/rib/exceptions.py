@@ -221,6 +221,8 @@ class OwnExceptions:
             if not all(map(_same_for_igp, *([v.graph for v in k.views] for k in (before, known)))):
                 self._lag.igp_changed(now)
                 self._compare_all_at = min(self._compare_all_at, now + CATCH_UP_S)
+        if before and len(known.views) > 1 and before.exceptions is not known.exceptions:
+            self._enqueue(_concerned_by_exceptions(before, known))
         for prefix in changed:
             self._lag.prefix_changed(prefix, now)
             self._queue[prefix] = True
@@ -358,6 +360,14 @@ class OwnExceptions:
         if source:
             self.sources[prefix] = source
         return source != before
+
+
+def _concerned_by_exceptions(before: KnownPrefixes, after: KnownPrefixes) -> Iterator[Prefix]:
+    for key in before.exceptions.keys() | after.exceptions.keys():
+        old, new = (set(known.exceptions.get(key, ())) for known in (before, after))
+        for prefix, with_longer in old ^ new:
+            yield prefix
+            yield from after.inside(prefix) if with_longer else ()
 
 
 def _same_for_igp(before: Graph, after: Graph) -> bool:

@@ -48,7 +48,7 @@ def _leads_out(host: Host, route: HostRoute) -> bool:
 
 
 def candidates(host: Host, blocks: Blocks) -> Iterator[Prefix]:
-    """The prefixes in the blocks that may leave the IGP here, or somewhat more than can be offered."""
+    """The prefixes in the blocks that may leave the IGP here, up to twice the cap."""
 
     def inside(block: Prefix) -> Iterator[Prefix]:
         yield block

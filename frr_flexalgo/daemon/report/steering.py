@@ -117,12 +117,12 @@ def not_steered(decision: Decision, own_routes: Sequence[OwnRoute]) -> Iterator[
                 f"{some_of(pathless, 3)}: algorithm {table.algorithm} has no path for DSCP "
                 f"{classes_text(table.classes)} to an exit that the IGP would take"
             )
-    for table, _, destinations, _ in tables if destinations.known.offering else ():
-        known = destinations.known
-        others = known.advertisers.keys() - destinations.origins.keys() - destinations.exits.keys()
-        others -= destinations.withheld.keys()
+    known = destinations.known
+    for table, _, steered, _ in tables if known.offering else ():
+        others = known.advertisers.keys() - steered.origins.keys() - steered.exits.keys()
+        others -= steered.withheld.keys()
         if unasked := sorted(p for p in others if known.starts(p) and not known.is_in_igp(p)):
-            yield f"{some_of(unasked, 3)}: not in steer.to of algorithm {table.algorithm} at an exit"
+            yield f"{some_of(unasked, 3)}: an exit lacks it in steer.to of {table.algorithm}"
 
 
 def _of_others(rib: Rib, destinations: Destinations) -> dict[str, list[object]]:
