@@ -87,14 +87,20 @@ class Router(Node):
         """The JSON that a command of frr-flexalgo prints when it asks this sidecar."""
         return json.loads(self.run(*CLI, *arguments, "--api", self.api, "--json"))
 
+    def own_routes(self) -> list[Any]:
+        """The sidecar's routes of every type, in every table."""
+        return [r for v in (4, 6) for r in self.ip_json(f"-{v} route show table all protocol 200")]
+
     def kernel_routes(
         self, selector: str = "protocol 200", version: int | None = None
     ) -> dict[str, list[Any]]:
-        """The next hops of each prefix, as `ip` gives them."""
+        """The next hops of each prefix, as `ip` gives them. A route of last resort has none."""
         routes: dict[str, list[Any]] = {}
         for family in [version] if version else [4, 6]:
             bits = 32 if family == 4 else 128
             for route in self.ip_json(f"-{family} route show {selector}"):
+                if route.get("type") in ("throw", "unreachable"):
+                    continue
                 prefix = route["dst"] if "/" in route["dst"] else f"{route['dst']}/{bits}"
                 routes.setdefault(prefix, []).extend(route.get("nexthops", [route]))
         return routes

@@ -131,15 +131,18 @@ def frozen(router):
 
 
 @contextmanager
-def route_events(router, protocol=200):
-    """Collects the kernel's messages about routes of this protocol while the block runs."""
+def route_events(router, protocol=200, table=None):
+    """Collects the kernel's messages about routes of this protocol while the block runs.
+
+    A `table` must have a number below 256.
+    """
     events = []
     with router.socket(socket.AF_NETLINK, socket.SOCK_RAW) as monitor:
         monitor.bind((0, 0x40 | 0x400))
         yield events
         with suppress(BlockingIOError):
             while message := monitor.recv(65536, socket.MSG_DONTWAIT):
-                if message[21] == protocol:
+                if message[21] == protocol and table in (None, message[20]):
                     events.append(message)
 
 

@@ -13,7 +13,7 @@ from lab.stream import stream
 from tests.live.checks import eventually, expect_links, frozen, wait_for_quiet_lsdb
 from tests.live.counting import expect_links_used, over
 from tests.live.test_kernel_lookups import report
-from tests.live.test_steering import AF41, BY_MARK, EF, QUICK, diamond
+from tests.live.test_steering import AF41, BY_MARK, CHEAP, EF, QUICK, diamond
 from tests.networks import Net
 from tests.tools import tool
 
@@ -80,18 +80,26 @@ def test_a_router_that_only_steers_counts_and_audits_its_routes_whatever_nft_doe
     a.ip(f"route delete {theirs}")
     eventually(counts, (8, 8, 8))
 
-    fail.touch()
-    a.run(nft, "flush", "ruleset")
-    eventually(lambda: [p.code for p in a.status().problem_details], ["steering"])
-    assert kernel_errors(a) == ["the nftables table inet frr_flexalgo_200 is not as computed"]
-
     hang.touch()
-    fail.unlink()
+    a.run(nft, "flush", "ruleset")
     eventually((a.directory / "hanging").exists, True)
     c.ip("link set to-d down")
     eventually(lambda: a.kernel_routes("table 20000046", 4)[f"{far}/32"][0]["dev"], "to-b", 8)
     assert a.status().routes_installed
     hang.unlink()
+    c.ip("link set to-d up")
+    eventually(lambda: (a.status().problems, kernel_errors(a)), ((), []))
+    expect_links_used(lab, a, far, EF, QUICK)
+
+    fail.touch()
+    a.run(nft, "flush", "ruleset")
+    eventually(lambda: [p.code for p in a.status().problem_details], ["steering"])
+    assert "the nftables table inet frr_flexalgo_200 is not as computed" in kernel_errors(a)
+    withdrawn = [{"dscp": [46], "left_out": ["a"]}]
+    eventually(lambda: c.query("explain", "--algorithm", "128")["steering"], withdrawn)
+    expect_links_used(lab, a, far, EF, CHEAP)
+    fail.unlink()
+    expect_links_used(lab, a, far, EF, QUICK)
     eventually(lambda: (a.status().problems, kernel_errors(a)), ((), []))
 
 
@@ -131,7 +139,7 @@ def everything(router, nft):
     return {
         "rules": [router.run("ip", family, "rule") for family in ("-4", "-6")],
         "nftables": router.run(nft, "list", "ruleset"),
-        "routes": router.kernel_routes("table all protocol 200"),
+        "routes": router.own_routes(),
         "nexthops": router.ip_json("nexthop show protocol 200"),
         "links": [link["ifname"] for link in router.ip_json("link show")],
         "files": [
@@ -158,7 +166,8 @@ def test_a_flush_of_nftables_is_repaired_and_neither_a_stop_nor_cleanup_leaves_a
     lab.start()
     expect_links(lab)
     wait_for_quiet_lsdb(a)
-    eventually(lambda: len(a.ip_json(f"route show table 20000046 {d.loopbacks[4]}")), 2)
+    far = f"{d.loopbacks[4]}/32"
+    eventually(lambda: len(a.kernel_routes("table 20000046", 4).get(far, [])), 2)
 
     def chains(router):
         lines = router.run(nft, "--stateless", "list", "ruleset").splitlines()

@@ -127,23 +127,21 @@ def test_a_local_address_is_kept_until_a_stop_and_one_that_nothing_holds_is_name
     assert "flexalgo-lo200" not in b.run("ip", "link")
 
 
-def test_routes_have_the_source_address_while_the_router_has_it_and_doctor_asks_for_it(build):
+def test_routes_have_the_hosts_source_or_a_configured_one_while_the_router_has_it(build):
     net = pair()
     net.setting("a")["protection"] = "lfa"
     net.router("a")["frr"] = (
-        "route-map SRC permit 10\n set src 10.255.0.1\nexit\nip protocol isis route-map SRC"
+        "route-map SRC permit 10\n set src 10.128.0.1\nexit\nip protocol isis route-map SRC"
     )
     lab = build(net).start()
     a = lab["a"]
     expect_tables(lab)
-    assert source_towards(a, FAR[4]) == "10.0.1.1"
-    (finding,) = report(a, "doctor")["findings"]
-    assert finding["fix"][0]["text"].endswith('source_addresses = ["10.255.0.1"]')
+    eventually(lambda: source_towards(a, FAR[4]), "10.128.0.1")
+    assert report(a, "doctor")["findings"] == []
 
     a.settings["fib"] = {"source_addresses": list(a.loopbacks.values())}
     a.reload_sidecar()
     eventually(lambda: {v: source_towards(a, FAR[v]) for v in FAR}, a.loopbacks)
-    assert report(a, "doctor")["findings"] == []
 
     a.ip("address delete 10.255.0.1/32 dev lo")
     wait_for(lambda: problems(a, "source-not-held"), "the problem")

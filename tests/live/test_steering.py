@@ -86,7 +86,7 @@ def ways_of_tcp(near, far, address):
 def state_of(router, nft):
     """The rules, the nftables tables, and the sidecar's routes in every table."""
     rules = [router.run("ip", family, "rule") for family in ("-4", "-6")]
-    return rules, router.run(nft, "list", "tables"), router.kernel_routes("table all protocol 200")
+    return rules, router.run(nft, "list", "tables"), router.own_routes()
 
 
 def membership(router):

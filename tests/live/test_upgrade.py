@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from frr_flexalgo.model.settings import MAIN_TABLE
 from lab.stream import stream
 from tests.live.checks import (
     expect_links,
@@ -49,10 +50,14 @@ def names_seen_by(version, router):
 
 
 def upgrade(lab, *routers):
-    """The manual's procedure, SIGUSR2 and a start within the hold time, which moves no route."""
+    """The manual's procedure, SIGUSR2 and a start within the hold time.
+
+    It moves no route to an algorithm prefix. Steered routes move, since old and new routers each
+    steer only among themselves.
+    """
     wait_for_quiet_lsdb(routers[0])
     with ExitStack() as stack:
-        events = [stack.enter_context(route_events(router)) for router in lab]
+        events = [stack.enter_context(route_events(router, table=MAIN_TABLE)) for router in lab]
         for router in routers:
             assert router.stop_sidecar(signal.SIGUSR2) == 0
             router.start_sidecar()
@@ -95,6 +100,7 @@ def test_a_rolling_upgrade_loses_no_packet_route_or_name(build, host, igp, tmp_p
             for ends in (there, there[::-1])
         ]
         upgrade(lab, b)
+        expect_links_used(lab, a, far, EF, over("a>c"))
         # Tables that merely froze would pass so far. Each version must follow the other's news.
         for number, router in enumerate(lab, start=100):
             lab.network.prefix(router.name, host_prefix(igp, number))
@@ -105,8 +111,10 @@ def test_a_rolling_upgrade_loses_no_packet_route_or_name(build, host, igp, tmp_p
             router.reload_sidecar()
         expect_tables(lab)
         upgrade(lab, a, c)
-    for packets in streams:
-        assert packets.hops == {2: packets.sent}
+        expect_links_used(lab, a, far, EF, over("a>b", "b>c"))
+        expect_links_used(lab, c, near, EF, over("c>b", "b>a"))
+    for packets, hops in zip(streams, ({2}, {2}, {1, 2}, {1, 2}), strict=True):
+        assert (packets.lost, set(packets.hops)) == (0, hops)
         assert packets.sent > 100
 
     for version in versions:
