@@ -166,8 +166,8 @@ def test_a_flush_of_nftables_is_repaired_and_neither_a_stop_nor_cleanup_leaves_a
     lab.start()
     expect_links(lab)
     wait_for_quiet_lsdb(a)
-    far = f"{d.loopbacks[4]}/32"
-    eventually(lambda: len(a.kernel_routes("table 20000046", 4).get(far, [])), 2)
+    listing = f"route show table 20000046 type unicast {d.loopbacks[4]}"
+    eventually(lambda: len(a.ip_json(listing)), 2)
 
     def chains(router):
         lines = router.run(nft, "--stateless", "list", "ruleset").splitlines()
