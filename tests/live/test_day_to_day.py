@@ -73,7 +73,7 @@ def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
     b.stop_sidecar(signal.SIGKILL)
     assert "flexalgo0" in b.run(*cleanup)
     assert "flexalgo" not in b.run("sh", "-c", "ip -brief link; nft list ruleset")
-    assert (b.kernel_routes(), b.ip_json("nexthop show protocol 200")) == ({}, [])
+    assert (b.own_routes(), b.ip_json("nexthop show protocol 200")) == ([], [])
     assert b.run(*cleanup) == "There is nothing to remove.\n"
 
 
@@ -118,7 +118,7 @@ def test_a_stop_just_after_a_restart_still_withdraws_first(build):
     b.stop_sidecar(signal.SIGUSR2)
     b.start_sidecar()
     wait_for(lambda: b.log("sidecar").count("API at") == 2, "the second start")
-    assert (b.stop_sidecar(), b.kernel_routes()) == (0, {})
+    assert (b.stop_sidecar(), b.own_routes()) == (0, [])
     eventually(a.kernel_routes, {}, 10)
 
 

@@ -35,7 +35,7 @@ def test_foreign_routes_are_left_alone_and_stale_ones_of_ours_go(build):
         f"route add 10.128.0.2/32 via 10.0.1.2 metric {METRIC} protocol static",
         "route add 198.51.100.0/24 via 10.0.1.2 protocol 200 table 7",
         f"route add 203.0.113.0/24 via 10.0.1.2 protocol 200 metric {METRIC}",
-        "route add 2001:db8:dead::/48 dev to-b protocol 200",
+        f"route add 2001:db8:dead::/48 dev to-b protocol 200 metric {METRIC}",
     )
     foreign = a.kernel_routes("protocol static"), a.kernel_routes("table 7", 4)
     lab.start_hosts()
@@ -87,8 +87,9 @@ def test_a_change_rewrites_only_the_routes_that_differ(build):
     expect_tables(lab)
     with route_events(lab["a"]) as events:
         lab["c"].stop_sidecar()
-        eventually(lambda: len(lab["a"].kernel_routes()), 2)
-    assert len(events) == 2
+        eventually(lambda: (len(lab["a"].kernel_routes()), len(lab["a"].own_routes())), (2, 4))
+    # In each family, RTM_NEWROUTE of RTN_THROW, and RTM_DELROUTE of RTN_UNICAST.
+    assert sorted((event[4], event[23]) for event in events) == [(24, 9), (24, 9), (25, 1), (25, 1)]
 
 
 def test_thousands_of_routes_in_another_table_or_in_none(build):
@@ -163,8 +164,7 @@ def test_a_small_update_after_a_failed_write_leaves_no_prefix_unsteered(build):
     prefixes = list(map(Prefix.parse, ["192.0.2.0/24", "198.51.100.1/32"]))
     hops = frozenset([Hop(a.ip_json("link show to-b")[0]["ifindex"], ip_address("10.0.1.2"))])
 
-    lengths = {(prefix.version, prefix.length) for prefix in prefixes}
-    table = DesiredTable(dict.fromkeys(prefixes, Route(hops)), lengths=lengths, falls_back=True)
+    table = DesiredTable(dict.fromkeys(prefixes, Route(hops)), falls_back=True)
     state = DesiredState(
         {TableId(TableKind.STEERED, 128, frozenset([46])): table}, holding_time_s=30
     )
@@ -176,9 +176,9 @@ def test_a_small_update_after_a_failed_write_leaves_no_prefix_unsteered(build):
             assert "another sidecar steers" in backend.problems[0].text
             table.changed = prefixes[1:]
             backend.apply(state, verify=False)
-            await asyncio.to_thread(wait_for, lambda: backend.steered, "the rules")
+            await asyncio.to_thread(wait_for, lambda: backend.steering, "the rules")
             assert (backend.problems, list(backend.audit())) == ([], [])
 
     a.call(lambda: asyncio.run(apply()))
-    rules = a.ip_json("rule show table 20000046")
-    assert [rule["suppress_prefixlen"] for rule in rules] == [31, 23]
+    assert len(a.ip_json("rule show table 20000046")) == 1
+    assert list(a.kernel_routes("table 20000046", 4)) == list(map(str, prefixes))

@@ -106,7 +106,7 @@ def test_no_crash_upgrade_stop_or_change_of_delay_loses_a_packet(build, host, ig
     with no_loss(lab, hops={3, 1}):
         assert b.stop_sidecar() == 0
         assert a.kernel_routes()[host_prefix(igp, 4)][0]["dev"] == "to-d"
-    assert b.kernel_routes() == {}
+    assert b.own_routes() == []
     expect_route(lab, "a d")
     b.start_sidecar()
     settle(lab)

@@ -116,7 +116,7 @@ def test_an_lfa_or_the_other_equal_path_takes_over_on_carrier_loss(build):
             assert all(arrives(s, source, lab["d"], f"{prefix}4") for _ in range(20))
     expect_path(lab, "10.128.0.2", "s n e")
     s.stop_sidecar()
-    assert (s.kernel_routes(), s.ip_json("nexthop show protocol 200")) == ({}, [])
+    assert (s.own_routes(), s.ip_json("nexthop show protocol 200")) == ([], [])
 
 
 @pytest.mark.parametrize(

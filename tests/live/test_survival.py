@@ -97,7 +97,7 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, i
         a.ip(*(f"address add {prefix} dev algo0" for prefix in noise))
         if ipv6 := igp.protocol == "ospfv3":  # A sidecar hears only of its own family's routes.
             noise = [f"2001:db8:dead::{n:x}/128" for n in range(1000)]
-        a.ip(*(f"route add {prefix} dev to-b protocol 200" for prefix in noise))
+        a.ip(*(f"route add {prefix} dev to-b protocol 200 metric {250 << 24}" for prefix in noise))
         assert has_missed_events(a, RTMGRP_LINK)
         assert has_missed_events(a, RTMGRP_IPV6_ROUTE if ipv6 else RTMGRP_IPV4_ROUTE)
         a.ip(f"route delete {host_prefix(igp, 3)}", "link delete flexalgo0")
