@@ -1,8 +1,9 @@
 """A whole Debian 13 in a guest, for what a test machine's kernel lacks. It has no network device.
 
-One disk boots under either of two kernels. User-mode Linux runs at nearly full speed. qemu emulates
-the processor, and is some five times slower, but only its kernel has WireGuard and all of nftables.
-Both run from the guest's own root, so nothing is installed on the machine.
+One disk boots under any of three kernels. User-mode Linux runs at nearly full speed. qemu emulates
+the processor, and is some five times slower, but only its two have WireGuard and all of nftables.
+They are Debian 13's, and Debian 12's, whose rules cannot match a DSCP.
+All run from the guest's own root, so nothing is installed on the machine.
 """
 
 import hashlib
@@ -36,6 +37,14 @@ apt-get install --yes --no-install-recommends systemd systemd-sysv systemd-stand
     udev dbus kmod procps iproute2 iputils-ping nftables wireguard-tools python3-venv \
     docker.io docker-cli docker-compose user-mode-linux qemu-system-x86 initramfs-tools
 printf 'virtio_pci\nvirtio_blk\next4\n' >> /etc/initramfs-tools/modules
+sed s/trixie/bookworm/ /etc/apt/sources.list > /etc/apt/sources.list.d/bookworm.list
+apt-get update
+old=$(apt-cache depends linux-image-amd64/bookworm | sed -n 's/.*Depends: linux-image-//p')
+apt-get install --yes --no-install-recommends "linux-image-$old"
+ln -s "boot/vmlinuz-$old" /vmlinuz.debian12
+ln -s "boot/initrd.img-$old" /initrd.img.debian12
+rm /etc/apt/sources.list.d/bookworm.list
+apt-get update
 apt-get install --yes --no-install-recommends linux-image-amd64
 apt-get clean
 ln -s /usr/lib/uml/modules/* /usr/lib/modules/
@@ -71,13 +80,17 @@ END
 systemctl enable job
 """
 
+_QEMU = (
+    "qemu-system-x86_64 -accel tcg -cpu Nehalem -m 2G -nic none -nographic -no-reboot "
+    "-append 'root=/dev/vda rw console=ttyS0 panic=-1' "
+    "-drive file={place}/disk,format=raw,if=virtio,cache=unsafe "
+    "-virtfs local,path={place}/shared,mount_tag=job,security_model=none"
+)
 _COMMANDS = {
     "uml": "linux.uml mem=3G ubd0={place}/disk root=/dev/ubda rw hostfs={place}/shared "
     "con=null con0=null,fd:1",
-    "qemu": "qemu-system-x86_64 -accel tcg -cpu Nehalem -m 2G -nic none -nographic -no-reboot "
-    "-kernel /vmlinuz -initrd /initrd.img -append 'root=/dev/vda rw console=ttyS0 panic=-1' "
-    "-drive file={place}/disk,format=raw,if=virtio,cache=unsafe "
-    "-virtfs local,path={place}/shared,mount_tag=job,security_model=none",
+    "qemu": f"{_QEMU} -kernel /vmlinuz -initrd /initrd.img",
+    "debian12": f"{_QEMU} -kernel /vmlinuz.debian12 -initrd /initrd.img.debian12",
 }
 KERNELS = tuple(_COMMANDS)
 

@@ -1,6 +1,7 @@
 """Runs the tests of this directory in guests. Arguments go to pytest, such as `-k compose`.
 
-Both guests run side by side: qemu has the tests marked `qemu`, and user-mode Linux all others.
+The guests run side by side. qemu has the tests marked `qemu`, and with Debian 12's kernel those
+marked `debian12`. User-mode Linux has all others.
 A guest boots only if it has a test to run.
 """
 
@@ -23,6 +24,7 @@ from tests.releases.builds import RELEASES
 PROJECT = Path(__file__).parents[2]
 TIMEOUT_S = 3600
 NOTHING_SELECTED = 5
+MARKS = {"qemu": "qemu", "debian12": "debian12", "uml": "not qemu and not debian12"}
 
 JOB = """
 cp -a /mnt/checkout /root/
@@ -74,7 +76,7 @@ def main(arguments):
         sys.exit("The system tests need root.")
     with ExitStack() as stack:
         guests = {}
-        for kernel, marks in (("qemu", "qemu"), ("uml", "not qemu")):
+        for kernel, marks in MARKS.items():
             options = ["-m", marks, *arguments]
             if not (tests := selected(options)):
                 continue
