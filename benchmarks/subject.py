@@ -5,7 +5,7 @@ import signal
 import socket
 import struct
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from http.client import HTTPConnection
@@ -39,7 +39,9 @@ _METRICS_PORT = 9100
 _SO_TIMESTAMP = 29
 _SIDECAR_PROTOCOL = 200
 _HOST_PROTOCOLS = {"isis": 187, "ospf": 188, "bird": 12}
-_STEERED_TABLE = str(20_000_000 + STEERED_DSCP)
+STEERED_TABLES = 20_000_000
+"""A class's table has this number plus its DSCP."""
+_STEERED_TABLE = str(STEERED_TABLES + STEERED_DSCP)
 _LOAD_TIMEOUT_S = 240
 _SAMPLE_TIMEOUT_S = 60
 _RESTING_CPU_S = 0.002
@@ -70,10 +72,10 @@ class Subject:
             6: [link_local(neighbor) for neighbor in NEIGHBORS],
         }
 
-    def load(self) -> None:
-        """Flood the network, and wait until the host has routes to all of it."""
+    def load(self, routes: int | None = None) -> None:
+        """Flood the network, and wait until the host has routes to all of it, or so many."""
         self._feed.load()
-        wanted = (self.network.size - 1) * len(self.network.scenario.ip_versions)
+        wanted = routes or (self.network.size - 1) * len(self.network.scenario.ip_versions)
         wait_for(
             lambda: len(self._table(self._host_protocol)) == wanted,
             "the host's routes",
@@ -119,8 +121,12 @@ class Subject:
                         times.append(seconds + microseconds / 1e6)
         return [after - before for before, after in pairwise(times)]
 
+    def send(self, frames: list[bytes]) -> None:
+        for frame in frames:
+            self._feed.neighbors[0].send(frame)
+
     def refresh(self, router: int) -> None:
-        self._send(self._feed.refreshed(router))
+        self.send(self._feed.refreshed(router))
 
     def converge(self, change: Change, phase_s: float | None = None) -> Sample:
         """Time a change, from sending it until the kernel's last announcement that it causes.
@@ -140,7 +146,7 @@ class Subject:
             if phase_s is not None:
                 time.sleep((phase_s - time.monotonic()) % 1)
             sent_at = time.monotonic()
-            self._send(frames)
+            self.send(frames)
             while time.monotonic() < sent_at + _SAMPLE_TIMEOUT_S:
                 cpu_s = self._total_cpu_s()
                 changes.read_until_quiet()
@@ -156,7 +162,7 @@ class Subject:
         count, before = self.computations()
         moved = self.network.toggle(change)
         cpu_before = self.cpu_s("sidecar")
-        self._send(self._feed.changed(change.router))
+        self.send(self._feed.changed(change.router))
         # A scrape during the computation would slow it.
         self.settle()
         cpu_s = self.cpu_s("sidecar") - cpu_before
@@ -191,16 +197,13 @@ class Subject:
         # The kernel's ID for the CPU clock of another process, as clock_getcpuclockid gives it.
         return time.clock_gettime(~self.router.processes[process].pid << 3 | 2)
 
-    def memory_mb(self, process: str) -> float:
+    def memory_mb(self, process: str, kind: str = "RSS") -> float:
+        """A process's resident size, or with "HWM" the peak of that."""
         status = Path(f"/proc/{self.router.processes[process].pid}/status").read_text()
-        return int(re.findall(r"VmRSS:\s*(\d+)", status)[0]) * 1024 / 1e6
+        return int(re.findall(rf"Vm{kind}:\s*(\d+)", status)[0]) * 1024 / 1e6
 
     def _total_cpu_s(self) -> float:
         return sum(map(self.cpu_s, self.router.processes))
-
-    def _send(self, frames: list[bytes]) -> None:
-        for frame in frames:
-            self._feed.neighbors[0].send(frame)
 
     def _table(self, protocol: int) -> kernel.Table:
         return kernel.read_table(self.router, protocol, self.network.scenario.ip_versions)
@@ -261,13 +264,15 @@ def _root(network: Network) -> Document:
 
 
 @contextmanager
-def subject(network: Network) -> Iterator[Subject]:
+def subject(
+    network: Network, make_feed: Callable[[Network, Lab], Feed] | None = None
+) -> Iterator[Subject]:
     """A lab in which the real router's host runs. `Subject.load` gives it the network."""
     scripted = [{"name": f"r{n}", "links": [{"to": "r1"}], "sidecar": False} for n in NEIGHBORS]
     document = {"routers": [_root(network), *scripted]}
     igp = _IGPS[network.scenario.protocol]
     with Lab(document, network.scenario.host, igp) as lab, ExitStack() as stack:
-        feed: Feed = OspfFeed(network, lab) if isinstance(igp, Ospf) else IsisFeed(network, lab)
+        feed = (make_feed or (OspfFeed if isinstance(igp, Ospf) else IsisFeed))(network, lab)
         for neighbor in feed.neighbors:
             stack.callback(neighbor.close)
         lab[f"r{ROOT}"].host.start()

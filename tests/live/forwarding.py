@@ -17,7 +17,10 @@ def _gateway(hop):
 
 
 def _tables(lab):
-    """A duplicate shows as a hop too many, and an outdated gateway as one that nobody holds."""
+    """A duplicate shows as a hop too many, and an outdated gateway as one that nobody holds.
+
+    A prefix without a path has a `throw` route, which is left out.
+    """
     holders = {
         address["local"]: router.name
         for router in lab
@@ -27,7 +30,8 @@ def _tables(lab):
     return {
         router.name: {
             prefix: sorted((holders.get(_gateway(hop), "nobody"), hop["dev"]) for hop in hops)
-            for prefix, hops in router.kernel_routes().items()
+            for prefix, listed in router.kernel_routes().items()
+            if (hops := [hop for hop in listed if hop.get("type") != "throw"])
         }
         for router in lab
     }

@@ -1,4 +1,4 @@
-"""Random changes to twelve real routers. `make soak` runs many; a seed repeats a run."""
+"""Random changes to twelve real routers that steer. `make soak` runs many; a seed repeats a run."""
 
 import copy
 import os
@@ -13,7 +13,10 @@ from lab.igp import PROTOCOLS
 from lab.namespace import wait_for
 from tests import oracle
 from tests.live.forwarding import expect_forwarding, resident_mib
+from tests.live.host_changes import HostChanges
+from tests.live.promises import expect_promises_kept
 from tests.networks import Net
+from tests.tools import tool
 
 pytestmark = pytest.mark.live
 
@@ -26,6 +29,9 @@ NAMES = [f"r{number}" for number in range(1, 13)]
 STEADY, RESTARTED = NAMES[::2], NAMES[1::2]
 """Memory is measured on the sidecars that run from start to end."""
 ALGORITHMS = (128, 129)
+CLASSES = {46: 128, 34: 129}
+"""Each DSCP's algorithm. The last router steers only the first class."""
+BY_MARK = NAMES[2::3]
 SPARE_PREFIXES = ("192.0.2.0/24", "192.0.2.0/25", "2001:db8:aaaa::/48")
 GROWTH_MIB = 1.5
 
@@ -42,6 +48,10 @@ class Changes:
             self.net.link(near, far, back=self._attributes(), **self._attributes())
         for algorithm in ALGORITHMS:
             self.net.prefix_everywhere(algorithm)
+        for (dscp, algorithm), names in zip(CLASSES.items(), (NAMES, NAMES[:-1]), strict=True):
+            self.net.steer([dscp], algorithm, " ".join(names))
+        for name in BY_MARK:
+            self.net.router(name)["sidecar"] = {"fib": {"steer_by_mark": True}}
         if not self.isis:
             for router, (place, host) in zip(self.net["routers"], cycle(enumerate(OSPF_HOSTS))):
                 router.update(host=host, api=place == 0)
@@ -50,19 +60,33 @@ class Changes:
         self.lab = build(self.net, igp=PROTOCOLS[protocol])
         for name in STEADY:
             self.lab[name].may_fork = False
+        self.hosts = HostChanges(self.lab, protocol, random.Random(SEED))
         self.lab.start()
         self.down, self.detached = [], []
+        self.unsteered = {}
+        """For each algorithm, the `steer` of the router that has left it."""
 
     def __iter__(self):
-        """Every kind comes once in each round, so that a short run misses none."""
+        """Every kind comes once in each round, so that a short run misses none.
+
+        Each comes together with a change to some host's routes or rules.
+        """
         kinds = [
             *(self.link, self.link, self.metric, self.overload if self.isis else self.segment),
             *(self.sidecar, self.crash),
             *(self.host, self.definition, self.attributes, self.participation),
             *(self.prefix, self.prefix),
         ]
+        of_hosts = iter(self.hosts)
         while True:
-            yield from (change() for change in self.rng.sample(kinds, len(kinds)))
+            for change in self.rng.sample(kinds, len(kinds)):
+                yield f"{next(of_hosts)}, and {change()}"
+
+    def expect_all_right(self):
+        """Returns how many packets were steered off the IGP's paths."""
+        network, hosts = self.working_network(), self.hosts
+        expect_forwarding(self.lab, network)
+        return expect_promises_kept(self.lab, network, hosts.addresses, CLASSES, ruled=hosts.ruled)
 
     def working_network(self):
         network = copy.deepcopy(self.net)
@@ -157,7 +181,12 @@ class Changes:
         absent = (r for r in self.lab if not self.net.setting(r.name, algorithm)["dataplanes"])
         router = next(absent, None) or self._router()
         setting = self.net.setting(router.name, algorithm)
-        setting["dataplanes"] = [] if setting["dataplanes"] else ["ip"]
+        if setting["dataplanes"]:
+            setting["dataplanes"], self.unsteered[algorithm] = [], setting.pop("steer", None)
+        else:
+            setting["dataplanes"] = ["ip"]
+            if steer := self.unsteered.pop(algorithm):
+                setting["steer"] = steer
         return self._reload(router, setting)
 
     def prefix(self):
@@ -194,14 +223,17 @@ class Changes:
 @pytest.mark.timeout(300 + 20 * EVENTS)
 @pytest.mark.parametrize("protocol", [PROTOCOL] if PROTOCOL else ["isis", "ospfv3"])
 @pytest.mark.slow
-def test_every_table_is_right_after_each_random_change_and_memory_stays_flat(build, protocol):
+def test_tables_and_packets_are_right_after_each_change_and_memory_stays_flat(build, protocol):
+    tool("nft", "nftables")
     changes = Changes(build, protocol)
     lab, memory = changes.lab, []
-    expect_forwarding(lab)
+    detours = [changes.expect_all_right()]
     for number, change in zip(range(1, EVENTS + 1), changes, strict=False):
         print(f"seed {SEED}, event {number} of {EVENTS}: {change}", flush=True)
-        expect_forwarding(lab, changes.working_network())
+        detours.append(changes.expect_all_right())
         memory.append([resident_mib(lab[name]) for name in STEADY])
+    print(f"{sum(detours)} packets were steered off the IGP's paths")
+    assert any(detours)
     warm = memory[len(memory) // 5]
     growth = max(last - first for first, last in zip(warm, memory[-1], strict=True))
     print(f"{max(memory[-1]):.1f} MiB at most, and {growth:.2f} MiB of growth after the warm-up")
