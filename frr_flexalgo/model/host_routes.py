@@ -24,7 +24,7 @@ class HostRoute(NamedTuple):
 
 
 _REJECTING = {6: "a blackhole", 7: "an unreachable", 8: "a prohibit", 9: "a throw"}
-PROTOCOL_NAMES = {
+_PROTOCOL_NAMES = {
     2: "connected",
     3: "static",
     4: "static",
@@ -44,7 +44,7 @@ def route_text(route: HostRoute) -> str:
     """A route in a few words, such as "a static route"."""
     if route.kind in _REJECTING:
         return f"{_REJECTING[route.kind]} route"
-    name = PROTOCOL_NAMES.get(route.protocol, f"protocol {route.protocol}")
+    name = _PROTOCOL_NAMES.get(route.protocol, f"protocol {route.protocol}")
     return f"{'an' if name[0] in 'IO' else 'a'} {name} route"
 
 

@@ -11,6 +11,7 @@ from itertools import islice
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
+from frr_flexalgo.model.host_routes import HostRoute, route_text
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE
@@ -20,20 +21,6 @@ _LOOKUPS_A_ROUND = 16
 """Few enough that an idle sidecar stays idle. Following all route changes instead would make it
 read BGP's."""
 
-_PROTOCOLS = {
-    2: "connected",
-    3: "static",
-    4: "static",
-    9: "router advertisement",
-    12: "BIRD",
-    16: "DHCP",
-    42: "Babel",
-    186: "BGP",
-    187: "IS-IS",
-    188: "OSPF",
-    189: "RIP",
-    196: "static",
-}
 _REJECTIONS = {
     errno.EINVAL: "blackhole",
     errno.EACCES: "prohibit",
@@ -117,10 +104,9 @@ class Lookups:
             return f'a route in table {route.owner.table}; exempt the prefix in "ip rule"'
         if route.prefix.length < prefix.length:
             return None
-        protocol = _PROTOCOLS.get(route.owner.protocol, f"protocol {route.owner.protocol}")
         return (
-            f"a {protocol} route of metric {route.metric}; remove that route, or filter the prefix "
-            "where it is redistributed"
+            f"{route_text(HostRoute(route.owner.protocol))} of metric {route.metric}; remove that "
+            "route, or filter the prefix where it is redistributed"
         )
 
     def _shares_nexthop(self, route: rt.KernelRoute) -> bool:
