@@ -119,7 +119,10 @@ _messages = st.builds(message, st.sampled_from([2, 4, 10, 11, 19, 20, 999]), _bo
 @given(st.sampled_from(zapi.DIALECTS), st.lists(_messages), st.binary())
 def test_no_message_raises_and_stray_bytes_only_end_the_connection(spoken, messages, stray):
     reader = zapi.Reader(spoken)
-    for event in reader.feed(b"".join(messages)):
+    installed = (2).to_bytes(4, sys.byteorder) + bytes.fromhex("02 17 c0000200 000000fe 01 01")
+    events = list(reader.feed(b"".join([*messages, message(spoken.route_notify_owner, installed)])))
+    assert events[-1] == zapi.RouteNotification(KEY, refused=False)
+    for event in events:
         if isinstance(event, zapi.RouteNotification):
             assert Prefix.parse(str(event.key.prefix)) == event.key.prefix
     with suppress(zapi.ZapiError):
