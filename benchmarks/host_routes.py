@@ -37,17 +37,19 @@ _TIMEOUT_S = 240
 
 
 class _Feed(IsisFeed):
-    """Each router has a second LSP, with more prefixes and a class for each further algorithm."""
+    """Each router steers a class into each algorithm, and has more prefixes in a second LSP."""
 
     def __init__(self, prefixes: dict[int, list[IPv4Network]], network: Network, lab: Lab) -> None:
         super().__init__(network, lab)
         self._prefixes = prefixes
 
     def refreshed(self, router: int) -> list[bytes]:
-        further = list(zip(self._network.algorithms, _CLASSES, strict=False))[1:]
-        tags = [b.capability(b.tlv(21, *encode_node_tags(NodeTags(0, frozenset(further)))))]
-        tlvs = [*map(_reachability, self._prefixes.get(router, [])), *(tags if further else [])]
+        tlvs = map(_reachability, self._prefixes.get(router, []))
         return [*super().refreshed(router), b.frame(b.lsp(router, *tlvs, fragment=1))]
+
+    def _node_tags(self) -> list[bytes]:
+        steering = frozenset(zip(self._network.algorithms, _CLASSES, strict=False))
+        return encode_node_tags(NodeTags(steering=steering))
 
 
 def _reachability(prefix: IPv4Network) -> bytes:
@@ -58,7 +60,7 @@ def _reachability(prefix: IPv4Network) -> bytes:
 @contextmanager
 def _steering(tables: int, prefixes: dict[int, list[IPv4Network]]) -> Iterator[Subject]:
     """A router that has come to rest with every prefix in each of its steered tables."""
-    network = Network(_ROUTERS, tables, SCENARIOS["steered"], native=True)
+    network = Network(_ROUTERS, tables, SCENARIOS["steered"], native=False)
     count = _ROUTERS - 1 + sum(map(len, prefixes.values()))
     with subject(network, partial(_Feed, prefixes)) as measured:
         router = measured.router
@@ -89,7 +91,7 @@ def _cpu_s(measured: Subject) -> float:
 
 def _own_lsps(measured: Subject) -> int:
     """The sum of the sequence numbers of the companion's LSPs, which rises by one for each new."""
-    rows = re.findall(r"^8000\.0000\.0001\S+ +\d+ +0x(\w+)", measured.router.host.lsdb(), re.M)
+    rows = re.findall(r"^r1-flexalgo\S+ +\d+ +0x(\w+)", measured.router.host.lsdb(), re.M)
     if not rows:
         raise RuntimeError("the host has no LSP of the companion")
     return sum(int(sequence, 16) for sequence in rows)

@@ -144,9 +144,12 @@ class IsisFeed:
             companion: [basics, b.alias(router), *self._algorithm_tlvs(router)],
         }
 
+    def _node_tags(self) -> list[bytes]:
+        return [STEERING_TAG]
+
     def _algorithm_tlvs(self, router: int) -> list[bytes]:
         network = self._network
-        tags = [b.tlv(21, STEERING_TAG)] if network.scenario.steers else []
+        tags = [b.tlv(21, *self._node_tags())] if network.scenario.steers else []
         tlvs = [b.capability(b.tlv(29, network.algorithms), *tags)]
         for to, metric, colours in network.links(router):
             attributes = b.asla(b.tlv(14, colours.to_bytes(4)), b.delay(100 * metric))
