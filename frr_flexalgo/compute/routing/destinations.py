@@ -6,7 +6,7 @@ from outside OSPF, are left to the host.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, filterfalse, groupby
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.exits import Exits
@@ -114,7 +114,7 @@ class Destinations:
 
     def without_route(self, routed: Mapping[Prefix, object], root: RouterId) -> list[Prefix]:
         """The steered prefixes of other routers that a table lacks, in order."""
-        lacking = (self.origins.keys() | self.exits.keys()) - routed.keys()
+        lacking = filterfalse(routed.__contains__, chain(self.origins, self.exits))
         return sorted(p for p in lacking if all(one.router != root for one in self.known.starts(p)))
 
     def exception_for(
