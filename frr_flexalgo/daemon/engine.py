@@ -40,12 +40,14 @@ from frr_flexalgo.daemon.report.steering import dropped
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
+from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.measurement import Measurements
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import Settings, SpfDelay
 from frr_flexalgo.model.tables import TableKind
+from frr_flexalgo.rib.interfaces import routes_depend_on
 from frr_flexalgo.rib.pipeline import Pipeline
 
 _REPORT_S = 1.0
@@ -197,6 +199,11 @@ class Engine:
             self._watch.own_routes,
             caught_up=self._is_caught_up(report),
         )
+
+    def routes_depend_on(self, interface: Interface) -> bool:
+        """Whether an event on this interface outside the IGP is one of `interface_events`."""
+        is_steered = self._pipeline.steering_depends_on(interface)
+        return is_steered or routes_depend_on(interface, self._settings)
 
     def audit(self) -> Iterator[str]:
         """The computed routes that the dataplane has not even been given, in words."""

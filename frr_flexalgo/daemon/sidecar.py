@@ -28,7 +28,6 @@ from frr_flexalgo.igp.speaker import Notice, Speaker
 from frr_flexalgo.measure.meter import Meter
 from frr_flexalgo.model.results import LocalLink, Status
 from frr_flexalgo.model.settings import IP_VERSIONS, Settings
-from frr_flexalgo.rib.interfaces import routes_depend_on
 
 
 class Sidecar:
@@ -68,7 +67,7 @@ class Sidecar:
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
         self._events = Throttled(50, self._now())
-        attachment.routes_depend_on = lambda interface: routes_depend_on(interface, self._settings)
+        attachment.routes_depend_on = self._engine.routes_depend_on
 
     def close(self) -> None:
         """Leave the forwarding table as it is."""

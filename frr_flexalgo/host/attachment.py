@@ -173,7 +173,7 @@ class Attachment:
                 )
 
     def _follow_interfaces(self) -> None:
-        """Take in the kernel's events. Those of unrelated interfaces cause no further work."""
+        """Take in the kernel's events. Those of unrelated interfaces have no route written again."""
         dumps = self._monitor.dumps
         states = self._monitor.update()
         dumped = self._monitor.dumps != dumps
@@ -184,7 +184,7 @@ class Attachment:
         if dumped or any(i.index in self._heard_on or self.routes_depend_on(i) for i in states):
             self._heard_on = {index for index in self._heard_on if index in self.interfaces}
             self.interface_events += 1
-            self._wake()
+        self._wake()  # Any subnet may be an exception to steering.
 
 
 def _reason(error: Exception) -> str:

@@ -11,7 +11,6 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
 
     They do on the tunnel device, on one that holds their source address, and on one in an algorithm
     prefix of this router, which may hold a tunnel's end or lead to an OSPF forwarding address.
-    Steered routes depend on every subnet.
     """
     if interface.name == TUNNEL_DEVICE:
         return True
@@ -21,8 +20,6 @@ def routes_depend_on(interface: Interface, settings: Settings) -> bool:
     held = {prefix for prefix in (*held, *interface.subnets) if not prefix.address.is_link_local}
     if not held:
         return False
-    if settings.advertised.steering:
-        return True
     own = set(settings.advertised.internal_prefixes)
     return _any_within(held, own) or _any_within(own, held)
 

@@ -27,6 +27,8 @@ class Pipeline:
         self._hold_down = HoldDown()
         self._host: HostState | None = None
         self._sources: Mapping[Prefix, Address] = {}
+        self._used_sources: set[Address] = set()
+        """At least every value of `_sources`."""
         self._neighbors = Neighbors()
 
     @property
@@ -55,9 +57,19 @@ class Pipeline:
 
     def set_sources(self, sources: Mapping[Prefix, Address], changed: Collection[Prefix]) -> None:
         """Give steered routes these source addresses. Only those of `changed` are new."""
+        new = changed if sources is self._sources else sources
+        self._used_sources.update(sources[prefix] for prefix in new if prefix in sources)
         self._sources = sources
         for table in self._tables.values():
             table.refresh(changed)
+
+    def steering_depends_on(self, interface: Interface) -> bool:
+        """Whether a steered route is for one of its subnets, or has its source there."""
+        return not self._used_sources.isdisjoint(interface.addresses) or any(
+            table.gives_way_to(subnet)
+            for table in self._tables.values()
+            for subnet in interface.subnets
+        )
 
     def desired(
         self,
@@ -67,7 +79,7 @@ class Pipeline:
         *,
         afresh: bool,
     ) -> DesiredState:
-        """What the router should hold now. Pass `afresh` if its interfaces have changed."""
+        """What the router should hold now. Pass `afresh` if an interface in use has changed."""
         self._neighbors.follow(self.decision, interfaces)
         return DesiredState(
             self._resolve(settings, interfaces, afresh) if self.started else None,
@@ -84,7 +96,8 @@ class Pipeline:
     def _resolve(
         self, settings: Settings, interfaces: Mapping[int, Interface], afresh: bool
     ) -> dict[TableId, DesiredTable]:
-        if afresh or self._host is None or self.decision.algorithm_routes.update.full:
+        is_new = afresh or self.decision.algorithm_routes.update.full
+        if is_new or self._host is None or self._host.interfaces is not interfaces:
             attached = (one for one in interfaces.values() if one.up and not one.vrf)
             connected = {subnet for one in attached for subnet in one.subnets}
             addresses = {address for one in interfaces.values() for address in one.addresses}

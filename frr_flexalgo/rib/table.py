@@ -79,7 +79,7 @@ class Table:
     def resolve(
         self, routes: Routes, host: HostState, tunnel_routes: DesiredTable | None, *, afresh: bool
     ) -> DesiredTable:
-        """What the table should hold now. Unless `afresh`, `host` must be as it was.
+        """What the table should hold now. Unless `afresh`, `host` is as it was for its routes.
 
         `routes` are those last followed, less the refusals whose hold-down has ended.
         `tunnel_routes` is the algorithms' table, unless this is that one.
@@ -132,6 +132,12 @@ class Table:
             for subnet in update.changed.keys() & host.connected:
                 table.primary[subnet] = THROW
                 table.backup.pop(subnet, None)
+
+    def gives_way_to(self, subnet: Prefix) -> bool:
+        """Whether the table would differ with and without this connected subnet."""
+        last_resorts = self._last_resorts.routes if self._last_resorts else ()
+        has_route = subnet in self._ordered.entries or subnet in last_resorts
+        return has_route and self._id.kind is TableKind.STEERED
 
     def problems(self) -> Iterator[Problem]:
         if self._resolver:

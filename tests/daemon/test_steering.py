@@ -1,6 +1,7 @@
 """Steering and `no_path` in the engine: what is advertised when, and the order of updates."""
 
 import random
+from ipaddress import ip_interface
 
 import networkx as nx
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.daemon.actions import Advertise, Drained, Install
 from frr_flexalgo.model.host_routes import HostRoute
+from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import ALGORITHMS, TableKind
 from frr_flexalgo.wire.values import read_node_tags
@@ -156,6 +158,31 @@ def test_a_new_route_of_the_hosts_is_advertised_and_explained(steers):
     assert exceptions(rig) == [str(LONGER)]
     assert rig.status().not_steered[0] == f"{LONGER}: this router has a blackhole route"
     assert not steers or steered_kinds(rig) == {FAR: "UNICAST", LONGER: "THROW"}
+
+
+def pod(address):
+    held = ip_interface(address)
+    return Interface(9, "pod", True, b"", (held.ip,), (Prefix.parse(str(held.network)),))
+
+
+@pytest.mark.parametrize(
+    ("address", "matters"), [("172.16.0.1/16", True), ("172.16.5.1/24", False), ("10.9.9.9", False)]
+)
+def test_only_an_interface_in_a_steered_subnet_has_all_routes_written_again(address, matters):
+    rig = steering_rig({FAR: BY_ISIS})
+    rig.wait(3)
+    assert rig.engine.routes_depend_on(pod(address)) == matters
+
+
+def test_an_interface_that_did_not_matter_can_become_an_exception_and_hold_a_source():
+    rig, interface = steering_rig({FAR: BY_ISIS}), pod("172.16.5.1/24")
+    rig.wait(3)
+    rig.change(interfaces=rig.local.interfaces | {9: interface})
+    rig.main.set({FAR: BY_ISIS._replace(source=interface.addresses[0])})
+    rig.wait(1)
+    (table,) = rig.desired.steered.values()
+    assert (exceptions(rig), table.primary[FAR].source) == ([str(LONGER)], interface.addresses[0])
+    assert rig.engine.routes_depend_on(interface)
 
 
 def test_a_restart_installs_nothing_before_it_knows_its_exceptions():
