@@ -30,7 +30,7 @@ _FIRST_FOREIGN = int(IPv4Address("32.0.0.0"))
 _BLOCKS = {_FAR_ROUTER + n: [IPv4Network(f"{32 + n}.0.0.0/8")] for n in range(8)}
 """By their routers, the steered prefixes that hold half of the foreign routes."""
 _CHANGES_PER_S, _BURSTS_PER_S = 1000, 50
-_CHURN_S = 60
+_WARM_UP_S, _CHURN_S = 20, 60
 _PREFIXES = 50_000
 _SAMPLES, _SAMPLE_S = 10, 3
 _TIMEOUT_S = 240
@@ -104,16 +104,16 @@ def _foreign(verb: str, numbers: Iterable[int]) -> Iterator[str]:
         yield f"route {verb} {prefix} via 100.64.0.{2 + n % 4} protocol bgp metric 20"
 
 
-def _churn(measured: Subject, rng: random.Random) -> float:
+def _churn(measured: Subject, rng: random.Random, seconds: int) -> float:
     """Withdraw random routes, and add each again in the next burst. Returns the rate reached."""
     started_at, absent = time.monotonic(), list[int]()
-    for burst in range(_CHURN_S * _BURSTS_PER_S):
+    for burst in range(seconds * _BURSTS_PER_S):
         time.sleep(max(0, started_at + burst / _BURSTS_PER_S - time.monotonic()))
         going = rng.sample(range(_FOREIGN_ROUTES), _CHANGES_PER_S // _BURSTS_PER_S // 2)
         measured.router.ip(*_foreign("add", absent), *_foreign("delete", going))
         absent = going
     measured.router.ip(*_foreign("add", absent))
-    return _CHANGES_PER_S * _CHURN_S / (time.monotonic() - started_at)
+    return _CHANGES_PER_S * seconds / (time.monotonic() - started_at)
 
 
 def full_table() -> Iterator[Figure]:
@@ -132,16 +132,17 @@ def full_table() -> Iterator[Figure]:
         for first in range(0, _FOREIGN_ROUTES, 10_000):
             router.ip(*_foreign("add", range(first, first + 10_000)))
         wait_for(lambda: _steered(measured) == _ROUTERS - 1, "the exceptions", _TIMEOUT_S)
-        _churn(measured, rng)
+        _churn(measured, rng, _WARM_UP_S)
         on_arrival = _own_lsps(measured) - lsps
         for what in ("Full table", "Full table, read again"):
             if what != "Full table":
                 # Routes can go with an address, and Linux would not say so.
                 router.ip("address delete 100.64.1.1/24 dev upstream")
-            cpu_s, started_at = _cpu_s(measured), time.monotonic()
-            rate = _churn(measured, rng)
-            percent = 100 * (_cpu_s(measured) - cpu_s) / (time.monotonic() - started_at)
-            note = f"{rate:,.0f} changes a second for {_CHURN_S} s"
+            cpu_s = _cpu_s(measured)
+            rate = _churn(measured, rng, _CHURN_S)
+            # A busy machine makes the changes more slowly, which must not lower the figure.
+            percent = 100 * (_cpu_s(measured) - cpu_s) / _CHURN_S
+            note = f"{_CHANGES_PER_S * _CHURN_S:,} changes, made at {rate:,.0f} a second"
             yield Figure(
                 f"{what}, load", _FOREIGN_ROUTES, "% of a core", percent, limit=20, note=note
             )
@@ -156,18 +157,23 @@ def full_table() -> Iterator[Figure]:
 
 
 def one_change() -> Iterator[Figure]:
+    yield from _one_change(1, "one table")
+    yield from _one_change(len(_CLASSES), "four tables")
+
+
+def _one_change(tables: int, title: str) -> Iterator[Figure]:
     each = _PREFIXES // _ROUTERS - 1
     prefixes = {
         router: [IPv4Network((_FIRST_FOREIGN + (router * each + n << 8), 24)) for n in range(each)]
         for router in range(2, _ROUTERS + 1)
     }
-    with _steering(len(_CLASSES), prefixes) as measured:
+    with _steering(tables, prefixes) as measured:
 
         def add_prefix(n: int) -> None:
             prefix = IPv4Network(f"100.64.{n}.0/24")
             lsp = b.lsp(_FAR_ROUTER + n, _reachability(prefix), fragment=2)
             measured.send([b.frame(lsp)])
-            wait_for(lambda: _steered(measured, str(prefix)) == len(_CLASSES), "the new routes")
+            wait_for(lambda: _steered(measured, str(prefix)) == tables, "the new routes")
 
         def pass_veth(n: int) -> None:
             add_veths(measured.router, [n])
@@ -183,7 +189,7 @@ def one_change() -> Iterator[Figure]:
                 f"the mean of {_SAMPLES}, less {resting_s * 1e3:.1f} ms for the same time at rest"
             )
             ms = (cpu_s - resting_s) * 1e3
-            yield Figure(f"{what}, CPU with four tables", _PREFIXES, "ms", ms, limit=20, note=note)
+            yield Figure(f"{what}, CPU with {title}", _PREFIXES, "ms", ms, limit=20, note=note)
 
 
 def _cost_s(measured: Subject, change: Callable[[int], None]) -> tuple[float, float]:
