@@ -199,6 +199,21 @@ class _Comparison:
         )
 
 
+def _add_idle_rule(router: Namespace, version: int) -> None:
+    router.run("ip", f"-{version}", "rule", "add", "fwmark", 1, "table", 1)
+
+
+def _idle_rule(version: int) -> Figure:
+    """What the peer of the other rows pays, beside a router without any rule."""
+    prefixes, what = _prefixes(version), f"Forwarding IPv{version}, one idle rule and no sidecar"
+    with _router(prefixes) as (plain, to_plain), _router(prefixes) as (router, to_router):
+        _add_idle_rule(router, version)
+        figure = _Comparison(prefixes, to_router, to_plain).figure(what, 0)
+        for each in (plain, router):
+            _expect_forwarded(each, "igp", _PACKETS)
+    return figure._replace(peer_name="no rule", ratio_limit=None)
+
+
 def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
     async def measure() -> list[Figure]:
         comparison, way = _Comparison(prefixes, to_router, to_plain), "mark" if by_mark else "DSCP"
@@ -213,7 +228,7 @@ def _forwarding(version: int, *, by_mark: bool) -> list[Figure]:
 
     prefixes = _prefixes(version)
     with _router(prefixes) as (plain, to_plain), _router(prefixes) as (router, to_router):
-        plain.run("ip", f"-{version}", "rule", "add", "fwmark", 1, "table", 1)
+        _add_idle_rule(plain, version)
         figures = router.call(lambda: asyncio.run(measure()))
         _expect_forwarded(plain, "igp", 2 * _PACKETS)
         _expect_forwarded(router, "igp", _PACKETS)
@@ -271,5 +286,6 @@ def figures() -> Iterator[Figure]:
     for version in (4, 6):
         for by_mark in (False, True):
             yield from _forwarding(version, by_mark=by_mark)
+        yield _idle_rule(version)
     yield _one_new_prefix()
     yield _lease()
