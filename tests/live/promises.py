@@ -17,6 +17,8 @@ from tests.live.journeys import journeys
 POLICY_TABLE = "77"
 """A test that puts a route here also adds a rule that leads that prefix's packets here."""
 _IGP_PROTOCOLS = ("isis", "ospf", "bird")
+_TIMEOUT_S = 45 + 64
+"""The exception for a route that keeps coming back outlasts it by up to 64 s."""
 
 
 class Unmarked:
@@ -48,6 +50,8 @@ class Unmarked:
         reached = {name: nx.descendants(self.graph, name) | {name} for name in self.graph}
         circling = {near for near, far in self.graph.edges() if near in reached[far]}
         self.ends = {name: found & self.stops.keys() for name, found in reached.items()}
+        self.exits = {name: set(filter(self.stops.get, found)) for name, found in self.ends.items()}
+        """The ends that deliver. zebra 10.3 can keep a next hop that has left its segment."""
         self.can_loop = {name for name, found in reached.items() if found & circling}
 
 
@@ -146,7 +150,7 @@ class _Judge:
 
     def _best_hops(self, name, unmarked, dscp):
         """The first hops of the algorithm's shortest paths along which the exits only get fewer."""
-        graph, ends = self._graph(name, dscp), unmarked.ends
+        graph, ends = self._graph(name, dscp), unmarked.exits
         if graph is None or name in unmarked.stops or not (exits := ends[name] & set(graph)):
             return set()
 
@@ -176,7 +180,7 @@ class _Judge:
         return None if graph is None else graph.subgraph(steerers).copy()
 
 
-def expect_promises_kept(lab, network, addresses, classes, *, ruled=False, timeout_s=45):
+def expect_promises_kept(lab, network, addresses, classes, *, ruled=False, timeout_s=_TIMEOUT_S):
     """Wait until every packet from every router keeps them. Returns how many left the IGP's ways.
 
     `classes` has each DSCP's algorithm. `ruled` says that a policy rule may have taken a router
