@@ -26,6 +26,8 @@ from frr_flexalgo.rib.exception_list import MOST_INSIDE, ExceptionList, crowded
 
 _PREFIXES_IN_A_TURN, _PAUSE_S = 400, 0.001
 """Many prefixes are compared some at a time, so that routing is never held up for long."""
+_MOST_WAITING = 20_000
+"""With this many more prefixes to compare than the area has, it is quicker to compare those."""
 _MOST_REMEMBERED = 2000
 """With this many longer routes, one more makes its covering prefix the exception."""
 
@@ -260,7 +262,10 @@ class OwnExceptions:
             )
             self._differences = None
             self._enqueue(attached.keys() ^ before.attached.keys() if before else ())
-        if (changed := routes.take_changes()) is None:
+        assert self._known is not None
+        has_room = len(self._queue) < len(self._known.advertisers) + _MOST_WAITING
+        if (changed := routes.take_changes()) is None or (changed and not has_room):
+            self._queue = {prefix: True for prefix, inside in self._queue.items() if inside}
             self._compare_all()
         else:
             self._enqueue(changed)

@@ -154,6 +154,15 @@ def test_routes_that_keep_coming_and_going_flood_little():
     assert advertised[-1] == [FAR]
 
 
+def test_changes_that_come_faster_than_they_are_compared_do_not_pile_up():
+    c = Watched()
+    for first in range(0, 100_000, 10_000):
+        routes = {Prefix(4, (32 << 24) + first + n, 32): NULL for n in range(10_000)}
+        c.router.main.set(c.router.main.routes | routes | ({LONGER: NULL} if first else {}))
+        c.after(0)
+    assert (c.after(0.1), c.router.own.deadline) == ([str(LONGER)], inf)
+
+
 def test_a_slow_flap_is_damped_more_and_more():
     c, advertised = Watched(), []
     for _ in range(100):
