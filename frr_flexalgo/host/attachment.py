@@ -173,7 +173,7 @@ class Attachment:
                 )
 
     def _follow_interfaces(self) -> None:
-        """Take in the kernel's events. Those of unrelated interfaces have no route written again."""
+        """Take in the kernel's events. Those of unrelated interfaces do not touch the routes."""
         dumps = self._monitor.dumps
         states = self._monitor.update()
         dumped = self._monitor.dumps != dumps
