@@ -25,7 +25,7 @@ class Ospf:
 
     version: int = 2
     api: bool = False
-    """Start ospfd with -a, which offers the OSPF API."""
+    """Start ospfd with -a, and attach by its API on the hosts where that can work."""
     point_to_point: bool = True
 
     @property
@@ -35,7 +35,7 @@ class Ospf:
 
 Igp: TypeAlias = Isis | Ospf
 
-PROTOCOLS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2, api=True), "ospfv3": Ospf(3)}
+PROTOCOLS: dict[str, Igp] = {"isis": Isis(), "ospfv2": Ospf(2), "ospfv3": Ospf(3)}
 
 
 def is_point_to_point(igp: Igp, port: Port) -> bool:

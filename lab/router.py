@@ -14,12 +14,15 @@ from lab.igp import Igp, Ospf
 from lab.namespace import wait_for
 from lab.node import Node
 
+API_HOSTS = ("frr10", "frr-testing")
+"""The hosts whose OSPF API can carry the sidecar's LSAs."""
+
 
 class Router(Node):
     """A router of a lab. `document` is its entry in the topology file.
 
     The entry may have keys that only labs know: `host` (a name in HOSTS), `frr` and `bird` (more
-    lines of configuration), `api` (start ospfd with -a), `grpc` (load FRR's northbound module),
+    lines of configuration), `api` (attach by the OSPF API), `grpc` (load FRR's northbound module),
     `sidecar` (more settings, or false for no sidecar) and `rootless` (run it in a user namespace).
     """
 
@@ -40,6 +43,8 @@ class Router(Node):
         if isinstance(igp, Ospf):
             links = [f"flexalgo{n}" for n in range(len(self.areas))]
             self.settings["igp"] |= {"hostname": self.name, "companion_links": links}
+            if igp.version == 2 and host in API_HOSTS and document.get("api", igp.api):
+                self.settings["igp"]["attach"] = "ospf-api"
         for table, keys in (document.get("sidecar") or {}).items():
             self.settings[table] = {**self.settings.get(table, {}), **keys}
         self.host = Bird(self, host) if host.startswith("bird") else Frr(self, host)

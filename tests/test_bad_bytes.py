@@ -38,10 +38,9 @@ def test_an_ospf_database_has_the_same_limit():
     assert "larger than 1 MB" in rig.problems()
 
 
-@pytest.mark.parametrize("attach", ["auto", "ospf-api"])
 @pytest.mark.parametrize("at_once", [False, True])
-def test_the_ospf_api_has_the_same_limit_and_is_tried_again(attach, at_once):
-    igp = {"protocol": "ospfv2", "attach": attach, "max_database_mb": 1}
+def test_the_ospf_api_has_the_same_limit_and_is_tried_again(at_once):
+    igp = {"protocol": "ospfv2", "attach": "ospf-api", "max_database_mb": 1}
     speaker = OspfSpeaker(read_settings({"igp": igp}), 0.0)
     ballast = [ospf_bytes.lsa(2, 10, 200 << 24 | n, bytes(1400)) for n in range(700)]
 

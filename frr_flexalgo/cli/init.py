@@ -84,7 +84,7 @@ def init(
     links = [f"flexalgo{number}" for number in range(len(areas(host, existing_links)) or 1)]
     directory = (config if to_file else Path(DEFAULT_CONFIG)).absolute().parent
     keys, authentication = {}, None
-    findings = [] if discovery.offers_api(host) else list(host.stanza(links))
+    findings = list(host.stanza(links))
     if isinstance(host, FrrIsis) and host.passwords:
         if host.mixes_password_types:
             fail("give the host's area-password and domain-password one type, md5 or clear", FAILED)

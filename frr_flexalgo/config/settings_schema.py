@@ -118,7 +118,8 @@ def _read_key(path: Path, place: Place) -> bytes:
 
 class _IgpTable(Table):
     protocol: Annotated[str, one_of("isis", "ospfv2", "ospfv3")]
-    attach: Annotated[str, one_of("auto", "companion", "ospf-api")] = "auto"
+    attach: Annotated[str, one_of("auto", "companion", "ospf-api")] = "companion"
+    """Files of earlier releases may say `auto`, which is read as `companion`."""
     companion_links: ListOf[_InterfaceName] = [DEFAULT_COMPANION_LINK]
     companion_id: Annotated[RouterId, parsed_by(parse_router_id)] | None = None
     hostname: Name | None = None

@@ -15,7 +15,6 @@ from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
 
 _OSPF_DAEMONS = {"ospfv2": "ospfd", "ospfv3": "ospf6d"}
 _PROTOCOLS = {"isis": "isis", "openfabric": "isis", "ospf": "ospfv2", "ospf6": "ospfv3"}
-_FIRST_RELEASE_WITH_API = 10
 
 
 @dataclass
@@ -78,15 +77,6 @@ def _configurations(daemon: str, found: Survey) -> Iterator[tuple[int, str]]:
             if keyword in _PROTOCOLS:
                 found.in_vrfs[_PROTOCOLS[keyword]] = vrf
         yield instance, text
-
-
-def offers_api(host: HostIgp) -> bool:
-    """Whether `attach = "auto"` will take the OSPF API, and so need no stanza."""
-    if not isinstance(host, FrrOspf) or not host.api_is_safe or host.restarts_gracefully:
-        return False
-    release = re.search(r"FRRouting (\d+)", vty.show("ospfd", "show version", host.instance) or "")
-    enabled = {"-a", "--apiserver"} & set(processes.arguments("ospfd"))
-    return bool(enabled and release and int(release[1]) >= _FIRST_RELEASE_WITH_API)
 
 
 def grpc_ports() -> dict[str, int]:

@@ -60,17 +60,15 @@ def _examine_host(
     host: HostIgp, settings: Settings | None, config: Path | None, status: Status | None
 ) -> Results:
     links = settings.igp.companion_links if settings else (DEFAULT_COMPANION_LINK,)
-    attach = status.attach if status else settings.igp.attach if settings else "auto"
-    if isinstance(host, FrrOspf) and host.restarts_gracefully and attach != "companion":
-        if settings and settings.igp.attach == "auto":
-            attach = "companion"  # The sidecar prefers that once the stanza is there.
-        if status and status.attach == "ospf-api":
+    attach = settings.igp.attach if settings else status.attach if status else "companion"
+    if attach == "ospf-api":
+        if isinstance(host, FrrOspf) and host.restarts_gracefully:
             yield Finding(
                 "graceful-restart",
                 "the sidecar is on the OSPF API, so a graceful restart of ospfd takes its routes "
-                'away; give the host the stanza, and restart the sidecar with attach = "auto"',
+                "away; remove igp.attach, run doctor for the stanza, and restart the sidecar",
             )
-    if attach != "ospf-api" and not (attach == "auto" and discovery.offers_api(host)):
+    else:
         yield from host.stanza(links)
         if settings:
             yield from checks.links_for_areas(host, links)

@@ -52,11 +52,6 @@ class FrrOspf(FrrIgp):
         }
 
     @property
-    def api_is_safe(self) -> bool:
-        """False with `router-info` or Segment Routing, which ospfd drops when a client leaves."""
-        return self._v2 and not self.router.find("segment-routing|router-info")
-
-    @property
     def restarts_gracefully(self) -> bool:
         return "graceful-restart" in self.router or bool(
             self.router.find("graceful-restart grace-period")

@@ -80,7 +80,6 @@ class ApiConnection:
         """Connect and reconnect, for as long as the speaker wants the API."""
         unsafe_inode = None
         while self._speaker.wants_api:
-            host_was_running = self._speaker.host_awaits_answer
             pause, inode = _RETRY_S, await asyncio.to_thread(_listener_inode)
             try:
                 if inode not in (None, unsafe_inode):
@@ -96,8 +95,6 @@ class ApiConnection:
             except* OSError:
                 pass
             closed = unsafe_inode and unsafe_inode == await asyncio.to_thread(_listener_inode)
-            if inode is None and self._speaker.host_awaits_answer and not host_was_running:
-                continue  # ospfd has started meanwhile, and may be listening by now.
             reason = _CLOSED if closed else _NOT_OFFERED
             self._speaker.api_lost(reason, asyncio.get_running_loop().time())
             self._wake()

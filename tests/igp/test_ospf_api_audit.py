@@ -37,7 +37,7 @@ def listing(*lsas):
 
 
 def speaker(*lsas):
-    api = OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2"}}), 0.0)
+    api = OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2", "attach": "ospf-api"}}), 0.0)
     if lsas:
         open_api(api, 0.0, *lsas)
     return api
@@ -129,7 +129,7 @@ def test_the_api_is_given_up_if_asking_twice_does_not_help():
     assert not api.wants_api
     api.api_lost("closed", 8.0)
     assert not api.ready
-    assert "LSA 0xa 4.0.0.0 of 192.168.100.200" in api.report(8.0).attach_reason
+    assert "LSA 0xa 4.0.0.0 of 192.168.100.200" in api.report(8.0).problems[0].text
 
 
 def test_a_router_does_not_begin_to_take_part_on_half_a_database():

@@ -16,7 +16,14 @@ from tests.fuzz import open_api
 
 
 def speaker():
-    return OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2"}}), 0.0)
+    return OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2", "attach": "ospf-api"}}), 0.0)
+
+
+@pytest.mark.parametrize("keys", [{}, {"attach": "auto"}, {"attach": "companion"}])
+def test_the_api_is_left_alone_unless_it_is_asked_for(keys):
+    companion = OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2", **keys}}), 0.0)
+    assert (companion.wants_api, companion.report(0.0).attach) == (False, "companion")
+    assert speaker().wants_api
 
 
 def test_the_database_is_asked_for_though_a_starting_ospfd_announces_its_id_first():

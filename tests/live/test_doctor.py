@@ -262,6 +262,7 @@ def test_an_instance_of_ospfd_is_known(build, attach):
     lab = build(Net("a b").link("a", "b").prefix_everywhere(), "frr10", Ospf(2))
     a, b = lab
     a.host.flags["ospfd"] = ["-n", "1", *(["-a"] if attach == "ospf-api" else [])]
+    a.settings["igp"]["attach"] = attach
     start_only(a, "ospfd", OSPF_INSTANCE)
     b.host.start()
     assert tomllib.loads(cli(a, "init", "--config", "-").stdout)["links"] == [{"interface": "to-b"}]
@@ -289,11 +290,13 @@ def test_fabricd_is_known(build):
     eventually(lambda: doctor(a) + doctor(b), [])
 
 
-@pytest.mark.parametrize(("host", "expected"), [("frr8", ["stanza"]), ("frr10", [])])
-def test_the_stanza_is_not_asked_for_where_the_ospf_api_serves(build, host, expected):
-    a = build(bare(Net("a b").link("a", "b")), host, Ospf(api=True))["a"]
+def test_the_stanza_is_asked_for_unless_the_file_asks_for_the_ospf_api(build):
+    a = build(bare(Net("a b").link("a", "b")), "frr10", Ospf(api=True))["a"]
     a.host.start()
-    cure(a, *expected)
+    cure(a)
+    assert "interface flexalgo0" in cli(a, "init", "--config", "-").stderr
+    del a.settings["igp"]["attach"]
+    cure(a, "stanza")
 
 
 def test_a_router_without_a_host_is_told_so(build):

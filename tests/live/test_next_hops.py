@@ -47,7 +47,7 @@ def test_isis_routes_over_a_link_without_an_ethernet_header(build):
     expect_path(lab, "2001:db8:128::2", "a b", source="2001:db8:128::1")
 
 
-@on("ospfv2-frr10", "ospfv3-frr10", "ospfv2-api", but=("isis", "ospfv2-bird", "ospfv3-bird"))
+@on("ospfv2-frr10", "ospfv3-frr10", but=("isis", "ospfv2-api", "ospfv2-bird", "ospfv3-bird"))
 def test_no_route_goes_while_a_host_restarts_gracefully_for_longer_than_dead_intervals(
     build, host, igp
 ):
@@ -59,7 +59,6 @@ def test_no_route_goes_while_a_host_restarts_gracefully_for_longer_than_dead_int
     hold_briefly(b)
     lab.start()
     expect_tables(lab)
-    assert b.status().attach == "companion"
     wait_for_quiet_lsdb(a)
     with route_events(a) as at_helper, route_events(b) as at_restarter:
         with b.host.restarting_gracefully():

@@ -176,7 +176,6 @@ def test_the_api_gives_lsas_under_the_routers_own_id_across_restarts(build):
             or "Min/Max Unidirectional" in text
         )
         assert tshark("-Y", "ospf && _ws.malformed") == ""
-    assert "offers its API" in lab["a"].status().attach_reason
 
     lab["c"].host.stop(signal.SIGKILL)
     lab["c"].stop_sidecar(signal.SIGKILL)
@@ -192,31 +191,33 @@ def test_the_api_gives_lsas_under_the_routers_own_id_across_restarts(build):
     lab["b"].stop_sidecar()
     eventually(lab["a"].kernel_routes, {})
     lab["a"].host.configure("no router ospf")
-    wait_for(lambda: "only after ospfd restarts" in lab["a"].status().attach_reason, "the reason")
+    wait_for(lambda: "only after ospfd restarts" in str(lab["a"].status().problems), "the reason")
 
 
 SEGMENT_ROUTING = "router ospf\n router-info area\n segment-routing on"
 
 
-def test_auto_takes_the_companion_where_the_api_is_unsafe_and_says_why(build):
+def test_the_api_is_used_only_if_asked_for_and_safe(build):
     net = on_hosts(
         Net("a b c d").chain("a b c d").prefix_everywhere(),
         "frr10 api",
         "frr8 api",
-        "frr10",
+        "frr10 api",
         "frr10 api",
     )
     net.router("a")["frr"] = net.router("d")["frr"] = SEGMENT_ROUTING
     lab = build(net, igp=Ospf())
+    lab["b"].settings["igp"]["attach"] = "ospf-api"
+    del lab["c"].settings["igp"]["attach"]
     lab.start_hosts()
     (lab["d"].directory / "run/ospfd.vty").rename(lab["d"].directory / "run/hidden")
     lab.start_sidecars()
-    expect_tables(lab)
+    for name, why in {"a": "Segment Routing", "b": "before FRR 10", "d": "Segment Routing"}.items():
+        wait_for(lambda r=lab[name], why=why: why in r.log("sidecar"), f"the refusal on {name}")
+        assert not lab[name].synced()
     (lab["d"].directory / "run/hidden").rename(lab["d"].directory / "run/ospfd.vty")
-    for router, why in zip(
-        lab, ["Segment Routing", "before FRR 10", "the -a flag", "Segment Routing"], strict=True
-    ):
-        assert (router.status().attach, why in router.status().attach_reason) == ("companion", True)
+    wait_for(lab["c"].synced, "the companion")
+    assert lab["c"].status().attach == "companion"
 
     def advertises_segment_routing(router):
         own = router.host.show("show ip ospf database opaque-area self-originate")

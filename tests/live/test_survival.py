@@ -260,7 +260,7 @@ def test_the_designated_router_may_fail_and_a_router_may_change_its_id(build, ho
     expect_path(lab, address(igp, 4), "a c d")
 
 
-def test_the_companion_takes_over_when_a_router_lsa_is_too_large_for_the_api(build):
+def test_a_sidecar_takes_no_part_when_a_router_lsa_is_too_large_for_the_api(build):
     lab = build(Net("a b c").chain("a b c").prefix_everywhere(), "frr10", Ospf(api=True)).start()
     assert {router.status().attach for router in lab} == {"ospf-api"}
     lab["a"].stop_sidecar()
@@ -270,10 +270,10 @@ def test_the_companion_takes_over_when_a_router_lsa_is_too_large_for_the_api(bui
     lab["a"].start_sidecar()
     for router in lab:
         wait_for(
-            lambda r=router: "as a companion: the router LSA of 10.255.0.3" in r.log("sidecar"),
+            lambda r=router: "OSPF API: the router LSA of 10.255.0.3" in r.log("sidecar"),
             "the reason",
         )
-    expect_forwarding(lab)
+        assert not router.synced()
 
 
 def test_a_forged_hello_diverts_no_next_hop(build):

@@ -37,7 +37,6 @@ _CHECK_S = 7.0
 _HAS_SEGMENT_ROUTING = (
     "ospfd runs router-info or Segment Routing, which an API client would destroy"
 )
-_RESTARTS_GRACEFULLY = "ospfd restarts gracefully, which an API client's LSAs would not outlast"
 _ROUTER_OSPF = re.compile(r"^ *router ospf( \d+)? *$", re.MULTILINE)
 
 
@@ -96,8 +95,6 @@ class ApiSession:
             return
         if any(words[0] in ("segment-routing", "router-info") for words in lines):
             self.refusal = _HAS_SEGMENT_ROUTING
-        elif self._companion_is_better(lines):
-            self.refusal = _RESTARTS_GRACEFULLY
         elif self.stage is Stage.WAITING:
             if speaks if configuration is None else _ROUTER_OSPF.search(configuration):
                 self.stage = Stage.READING
@@ -106,16 +103,6 @@ class ApiSession:
         elif configuration is not None and read_at > self._adjacent_at:
             # A configuration read before ospfd had a neighbour may have been only half loaded.
             self._probe_at = read_at
-
-    def _companion_is_better(self, lines: list[list[str]]) -> bool:
-        """Whether the choice is open, and the host restarts gracefully and has the stanza."""
-        igp = self._domain.settings.igp
-        restarts = (["graceful-restart"], ["graceful-restart", "grace-period"])
-        return (
-            igp.attach == "auto"
-            and any(words[:2] in restarts for words in lines)
-            and all(["interface", link] in lines for link in igp.companion_links)
-        )
 
     def listing_due(self, now: float) -> bool:
         lsas = sum(len(area.lsdb) for area in self._areas.values())

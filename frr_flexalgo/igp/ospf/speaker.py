@@ -1,45 +1,36 @@
-"""The OSPF `Speaker`: it attaches as a companion or through FRR's API, and says why."""
+"""The OSPF `Speaker`: it attaches as a companion or through FRR's API."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from frr_flexalgo.igp.ospf.api_session import API_LINK, ApiSession, Stage
 from frr_flexalgo.igp.ospf.companion import OspfCompanion
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.origination import MIN_LS_ARRIVAL_S
-from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
+from frr_flexalgo.igp.speaker import RepeatedHello, Report
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Announcement
-from frr_flexalgo.wire.ospf.frame import decode_ip
-
-_API_IS_SAFE = "ospfd is FRR 10 or later, offers its API, and runs no Segment Routing"
 
 
 class OspfSpeaker(Domain):
-    """The `Speaker` for OSPF. The `api_` methods are driven by the connection to ospfd.
-
-    With `attach = "auto"` the API is tried first. If it is unsafe, or the host sends hellos on a
-    companion link without offering it, the sidecar is a companion for the rest of this run.
-    """
+    """The `Speaker` for OSPF. The `api_` methods are driven by the connection to ospfd."""
 
     withdrawal_gap_s = MIN_LS_ARRIVAL_S
 
     def __init__(self, settings: Settings, now: float) -> None:
         super().__init__(settings, now)
-        self._mode = settings.igp.attach if self.version == 2 else "companion"
+        self._uses_api = settings.igp.attach == "ospf-api"
         self._companion = OspfCompanion(self, now)
         self._session: ApiSession | None = None
         self._connected_at = now
         self._overflow: Problem | None = None
-        self._unanswered: dict[str, bytes] = {}
-        self._reason = "it is configured" if self.version == 2 else "OSPFv3 has no API"
+        self._why_no_api = "not connected yet"
 
     @property
     def wants_api(self) -> bool:
         """Whether a connection to the API should be made, or kept."""
         session = self._session
-        return self._mode != "companion" and not (session and (session.ended or session.refusal))
+        return self._uses_api and not (session and (session.ended or session.refusal))
 
     @property
     def api_refused(self) -> bool:
@@ -73,32 +64,19 @@ class OspfSpeaker(Domain):
         if self._session:
             self._session.listed(listing)
 
-    @property
-    def host_awaits_answer(self) -> bool:
-        """Whether the host has spoken on a companion link, so that `api_lost` would choose that."""
-        return bool(self._unanswered)
-
     def api_lost(self, reason: str, now: float) -> None:
         """Note that the connection to the API has ended, or could not be made."""
         session, self._session = self._session, None
         refusal = session and session.refusal
         self._overflow = session.overflow if session and not refusal else None
-        self._reason = refusal or reason
+        self._why_no_api = refusal or reason
         self.update((), now, all_areas_up=False)
-        if self._mode == "auto" and (refusal or (self._unanswered and not session)):
-            self._mode = "companion"
-            self.notices.append(Notice(f"attaching as a companion: {self._reason}"))
-            for link, frame in self._unanswered.items():
-                self._companion.receive(link, frame, now)
-        self._unanswered.clear()
 
     def receive(self, link: str, frame: bytes, now: float) -> bool:
         if link == API_LINK and self._session:
             self._session.receive(frame, now)
-        elif self._mode == "companion":
+        elif not self._uses_api:
             self._companion.receive(link, frame, now)
-        elif decode_ip(frame[14:]):
-            self._unanswered[link] = frame
         return True
 
     def poll(self, now: float) -> list[tuple[str, bytes]]:
@@ -130,18 +108,14 @@ class OspfSpeaker(Domain):
         if overflow := self._session.overflow if self._session else self._overflow:
             return Report("down", "ospf-api", problems=(overflow,))
         if self._session and self._session.stage is Stage.ACTIVE:
-            reason = _API_IS_SAFE if self._mode == "auto" else "it is configured"
-            return replace(self._session.report(now), attach_reason=reason)
+            return self._session.report(now)
         if self._session:
             waiting = "waiting to see that ospfd runs no Segment Routing, which needs a neighbour"
-            return Report("initializing", self._mode, waiting)
-        if self._mode == "ospf-api":
-            return Report(
-                "down",
-                self._mode,
-                problems=(Problem(Code.OSPF_API, "", f"cannot use the OSPF API: {self._reason}"),),
-            )
-        return replace(self._companion.report(now), attach=self._mode, attach_reason=self._reason)
+            return Report("initializing", "ospf-api", waiting)
+        if self._uses_api:
+            problem = Problem(Code.OSPF_API, "", f"cannot use the OSPF API: {self._why_no_api}")
+            return Report("down", "ospf-api", problems=(problem,))
+        return self._companion.report(now)
 
     @property
     def _attachment(self) -> ApiSession | OspfCompanion:
