@@ -10,6 +10,7 @@ from frr_flexalgo.measure.window import Window
 from frr_flexalgo.model.measurement import Measurement, Peer
 from frr_flexalgo.model.prefix import Address
 from frr_flexalgo.model.settings import MeasureSettings
+from frr_flexalgo.wire import stamp
 
 _HURRIED_GAP_S = 0.2
 _HURRY_AT_START_S = 10.0
@@ -60,7 +61,9 @@ class MeasuredLink:
         self._attempt = 0
         self._started_at = self._heard_at = self._tried_at = self._drift_at = now
         self._answered = False
-        self._replied_at = -inf
+        self._fault: str | None = None
+        self._fault_at = -inf
+        self._new_fault: str | None = None
         self.reconfigure(settings)
 
     def reconfigure(self, settings: MeasureSettings) -> None:
@@ -88,9 +91,16 @@ class MeasuredLink:
         """Whether the neighbour has not answered for longer than its sidecar takes to restart."""
         return now > self._heard_at + 2 * self._outage_s
 
-    def replies(self, now: float) -> bool:
-        """Whether replies come, even if their timestamps are of no use."""
-        return now <= self._replied_at + self._outage_s
+    def receive(self, packet: bytes, wall_ns: int) -> None:
+        """Take a packet from the neighbour as a reply, or note why it is refused."""
+        if len(packet) < stamp.SHORTEST_REPLY:
+            self._new_fault = f"{len(packet)} bytes, where {stamp.SHORTEST_REPLY} are needed"
+        elif not self.session.receive(stamp.decode_reply(packet), wall_ns):
+            self._new_fault = "packets that repeat no recent probe's number and timestamp"
+
+    def fault(self, now: float) -> str | None:
+        """What the neighbour has lately answered with, if that was of no use."""
+        return self._fault if now <= self._fault_at + self._outage_s else None
 
     def loss_percent(self, now: float) -> float | None:
         return (
@@ -106,10 +116,13 @@ class MeasuredLink:
             self._tried_at, self._answered = now, True
             if any(outcome.delay_us for outcome in outcomes):
                 self._heard_at = now
-            self._replied_at = now
+            else:
+                self._new_fault = "timestamps that make no sense"
         elif now > self._tried_at + self._outage_s and len(self._ends) > 1:
             # The neighbour answers only the addresses that it knows from the host's hellos.
             self._attempt, self._tried_at = self._attempt + 1, now
+        if self._new_fault:
+            self._fault, self._fault_at, self._new_fault = self._new_fault, now, None
         cause = self._judge(now, self._verdict(now) if outcomes else self._lapse(now))
         # All links probe at the same moments, so that the process wakes once for them.
         gap_s = min(self._interval_s, _HURRIED_GAP_S) if self._hurries(now) else self._interval_s
@@ -131,7 +144,7 @@ class MeasuredLink:
         if self._found and self._found.lossy and now > self._heard_at + self._settings.throttle_s:
             self._window.forget_losses()
             value = self._found._replace(loss_ppm=0, lossy=False)
-            return thresholds.Verdict(value, "the neighbour answers no probe, so loss is unknown")
+            return thresholds.Verdict(value, "no probe has a usable answer, so loss is unknown")
         return None
 
     def _judge(self, now: float, verdict: thresholds.Verdict | None) -> str | None:

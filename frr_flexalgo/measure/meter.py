@@ -96,8 +96,7 @@ class Meter:
     def receive(self, reply: Datagram) -> None:
         """Take a reply. It counts only if it comes from the neighbour, over the probed link."""
         if link := self._by_address.get((reply.ifindex, reply.source)):
-            with suppress(MalformedError):
-                link.session.receive(stamp.decode_reply(reply.payload), reply.wall_ns)
+            link.receive(reply.payload, reply.wall_ns)
 
     def probes(self, now: float, wall_ns: Callable[[], int]) -> Iterator[tuple[int, Ends, bytes]]:
         """Judge the links that are due, and give each one's probe with its interface's index."""

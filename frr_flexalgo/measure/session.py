@@ -68,13 +68,15 @@ class Session:
         if sent and sent.timestamp == probe.timestamp and not sent.stamped_by_kernel:
             sent.departed_ns, sent.stamped_by_kernel = wall_ns, True
 
-    def receive(self, reply: stamp.Reply, wall_ns: int) -> None:
-        """Take a reply, unless it echoes no probe that is still awaited."""
+    def receive(self, reply: stamp.Reply, wall_ns: int) -> bool:
+        """Take a reply, and return whether it echoes a probe that is still awaited."""
         sent = self._sent.get(reply.sender_sequence)
-        if sent and sent.timestamp == reply.sender_timestamp:
-            sent.replies.setdefault(reply, wall_ns)
-            if len(sent.replies) > _MAX_REPLIES:
-                del sent.replies[min(sent.replies, key=sent.round_trip_ns)]
+        if sent is None or sent.timestamp != reply.sender_timestamp:
+            return False
+        sent.replies.setdefault(reply, wall_ns)
+        if len(sent.replies) > _MAX_REPLIES:
+            del sent.replies[min(sent.replies, key=sent.round_trip_ns)]
+        return True
 
     def outcomes(self, now: float, outage_s: float) -> Iterator[Outcome]:
         """Take out the probes that are answered and settled.

@@ -8,6 +8,8 @@ from frr_flexalgo.wire.cursor import Cursor
 SIZE = 44
 SHORTEST = 41
 """A reflected packet up to its last field, as TWAMP Light sends it."""
+SHORTEST_REPLY = 38
+"""A reflected packet without the Session-Sender TTL, which is not needed. twampy sends that."""
 
 _PROBE = struct.Struct("!IQHH")
 """Sequence Number, Timestamp, Error Estimate and SSID. MBZ bytes follow."""
@@ -83,7 +85,7 @@ def _reflected_tlvs(received: bytes) -> bytes:
 
 
 def decode_reply(packet: bytes) -> Reply:
-    fields = _REPLY.unpack(Cursor(packet).take(SHORTEST))
+    fields = _REPLY.unpack(Cursor(packet).take(SHORTEST_REPLY).ljust(_REPLY.size, b"\0"))
     sequence, sent, error_estimate, _, received, sender_sequence, sender_timestamp, *_ = fields
     seconds = ((sent >> 32) - (received >> 32) + 2**31) % 2**32 - 2**31
     fraction = sent % 2**32 - received % 2**32

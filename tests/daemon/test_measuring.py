@@ -147,6 +147,25 @@ def test_a_reflector_whose_timestamps_make_no_sense_is_named():
     assert "on eth2 answers STAMP probes with timestamps that make no sense" in problem
 
 
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda reply: reply[:37], "with 37 bytes, where 38 are needed"),
+        (lambda reply: reply[:28] + bytes(8) + reply[36:], "with packets that repeat no recent"),
+    ],
+)
+def test_an_answer_that_is_refused_is_not_called_silence(damage, words):
+    rig = MeasuringRig()
+    reflect = rig.wires[2].reflect
+    rig.wires[2].reflect = lambda *probe: [(at, damage(reply)) for at, reply in reflect(*probe)]
+    rig.start().wait(10)
+    (problem,) = rig.status().problems
+    assert f"on eth2 answers STAMP probes {words}" in problem
+    rig.wires[2].answers = False
+    rig.wait(10)
+    assert "answers no STAMP probe" in rig.status().problems[0]
+
+
 def test_a_swinging_link_is_named():
     rig = MeasuringRig().start()
     for delay_us in (20_000, 10_000) * 4:

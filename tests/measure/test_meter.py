@@ -1,11 +1,14 @@
 """What a link's probes come to, over simulated wires. The figures are for the default settings."""
 
+import struct
 from ipaddress import ip_address
+from itertools import count
 
 import pytest
 
 from frr_flexalgo.measure.reflector import Datagram
 from frr_flexalgo.model.measurement import Measurement
+from frr_flexalgo.wire import stamp
 from tests.measure.wires import LINK, MeterRig, peer, wall_ns
 
 LOSS = {"above_percent": 10, "affinity": 7}
@@ -22,6 +25,19 @@ def test_the_first_value_is_half_the_round_trip_whatever_the_reflectors_clock_an
     ((after_s, value),) = MeterRig().run(600, busy_s=0.3)
     assert after_s < 5
     assert value == Measurement(10_000, 10_000, 10_000, 1, 0, False)
+
+
+def test_the_38_bytes_of_twampys_reflector_give_a_delay():
+    """It counts from 0, has one time for both stamps, and repeats the probe's first 14 bytes."""
+    rig, numbers = MeterRig(), count()
+
+    def reflect(_, probe, now):
+        time = stamp.ntp_timestamp(wall_ns(now + 0.007))
+        own = struct.pack("!IQHHQ", next(numbers), time, 1, 0, time)
+        return [(now + 0.014, own + probe[:14])]
+
+    rig.run(10, reflect=reflect)
+    assert (rig.value.min_us, rig.value.loss_ppm) == (7000, 0)
 
 
 def test_the_figures_are_those_of_the_probes():

@@ -106,9 +106,9 @@ class Links:
             value = "the segment's delay is that of its other routers"
         else:
             value = "the link has no delay and no algorithm of lowest delay uses it"
-        if self._meter.links[key].replies(now):
+        if fault := self._meter.links[key].fault(now):
             return (
-                f"{where} answers STAMP probes with timestamps that make no sense, so {value}; "
+                f"{where} answers STAMP probes with {fault}, so {value}; "
                 "correct its reflector, or type the link's delay_us"
             )
         return (
