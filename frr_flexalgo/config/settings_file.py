@@ -87,6 +87,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             if file.igp.protocol == "isis"
             else file.codepoints.ospf_soft_dataplane,
             alias_codepoint=file.codepoints.ospf_alias,
+            tag_base=file.codepoints.tag_base,
             attach="companion" if file.igp.attach == "auto" else file.igp.attach,
             domain_wide_lsas=file.igp.domain_wide_lsas,
             authentication=file.igp.authentication.passwords(directory)

@@ -28,6 +28,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_COMPANION_LINK,
     DEFAULT_LSP_MTU,
     DEFAULT_ORDERED_STEP_MS,
+    DEFAULT_TAG_BASE,
     ZEBRA_INSTANCE,
     FibSettings,
     Password,
@@ -223,12 +224,20 @@ class _SpfDelayTable(Table):
         return SpfDelay(**dict(self))
 
 
+def _tag_base(number: int) -> int:
+    """0 is refused too, since an operator's own small tags would then be taken for ours."""
+    if number & 0xFFFFFF or not 0 < number < 2**32:
+        raise ValueError("give a multiple of 0x01000000, from that to 0xFF000000")
+    return number
+
+
 class CodepointsTable(Table):
-    """The `[codepoints]` table: the TLV types that the sidecar uses without an IANA assignment."""
+    """The `[codepoints]` table: the TLV types and the tags that no standard assigns."""
 
     isis_soft_dataplane: Annotated[int, between(1, 255), AfterValidator(_unassigned)] = 251
     ospf_soft_dataplane: Annotated[int, between(1, 65535)] = 32768
     ospf_alias: Annotated[int, between(1, 65535)] = 32769
+    tag_base: Annotated[int, between(0, 2**32), AfterValidator(_tag_base)] = DEFAULT_TAG_BASE
 
 
 class _LinkTable(AttributesTable):

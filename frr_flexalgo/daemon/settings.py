@@ -22,7 +22,7 @@ _FIXED = (
     *("igp.lsp_mtu", "igp.authentication", "igp.soft_dataplane_codepoint", "igp.alias_codepoint"),
     *("fib.backend", "fib.table", "fib.protocol", "fib.tunnel_port", "fib.zebra_socket"),
     *("fib.zebra_instance", "fib.cost_as_metric", "fib.steer_by_mark", "fib.mark_shift"),
-    *("api", "northbound", "metrics", "multicast"),
+    *("api", "northbound", "metrics", "multicast", "igp.tag_base"),
 )
 """The settings that only a restart can change."""
 
@@ -92,6 +92,6 @@ class Configuration:
         settings = load_settings(self.path)
         for attribute in _FIXED:
             if attrgetter(attribute)(settings) != attrgetter(attribute)(self._file):
-                name = "codepoints" if attribute.endswith("codepoint") else attribute
+                name = "codepoints" if attribute.endswith(("codepoint", "tag_base")) else attribute
                 raise BadRequestError(f"{self.path}: {name}: only a restart can change this")
         return settings

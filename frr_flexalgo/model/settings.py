@@ -23,6 +23,8 @@ DEFAULT_CONFIG = "/etc/frr-flexalgo/frr-flexalgo.toml"
 DEFAULT_COMPANION_LINK = "flexalgo0"
 DEFAULT_LSP_MTU = 1280
 DEFAULT_ORDERED_STEP_MS = 250
+DEFAULT_TAG_BASE = 0xFA000000
+"""This project's administrative tags all have the highest byte of their base."""
 MAIN_TABLE = 254
 ZEBRA_INSTANCE = 200
 """The instance number that tells the sidecar from sharpd. zebra's routes keep only 8 bits."""
@@ -46,6 +48,7 @@ class IgpSettings:
     max_database_mb: int
     soft_dataplane_codepoint: int
     alias_codepoint: int
+    tag_base: int
     attach: str
     domain_wide_lsas: bool
     authentication: Mapping[int, Password]

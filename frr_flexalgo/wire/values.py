@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import (
     BANDWIDTH_METRIC_TYPE,
     Steering,
@@ -92,6 +93,18 @@ def generic_metrics(advertised: Iterable[tuple[int, int]]) -> tuple[tuple[int, i
     """
     first = dict(reversed(list(advertised)))
     return tuple(sorted(item for item in first.items() if item[0] >= BANDWIDTH_METRIC_TYPE)) or None
+
+
+def rebased(tags: bytes, base: int) -> bytes:
+    """A list of administrative tags, translated between `base` and the default base, either way.
+
+    Every tag below is written with the default base. Each list passes through here on its way to
+    the wire and from it, so all of them move with `codepoints.tag_base`, and no other tag is
+    taken for one.
+    """
+    if base == DEFAULT_TAG_BASE or len(tags) % 4:
+        return tags
+    return encode_words(tag ^ base ^ DEFAULT_TAG_BASE for tag in decode_words(tags))
 
 
 # Administrative tags that mark the ends of remote LFA tunnels. They are this project's own.

@@ -87,7 +87,7 @@ def test_each_ospf_exception_has_an_lsa_that_waits_for_no_other():
 
 
 def test_ospfd_is_asked_for_an_exception_through_its_api():
-    speaker = OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2"}}), 0.0)
+    speaker = OspfSpeaker(read_settings({"igp": {"protocol": "ospfv2", "attach": "ospf-api"}}), 0.0)
     speaker.set_exceptions({"0.0.0.0": frozenset([ALONE])})
     fuzz.open_api(speaker, 0.0)
     assert routers(speaker)[1].exceptions == (ALONE,)

@@ -36,11 +36,12 @@ class OspfRig(Rig):
 
     decision = None
 
-    def __init__(self, *lsas, acknowledging=True):
+    def __init__(self, *lsas, acknowledging=True, **settings):
         self.settings = read_settings(
             {
                 "igp": {"protocol": "ospfv2", "attach": "companion"},
                 "algorithms": [{"id": 128, "definition": {}}],
+                **settings,
             }
         )
         self.now, self.sent, self.acknowledging = 0.0, [], acknowledging

@@ -7,6 +7,8 @@ from frr_flexalgo.wire.isis.capability import encode_participation
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.ospf.information import Codepoints, encode_identity
 from frr_flexalgo.wire.values import NodeTags, read_node_tags
+from lab import isis_bytes as i
+from tests import ospf_bytes as o
 
 JOINED = frozenset([(Dataplane.IP, 128)])
 SAID = NodeTags(250, frozenset([(128, 40), (128, 46), (129, 0)]), frozenset([129]))
@@ -27,6 +29,22 @@ def test_the_most_tags_that_a_router_can_need_are_split_and_read_again():
     )
     encoded = encode_participation(JOINED, 251, ip_address("2001:db8::1"), said)
     assert read_node_tags(decode_content(encoded, 251).node_tags) == said
+
+
+def test_no_list_of_tags_is_sent_empty():
+    assert encode_participation(JOINED, 251, ip_address("10.0.0.1"), NodeTags()) == bytes.fromhex(
+        "f208 0a000001 00 1d0180"
+    )
+    identity = encode_identity(1, None, JOINED, Codepoints(32768, 32769), NodeTags())
+    assert identity.endswith(bytes.fromhex("00150001 80000000"))
+
+
+def test_tags_count_in_any_order_and_from_every_list():
+    words = TAGS.split()[::-1]
+    isis = b"".join(i.tlv(242, "0a000001 00", i.tlv(21, word)) for word in words)
+    assert read_node_tags(decode_content(isis, 251).node_tags) == SAID
+    ospf = o.information(2, *(o.tlv(10, word) for word in words))
+    assert read_node_tags(o.content(2, ospf).node_tags) == SAID
 
 
 def test_an_operators_own_tags_and_an_algorithm_below_128_mean_nothing():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from frr_flexalgo.model.topology import LinkAttributes, Performance
+from frr_flexalgo.wire import performance
 from frr_flexalgo.wire.isis import links as isis
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.ospf import links as ospf
@@ -57,3 +58,14 @@ def test_a_full_isis_entry_gives_up_the_figures_that_no_route_needs():
     entry = isis.NeighborEntry(2 << 8, 10, ends, ends, attributes)
     (read,) = decode_content(isis.encode_neighbor(23, entry), 251).neighbor_attributes
     assert read.attributes == replace(attributes, performance=Performance(0x3000))
+
+
+def test_reserved_bits_are_ignored_and_a_variation_of_0_is_not_measured():
+    words = {
+        performance.AVERAGE: "7f000006",
+        performance.MIN_MAX: "7f000005 ff000007",
+        performance.VARIATION: "ff000000",
+        performance.LOSS: "7f000064",
+    }
+    found = performance.decode({kind: bytes.fromhex(word) for kind, word in words.items()})
+    assert found == (5, Performance(max_delay_us=7, average_delay_us=6, loss_ppm=3))

@@ -71,18 +71,28 @@ def definition_items(definitions: Mapping[int, Definition], router_id: Address, 
     return items
 
 
-def prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Items:
-    return {item: item for item in prefixes.encode_algorithm_prefixes(entries, ipv6_topology)}
+def prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int, tag_base: int) -> Items:
+    return {
+        item: item for item in prefixes.encode_algorithm_prefixes(entries, ipv6_topology, tag_base)
+    }
 
 
-def single_prefix_items(entries: Iterable[AlgorithmPrefix], ipv6_topology: int) -> Items:
+def single_prefix_items(
+    entries: Iterable[AlgorithmPrefix], ipv6_topology: int, tag_base: int
+) -> Items:
     """One TLV for each prefix, so that a change to one never moves another."""
-    return {e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology)) for e in entries}
+    return {
+        e.prefix: next(prefixes.encode_algorithm_prefixes([e], ipv6_topology, tag_base))
+        for e in entries
+    }
 
 
-def exception_items(exceptions: Iterable[SteeringException]) -> Items:
+def exception_items(exceptions: Iterable[SteeringException], tag_base: int) -> Items:
     """One TLV for each exception, so that a change floods one fragment."""
-    return {exception: prefixes.encode_exception(exception) for exception in sorted(exceptions)}
+    return {
+        exception: prefixes.encode_exception(exception, tag_base)
+        for exception in sorted(exceptions)
+    }
 
 
 def near_end(entry: NeighborEntry, port: Port) -> LinkEnd:

@@ -315,7 +315,8 @@ class Level:
         """Our own TLVs, encoded and decoded again, so that we compute on what others will see."""
         codepoint = self.settings.igp.soft_dataplane_codepoint
         self._decoded = {
-            item: self._decoded.get(item) or decode_content(item, codepoint)
+            item: self._decoded.get(item)
+            or decode_content(item, codepoint, self.settings.igp.tag_base)
             for item in self._items(
                 replace(as_configured(self.settings.advertised), definitions=self._leaked)
             ).values()
@@ -327,11 +328,12 @@ class Level:
         host = self.host_system.content if self.host_system else Content()
         router_id = advertisement.router_id_of(self.host.source, host)
         codepoint = self.settings.igp.soft_dataplane_codepoint
+        tag_base = self.settings.igp.tag_base
         ends, rest = tunnel_ends(advertised, announcement), advertised.prefixes
         if self._own_prefixes[0] != (rest, ipv6_topology):
             self._own_prefixes = (
                 (rest, ipv6_topology),
-                advertisement.prefix_items(rest, ipv6_topology),
+                advertisement.prefix_items(rest, ipv6_topology, tag_base),
             )
         definitions = {**advertised.definitions, **announcement.definitions}
         names = map(self.builder.name_of, self.topologies)
@@ -348,12 +350,15 @@ class Level:
                 codepoint,
                 router_id,
                 own_node_tags(self.settings, announcement),
+                tag_base,
             ),
             **advertisement.definition_items(definitions, router_id, self._room),
             **advertisement.link_items(
                 self.matching.links, self.settings, self.measurements, drained=self.drained
             ),
-            **advertisement.exception_items(exceptions),
-            **advertisement.single_prefix_items([*ends, *announcement.prefixes], ipv6_topology),
+            **advertisement.exception_items(exceptions, tag_base),
+            **advertisement.single_prefix_items(
+                [*ends, *announcement.prefixes], ipv6_topology, tag_base
+            ),
             **self._own_prefixes[1],
         }

@@ -68,6 +68,7 @@ class Lsdb:
         """The LSPs to send to the host (ISO 10589's SRMflags), and when each is due."""
         self._own_id = own_id
         self._soft_codepoint = igp.soft_dataplane_codepoint
+        self._tag_base = igp.tag_base
         self._notices = notices
         self._ordered: list[LspId] = []
         self._versions = bytearray()
@@ -191,7 +192,7 @@ class Lsdb:
         if not entry.lifetime_s:
             content = None
         elif not (old and before and (old.lsp.flags, old.lsp.body) == (lsp.flags, lsp.body)):
-            content = decode_content(lsp.body, self._soft_codepoint)
+            content = decode_content(lsp.body, self._soft_codepoint, self._tag_base)
             # A refresh changes the digest of a signed LSP, and nothing else.
             if old and content == before and old.lsp.flags == lsp.flags:
                 content = before

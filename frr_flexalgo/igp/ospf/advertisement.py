@@ -39,7 +39,8 @@ def version_of(settings: Settings) -> int:
 
 
 def codepoints_of(settings: Settings) -> Codepoints:
-    return Codepoints(settings.igp.soft_dataplane_codepoint, settings.igp.alias_codepoint)
+    igp = settings.igp
+    return Codepoints(igp.soft_dataplane_codepoint, igp.alias_codepoint, igp.tag_base)
 
 
 class Advertisement:
@@ -53,6 +54,7 @@ class Advertisement:
         self.bodies: Bodies = {}
         self._settings = settings
         self._version = version_of(settings)
+        self._tag_base = settings.igp.tag_base
         self._host = host
         self._own_id = own_id
         # An E-Intra-Area-Prefix LSA names the E-Router LSA that its prefixes belong to.
@@ -75,7 +77,7 @@ class Advertisement:
         role = Role.ALGORITHM_PREFIXES
         self._add_numbered(
             role,
-            (prefixes.encode_prefix_tlv(self._version, e, role) for e in internal),
+            (prefixes.encode_prefix_tlv(self._version, e, role, self._tag_base) for e in internal),
             self._reference,
         )
         self._add_prefixes(role, tunnel_ends(advertised, announcement), self._reference)
@@ -93,7 +95,9 @@ class Advertisement:
 
     def add_exceptions(self, exceptions: Iterable[SteeringException]) -> None:
         for exception in sorted(exceptions):
-            body = self._reference + prefixes.encode_exception(self._version, exception)
+            body = self._reference + prefixes.encode_exception(
+                self._version, exception, self._tag_base
+            )
             self._add(Role.ALGORITHM_PREFIXES, (*exception.prefix, exception.with_longer), body)
 
     def add_domain_wide(self, announcement: Announcement) -> None:
@@ -134,7 +138,7 @@ class Advertisement:
             self._add(
                 role,
                 tuple(entry.prefix),
-                head + prefixes.encode_prefix_tlv(self._version, entry, role),
+                head + prefixes.encode_prefix_tlv(self._version, entry, role, self._tag_base),
             )
 
     def _add_numbered(self, role: Role, tlvs: Iterable[bytes], head: bytes = b"") -> None:

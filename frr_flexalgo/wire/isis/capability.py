@@ -5,6 +5,7 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.cursor import Cursor, MalformedError, skipped_if_malformed
@@ -15,6 +16,7 @@ from frr_flexalgo.wire.values import (
     decode_label_block,
     encode_node_tags,
     node_tags,
+    rebased,
 )
 
 ROUTER_CAPABILITY = 242
@@ -47,7 +49,9 @@ def _dataplanes(soft_codepoint: int) -> dict[int, Dataplane]:
     return {_IP_ALGORITHM: Dataplane.IP, soft_codepoint: Dataplane.SOFT}
 
 
-def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) -> Capability:
+def decode_capability(
+    value: bytes, soft_codepoint: int, problems: list[str], tag_base: int = DEFAULT_TAG_BASE
+) -> Capability:
     cursor = Cursor(value)
     identified, domain_wide = cursor.number(4) != 0, cursor.number(1) & _S_BIT
     dataplanes = _dataplanes(soft_codepoint)
@@ -64,7 +68,7 @@ def decode_capability(value: bytes, soft_codepoint: int, problems: list[str]) ->
             elif kind == _SR_ALGORITHM and not domain_wide:
                 participation += fad.decode_sr_algorithms(body)
             elif kind == _NODE_ADMIN_TAG:
-                tags += node_tags(body)
+                tags += node_tags(rebased(body, tag_base))
             if kind != _DEFINITION and kind not in dataplanes:
                 continue
             with skipped_if_malformed(problems, f"capability sub-TLV {kind}"):
@@ -103,6 +107,7 @@ def encode_participation(
     soft_codepoint: int,
     router_id: Address,
     said: NodeTags | None = None,
+    tag_base: int = DEFAULT_TAG_BASE,
 ) -> bytes:
     sub_tlvs = [
         tlv.tlv(kind, algorithms)
@@ -110,7 +115,7 @@ def encode_participation(
         if (algorithms := bytes(sorted(a for plane, a in participation if plane is dataplane)))
     ]
     if sub_tlvs and said and soft_codepoint != _NODE_ADMIN_TAG:
-        tags = encode_node_tags(said)
+        tags = [rebased(tag, tag_base) for tag in encode_node_tags(said)]
         for at in range(0, len(tags), _TAGS_IN_A_SUB_TLV):
             sub_tlvs.append(tlv.tlv(_NODE_ADMIN_TAG, b"".join(tags[at : at + _TAGS_IN_A_SUB_TLV])))
     return b"".join(tlv.pack(ROUTER_CAPABILITY, sub_tlvs, _head(router_id)))

@@ -11,6 +11,7 @@ from typing import Any
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import SteeringException
 from frr_flexalgo.wire.cursor import Cursor, chunks, exactly
 from frr_flexalgo.wire.definition import DefinitionPart
@@ -76,8 +77,9 @@ class Content:
 
 
 class _Found:
-    def __init__(self, soft_codepoint: int) -> None:
+    def __init__(self, soft_codepoint: int, tag_base: int) -> None:
         self.soft_codepoint = soft_codepoint
+        self.tag_base = tag_base
         self.fields: dict[str, list[Any]] = defaultdict(list)
         self.problems: list[str] = self.fields["problems"]
 
@@ -97,12 +99,21 @@ def _neighbors_into(field: str, *, multi_topology: bool = False) -> _Reader:
 
 def _ordinary(version: int, *, multi_topology: bool) -> _Reader:
     def read(found: _Found, value: bytes) -> None:
-        for entry in prefixes.decode_ordinary(value, version, multi_topology=multi_topology):
+        entries = prefixes.decode_ordinary(
+            value, version, found.tag_base, multi_topology=multi_topology
+        )
+        for entry in entries:
             found.fields["prefixes" if isinstance(entry, PrefixEntry) else "exceptions"].append(
                 entry
             )
 
     return read
+
+
+def _algorithm_prefixes(version: int) -> _Reader:
+    return lambda found, value: found.fields["algorithm_prefixes"].extend(
+        prefixes.decode_algorithm_prefixes(value, version, found.tag_base)
+    )
 
 
 def _te_router_id(size: int) -> _Reader:
@@ -114,7 +125,9 @@ def _interface_addresses(size: int) -> _Reader:
 
 
 def _read_capability(found: _Found, value: bytes) -> None:
-    decoded = capability.decode_capability(value, found.soft_codepoint, found.problems)
+    decoded = capability.decode_capability(
+        value, found.soft_codepoint, found.problems, found.tag_base
+    )
     found.fields["capabilities"].append(decoded)
     if not decoded.identified:
         found.problems.append(
@@ -130,8 +143,8 @@ _READERS: dict[int, _Reader] = {
     # Whether a pseudonode byte follows the system ID differs between RFC 3786 and RFC 5311.
     _ALIAS: _into("aliases", lambda value: [Cursor(value).number(6)]),
     27: _into("locators", partial(prefixes.decode_with_algorithm, version=6)),
-    126: _into("algorithm_prefixes", partial(prefixes.decode_algorithm_prefixes, version=4)),
-    127: _into("algorithm_prefixes", partial(prefixes.decode_algorithm_prefixes, version=6)),
+    126: _algorithm_prefixes(4),
+    127: _algorithm_prefixes(6),
     128: _into("prefixes", prefixes.decode_narrow),
     130: _into("prefixes", prefixes.decode_narrow),
     132: _interface_addresses(4),
@@ -153,9 +166,9 @@ _READERS: dict[int, _Reader] = {
 }
 
 
-def decode_content(body: bytes, soft_codepoint: int) -> Content:
+def decode_content(body: bytes, soft_codepoint: int, tag_base: int = DEFAULT_TAG_BASE) -> Content:
     """Decode an LSP's body. Malformed TLVs go into `problems`, and the rest is used."""
-    found = _Found(soft_codepoint)
+    found = _Found(soft_codepoint, tag_base)
     tlv.read_each(body, _READERS, found, found.problems, "TLV")
     return Content(**{name: tuple(entries) for name, entries in found.fields.items()})
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import (
     AlgorithmPrefix,
     RouteType,
@@ -23,6 +24,7 @@ from frr_flexalgo.wire.values import (
     decode_tunnel_tags,
     encode_exception_tag,
     encode_tunnel_tags,
+    rebased,
 )
 
 MAX_PATH_METRIC = 0xFE000000
@@ -58,7 +60,7 @@ class PrefixEntry(NamedTuple):
     """Each algorithm with its Flexible Algorithm Prefix Metric (FAPM)."""
 
 
-def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
+def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes, tag_base: int) -> PrefixEntry:
     """The entry with what its sub-TLVs add. A malformed sub-TLV does not void the prefix."""
     if not sub_tlvs:
         return entry
@@ -68,7 +70,7 @@ def _with_sub_tlvs(entry: PrefixEntry, sub_tlvs: bytes) -> PrefixEntry:
     with suppress(MalformedError):
         for kind, value in tlv.split(sub_tlvs):
             if kind == _TAGS:
-                tunnel |= decode_tunnel_tags(value)
+                tunnel |= decode_tunnel_tags(rebased(value, tag_base))
             elif kind == _ATTRIBUTE_FLAGS and value:
                 foreign |= bool(value[0] & (_EXTERNAL | _READVERTISED))
             elif kind == _FAPM and len(value) == 5:
@@ -121,7 +123,7 @@ def decode_narrow(value: bytes) -> Iterator[PrefixEntry]:
 
 
 def decode_ordinary(
-    value: bytes, version: int, *, multi_topology: bool
+    value: bytes, version: int, tag_base: int = DEFAULT_TAG_BASE, *, multi_topology: bool
 ) -> Iterator[PrefixEntry | SteeringException]:
     """The prefixes of TLV 135, 235, 236 or 237, which belong to no Flexible Algorithm."""
     cursor = Cursor(value)
@@ -134,26 +136,29 @@ def decode_ordinary(
         sub_tlvs = cursor.block() if control & _HAS_SUB_TLVS[version] else b""
         if not sub_tlvs:
             yield entry
-        elif exceptions := _exceptions(entry, sub_tlvs):
+        elif exceptions := _exceptions(entry, sub_tlvs, tag_base):
             yield from exceptions
         else:
-            yield _with_sub_tlvs(entry, sub_tlvs)
+            yield _with_sub_tlvs(entry, sub_tlvs, tag_base)
 
 
-def _exceptions(entry: PrefixEntry, sub_tlvs: bytes) -> list[SteeringException]:
+def _exceptions(entry: PrefixEntry, sub_tlvs: bytes, tag_base: int) -> list[SteeringException]:
     """The exceptions that an entry stands for; none if it is a real prefix."""
     found: list[SteeringException] = []
     if entry.topology == _EXCEPTIONS_TOPOLOGY and entry.metric > MAX_PATH_METRIC:
         with suppress(MalformedError):
             for kind, value in tlv.split(sub_tlvs):
                 if kind == _TAGS:
-                    found += decode_exception_tags(entry.prefix, value)
+                    found += decode_exception_tags(entry.prefix, rebased(value, tag_base))
     return found
 
 
-def encode_exception(exception: SteeringException) -> bytes:
+def encode_exception(exception: SteeringException, tag_base: int = DEFAULT_TAG_BASE) -> bytes:
     """A TLV 235 or 237 with this one exception."""
-    prefix, tag = exception.prefix, tlv.tlv(_TAGS, encode_exception_tag(exception))
+    prefix, tag = (
+        exception.prefix,
+        tlv.tlv(_TAGS, rebased(encode_exception_tag(exception), tag_base)),
+    )
     flag = _HAS_SUB_TLVS[prefix.version]
     control = [flag | prefix.length] if prefix.version == 4 else [flag, prefix.length]
     fixed = _EXCEPTIONS_TOPOLOGY.to_bytes(2) + (MAX_PATH_METRIC + 1).to_bytes(4) + bytes(control)
@@ -161,7 +166,9 @@ def encode_exception(exception: SteeringException) -> bytes:
     return tlv.tlv(_MULTI_TOPOLOGY_PREFIXES[prefix.version], value)
 
 
-def decode_with_algorithm(value: bytes, version: int) -> Iterator[PrefixEntry]:
+def decode_with_algorithm(
+    value: bytes, version: int, tag_base: int = DEFAULT_TAG_BASE
+) -> Iterator[PrefixEntry]:
     """TLV 126 or 127, or the SRv6 Locator TLV of RFC 9352, which has the same layout."""
     cursor = Cursor(value)
     topology = cursor.number(2) & 0xFFF
@@ -171,22 +178,24 @@ def decode_with_algorithm(value: bytes, version: int) -> Iterator[PrefixEntry]:
         prefix = _prefix(cursor, version, length)
         # The RFC calls the sub-TLV length optional. Only the last entry can do without it.
         entry = PrefixEntry(prefix, metric, algorithm, bool(flags & _D_FLAG), topology)
-        yield _with_sub_tlvs(entry, cursor.block()) if cursor else entry
+        yield _with_sub_tlvs(entry, cursor.block(), tag_base) if cursor else entry
 
 
-def decode_algorithm_prefixes(value: bytes, version: int) -> list[PrefixEntry]:
+def decode_algorithm_prefixes(
+    value: bytes, version: int, tag_base: int = DEFAULT_TAG_BASE
+) -> list[PrefixEntry]:
     """An IPv4 or IPv6 Algorithm Prefix Reachability TLV, 126 or 127.
 
     One algorithm out of range voids the whole TLV (RFC 9502 section 6.1).
     """
-    entries = list(decode_with_algorithm(value, version))
+    entries = list(decode_with_algorithm(value, version, tag_base))
     for entry in entries:
         check_algorithm(entry.algorithm, entry.prefix)
     return entries
 
 
 def encode_algorithm_prefixes(
-    prefixes: Iterable[AlgorithmPrefix], ipv6_topology: int = 0
+    prefixes: Iterable[AlgorithmPrefix], ipv6_topology: int = 0, tag_base: int = DEFAULT_TAG_BASE
 ) -> Iterator[bytes]:
     """The prefixes in as few TLVs 126 and 127 as hold them."""
     entries: dict[int, list[bytes]] = {version: [] for version in ALGORITHM_PREFIXES}
@@ -198,9 +207,8 @@ def encode_algorithm_prefixes(
         sub_tlvs = (
             tlv.tlv(_ATTRIBUTE_FLAGS, bytes([_READVERTISED])) if advertised.readvertised else b""
         )
-        sub_tlvs += (
-            tlv.tlv(_TAGS, encode_tunnel_tags(advertised.tunnel)) if advertised.tunnel else b""
-        )
+        if advertised.tunnel:
+            sub_tlvs += tlv.tlv(_TAGS, rebased(encode_tunnel_tags(advertised.tunnel), tag_base))
         entries[prefix.version].append(
             fixed + _significant(prefix) + bytes([len(sub_tlvs)]) + sub_tlvs
         )

@@ -24,7 +24,7 @@ from frr_flexalgo.wire.ospf.information import Codepoints
 from frr_flexalgo.wire.ospf.links import RouterLink
 from frr_flexalgo.wire.ospf.lsa import Lsa, Role, role_of
 from frr_flexalgo.wire.ospf.packet import OPTION_V6
-from frr_flexalgo.wire.values import decode_label_block, node_tags
+from frr_flexalgo.wire.values import decode_label_block, node_tags, rebased
 
 BORDER, BOUNDARY = 0x01, 0x02
 """A router LSA's B and E bits: the router is an ABR, or an ASBR."""
@@ -168,7 +168,9 @@ class _Reader:
             information.DEFINITION: _into("definitions", definition),
             information.SR_ALGORITHM: _into("participation", fad.decode_sr_algorithms),
             information.LABEL_RANGE: _into("srgb", lambda v: [decode_label_block(v[:3], v[8:11])]),
-            information.NODE_ADMIN_TAG: _into("node_tags", node_tags),
+            information.NODE_ADMIN_TAG: _into(
+                "node_tags", lambda v: node_tags(rebased(v, self.codepoints.tag_base))
+            ),
             self.codepoints.alias: _into("aliases", lambda v: [int.from_bytes(exactly(v, 4))]),
             **{kind: participation(plane) for kind, plane in self.codepoints.dataplanes.items()},
         }
@@ -187,12 +189,14 @@ class _Reader:
             del found[1:]
 
     def algorithm_prefixes(self) -> None:
+        tag_base = self.codepoints.tag_base
+
         def read(fields: _Fields, value: bytes) -> None:
             if self.version == 2:
                 domain_wide = self.role is Role.ALGORITHM_EXTERNAL
-                found = prefixes.decode_v2_prefix(value, domain_wide=domain_wide)
+                found = prefixes.decode_v2_prefix(value, tag_base, domain_wide=domain_wide)
             else:
-                found = prefixes.decode_v3_prefix(value, self.role, self.ip_version)
+                found = prefixes.decode_v3_prefix(value, self.role, self.ip_version, tag_base)
             for entry in found:
                 if isinstance(entry, SteeringException):
                     fields["exceptions"].append(entry)

@@ -3,20 +3,22 @@
 from typing import NamedTuple
 
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import Dataplane, Definition, Participation
 from frr_flexalgo.wire import definition as fad
 from frr_flexalgo.wire.ospf import tlv
-from frr_flexalgo.wire.values import NodeTags, encode_node_tags
+from frr_flexalgo.wire.values import NodeTags, encode_node_tags, rebased
 
 CAPABILITIES, HOSTNAME, DEFINITION, IP_ALGORITHM = 1, 7, 16, 21
 SR_ALGORITHM, LABEL_RANGE, NODE_ADMIN_TAG = 8, 9, 10
 
 
 class Codepoints(NamedTuple):
-    """The configured types of the two TLVs that IANA has not assigned."""
+    """The configured types of the two TLVs that IANA has not assigned, and the tags' base."""
 
     soft_dataplane: int
     alias: int
+    tag_base: int = DEFAULT_TAG_BASE
 
     @property
     def dataplanes(self) -> dict[int, Dataplane]:
@@ -42,7 +44,7 @@ def encode_identity(
             body += tlv.tlv(kind, algorithms)
     tags = encode_node_tags(said) if said and participation else []
     if tags and NODE_ADMIN_TAG not in codepoints:
-        body += tlv.tlv(NODE_ADMIN_TAG, b"".join(tags))
+        body += tlv.tlv(NODE_ADMIN_TAG, rebased(b"".join(tags), codepoints.tag_base))
     return body
 
 

@@ -8,6 +8,7 @@ from ipaddress import ip_address
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import (
     EXTERNAL,
     AlgorithmPrefix,
@@ -25,6 +26,7 @@ from frr_flexalgo.wire.values import (
     decode_tunnel_tags,
     encode_exception_tag,
     encode_tunnel_tags,
+    rebased,
 )
 
 LS_INFINITY = 0xFFFFFF  # LSInfinity
@@ -72,6 +74,16 @@ def read_v3_prefix(cursor: Cursor, ip_version: int) -> tuple[Prefix, int]:
     """Read an OSPFv3 prefix and its PrefixOptions."""
     length, options = cursor.take(4)[:2]
     return read_padded_prefix(cursor, ip_version, length), options
+
+
+def _first_of_each(
+    sub_tlvs: list[tuple[int, bytes]], version: int, tag_base: int
+) -> dict[int, bytes]:
+    """The first sub-TLV of each type, with its tags `rebased`."""
+    first = dict(reversed(sub_tlvs))
+    if tags := first.get(_TAGS[version]):
+        first[_TAGS[version]] = rebased(tags, tag_base)
+    return first
 
 
 def _entry(
@@ -129,7 +141,7 @@ def _sids(
 
 
 def decode_v2_prefix(
-    value: bytes, *, domain_wide: bool
+    value: bytes, tag_base: int = DEFAULT_TAG_BASE, *, domain_wide: bool
 ) -> Iterator[AlgorithmPrefix | SteeringException]:
     """Decode an Extended Prefix TLV. Only the first sub-TLV of each type counts."""
     cursor = Cursor(value)
@@ -138,7 +150,7 @@ def decode_v2_prefix(
         return
     prefix = read_prefix(cursor, 4, length, size=4)
     sub_tlvs = list(tlv.split(cursor.rest()))
-    first = dict(reversed(sub_tlvs))
+    first = _first_of_each(sub_tlvs, 2, tag_base)
     yield from _sids(2, prefix, _V2_ROLES.get(route_type, Role.ALGORITHM_PREFIXES), sub_tlvs)
     if (reachability := first.get(_REACHABILITY[2])) is None:
         if not domain_wide:
@@ -153,14 +165,14 @@ def decode_v2_prefix(
 
 
 def decode_v3_prefix(
-    value: bytes, role: Role, ip_version: int
+    value: bytes, role: Role, ip_version: int, tag_base: int = DEFAULT_TAG_BASE
 ) -> Iterator[AlgorithmPrefix | SteeringException]:
     """A prefix TLV of RFC 8362. Without an algorithm it is an ordinary prefix."""
     cursor = Cursor(value)
     flags, base_metric = cursor.number(1), cursor.number(3)
     prefix, options = read_v3_prefix(cursor, ip_version)
     sub_tlvs = list(tlv.split(cursor.rest()))
-    first = dict(reversed(sub_tlvs))
+    first = _first_of_each(sub_tlvs, 3, tag_base)
     yield from _sids(3, prefix, role, sub_tlvs)
     if not options & NO_UNICAST and base_metric != LS_INFINITY:
         yield base_prefix(prefix, base_metric, role, flags & _V3_E_BIT)
@@ -179,7 +191,9 @@ def decode_v3_prefix(
     )
 
 
-def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes:
+def encode_prefix_tlv(
+    version: int, entry: AlgorithmPrefix, role: Role, tag_base: int = DEFAULT_TAG_BASE
+) -> bytes:
     prefix, type_2 = entry.prefix, entry.type is RouteType.EXTERNAL_2
     if version == 2:
         kind, head = V2_PREFIX_TLV, bytes([_V2_ROUTE_TYPES[role], prefix.length, 0, 0])
@@ -193,7 +207,7 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
         reachability = struct.pack("!B3xI", entry.algorithm, entry.metric)
     body = head + _padded(prefix, version) + tlv.tlv(_REACHABILITY[version], reachability)
     if entry.tunnel:
-        body += tlv.tlv(_TAGS[version], encode_tunnel_tags(entry.tunnel))
+        body += tlv.tlv(_TAGS[version], rebased(encode_tunnel_tags(entry.tunnel), tag_base))
     if entry.forwarding_address is not None:
         body += tlv.tlv(
             _FORWARDING_ADDRESS[version, prefix.version], entry.forwarding_address.packed
@@ -201,7 +215,9 @@ def encode_prefix_tlv(version: int, entry: AlgorithmPrefix, role: Role) -> bytes
     return tlv.tlv(kind, body)
 
 
-def encode_exception(version: int, exception: SteeringException) -> bytes:
+def encode_exception(
+    version: int, exception: SteeringException, tag_base: int = DEFAULT_TAG_BASE
+) -> bytes:
     """An Extended Prefix TLV, or an Intra-Area-Prefix TLV with the NU bit, that has only a tag."""
     prefix, role = exception.prefix, Role.ALGORITHM_PREFIXES
     if version == 2:
@@ -209,7 +225,7 @@ def encode_exception(version: int, exception: SteeringException) -> bytes:
     else:
         kind = V3_PREFIX_TLVS[role]
         head = struct.pack("!IBBxx", LS_INFINITY, prefix.length, NO_UNICAST)
-    tag = tlv.tlv(_TAGS[version], encode_exception_tag(exception))
+    tag = tlv.tlv(_TAGS[version], rebased(encode_exception_tag(exception), tag_base))
     return tlv.tlv(kind, head + _padded(prefix, version) + tag)
 
 
