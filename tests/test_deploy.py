@@ -148,3 +148,10 @@ def test_each_alert_fires_alone_for_its_trouble_and_none_in_health(promtool, tmp
     path = tmp_path / "cases.yaml"
     path.write_text(yaml.safe_dump({"rule_files": [str(rules)], "tests": cases}))
     run(promtool, "test", "rules", path)
+
+
+def test_the_manuals_docker_run_has_the_capabilities_of_the_compose_file():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    added = re.findall(r"--cap-add (\w+)", (ROOT / "docs/install.md").read_text())
+    assert "NET_BIND_SERVICE" in added  # STAMP's port is 862.
+    assert added in [service["cap_add"] for service in services.values() if "cap_add" in service]
