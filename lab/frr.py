@@ -94,6 +94,11 @@ class Frr:
         (self._router.directory / "run/change.conf").write_text(text + "\n")
         self._router.run(self._enter, "vtysh", "-f", "/run/frr/change.conf")
 
+    def paste(self, text: str) -> None:
+        """Type lines into vtysh after `configure`. Unlike a file, they may run commands by `do`."""
+        lines = ["configure", *(line for line in text.splitlines() if not line.startswith("!"))]
+        self._router.run(self._enter, "vtysh", *(word for line in lines for word in ("-c", line)))
+
     def _isis(self, igp: Isis) -> list[str]:
         router = self._router
         is_type = _IS_TYPES.get(router.document.get("level", ""), igp.is_type)
@@ -129,7 +134,7 @@ class Frr:
         lines = [
             f"router {name}",
             f" {name} router-id {router.id}",
-            " timers throttle spf 0 50 500",
+            " timers throttle spf 20 50 500",
         ]
         if igp.version == 2:
             lines += [" timers throttle lsa all 1100", " capability opaque"]

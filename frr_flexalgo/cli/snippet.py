@@ -10,7 +10,8 @@ import typer
 
 from frr_flexalgo.cli.failure import fail
 from frr_flexalgo.cli.service import CONFIG, settings_from
-from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.doctor import discovery, stanzas
+from frr_flexalgo.doctor.frr_ospf import FrrOspf
 from frr_flexalgo.host import vty
 from frr_flexalgo.model.settings import DEFAULT_COMPANION_LINK
 
@@ -75,8 +76,19 @@ def snippet(
     placed = dict(zip(links, areas or map(str, range(len(links))), strict=True))
     if host is Host.FRR:
         print(stanzas.frr_ospf(protocol, placed, min(vty.instances("ospfd"), default=0)))
+        if protocol is Protocol.OSPFV2:
+            _print_reset()
     else:
         print(stanzas.bird(placed))
+
+
+def _print_reset() -> None:
+    """Print the command that brings back the routes that `capability opaque` makes ospfd drop."""
+    running = discovery.survey().igps.get(Protocol.OSPFV2)
+    if not isinstance(running, FrrOspf):
+        print(f'! If a running ospfd had no "capability opaque", add: {stanzas.ospf_reset()}')
+    elif running.opaque_needs_reset:
+        print(stanzas.ospf_reset(running.instance))
 
 
 def _isis_instance(given: str | None) -> tuple[str, str]:

@@ -5,9 +5,11 @@ import socket
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from itertools import count
 from pathlib import Path
 
 from frr_flexalgo.doctor import stanzas
+from frr_flexalgo.doctor.bird_filters import LearnedRoute, may_accept, statements
 from frr_flexalgo.doctor.findings import (
     Finding,
     Fix,
@@ -28,6 +30,7 @@ from frr_flexalgo.model.settings import FibSettings
 _TIMEOUT_S = 5
 _FILES = ("/etc/bird/bird.conf", "/etc/bird.conf", "/usr/local/etc/bird.conf")
 _MAX_INCLUDE_DEPTH = 8
+_CLAUSE = r"(?s:all|none|where\b.*|filter\b.*)"
 
 
 def sockets() -> set[str]:
@@ -102,6 +105,7 @@ class BirdOspf:
         listed = ask(f"show ospf interface {name}") or ""
         version = 6 if "Channel ipv6" in self._details else 4
         self.protocol = "ospfv3" if version == 6 or "(IID " in listed else "ospfv2"
+        self._channel = f"ipv{version}"
         in_vrf = re.search(r"^\s*VRF:\s+(?!default\s)(\S+)", self._details, re.MULTILINE)
         self.vrf = in_vrf[1] if in_vrf else None
         self._types: dict[str, str] = {}
@@ -137,24 +141,41 @@ class BirdOspf:
         if self._text is None:
             yield Unchecked("whether BIRD learns the sidecar's routes: its file cannot be read")
             return
-        learning = [body for _, body in protocols("kernel", self._text) if turns_on("learn", body)]
-        if not learning:
-            return
-        unfiltered = any(not re.search(r"\bimport\s+(filter|where|none)", b) for b in learning)
-        certain = unfiltered and exported and exported[1] == "ACCEPT"
-        is_sidecar_route = f"defined(krt_source) && krt_source = {fib.protocol if fib else 200}"
-        leaked = self._ask(f"show route where {is_sidecar_route} export {self._name}") or ""
-        rule = f"if {is_sidecar_route} then reject;"
-        if certain or re.search(r"^\S+/\d+ ", leaked, re.MULTILINE):
-            # BIRD must still import the routes, since BGP resolves next hops over them.
-            if exported and exported[1] == "ACCEPT":
-                text = f'# In {self._name}, in place of "export all;":\n'
-                text += f"export filter {{ {rule} accept; }};"
-            else:
-                text = f"# First in the export filter of {self._name}:\n{rule}"
-            yield leak_finding(f'"learn" with the export filter of {self._name}', Fix("bird", text))
-        elif rule not in self._text:
-            yield Unchecked("whether BIRD's filters stop all the sidecar's routes; none passes now")
+        number = fib.protocol if fib else 200
+        export = self._clause("export", dict(_named("ospf", self._text)).get(self._name, ""), "all")
+        for name, body in _named("kernel", self._text):
+            if not (turns_on("learn", body) and re.search(rf"\b{self._channel}\b", body)):
+                continue
+            route = LearnedRoute(number, name)
+            if may_accept(self._clause("import", body, "all"), route) and may_accept(export, route):
+                cause = f'"learn" with the export filter of {self._name}'
+                yield leak_finding(cause, self._stop_export(export, number))
+                return
+
+    def _clause(self, keyword: str, body: str, default: str) -> str:
+        """What follows a protocol's last `import` or `export`, with a named filter written out."""
+        channel = ";".join(inside for _, inside in bodies(rf"\b({self._channel})", body))
+        found = (re.fullmatch(rf"{keyword}\s+({_CLAUSE})", s) for s in statements(f"{channel};"))
+        clause = [default, *(match[1] for match in found if match)][-1]
+        filters = dict(bodies(r"\bfilter\s+(\w+)", self._text or ""))
+        if (named := re.fullmatch(r"filter\s+(\w+)", clause)) and named[1] in filters:
+            return f"filter {{{filters[named[1]]}}}"
+        return clause
+
+    def _stop_export(self, export: str, number: int) -> Fix:
+        """Stop the sidecar's routes alone. BIRD still imports them, for BGP's next hops."""
+        rule = f"if defined(krt_source) && krt_source = {number} then reject;"
+        if export.startswith("filter") or self._exports_by_unknown_filter(export):
+            return Fix("bird", f"# First in the export filter of {self._name}:\n{rule}")
+        export, rest = " ".join(export.split()), "accept;"
+        if export.startswith("where"):
+            rest = f"if {export.removeprefix('where').strip()} then accept; reject;"
+        comment = f'# In {self._name}, in place of "export {export};":'
+        return Fix("bird", f"{comment}\nexport filter {{ {rule} {rest} }};")
+
+    def _exports_by_unknown_filter(self, export: str) -> bool:
+        """Whether BIRD runs a filter that was not found in the file, where `all` was assumed."""
+        return export == "all" and not re.search(r"Output filter:\s+ACCEPT", self._details)
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
         if holder in self.igp_interfaces and prefix.version in self.igp_interfaces[holder].versions:
@@ -186,6 +207,14 @@ def protocols(keyword: str, text: str) -> Iterator[tuple[str, str]]:
             known[names[0]] = body
         if kind == "protocol":
             yield " ".join(head.split()), body
+
+
+def _named(keyword: str, text: str) -> Iterator[tuple[str, str]]:
+    """The name and the settings of each protocol of one kind. BIRD numbers those without a name."""
+    numbers = count(1)
+    for head, body in protocols(keyword, text):
+        words = [word for word in head.split()[2:] if word not in ("v2", "v3")]
+        yield words[0] if words and words[0] != "from" else f"{keyword}{next(numbers)}", body
 
 
 def _is_ptp(body: str) -> bool:

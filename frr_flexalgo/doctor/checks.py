@@ -22,6 +22,8 @@ from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.text import toml_string
 
 _STRICT, _LOOSE = 1, 2
+_IPV6_FORWARDING = "net/ipv6/conf/all/forwarding"
+_RTF_ADDRCONF = 0x40000
 
 
 def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/sys")) -> Results:
@@ -43,8 +45,8 @@ def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/
         off = [f"{key}/forwarding" for key in ipv4.values() if not read(f"{key}/forwarding")]
         if off and not read("net/ipv4/ip_forward"):
             off = ["net/ipv4/ip_forward"]
-        if 6 in versions and not read("net/ipv6/conf/all/forwarding"):
-            off.append("net/ipv6/conf/all/forwarding")
+        if 6 in versions and not read(_IPV6_FORWARDING):
+            off.append(_IPV6_FORWARDING)
     except OSError as error:
         yield Unchecked(f"rp_filter and forwarding: {error.filename}: {error.strerror}")
         return
@@ -57,7 +59,22 @@ def kernel(igp_interfaces: Mapping[str, IgpInterface], root: Path = Path("/proc/
         )
     if off:
         problem = "forwarding is off, so traffic that others send through this router is lost"
-        yield Finding("forwarding", problem, (_sysctl(off, 1),))
+        fix = [_sysctl(off, 1)]
+        if _IPV6_FORWARDING in off and (advertised := _advertised_defaults(root.parent)):
+            fix.insert(0, _sysctl((f"net/ipv6/conf/{name}/accept_ra" for name in advertised), 2))
+        yield Finding("forwarding", problem, tuple(fix))
+
+
+def _advertised_defaults(proc: Path) -> list[str]:
+    """The interfaces with a default route from a router advertisement.
+
+    Turning IPv6 forwarding on deletes those routes, unless `accept_ra` is 2.
+    """
+    try:
+        routes = [line.split() for line in (proc / "net/ipv6_route").read_text().splitlines()]
+    except OSError:
+        return []
+    return sorted({r[9] for r in routes if r[1] == "00" and int(r[8], 16) & _RTF_ADDRCONF})
 
 
 def _sysctl(keys: Iterable[str], value: int) -> Fix:
@@ -121,7 +138,7 @@ def _move_address(
         text = f"# Give the algorithm another prefix, or take {holder.name} out of the IGP."
         return (Fix("sidecar", text),)
     remove = shlex.join(["ip", "address", "del", str(prefix), "dev", holder.name])
-    return Fix("shell", remove), _add_address(prefix, spare, interfaces)
+    return _add_address(prefix, spare, interfaces), Fix("shell", remove)
 
 
 def links_for_areas(host: HostIgp, links: Sequence[str]) -> Results:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from frr_flexalgo.doctor import bird, checks, discovery, overlays
+from frr_flexalgo.doctor import bird, checks, discovery, networkd, overlays
 from frr_flexalgo.doctor.addresses import AlgorithmAddresses
 from frr_flexalgo.doctor.bird_bgp import BirdBgp
 from frr_flexalgo.doctor.findings import (
@@ -76,6 +76,8 @@ def _examine_host(
     if isinstance(host, FrrIsis) and settings and config:
         yield from host.authentication(settings.igp.authentication, config.absolute().parent)
     yield from checks.kernel(real_interfaces(host, links))
+    if settings is None or settings.fib.backend != "none":
+        yield from networkd.check()
 
 
 def examine_traffic(settings: Settings, routes: Sequence[Route]) -> Results:

@@ -106,10 +106,10 @@ def stanza_finding(link: str, faults: Sequence[str], *fix: Fix) -> Finding:
     return Finding("stanza", f"{link} {', and '.join(faults)}", fix, symptoms)
 
 
-def leak_finding(cause: str, fix: Fix) -> Finding:
+def leak_finding(cause: str, *fix: Fix) -> Finding:
     """The host redistributes the sidecar's routes back into the IGP."""
     problem = f"{cause} advertises the sidecar's routes as ordinary ones, which then win"
-    return Finding("redistribute-kernel", problem, (fix,), (Symptom(Code.PREFIX_DAMPED),))
+    return Finding("redistribute-kernel", problem, fix, (Symptom(Code.PREFIX_DAMPED),))
 
 
 def ordinary_finding(prefix: Prefix, cause: str, *fix: Fix) -> Finding:

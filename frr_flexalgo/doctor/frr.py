@@ -1,5 +1,6 @@
 """An FRR daemon's running configuration, and the checks that all its protocols share."""
 
+import json
 import re
 from collections.abc import Mapping
 
@@ -13,8 +14,13 @@ from frr_flexalgo.doctor.findings import (
     ordinary_finding,
     vtysh,
 )
+from frr_flexalgo.host import vty
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import FibSettings
+
+_SIDECAR_DISTANCE = 250
+"""zebra reads this from the highest byte of the metric of the sidecar's routes."""
+_MAX_LISTED_ROUTES = 200
 
 
 class Block(list[str]):
@@ -66,7 +72,27 @@ class FrrIgp:
             if "route-map" in found[0]:
                 yield Unchecked(f'whether the route map of "{found[0]}" denies algorithm prefixes')
             else:
-                yield leak_finding(f'"{found[0]}"', vtysh(self.head, f"no {found[1]}"))
+                yield leak_finding(f'"{found[0]}"', *self._keep_present_routes(found))
+
+    def _keep_present_routes(self, line: re.Match[str]) -> tuple[Fix, ...]:
+        """Fixes that hold `redistribute kernel` to the routes that it advertises today.
+
+        No route map can tell the sidecar's routes from other kernel routes, so the others are
+        listed. If they cannot be, the sidecar must give its own to zebra instead.
+        """
+        version = 6 if "ipv6" in line[1] or self.head == "router ospf6" else 4
+        present = _kernel_routes(version)
+        if present is None or len(present) > _MAX_LISTED_ROUTES:
+            return (Fix("sidecar", '# Under [fib]:\nbackend = "zebra"'),)
+        if not present:
+            return (vtysh(self.head, f"no {line[1]}"),)
+        family, name = "ip" if version == 4 else "ipv6", f"FLEXALGO-KERNEL-V{version}"
+        entries = [f"{family} prefix-list {name} permit {prefix}" for prefix in present]
+        return (
+            Fix("vtysh", "\n".join(["! List any later kernel route here too.", *entries])),
+            vtysh(f"route-map {name} permit 10", f"match {family} address prefix-list {name}"),
+            vtysh(self.head, f"{line[0]} route-map {name}"),
+        )
 
     def ordinary(self, prefix: Prefix, holder: str) -> Results:
         interface = self.igp_interfaces.get(holder)
@@ -94,6 +120,18 @@ class FrrIgp:
             vtysh(f"route-map {name} permit 20"),
             vtysh(self.head, f"{line} route-map {name}"),
         )
+
+
+def _kernel_routes(version: int) -> list[str] | None:
+    """The prefixes of zebra's kernel routes, but for the sidecar's; None if it cannot be asked."""
+    answer = vty.show("zebra", f"show {'ip' if version == 4 else 'ipv6'} route kernel json")
+    if answer is None:
+        return None
+    return [
+        prefix
+        for prefix, routes in json.loads(answer or "{}").items()
+        if any(route.get("distance") != _SIDECAR_DISTANCE for route in routes)
+    ]
 
 
 def _redistribute(source: str, family: str = "ipv[46]") -> str:

@@ -80,9 +80,9 @@ class FrrIsis(FrrIgp):
         if "metric-style narrow" in self.router:
             yield Finding(
                 "narrow-metrics",
-                "the host has narrow metrics, and Flexible Algorithm needs wide ones; while "
-                'other routers are narrow, use "metric-style transition"',
-                (vtysh(self.head, "metric-style wide"),),
+                "the host has narrow metrics, and Flexible Algorithm needs wide ones; the fix "
+                "sends both, so that routers with narrow ones keep their routes",
+                (vtysh(self.head, "metric-style transition"),),
                 (Symptom(Code.COMPANION_NOT_LISTED),),
             )
         wait_s = max(self._each_level(self.router, _GENERATION, _DEFAULT_GENERATION_S))

@@ -21,6 +21,9 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code
 from frr_flexalgo.model.settings import FibSettings
 
+_SPF_DELAY_MS = 20
+_DEFAULT_SPF_HOLD_MS = "50 5000"
+
 
 class FrrOspf(FrrIgp):
     """An OSPFv2 or OSPFv3 instance of FRR, as a `HostIgp`.
@@ -57,6 +60,16 @@ class FrrOspf(FrrIgp):
             self.router.find("graceful-restart grace-period")
         )
 
+    @property
+    def opaque_needs_reset(self) -> bool:
+        """Whether typing `capability opaque` would lose routes until ospfd's process is cleared.
+
+        That line makes ospfd flush its LSAs. It then fails to originate three kinds again: the
+        default route, a `summary-address`, and those that it translates from an NSSA.
+        """
+        at_risk = self.router.find(r"default-information originate|summary-address|area \S+ nssa")
+        return self._v2 and "capability opaque" not in self.router and at_risk is not None
+
     def stanza(self, links: Sequence[str]) -> Iterator[Finding]:
         command, areas = self._command, assign_areas(self, links)
         for number, link in enumerate(links):
@@ -84,11 +97,21 @@ class FrrOspf(FrrIgp):
 
     def settings(self, fib: FibSettings | None) -> Results:
         if self._v2 and "capability opaque" not in self.router:
+            reset = [stanzas.ospf_reset(self.instance)] if self.opaque_needs_reset else []
             yield Finding(
                 "opaque-lsas",
                 "ospfd floods no opaque LSAs; turning them on restarts its adjacencies",
-                (vtysh(self.head, "capability opaque"),),
+                (vtysh(self.head, "capability opaque", *reset),),
                 (Symptom(Code.NO_OPAQUE_LSAS),),
+            )
+        timers = self.router.find(r"timers throttle spf (\d+) (\d+ \d+)")
+        if timers is None or timers[1] == "0":
+            hold_ms = timers[2] if timers else _DEFAULT_SPF_HOLD_MS
+            yield Finding(
+                "spf-delay",
+                "with an SPF delay of 0 the host computes before it floods a change to the "
+                f"sidecar, which converges later; the fix delays the host by {_SPF_DELAY_MS} ms",
+                (vtysh(self.head, f"timers throttle spf {_SPF_DELAY_MS} {hold_ms}"),),
             )
         yield from self.leaks(fib)
 

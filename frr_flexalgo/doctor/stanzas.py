@@ -32,6 +32,11 @@ def ospf_words(protocol: str, instance: int = 0) -> tuple[str, str]:
     return f"router ospf{number}", f"ip ospf{number} area"
 
 
+def ospf_reset(instance: int = 0) -> str:
+    """The command after which ospfd originates all of its LSAs anew, for `configure` mode."""
+    return f"do clear ip ospf {instance} process" if instance else "do clear ip ospf process"
+
+
 def frr_ospf(protocol: str, areas: Mapping[str, str], instance: int = 0) -> str:
     """The stanza for ospfd or ospf6d. `areas` has the area of each companion link."""
     head, area_command = ospf_words(protocol, instance)

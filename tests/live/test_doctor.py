@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import tomllib
 
@@ -32,18 +33,20 @@ def doctor(router, *arguments):
 
 def apply(router, step):
     if step["where"] == "vtysh":
-        router.host.configure(step["text"])
+        router.host.paste(step["text"])
     elif step["where"] == "shell":
         path = f"PATH={router.directory}:{os.environ['PATH']}"
         router.run("env", path, "sh", "-ec", step["text"])
     elif step["where"] == "sidecar":
         router.settings["igp"] |= tomllib.loads(step["text"])
     else:
-        rule = step["text"].splitlines()[-1]
-        if rule.startswith("export"):
-            edit_bird(router, "{ export all; };\n", f"{{ {rule} }};\n")
+        comment, rule = step["text"].splitlines()
+        if replaced := re.search(r'in place of "(.*)"', comment):
+            ospf = (router.directory / "run/bird.conf").read_text().partition("protocol ospf")[2]
+            edit_bird(router, ospf, ospf.replace(replaced[1], rule, 1))
         else:
-            after = {"interface": "area 0 {", "if": "export filter {"}[rule.split()[0]]
+            area = re.search(r"area 0\.0\.0\.(\d+)", comment)
+            after = f"area {area[1]} {{" if area else "export filter {"
             edit_bird(router, after, f"{after} {rule}")
 
 
@@ -149,9 +152,10 @@ def test_an_ospf_border_router_is_cured_of_each_fault(build, host, version):
     if version == 2:
         a.host.configure(
             "router ospf\n no capability opaque\n redistribute kernel\n area 0 authentication\n"
+            " no timers throttle spf\n"
             "interface flexalgo0\n ip ospf passive\n ip ospf network broadcast"
         )
-        cure(a, "stanza", "opaque-lsas", "redistribute-kernel", "companion-links")
+        cure(a, "stanza", "opaque-lsas", "spf-delay", "redistribute-kernel", "companion-links")
         a.host.configure(
             "".join(
                 f"interface {name}\n no ip ospf area\n"
@@ -161,8 +165,8 @@ def test_an_ospf_border_router_is_cured_of_each_fault(build, host, version):
         )
         cure(a, "stanza", "stanza")
     else:
-        a.host.configure("router ospf6\n redistribute kernel")
-        cure(a, "redistribute-kernel", "companion-links")
+        a.host.configure("router ospf6\n redistribute kernel\n no timers throttle spf")
+        cure(a, "spf-delay", "redistribute-kernel", "companion-links")
     a.start_sidecar()
     wait_for(a.synced, "the cured router")
     eventually(lambda: doctor(a), [])
@@ -183,7 +187,8 @@ def test_a_bird_router_is_cured_of_each_fault(build, host, version):
     cure(a, "stanza")
 
     edit_bird(a, "merge paths on;", "merge paths on; learn;")
-    edit_bird(a, "{ import all; }", "{ export all; }")
+    # No route of the sidecar's is there to leak yet, as whenever a leak has had one held back.
+    edit_bird(a, "{ import all; }", "{ export where source != RTS_BGP; }")
     cure(a, "redistribute-kernel")
     direct = f'protocol direct {{ ipv{2 * version}; interface "algo0"; }}'
     edit_bird(a, "protocol device {}", f"protocol device {{}} {direct}")
@@ -231,6 +236,7 @@ def test_birds_filter_stops_the_leak_and_bgp_still_resolves_over_our_routes(buil
 OSPF_INSTANCE = """
 router ospf 1
  ospf router-id 10.255.0.1
+ timers throttle spf 20 50 500
  capability opaque
 interface lo
  ip ospf 1 area 0
