@@ -12,7 +12,7 @@ PYTEST := env PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 # Shells set HOST too, so only a value on make's command line counts.
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
-.PHONY: help demo demo-down tutorial test quick system-test bench soak fuzz lint proto deb hosts clean
+.PHONY: help demo demo-down tutorial test quick system-test bench soak fuzz floors lint proto deb hosts clean
 .PHONY: grpc-module test-lint test-offline test-alone test-labs
 
 help:
@@ -23,6 +23,7 @@ help:
 	@echo "make tutorial   the lab of docs/first-network.md, as root"
 	@echo "make test    every check and test; the live ones need root; WORKERS=n"
 	@echo "make quick   the checks and the tests that need no lab"
+	@echo "make floors  those tests again, on the lowest versions that pyproject.toml allows"
 	@echo "make system-test   systemd, the package, Docker, VRFs, tunnels and PIM in a guest, as root"
 	@echo "make bench, make fuzz   long runs; see CONTRIBUTING.md"
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
@@ -77,6 +78,12 @@ test-labs:
 
 quick: lint
 	$(PYTEST) -n $(CORES) -m "not live and not install"
+
+floors: | $(BIN)/pip build/
+	$(PYTHON) -m venv --clear build/floors
+	$(BIN)/python -m tests.floors > build/floors.txt
+	build/floors/bin/pip install --quiet --constraint build/floors.txt --editable '.[dev]'
+	build/floors/bin/pytest -n $(CORES) --dist loadgroup -m "not live and not install"
 
 system-test: $(VENV)/.dev
 	@$(BIN)/python -m tests.system $(ARGS)

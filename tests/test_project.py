@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from lab.network import Lab
+from tests import floors
 from tests.live.checks import expect_tables
 from tests.networks import Net
 
@@ -81,3 +82,20 @@ def test_an_installed_package_runs_on_real_routers(installed):
         for router in lab:
             router.start("sidecar", installed, "run", "--config", router.write_settings())
         expect_tables(lab)
+
+
+@pytest.mark.install
+@pytest.mark.slow
+def test_the_lowest_versions_of_the_dependencies_run_the_command(tmp_path):
+    """`make floors` runs all the tests that need no lab on them."""
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
+    (tmp_path / "floors.txt").write_text(floors.constraints())
+    python = tmp_path / "venv/bin/python"
+    pip = (sys.executable, "-m", "pip", "--python", python)
+    run(*pip, "install", "--no-compile", "--requirement", "floors.txt", cwd=tmp_path)
+    command = (python, "-m", "frr_flexalgo")
+    assert "--topology" in run(*command, "routes", "--help", cwd=ROOT)
+    query = ("routes", "--from", "paris", "--topology", "examples/network.toml")
+    assert "5500" in run(*command, *query, "--json", cwd=ROOT)
+    run(python, "-c", "import frr_flexalgo.daemon.main", cwd=ROOT)
+    shutil.rmtree(tmp_path / "venv")

@@ -119,14 +119,20 @@ def test_turning_ipv6_forwarding_on_keeps_a_default_route_from_an_advertisement(
 def test_networkds_three_settings_are_named_until_the_fix_turns_them_off(tmp_path):
     def named():
         problems = " ".join(finding.problem for finding in networkd.check_files(tmp_path))
-        return [name.removeprefix("ManageForeign") for name in networkd.SETTINGS if name in problems]
+        return [
+            name.removeprefix("ManageForeign") for name in networkd.SETTINGS if name in problems
+        ]
 
     write(tmp_path, "usr/lib/systemd/networkd.conf", "[Network]\nManageForeignNextHops=no\n")
     write(tmp_path, "etc/systemd/networkd.conf", "[Network]\n#ManageForeignRoutes=no\n")
     assert named() == ["Routes", "RoutingPolicyRules", "NextHops"]
-    write(tmp_path, "run/systemd/networkd.conf.d/1.conf", "[Network]\nManageForeignRoutes = false\n")
+    write(
+        tmp_path, "run/systemd/networkd.conf.d/1.conf", "[Network]\nManageForeignRoutes = false\n"
+    )
     assert named() == ["RoutingPolicyRules", "NextHops"]
-    write(tmp_path, "usr/lib/systemd/networkd.conf.d/2.conf", "[Network]\nManageForeignRoutes=yes\n")
+    write(
+        tmp_path, "usr/lib/systemd/networkd.conf.d/2.conf", "[Network]\nManageForeignRoutes=yes\n"
+    )
     assert named() == ["Routes", "RoutingPolicyRules", "NextHops"]
 
     (finding,) = networkd.check_files(tmp_path)

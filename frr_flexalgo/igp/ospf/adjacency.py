@@ -203,7 +203,7 @@ class Adjacency:
             yield Problem(
                 Code.NO_OPAQUE_LSAS,
                 "",
-                'the host floods no opaque LSAs; add "capability opaque" under "router ospf"',
+                'the host floods no opaque LSAs; "doctor" shows how to add "capability opaque"',
             )
         elif not self.full and now > self.since + 2 * PROBLEM_DELAY_S:
             yield Problem(
