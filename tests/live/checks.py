@@ -63,7 +63,7 @@ def expect_links(lab, algorithm=128):
 
 def kernel_interfaces(router):
     return {
-        prefix: sorted(hop["dev"] for hop in hops)
+        prefix: sorted(hop.get("dev", "") for hop in hops)  # A throw route has none.
         for prefix, hops in router.kernel_routes().items()
     }
 

@@ -6,6 +6,7 @@ summaries and authentication, and each setting that `init` would correct.
 
 import re
 import textwrap
+import time
 
 import pytest
 
@@ -18,6 +19,10 @@ from tests.networks import Net
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
+RETURN_S = 20
+"""Time for an adjacency, and for a few rounds of OSPF's MinLSInterval."""
+STEADY_S = 8
+"""Longer than any timer after which a host acts on a pasted line."""
 RTM_DELROUTE = 25
 KERNEL_PROTOCOLS = {"isis": 187, "ospf": 188, "bird": 12}
 PREFIXES = {
@@ -124,15 +129,23 @@ def test_pasting_what_init_prints_loses_no_route_for_longer_than_an_adjacency(bu
     before = routes(*lab)
 
     config = a.directory / "first/sidecar.toml"
+    printed = cli(a, "init", "--config", config).stdout
+    config.write_text(f'{config.read_text()}\n[api]\nlisten = "{a.api}"\n')
     with route_events(b, KERNEL_PROTOCOLS[a.host.route_protocol]) as events:
-        paste(a, cli(a, "init", "--config", config).stdout)
-        config.write_text(f'{config.read_text()}\n[api]\nlisten = "{a.api}"\n')
+        paste(a, printed)
+        pasted_at = missed_at = time.monotonic()
         a.start("sidecar", *CLI, "run", "--config", config)
-        wait_for_quiet_lsdb(b)
-        eventually(lambda: before - routes(*lab), set(), timeout_s=15)
+
+        def has_kept_every_route():
+            nonlocal missed_at
+            if missing := before - routes(*lab):
+                missed_at = time.monotonic()
+            assert missed_at - pasted_at < RETURN_S, missing
+            return time.monotonic() - missed_at > STEADY_S
+
+        wait_for(has_kept_every_route, "the routes to stay", RETURN_S + 2 * STEADY_S)
         wait_for(a.synced, "the sidecar")
-        wait_for_quiet_lsdb(b)
     assert before - routes(*lab) == set()
-    if is_bird or igp.protocol != "ospfv2":  # Only ospfd's adjacencies start again.
+    if is_bird or is_isis:  # FRR's OSPF flushes its LSAs for some of the lines.
         assert [event for event in events if event[4] == RTM_DELROUTE] == []
     assert [f for f in doctor(a, "--config", config) if f["check"] != "advice"] == []
