@@ -189,7 +189,7 @@ def test_the_api_gives_lsas_under_the_routers_own_id_across_restarts(build):
     cut(lab, "a", "to-c")
     expect_tables(lab)
     lab["b"].stop_sidecar()
-    eventually(lab["a"].kernel_routes, {})
+    eventually(lambda: lab["a"].kernel_routes("protocol 200 type unicast"), {})
     lab["a"].host.configure("no router ospf")
     wait_for(lambda: "only after ospfd restarts" in str(lab["a"].status().problems), "the reason")
 

@@ -19,8 +19,8 @@ from tests.networks import Net
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
-RETURN_S = 20
-"""Time for an adjacency, and for a few rounds of OSPF's MinLSInterval."""
+RETURN_S = 30
+"""Time for an adjacency, and then for ospfd's timers as a border router, which take up to 17 s."""
 STEADY_S = 8
 """Longer than any timer after which a host acts on a pasted line."""
 RTM_DELROUTE = 25
