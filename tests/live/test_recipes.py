@@ -386,8 +386,6 @@ def test_the_recipes_on_bird(build):
         expect_findings(router)
 
     # OSPF must not export what the recipe imports, and the cure for that leaves the import alone.
-    # A live sidecar would remove each route that leaks, and `doctor` could then find none.
-    r2.stop_sidecar(signal.SIGKILL)
     edit_bird(r2, "{ import all; }", "{ export all; }")
     (leak,) = (finding for finding in doctor(r2) if finding["check"] == "redistribute-kernel")
     assert leak["fix"][0]["text"].startswith("# In ospf1")
