@@ -17,7 +17,8 @@ A change in the network passes through the packages in this order:
 `daemon` wires these together. `model` has the values that they exchange, and `config` reads such
 values from files. The operator's tools are `insight` (why a route is as it is), `capture` (pcap
 files) and `doctor` (faults in the host's configuration). `cli` has the commands. `netlink` is the
-framing of the kernel's messages, and `sockets` has what `host` and `fib` both do with sockets.
+framing of the kernel's messages, `sockets` has what `host` and `fib` both do with sockets, and
+`traffic_control` puts filters on the interfaces that they make.
 
 The public Python interface is `frr_flexalgo.api`. Every other package is internal.
 """

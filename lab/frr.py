@@ -15,7 +15,7 @@ from lab.node import Node
 
 _DAEMONS = {"isis": "isisd", "ospfv2": "ospfd", "ospfv3": "ospf6d"}
 _IS_TYPES = {"1": "level-1", "2": "level-2-only", "1-2": "level-1-2"}
-_NETLINK_BUFFER = "90000000"
+_NETLINK_BUFFER = 90_000_000
 """As in Debian's /etc/frr/daemons. zebra exits if a burst of route changes overflows it."""
 _BINDS = {"run/frr": "run", "etc/frr": "etc", "var/lib/frr": "state", "var/tmp": "state"}
 
@@ -29,6 +29,7 @@ class Frr:
         self.daemon = _DAEMONS[router.igp.protocol]
         self.route_protocol = "isis" if self.daemon == "isisd" else "ospf"
         self.flags: dict[str, list[str]] = {}
+        self.netlink_buffer = _NETLINK_BUFFER
         if isinstance(router.igp, Ospf):
             areas = {f"flexalgo{n}": str(area) for n, area in enumerate(router.areas)}
             self.stanza = stanzas.frr_ospf(router.igp.protocol, areas)
@@ -67,7 +68,7 @@ class Frr:
                 stale.unlink()
             flags = ["-P", "0", "--log", "stdout", *self.flags.get(daemon, [])]
             if daemon == "zebra":
-                flags += ["-s", _NETLINK_BUFFER]
+                flags += ["-s", str(self.netlink_buffer)]
             router.start_host_daemon(daemon, self._enter, f"/usr/lib/frr/{daemon}", *flags)
             wait_for(lambda: any(run.glob(vty)), f"{daemon} on {router.name}")
 

@@ -59,6 +59,7 @@ def explain(
         fail("give --algorithm N, or --to ADDRESS with --dscp CLASS")
     with source.network() as network:
         from frr_flexalgo.compute.algorithm.area_view import refusal
+        from frr_flexalgo.compute.routing.multicast import not_following
         from frr_flexalgo.insight.explain import election, pruned_links
         from frr_flexalgo.insight.network import Network
 
@@ -93,6 +94,8 @@ def explain(
         groups = (g for g in network.class_groups if g.algorithm == algorithm)
         if steering := [_steering(group, views, names) for group in groups]:
             report["steering"] = steering
+        if (by_igp := not_following(views, algorithm)) is not None:
+            report["multicast"] = {"left_out": sorted(names[router] for router in by_igp)}
         if end is not None:
             report |= _path(network, algorithm, dataplane, start, end)
         report["measured"] = _measured(network, report, start)
@@ -213,6 +216,9 @@ def _print(report: Object, affinities: Mapping[str, int]) -> None:
     for group in report.get("steering", ()):
         missing = ", ".join(group["left_out"]) or "none"
         tables.line(f"Routers left out of steering DSCP {classes_text(group['dscp'])}: {missing}.")
+    if "multicast" in report:
+        missing = ", ".join(report["multicast"]["left_out"]) or "none"
+        tables.line(f"Routers left out of the multicast trees: {missing}.")
     print()
     links(report["pruned"])
     if report["measured"]:

@@ -213,6 +213,10 @@ class AlgorithmTable(Table):
     no_path: Annotated[str, one_of("auto", "fall-back", "drop")] = "auto"
 
 
+class MulticastTable(Table):
+    algorithm: Annotated[int, between(128, 255)]
+
+
 class AttributesTable(Table):
     """The link attributes in an entry of `links`."""
 

@@ -14,6 +14,7 @@ from frr_flexalgo.config.advertised import (
     AlgorithmTable,
     AttributesTable,
     Delay,
+    MulticastTable,
     PrefixTable,
     parse_address,
 )
@@ -174,10 +175,6 @@ class _FibTable(Table):
         return replace(FibSettings(**keys), source_addresses=tuple(self.source_addresses))
 
 
-class _MulticastTable(Table):
-    algorithm: Annotated[int, between(128, 255)]
-
-
 def _tcp(text: str) -> Endpoint:
     endpoint = Endpoint.parse(text)
     if endpoint.path is not None:
@@ -247,7 +244,7 @@ class SettingsTable(Table):
     log: _LogTable = Field(default_factory=_LogTable)
     spf_delay: _SpfDelayTable | None = None
     measure: MeasureTable | None = None
-    multicast: _MulticastTable | None = None
+    multicast: MulticastTable | None = None
     affinities: AffinityNames = {}
     algorithms: ListOf[AlgorithmTable] = []
     links: ListOf[_LinkTable] = []

@@ -28,6 +28,7 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     Link,
+    Participation,
     Router,
     Sid,
     Topology,
@@ -65,6 +66,7 @@ class _Reader:
         self._ids = dict(zip(self._tables, self._assign_ids(), strict=True))
         self._name_of = {number: name for name, (number, _) in self._ids.items()}
         self._lans: dict[str, NodeId] = {}
+        self._tells_of_multicast = any(router.multicast for router in file.routers)
 
     def topology(self) -> Topology:
         routers = [self._router(t, ("routers", i)) for i, t in enumerate(self._file.routers)]
@@ -134,7 +136,17 @@ class _Reader:
             srgb=(range(table.srgb, 2**20),),
             steering=read_steering(table.algorithms, (*place, "algorithms")),
             nearest_exit=read_nearest_exit(table.algorithms),
+            multicast=self._multicast(table, participation, place),
         )
+
+    def _multicast(self, table: RouterTable, joined: Participation, place: Place) -> int | None:
+        """In a file where no router has the key, none says whether it follows the trees."""
+        if table.multicast is None:
+            return 0 if self._tells_of_multicast else None
+        if (Dataplane.SOFT, algorithm := table.multicast.algorithm) not in joined:
+            cause = f'the router needs the dataplane "soft" in algorithm {algorithm}'
+            raise MistakeError((*place, "multicast", "algorithm"), cause)
+        return algorithm
 
     def _link(self, router: RouterTable, link: LinkTable, place: Place) -> Link:
         if link.to is not None and link.lan is None:

@@ -10,6 +10,7 @@ from frr_flexalgo.config.advertised import (
     AlgorithmTable,
     AttributesTable,
     Delay,
+    MulticastTable,
     PrefixTable,
 )
 from frr_flexalgo.config.schema import (
@@ -131,6 +132,7 @@ class RouterTable(Table):
     area: Name | None = None
     srgb: Annotated[int, between(16, 2**20 - 1)] = 16000
     algorithms: ListOf[AlgorithmTable] = []
+    multicast: MulticastTable | None = None
     links: ListOf[LinkTable] = []
     prefixes: ListOf[_PrefixTable] = []
     exceptions: ListOf[Annotated[_ExceptionTable, BeforeValidator(_as_exception)]] = []

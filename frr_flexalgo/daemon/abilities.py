@@ -13,19 +13,19 @@ from frr_flexalgo.model.topology import Announcement, Dataplane, Steering
 
 class Abilities(NamedTuple):
     forwards: bool
-    unfed_multicast: int | None
-    """The algorithm of `[multicast]`, while pimd cannot be given its trees. The router then joins
+    multicast: int | None
+    """The algorithm of `[multicast]`, while pimd can be given its trees. Otherwise the router joins
     by the IGP, and a join would loop if the trees led through it."""
     tunnel_ends: frozenset[Prefix]
     steering: Steering
 
     @classmethod
     def of(cls, local: LocalState, settings: Settings) -> "Abilities":
-        unfed = None if local.feeds_multicast else settings.multicast
+        multicast = settings.multicast if local.feeds_multicast else None
         steering = local.steering & settings.advertised.steering
         if local.host_routes is None:  # Steering would pass over the host's own routes.
             steering = frozenset()
-        return cls(local.forwarding, unfed, local.tunnel_ends, steering)
+        return cls(local.forwarding, multicast, local.tunnel_ends, steering)
 
     def limit(
         self, announcements: Mapping[str | None, Announcement], interfaces: Mapping[int, Interface]
@@ -36,14 +36,15 @@ class Abilities(NamedTuple):
         return {
             area: replace(
                 announcement,
-                participation=frozenset(e for e in announcement.participation if self._serves(*e)),
+                participation=frozenset(
+                    e for e in announcement.participation if self._serves(e[0])
+                ),
                 tunnel_ends=ends,
                 steering=self.steering,
+                multicast=self.multicast,
             )
             for area, announcement in announcements.items()
         }
 
-    def _serves(self, dataplane: Dataplane, algorithm: int) -> bool:
-        if dataplane is Dataplane.IP:
-            return self.forwards
-        return (dataplane, algorithm) != (Dataplane.SOFT, self.unfed_multicast)
+    def _serves(self, dataplane: Dataplane) -> bool:
+        return self.forwards or dataplane is not Dataplane.IP

@@ -37,7 +37,7 @@ class LocalState(NamedTuple):
     steering: Steering = frozenset()
     """What the kernel's rules now steer."""
     feeds_multicast: bool = True
-    """False while zebra cannot be given the routes for multicast."""
+    """False while zebra cannot be given the routes for multicast, or pimd ignores them."""
     settled: bool = True
     """False while `steering` and `tunnel_ends` are yet to be known, as at the start."""
     draining: bool = False

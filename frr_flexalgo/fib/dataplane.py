@@ -104,7 +104,7 @@ class Dataplane:
 
     @property
     def feeds_multicast(self) -> bool:
-        return self._zebra is None or self._zebra.forwarding
+        return self._zebra is None or (self._zebra.forwarding and not self._zebra.old_pimd)
 
     @property
     def steering(self) -> Steering:

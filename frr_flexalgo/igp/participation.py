@@ -36,14 +36,24 @@ def first_participation(advertised: Sequence[tuple[Dataplane, frozenset[int]]]) 
     return frozenset((dataplane, a) for dataplane, algorithms in first.items() for a in algorithms)
 
 
-def as_configured(advertised: Advertised) -> Announcement:
+def as_configured(settings: Settings) -> Announcement:
     """The announcement of a router that does all that it is configured for."""
-    return Announcement(advertised.participation, steering=advertised.steering)
+    advertised = settings.advertised
+    return Announcement(
+        advertised.participation, steering=advertised.steering, multicast=settings.multicast
+    )
 
 
 def own_node_tags(settings: Settings, announcement: Announcement) -> NodeTags:
+    """A router of the soft dataplane always says which trees it follows, even if none."""
+    multicast = None
+    if soft := {a for dataplane, a in announcement.participation if dataplane is Dataplane.SOFT}:
+        multicast = announcement.multicast if announcement.multicast in soft else 0
     return NodeTags(
-        settings.fib.advertised_step_ms, announcement.steering, settings.advertised.nearest_exit
+        settings.fib.advertised_step_ms,
+        announcement.steering,
+        settings.advertised.nearest_exit,
+        multicast,
     )
 
 

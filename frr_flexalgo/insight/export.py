@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -128,6 +129,7 @@ class _Writer:
             ),
             srgb=first.srgb[0].start if first.srgb and first.srgb[0].start != 16000 else None,
             algorithms=list(self._algorithms(per_topology)),
+            multicast=self._multicast(per_area),
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
             exceptions=list(_exceptions(per_area)),
@@ -136,6 +138,22 @@ class _Writer:
     def _name(self, router: RouterId) -> str:
         name = self._network.analysis.names.of[router]
         return name if name.strip() else format_system_id(router)
+
+    def _multicast(self, per_area: list[tuple[Area, Router]]) -> Object | None:
+        """A sidecar that does not say which trees it follows is written as the others see it."""
+        for _, router in per_area:
+            for algorithm in self._multicast_algorithms:
+                follows = router.multicast == algorithm or (
+                    router.multicast is None and router.follows_aliases
+                )
+                if follows and (Dataplane.SOFT, algorithm) in router.participation:
+                    return {"algorithm": algorithm}
+        return None
+
+    @cached_property
+    def _multicast_algorithms(self) -> list[int]:
+        areas = self._network.analysis.source.areas
+        return sorted({r.multicast for area in areas for r in area.routers.values() if r.multicast})
 
     def _algorithms(self, per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
         first = per_area[0][1]

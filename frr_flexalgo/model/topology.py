@@ -320,6 +320,8 @@ class Router:
     nearest_exit: frozenset[int] = frozenset()
     """The algorithms in which it asks for `exit = "nearest"`."""
     exceptions: tuple[SteeringException, ...] = ()
+    multicast: int | None = None
+    """The algorithm whose trees its PIM follows; 0 for none, and None if it does not say."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -467,3 +469,5 @@ class Announcement:
     tunnel_ends: frozenset[Prefix] = frozenset()
     """The router's own prefixes at which it accepts remote LFA tunnels."""
     steering: Steering = frozenset()
+    multicast: int | None = None
+    """The algorithm whose trees the router's PIM now follows."""

@@ -130,6 +130,8 @@ _ORDERED_TAG = 0xFA01
 """The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
 _NEAREST_EXIT_TAG = 0xFA02
 """The sidecar asks for `exit = "nearest"`. The lowest byte is the algorithm."""
+_MULTICAST_TAG = 0xFA03
+"""The lowest byte is the algorithm whose trees the router's PIM follows, or 0 for none."""
 _STEERING_TAGS = range(0xFA20, 0xFA28)
 """The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
 come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first.
@@ -143,6 +145,7 @@ class NodeTags(NamedTuple):
     ordered_step_ms: int = 0
     steering: Steering = frozenset()
     nearest_exit: frozenset[int] = frozenset()
+    multicast: int | None = None
 
 
 def node_tags(value: bytes) -> tuple[int, ...]:
@@ -166,7 +169,9 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
         for tag in tags
         if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
     )
-    return NodeTags(max(steps, default=0), steering, nearest_exit)
+    followed = (tag & 0xFF for tag in tags if tag >> 16 == _MULTICAST_TAG)
+    multicast = min((a if a in FLEX_ALGORITHMS else 0 for a in followed), default=None)
+    return NodeTags(max(steps, default=0), steering, nearest_exit, multicast)
 
 
 def encode_node_tags(said: NodeTags) -> list[bytes]:
@@ -176,7 +181,9 @@ def encode_node_tags(said: NodeTags) -> list[bytes]:
         bits[_STEERING_TAGS[dscp // 8] << 16 | algorithm << 8] += 1 << dscp % 8
     ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
     nearest = [_NEAREST_EXIT_TAG << 16 | algorithm for algorithm in sorted(said.nearest_exit)]
-    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *sorted(map(sum, bits.items())))]
+    multicast = [] if said.multicast is None else [_MULTICAST_TAG << 16 | said.multicast]
+    steering = sorted(map(sum, bits.items()))
+    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *multicast, *steering)]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

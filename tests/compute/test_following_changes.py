@@ -40,6 +40,7 @@ def changed(router, rng, others):
                 },
                 {"links": tuple(replace(x, metric=2**24 - rng.randint(1, 3)) for x in links)},
                 {"overload": not router.overload},
+                {"multicast": rng.choice([None, 0, 128])},
                 {"border": not router.border},
                 {"follows_aliases": not router.follows_aliases},
                 {"hostname": rng.choice([other.hostname, other.id_text, None, "new"])},

@@ -338,10 +338,11 @@ def test_a_router_that_has_only_multicast_routes_drains_too():
 
 def test_a_router_stays_out_of_the_multicast_trees_while_pimd_cannot_be_given_them():
     rig = running_only_multicast()
-    for fed, expected in ((False, set()), (True, {Dataplane.SOFT})):
+    for fed, expected in ((False, 0xFA030000), (True, 0xFA030080)):
         rig.change(feeds_multicast=fed)
         rig.wait(10)
-        assert dataplanes(rig) == expected
+        assert [tag for tag in rig.advertised().node_tags if tag >> 16 == 0xFA03] == [expected]
+        assert dataplanes(rig) == {Dataplane.SOFT}
 
 
 def test_a_stop_with_no_routes_does_not_wait():

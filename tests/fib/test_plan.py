@@ -10,12 +10,10 @@ from frr_flexalgo.fib.kernel.marks import Mark
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC, Place, place_of
 from frr_flexalgo.fib.kernel.plan import Facts, plan
 from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, Rule, RuleList, Selector, own_among
-from frr_flexalgo.fib.kernel.rulesets import update
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
 from frr_flexalgo.model.tables import ALGORITHMS, TableId, TableKind
-from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
 from frr_flexalgo.rib.state import THROW, UNREACHABLE, DesiredState, DesiredTable, Hop, Route
 
 EF, AF41, CS6 = 46, 34, 48
@@ -201,21 +199,3 @@ def test_a_route_that_is_read_back_is_in_the_place_that_it_was_planned_for(with_
     assert {place.table for place in places} == {MAIN_TABLE, 20000046}
     for place in places:
         assert place_of(fib(cost_as_metric=with_costs), *place) == place
-
-
-def tunnel_filter(*inner):
-    tunnel = Tunnel(ip_address("10.128.0.1"), ip_address("10.128.0.2"))
-    state = DesiredState(tunnels=TunnelPlan(False, frozenset([tunnel]), frozenset(inner)))
-    return plan(state, fib(), Facts({}, True)).nftables["inet frr_flexalgo"]
-
-
-def test_the_tunnel_port_is_open_only_to_the_planned_tunnels():
-    text = tunnel_filter(FAR).frame
-    assert "elements = { 10.128.0.1 . 10.128.0.2 }" in text
-    assert text.index("@ends4 accept") < text.index("udp dport 47891 counter drop")
-
-
-def test_a_new_destination_for_tunnels_is_one_new_element():
-    old, new = tunnel_filter(FAR), tunnel_filter(FAR, Prefix.parse("198.51.100.0/24"))
-    assert old.frame == new.frame
-    assert update("t", old, new) == "add element t prefixes4_24 { 198.51.100.0 }\n"

@@ -230,6 +230,23 @@ class Router:
         return b"packet %9d" % next(self._serials)
 
 
+def _checksum(data):
+    return (-int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF or 0xFFFF).to_bytes(2)
+
+
+def udp_frame(to_mac, from_mac, source, destination, port, payload, protocol=17):
+    """A UDP datagram in an Ethernet frame. Its IP header may claim another protocol."""
+    ends, length = ip_address(source).packed + ip_address(destination).packed, 8 + len(payload)
+    udp = struct.pack("!3H", 9, port, length)
+    udp += _checksum(ends + struct.pack("!2H", 17, length) + udp + payload) + payload
+    if len(ends) == 8:
+        head = struct.pack("!BxH4xBB", 0x45, 20 + length, 64, protocol)
+        head = b"\x08\x00" + head + _checksum(head + ends)
+    else:
+        head = b"\x86\xdd" + struct.pack("!IHBB", 6 << 28, length, protocol, 64)
+    return bytes.fromhex((to_mac + from_mac).replace(":", "")) + head + ends + udp
+
+
 def is_icmp(frame):
     return frame[23] == 1 if frame[12:14] == b"\x08\x00" else frame[20] == 58
 

@@ -1,4 +1,4 @@
-"""The source addresses of routes, last resorts, nexthop objects and the tunnel filter."""
+"""The source addresses of routes, last resorts and nexthop objects."""
 
 from dataclasses import replace
 from ipaddress import ip_address
@@ -8,7 +8,6 @@ import pytest
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import ALGORITHMS, TableKind
-from frr_flexalgo.model.tunnels import TunnelPlan
 from frr_flexalgo.rib.state import THROW, UNREACHABLE, DesiredState, DesiredTable, Route
 from lab.namespace import wait_for
 from tests.live.kernel_rig import EF, FAR, PREFIXES, address, one_router
@@ -104,16 +103,3 @@ def test_a_nexthop_object_goes_with_the_last_route_that_uses_it(router):
     kernel = router.start().apply(state)
     assert [objects_after(a, 2), objects_after(b, 2)] == [["n1", "n2"], ["n2"]]
     assert kernel.audit() == []
-
-
-def test_the_tunnel_filter_follows_its_destinations_without_being_replaced(router):
-    def after(*inner):
-        plan = TunnelPlan(sends=True, inner=frozenset(map(Prefix.parse, inner)))
-        kernel.apply(DesiredState(tunnels=plan))
-        assert (kernel.subjects(), kernel.audit()) == ([], [])
-        return router.namespace.run("nft", "-a", "list", "table", "inet", "frr_flexalgo")
-
-    kernel = router.start()
-    old = after("0.0.0.0/0", "10.1.0.0/16", "2001:db8:1::/48", "2001:db8::1")
-    new = after("0.0.0.0/0", "10.2.0.0/16", "2001:db8:1::/48", "2001:db8::1")
-    assert old != new == old.replace("10.1.0.0", "10.2.0.0")

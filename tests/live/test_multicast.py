@@ -47,7 +47,16 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
     def unicast():
         return kernel(a, f"protocol {194 if backend == 'zebra' else 200}")
 
+    def expect_to_follow_the_trees(follows):
+        """As the other router sees it. It has no `[multicast]` itself."""
+        explain = "explain", "--algorithm", "128"
+        eventually(
+            lambda: b.query(*explain).get("multicast"), {"left_out": ["b"]} if follows else None
+        )
+        assert b.query(*explain, "--dataplane", "soft")["not_participating"] == []
+
     expect_upstream("to-b-2")
+    expect_to_follow_the_trees(host == "frr10")
     eventually(unicast, {"10.128.0.2/32": ["to-b-3"]})
     eventually(lambda: rib(a, "show ip rpf").get("10.128.0.2/32"), (True, ["to-b-3"]))
     assert sorted(everything()) == sorted([*sources.values(), "10.128.0.2/32"])
@@ -68,8 +77,10 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
         assert (a.synced(), unicast()) == (True, {"10.128.0.2/32": ["to-b-2"]})
     else:
         eventually(a.synced, False)
+    expect_to_follow_the_trees(False)
     a.host.start_daemon("zebra")
     expect_upstream("to-b-2")
+    expect_to_follow_the_trees(host == "frr10")
     eventually(lambda: codes(a), usual)
 
     a.stop_sidecar(signal.SIGKILL)

@@ -153,7 +153,8 @@ def test_a_remote_lfa_tunnels_along_the_algorithm_to_a_far_end_that_filters(buil
                 "flexalgo-tun metric 1"
             )
             assert not arrives(s, f"{prefix}1", e if inner == f"{prefix}2" else b, inner)
-        assert b.run("nft", "list", "ruleset").count("counter packets 0") == 0
+        for chain in ("outer", "tunnelled"):
+            assert "packets 0" not in b.run("nft", "list", "chain", "inet", "frr_flexalgo", chain)
     s.stop_sidecar()
     wait_for(
         lambda: "flexalgo-tun" not in b.run("ip", "link") and not b.run("nft", "list", "ruleset"),

@@ -102,6 +102,7 @@ def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
         "participation": [{"dataplane": d, "algorithms": a} for d, a in content.participation if a],
         "steering": [{"algorithm": a, "dscp": sorted(dscp)} for a, dscp in classes.items()],
         "nearest_exit": said.nearest_exit,
+        "multicast": said.multicast or None,
         "exceptions": content.exceptions,
     }
 

@@ -35,12 +35,14 @@ class Traits(NamedTuple):
     ordered_step_ms: int
     steering: Steering
     nearest_exit: frozenset[int]
+    multicast: int | None
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
         joined = router.participation, router.through_companion
-        return cls(*flags, *joined, router.ordered_step_ms, router.steering, router.nearest_exit)
+        steering = router.steering, router.nearest_exit
+        return cls(*flags, *joined, router.ordered_step_ms, *steering, router.multicast)
 
 
 class Nodes:
@@ -134,6 +136,18 @@ class Nodes:
         """Whether every router of this algorithm steers this class into it."""
         participating, _ = self.participants(Dataplane.IP, algorithm)
         return self.steerers(algorithm, dscp).tobytes() == participating.tobytes()
+
+    def tree_followers(self, algorithm: int) -> Mask:
+        """A mask of the nodes that the algorithm's multicast trees may lead through.
+
+        A sidecar of release 0.2.0 does not say whether it follows them, and takes it that every
+        router of the soft dataplane does. Counting it in keeps both releases' trees the same.
+        """
+        following = self.traits.where(
+            lambda t: t.follows_aliases if t.multicast is None else t.multicast == algorithm
+        )
+        soft, _ = self.participants(Dataplane.SOFT, algorithm)
+        return self.per_node(following, segments=True) & soft
 
     def through_companion(self, dataplane: Dataplane, algorithm: int) -> Mask:
         """A mask of the routers whose participation only their companion advertises."""

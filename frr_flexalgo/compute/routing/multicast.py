@@ -2,19 +2,24 @@
 
 Metrics count from the source outward. One SPF over the reversed links gives that for every source.
 Ties break as in `trees`, so the neighbour is the root's parent in the source's tree.
+
+A tree leads only through routers that follow it. A join therefore takes the IGP's path until it
+meets the tree, and then stays on it, so it cannot loop.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.next_hops import next_hop
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.topology import Dataplane
@@ -23,11 +28,12 @@ from frr_flexalgo.model.topology import Dataplane
 class _Upstream:
     """For each node as a source: its cost to the root, its hops, and the root's parent's edge."""
 
-    def __init__(self, topology: AlgorithmTopology, root: int) -> None:
+    def __init__(self, topology: AlgorithmTopology, algorithm: int, root: int) -> None:
         graph, weights = topology.graph, topology.weights
-        # An overloaded router may be a source or the root, but no path leads through it.
+        # The other routers may be a source or the root, but no path leads through them.
+        transit = graph.nodes.tree_followers(algorithm) & ~graph.overloaded
         usable = topology.kept & (graph.source != root)
-        usable &= ~graph.overloaded[graph.target] | (graph.target == root)
+        usable &= transit[graph.target] | (graph.target == root)
         backwards = graph.edges.matrix(usable, weights).T.tocsr()
         self.cost = cost = dijkstra(backwards, indices=[root])[0]
         arrival = cost[graph.target] + weights
@@ -41,6 +47,17 @@ class _Upstream:
             counted = graph.edges.matrix(shortest, graph.is_router[graph.target].astype(float))
             hops = dijkstra(counted.T.tocsr(), indices=graph.source[edges])
             self.hops, self.choice = hops.min(axis=0), hops.argmin(axis=0)
+
+
+def not_following(views: Sequence[AreaView], algorithm: int) -> set[RouterId] | None:
+    """The routers that join by the IGP, or None if no router says that it follows the trees."""
+    if not any(router.multicast == algorithm for view in views for router in view.routers):
+        return None
+    found = set()
+    for view in views:
+        followers, index = view.graph.nodes.tree_followers(algorithm), view.graph.index
+        found |= {router.id for router in view.routers if not followers[index[router.id]]}
+    return found
 
 
 def rpf_entries(
@@ -67,7 +84,9 @@ def _along_trees(rib: Rib, algorithm: int, prefixes: KnownPrefixes) -> dict[Pref
     """
     root, views, names = rib.root, rib.views, rib.names
     upstream = {
-        area: _Upstream(view.algorithm_topology(algorithm, Dataplane.SOFT), view.graph.index[root])
+        area: _Upstream(
+            view.algorithm_topology(algorithm, Dataplane.SOFT), algorithm, view.graph.index[root]
+        )
         for area, view in enumerate(views)
         if (Dataplane.SOFT, algorithm) in view.joined(root)
     }

@@ -64,7 +64,7 @@ def _returns(
     versions: Sequence[int], around: Surroundings
 ) -> Iterator[tuple[Adjacency, Adjacency, str]]:
     """Each way in and out by links to one neighbour, with a rule that catches its packets."""
-    alone, by_neighbor = _alone(around.adjacencies), defaultdict(list)
+    alone, by_neighbor = sole_neighbors(around.adjacencies), defaultdict(list)
     senders = _senders(around)
     for adjacency in around.adjacencies:
         by_neighbor[adjacency.neighbor].append(adjacency)
@@ -88,7 +88,7 @@ def _own_returns(around: Surroundings) -> Iterator[str]:
 
 def _senders(around: Surroundings) -> dict[Adjacency, str]:
     """For each adjacency whose packets can be told from all others, the test that does."""
-    macs, alone, found = dict(around.macs), _alone(around.adjacencies), {}
+    macs, alone, found = dict(around.macs), sole_neighbors(around.adjacencies), {}
     for adjacency in around.adjacencies:
         if adjacency in macs:
             found[adjacency] = f"iif {adjacency.ifindex} ether saddr {macs[adjacency]}"
@@ -97,7 +97,7 @@ def _senders(around: Surroundings) -> dict[Adjacency, str]:
     return found
 
 
-def _alone(adjacencies: Sequence[Adjacency]) -> set[Adjacency]:
+def sole_neighbors(adjacencies: Sequence[Adjacency]) -> set[Adjacency]:
     """Those on a point-to-point interface that has no other neighbour."""
     sharing = Counter(index for index, _ in {(one.ifindex, one.neighbor) for one in adjacencies})
     return {one for one in adjacencies if one.point_to_point and sharing[one.ifindex] == 1}

@@ -3,18 +3,23 @@
 import errno
 import os
 import socket
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import NamedTuple
 
 from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
+from frr_flexalgo.fib.kernel.guard import Surroundings, sole_neighbors
+from frr_flexalgo.fib.kernel.neighbors import Neighbors
 from frr_flexalgo.fib.kernel.nftables import Nftables
+from frr_flexalgo.fib.kernel.rulesets import Ruleset
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
-from frr_flexalgo.fib.kernel.tunnel_filter import TUNNEL_TABLES
+from frr_flexalgo.fib.kernel.tunnel_filter import ONLY_UNCLAIMED, TUNNEL_TABLES, tunnel_tables
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.tunnels import TUNNEL_DEVICE, TunnelPlan
+from frr_flexalgo.rib.state import DesiredState
 from frr_flexalgo.sockets import Lock
+from frr_flexalgo.traffic_control import Direction, set_filter
 
 TUNNEL_ADDRESSES = frozenset([Prefix.parse("169.254.251.1")])
 """Without an address, any reverse-path filter drops the tunnel device's incoming IPv4 packets."""
@@ -157,7 +162,7 @@ class LocalAddresses:
 
 
 class TunnelDevice:
-    """The VXLAN device of remote LFA. It is up, and its UDP port open, only with its filter."""
+    """The VXLAN device of remote LFA. It is up, and its UDP port open, only with its filters."""
 
     def __init__(self, netlink: RouteSocket, port: int) -> None:
         self.link = Link(netlink, _tunnel_device(port))
@@ -165,13 +170,34 @@ class TunnelDevice:
         self.problem: Problem | None = None
         self.ends: frozenset[Prefix] = frozenset()
         """This router's addresses at which tunnels are now accepted."""
+        self._port = port
+        self._neighbors = Neighbors(netlink)
+        self._around = Surroundings()
+        self._filtered_index = 0
 
-    def write(self, wanted: TunnelPlan, nftables: Nftables) -> None:
+    def rulesets(self, state: DesiredState) -> Mapping[str, Ruleset]:
+        """The tables of nftables that the state's tunnels need."""
+        if not state.tunnels:
+            return {}
+        if state.adjacencies != self._around.adjacencies:
+            self.follow_neighbors(state)
+        return tunnel_tables(state.tunnels, self._port, self._around)
+
+    def follow_neighbors(self, state: DesiredState) -> bool:
+        """Read the MAC addresses of the neighbours on shared links. Returns whether any is new."""
+        before, adjacencies = self._around, state.adjacencies if state.tunnels else ()
+        self._neighbors.read(set(adjacencies) - sole_neighbors(adjacencies))
+        self._around = Surroundings(adjacencies, frozenset(self._neighbors.macs.items()))
+        return not self._around.macs <= before.macs
+
+    def write(self, wanted: TunnelPlan, nftables: Nftables, *, verify: bool) -> None:
         """Call this before `nftables` begins to write, and again when it has ended."""
         cause = None
         try:
             if self.lock.held:
                 self.link.write(TUNNEL_ADDRESSES if wanted else frozenset())
+                if wanted:
+                    self._filter(verify=verify)
                 if any(map(nftables.is_pending, TUNNEL_TABLES)):
                     return
                 cause = next(filter(None, map(nftables.errors.get, TUNNEL_TABLES)), None)
@@ -184,3 +210,15 @@ class TunnelDevice:
         self.ends = frozenset(() if cause else (Prefix.of(t.destination) for t in wanted.accepted))
         text = f"no remote LFA tunnels: {cause}"
         self.problem = Problem(Code.NO_TUNNELS, "", text) if cause else None
+
+    def _filter(self, *, verify: bool) -> None:
+        """Give the device its tc filter, or else set it down and raise OSError."""
+        index = socket.if_nametoindex(TUNNEL_DEVICE)
+        if verify or index != self._filtered_index:
+            self._filtered_index = 0
+            try:
+                set_filter(index, Direction.INGRESS, ONLY_UNCLAIMED)
+            except OSError:
+                self.link.set_up(False)
+                raise
+            self._filtered_index = index

@@ -15,7 +15,6 @@ from frr_flexalgo.fib.kernel.marks import Mark, MarkField, assign_slots
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC, Place
 from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, Rule, RuleList, Selector
 from frr_flexalgo.fib.kernel.rulesets import Ruleset
-from frr_flexalgo.fib.kernel.tunnel_filter import tunnel_tables
 from frr_flexalgo.model.dscp import ALL_CLASSES, NETWORK_CONTROL
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import FibSettings
@@ -74,8 +73,6 @@ def plan(state: DesiredState, fib: FibSettings, facts: Facts) -> Plan:
         planned.routes |= _last_resorts(fib.table, algorithms)
     if state.steered and facts.rules:
         _plan_steering(planned, state, fib, facts)
-    if state.tunnels:
-        planned.nftables |= tunnel_tables(state.tunnels, fib.tunnel_port)
     return planned
 
 

@@ -1,7 +1,7 @@
 """Brings the kernel to a `DesiredState`: each kind of object in turn, in an order that is safe.
 
 1. The local addresses, since routes may have them as their source.
-2. The routes, with their nexthop objects.
+2. The routes, with their nexthop objects. Very many go in rounds, at the pace that zebra reads.
 3. The tunnel device, still down, and then nftables, which is written in the background.
 4. Once nftables has the marks and the lease, the rules that lead to the steered tables.
    `steering` does that, and holds it back while there is an obstacle or a drain.
@@ -39,6 +39,7 @@ RULES = "the rules for steering"
 _AS_FOUND = DesiredState(tables=None, tunnels=None)
 _ROUND_S = 1
 _RETRY_ROUNDS = 5
+_PACE_S = 0.005
 
 
 class Reconciler:
@@ -63,6 +64,7 @@ class Reconciler:
         self.state, self._plan = _AS_FOUND, Plan()
         self._in_sync = False
         self._is_clearing = False
+        self._fell_behind = asyncio.Event()
 
         self.netlink = netlink = RouteSocket()
         self._addresses = LocalAddresses(netlink, fib.protocol, versions)
@@ -84,6 +86,7 @@ class Reconciler:
     def apply(self, state: DesiredState, *, verify: bool) -> None:
         """Write how the kernel differs from `state`. With `verify`, read the kernel first."""
         before, self.state = self.state, state
+        self._routes.behind.clear()
         if verify or state.local_addresses != before.local_addresses:
             self._addresses.write(state.local_addresses)
         if state.tables is None:
@@ -102,13 +105,15 @@ class Reconciler:
         else:
             self._release_locks(state)
         self._in_sync = not self.problems
+        if self._routes.behind:
+            self._fell_behind.set()
 
     def _release_locks(self, state: DesiredState) -> None:
         for lock, wanted in (
             (self._tunnel.lock, state.tunnels),
             (self._steering.lock, state.steered or self._steering.inherits),
         ):
-            if lock.held and not (wanted or self._nftables.busy):
+            if lock.held and not (wanted or self._nftables.busy or self._routes.behind):
                 lock.close()
                 self._nftables.want(self._own_nftables(), verify=False)
 
@@ -125,6 +130,7 @@ class Reconciler:
             self._steering.rules.forget()
             self._routes.load()
         planned = self._plan = self._steering.plan(state, waits_for_drain=not self._is_clearing)
+        planned.nftables |= self._tunnel.rulesets(state)
         self.problems, changes = [], self._routes.steered_changes
         later = [p for p in planned.routes if p.table in planned.vacated or self._is_inherited(p)]
         for place, layer in planned.routes.items():
@@ -134,7 +140,7 @@ class Reconciler:
                 self.problems += self._routes.write(place, layer)
         self._nftables.want(self._own_nftables(), verify=verify)
         if state.tunnels is not None:
-            self._tunnel.write(state.tunnels, self._nftables)
+            self._tunnel.write(state.tunnels, self._nftables, verify=verify)
         if has_final_rules := self._write_rules(state):
             for place in later:
                 self.problems += self._routes.write(place, planned.routes[place])
@@ -150,6 +156,8 @@ class Reconciler:
         """Returns whether no class can still reach a table that it is to leave."""
         if state.steered and not self._steering.lock.held:
             self.problems.append(obstacle("", "another sidecar steers with this fib.protocol"))
+        if any(self._is_new_and_steered(place) for place in self._routes.behind):
+            return False
         try:
             return self._steering.write()
         except OSError as error:
@@ -164,6 +172,10 @@ class Reconciler:
 
     def _is_steered(self, place: Place) -> bool:
         return place.table != self._fib.table
+
+    def _is_new_and_steered(self, place: Place) -> bool:
+        """Whether a place is in a table that is still to get its rules."""
+        return place.table in self._plan.steered and place.table not in self._steering.tables
 
     def _is_inherited(self, place: Place) -> bool:
         return self._steering.inherits and self._is_steered(place)
@@ -193,7 +205,20 @@ class Reconciler:
 
     async def maintain(self) -> None:
         """Do what no event asks for, until cancelled."""
-        await asyncio.gather(self._steering.maintain(), self._patrol())
+        await asyncio.gather(self._steering.maintain(), self._patrol(), self._keep_pace())
+
+    async def _keep_pace(self) -> None:
+        while True:
+            await self._fell_behind.wait()
+            await self._catch_up()
+            self._fell_behind.clear()
+
+    async def _catch_up(self) -> None:
+        """Write the routes that were held back for zebra, as soon as it has room for them."""
+        while self._routes.behind:
+            await asyncio.sleep(_PACE_S)
+            if self._routes.pacer.has_caught_up():
+                self._apply_again()
 
     async def _patrol(self) -> None:
         for rounds in count(1):
@@ -203,6 +228,8 @@ class Reconciler:
             # A source address comes and goes without an event, as when it has passed DAD.
             if self._choose_sources():
                 self._tampered()
+            if self._tunnel.follow_neighbors(self.state):
+                self._apply_again()
             if rounds % _RETRY_ROUNDS == 0 and (self._nftables.errors or self._tunnel.problem):
                 self._nftables.repair()
                 self._apply_again()
@@ -237,6 +264,8 @@ class Reconciler:
     @property
     def settled(self) -> bool:
         """False while `steering` and `tunnel_ends` are yet to be known."""
+        if self._routes.behind:
+            return False
         pending = map(self._nftables.is_pending, self._plan.nftables)
         return self.state.tunnels is not None and self._steering.has_checked and not any(pending)
 
@@ -292,5 +321,7 @@ class Reconciler:
         """Apply the empty state, and wait for that. Returns why something remains."""
         self.state, self._is_clearing = _AS_FOUND, True
         self.apply(DesiredState(), verify=True)
-        await self._nftables.flush()
+        while self._routes.behind or self._nftables.busy:
+            await self._catch_up()
+            await self._nftables.flush()
         return [*(problem.text for problem in self.problems), *self._nftables.errors.values()]

@@ -6,11 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from ipaddress import ip_address
 from itertools import chain, filterfalse, repeat
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, is_own_metric, place_of
+from frr_flexalgo.fib.kernel.pacing import FEW, Pacer, weight
 from frr_flexalgo.fib.kernel.plan import Layer
 from frr_flexalgo.fib.kernel.sockets import Request, RouteSocket
 from frr_flexalgo.fib.kernel.sources import Sources
@@ -48,6 +49,9 @@ class KernelRoutes:
         """What the kernel is believed to have."""
         self.steered_changes = 0
         """Grows whenever the routes of a steered table change."""
+        self.behind: set[Place] = set()
+        """The places that `write` has left unfinished, until `pacer` has room for more."""
+        self.pacer = Pacer()
         self.sources = Sources(netlink, fib, versions)
         self._netlink = netlink
         self._fib = fib
@@ -107,13 +111,14 @@ class KernelRoutes:
         return dict(found), duplicates
 
     def write(self, place: Place, layer: Layer) -> list[Problem]:
-        """Bring a place to its layer, and return the kernel's refusals."""
+        """Bring a place to its layer, or note it in `behind`. Returns the kernel's refusals."""
         installed = self.installed.setdefault(place, {})
         whole = layer.routes is not self._written.get(place)
         self._written[place] = layer.routes
         if not (installed or layer.routes):
             return []
         gone, groups = _differences(installed, layer.routes, None if whole else layer.changed)
+        gone, groups = self._paced(place, gone, groups)
         if not (gone or groups):
             return []
         if place.table != self._fib.table:
@@ -141,6 +146,34 @@ class KernelRoutes:
             self._uses.update(_hops_of(installed, chain(*groups.values())))
         return [_refusal(place, code, prefixes) for code, prefixes in failed.items()]
 
+    def _paced(
+        self, place: Place, gone: list[Prefix], groups: _Groups
+    ) -> tuple[list[Prefix], _Groups]:
+        """The part of the changes that zebra has room for. A route that is wrong goes first."""
+        count = len(gone) + sum(map(len, groups.values()))
+        if count <= FEW or (room := self.pacer.room()) is None:
+            return gone, groups
+        wrong = len(gone) + sum(len(one) for (_, is_new, *_), one in groups.items() if not is_new)
+        installed, widest = self.installed[place], 0
+        if gone:
+            widest = max(map(len, _hops_of(installed, gone)))
+        widest = max([widest, *(len(route.hops) for route, *_ in groups)])
+        # A route with a new cost is added, and its predecessor deleted.
+        room //= weight(widest) * (2 if self._fib.cost_as_metric and installed else 1)
+        if wrong <= FEW:
+            room = max(room, wrong)
+        if room >= count:
+            return gone, groups
+        self.behind.add(place)
+        self.put_off(place)
+        gone, part = gone[:room], {}
+        room -= len(gone)
+        for group in sorted(groups, key=itemgetter(1)):
+            if prefixes := groups[group][:room]:
+                part[group] = prefixes
+                room -= len(prefixes)
+        return gone, part
+
     def put_off(self, place: Place) -> None:
         """Note that a place's layer is not written now, so that its `changed` is not all."""
         self._written.pop(place, None)
@@ -150,7 +183,8 @@ class KernelRoutes:
         problems = []
         for place in [place for place in self.installed if not is_wanted(place)]:
             problems += self.write(place, Layer({}))
-            del self.installed[place], self._written[place]
+            if place not in self.behind:
+                del self.installed[place], self._written[place]
         if not self._nexthops.by_id:
             self._uses = None
             return problems

@@ -1,11 +1,8 @@
 """What a table of nftables should hold, and the commands that get it there. No I/O."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
-
-from frr_flexalgo.model.prefix import Prefix
 
 HEADERS = {4: "ip", 6: "ip6"}
 """What nftables calls the header of each IP version."""
@@ -22,12 +19,6 @@ class Ruleset(NamedTuple):
     chains: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     sets: Mapping[str, frozenset[str]] = MappingProxyType({})
     counters: frozenset[str] = frozenset()
-    prefixes: frozenset[Prefix] = frozenset()
-    """Each is an element of the set that `prefix_set` names. There may be very many."""
-
-
-def prefix_set(version: int, length: int) -> str:
-    return f"prefixes{version}_{length}"
 
 
 def listed(values: Iterable[object]) -> str:
@@ -63,13 +54,3 @@ def _changes(name: str, old: Ruleset, new: Ruleset) -> Iterator[str]:
             yield from (f"add rule {name} {chain} {rule}" for rule in rules)
     for counter in sorted(old.counters - new.counters):
         yield f"delete counter {name} {counter}"
-    yield from _elements(f"delete element {name}", old.prefixes - new.prefixes)
-    yield from _elements(f"add element {name}", new.prefixes - old.prefixes)
-
-
-def _elements(command: str, prefixes: Set[Prefix]) -> Iterator[str]:
-    by_set = defaultdict(list)
-    for prefix in sorted(prefixes):
-        by_set[prefix_set(prefix.version, prefix.length)].append(str(prefix.address))
-    for set_name, addresses in by_set.items():
-        yield f"{command} {set_name} {{ {', '.join(addresses)} }}"

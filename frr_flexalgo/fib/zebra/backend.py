@@ -91,7 +91,8 @@ class ZebraBackend:
         """False if zebra is given only the routes for multicast."""
         self.feeds_pimd = False
         """True if the routes for multicast are of no use unless FRR's pimd follows them."""
-        self._old_pimd = False
+        self.old_pimd = False
+        """True if that is so, and this release of pimd does not."""
         self._restart = restart
         self._owner = secrets.token_hex(8)
         self._no_sweeper: Problem | None = None
@@ -160,7 +161,7 @@ class ZebraBackend:
             try:
                 zebra = await asyncio.to_thread(self._locate)
                 path, swept_before = zebra.socket, self._swept_zebra
-                self._old_pimd = self.feeds_pimd and not zebra.pimd_tracks_multicast_rib
+                self.old_pimd = self.feeds_pimd and not zebra.pimd_tracks_multicast_rib
                 await self._wait_for_turn(zebra)
                 await self._run_session(zebra, *await asyncio.open_unix_connection(path))
                 if self._swept_zebra != swept_before:
@@ -434,7 +435,7 @@ class ZebraBackend:
         self._set_forwarding(True)
         self.installed = session.installed
         self.limits = [_NO_BACKUPS] if self._backups_wanted else []
-        self.limits += [_OLD_PIMD] if self._old_pimd else []
+        self.limits += [_OLD_PIMD] if self.old_pimd else []
         self.limits += filter(None, [self._journal.problem, self._no_sweeper])
         self.problems = (
             [Problem(Code.FIB_SLOW, "", "zebra is slow to take routes")] if held_back else []

@@ -114,6 +114,7 @@ def fold(
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
         nearest_exit=said.nearest_exit,
+        multicast=said.multicast,
         exceptions=tuple(sorted({e for c in companions for e in c.content.exceptions})),
     )
 

@@ -317,7 +317,7 @@ class Level:
         self._decoded = {
             item: self._decoded.get(item) or decode_content(item, codepoint)
             for item in self._items(
-                replace(as_configured(self.settings.advertised), definitions=self._leaked)
+                replace(as_configured(self.settings), definitions=self._leaked)
             ).values()
         }
         return System(self._own_id, Content.joined(self._decoded.values()), alias=self.host.source)

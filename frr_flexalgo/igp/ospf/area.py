@@ -145,7 +145,7 @@ class OspfArea:
 
     def _draft(self) -> None:
         """Give the builder our own LSAs, decoded again, so we compute on what others will see."""
-        bodies = self.base_lsas | self.bodies(as_configured(self.settings.advertised))
+        bodies = self.base_lsas | self.bodies(as_configured(self.settings))
         self._decoded = {
             (key, body): self._decoded.get((key, body))
             or decode_content(

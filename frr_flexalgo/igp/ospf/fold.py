@@ -175,6 +175,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
         nearest_exit=said.nearest_exit,
+        multicast=said.multicast,
         exceptions=tuple(sorted(set(combined("exceptions")))) if has_sidecar else (),
     )
 

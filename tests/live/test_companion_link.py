@@ -1,0 +1,82 @@
+"""What can cross a companion link, with no sidecar running and nothing in nftables."""
+
+import asyncio
+import socket
+from contextlib import suppress
+
+import pytest
+from pyroute2 import AsyncIPRoute
+
+from frr_flexalgo.host.veth import CompanionLink
+from frr_flexalgo.model.companion_link import COMPANION_MAC
+from tests.live.kernel_rig import FAR, IGP_LINK, ROUTER_MAC, address, mac, one_router, udp_frame
+
+pytestmark = pytest.mark.live
+
+HOST, COMPANION, OSPF = "169.254.250.1", "169.254.250.2", 89
+BEYOND = {4: "192.0.2.1", 6: "2001:db8:99::1"}
+MARKER = b"from outside"
+
+
+def make_link(router, protocol):
+    async def make():
+        async with AsyncIPRoute() as netlink:
+            link = CompanionLink(netlink, "flexalgo0", 0, protocol)
+            await link.create()
+            await link.bring_up()
+            await link.renew_address()
+
+    router.namespace.call(lambda: asyncio.run(make()))
+    far_end = router.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    far_end.bind(("flexalgo0c", 3))
+    return far_end
+
+
+def has_arrived(far_end):
+    """A veth hands a frame on inside the call that sends it, so there is nothing to wait for."""
+    frames = []
+    with suppress(BlockingIOError):
+        while True:
+            frames.append(far_end.recv(2000, socket.MSG_DONTWAIT))
+    return any(MARKER in one for one in frames)
+
+
+def send_as_customer(router, source, destination):
+    packet = udp_frame(ROUTER_MAC, mac(0), source, destination, 9, MARKER, OSPF)
+    router.socket(socket.AF_PACKET, socket.SOCK_RAW).sendto(packet, ("far0", 0))
+
+
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize("protocol", ["isis", "ospfv2", "ospfv3"])
+def test_nothing_is_forwarded_into_or_out_of_the_link_even_along_a_route(protocol, version):
+    with one_router() as router:
+        far_end, beyond = make_link(router, protocol), BEYOND[version]
+        router.ip(
+            f"route add {beyond} dev flexalgo0",
+            f"neighbor add {beyond} lladdr {COMPANION_MAC.hex(':')} dev flexalgo0",
+        )
+        host_mac = router.namespace.ip_json("link show flexalgo0")[0]["address"]
+
+        def crossings():
+            send_as_customer(router, address(version, 0), beyond)
+            entered = has_arrived(far_end)
+            far_end.send(udp_frame(host_mac, mac(9), beyond, FAR[version], 9, MARKER, OSPF))
+            return entered, router.link_of(MARKER)
+
+        assert crossings() == (False, None)
+        router.namespace.run("tc", "qdisc", "delete", "dev", "flexalgo0", "clsact")
+        assert crossings() == (True, IGP_LINK)
+
+
+def test_only_the_host_reaches_the_companions_address_even_without_the_filter():
+    with one_router() as router:
+        far_end = make_link(router, "ospfv2")
+        router.sysctl("net.ipv4.conf.all.accept_local=1")
+        for has_filter in (True, False):
+            if not has_filter:
+                router.namespace.run("tc", "qdisc", "delete", "dev", "flexalgo0", "clsact")
+            for source in (address(4, 0), HOST):
+                send_as_customer(router, source, COMPANION)
+                assert not has_arrived(far_end)
+            router.socket(socket.AF_INET, socket.SOCK_RAW, OSPF).sendto(MARKER, (COMPANION, 0))
+            assert has_arrived(far_end)
