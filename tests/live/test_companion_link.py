@@ -37,13 +37,26 @@ def has_arrived(far_end):
     frames = []
     with suppress(BlockingIOError):
         while True:
-            frames.append(far_end.recv(2000, socket.MSG_DONTWAIT))
+            frames.append(far_end.recv(65535, socket.MSG_DONTWAIT))
     return any(MARKER in one for one in frames)
 
 
 def send_as_customer(router, source, destination):
     packet = udp_frame(ROUTER_MAC, mac(0), source, destination, 9, MARKER, OSPF)
     router.socket(socket.AF_PACKET, socket.SOCK_RAW).sendto(packet, ("far0", 0))
+
+
+def expect_companion_out_of_reach(sender, interface, router, arrival):
+    """For a lab with a real OSPFv2 host, which may have its own route to the companion."""
+    (link,) = router.ip_json(f"link show {arrival}")
+    packet = udp_frame(link["address"], mac(0), sender.loopbacks[4], COMPANION, 9, MARKER, OSPF)
+    with (
+        sender.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire,
+        router.socket(socket.AF_PACKET, socket.SOCK_RAW) as far_end,
+    ):
+        far_end.bind(("flexalgo0c", 3))
+        wire.sendto(packet, (interface, 0))
+        assert not has_arrived(far_end)
 
 
 @pytest.mark.parametrize("version", [4, 6])

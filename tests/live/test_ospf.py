@@ -19,6 +19,7 @@ from tests.live.checks import (
     route_events,
     wait_for_quiet_lsdb,
 )
+from tests.live.test_companion_link import expect_companion_out_of_reach
 from tests.networks import Net
 
 pytestmark = pytest.mark.live
@@ -66,6 +67,8 @@ def test_routes_and_trees_hold_through_a_failure_and_a_restart_of_the_host(build
         )
         tree = client.tree(128, "a")
     assert (tree.upstream.neighbor, tree.upstream.interface) == ("b", "on-x")
+    if version == 2:
+        expect_companion_out_of_reach(lab["b"], "to-a", lab["a"], "to-b")
 
     lab["a"].host.stop(signal.SIGKILL)
     lab["a"].host.start()
