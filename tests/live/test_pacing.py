@@ -33,13 +33,15 @@ def test_zebra_survives_many_routes_and_a_stopped_one_does_not_hold_them_up(buil
         rows = (line.split() for summary in summaries for line in summary.splitlines())
         return sum(int(row[1]) for row in rows if row[:1] == ["kernel"])
 
-    def apply_once(kernel):
+    def apply_while_zebra_is_busy(kernel):
+        zebra.send_signal(signal.SIGSTOP)
         kernel.apply(state, verify=False)
+        zebra.send_signal(signal.SIGCONT)
         return len(kernel.installed(ALGORITHMS)), kernel.settled
 
     kernel, zebra = Running(router), router.processes["zebra"]
     try:
-        installed, settled = kernel.call(apply_once)
+        installed, settled = kernel.call(apply_while_zebra_is_busy)
         assert (0 < installed < ROUTES, settled) == (True, False)
         wait_for(lambda: in_zebra() == ROUTES, "zebra to have every route")
         assert kernel.audit() == []
