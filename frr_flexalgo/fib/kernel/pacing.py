@@ -1,7 +1,7 @@
 """How many routes may be written now without overflowing zebra's netlink socket.
 
-Linux queues a notification of each route for every listener, and zebra exits if its queue has
-overflowed. BIRD and other listeners read the table again instead, so nothing waits for them.
+Linux queues a notification of each route for every listener, and if zebra's queue overflows, it
+misses routes or exits. BIRD reads the table again instead, so nothing waits for it.
 """
 
 import socket
