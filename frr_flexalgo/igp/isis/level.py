@@ -318,7 +318,7 @@ class Level:
             item: self._decoded.get(item)
             or decode_content(item, codepoint, self.settings.igp.tag_base)
             for item in self._items(
-                replace(as_configured(self.settings.advertised), definitions=self._leaked)
+                replace(as_configured(self.settings), definitions=self._leaked)
             ).values()
         }
         return System(self._own_id, Content.joined(self._decoded.values()), alias=self.host.source)
