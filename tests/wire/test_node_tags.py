@@ -6,9 +6,9 @@ from frr_flexalgo.model.topology import Dataplane
 from frr_flexalgo.wire.isis.capability import encode_participation
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.ospf.information import Codepoints, encode_identity
+from frr_flexalgo.wire.values import NodeTags, encode_node_tags, read_node_tags
 from lab import isis_bytes as i
 from tests import ospf_bytes as o
-from frr_flexalgo.wire.values import NodeTags, encode_node_tags, read_node_tags
 
 JOINED = frozenset([(Dataplane.IP, 128)])
 SAID = NodeTags(250, frozenset([(128, 40), (128, 46), (129, 0)]), frozenset([129]), 130)

@@ -23,6 +23,7 @@ kind of object:
 the router for it, and has `firewall` and `earlier_rules` judge what other programs have set up.
 `firewall_watch` reads their nftables, and `neighbors` finds the MAC addresses for the guard and
 the tunnels.
+`lease` keeps the classifier's lease renewed.
 
 `rtnetlink` encodes the messages. `sockets` sends them in batches, and reports another program's
 changes, which `reconciler` then repairs. `lookups` asks the kernel which routes it really uses.
