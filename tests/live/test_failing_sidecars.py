@@ -7,6 +7,7 @@ import signal
 import socket
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,7 @@ EF = 46 << 2
 GAP_S = 0.01
 HOLD_S = 5
 FILES = 256
+STEERED = "protocol 200 type unicast table 20000046"
 INGRESS, TRANSIT, DEFINER = "a", "c", "d"
 
 
@@ -68,14 +70,13 @@ def wait_until_given_up(lab, name):
     wait_for(lambda: not lease_holds(lab[name]), "the end of the lease")
     for router in lab if name == DEFINER else ():
         if router.name != name:
-            steered = "protocol 200 type unicast table 20000046"
-            eventually(lambda router=router: router.kernel_routes(steered), {})
+            eventually(partial(router.kernel_routes, STEERED), {})
 
 
 def start_with_few_files_and_a_pipe(router, stack):
     """Gives the other end of the sidecar's standard error."""
     os.mkfifo(path := router.directory / "pipe")
-    pipe = stack.enter_context(open(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", 0))  # noqa: SIM115
+    pipe = stack.enter_context(os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", 0))
     script = f'ulimit -n {FILES}; exec "$@" 2>"$0"'
     router.start(
         "sidecar", "sh", "-c", script, path, *CLI, "run", "--config", router.write_settings()
@@ -176,9 +177,11 @@ def test_no_single_failure_of_a_sidecar_loses_a_packet(build, host, igp):
             settle(lab)
 
     c, z = lab["c"], lab["z"]
-    with stream((c, loopback(c)), (z, loopback(z)), GAP_S, EF) as from_c:
-        with losing_at_most(lab, 2, "a link fails beside a dead sidecar"):
-            c.stop_sidecar(signal.SIGKILL)
-            lab["d"].ip("link set to-z down")
-            wait_until_given_up(lab, "c")
+    with (
+        stream((c, loopback(c)), (z, loopback(z)), GAP_S, EF) as from_c,
+        losing_at_most(lab, 2, "a link fails beside a dead sidecar"),
+    ):
+        c.stop_sidecar(signal.SIGKILL)
+        lab["d"].ip("link set to-z down")
+        wait_until_given_up(lab, "c")
     assert from_c.lost < 2 / GAP_S
