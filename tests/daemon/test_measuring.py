@@ -1,9 +1,14 @@
 """Measured links in the engine: what is advertised, shown and moved, on a made-up clock."""
 
+import asyncio
+import errno
+import os
+from pathlib import Path
+
 import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon import actions
+from frr_flexalgo.daemon import actions, measurement_file
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.metrics import _link_gauges
 from frr_flexalgo.model.measurement import Measurement
@@ -12,6 +17,7 @@ from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.model.topology import Performance
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
+from lab.namespace import wait_for
 from tests.daemon.engine_rig import P2, P3, EngineRig
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP
 
@@ -216,6 +222,29 @@ def test_the_file_gives_back_what_was_advertised(file):
     assert file.read() == values
     file.write({})
     assert not file.path.exists()
+
+
+def test_a_full_disk_leaves_neither_a_draft_nor_a_problem_once_there_is_room(file, monkeypatch):
+    monkeypatch.setattr(measurement_file, "_RETRY_S", 0.01)
+    values = {("eth1", 2): Measurement(5, 9, 7, 1)}
+    write_text = Path.write_text
+
+    def fill_the_disk(path, text):
+        write_text(path, text[:5])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    async def fail_and_recover():
+        writing = asyncio.create_task(file.maintain())
+        with monkeypatch.context() as full:
+            full.setattr(Path, "write_text", fill_the_disk)
+            file.keep(values)
+            problem = await asyncio.to_thread(wait_for, lambda: file.problem, "the problem")
+        assert "No space left" in problem.text
+        await asyncio.to_thread(wait_for, lambda: not file.problem, "its end")
+        writing.cancel()
+
+    asyncio.run(fail_and_recover())
+    assert (file.read(), list(file.path.parent.iterdir())) == (values, [file.path])
 
 
 ENTRY = (

@@ -40,6 +40,16 @@ def test_a_restarted_companion_never_says_down_and_continues_its_sequence():
     assert rig.advertised().participation == (("ip", {128}),)
 
 
+@pytest.mark.parametrize(("state", "is_purged"), [(DOWN, True), (UP, False)])
+def test_a_new_adjacency_does_not_put_an_earlier_runs_lsp_back_in_force(state, is_purged):
+    rig, earlier = Rig(), b.lsp(OWN, b.alias(HOST), sequence=41)
+    rig.receive(b.hello(HOST, state, to=OWN if state == UP else None))
+    listed = b.snp(HOST, [ALONE, earlier, b.lsp(HOST, fragment=1)], complete=True)
+    rig.receive(b.hello(HOST, UP, to=OWN), ALONE, earlier, listed)
+    assert not rig.companion.ready
+    assert [lsp.entry.lifetime_s for lsp in rig.sent_of(Lsp)] == ([0] if is_purged else [])
+
+
 def test_nothing_is_advertised_until_every_lsp_in_the_csnp_has_arrived():
     rig, late = Rig(), b.lsp(HOST, fragment=1)
     rig.receive(

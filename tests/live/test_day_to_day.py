@@ -3,6 +3,7 @@
 import json
 import signal
 import urllib.request
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -58,6 +59,25 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
         assert any(complaint in problem for problem in a.status().problems)
         expect_tables(lab)
     assert "adjacency with the host ended" not in a.log("sidecar")
+
+
+def test_sighup_while_the_sidecar_starts_is_a_reload(build):
+    lab = build(Net("a b").chain("a b").prefix_everywhere(), "frr10", Isis())
+    lab.start_hosts()
+    a = lab["a"]
+    a.may_fork = False
+    a.start_sidecar()
+    process = a.processes["sidecar"]
+
+    def is_importing():
+        """Before this, only Python itself runs."""
+        return "pydantic_core" in Path(f"/proc/{process.pid}/maps").read_text()
+
+    wait_for(is_importing, "the sidecar's imports")
+    process.send_signal(signal.SIGHUP)
+    lab["b"].start_sidecar()
+    expect_tables(lab)
+    assert "applied" in a.log("sidecar")
 
 
 def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
