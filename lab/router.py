@@ -14,12 +14,15 @@ from lab.igp import Igp, Ospf
 from lab.namespace import wait_for
 from lab.node import Node
 
+API_HOSTS = ("frr10", "frr-testing")
+"""The hosts whose OSPF API can carry the sidecar's LSAs."""
+
 
 class Router(Node):
     """A router of a lab. `document` is its entry in the topology file.
 
     The entry may have keys that only labs know: `host` (a name in HOSTS), `frr` and `bird` (more
-    lines of configuration), `api` (start ospfd with -a), `grpc` (load FRR's northbound module),
+    lines of configuration), `api` (attach by the OSPF API), `grpc` (load FRR's northbound module),
     `sidecar` (more settings, or false for no sidecar) and `rootless` (run it in a user namespace).
     """
 
@@ -40,6 +43,8 @@ class Router(Node):
         if isinstance(igp, Ospf):
             links = [f"flexalgo{n}" for n in range(len(self.areas))]
             self.settings["igp"] |= {"hostname": self.name, "companion_links": links}
+            if igp.version == 2 and host in API_HOSTS and document.get("api", igp.api):
+                self.settings["igp"]["attach"] = "ospf-api"
         for table, keys in (document.get("sidecar") or {}).items():
             self.settings[table] = {**self.settings.get(table, {}), **keys}
         self.host = Bird(self, host) if host.startswith("bird") else Frr(self, host)
@@ -87,14 +92,20 @@ class Router(Node):
         """The JSON that a command of frr-flexalgo prints when it asks this sidecar."""
         return json.loads(self.run(*CLI, *arguments, "--api", self.api, "--json"))
 
+    def own_routes(self) -> list[Any]:
+        """The sidecar's routes of every type, in every table."""
+        return [r for v in (4, 6) for r in self.ip_json(f"-{v} route show table all protocol 200")]
+
     def kernel_routes(
         self, selector: str = "protocol 200", version: int | None = None
     ) -> dict[str, list[Any]]:
-        """The next hops of each prefix, as `ip` gives them."""
+        """The next hops of each prefix, as `ip` gives them. A route of last resort has none."""
         routes: dict[str, list[Any]] = {}
         for family in [version] if version else [4, 6]:
             bits = 32 if family == 4 else 128
             for route in self.ip_json(f"-{family} route show {selector}"):
+                if route.get("type") in ("throw", "unreachable"):
+                    continue
                 prefix = route["dst"] if "/" in route["dst"] else f"{route['dst']}/{bits}"
                 routes.setdefault(prefix, []).extend(route.get("nexthops", [route]))
         return routes

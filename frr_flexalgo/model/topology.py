@@ -337,6 +337,8 @@ class Router:
     """The ordinary prefixes that it brings in, with their IGP metrics: summaries, what comes down
     from level 2, the default routes of the attached bit, and an NSSA's externals."""
     offered_exits: tuple[OfferedExit, ...] = ()
+    multicast: int | None = None
+    """The algorithm whose trees its PIM follows; 0 for none, and None if it does not say."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -488,3 +490,5 @@ class Announcement:
     tunnel_ends: frozenset[Prefix] = frozenset()
     """The router's own prefixes at which it accepts remote LFA tunnels."""
     steering: Steering = frozenset()
+    multicast: int | None = None
+    """The algorithm whose trees the router's PIM now follows."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.settings import DEFAULT_TAG_BASE
 from frr_flexalgo.model.topology import (
     BANDWIDTH_METRIC_TYPE,
     HostNote,
@@ -96,6 +97,18 @@ def generic_metrics(advertised: Iterable[tuple[int, int]]) -> tuple[tuple[int, i
     return tuple(sorted(item for item in first.items() if item[0] >= BANDWIDTH_METRIC_TYPE)) or None
 
 
+def rebased(tags: bytes, base: int) -> bytes:
+    """A list of administrative tags, translated between `base` and the default base, either way.
+
+    Every tag below is written with the default base. Each list passes through here on its way to
+    the wire and from it, so all of them move with `codepoints.tag_base`, and no other tag is
+    taken for one.
+    """
+    if base == DEFAULT_TAG_BASE or len(tags) % 4:
+        return tags
+    return encode_words(tag ^ base ^ DEFAULT_TAG_BASE for tag in decode_words(tags))
+
+
 # Administrative tags that mark the ends of remote LFA tunnels. They are this project's own.
 _TUNNEL_TAGS = {TunnelEnd.SENDS: 0xFA000001, TunnelEnd.ACCEPTS: 0xFA000002}
 
@@ -147,6 +160,8 @@ _ORDERED_TAG = 0xFA01
 """The sidecar orders its updates. The low half is the step that it asks for, in milliseconds."""
 _NEAREST_EXIT_TAG = 0xFA02
 """The sidecar asks for `exit = "nearest"`. The lowest byte is the algorithm."""
+_MULTICAST_TAG = 0xFA03
+"""The lowest byte is the algorithm whose trees the router's PIM follows, or 0 for none."""
 _STEERING_TAGS = range(0xFA20, 0xFA28)
 """The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
 come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first.
@@ -160,6 +175,7 @@ class NodeTags(NamedTuple):
     ordered_step_ms: int = 0
     steering: Steering = frozenset()
     nearest_exit: frozenset[int] = frozenset()
+    multicast: int | None = None
 
 
 def node_tags(value: bytes) -> tuple[int, ...]:
@@ -183,7 +199,9 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
         for tag in tags
         if tag >> 16 == _NEAREST_EXIT_TAG and tag & 0xFF in FLEX_ALGORITHMS
     )
-    return NodeTags(max(steps, default=0), steering, nearest_exit)
+    followed = (tag & 0xFF for tag in tags if tag >> 16 == _MULTICAST_TAG)
+    multicast = min((a if a in FLEX_ALGORITHMS else 0 for a in followed), default=None)
+    return NodeTags(max(steps, default=0), steering, nearest_exit, multicast)
 
 
 def encode_node_tags(said: NodeTags) -> list[bytes]:
@@ -193,7 +211,9 @@ def encode_node_tags(said: NodeTags) -> list[bytes]:
         bits[_STEERING_TAGS[dscp // 8] << 16 | algorithm << 8] += 1 << dscp % 8
     ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
     nearest = [_NEAREST_EXIT_TAG << 16 | algorithm for algorithm in sorted(said.nearest_exit)]
-    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *sorted(map(sum, bits.items())))]
+    multicast = [] if said.multicast is None else [_MULTICAST_TAG << 16 | said.multicast]
+    steering = sorted(map(sum, bits.items()))
+    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *multicast, *steering)]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

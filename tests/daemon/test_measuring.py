@@ -1,9 +1,14 @@
 """Measured links in the engine: what is advertised, shown and moved, on a made-up clock."""
 
+import asyncio
+import errno
+import os
+from pathlib import Path
+
 import pytest
 
 from frr_flexalgo.config.settings_file import read_settings
-from frr_flexalgo.daemon import actions
+from frr_flexalgo.daemon import actions, measurement_file
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.metrics import _link_gauges
 from frr_flexalgo.model.measurement import Measurement
@@ -12,6 +17,7 @@ from frr_flexalgo.model.tables import ALGORITHMS
 from frr_flexalgo.model.topology import Performance
 from frr_flexalgo.wire.isis import pdu
 from lab import isis_bytes as b
+from lab.namespace import wait_for
 from tests.daemon.engine_rig import P2, P3, EngineRig
 from tests.igp.isis_rig import HOST, OWN, TO_COMPANION, UP
 
@@ -147,6 +153,25 @@ def test_a_reflector_whose_timestamps_make_no_sense_is_named():
     assert "on eth2 answers STAMP probes with timestamps that make no sense" in problem
 
 
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda reply: reply[:37], "with 37 bytes, where 38 are needed"),
+        (lambda reply: reply[:28] + bytes(8) + reply[36:], "with packets that repeat no recent"),
+    ],
+)
+def test_an_answer_that_is_refused_is_not_called_silence(damage, words):
+    rig = MeasuringRig()
+    reflect = rig.wires[2].reflect
+    rig.wires[2].reflect = lambda *probe: [(at, damage(reply)) for at, reply in reflect(*probe)]
+    rig.start().wait(10)
+    (problem,) = rig.status().problems
+    assert f"on eth2 answers STAMP probes {words}" in problem
+    rig.wires[2].answers = False
+    rig.wait(10)
+    assert "answers no STAMP probe" in rig.status().problems[0]
+
+
 def test_a_swinging_link_is_named():
     rig = MeasuringRig().start()
     for delay_us in (20_000, 10_000) * 4:
@@ -197,6 +222,29 @@ def test_the_file_gives_back_what_was_advertised(file):
     assert file.read() == values
     file.write({})
     assert not file.path.exists()
+
+
+def test_a_full_disk_leaves_neither_a_draft_nor_a_problem_once_there_is_room(file, monkeypatch):
+    monkeypatch.setattr(measurement_file, "_RETRY_S", 0.01)
+    values = {("eth1", 2): Measurement(5, 9, 7, 1)}
+    write_text = Path.write_text
+
+    def fill_the_disk(path, text):
+        write_text(path, text[:5])
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    async def fail_and_recover():
+        writing = asyncio.create_task(file.maintain())
+        with monkeypatch.context() as full:
+            full.setattr(Path, "write_text", fill_the_disk)
+            file.keep(values)
+            problem = await asyncio.to_thread(wait_for, lambda: file.problem, "the problem")
+        assert "No space left" in problem.text
+        await asyncio.to_thread(wait_for, lambda: not file.problem, "its end")
+        writing.cancel()
+
+    asyncio.run(fail_and_recover())
+    assert (file.read(), list(file.path.parent.iterdir())) == (values, [file.path])
 
 
 ENTRY = (

@@ -3,6 +3,7 @@
 import json
 import signal
 import urllib.request
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -60,6 +61,25 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
     assert "adjacency with the host ended" not in a.log("sidecar")
 
 
+def test_sighup_while_the_sidecar_starts_is_a_reload(build):
+    lab = build(Net("a b").chain("a b").prefix_everywhere(), "frr10", Isis())
+    lab.start_hosts()
+    a = lab["a"]
+    a.may_fork = False
+    a.start_sidecar()
+    process = a.processes["sidecar"]
+
+    def is_importing():
+        """Before this, only Python itself runs."""
+        return "pydantic_core" in Path(f"/proc/{process.pid}/maps").read_text()
+
+    wait_for(is_importing, "the sidecar's imports")
+    process.send_signal(signal.SIGHUP)
+    lab["b"].start_sidecar()
+    expect_tables(lab)
+    assert "applied" in a.log("sidecar")
+
+
 def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
     net = Net("a b c").chain("a b c").prefix_everywhere()
     net.setting("b")["protection"] = "remote-lfa"
@@ -73,7 +93,7 @@ def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
     b.stop_sidecar(signal.SIGKILL)
     assert "flexalgo0" in b.run(*cleanup)
     assert "flexalgo" not in b.run("sh", "-c", "ip -brief link; nft list ruleset")
-    assert (b.kernel_routes(), b.ip_json("nexthop show protocol 200")) == ({}, [])
+    assert (b.own_routes(), b.ip_json("nexthop show protocol 200")) == ([], [])
     assert b.run(*cleanup) == "There is nothing to remove.\n"
 
 
@@ -118,7 +138,7 @@ def test_a_stop_just_after_a_restart_still_withdraws_first(build):
     b.stop_sidecar(signal.SIGUSR2)
     b.start_sidecar()
     wait_for(lambda: b.log("sidecar").count("API at") == 2, "the second start")
-    assert (b.stop_sidecar(), b.kernel_routes()) == (0, {})
+    assert (b.stop_sidecar(), b.own_routes()) == (0, [])
     eventually(a.kernel_routes, {}, 10)
 
 

@@ -97,7 +97,7 @@ def test_a_sidecar_may_miss_netlink_events_lose_time_or_stay_dead(build, host, i
         a.ip(*(f"address add {prefix} dev algo0" for prefix in noise))
         if ipv6 := igp.protocol == "ospfv3":  # A sidecar hears only of its own family's routes.
             noise = [f"2001:db8:dead::{n:x}/128" for n in range(1000)]
-        a.ip(*(f"route add {prefix} dev to-b protocol 200" for prefix in noise))
+        a.ip(*(f"route add {prefix} dev to-b protocol 200 metric {250 << 24}" for prefix in noise))
         assert has_missed_events(a, RTMGRP_LINK)
         assert has_missed_events(a, RTMGRP_IPV6_ROUTE if ipv6 else RTMGRP_IPV4_ROUTE)
         a.ip(f"route delete {host_prefix(igp, 3)}", "link delete flexalgo0")
@@ -260,7 +260,7 @@ def test_the_designated_router_may_fail_and_a_router_may_change_its_id(build, ho
     expect_path(lab, address(igp, 4), "a c d")
 
 
-def test_the_companion_takes_over_when_a_router_lsa_is_too_large_for_the_api(build):
+def test_a_sidecar_takes_no_part_when_a_router_lsa_is_too_large_for_the_api(build):
     lab = build(Net("a b c").chain("a b c").prefix_everywhere(), "frr10", Ospf(api=True)).start()
     assert {router.status().attach for router in lab} == {"ospf-api"}
     lab["a"].stop_sidecar()
@@ -270,10 +270,10 @@ def test_the_companion_takes_over_when_a_router_lsa_is_too_large_for_the_api(bui
     lab["a"].start_sidecar()
     for router in lab:
         wait_for(
-            lambda r=router: "as a companion: the router LSA of 10.255.0.3" in r.log("sidecar"),
+            lambda r=router: "OSPF API: the router LSA of 10.255.0.3" in r.log("sidecar"),
             "the reason",
         )
-    expect_forwarding(lab)
+        assert not router.synced()
 
 
 def test_a_forged_hello_diverts_no_next_hop(build):

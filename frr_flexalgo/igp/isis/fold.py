@@ -122,6 +122,7 @@ def fold(
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
         nearest_exit=said.nearest_exit,
+        multicast=said.multicast,
         exceptions=tuple(sorted({e for c in companions for e in c.content.exceptions})),
         imported=tuple(_from_level_2(host, ordinary, topology)) if level == 1 else (),
         offered_exits=tuple(
