@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +12,7 @@ import typer
 
 from frr_flexalgo.cli.doctor import fix_lines
 from frr_flexalgo.cli.failure import FAILED, fail
+from frr_flexalgo.cli.init_match import match_entry
 from frr_flexalgo.cli.snippet import Protocol
 from frr_flexalgo.doctor import discovery
 from frr_flexalgo.doctor.checks import links_line
@@ -37,10 +38,9 @@ _WITHOUT_STEERING = """\
 definition = { metric = "igp", priority = 0 }
 # steer = { dscp = ["ef"] }    # packets of these classes follow the algorithm"""
 
-_WITH_STEERING = """\
+_LOWEST_DELAY = """\
 # Priority 1 yields to a definition that someone has written. A link without a delay is pruned.
-definition = {{ metric = "delay", priority = 1 }}
-steer = {{ dscp = [{classes}] }}"""
+definition = { metric = "delay", priority = 1 }"""
 
 _PREFIX = """\
 # This router's address in the algorithm. The IGP must not advertise it.
@@ -69,13 +69,27 @@ def init(
             "May be repeated.",
         ),
     ] = None,
+    match: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PACKETS",
+            help="Give these packets the first class where they enter the network: like "
+            "udp:5060,27000-27100 or 192.0.2.0/24 or interface:lan0. May be repeated.",
+        ),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a first configuration from the running host."""
     try:
-        steered = {parse_dscp(word) for word in steer or ()}
+        steered = list(dict.fromkeys(map(parse_dscp, steer or ())))
     except ValueError as error:
         fail(f"--steer: {error}")
+    if match and not steered:
+        fail("--match needs the class to give those packets, like --steer ef")
+    try:
+        matches = list(map(match_entry, match or ()))
+    except ValueError as error:
+        fail(f"--match: {error}")
     to_file = str(config) != "-"
     if to_file and not force:
         _refuse_existing(config)
@@ -99,7 +113,13 @@ def init(
     findings += [result for result in host.settings(None) if isinstance(result, Finding)]
     igp_interfaces = list(real_interfaces(host, [*existing_links, *links]))
     text = first_configuration(
-        host.protocol, links, igp_interfaces, authentication, discovery.grpc_ports(), steered
+        host.protocol,
+        links,
+        igp_interfaces,
+        authentication,
+        discovery.grpc_ports(),
+        steered,
+        matches,
     )
     if to_file:
         _write(config, text, keys, force=force)
@@ -114,7 +134,8 @@ def first_configuration(
     igp_interfaces: Sequence[str],
     authentication: str | None,
     grpc: Mapping[str, int],
-    steered: Collection[int] = (),
+    steered: Sequence[int] = (),
+    matches: Sequence[str] = (),
 ) -> str:
     """The text of the file. `grpc` has the northbound port of each FRR daemon that has one."""
     igp = ["[igp]", f'protocol = "{protocol}"']
@@ -133,16 +154,21 @@ def first_configuration(
     if northbound:
         parts.append("\n".join(["# Reads what is typed in vtysh.", "[northbound]", *northbound]))
     parts.append(_MEASURE.format(comment="" if steered else "# "))
-    classes = ", ".join(toml_string(dscp_name(dscp)) for dscp in sorted(steered))
-    parts.append(
-        _ALGORITHM + (_WITH_STEERING.format(classes=classes) if steered else _WITHOUT_STEERING)
-    )
+    parts.append(_ALGORITHM + (_steering(steered, matches) if steered else _WITHOUT_STEERING))
     parts += [
         f"[[links]]\ninterface = {toml_string(name)}\n"
         "# delay_us =    # one way, in microseconds; this wins over [measure]"
         for name in igp_interfaces
     ]
     return "\n\n".join([*parts, _PREFIX]) + "\n"
+
+
+def _steering(steered: Sequence[int], matches: Sequence[str]) -> str:
+    classes = ", ".join(toml_string(dscp_name(dscp)) for dscp in steered)
+    if not matches:
+        return f"{_LOWEST_DELAY}\nsteer = {{ dscp = [{classes}] }}"
+    entries = "".join(f"  {entry},\n" for entry in matches)
+    return f"{_LOWEST_DELAY}\n\n[algorithms.steer]\ndscp = [{classes}]\nmatch = [\n{entries}]"
 
 
 def _host(protocol: Protocol | None) -> HostIgp:

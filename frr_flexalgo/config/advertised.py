@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, FailFast, PlainValidator
 
 from frr_flexalgo.config.document import MistakeError, Place
+from frr_flexalgo.config.match import MOST_MATCHES, MatchTable
 from frr_flexalgo.config.schema import (
     ListOf,
     Name,
@@ -24,6 +25,7 @@ from frr_flexalgo.config.schema import (
 )
 from frr_flexalgo.model.dscp import ALL_CLASSES, checked_dscp, dscp_name, parse_dscp
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS
+from frr_flexalgo.model.marking import Marking
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import (
@@ -196,10 +198,19 @@ def _as_classes(value: object) -> object:
     return listed
 
 
+def _as_matches(value: object) -> object:
+    """The `match` key as a list. It may also be one entry."""
+    listed = [value] if isinstance(value, dict) else value
+    if isinstance(listed, list) and len(listed) > MOST_MATCHES:
+        raise ValueError(f"this may have up to {MOST_MATCHES} entries, not {len(listed)}")
+    return listed
+
+
 class _SteerTable(Table):
     dscp: Annotated[ListOf[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
     exit: Annotated[str, one_of("igp", "nearest")] = "igp"
     to: ListOf[Annotated[Prefix, parsed_by(Prefix.parse)]] = []
+    match: Annotated[ListOf[MatchTable], BeforeValidator(_as_matches)] = []
 
 
 class AlgorithmTable(Table):
@@ -285,6 +296,9 @@ def read_steering(tables: Sequence[AlgorithmTable], place: Place) -> Steering:
             continue
         if Dataplane.IP not in table.dataplanes:
             raise MistakeError((*place, position, "steer"), 'this needs "ip" among the dataplanes')
+        if table.steer.match and set(table.steer.dscp) == ALL_CLASSES:
+            cause = 'with dscp = "all" every packet is steered already; name a class, like ["ef"]'
+            raise MistakeError((*place, position, "steer", "match"), cause)
         for dscp in table.steer.dscp:
             if (first := algorithm_of.setdefault(dscp, table.id)) != table.id:
                 raise MistakeError(
@@ -302,6 +316,12 @@ def read_nearest_exit(tables: Sequence[AlgorithmTable]) -> frozenset[int]:
 
 def read_steered_blocks(tables: Sequence[AlgorithmTable]) -> dict[int, tuple[Prefix, ...]]:
     return {t.id: tuple(sorted(set(t.steer.to))) for t in tables if t.steer and t.steer.to}
+
+
+def read_markings(tables: Sequence[AlgorithmTable]) -> tuple[Marking, ...]:
+    """`steer.match` of each algorithm that has it, in the order of the file."""
+    steering = (table.steer for table in tables if table.steer and table.steer.match)
+    return tuple(Marking(s.dscp[0], tuple(entry.value() for entry in s.match)) for s in steering)
 
 
 def domain_wide_definitions(tables: Sequence[AlgorithmTable]) -> frozenset[int]:

@@ -9,19 +9,27 @@ from frr_flexalgo.config.schema import ListOf, Percentage, Table, between, one_o
 from frr_flexalgo.model.settings import LossRule, MeasureSettings
 
 _OPTIONAL_FIGURES = ("average", "variation", "loss")
+_MOST_PROBES = 10_000
 
 
 class _LossTable(Table):
-    above_percent: Percentage
-    affinity: Affinity
+    above_percent: Percentage | None = None
+    affinity: Affinity | None = None
 
     def value(self, names: Mapping[str, int]) -> LossRule:
+        rule = LossRule()
+        if self.affinity is not None:
+            (bit,) = affinity_bits([self.affinity], names, ("measure", "loss", "affinity"))
+            rule = rule._replace(affinity=bit)
+        if self.above_percent is None:
+            return rule
         if not 0 < self.above_percent < 100:
             raise MistakeError(
                 ("measure", "loss", "above_percent"), "it must be above 0 and below 100"
             )
-        (bit,) = affinity_bits([self.affinity], names, ("measure", "loss", "affinity"))
-        return LossRule(self.above_percent, bit)
+        # Enough probes for ten losses at the threshold.
+        probes = max(rule.probes, round(min(1000 / self.above_percent, _MOST_PROBES)))
+        return rule._replace(above_percent=self.above_percent, probes=probes)
 
 
 class MeasureTable(Table):
@@ -53,5 +61,5 @@ class MeasureTable(Table):
             throttle_s=throttle_s,
             advertise=frozenset(self.advertise),
             anomalous_delay_us=self.anomalous_delay_us,
-            loss=self.loss.value(names) if self.loss else None,
+            loss=self.loss.value(names) if self.loss else LossRule(),
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from frr_flexalgo.config.advertised import (
     domain_wide_definitions,
     read_algorithms,
+    read_markings,
     read_nearest_exit,
     read_policy,
     read_steered_blocks,
@@ -63,7 +64,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
     versions = IP_VERSIONS[file.igp.protocol]
     definitions, participation = read_algorithms(file.algorithms, file.affinities, ("algorithms",))
     measure = file.measure.value(file.affinities) if file.measure else None
-    loss_affinity = measure.loss.affinity if measure and measure.loss else None
+    loss_affinity = measure.loss.affinity if measure else None
     policy = replace(read_policy(file.algorithms), loss_affinity=loss_affinity)
     prefixes = [
         entry.value(("prefixes", position))
@@ -118,6 +119,7 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
             steering=read_steering(file.algorithms, ("algorithms",)),
             nearest_exit=read_nearest_exit(file.algorithms),
             steered_blocks=read_steered_blocks(file.algorithms),
+            markings=read_markings(file.algorithms),
         ),
         warnings=tuple(
             (

@@ -129,6 +129,7 @@ class _Reader:
                 p for p in participation if aliases and p[0] in (Dataplane.IP, Dataplane.SOFT)
             ),
             follows_aliases=not table.native,
+            uses_unfit_links=table.uses_unfit_links,
             aliases=aliases,
             algorithm_prefixes=tuple(prefixes[Dataplane.IP]),
             locators=tuple(prefixes[Dataplane.SRV6]),

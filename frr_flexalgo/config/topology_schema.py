@@ -127,6 +127,7 @@ class RouterTable(Table):
     id: Annotated[WrittenId, parsed_by(_written_id)] | None = None
     companion_id: Annotated[WrittenId, parsed_by(_written_id)] | None = None
     native: bool = False
+    uses_unfit_links: bool = False
     overload: bool = False
     level: _Level | None = None
     area: Name | None = None

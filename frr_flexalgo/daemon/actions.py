@@ -36,6 +36,8 @@ class LocalState(NamedTuple):
     """The problems of the companion links, the probes and the configuration."""
     steering: Steering = frozenset()
     """What the kernel's rules now steer."""
+    claimed: frozenset[Prefix] = frozenset()
+    """The parts of a default route that other programs' policy rules take first."""
     feeds_multicast: bool = True
     """False while zebra cannot be given the routes for multicast, or pimd ignores them."""
     settled: bool = True

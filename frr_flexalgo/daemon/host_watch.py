@@ -92,6 +92,7 @@ class HostWatch:
         has_database = self._followed is not None and self._followed.analysis is not None
         if self._own and has_database and local.host_routes is not None:
             self._is_active = True
+            self._own.set_claimed(local.claimed)
             resourced = self._own.update(local.host_routes, local.interfaces, now)
         return self._tell(), resourced
 

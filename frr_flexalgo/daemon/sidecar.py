@@ -163,6 +163,7 @@ class Sidecar:
             steering=dataplane.steering,
             feeds_multicast=dataplane.feeds_multicast,
             tunnel_ends=dataplane.kernel.tunnel_ends,
+            claimed=dataplane.kernel.claimed,
             settled=dataplane.kernel.settled,
             draining=dataplane.draining,
             host_routes=host.routes,

@@ -14,7 +14,7 @@ from frr_flexalgo.model.topology import BANDWIDTH_METRIC_TYPE, MAX_LINK_METRIC, 
 def is_drained(metrics: Collection[int], highest: Collection[int]) -> bool:
     """Whether each of the host's links, that to the companion too, has one of the highest metrics.
 
-    A link that is costed out by hand is no drain: it may be meant for other metrics alone.
+    Links that are costed out by hand are no drain: the computation makes each a last resort.
     """
     return bool(metrics) and all(metric in highest for metric in metrics)
 

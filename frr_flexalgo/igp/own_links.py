@@ -105,11 +105,11 @@ def _with_measured(link: OwnLink, settings: Settings, measurements: Measurements
         offset_us = settings.advertised.delay_offsets_us.get(name, 0)
         delay_us, performance = _delays(max(each), offset_us, measure)
     lossy = any(found.lossy for found in each)
-    if "loss" in measure.advertise:
+    if lossy or "loss" in measure.advertise:
         loss_ppm = max(found.loss_ppm for found in each)
         performance = performance._replace(loss_ppm=loss_ppm, anomalous_loss=lossy)
     affinity = typed.affinity
-    if lossy and measure.loss:
+    if lossy and measure.loss.affinity is not None:
         affinity = (affinity or frozenset()) | {measure.loss.affinity}
     return replace(typed, delay_us=delay_us, affinity=affinity, performance=performance)
 

@@ -54,6 +54,7 @@ def own_node_tags(settings: Settings, announcement: Announcement) -> NodeTags:
         announcement.steering,
         settings.advertised.nearest_exit,
         multicast,
+        avoids_unfit_links=True,
     )
 
 

@@ -133,6 +133,7 @@ class _Writer:
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
             exceptions=list(_exceptions(per_area)),
+            uses_unfit_links=any(router.uses_unfit_links for _, router in per_area),
         )
 
     def _name(self, router: RouterId) -> str:

@@ -71,7 +71,7 @@ class MeasuredLink:
         self._interval_s = settings.interval_ms / 1000
         self._outage_s = max(_OUTAGE_S, _OUTAGE_PROBES * self._interval_s)
         keep_s = settings.throttle_s + thresholds.FIRST_DELAYS * self._interval_s
-        self._window = Window(keep_s, thresholds.loss_probes(settings.loss))
+        self._window = Window(keep_s, settings.loss.probes)
 
     def attach(self, peer: Peer, ssid: int, now: float) -> None:
         """Start to probe a neighbour that is new, back, or at other addresses."""
@@ -134,7 +134,7 @@ class MeasuredLink:
         if self._found is None:
             return now < self._started_at + _HURRY_AT_START_S or not self._is_away(now)
         suspect = self._found.lossy or self._window.lost > 0
-        return self._settings.loss is not None and suspect and not self._is_away(now)
+        return suspect and not self._is_away(now)
 
     def _is_away(self, now: float) -> bool:
         return now > self._heard_at + self._outage_s

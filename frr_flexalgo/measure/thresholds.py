@@ -85,20 +85,13 @@ def drift(window: Window, value: Measurement, settings: MeasureSettings) -> Verd
     return Verdict(found._replace(min_us=value.min_us, max_us=maximum, average_us=average), cause)
 
 
-def loss(window: Window, value: Measurement, rule: LossRule | None) -> Verdict | None:
+def loss(window: Window, value: Measurement, rule: LossRule) -> Verdict | None:
     """The Anomalous (A) bit's threshold. The reuse threshold is half, over a whole window."""
-    allowed = window.loss_probes * (rule.above_percent / 100 if rule else 1)
+    allowed = window.loss_probes * rule.above_percent / 100
     if not value.lossy and window.lost > allowed:
         cause = f"more than {allowed:g} of {window.loss_probes} probes were lost"
-    elif value.lossy and rule is None:
-        cause = "measure.loss is not set"
     elif value.lossy and window.has_all_loss_probes and window.lost <= allowed / 2:
         cause = f"at most {allowed / 2:g} of {window.loss_probes} probes were lost"
     else:
         return None
     return Verdict(value._replace(loss_ppm=window.loss_ppm, lossy=not value.lossy), cause)
-
-
-def loss_probes(rule: LossRule | None) -> int:
-    """How many probes the loss is taken over: enough for ten losses at the threshold."""
-    return min(max(100, round(1000 / rule.above_percent)), 10_000) if rule else 100

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.marking import Marking
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -125,6 +126,7 @@ class Advertised:
     """The algorithms with `exit = "nearest"`."""
     steered_blocks: Mapping[int, tuple[Prefix, ...]] = field(default_factory=dict)
     """`steer.to` of each algorithm that has it."""
+    markings: tuple[Marking, ...] = ()
 
     @cached_property
     def internal_prefixes(self) -> tuple[Prefix, ...]:
@@ -143,10 +145,12 @@ class Advertised:
 
 
 class LossRule(NamedTuple):
-    """A link that loses more than this share of its probes gets this affinity bit."""
+    """A link is lossy while it loses more than this share of this many probes."""
 
-    above_percent: float
-    affinity: int
+    above_percent: float = 5
+    probes: int = 100
+    affinity: int | None = None
+    """The bit that it then gets."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,7 +166,7 @@ class MeasureSettings:
     advertise: frozenset[str]
     """The values to advertise beside the minimum and maximum: `average`, `variation`, `loss`."""
     anomalous_delay_us: int | None
-    loss: LossRule | None
+    loss: LossRule
 
 
 @dataclass(frozen=True, slots=True)

@@ -120,7 +120,10 @@ class Candidate(NamedTuple):
 
 
 class Performance(NamedTuple):
-    """What is measured on a link besides its minimum delay (RFC 8570). No route depends on it."""
+    """What is measured on a link besides its minimum delay (RFC 8570).
+
+    Of these figures, routes depend only on `anomalous_loss`.
+    """
 
     max_delay_us: int | None = None
     average_delay_us: int | None = None
@@ -154,6 +157,10 @@ class LinkAttributes:
         """Whether the delay comes with the other figures of a measurement."""
         return self.performance is not None and self.performance.max_delay_us is not None
 
+    @property
+    def is_lossy(self) -> bool:
+        return self.performance is not None and self.performance.anomalous_loss
+
     def over(self, fallback: LinkAttributes) -> LinkAttributes:
         """These attributes, with the missing ones taken from `fallback`."""
         if self is NO_ATTRIBUTES or self == NO_ATTRIBUTES:
@@ -162,6 +169,11 @@ class LinkAttributes:
         merged = LinkAttributes(*(theirs if ours is None else ours for ours, theirs in pairs))
         if self.delay_us is not None:  # The other figures belong to the delay that lost.
             merged = replace(merged, performance=self.performance)
+        if fallback.is_lossy and fallback.performance and not merged.is_lossy:
+            figures = (merged.performance or Performance())._replace(
+                loss_ppm=fallback.performance.loss_ppm, anomalous_loss=True
+            )
+            merged = replace(merged, performance=figures)
         if self.generic_metrics and fallback.generic_metrics:
             both = dict(fallback.generic_metrics + self.generic_metrics)
             return replace(merged, generic_metrics=tuple(sorted(both.items())))
@@ -339,6 +351,8 @@ class Router:
     offered_exits: tuple[OfferedExit, ...] = ()
     multicast: int | None = None
     """The algorithm whose trees its PIM follows; 0 for none, and None if it does not say."""
+    uses_unfit_links: bool = False
+    """Its sidecar, of release 0.2.0, takes a costed-out or lossy link for an ordinary one."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,6 +24,7 @@ from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
 from frr_flexalgo.rib.own_exits import Blocks, OwnExits, algorithms_for, leaves_igp
 
+_CLAIMED = "a policy rule"
 _BORROWED = "an exception from its other area"
 
 _Links = dict[str | None, list[Link]]
@@ -110,6 +111,8 @@ class Differences:
             if is_exit or (exits and beyond.issuperset(router for router, _ in exits)):
                 return None
             return Difference(_connected(prefix, interface))
+        if prefix in self._host.claimed and not is_exit:
+            return Difference(OwnRoute(prefix, _CLAIMED))
         routes = self._host.routes.best(prefix)
         for route in routes:
             if difference := self._of_route(prefix, route, starts, is_exit=is_exit):
@@ -183,6 +186,9 @@ class Differences:
         for prefix in are_unknown(longer_in(host.attached_in_order, block)):
             if prefix in host.attached:
                 yield Difference(_connected(prefix, host.attached[prefix]))
+        for prefix in sorted(filter(block.holds, host.claimed)) if not cover.length else ():
+            if not (self.is_known(prefix) or _is_unrouted(prefix)) and self.cover(prefix) == cover:
+                yield Difference(OwnRoute(prefix, _CLAIMED))
         borrowed = (one.prefix for one in self._borrowed(cover) if block.holds(one.prefix))
         for prefix in sorted(set(borrowed)):
             if not self.is_known(prefix) and self.cover(prefix) == cover:

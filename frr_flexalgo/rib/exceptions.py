@@ -166,6 +166,7 @@ class OwnExceptions:
         self._differences: list[Differences] | None = None
         self._host: Host | None = None
         self._igp_interfaces: set[str | None] = set()
+        self._claimed: frozenset[Prefix] = frozenset()
         self._blocks: Blocks = {}
         self._seeks_exits = False
         self._lag = Lag()
@@ -236,6 +237,13 @@ class OwnExceptions:
         self._blocks = blocks
         self._igp_interfaces |= interfaces
 
+    def set_claimed(self, claimed: frozenset[Prefix]) -> None:
+        """Take the parts of a default route that policy rules take."""
+        if claimed != self._claimed:
+            self._enqueue(claimed ^ self._claimed)
+            self._claimed, self._differences = claimed, None
+            self._host = self._host and self._host._replace(claimed=claimed)
+
     def begin(self, routes: HostRoutes, interfaces: Mapping[int, Interface], now: float) -> None:
         """Compare every prefix now, before the first routes are installed."""
         self.update(routes, interfaces, now)
@@ -283,6 +291,7 @@ class OwnExceptions:
                 self._igp_interfaces,
                 attached,
                 sorted(attached),
+                self._claimed,
             )
             self._differences = None
             self._enqueue(attached.keys() ^ before.attached.keys() if before else ())

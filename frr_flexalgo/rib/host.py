@@ -19,6 +19,8 @@ class Host(NamedTuple):
     attached: Mapping[Prefix, Interface]
     """The subnets of the interfaces, and each address that lies outside its subnet."""
     attached_in_order: Sequence[Prefix]
+    claimed: frozenset[Prefix] = frozenset()
+    """The parts of a default route that policy rules take before the main table."""
 
     def covering(self, prefix: Prefix) -> Sequence[HostRoute] | None:
         """The routes of the longest shorter prefix that has any. None if that is attached."""

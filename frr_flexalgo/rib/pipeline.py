@@ -99,6 +99,7 @@ class Pipeline:
             self._neighbors.source_probes,
             settings.measure.port if settings.measure else None,
             self.handover_s,
+            settings.advertised.markings,
         )
 
     def _resolve(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
+from frr_flexalgo.model.marking import Marking
 from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
@@ -104,6 +105,7 @@ class DesiredState:
     stamp_port: int | None = None
     handover_s: float = 0.0
     """How long other routers may take to move away, once they have given up on this one."""
+    markings: tuple[Marking, ...] = ()
 
     @property
     def steered(self) -> dict[TableId, DesiredTable]:

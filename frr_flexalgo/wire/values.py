@@ -162,6 +162,8 @@ _NEAREST_EXIT_TAG = 0xFA02
 """The sidecar asks for `exit = "nearest"`. The lowest byte is the algorithm."""
 _MULTICAST_TAG = 0xFA03
 """The lowest byte is the algorithm whose trees the router's PIM follows, or 0 for none."""
+_UNFIT_LINKS_TAG = 0xFA040000
+"""The sidecar makes a link that is costed out or lossy a last resort."""
 _STEERING_TAGS = range(0xFA20, 0xFA28)
 """The sidecar steers classes. Each of these upper halves stands for eight DSCPs, from 0 up. Then
 come the algorithm's byte, and a byte with one bit for each of the eight, the lowest first.
@@ -176,6 +178,7 @@ class NodeTags(NamedTuple):
     steering: Steering = frozenset()
     nearest_exit: frozenset[int] = frozenset()
     multicast: int | None = None
+    avoids_unfit_links: bool = False
 
 
 def node_tags(value: bytes) -> tuple[int, ...]:
@@ -201,7 +204,8 @@ def read_node_tags(tags: tuple[int, ...]) -> NodeTags:
     )
     followed = (tag & 0xFF for tag in tags if tag >> 16 == _MULTICAST_TAG)
     multicast = min((a if a in FLEX_ALGORITHMS else 0 for a in followed), default=None)
-    return NodeTags(max(steps, default=0), steering, nearest_exit, multicast)
+    avoids = _UNFIT_LINKS_TAG in tags
+    return NodeTags(max(steps, default=0), steering, nearest_exit, multicast, avoids)
 
 
 def encode_node_tags(said: NodeTags) -> list[bytes]:
@@ -212,8 +216,9 @@ def encode_node_tags(said: NodeTags) -> list[bytes]:
     ordered = [_ORDERED_TAG << 16 | said.ordered_step_ms] if said.ordered_step_ms else []
     nearest = [_NEAREST_EXIT_TAG << 16 | algorithm for algorithm in sorted(said.nearest_exit)]
     multicast = [] if said.multicast is None else [_MULTICAST_TAG << 16 | said.multicast]
+    unfit = [_UNFIT_LINKS_TAG] if said.avoids_unfit_links else []
     steering = sorted(map(sum, bits.items()))
-    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *multicast, *steering)]
+    return [tag.to_bytes(4) for tag in (*ordered, *nearest, *multicast, *unfit, *steering)]
 
 
 def decode_label_block(size: bytes, label: bytes) -> range:

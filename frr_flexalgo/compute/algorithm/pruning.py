@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from frr_flexalgo.compute.algorithm.bandwidth import bandwidth_metric
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import Graph
-from frr_flexalgo.model.topology import Dataplane, Definition, Metric
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Dataplane, Definition, Metric
 
 
 class AlgorithmTopology:
@@ -47,6 +47,11 @@ class AlgorithmTopology:
         if dscp is not None:  # No native router steers.
             self.participating = graph.nodes.steerers(algorithm, dscp)
             self.all_participate, self.is_mixed = bool(self.participating.all()), False
+        self.unfit = _unfit(self)
+        """A mask of the edges that are a last resort, or None if there are none."""
+        if self.unfit is not None:
+            is_raised = self.unfit & (self.weights < MAX_LINK_METRIC)
+            self.weights = np.where(is_raised, self.weights + MAX_LINK_METRIC, self.weights)
         self.kept: Mask = np.ones(len(graph.links), dtype=bool)
         """A mask of the edges that no rule prunes."""
         for rule in RULES:
@@ -79,6 +84,20 @@ class AlgorithmTopology:
         graph = self.graph
         zero_cost = self.kept & (self.weights == 0) & ~graph.overloaded[graph.source]
         return graph.edges.components(zero_cost, "strong")
+
+
+def _unfit(topology: AlgorithmTopology) -> Mask | None:
+    """The links that are lossy, and those that are costed out unless the metric shows that.
+
+    This is this project's own, so it holds only where every participant does the same.
+    """
+    graph = topology.graph
+    unfit = graph.lossy
+    if topology.definition.metric != Metric.IGP:
+        unfit = unfit | graph.costed_out
+    if not unfit.any() or (topology.participating & graph.nodes.using_unfit_links).any():
+        return None
+    return unfit
 
 
 def _joining_what_the_igp_does_not(graph: Graph) -> Mask:

@@ -15,7 +15,16 @@ from frr_flexalgo.compute.graph.edges import Edges
 from frr_flexalgo.compute.graph.nodes import Nodes, changed_nodes
 from frr_flexalgo.compute.graph.two_way import AdvertisedLinks
 from frr_flexalgo.model.ids import NodeId
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, Area, Link, Metric, Router, generic_type
+from frr_flexalgo.model.topology import (
+    MAX_COST,
+    MAX_LINK_METRIC,
+    MAX_OSPF_LINK_METRIC,
+    Area,
+    Link,
+    Metric,
+    Router,
+    generic_type,
+)
 
 G = TypeVar("G", bound=np.generic)
 
@@ -165,6 +174,20 @@ class Graph:
         return self.metric(Metric.IGP) < MAX_LINK_METRIC
 
     @cached_property
+    def costed_out(self) -> Mask:
+        """A mask of the edges with the highest metric that the base IGP still uses."""
+        is_ospf = self.area.widest_metric == MAX_COST
+        highest = MAX_OSPF_LINK_METRIC if is_ospf else MAX_LINK_METRIC - 1
+        found: Mask = self.metric(Metric.IGP) == highest
+        return found
+
+    @cached_property
+    def lossy(self) -> Mask:
+        """A mask of the edges whose router sets the Anomalous (A) bit of their loss."""
+        found: Mask = (self._links.numbers(_LOSSY)[self._row] != 0) & self.edges.from_router
+        return found
+
+    @cached_property
     def all_igp_usable(self) -> bool:
         return int(np.count_nonzero(self.igp_usable)) == len(self.links)
 
@@ -202,6 +225,7 @@ def _targets(lists: list[tuple[Link, ...]]) -> list[list[NodeId]]:
 
 _NONE: frozenset[int] = frozenset()
 _BANDWIDTH, _LISTED = attrgetter("attributes.bandwidth_bps"), attrgetter("listed")
+_LOSSY = attrgetter("attributes.is_lossy")
 
 
 def _affinity(link: Link) -> frozenset[int]:

@@ -36,13 +36,15 @@ class Traits(NamedTuple):
     steering: Steering
     nearest_exit: frozenset[int]
     multicast: int | None
+    avoids_unfit_links: bool
 
     @classmethod
     def of(cls, router: Router) -> Traits:
         flags = router.overload, router.follows_aliases, router.border, bool(router.definitions)
         joined = router.participation, router.through_companion
         steering = router.steering, router.nearest_exit
-        return cls(*flags, *joined, router.ordered_step_ms, *steering, router.multicast)
+        avoids = router.follows_aliases and not router.uses_unfit_links
+        return cls(*flags, *joined, router.ordered_step_ms, *steering, router.multicast, avoids)
 
 
 class Nodes:
@@ -165,6 +167,11 @@ class Nodes:
             kinds = (native, companion, ~native & ~companion)
             self._mixed[key] = all((joined & kind).any() for kind in kinds)
         return self._mixed[key]
+
+    @cached_property
+    def using_unfit_links(self) -> Mask:
+        """A mask of the routers to which a costed-out or lossy link is an ordinary one."""
+        return self.per_node(self.traits.where(lambda t: not t.avoids_unfit_links))
 
     @cached_property
     def any_steers(self) -> bool:

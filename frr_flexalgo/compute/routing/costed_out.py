@@ -6,7 +6,7 @@ from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.graph.columns import Mask
 from frr_flexalgo.compute.graph.graph import reverse_links
-from frr_flexalgo.model.topology import MAX_COST, MAX_LINK_METRIC, MAX_OSPF_LINK_METRIC, Metric
+from frr_flexalgo.model.topology import MAX_LINK_METRIC, Metric
 
 
 class CostedOut:
@@ -14,16 +14,13 @@ class CostedOut:
 
     A link is costed out by the IGP's highest metric, or by the value that makes it a link of last
     resort in the algorithm's own metric (RFC 9350 section 15.3). In IS-IS the highest metric that
-    paths can use, one below the maximum, counts too.
+    paths can use, one below the maximum, counts too. So does a lossy link.
     """
 
     def __init__(self, topology: AlgorithmTopology) -> None:
         self._graph = graph = topology.graph
-        igp, kind = graph.metric(Metric.IGP), topology.definition.metric
-        widest = graph.area.widest_metric
-        self._edges: Mask = igp >= MAX_LINK_METRIC - 1
-        if widest == MAX_COST:
-            self._edges |= igp == MAX_OSPF_LINK_METRIC
+        kind, widest = topology.definition.metric, graph.area.widest_metric
+        self._edges: Mask = graph.costed_out | ~graph.igp_usable | graph.lossy
         if kind != Metric.IGP:
             last_resort = MAX_LINK_METRIC if kind == Metric.DELAY else widest
             self._edges |= graph.metric(kind) >= last_resort

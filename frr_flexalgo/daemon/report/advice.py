@@ -1,9 +1,10 @@
-"""Likely mistakes: local links that an algorithm cannot use, though no constraint prunes them."""
+"""Likely mistakes: local links that an algorithm cannot use, or cannot leave."""
 
 from collections.abc import Iterator
 from math import isnan
 
 from frr_flexalgo.compute.analysis import Analysis
+from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import Metric
 
 _KEYS: dict[str, str] = {
@@ -38,6 +39,14 @@ def _for_each_link(analysis: Analysis, *, measuring: bool) -> Iterator[str]:
                         f"use it; set {_KEYS.get(metric, 'metrics')} in its [[links]] entry"
                         f"{', or add [measure]' if metric == Metric.DELAY else ''}"
                     )
+                if graph.lossy[edge] or (graph.costed_out[edge] and metric != Metric.IGP):
+                    others = (topology.participating & graph.nodes.using_unfit_links).nonzero()[0]
+                    if names := sorted(analysis.names.of[graph.nodes.ids[n]] for n in others):
+                        yield (
+                            f"{link.interface} is lossy or costed out, but algorithm {algorithm} "
+                            f"stays on it, since {some_of(names, 3)} would not avoid it too; "
+                            "raise its metric in that algorithm"
+                        )
                 for neighbor in graph.area.segments.get(link.to, (link.to,)):
                     if (
                         neighbor in graph.index

@@ -56,7 +56,7 @@ class Links:
             if one.is_silent(now) and self._source(key, link) in (None, "measured"):
                 yield Problem(Code.NO_REFLECTOR, key[0], self._no_reflector(key, where, link, now))
             if one.advertised and one.advertised.lossy:
-                yield Problem(Code.LINK_LOSSY, key[0], _lossy(where, link))
+                yield Problem(Code.LINK_LOSSY, key[0], self._lossy(where, link))
             if one.damping.damped:
                 text = (
                     f"the link to {where} keeps swinging, so its worst value stays until it has "
@@ -117,12 +117,15 @@ class Links:
             "type the link's delay_us"
         )
 
-
-def _lossy(where: str, link: Link) -> str:
-    text = f"the link to {where} loses more than measure.loss allows"
-    if link.host_attributes and link.host_attributes.affinity is not None:
-        return f"{text}, but the affinities that the host itself advertises for it win"
-    return f"{text}, and has its affinity"
+    def _lossy(self, where: str, link: Link) -> str:
+        assert self._settings.measure is not None
+        rule = self._settings.measure.loss
+        text = f"the link to {where} loses more than {rule.above_percent:g}% of its probes"
+        if rule.affinity is None:
+            return f"{text}, and is a last resort"
+        if link.host_attributes and link.host_attributes.affinity is not None:
+            return f"{text}, but the affinities that the host itself advertises for it win"
+        return f"{text}, and has its affinity"
 
 
 def _figures(value: Measurement) -> str:

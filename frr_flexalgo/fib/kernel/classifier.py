@@ -20,7 +20,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel.marks import Mark
-from frr_flexalgo.fib.kernel.rulesets import HEADERS, listed
+from frr_flexalgo.fib.kernel.rulesets import HEADERS, chain, hook, listed, passing_set
 from frr_flexalgo.model.dscp import ALL_CLASSES
 
 LEASE, ALARM = "lease", "alarm"
@@ -32,7 +32,7 @@ OSPF = 89
 BFD_PORTS = (3784, 3785, 6784)
 """Single-hop BFD, its echo, and BFD on the members of a bond."""
 
-_LAST = 2_000_000_000
+LAST = 2_000_000_000
 """A hook priority behind every other program's chains."""
 _MOST_ELEMENTS = 4096
 _FEW_LINKS = 4
@@ -115,23 +115,24 @@ def frame(wanted: Classifier) -> str:
 def _declarations(wanted: Classifier) -> Iterator[str]:
     lease = ", ".join(f"ipv{version} timeout {wanted.lease_s}s" for version in wanted.versions)
     yield f"set {LEASE} {{ type nf_proto; flags timeout; elements = {{ {lease} }}; }}"
-    yield _passing_set(ALARM, "type nf_proto", 16)
-    yield _passing_set("calm", "type nf_proto", 256, "100ms")
-    yield _passing_set("overflowed", "typeof @nh,0,16", 1024)
-    yield _passing_set("foreign", "type mark", _MOST_ELEMENTS)
-    yield _passing_set("crowded", "type nf_proto", 16)
-    yield _passing_set("own", "type ipv4_addr", _MOST_ELEMENTS)
+    yield passing_set(ALARM, "type nf_proto", 16)
+    yield passing_set("calm", "type nf_proto", 256, "100ms")
+    yield passing_set("overflowed", "typeof @nh,0,16", 1024)
+    yield passing_set("foreign", "type mark", _MOST_ELEMENTS)
+    yield passing_set("crowded", "type nf_proto", 16)
+    yield passing_set("own", "type ipv4_addr", _MOST_ELEMENTS)
     yield "set links { typeof oif; }"
     yield "set pairs { typeof iif . oif; }"
     for version in wanted.versions:
         key = f"typeof {HEADERS[version]} daddr . @nh,0,16"
-        yield _passing_set(f"returned{version}", key, _MOST_ELEMENTS)
+        yield passing_set(f"returned{version}", key, _MOST_ELEMENTS)
         flow = f"typeof {HEADERS[version]} saddr . {HEADERS[version]} daddr"
-        yield _passing_set(f"aging{version}", flow, _MOST_ELEMENTS)
+        yield passing_set(f"aging{version}", flow, _MOST_ELEMENTS)
         yield f"set gateways{version} {{ type ipv{version}_addr; }}"
     yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE, CIRCLED))
     yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
-    yield from (f"chain {name} {{ }}" for name in ("forwarded", "returning", "own_returning"))
+    for name in ("forwarded", "returning", "own_returning", "own_fences"):
+        yield from chain(name)
 
 
 def _foreign_marks(wanted: Classifier) -> Iterator[str]:
@@ -139,15 +140,15 @@ def _foreign_marks(wanted: Classifier) -> Iterator[str]:
     spared = [
         f"meta mark & {mask:#x} == {value:#x} accept" for value, mask in sorted(wanted.spared)
     ]
-    yield from _chain("clash", *spared, f"counter name {CLASHES} accept")
-    yield from _chain(
+    yield from chain("clash", *spared, f"counter name {CLASHES} accept")
+    yield from chain(
         "remember",
         "update @foreign { meta mark } goto clash",
         "update @crowded { meta nfproto }",
         "goto clash",
     )
-    yield from _chain("spare", *spared, "meta nfproto @crowded accept")
-    yield from _chain("unmark", *_unmarking(wanted))
+    yield from chain("spare", *spared, "meta nfproto @crowded accept")
+    yield from chain("unmark", *_unmarking(wanted))
 
 
 def _unmarking(wanted: Classifier) -> list[str]:
@@ -162,29 +163,29 @@ def _unmarking(wanted: Classifier) -> list[str]:
 def _before_routing(wanted: Classifier) -> Iterator[str]:
     leased = _classes_of(group for group in wanted.groups if group.falls_back)
     if wanted.by_mark:
-        yield from _chain("skip", "accept")
+        yield from chain("skip", "accept")
     else:
-        yield from _chain("skip", "meta mark != 0 jump spare", _marking(wanted.mask), "accept")
-    yield from _chain("expired", *_for(wanted, leased, "goto skip"))
-    yield from _chain(
+        yield from chain("skip", "meta mark != 0 jump spare", _marking(wanted.mask), "accept")
+    yield from chain("expired", *_for(wanted, leased, "goto skip"))
+    yield from chain(
         "alarmed",
         *(f"{_destination(v)} @returned{v} goto skip" for v in wanted.versions),
         *(f"meta nfproto ipv{v} {_class_key(v)} @overflowed goto skip" for v in wanted.versions),
     )
-    yield from _chain(
+    yield from chain(
         "check",
         f"meta nfproto != @{LEASE} goto expired",
         f"meta nfproto @{ALARM} goto alarmed",
         *_noting_own_source(wanted),
         "add @calm { meta nfproto }",
     )
-    yield from _chain("classify", *_classifying(wanted))
-    yield from _chain("exempt", *_exempting(wanted))
-    yield from _chain("classify_own", "jump exempt", *_toggling(wanted), "goto classify")
-    yield from _chain("before_prerouting", _hook("filter", "prerouting", _LAST))
-    yield from _chain(
+    yield from chain("classify", *_classifying(wanted))
+    yield from chain("exempt", *exempting(wanted.versions, wanted.stamp_port))
+    yield from chain("classify_own", "jump exempt", *_toggling(wanted), "goto classify")
+    yield from chain("before_prerouting", hook("filter", "prerouting", LAST))
+    yield from chain(
         "before_output",
-        _hook("route", "output", _LAST),
+        hook("route", "output", LAST),
         *_watching(wanted),
         *_for(wanted, wanted.classes, "goto classify_own"),
     )
@@ -194,7 +195,7 @@ def prerouting_rules(wanted: Classifier, loose: Collection[int]) -> Iterator[str
     """The chain `before_prerouting`. `loose` has the links with a loose reverse-path filter."""
     if loose and wanted.classes:
         lacks_source = f"iif {listed(sorted(loose))} fib saddr oif missing"
-        yield f"{_match(4, wanted.classes)} {lacks_source} counter name {NO_SOURCE}"
+        yield f"{of_classes(4, wanted.classes)} {lacks_source} counter name {NO_SOURCE}"
     yield from _watching(wanted)
     yield from _for(wanted, wanted.classes, "goto classify")
 
@@ -241,17 +242,17 @@ def _marking(bits: int) -> str:
     return f"meta mark | {bits:#x} != @foreign meta mark set meta mark | {bits:#x}"
 
 
-def _exempting(wanted: Classifier) -> Iterator[str]:
+def exempting(versions: Sequence[int], stamp_port: int | None) -> Iterator[str]:
     """The router's link-local protocols. A second route lookup would forget their interface."""
     yield "meta oiftype loopback accept"
     yield f"meta l4proto {OSPF} accept"
     yield f"udp dport {listed(BFD_PORTS)} accept"
-    if wanted.stamp_port:
-        yield from (f"udp {port} {wanted.stamp_port} accept" for port in ("sport", "dport"))
-    if 4 in wanted.versions:
+    if stamp_port:
+        yield from (f"udp {port} {stamp_port} accept" for port in ("sport", "dport"))
+    if 4 in versions:
         yield "ip daddr { 169.254.0.0/16, 224.0.0.0/4, 255.255.255.255 } accept"
         yield "meta nfproto ipv4 fib daddr type broadcast accept"
-    if 6 in wanted.versions:
+    if 6 in versions:
         yield "ip6 daddr { fe80::/10, ff00::/8 } accept"
         yield "icmpv6 type 133-137 accept"  # Neighbor Discovery
 
@@ -292,19 +293,24 @@ def _after_routing(wanted: Classifier) -> Iterator[str]:
         own = ["jump exempt", *_toggling(wanted), f"{has_our_bits} goto unmark"]
     # In this hook `oif` is still that of the first route lookup.
     to_neighbors = (f"rt {HEADERS[v]} nexthop @gateways{v} goto count" for v in wanted.versions)
-    yield from _chain("sent", *own, *_noting_own_source(wanted), *to_neighbors)
-
-    def entering(chain: str) -> list[str]:
-        if wanted.by_mark:
-            return [f"{has_our_bits} {_own_family(wanted)}goto {chain}"]
-        return _for(wanted, wanted.classes, f"goto {chain}")
-
-    yield from _chain("delivered", f"{has_our_bits} goto unmark")
-    yield from _chain("after_forward", _hook("filter", "forward", -_LAST), *entering("forwarded"))
-    yield from _chain("after_input", _hook("filter", "input", -_LAST), *entering("delivered"))
-    yield from _chain(
-        "after_output", _hook("filter", "output", _LAST + 1), *_redirects(wanted), *entering("sent")
+    yield from chain("sent", *own, *_noting_own_source(wanted), *to_neighbors)
+    yield from chain("delivered", f"{has_our_bits} goto unmark")
+    yield from chain("after_forward", hook("filter", "forward", -LAST))
+    yield from chain("after_input", hook("filter", "input", -LAST), *entering(wanted, "delivered"))
+    yield from chain(
+        "after_output",
+        hook("filter", "output", LAST + 1),
+        *_redirects(wanted),
+        "jump own_fences",
+        *entering(wanted, "sent"),
     )
+
+
+def entering(wanted: Classifier, name: str) -> list[str]:
+    """The rules that send a packet which may have been steered to this chain, after routing."""
+    if wanted.by_mark:
+        return [f"{_has_our_bits(wanted)} {_own_family(wanted)}goto {name}"]
+    return _for(wanted, wanted.classes, f"goto {name}")
 
 
 def _redirects(wanted: Classifier) -> Iterator[str]:
@@ -328,7 +334,7 @@ def _quoted(wanted: Classifier, version: int, offset: int) -> str:
 
 def _catching(wanted: Classifier) -> Iterator[str]:
     refused = _classes_of(group for group in wanted.groups if not group.falls_back)
-    yield from _chain(
+    yield from chain(
         "caught",
         *_for(wanted, refused, "drop"),
         f"update @{ALARM} {{ meta nfproto }}",
@@ -340,7 +346,12 @@ def _catching(wanted: Classifier) -> Iterator[str]:
         ),
         "accept",
     )
-    yield from _chain("circling", *(rule for v in wanted.versions for rule in _circling(v)))
+    yield from chain(
+        "refuse_caught",
+        *(f"{_destination(v)} @returned{v} drop" for v in wanted.versions),
+        *(f"meta nfproto ipv{v} {_class_key(v)} @overflowed drop" for v in wanted.versions),
+    )
+    yield from chain("circling", *(rule for v in wanted.versions for rule in _circling(v)))
 
 
 def _circling(version: int) -> Iterator[str]:
@@ -394,10 +405,10 @@ def _classes_of(groups: Iterable[Group]) -> frozenset[int]:
 
 def _for(wanted: Classifier, classes: Collection[int], action: str) -> list[str]:
     """The rules that do this to packets of these classes."""
-    return [f"{_match(version, classes)} {action}" for version in wanted.versions if classes]
+    return [f"{of_classes(version, classes)} {action}" for version in wanted.versions if classes]
 
 
-def _match(version: int, classes: Collection[int]) -> str:
+def of_classes(version: int, classes: Collection[int]) -> str:
     if len(classes) == len(ALL_CLASSES):
         return f"meta nfproto ipv{version}"
     return f"{HEADERS[version]} dscp {listed(sorted(classes))}"
@@ -406,16 +417,3 @@ def _match(version: int, classes: Collection[int]) -> str:
 def _own_family(wanted: Classifier) -> str:
     """The other family may be another sidecar's."""
     return f"meta nfproto ipv{wanted.versions[0]} " if len(wanted.versions) == 1 else ""
-
-
-def _passing_set(name: str, key: str, size: int, timeout: str = "1s") -> str:
-    """A set that packets fill, and that soon forgets."""
-    return f"set {name} {{ {key}; flags dynamic, timeout; timeout {timeout}; size {size}; }}"
-
-
-def _hook(kind: str, hook: str, priority: int) -> str:
-    return f"type {kind} hook {hook} priority {priority};"
-
-
-def _chain(name: str, *rules: str) -> Iterator[str]:
-    yield from (f"chain {name} {{", *rules, "}")

@@ -1,7 +1,12 @@
-"""Which classes the policy rules before ours can take away from a steered route. No I/O."""
+"""Which classes the policy rules before ours can take away from a steered route. No I/O.
+
+A router leaves a class that a rule can take. But nearly every rule overlaps a default route, so
+the destinations that a rule takes from that alone become exceptions instead.
+"""
 
 from bisect import bisect_left, insort
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel.rtnetlink import KernelRoute
 from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, ForeignRule, RuleList
@@ -16,6 +21,15 @@ RoutesIn = Callable[[int, int], Sequence[KernelRoute] | None]
 _LOCAL_TABLE = 255
 _FEW_CHANGES = 32
 _MOST_ANSWERS = 20_000
+_MOST_CLAIMED = 32
+
+
+class Taking(NamedTuple):
+    rule: ForeignRule
+    classes: frozenset[int]
+    """The classes that the router must leave."""
+    claimed: Sequence[Prefix]
+    """For the other classes, the destinations, which at most a default route covers."""
 
 
 class Coverage:
@@ -69,8 +83,8 @@ class Coverage:
         return any(_overlap(prefix, next_one) for next_one in self._with_path[at : at + 1])
 
     def _is_covered(self, prefix: Prefix) -> bool:
-        """Whether the longest route that covers all of the prefix has a path."""
-        for length in range(prefix.length, -1, -1):
+        """Whether the longest route that covers all of the prefix has a path, and is no default."""
+        for length in range(prefix.length, 0, -1):
             covering = Prefix.masked(prefix.version, prefix.network, length)
             if covering in self._table.primary or covering in self._table.last_resort:
                 return self._has_path(covering)
@@ -83,10 +97,11 @@ def taken_classes(
     interfaces: Collection[str],
     routes_in: RoutesIn,
     steered: Mapping[TableId, Coverage],
-) -> Iterator[tuple[ForeignRule, frozenset[int]]]:
-    """Each earlier rule that can take steered packets in transit, and their classes."""
+) -> Iterator[Taking]:
+    """What each earlier rule takes of the steered packets in transit."""
     for rule in found.earlier:
         taken: set[int] = set()
+        claimed: list[Prefix] = []
         for classes, destination in _selected(rule, version, interfaces):
             tables = [table for table in steered if table.classes & classes]
             if tables and _diverts(rule, found):
@@ -94,8 +109,19 @@ def taken_classes(
                 for table in tables:
                     if any(map(steered[table].overlaps, regions)):
                         taken |= table.classes & classes
-        if taken:
-            yield rule, frozenset(taken)
+                    else:
+                        claimed += (region for region in regions if region.length)
+        if taken or claimed:
+            yield Taking(rule, frozenset(taken), claimed)
+
+
+def few_blocks(regions: Iterable[Prefix]) -> frozenset[Prefix]:
+    """Blocks that hold these regions of one family. Of too many, the longest are shortened."""
+    blocks = frozenset(regions)
+    while len(blocks) > _MOST_CLAIMED:
+        length = max(block.length for block in blocks) - 1
+        blocks = frozenset(Prefix.masked(*block[:2], min(length, block.length)) for block in blocks)
+    return blocks
 
 
 def _selected(

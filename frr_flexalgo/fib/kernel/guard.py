@@ -15,7 +15,14 @@ from hashlib import blake2s
 from itertools import product
 from typing import NamedTuple
 
-from frr_flexalgo.fib.kernel.classifier import Classifier, forwarding_rules, frame, prerouting_rules
+from frr_flexalgo.fib.kernel.classifier import (
+    Classifier,
+    entering,
+    forwarding_rules,
+    frame,
+    of_classes,
+    prerouting_rules,
+)
 from frr_flexalgo.fib.kernel.rulesets import HEADERS, Ruleset, listed
 from frr_flexalgo.rib.state import Adjacency
 
@@ -35,13 +42,20 @@ class Surroundings(NamedTuple):
     """The IGP's interfaces that have a loose reverse-path filter."""
 
 
+class Fence(NamedTuple):
+    """The links that a constraint closes to some classes, even when the IGP carries them."""
+
+    classes: frozenset[int]
+    interfaces: frozenset[int]
+
+
 def counter_of(neighbor: str) -> str:
     """The name of a neighbour's counter. Its own name may hold any character."""
     return f"returned_to_{blake2s(neighbor.encode(errors='replace'), digest_size=6).hexdigest()}"
 
 
 @lru_cache(maxsize=1)
-def guarded(wanted: Classifier, around: Surroundings) -> Ruleset:
+def guarded(wanted: Classifier, around: Surroundings, fences: tuple[Fence, ...] = ()) -> Ruleset:
     """The whole classifier."""
     adjacencies = around.adjacencies
     ways_back: dict[int, set[int]] = {adjacency.ifindex: set() for adjacency in adjacencies}
@@ -59,9 +73,30 @@ def guarded(wanted: Classifier, around: Surroundings) -> Ruleset:
         "returning": tuple(dict.fromkeys(rules)),
         "own_returning": tuple(dict.fromkeys(_own_returns(around))),
         "before_prerouting": tuple(prerouting_rules(wanted, around.loose)),
+        "after_forward": (*_fencing(wanted, fences), *entering(wanted, "forwarded")),
+        "own_fences": tuple(_own_fencing(wanted, fences, adjacencies)),
     }
     counters = frozenset(counter_of(adjacency.neighbor) for adjacency in adjacencies)
     return Ruleset(frame(wanted), chains, sets, counters)
+
+
+def _fencing(wanted: Classifier, fences: Iterable[Fence]) -> Iterator[str]:
+    for (classes, interfaces), version in product(fences, wanted.versions):
+        yield f"oif {listed(sorted(interfaces))} {of_classes(version, classes)} jump refuse_caught"
+
+
+def _own_fencing(
+    wanted: Classifier, fences: Iterable[Fence], adjacencies: Sequence[Adjacency]
+) -> Iterator[str]:
+    """In the output hook `oif` is still that of the first route lookup, but the next hop is new."""
+    for (classes, interfaces), version in product(fences, wanted.versions):
+        beyond = {g for a in adjacencies if a.ifindex in interfaces for g in _gateways(a, version)}
+        beyond -= {
+            g for a in adjacencies if a.ifindex not in interfaces for g in _gateways(a, version)
+        }
+        if beyond:
+            next_hop = f"rt {HEADERS[version]} nexthop {listed(sorted(beyond))}"
+            yield f"{of_classes(version, classes)} {next_hop} jump refuse_caught"
 
 
 def _returns(
@@ -69,7 +104,7 @@ def _returns(
 ) -> Iterator[tuple[Adjacency, Adjacency, str]]:
     """Each way in and out by links to one neighbour, with a rule that catches its packets."""
     alone, by_neighbor = sole_neighbors(around.adjacencies), defaultdict(list)
-    senders = _senders(around)
+    tests_for = senders(around)
     for adjacency in around.adjacencies:
         by_neighbor[adjacency.neighbor].append(adjacency)
     for links in by_neighbor.values():
@@ -80,17 +115,17 @@ def _returns(
                 next_hop = f"meta nfproto ipv{version}"
             else:
                 continue
-            if arrival in senders:
-                tests = f"{senders[arrival]} oif {departure.ifindex} {next_hop}"
+            if arrival in tests_for:
+                tests = f"{tests_for[arrival]} oif {departure.ifindex} {next_hop}"
                 yield arrival, departure, f"{tests} {_catch(arrival)}"
 
 
 def _own_returns(around: Surroundings) -> Iterator[str]:
-    for adjacency, sender in _senders(around).items():
+    for adjacency, sender in senders(around).items():
         yield f"{sender} meta pkttype host fib saddr type local {_catch(adjacency)}"
 
 
-def _senders(around: Surroundings) -> dict[Adjacency, str]:
+def senders(around: Surroundings) -> dict[Adjacency, str]:
     """For each adjacency whose packets can be told from all others, the test that does."""
     macs, alone, found = dict(around.macs), sole_neighbors(around.adjacencies), {}
     for adjacency in around.adjacencies:

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import starmap
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from frr_flexalgo.fib.kernel.classifier import (
     Classifier,
     classifier_name,
 )
-from frr_flexalgo.fib.kernel.earlier_rules import Coverage, taken_classes
+from frr_flexalgo.fib.kernel.earlier_rules import Coverage, Taking, few_blocks, taken_classes
 from frr_flexalgo.fib.kernel.firewall_watch import FirewallWatch, Verdict
 from frr_flexalgo.fib.kernel.guard import ANY_LOOP, REPORTED_S, Catches, Surroundings, counter_of
 from frr_flexalgo.fib.kernel.neighbors import Neighbors
@@ -25,6 +26,7 @@ from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.rules import RuleList
 from frr_flexalgo.fib.kernel.sockets import RouteSocket, small_table
 from frr_flexalgo.model.dscp import classes_text
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.tables import TableId
@@ -45,6 +47,8 @@ class Findings(NamedTuple):
     """The classes that earlier rules take away."""
     warnings: tuple[Problem, ...] = ()
     advice: tuple[str, ...] = ()
+    claimed: frozenset[Prefix] = frozenset()
+    """The parts of a default route that earlier rules take."""
 
 
 class Watch:
@@ -107,13 +111,16 @@ class Watch:
         interfaces = frozenset(names.values())
         self._firewall.look(sorted(interfaces))
         in_firewall = self._firewall.verdict or Verdict()
-        taken = list(self._taken(rules, interfaces))
+        takings = self._takings(rules, interfaces)
+        taken = [(v, one) for v, listed in takings.items() for one in listed if one.classes]
+        claimed = ((p for one in listed for p in one.claimed) for listed in takings.values())
         self.findings = Findings(
             Surroundings(self._adjacencies, frozenset(self._neighbors.macs.items()), loose),
             tuple(self._obstacles(strict, in_firewall.strict_filter)),
-            frozenset().union(*(classes for classes, _ in taken)),
-            (*(problem for _, problem in taken[:_MOST_RULES_NAMED]), *self._warnings()),
+            frozenset().union(*(one.classes for _, one in taken)),
+            (*starmap(_taken_by_rule, taken[:_MOST_RULES_NAMED]), *self._warnings()),
             tuple(self._advice(in_firewall.tracking)),
+            frozenset().union(*map(few_blocks, claimed)),
         )
 
     def _read_counters(self) -> None:
@@ -185,9 +192,9 @@ class Watch:
                 "different paths, so mark both ways with the same DSCP"
             )
 
-    def _taken(
+    def _takings(
         self, rules: Mapping[int, RuleList], interfaces: frozenset[str]
-    ) -> Iterator[tuple[frozenset[int], Problem]]:
+    ) -> dict[int, list[Taking]]:
         known, self._tables = self._tables, {}
 
         def routes_in(version: int, table: int) -> list[rt.KernelRoute] | None:
@@ -202,16 +209,20 @@ class Watch:
                 self._tables[version, table] = data, routes if data == old else _decoded(data)
             return self._tables[version, table][1]
 
-        for version, found in rules.items():
-            for rule, classes in taken_classes(
-                version, found, interfaces, routes_in, self._coverage
-            ):
-                text = (
-                    f"not steering DSCP {classes_text(classes)}: the IPv{version} policy rule of "
-                    f"priority {rule.priority} comes first, and can take its packets to a steered "
-                    'prefix; see "ip rule", and narrow that rule or its table'
-                )
-                yield classes, Problem(Code.STEERING, f"IPv{version} rule {rule.priority}", text)
+        return {
+            version: list(taken_classes(version, found, interfaces, routes_in, self._coverage))
+            for version, found in rules.items()
+        }
+
+
+def _taken_by_rule(version: int, taking: Taking) -> Problem:
+    priority = taking.rule.priority
+    text = (
+        f"not steering DSCP {classes_text(taking.classes)}: the IPv{version} policy rule of "
+        f"priority {priority} comes first, and can take its packets to a steered "
+        'prefix; see "ip rule", and narrow that rule or its table'
+    )
+    return Problem(Code.STEERING, f"IPv{version} rule {priority}", text)
 
 
 def obstacle(subject: str, cause: str) -> Problem:

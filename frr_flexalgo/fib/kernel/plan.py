@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel import numbers
 from frr_flexalgo.fib.kernel.classifier import BFD_PORTS, OSPF, Classifier, Group
-from frr_flexalgo.fib.kernel.guard import Surroundings, guarded
+from frr_flexalgo.fib.kernel.guard import Fence, Surroundings, guarded
+from frr_flexalgo.fib.kernel.marker import marker, marker_name
 from frr_flexalgo.fib.kernel.marks import Mark, MarkField, assign_slots
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC, Place
 from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, Rule, RuleList, Selector
@@ -117,7 +118,10 @@ def _plan_steering(planned: Plan, state: DesiredState, fib: FibSettings, facts: 
         spared=frozenset(mark for mark in tested if mark.value and mark.mask & mask),
         stamp_port=state.stamp_port,
     )
-    planned.nftables[classifier.table] = guarded(classifier, facts.surroundings)
+    planned.nftables[classifier.table] = guarded(classifier, facts.surroundings, _fences(state))
+    if state.markings:
+        name = marker_name(fib.protocol, classifier.versions)
+        planned.nftables[name] = marker(classifier, state.markings, facts.surroundings)
 
     # Each block goes just before the first rule that sends all to the main table. Other programs'
     # policies thus come first. But wg-quick, for one, adds such a rule itself.
@@ -133,6 +137,11 @@ def _plan_steering(planned: Plan, state: DesiredState, fib: FibSettings, facts: 
             if found.own and facts.in_force is not None and (by_mark or old_slots):
                 widest = bits.mask_for([*old_slots.values(), *slots.values()])
                 planned.interim_rules[version] = _widened([*found.own, *rules], bits, widest)
+
+
+def _fences(state: DesiredState) -> tuple[Fence, ...]:
+    steered = state.steered.items()
+    return tuple(Fence(t.classes, table.excluded) for t, table in steered if table.excluded)
 
 
 def _slots_in_use(facts: Facts, bits: MarkField) -> dict[int, int]:

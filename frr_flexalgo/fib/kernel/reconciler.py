@@ -252,6 +252,11 @@ class Reconciler:
         return self._steering.advice
 
     @property
+    def claimed(self) -> frozenset[Prefix]:
+        """The parts of a default route that earlier policy rules take."""
+        return self._steering.claimed
+
+    @property
     def steering(self) -> Steering:
         """The classes that may be advertised now."""
         return self._steering.classes

@@ -27,6 +27,19 @@ def listed(values: Iterable[object]) -> str:
     return texts[0] if len(texts) == 1 else f"{{ {', '.join(texts)} }}"
 
 
+def passing_set(name: str, key: str, size: int, timeout: str = "1s") -> str:
+    """A set that packets fill, and that soon forgets."""
+    return f"set {name} {{ {key}; flags dynamic, timeout; timeout {timeout}; size {size}; }}"
+
+
+def hook(kind: str, point: str, priority: int) -> str:
+    return f"type {kind} hook {point} priority {priority};"
+
+
+def chain(name: str, *rules: str) -> Iterator[str]:
+    yield from (f"chain {name} {{", *rules, "}")
+
+
 def replacement(name: str, wanted: Ruleset) -> str:
     """The transaction that replaces a table, whether or not it exists."""
     lines = [f"table {name}", f"delete table {name}"]

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from frr_flexalgo.fib.kernel.classifier import ALARM, LEASE, class_of_counter, classifier_name
 from frr_flexalgo.fib.kernel.lease import Lease, Term
+from frr_flexalgo.fib.kernel.marker import marker_name
 from frr_flexalgo.fib.kernel.nftables import Nftables
 from frr_flexalgo.fib.kernel.obstacles import Watch, clash_with_rules, obstacle
 from frr_flexalgo.fib.kernel.plan import Facts, Plan, plan
@@ -17,7 +18,8 @@ from frr_flexalgo.fib.kernel.rules import Rule, RuleList, Rules, differing
 from frr_flexalgo.fib.kernel.rulesets import Ruleset
 from frr_flexalgo.fib.kernel.sockets import RouteSocket
 from frr_flexalgo.model.dscp import ALL_CLASSES
-from frr_flexalgo.model.problems import Problem
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.results import ClassCount
 from frr_flexalgo.model.settings import FibSettings
 from frr_flexalgo.model.tables import TableId
@@ -93,7 +95,17 @@ class KernelSteering:
 
     @property
     def limits(self) -> list[Problem]:
-        return [*self._obstacles, *self._watch.findings.warnings]
+        problems = [*self._obstacles, *self._watch.findings.warnings]
+        name = marker_name(self._fib.protocol, self._versions)
+        if cause := self._nftables.errors.get(name):
+            text = f"steer.match marks no packet: cannot write the table {name}: {cause}"
+            problems.append(Problem(Code.STEERING, "steer.match", text))
+        return problems
+
+    @property
+    def claimed(self) -> frozenset[Prefix]:
+        """The parts of a default route that earlier rules take."""
+        return self._watch.findings.claimed
 
     @property
     def advice(self) -> list[str]:
@@ -168,7 +180,9 @@ class KernelSteering:
         """The tables of nftables to write now. One that is not wanted is empty."""
         if not self.lock.held or self._waits:
             return {}
-        names = self._name, *(classifier_name(self._fib.protocol, [v]) for v in self._versions)
+        families = self._versions, *([version] for version in self._versions)
+        namers = classifier_name, marker_name
+        names = (name(self._fib.protocol, versions) for name in namers for versions in families)
         return {name: self._plan.nftables.get(name, Ruleset()) for name in names}
 
     def write(self) -> bool:

@@ -79,6 +79,7 @@ def fold(
     systems = [host, *companions]
     joined, added = joint_participation(*(system.content.participation for system in systems))
     ordinary = [e for s in systems for e in s.content.prefixes if e.metric <= MAX_PATH_METRIC]
+    has_sidecar = bool(companions) or host.alias is not None
     said = read_node_tags(tuple(tag for c in companions for tag in c.content.node_tags))
     return Router(
         id=host.id,
@@ -90,7 +91,7 @@ def fold(
         participation=joined,
         through_companion=added,
         aliases=tuple(companion.id for companion in companions),
-        follows_aliases=bool(companions) or host.alias is not None,
+        follows_aliases=has_sidecar,
         algorithm_prefixes=tuple(
             _algorithm_prefix(entry, level)
             for system in systems
@@ -122,6 +123,7 @@ def fold(
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
         nearest_exit=said.nearest_exit,
+        uses_unfit_links=has_sidecar and not said.avoids_unfit_links,
         multicast=said.multicast,
         exceptions=tuple(sorted({e for c in companions for e in c.content.exceptions})),
         imported=tuple(_from_level_2(host, ordinary, topology)) if level == 1 else (),

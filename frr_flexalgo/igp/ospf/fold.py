@@ -176,6 +176,7 @@ def fold(version: int, host: System, companions: Sequence[System], ports: Ports)
         ordered_step_ms=said.ordered_step_ms,
         steering=said.steering,
         nearest_exit=said.nearest_exit,
+        uses_unfit_links=has_sidecar and not said.avoids_unfit_links,
         multicast=said.multicast,
         exceptions=tuple(sorted(set(combined("exceptions")))) if has_sidecar else (),
         imported=tuple(e for e in combined("prefixes") if e.type is not RouteType.INTRA_AREA),

@@ -327,7 +327,10 @@ def _encode_asla(attributes: LinkAttributes, room: int) -> bytes:
         len(tlv.tlv(_ASLA, _FLEX_ALGORITHM_MASK) + body + _sub_tlvs(measured.items()) + generic)
         > room
     ):
-        measured = {kind: value for kind, value in measured.items() if kind == _MIN_MAX_DELAY}
+        needed = [_MIN_MAX_DELAY]
+        if attributes.is_lossy:
+            needed.append(_MIN_MAX_DELAY + performance.LOSS)
+        measured = {kind: value for kind, value in measured.items() if kind in needed}
     body += _sub_tlvs(measured.items()) + generic
     return tlv.tlv(_ASLA, _FLEX_ALGORITHM_MASK + body) if body else b""
 
