@@ -37,7 +37,6 @@ _IFF_UP = 0x1
 _IFF_NOARP = 0x80
 _IFA_F_NODAD = 0x2
 _NUD_PERMANENT = 0x80
-_LOCAL_TABLE, _RTN_MULTICAST, _SCOPE_LINK = 255, 5, 253
 
 
 def peer_name(link: str) -> str:
@@ -98,15 +97,13 @@ class CompanionLink:
 
     async def bring_up(self) -> None:
         """Set both ends up. Give the host's end its address and, for OSPF, a neighbour entry."""
-        # Without tc in the kernel, `_refuse_forwarding` still closes the one way in from outside.
+        # Without tc in the kernel, the companion still ignores any sender but the host.
         with suppress(OSError):
             for direction, program in filters(self._protocol, self._number).items():
                 set_filter(self.host_index, direction, program)
         flags = _IFF_UP | _IFF_NOARP
         await self._netlink.link("set", index=self.companion_index, flags=flags, change=flags)
         await self._netlink.link("set", index=self.host_index, state="up")
-        if self._protocol == "ospfv2":
-            await self._refuse_forwarding()
         await self._address("add")
         if self._protocol != "isis":
             # Nothing answers ARP or neighbour discovery on the companion's end.
@@ -118,25 +115,6 @@ class CompanionLink:
                 lladdr=COMPANION_MAC.hex(":"),
                 state=_NUD_PERMANENT,
             )
-
-    async def _refuse_forwarding(self) -> None:
-        """Let only this machine send to the companion's address, whatever source a packet claims.
-
-        Linux sends its own packets by a route of the type multicast, but forwards none by it. In
-        the local table it comes before the host's routes, and it goes with the link.
-        """
-        try:
-            await self._netlink.route(
-                "append",
-                dst=f"{companion_ipv4(self._number)}/32",
-                oif=self.host_index,
-                table=_LOCAL_TABLE,
-                type=_RTN_MULTICAST,
-                scope=_SCOPE_LINK,
-            )
-        except NetlinkError as error:
-            if error.code != errno.EEXIST:
-                raise
 
     async def renew_address(self) -> None:
         """Add the host's address again, for a host that missed it and so ignores the companion."""

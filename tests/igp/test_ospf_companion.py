@@ -22,7 +22,8 @@ JOINS = tlv(21, [128])
 def ip_packet(router, kind, *parts):
     body = b.join(*parts)
     head = struct.pack("!BBHI16x", 2, kind, 24 + len(body), router)
-    return b.join("45000000 00000000 01590000 0a0001", [router], "e0000005", head, body)
+    source = "a9fefa01" if router == 1 else f"0a0001{router:02x}"
+    return b.join("45000000 00000000 01590000", source, "e0000005", head, body)
 
 
 def hello(router, *neighbors):
@@ -94,6 +95,12 @@ def test_a_native_routers_prefix_is_routed_until_it_ages_out_or_is_flushed():
     assert P in rig.routes()
     rig.flood(prefix_lsa(age=3600))
     assert rig.routes() == {}
+
+
+def test_a_packet_from_another_address_than_the_hosts_is_ignored():
+    rig = OspfRig()
+    rig.receive(hello(9))
+    assert rig.companion.ready
 
 
 def test_every_lsa_is_requested_and_acknowledged():

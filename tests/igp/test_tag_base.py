@@ -35,7 +35,7 @@ def check(rig, area, flooded, counts):
     rig.companion.set_exceptions({area: frozenset([ALONE])})
     rig.step()
     rig.wait(6)
-    rig.companion.advertise({area: as_configured(rig.settings.advertised)})
+    rig.companion.advertise({area: as_configured(rig.settings)})
     rig.step()
     rig.wait(6)
     sent = flooded()

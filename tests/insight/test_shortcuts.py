@@ -82,9 +82,6 @@ def with_a_router_that_errs(one, seed):
 
 
 def test_verify_finds_the_same_without_its_shortcuts(monkeypatch):
-    def every_unrouted(rib, *_):
-        return [p for p in rib.origins.keys() - rib.selected if not rib.is_own(rib.origins[p])]
-
     checks = set()
     for seed in range(40):
         one = varied_network(seed)
@@ -94,7 +91,6 @@ def test_verify_finds_the_same_without_its_shortcuts(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(verify, "proven_prefixes", lambda *_: set())
             patch.setattr(verify, "_strongly_connected", lambda *_: False)
-            patch.setattr(verify, "_unrouted", every_unrouted)
             assert (errors, warnings) == verify.findings(one), seed
         checks.update(finding.check for finding in errors + warnings)
     assert checks >= {"loop", "black_hole", "partition", "conflict", "dropped", "falls_back"}

@@ -81,15 +81,19 @@ def test_nothing_is_forwarded_into_or_out_of_the_link_even_along_a_route(protoco
         assert crossings() == (True, IGP_LINK)
 
 
-def test_only_the_host_reaches_the_companions_address_even_without_the_filter():
+@pytest.mark.parametrize("rp_filter", [0, 1, 2])
+def test_the_host_and_the_companion_hear_each_other_and_no_customer(rp_filter):
+    """With a filter or a policy rule, Linux looks up the route back to each packet's source."""
     with one_router() as router:
         far_end = make_link(router, "ospfv2")
-        router.sysctl("net.ipv4.conf.all.accept_local=1")
-        for has_filter in (True, False):
-            if not has_filter:
-                router.namespace.run("tc", "qdisc", "delete", "dev", "flexalgo0", "clsact")
-            for source in (address(4, 0), HOST):
-                send_as_customer(router, source, COMPANION)
-                assert not has_arrived(far_end)
-            router.socket(socket.AF_INET, socket.SOCK_RAW, OSPF).sendto(MARKER, (COMPANION, 0))
-            assert has_arrived(far_end)
+        router.sysctl(f"net.ipv4.conf.all.rp_filter={rp_filter}")
+        router.ip("rule add fwmark 1 lookup 7")
+        for source in (address(4, 0), HOST):
+            send_as_customer(router, source, COMPANION)
+            assert not has_arrived(far_end)
+        of_host = router.socket(socket.AF_INET, socket.SOCK_RAW, OSPF)
+        of_host.sendto(MARKER, (COMPANION, 0))
+        assert has_arrived(far_end)
+        host_mac = router.namespace.ip_json("link show flexalgo0")[0]["address"]
+        far_end.send(udp_frame(host_mac, mac(9), COMPANION, HOST, 9, MARKER, OSPF))
+        assert has_arrived(of_host)

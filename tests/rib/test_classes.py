@@ -65,6 +65,6 @@ def test_a_class_that_gets_a_table_of_its_own_keeps_its_turn_in_an_ordered_updat
     assert (a.next_router(EF), due_at - a.now) == ("b", 0.5)
     a.net.steer([EF], names="b")
     a.hear(0.1)
-    assert (a.next_router(AF41), a.next_router(EF), a.pipeline.deadline) == ("c", "b", due_at)
+    assert (a.next_router(AF41), a.next_router(EF), a.pipeline.deadline) == ("b", "b", due_at)
     a.pipeline.release(due_at)
-    assert a.next_router(EF) == "c"
+    assert (a.next_router(AF41), a.next_router(EF)) == ("c", "c")

@@ -8,6 +8,7 @@ from frr_flexalgo.igp.ospf.adjacency import Adjacency
 from frr_flexalgo.igp.ospf.domain import Domain
 from frr_flexalgo.igp.ospf.restart import HostRestart
 from frr_flexalgo.igp.speaker import Notice, RepeatedHello, Report
+from frr_flexalgo.model.companion_link import host_ipv4
 from frr_flexalgo.model.ids import format_router_id
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.topology import MAX_OSPF_LINK_METRIC, Announcement
@@ -43,6 +44,9 @@ class OspfCompanion:
 
     def receive(self, name: str, frame: bytes, now: float) -> None:
         if (found := decode_ip(frame[_ETHERNET_HEADER:])) is None:
+            return
+        # Linux forwards no packet from an address of its own, nor from a link-local one of IPv6.
+        if found[0].version == 4 and found[0] != host_ipv4(self._names.index(name)):
             return
         try:
             packet = decode_packet(found[1])
