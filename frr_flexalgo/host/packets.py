@@ -1,6 +1,8 @@
 """Sockets for the IGP's packets on the event loop. None of them slows forwarded traffic."""
 
 import asyncio
+import fcntl
+import os
 import socket
 import struct
 import time
@@ -13,6 +15,7 @@ from frr_flexalgo.wire.isis import frame as isis
 from frr_flexalgo.wire.ospf import frame as ospf
 
 _IP_PKTINFO = 8
+_SIOCGIFINDEX, _IFREQ = 0x8933, struct.Struct("=16si20x")
 _RECEIVE_BUFFER = 32 * 2**20
 """Room for the burst in which a host sends a database of 10,000 routers."""
 
@@ -117,7 +120,12 @@ class PacketSocket(Listener):
         frame, (name, _, kind, _, _) = self._socket.recvfrom(70_000)
         # A frame of a VLAN that this router is not in arrives as PACKET_OTHERHOST.
         if kind not in (socket.PACKET_OTHERHOST, socket.PACKET_OUTGOING):
-            self._on_packet(socket.if_nametoindex(name), frame)
+            self._on_packet(self._index_of(name), frame)
+
+    def _index_of(self, name: str) -> int:
+        """Unlike `if_nametoindex`, this works in a process that has run out of files."""
+        answer = fcntl.ioctl(self._socket, _SIOCGIFINDEX, _IFREQ.pack(os.fsencode(name), 0))
+        return int(_IFREQ.unpack(answer)[1])
 
 
 class IsisHelloSocket(PacketSocket):

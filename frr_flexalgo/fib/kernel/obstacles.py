@@ -1,6 +1,7 @@
 """Watches the router for what keeps the kernel from steering, or harms steered packets."""
 
 import asyncio
+import errno
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -90,10 +91,11 @@ class Watch:
             self._coverage[identity].follow(table)
         if state.adjacencies != self._adjacencies or steered.keys() != before.keys():
             self._adjacencies = state.adjacencies
-            self.look(rules)
+            with suppress(OSError):
+                self.look(rules)
 
     def look(self, rules: Mapping[int, RuleList]) -> None:
-        """Update `findings`."""
+        """Update `findings`, or raise OSError, as for lack of files, and leave them."""
         if not self._coverage:
             self.findings = Findings()
             self._firewall.stop()
@@ -237,8 +239,11 @@ def _decoded(data: bytes) -> list[rt.KernelRoute]:
 def _names_of(indices: Iterable[int]) -> dict[int, str]:
     names = {}
     for index in set(indices):
-        with suppress(OSError):
+        try:
             names[index] = socket.if_indextoname(index)
+        except OSError as error:
+            if error.errno not in (errno.ENXIO, errno.ENODEV):
+                raise
     return names
 
 
@@ -248,7 +253,7 @@ def _rp_filters(names: Mapping[int, str]) -> dict[int, int]:
     def setting(name: str) -> int:
         try:
             return int(Path("/proc/sys/net/ipv4/conf", name, "rp_filter").read_bytes())
-        except OSError:
+        except FileNotFoundError:
             return 0
 
     for_all = setting("all")
