@@ -112,6 +112,11 @@ def _weight(network, definition, link):
     return link.get({"delay": "delay_us", "te": "te_metric"}[definition["metric"]])
 
 
+def _is_unfit(definition, link):
+    is_costed_out = link.get("metric") == 2**24 - 2 and definition.get("metric", "igp") != "igp"
+    return is_costed_out or link.get("measured", {}).get("lossy", False)
+
+
 def _an_end_disagrees(network, winner_at, definition, near, link):
     """Whether a router on the link or its segment elects a definition that means something else."""
 
@@ -137,6 +142,9 @@ def pruned_graph(network, root, algorithm, dataplane="ip"):
         return None
     graph = nx.MultiDiGraph()
     graph.add_nodes_from(joined)
+    all_avoid_unfit_links = not any(
+        r.get("native") for r in network["routers"] if r["name"] in joined
+    )
     no_transit = _overloaded(network) - {root}
     for near, far, link in _edges(network):
         weight = _weight(network, definition, link)
@@ -145,6 +153,8 @@ def pruned_graph(network, root, algorithm, dataplane="ip"):
         ):
             continue
         if {near, far} <= joined and weight is not None and near not in no_transit:
+            if _is_unfit(definition, link) and all_avoid_unfit_links:
+                weight += 2**24 - 1
             interface = link.get("interface") or link.get("to") or link["lan"]
             graph.add_edge(near, far, weight=weight, interface=interface)
     return graph

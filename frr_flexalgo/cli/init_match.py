@@ -2,7 +2,6 @@
 
 import re
 
-from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.match import MatchTable
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import toml_string
@@ -11,10 +10,7 @@ from frr_flexalgo.model.text import toml_string
 def match_entry(text: str) -> str:
     """One entry in TOML. Raises ValueError."""
     keys = _keys(text.strip())
-    try:
-        MatchTable.read(keys)
-    except MistakeError as error:
-        raise ValueError(error.cause) from None
+    MatchTable.read(keys)
     return f"{{ {', '.join(f'{key} = {_toml(value)}' for key, value in keys.items())} }}"
 
 

@@ -57,16 +57,18 @@ class _AreaTable(Table):
 
 
 class _MeasuredTable(Table):
-    """What is measured on a link besides `delay_us`. It is shown, and moves no route."""
+    """What is measured on a link besides `delay_us`. Only `lossy` moves routes."""
 
     max_delay_us: Delay | None = None
     average_delay_us: Delay | None = None
     variation_us: Delay | None = None
     loss_percent: Percentage | None = None
+    lossy: bool = False
 
     def value(self) -> Performance:
         loss_ppm = None if self.loss_percent is None else round(self.loss_percent * 10_000)
-        return Performance(self.max_delay_us, self.average_delay_us, self.variation_us, loss_ppm)
+        delays = self.max_delay_us, self.average_delay_us, self.variation_us
+        return Performance(*delays, loss_ppm, anomalous_loss=self.lossy)
 
 
 class LinkTable(AttributesTable):

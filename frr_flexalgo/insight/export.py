@@ -58,6 +58,7 @@ def measured_keys(found: Performance) -> Object:
         average_delay_us=found.average_delay_us,
         variation_us=found.variation_us,
         loss_percent=found.loss_percent,
+        lossy=found.anomalous_loss,
     )
 
 

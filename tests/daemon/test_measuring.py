@@ -127,6 +127,14 @@ def test_a_lossy_link_has_the_affinity_and_the_a_bit_until_it_recovers():
     assert (rig.table(), rig.codes(), rig.link(3).affinity) == (DIRECT, [], {1})
 
 
+@pytest.mark.parametrize("measure", [{}, {"advertise": []}])
+def test_a_lossy_link_is_advertised_as_such_with_nothing_typed(measure):
+    rig = MeasuringRig(measure).start()
+    rig.wires[2].loss = 0.2
+    rig.wait(30)
+    assert (rig.codes(), rig.link(3).is_lossy) == ([("link-lossy", "eth2")], True)
+
+
 def test_a_neighbour_that_does_not_reflect_is_named_with_the_fix_and_the_links_value():
     rig = MeasuringRig()
     rig.wires[2].answers = False

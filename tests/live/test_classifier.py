@@ -302,6 +302,22 @@ def test_a_packet_that_must_not_fall_back_is_dropped_when_it_comes_back(router, 
         assert [router.forward(version, EF, link=link) for link in (1, 0)] == [None, 1]
 
 
+@both_ways
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_caught_packet_does_not_follow_the_igp_over_an_excluded_link(router, by_mark, version):
+    state = router.state(({EF}, 1))
+    (table,) = state.steered.values()
+    table.excluded = frozenset([router.index[IGP_LINK]])
+    router.start(steer_by_mark=by_mark).apply(state).kill()
+
+    def after_a_catch():
+        router.forward(version, EF, link=1)
+        return [router.forward(version, EF), router.send(version, EF), router.forward(version, 0)]
+
+    wait_for(lambda: after_a_catch() == [None, None, IGP_LINK], "the guard", 10)
+    wait_for(lambda: router.forward(version, EF) == 1, "the end of the second", 10)
+
+
 def is_caught(router, link, host=2):
     """EF must not fall back, so that a catch shows as a drop."""
     caught = {router.forward(version, EF, link=link, host=host) is None for version in VERSIONS}

@@ -201,6 +201,20 @@ def test_an_earlier_rule_takes_its_classes_out_of_the_advertisement(router):
     assert [router.forward(6, dscp) for dscp in (EF, AF41)] == [IGP_LINK, 2]
 
 
+def test_what_a_rule_takes_from_a_default_route_alone_is_claimed_and_the_class_stays(router):
+    state = router.state(({EF}, 1))
+    (table,) = state.steered.values()
+    table.primary[Prefix.parse("0.0.0.0/0")] = router.route(4, 1)
+    router.ip("rule add priority 5270 table 52", "route add 100.100.100.100 dev n0 table 52")
+    kernel = router.start().apply(state)
+    assert (kernel.steering, kernel.claimed) == (classes(EF), {Prefix.parse("100.100.100.100")})
+    router.ip(*(f"route add 100.64.{n}.1 dev n0 table 52" for n in range(256)))
+    wait_for(lambda: Prefix.parse("100.64.0.0/20") in kernel.claimed, "the blocks", 10)
+    assert (kernel.steering, len(kernel.claimed)) == (classes(EF), 17)
+    router.ip("route add default dev n0 table 52")
+    kernel.wait_until_steering()
+
+
 def test_a_table_that_is_too_large_to_read_counts_as_having_every_destination(router, monkeypatch):
     monkeypatch.setattr(obstacles, "_MOST_TABLE_BYTES", 1000)
     router.ip("rule add priority 100 from 10.0.0.0/24 table 7")

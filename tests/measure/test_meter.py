@@ -96,6 +96,17 @@ def test_a_link_that_loses_a_fifth_is_lossy_in_45_s_and_until_the_loss_ends(seed
     assert not rig.value.lossy
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_by_default_a_link_that_loses_a_fifth_is_lossy_in_half_a_minute(seed):
+    rig = settled(seed)
+    rig.run(28, loss=0.2, loss_back=0.2)
+    assert rig.value.lossy
+
+
+def test_by_default_a_link_that_loses_one_in_a_thousand_is_never_lossy():
+    assert not any(value.lossy for _, value in settled().run(6 * 3600, loss=0.001, loss_back=0.001))
+
+
 @pytest.mark.parametrize("wire", [{"loss": 0.02}, {"loss_back": 0.3}], ids=str)
 def test_slight_loss_and_loss_on_the_way_back_do_not_make_a_link_lossy(wire):
     rig = settled(loss=LOSS)

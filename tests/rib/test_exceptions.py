@@ -24,8 +24,8 @@ NULL = HostRoute(STATIC, BLACKHOLE)
 class Watched:
     """One router of the triangle, on a clock of its own."""
 
-    def __init__(self, host="frr", name="c"):
-        net = triangle().steer(["ef"]).prefix("z", FAR, 0, area=0)
+    def __init__(self, host="frr", name="c", prefix=FAR):
+        net = triangle().steer(["ef"]).prefix("z", prefix, 0, area=0)
         net.router(name)["host"] = host
         self.network = Network(net)
         self.network.converge()
@@ -62,6 +62,16 @@ def test_a_longer_route_is_an_exception_at_once_and_for_a_quiet_time_after_it_go
     assert c.router.own.own_routes == (OwnRoute(LONGER, f"a {kind} route over to-a", "to-a", 1),)
     c.route(LONGER, None)
     assert (c.after(1.9), c.after(0.2)) == ([str(LONGER)], [])
+
+
+def test_what_a_policy_rule_takes_from_a_default_route_is_an_exception():
+    c, claimed = Watched(prefix="0.0.0.0/0"), Prefix.parse("100.64.0.0/10")
+    before = c.after(60)
+    c.router.own.set_claimed(frozenset([claimed]))
+    assert set(c.after(0)) - set(before) == {str(claimed)}
+    assert OwnRoute(claimed, "a policy rule") in c.router.own.own_routes
+    c.router.own.set_claimed(frozenset())
+    assert c.after(3) == before
 
 
 def test_a_route_outside_every_steered_prefix_is_none():
