@@ -155,7 +155,7 @@ def test_every_capability_tlv_that_is_sent_has_the_hosts_router_id(host_tlvs, he
     rig = chain()
     rig.update(HOST, TO_COMPANION, i.neighbor(2), *host_tlvs)
     body = rig.sent_of(Lsp)[-1].body
-    assert i.tlv(242, head, i.tlv(29, [128]), i.tlv(21, "fa0100fa")) in body
+    assert i.tlv(242, head, i.tlv(29, [128]), i.tlv(21, "fa0100fa fa040000")) in body
     assert i.tlv(242, head, i.definition(128, i.tlv(1, "00000001"))) in body
 
 

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from tests import oracle
+from tests.compute.test_against_references import computed
 from tests.networks import Net, random_network, with_kinds
 
 P = "192.0.2.1/32"
@@ -58,5 +59,5 @@ def test_routes_over_unfit_links_are_those_of_networkx(seed):
     net, rng = random_network(seed), random.Random(seed)
     for link in (link for router in net["routers"] for link in router["links"]):
         link |= rng.choice([{}, {}, {}, LOSSY, {"metric": 2**24 - 2}])
-    for name in (router["name"] for router in net["routers"]):
-        assert net.routes(name) == oracle.routes(net, name)
+    for name, table in computed(net).items():
+        assert table == oracle.routes(net, name)

@@ -60,7 +60,7 @@ def test_a_first_configuration_measures_and_steers_only_if_it_is_given_classes(s
         return "measure" in document, algorithm["definition"]["metric"], algorithm.get("steer")
 
     assert written() == (False, "igp", None)
-    assert written(46, 5) == (True, "delay", {"dscp": ["5", "ef"]})
+    assert written(46, 5) == (True, "delay", {"dscp": ["ef", "5"]})
 
 
 def test_init_names_the_service_only_for_the_file_that_it_reads():

@@ -72,7 +72,7 @@ def test_an_earlier_rule_takes_the_classes_that_it_can_keep_from_a_steered_route
     steered = {TableId(TableKind.STEERED, 128, frozenset([AF41, EF])): Coverage(table)}
     rules = RuleList([], 32766, frozenset(), False, (rule,))
     found = taken_classes(4, rules, ["igp0"], routes_in, steered)
-    assert set().union(*(classes for _, classes in found)) == taken
+    assert set().union(*(one.classes for one in found)) == taken
 
 
 @pytest.mark.parametrize("seed", range(5))
