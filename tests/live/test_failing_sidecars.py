@@ -38,8 +38,12 @@ def ring():
     return net.link("d", "z", metric=100, delay_us=1000)
 
 
+def version(router):
+    return 6 if router.igp.protocol == "ospfv3" else 4
+
+
 def loopback(router):
-    return router.loopbacks[6 if router.igp.protocol == "ospfv3" else 4]
+    return router.loopbacks[version(router)]
 
 
 def settle(lab):
@@ -70,7 +74,7 @@ def wait_until_given_up(lab, name):
     wait_for(lambda: not lease_holds(lab[name]), "the end of the lease")
     for router in lab if name == DEFINER else ():
         if router.name != name:
-            eventually(partial(router.kernel_routes, STEERED), {})
+            eventually(partial(router.kernel_routes, STEERED, version(router)), {})
 
 
 def start_with_few_files_and_a_pipe(router, stack):

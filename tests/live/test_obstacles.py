@@ -1,12 +1,11 @@
 """A class is advertised only while the kernel will steer it, and goes in a safe order."""
 
-import asyncio
 from dataclasses import replace
 
 import pytest
 
 from frr_flexalgo.fib.kernel import obstacles
-from frr_flexalgo.fib.kernel.nftables import Nftables
+from frr_flexalgo.fib.kernel.nftables import Transactions
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import Prefix
@@ -150,13 +149,12 @@ def test_steering_stops_while_nftables_cannot_be_written(router, monkeypatch):
 
 
 def test_steering_stops_while_the_lease_cannot_be_renewed(router, monkeypatch):
-    async def refuse(*_):
-        await asyncio.sleep(0)
+    def refuse(*_):
         raise OSError(24, "Too many open files")
 
     kernel = router.start().apply(router.state(({EF}, 1), holding_time_s=10))
     with monkeypatch.context() as patched:
-        patched.setattr(Nftables, "renew", refuse)
+        patched.setattr(Transactions, "fill", refuse)
         expect_withdrawal(router, kernel, "lease")
     expect_return(router, kernel)
 

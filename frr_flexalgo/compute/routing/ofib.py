@@ -9,14 +9,14 @@ A sidecar that leaves breaks nothing either, since its kernel forwards as before
 """
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
 
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.spf import ShortestPaths
 from frr_flexalgo.compute.graph.columns import Mask
-from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.topology import Dataplane, Router
 
 _LATEST_LAST_RANK = 25
@@ -73,7 +73,7 @@ def has_failure(before: AreaView, after: AreaView) -> bool:
                 return True
         elif old := before.reached_router(node):
             new = area.routers.get(node)
-            if new is None or _links(old) - _links(new):
+            if new is None or _has_lost_link(old, new, before.graph.index):
                 return True
             has_left = old.participation - new.participation or old.steering - new.steering
             if has_left and not old.ordered_step_ms:
@@ -81,10 +81,18 @@ def has_failure(before: AreaView, after: AreaView) -> bool:
     return False
 
 
-def _links(router: Router) -> Counter[Hashable]:
+def _has_lost_link(old: Router, new: Router, nodes: Container[NodeId]) -> bool:
+    """Links are described anew when a sidecar comes or goes, and one leads to its companion."""
+    if old.follows_aliases != new.follows_aliases:
+        lost = Counter(link.to for link in old.links) - Counter(link.to for link in new.links)
+        return any(far in nodes and far not in new.aliases for far in lost)
+    return any(far in nodes for far, _ in _links(old) - _links(new))
+
+
+def _links(router: Router) -> Counter[tuple[NodeId, Hashable]]:
     """A router's links as far as forwarding depends on them, without metrics and attributes."""
     return Counter(
-        (link.to, link.near_end, link.interface, gateway)
+        (link.to, (link.near_end, link.interface, gateway))
         for link in router.links
         if link.listed
         for gateway in link.gateways or (None,)
