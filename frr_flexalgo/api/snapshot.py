@@ -9,7 +9,7 @@ public format.
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from enum import Enum
 from ipaddress import IPv4Address, IPv6Address
 from typing import Any
@@ -47,6 +47,19 @@ def fetch(address: str, tls: Tls | None = None) -> model.Topology:
         stub = FlexAlgoStub(channel)  # type: ignore[no-untyped-call]
         parts = stub.GetSnapshot(pb.SnapshotRequest(known_fields=_KNOWN_FIELDS), timeout=_TIMEOUT_S)
         return decode(b"".join(part.data for part in parts))
+
+
+def as_advertised(topology: model.Topology, steering: model.Steering | None) -> model.Topology:
+    """The topology in which the local router steers only these classes, if they are known."""
+
+    def limited(area: model.Area) -> model.Area:
+        if steering is None or topology.local is None or topology.local not in area.routers:
+            return area
+        own = area.routers[topology.local]
+        own = replace(own, steering=own.steering & steering)
+        return replace(area, routers={**area.routers, own.id: own})
+
+    return replace(topology, areas=tuple(map(limited, topology.areas)))
 
 
 def encode(topology: model.Topology, known_fields: Mapping[str, int] = _KNOWN_FIELDS) -> bytes:

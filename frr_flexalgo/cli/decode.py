@@ -20,6 +20,7 @@ _LABELS = {
     "link_attributes": "link attributes",
     "links": "link",
     "prefixes": "prefix",
+    "offered_exits": "offered exit",
     "locators": "locator",
     "sids": "prefix SID",
     "problems": "problem",

@@ -1,7 +1,6 @@
 """The `explain` and `verify` commands."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Annotated
 
@@ -136,6 +135,7 @@ def _path(
     network: "Network", algorithm: int, dataplane: Dataplane, start: str | None, end: str
 ) -> Object:
     """The report's part for `--to`: the packet's path, or why it has none."""
+    from frr_flexalgo.insight.journey import ordinary_address, steered_trace
     from frr_flexalgo.insight.walk import trace
 
     analysis = network.analysis
@@ -146,16 +146,22 @@ def _path(
             target = Prefix.parse(end)
         except ValueError as error:
             target = fail(f"--to: {error}") if "/" in end else analysis.names.find(end)
+    address = None
     if isinstance(target, Prefix):
         if dataplane is not Dataplane.IP:
             fail("--to takes a prefix in the ip dataplane only; name its router")
-        with suppress(ValueError):  # An address stands for the longest prefix that holds it.
-            holding = [
-                p for p in analysis.rib(root).origins if "/" not in end and p.covers(target.address)
-            ]
-            target = max(holding, key=lambda prefix: prefix.length)
-    found = trace(network, algorithm, dataplane, root, target)
-    return {
+        address = ordinary_address(network, root, target)
+        if address is None and "/" not in end:  # It stands for the longest prefix that holds it.
+            holding = [p for p in analysis.rib(root).origins if p.covers(target.address)]
+            target = max(holding, key=lambda prefix: prefix.length, default=target)
+    if address is None:
+        found, steered = trace(network, algorithm, dataplane, root, target), {}
+    else:
+        found = steered_trace(network, algorithm, root, address)
+        groups = (group for group in network.class_groups if group.algorithm == algorithm)
+        steered = {"dscp": min((group.dscp for group in groups), default=None)}
+    return steered | {
+        "unknown": found.unknown,
         "from": analysis.names.of[root],
         "to": str(target) if isinstance(target, Prefix) else analysis.names.of[target],
         "path": [step._asdict() for step in found.hops],
@@ -234,6 +240,19 @@ def _print(report: Object, affinities: Mapping[str, int]) -> None:
     if "path" not in report:
         return
     print()
+    if "dscp" in report:
+        how = (
+            "No class is steered into the algorithm; this is the way of DSCP cs0, if it were"
+            if report["dscp"] is None
+            else f"This is the way of DSCP {classes_text([report['dscp']])}"
+        )
+        tables.line(
+            f"{report['to']} is ordinary, so only steered packets take the algorithm. {how}."
+        )
+    if report["unknown"]:
+        tables.line(
+            f"The way is known as far as {report['path'][-1]['router']}: {report['unknown']}."
+        )
     if report["cause"]:
         tables.line(f"{report['from']} does not reach {report['to']}: {report['cause']}.")
     if report["cut"]:

@@ -29,7 +29,7 @@ def explain_packet(source: Source, start: str | None, end: str, dscp: int, *, js
     except ValueError:
         fail(f'--to: with --dscp this takes an IPv4 or IPv6 address, not "{end}"')
     with source.network() as network:
-        from frr_flexalgo.insight.walk import journey
+        from frr_flexalgo.insight.journey import journey
 
         found = journey(network, network.analysis.find_root(start), address, dscp)
     if json:
@@ -48,7 +48,7 @@ def explain_packet(source: Source, start: str | None, end: str, dscp: int, *, js
         return
     outcome = "is delivered" if found.delivered else "is not delivered"
     if not found.known:
-        outcome = f"reaches {found.legs[-1].router}, whose own route decides the rest"
+        outcome = f"reaches {found.legs[-1].router}, and its way from there is not known here"
     tables.line(f"A packet to {address} in {found.prefix} with DSCP {dscp_name(dscp)} {outcome}.")
     rows = (
         (

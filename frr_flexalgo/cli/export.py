@@ -69,6 +69,6 @@ def _check(network: "Network", document: Object) -> None:
     if differing := {prefix for prefix, *_ in ours ^ theirs}:
         warn(
             f"offline, {len(differing)} routes such as the one to {min(differing)} differ: a file "
-            "cannot hold a second IS-IS topology, an unsupported definition, or external "
-            "prefixes from beyond the known areas"
+            "cannot hold a second IS-IS topology, an unsupported definition, or an algorithm's "
+            "external prefixes from beyond the known areas"
         )

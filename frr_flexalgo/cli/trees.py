@@ -15,12 +15,21 @@ from frr_flexalgo.model.results import Tree
 from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
-    from frr_flexalgo.api import Update
+    from frr_flexalgo.api import Client, Update
+    from frr_flexalgo.compute.queries import Queries
 
 AlgorithmId = Annotated[int, typer.Option(metavar="N", min=128, max=255, help="The algorithm.")]
 Plane = Annotated[
     Dataplane,
     typer.Option(case_sensitive=False, help="Use the routers that take part in this dataplane."),
+]
+PlaneInUse = Annotated[
+    Dataplane | None,
+    typer.Option(
+        case_sensitive=False,
+        help="Use the routers that take part in this dataplane. The default is soft, or ip if "
+        "no router has soft.",
+    ),
 ]
 Root = Annotated[
     str, typer.Option(metavar="END", help="A router, or an address that one advertises.")
@@ -44,6 +53,15 @@ At = Annotated[
 ]
 
 
+def _in_use(network: "Client | Queries", algorithm: int) -> Dataplane:
+    """The soft dataplane, unless the algorithm has routers only in the IP one."""
+    for found in network.algorithms():
+        joined = found.participants
+        if found.id == algorithm and joined.get(Dataplane.IP) and not joined.get(Dataplane.SOFT):
+            return Dataplane.IP
+    return Dataplane.SOFT
+
+
 def _show(found: Tree, *, json: bool, with_role: bool) -> None:
     if json:
         as_json.show(as_json.tree(found, with_role=with_role))
@@ -58,7 +76,7 @@ def tree(
     source: Source,
     algorithm: AlgorithmId,
     root: Root,
-    dataplane: Plane = Dataplane.SOFT,
+    dataplane: PlaneInUse = None,
     receivers: Receivers = None,
     router: At = None,
     area: InArea = None,
@@ -69,7 +87,7 @@ def tree(
         found = network.tree(
             algorithm,
             root,
-            dataplane=dataplane,
+            dataplane=dataplane or _in_use(network, algorithm),
             receivers=receivers or (),
             router=router,
             area=area,
@@ -89,12 +107,13 @@ def path(
         str | None,
         typer.Option("--from", metavar="END", help="The default is the sidecar's own router."),
     ] = None,
-    dataplane: Plane = Dataplane.SOFT,
+    dataplane: PlaneInUse = None,
     area: InArea = None,
     json: Json = False,
 ) -> None:
     """Show one path hop by hop, with its cost and delay."""
     with source.open() as network:
+        dataplane = dataplane or _in_use(network, algorithm)
         found = network.path(algorithm, destination, source=start, area=area, dataplane=dataplane)
     if json:
         as_json.show(as_json.path(found))

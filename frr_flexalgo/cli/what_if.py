@@ -1,6 +1,6 @@
 """The `what-if` command."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -18,6 +18,9 @@ from frr_flexalgo.model.topology import Dataplane
 if TYPE_CHECKING:
     from frr_flexalgo.insight.network import Network
     from frr_flexalgo.insight.what_if import Change, LinkSelector, PathChange, SoftPath
+
+_ToIgp = tuple[bool, bool]
+"""Whether a packet without the route would follow the IGP, before and after a change."""
 
 
 def _repeatable(metavar: str, text: str) -> Any:
@@ -70,16 +73,25 @@ def what_if(
         if sweep:
             _sweep(after, routers, algorithm, json)
             return
-        found = edits.changes(
-            *(edits.routes_of(one, routers, algorithm) for one in (network, after))
-        )
-        to_igp = {change for change in found if edits.falls_back(network, change)}
+        refused = [edits.refusals_of(one, routers, algorithm) for one in (network, after)]
+        old, new = (edits.routes_of(one, routers, algorithm) for one in (network, after))
+        found = edits.changes(old, new, refused[0] ^ refused[1])
+        to_igp = {
+            change: (
+                edits.falls_back(network, change, refused[0]),
+                edits.falls_back(network, change, refused[1]),
+            )
+            for change in found
+        }
         paths = edits.path_changes(
             *(edits.paths_of(one, routers, algorithm) for one in (network, after))
         )
     if json:
         as_json.show(
-            {"changes": list(map(_change, found)), "paths": list(map(_path_change, paths))}
+            {
+                "changes": [_change(change, to_igp[change]) for change in found],
+                "paths": list(map(_path_change, paths)),
+            }
         )
         return
     if found or not paths:
@@ -94,7 +106,8 @@ def what_if(
         tables.table(("SOFT PATH FROM", "ALGORITHM", "TO", "BEFORE", "AFTER"), rows)
 
 
-def _change(change: "Change") -> Object:
+def _change(change: "Change", to_igp: _ToIgp) -> Object:
+    steered = {"dscp": change.dscp, "falls_back": {"before": to_igp[0], "after": to_igp[1]}}
     return {
         "router": change.router,
         "algorithm": change.algorithm,
@@ -102,7 +115,7 @@ def _change(change: "Change") -> Object:
         "dataplane": change.dataplane,
         "before": change.before and as_json.route(change.before),
         "after": change.after and as_json.route(change.after),
-        **({"dscp": change.dscp} if change.dscp else {}),
+        **(steered if change.dscp else {}),
     }
 
 
@@ -116,14 +129,14 @@ def _path_change(change: "PathChange") -> Object:
     }
 
 
-def _print_changes(found: Sequence["Change"], to_igp: Container["Change"]) -> None:
+def _print_changes(found: Sequence["Change"], to_igp: Mapping["Change", _ToIgp]) -> None:
     rows = (
         (
             c.router,
             c.algorithm if c.dataplane is Dataplane.IP else f"{c.algorithm} ({c.dataplane})",
             f"{c.prefix} (DSCP {classes_text(c.dscp)})" if c.dscp else c.prefix,
-            _route_cell(c.before, "as the IGP" if c in to_igp else "none"),
-            _route_cell(c.after, "as the IGP" if c in to_igp else "LOST"),
+            _route_cell(c.before, "as the IGP" if to_igp[c][0] else "none"),
+            _route_cell(c.after, "as the IGP" if to_igp[c][1] else "LOST"),
         )
         for c in found
     )

@@ -152,8 +152,10 @@ class Endpoints:
     def _by_prefix(self) -> dict[Prefix, list[Router]]:
         table = defaultdict(list)
         for router in self._routers:
+            passed_on = {entry.prefix for entry in router.imported if entry.readvertised}
             for prefix in router.ordinary_prefixes:
-                table[prefix].append(router)
+                if prefix not in passed_on:
+                    table[prefix].append(router)
         return table
 
     @cached_property

@@ -1,12 +1,18 @@
 """The routers of a topology file, divided into OSPF areas or IS-IS levels."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from frr_flexalgo.config.advertised import domain_wide_definitions
 from frr_flexalgo.config.document import MAX_VALUES, MistakeError, Place, refuse_more_than
 from frr_flexalgo.config.schema import refuse_repeats
+from frr_flexalgo.config.topology_ordinary import (
+    as_externals,
+    check_ordinary,
+    remote_asbrs,
+    with_ordinary,
+)
 from frr_flexalgo.config.topology_schema import PlacedTable, RouterTable, TopologyTable
 from frr_flexalgo.model.ids import NodeId, RouterId, format_router_id
 from frr_flexalgo.model.topology import (
@@ -30,10 +36,13 @@ def divide(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     levels = any(
         table.level or table.area or any(x.level for x in table.links) for table in file.routers
     )
-    if levels and (file.areas or any(link.area for table in file.routers for link in table.links)):
+    if levels and (
+        file.areas or file.asbrs or any(link.area for table in file.routers for link in table.links)
+    ):
         raise MistakeError(("routers",), "a file has either IS-IS levels or OSPF areas, not both")
     for position, table in enumerate(file.routers):
         _check_places(table, ("routers", position), has_levels=levels)
+        check_ordinary(table, ("routers", position), has_levels=levels)
     return _levels(file, routers) if levels else _areas(file, routers)
 
 
@@ -42,12 +51,14 @@ def _areas_of(table: RouterTable) -> set[int]:
 
 
 def _check_places(table: RouterTable, place: Place, *, has_levels: bool) -> None:
-    """Refuse a prefix or an exception for an area or level that its router is not in."""
+    """Refuse an entry for an area or level that its router is not in."""
     levels = set((table.level or "1-2").split("-")) if has_levels else set()
     areas = set() if has_levels else _areas_of(table)
     lists: dict[str, Sequence[PlacedTable]] = {
         "prefixes": table.prefixes,
         "exceptions": table.exceptions,
+        "exits": table.exits,
+        "asbr_summaries": table.asbr_summaries,
     }
     for key, entries in lists.items():
         for position, entry in enumerate(entries):
@@ -57,24 +68,6 @@ def _check_places(table: RouterTable, place: Place, *, has_levels: bool) -> None
             if entry.area is not None and entry.area not in areas:
                 cause = f"the router has no link in OSPF area {format_router_id(entry.area)}"
                 raise MistakeError((*place, key, position, "area"), cause)
-
-
-def _with_placed(router: Router, table: RouterTable, number: int) -> Router:
-    """The router with its ordinary prefixes and exceptions in the area or level of this number."""
-    ordinary = [
-        entry
-        for entry in table.prefixes
-        if not entry.algorithm and entry.holds_in(number) and entry.carried_into in (None, number)
-    ]
-    return replace(
-        router,
-        ordinary_prefixes=tuple(p.prefix for p in ordinary),
-        ordinary_metrics=tuple(
-            MAX_COST if p.external or p.carried_into is not None else p.metric for p in ordinary
-        ),
-        addresses=tuple(p.prefix.address.packed for p in ordinary if p.link_subnet),
-        exceptions=tuple(sorted({e.value() for e in table.exceptions if e.holds_in(number)})),
-    )
 
 
 def _segments(routers: Iterable[Router]) -> dict[NodeId, tuple[RouterId, ...]]:
@@ -112,7 +105,7 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             table, int(level), RouteType.INTRA_AREA if level == "2" else RouteType.INTER_AREA
         )
         return replace(
-            _with_placed(router, table, int(level)),
+            with_ordinary(router, table, int(level), AreaKind(f"level-{level}")),
             links=tuple(links),
             border=table.level in (None, "1-2"),
             algorithm_prefixes=router.algorithm_prefixes + readvertised,
@@ -132,6 +125,21 @@ def _levels(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             )
 
 
+def _domain_wide(
+    table: RouterTable, router: Router, kinds: Mapping[int, AreaKind]
+) -> DomainWide | None:
+    """What a router in these areas floods through the whole AS, if anything."""
+    if not any(kind.gets_domain_wide for kind in kinds.values()):
+        return None
+    wide = domain_wide_definitions(table.algorithms)
+    definitions = tuple(c for c in router.definitions if c.algorithm in wide)
+    external = tuple(p for p in router.algorithm_prefixes if p.type in EXTERNAL)
+    ordinary = as_externals(table, kinds)
+    if not (definitions or external or ordinary):
+        return None
+    return DomainWide(router.id, router.id_text, definitions, external, imported=ordinary)
+
+
 def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     """The OSPF areas. A router is in each area where it has a link."""
     refuse_repeats((area.id for area in file.areas), ("areas",), "id")
@@ -139,10 +147,17 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
     if kinds.pop(0, AreaKind.NORMAL) is not AreaKind.NORMAL:
         raise MistakeError(("areas",), "area 0 is the backbone, and can be neither stub nor nssa")
     kinds[0] = AreaKind.BACKBONE
+    for position, area in enumerate(file.areas):
+        if not area.summaries and area.type == "normal":
+            raise MistakeError(("areas", position, "summaries"), "this is for a stub area or nssa")
+    without_summaries = {area.id for area in file.areas if not area.summaries}
     attached = [_areas_of(table) for table in file.routers]
     numbers = sorted(set().union(*attached) or {0})
     refuse_more_than(MAX_AREAS, len(numbers), "areas")
-    sizes = (len(t.links) + len(t.prefixes) + len(t.exceptions) for t in file.routers)
+    sizes = (
+        len(t.links) + len(t.prefixes) + len(t.exceptions) + len(t.exits) + len(t.asbr_summaries)
+        for t in file.routers
+    )
     copies = sum(size * len(its_areas) for size, its_areas in zip(sizes, attached, strict=True))
     refuse_more_than(MAX_VALUES, copies, "links and prefixes, counting a router's in each area")
     ospf = (
@@ -150,17 +165,14 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
         or any(link.area is not None for table in file.routers for link in table.links)
         or any(router.id_text.count(".") == 3 for router in routers)
     )
-    domain_wide = {}
+    domain_wide = remote_asbrs(file, routers)
     for table, router, its_areas in zip(file.routers, routers, attached, strict=True):
-        wide = domain_wide_definitions(table.algorithms)
-        definitions = tuple(c for c in router.definitions if c.algorithm in wide)
-        external = tuple(p for p in router.algorithm_prefixes if p.type in EXTERNAL)
-        if (definitions or external) and any(
-            kinds.get(n, AreaKind.NORMAL).gets_domain_wide for n in its_areas
-        ):
-            domain_wide[router.id] = DomainWide(router.id, router.id_text, definitions, external)
+        its_kinds = {number: kinds.get(number, AreaKind.NORMAL) for number in its_areas}
+        if originator := _domain_wide(table, router, its_kinds):
+            domain_wide[router.id] = originator
 
-    asbrs = tuple((asbr, 0) for asbr in domain_wide)
+    # The cost to an ASBR matters only for ordinary externals, and there it is stated or computed.
+    asbrs = tuple((asbr.id, 0) for asbr in domain_wide.values() if not asbr.imported)
     for number in numbers:
         kind = kinds.get(number, AreaKind.NORMAL)
         members: dict[RouterId, Router] = {}
@@ -173,12 +185,18 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
                 if (entry.area or 0) == number
             )
             readvertised = _readvertised(table, number, RouteType.INTER_AREA)
-            is_abr = (len(its_areas) > 1 and 0 in its_areas) or bool(readvertised)
+            placed = with_ordinary(router, table, number, kind)
+            stated = tuple((s.id[0], s.metric) for s in table.asbr_summaries if s.holds_in(number))
+            is_abr = (
+                (len(its_areas) > 1 and 0 in its_areas)
+                or bool(readvertised or stated)
+                or any(entry.type is RouteType.INTER_AREA for entry in placed.imported)
+            )
             members[router.id] = replace(
-                _with_placed(router, table, number),
+                placed,
                 links=links,
                 border=is_abr,
-                boundary_routers=asbrs if is_abr else (),
+                boundary_routers=asbrs + stated if is_abr else (),
                 algorithm_prefixes=area_scoped(
                     router.algorithm_prefixes, kind, router.id in domain_wide
                 )
@@ -191,4 +209,5 @@ def _areas(file: TopologyTable, routers: list[Router]) -> Iterator[Area]:
             widest_metric=MAX_COST if ospf else MAX_LINK_METRIC,
             kind=kind,
             domain_wide=domain_wide if kind.gets_domain_wide else {},
+            takes_summaries=number not in without_summaries,
         )

@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from frr_flexalgo.config.advertised import (
+    affinity_bits,
     read_algorithms,
     read_nearest_exit,
     read_policy,
+    read_steered_blocks,
     read_steering,
 )
 from frr_flexalgo.config.areas import divide
@@ -28,7 +30,9 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     Link,
+    OwnRoute,
     Participation,
+    Policy,
     Router,
     Sid,
     Topology,
@@ -70,11 +74,47 @@ class _Reader:
 
     def topology(self) -> Topology:
         routers = [self._router(t, ("routers", i)) for i, t in enumerate(self._file.routers)]
-        tables = zip(routers, self._file.routers, strict=True)
-        policies = {router.id: read_policy(table.algorithms) for router, table in tables}
+        policies = {
+            router.id: self._policy(table, router, ("routers", i))
+            for i, (router, table) in enumerate(zip(routers, self._file.routers, strict=True))
+        }
         lans = {segment: name for name, segment in self._lans.items()}
         areas = (replace(area, segment_names=lans) for area in divide(self._file, routers))
-        return Topology(tuple(areas), policies=policies, affinity_names=self._file.affinities)
+        return Topology(
+            tuple(areas),
+            policies=policies,
+            affinity_names=self._file.affinities,
+            partial=self._file.partial,
+        )
+
+    def _policy(self, table: RouterTable, router: Router, place: Place) -> Policy:
+        lossy = [] if table.loss_affinity is None else [table.loss_affinity]
+        bits = affinity_bits(lossy, self._file.affinities, (*place, "loss_affinity"))
+        return replace(
+            read_policy(table.algorithms),
+            loss_affinity=min(bits, default=None),
+            steered_blocks=read_steered_blocks(table.algorithms),
+            own_routes=tuple(dict.fromkeys(self._own_routes(table, router, place))),
+        )
+
+    def _own_routes(self, table: RouterTable, router: Router, place: Place) -> Iterator[OwnRoute]:
+        """The routes behind those exceptions that say where they lead."""
+        for position, entry in enumerate(table.exceptions):
+            at = (*place, "exceptions", position)
+            if entry.refuses and (entry.to or entry.interface):
+                raise MistakeError((*at, "refuses"), 'this excludes "to" and "interface"')
+            if entry.refuses:
+                yield OwnRoute(entry.prefix, "a route that refuses", refuses=True)
+            elif entry.to:
+                far = self._far_router(table, entry.to, None, at)
+                ways = [x.interface for x in router.links if x.to == far]
+                ways += (x.interface for x in router.links if x.to < 0 and entry.interface)
+                if not (found := [way for way in ways if entry.interface in (None, way)]):
+                    cause = f'no such link leads to {shown(entry.to)}; on a lan, give "interface"'
+                    raise MistakeError((*at, "to"), cause)
+                yield OwnRoute(entry.prefix, f"a route over {found[0]}", found[0], far)
+            elif entry.interface:
+                yield OwnRoute(entry.prefix, f"a route over {entry.interface}", entry.interface)
 
     def _assign_ids(self) -> Iterator[WrittenId]:
         """Each router's ID. The default is the first free one above all earlier routers'."""

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, PlainValidator
 
 from frr_flexalgo.config.advertised import (
+    Affinity,
     AffinityNames,
     AlgorithmTable,
     AttributesTable,
@@ -24,9 +25,15 @@ from frr_flexalgo.config.schema import (
     shown,
     whole_number,
 )
-from frr_flexalgo.model.ids import RouterId, parse_router_id, without_area
+from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId, parse_router_id, without_area
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import MAX_LINK_METRIC, Dataplane, Performance, SteeringException
+from frr_flexalgo.model.topology import (
+    MAX_COST,
+    MAX_LINK_METRIC,
+    Dataplane,
+    Performance,
+    SteeringException,
+)
 
 WrittenId = tuple[RouterId, str]
 """A system ID or router ID, as a number and as the file spells it."""
@@ -54,6 +61,7 @@ _AreaId = Annotated[int, PlainValidator(_area_id)]
 class _AreaTable(Table):
     id: _AreaId
     type: Annotated[str, one_of("normal", "stub", "nssa")] = "normal"
+    summaries: bool = True
 
 
 class _MeasuredTable(Table):
@@ -110,13 +118,38 @@ class _ExceptionTable(PlacedTable):
 
     prefix: Annotated[Prefix, parsed_by(Prefix.parse)]
     longer: bool = False
+    interface: Name | None = None
+    to: Name | None = None
+    refuses: bool = False
 
     def value(self) -> SteeringException:
         return SteeringException(self.prefix, self.longer)
 
 
-def _as_exception(value: object) -> object:
-    """An entry of `exceptions` as a table. It may also be a bare prefix."""
+class _ExitTable(PlacedTable):
+    """An entry of a router's `exits`."""
+
+    prefix: Annotated[Prefix, parsed_by(Prefix.parse)]
+    algorithms: ListOf[Annotated[int, between(FLEX_ALGORITHMS[0], FLEX_ALGORITHMS[-1])]] = []
+    passed_on: bool = False
+
+
+class _AsbrSummaryTable(PlacedTable):
+    """An entry of an ABR's `asbr_summaries`."""
+
+    id: Annotated[WrittenId, parsed_by(_written_id)]
+    metric: Annotated[int, between(0, MAX_COST)] = 0
+
+
+class _AsbrTable(Table):
+    """An entry of `asbrs`: an ASBR in an area outside the file."""
+
+    id: Annotated[WrittenId, parsed_by(_written_id)]
+    prefixes: ListOf[PrefixTable] = []
+
+
+def _as_table(value: object) -> object:
+    """An entry of `exceptions` or `exits` as a table. It may also be a bare prefix."""
     return {"prefix": value} if isinstance(value, str) else value
 
 
@@ -135,7 +168,11 @@ class RouterTable(Table):
     multicast: MulticastTable | None = None
     links: ListOf[LinkTable] = []
     prefixes: ListOf[_PrefixTable] = []
-    exceptions: ListOf[Annotated[_ExceptionTable, BeforeValidator(_as_exception)]] = []
+    exceptions: ListOf[Annotated[_ExceptionTable, BeforeValidator(_as_table)]] = []
+    exits: ListOf[Annotated[_ExitTable, BeforeValidator(_as_table)]] = []
+    asbr_summaries: ListOf[_AsbrSummaryTable] = []
+    attached: bool = False
+    loss_affinity: Affinity | None = None
 
 
 class TopologyTable(Table):
@@ -143,4 +180,6 @@ class TopologyTable(Table):
 
     affinities: AffinityNames = {}
     areas: ListOf[_AreaTable] = []
+    partial: bool = False
+    asbrs: ListOf[_AsbrTable] = []
     routers: ListOf[RouterTable]

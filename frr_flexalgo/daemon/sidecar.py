@@ -179,6 +179,8 @@ class Sidecar:
                     self._engine.install_failed(error)
             case actions.Advertise(announcements):
                 self._speaker.advertise(announcements)
+                classes = (one.steering for one in announcements.values())
+                self.published.steering = frozenset().union(*classes)
                 self._attachment.poll()
             case actions.Measured(measurements, lines):
                 self._measurement_file.keep(measurements)
@@ -195,6 +197,7 @@ class Sidecar:
                 self.published.publish(analysis)
             case actions.Withdraw():
                 self._speaker.withdraw()
+                self.published.steering = frozenset()
                 self._attachment.poll()
             case actions.Detach():
                 self._attachment.send(self._speaker.close())

@@ -1,8 +1,10 @@
 """Why a route is as it is, and what a change would do. The daemon uses none of this.
 
 Every question starts from a `network.Network`: a topology with its analysis, in which a file's ABRs
-have converged. `explain` says why a FAD lost or a link is pruned. `walk` follows a packet from
-router to router, in one algorithm or by its DSCP, and `causes` says why it has no path. `verify`
+have converged. `between_areas` adds what they would flood about ordinary prefixes, from their
+`igp_routes`. `explain` says why a FAD lost or a link is pruned. `walk` follows a packet from router
+to router in one algorithm, and `journey` by its address and DSCP, through each `steered_table`.
+`causes` says why it has no path. `verify`
 looks for partitions, loops and black holes, of which `downstream` clears most prefixes at once, and
 `verify_steering` for what steering leaves out. Each reports a `finding`.
 `what_if` edits a network and compares its routes. `sweep` does so for every single failure, on the

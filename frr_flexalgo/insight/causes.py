@@ -14,6 +14,7 @@ from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import AreaKind, Dataplane
 
@@ -110,10 +111,24 @@ def _abrs_towards(
     return [abr for abr in abrs if any(abr in area.routers for area in areas)]
 
 
-def no_steered_path(
+def not_steered(
+    network: Network, steered: Rib, destinations: Destinations, table: TableId, prefix: Prefix
+) -> str:
+    """Why the root of a class's RIB has no route to a prefix that its table knows."""
+    if prefix in destinations.holes or prefix in destinations.withheld:
+        return _withheld(network, destinations, prefix)
+    starts = destinations.known.starts(prefix)
+    if prefix in destinations:
+        return _no_steered_path(network, steered, starts, table.algorithm, table.dscp)
+    if starts:
+        return f"an exit of {prefix} does not have it in steer.to of algorithm {table.algorithm}"
+    return f"no router that it reaches is an exit of {prefix}"
+
+
+def _no_steered_path(
     network: Network, steered: Rib, starts: Sequence[Advertiser], algorithm: int, dscp: int
 ) -> str:
-    """Why the root of a class's RIB has no route to a prefix that starts at these routers."""
+    """Why the root of a class's RIB has no route to a prefix with these exits."""
     views, names, name = steered.views, steered.names, dscp_name(dscp)
     if why := refusal(views, algorithm):
         return why
@@ -133,8 +148,8 @@ def no_steered_path(
     return f"algorithm {algorithm} has no path to {names[owners[0].id]}"
 
 
-def withheld(network: Network, destinations: Destinations, prefix: Prefix) -> str:
-    """Why a prefix, or a part of one, is not steered although it starts in the area."""
+def _withheld(network: Network, destinations: Destinations, prefix: Prefix) -> str:
+    """Why a prefix, or a part of one, is not steered at all."""
     areas = range(len(destinations.known.views))
     if found := destinations.exception_for(prefix, areas):
         routers = some_of(

@@ -1,13 +1,23 @@
 """A network as the content of a topology file."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain
-from typing import Any, TypeVar
 
-from frr_flexalgo.compute.routing.advertisers import link_subnets, originated
 from frr_flexalgo.config.definition_keys import Object, definition_keys
+from frr_flexalgo.insight.export_prefixes import (
+    LEVELS,
+    asbr_summaries,
+    carried_into,
+    exceptions,
+    is_attached,
+    offered_exits,
+    ordinary_prefixes,
+    place,
+    prefix_keys,
+    present,
+    remote_asbrs,
+)
 from frr_flexalgo.insight.network import Network, originators
 from frr_flexalgo.insight.what_if import links_by_name, reverse_link
 from frr_flexalgo.model.dscp import ALL_CLASSES
@@ -22,6 +32,7 @@ from frr_flexalgo.model.topology import (
     AreaKind,
     Dataplane,
     Link,
+    OwnRoute,
     Performance,
     Policy,
     Router,
@@ -29,45 +40,40 @@ from frr_flexalgo.model.topology import (
     steered_classes,
 )
 
-_Entry = TypeVar("_Entry", bound=tuple[Any, ...])
-
-_LEVELS = {AreaKind.LEVEL_1: "1", AreaKind.LEVEL_2: "2"}
-
 
 def document_of(network: Network) -> Object:
     """The network as a topology file's content, ready for JSON."""
     writer, areas = _Writer(network), network.topology.areas
     stubs = [
-        {"id": a.name, "type": a.kind} for a in areas if a.kind in (AreaKind.STUB, AreaKind.NSSA)
+        {"id": a.name, "type": a.kind} | ({} if a.takes_summaries else {"summaries": False})
+        for a in areas
+        if a.kind in (AreaKind.STUB, AreaKind.NSSA)
     ]
-    routers = [writer.router(router) for router in network.routers]
-    return _present(affinities=dict(network.topology.affinity_names), areas=stubs) | {
-        "routers": routers
-    }
+    return present(
+        affinities=dict(network.topology.affinity_names),
+        areas=stubs,
+        partial=network.is_view and _may_derive(areas),
+        asbrs=list(remote_asbrs(areas, set(network.routers))),
+    ) | {"routers": [writer.router(router) for router in network.routers]}
 
 
-def _present(**keys: object) -> Object:
-    """The keys that have a value: not None, False or empty."""
-    return {k: v for k, v in keys.items() if v is not None and v is not False and v not in ([], {})}
+def _may_derive(areas: Sequence[Area]) -> bool:
+    """Whether a file that is not partial could get advertisements that the areas do not have."""
+    return len(areas) > 1 or any(
+        router.imported or router.boundary_routers or router.id in area.domain_wide
+        for area in areas
+        for router in area.routers.values()
+    )
 
 
 def measured_keys(found: Performance) -> Object:
     """A link's `measured` table."""
-    return _present(
+    return present(
         max_delay_us=found.max_delay_us,
         average_delay_us=found.average_delay_us,
         variation_us=found.variation_us,
         loss_percent=found.loss_percent,
     )
-
-
-def _place(area: Area) -> Object:
-    """The `level` or `area` key that puts a link, a prefix or an exception into this area."""
-    return _present(level=_LEVELS.get(area.kind), area=None if area.kind in _LEVELS else area.name)
-
-
-def _carried_into(area: Area) -> Object:
-    return {"carried_into": _LEVELS.get(area.kind, area.name or "0.0.0.0")}
 
 
 def _distinct(entries: Iterator[Object]) -> list[Object]:
@@ -93,7 +99,7 @@ class _Writer:
         per_topology = [(a, a.routers[number]) for a in self._areas if number in a.routers]
         per_area = [(area, router) for area, router in per_topology if not area.multi_topology]
         first = per_topology[0][1]
-        levels = sorted(_LEVELS[area.kind] for area, _ in per_area if area.kind in _LEVELS)
+        levels = sorted(LEVELS[area.kind] for area, _ in per_area if area.kind in LEVELS)
         level_1 = [
             area
             for area in self._areas
@@ -111,12 +117,12 @@ class _Writer:
             placed = links[0]
         else:
             placed = [
-                link | _place(area)
+                link | place(area)
                 for (area, _), own in zip(per_area, links, strict=True)
                 for link in own
             ]
         write_id = format_router_id if first.id_text.count(".") == 3 else format_system_id
-        return _present(
+        return present(
             name=self._name(number),
             id=first.id_text,
             companion_id=write_id(first.aliases[0]) if first.aliases else None,
@@ -132,8 +138,17 @@ class _Writer:
             multicast=self._multicast(per_area),
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
-            exceptions=list(_exceptions(per_area)),
+            exceptions=list(exceptions(per_topology, self._own_routes(number), self._name)),
+            exits=list(offered_exits(per_topology)),
+            asbr_summaries=list(asbr_summaries(per_area)),
+            attached=is_attached(per_topology),
+            loss_affinity=self._network.analysis.policy(number).loss_affinity,
         )
+
+    def _own_routes(self, router: RouterId) -> list[OwnRoute]:
+        topology, policy = self._network.topology, self._network.analysis.policy(router)
+        routes = topology.own_routes if router == topology.local else policy.own_routes
+        return [r for r in routes if r.neighbor is None or r.neighbor in self._alive]
 
     def _name(self, router: RouterId) -> str:
         name = self._network.analysis.names.of[router]
@@ -175,14 +190,18 @@ class _Writer:
             if candidate := defined.get(number):
                 definition = definition_keys(candidate.definition)
                 definition.pop("unsupported", None)
-                definition |= _present(scope="domain" if candidate in domain_wide else None)
+                definition |= present(scope="domain" if candidate in domain_wide else None)
             leaks = {"prefixes": policy.leak_prefixes, "definition": policy.leak_definitions}
             yield {
                 "id": number,
                 "dataplanes": sorted(d for d, a in joined if a == number),
-            } | _present(
+            } | present(
                 definition=definition,
-                steer=_steer(steered[number], nearest=number in nearest)
+                steer=_steer(
+                    steered[number],
+                    policy.steered_blocks.get(number, ()),
+                    nearest=number in nearest,
+                )
                 if number in steered
                 else None,
                 no_path=_no_path(policy, number),
@@ -202,7 +221,7 @@ class _Writer:
             for kind, value in values.generic_metrics or ()
             if kind == BANDWIDTH_METRIC_TYPE or kind in USER_METRIC_TYPES
         }
-        return _present(
+        return present(
             to=self._name(link.to) if link.to >= 0 else None,
             lan=area.label(link.to, {}) if link.to < 0 else None,
             interface=label(router, link),
@@ -222,76 +241,28 @@ class _Writer:
         for area, router in per_area:
             for entry in chain(*(one.algorithm_prefixes for one in originators(area, router))):
                 if not _is_inter_area(entry):
-                    yield _prefix(entry)
+                    yield prefix_keys(entry)
                 # An ABR between two exported areas derives their inter-area prefixes offline.
                 elif (
                     areas == 1
                     or entry.prefix not in self._originated
                     or area.kind is AreaKind.LEVEL_1
                 ):
-                    yield _prefix(entry) | _carried_into(area)
+                    yield prefix_keys(entry) | carried_into(area)
             for entry in router.locators:
-                yield _prefix(entry) | {"dataplane": Dataplane.SRV6}
+                yield prefix_keys(entry) | {"dataplane": Dataplane.SRV6}
             for entry in router.sid_prefixes:
                 if entry.sid and not entry.sid.is_label:
-                    yield _prefix(entry) | {"dataplane": Dataplane.SR_MPLS, "sid": entry.sid.value}
-        if self._network.class_groups:
-            yield from _originated_prefixes(per_area)
-            yield from chain.from_iterable(_carried_prefixes(*pair) for pair in per_area)
-        else:  # Where an ordinary prefix starts, and at what metric, matters only to steering.
-            for area, router in per_area:
-                for one in originators(area, router):
-                    yield from map(_ordinary, one.ordinary_prefixes)
+                    yield prefix_keys(entry) | {
+                        "dataplane": Dataplane.SR_MPLS,
+                        "sid": entry.sid.value,
+                    }
+        yield from ordinary_prefixes(per_area)
 
 
-def _ordinary(prefix: Prefix) -> Object:
-    return {"prefix": str(prefix), "algorithm": 0}
-
-
-def _originated_prefixes(per_topology: list[tuple[Area, Router]]) -> Iterator[Object]:
-    """The ordinary prefixes that start at a router. A file has a level's topologies as one."""
-    areas: dict[str, Area] = {}
-    each: dict[str, set[tuple[Prefix, int, bool]]] = defaultdict(set)
-    for area, router in per_topology:
-        name, subnets = str(_place(area)), link_subnets(area, router)
-        areas[name] = area
-        each[name].update(
-            (p, metric, p in subnets) for p, metric in originated(area, router).items()
-        )
-    for (prefix, metric, is_subnet), place in _placed([(areas[n], each[n]) for n in areas]):
-        yield _ordinary(prefix) | _present(metric=metric or None, link_subnet=is_subnet) | place
-
-
-def _carried_prefixes(area: Area, router: Router) -> Iterator[Object]:
-    """The ordinary prefixes that a router brings into an area. Each wins over a steered one.
-
-    The external ones of an ASBR in another area go to the ABRs that announce it.
-    """
-    remote = (
-        area.domain_wide[asbr]
-        for asbr, _ in router.boundary_routers
-        if asbr in area.domain_wide and asbr not in area.routers
-    )
-    own = originated(area, router)
-    for one in (*originators(area, router), *remote):
-        for prefix in one.ordinary_prefixes:
-            if prefix not in own:
-                yield _ordinary(prefix) | _carried_into(area)
-
-
-def _placed(each: Sequence[tuple[Area, set[_Entry]]]) -> Iterator[tuple[_Entry, Object]]:
-    """A router's entries, each with its area's key. One that is in all comes once, with no key."""
-    for entry in sorted(set().union(*(entries for _, entries in each))):
-        areas = [area for area, entries in each if entry in entries]
-        if len(areas) == len(each):
-            yield entry, {}
-        else:
-            yield from ((entry, _place(area)) for area in areas)
-
-
-def _steer(classes: frozenset[int], *, nearest: bool) -> Object:
+def _steer(classes: frozenset[int], blocks: Sequence[Prefix], *, nearest: bool) -> Object:
     dscp = "all" if classes == ALL_CLASSES else sorted(classes)
-    return _present(dscp=dscp, exit="nearest" if nearest else None)
+    return present(dscp=dscp, exit="nearest" if nearest else None, to=list(map(str, blocks)))
 
 
 def _no_path(policy: Policy, algorithm: int) -> str | None:
@@ -301,21 +272,6 @@ def _no_path(policy: Policy, algorithm: int) -> str | None:
     return "fall-back" if algorithm in policy.fall_back else None
 
 
-def _exceptions(per_area: list[tuple[Area, Router]]) -> Iterator[Object]:
-    for exception, place in _placed([(area, set(r.exceptions)) for area, r in per_area]):
-        yield _present(prefix=str(exception.prefix), longer=exception.with_longer) | place
-
-
 def _is_inter_area(entry: AlgorithmPrefix) -> bool:
     """Whether an ABR advertises the prefix from another area."""
     return entry.type is RouteType.INTER_AREA or (entry.readvertised and entry.type not in EXTERNAL)
-
-
-def _prefix(entry: AlgorithmPrefix) -> Object:
-    return _present(
-        prefix=str(entry.prefix),
-        algorithm=entry.algorithm,
-        metric=entry.metric or None,
-        external=EXTERNAL.index(entry.type) + 1 if entry.type in EXTERNAL else None,
-        forwarding_address=entry.forwarding_address and str(entry.forwarding_address),
-    )

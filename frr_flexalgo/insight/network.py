@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.destinations import is_diverted
-from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.insight.between_areas import with_notes, with_summaries
 from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import FLEX_ALGORITHMS, RouterId
-from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError
 from frr_flexalgo.model.tables import TableId, TableKind
 from frr_flexalgo.model.topology import (
@@ -24,8 +22,8 @@ from frr_flexalgo.model.topology import (
     Candidate,
     Dataplane,
     DomainWide,
+    Policy,
     Router,
-    SteeringException,
     Topology,
 )
 
@@ -52,7 +50,21 @@ class Network:
 
     @cached_property
     def analysis(self) -> Analysis:
-        return converged(self.topology) if self.whole else Analysis(self.topology)
+        if self.whole:
+            return converged(self.topology)
+        return Analysis(_with_assumed_policies(self.topology))
+
+    @cached_property
+    def igp_analysis(self) -> Analysis:
+        """The analysis with the IGP's summaries, even if no router steers."""
+        if self.is_view or self.class_groups or len(self.topology.areas) == 1:
+            return self.analysis
+        return converged(with_summaries(self.topology))
+
+    @property
+    def is_view(self) -> bool:
+        """Whether this is what one router knows, so that there may be further areas."""
+        return not self.whole or self.topology.partial
 
     @cached_property
     def routers(self) -> list[RouterId]:
@@ -100,6 +112,21 @@ class Network:
 
         return self.edited(edit)
 
+    def steering_into(self, algorithm: int) -> tuple[Network, int]:
+        """The network and a class that it steers into an algorithm.
+
+        If there is no such class, a copy in which the algorithm's routers steer one, and no other.
+        """
+        if groups := [group for group in self.class_groups if group.algorithm == algorithm]:
+            return self, min(group.dscp for group in groups)
+        steering = frozenset([(algorithm, 0)])
+
+        def edit(_: Area, router: Router) -> Router:
+            joins = router.follows_aliases and (Dataplane.IP, algorithm) in router.participation
+            return replace(router, steering=steering if joins else frozenset())
+
+        return self.edited(edit), 0
+
     def delivers(self, rib: Rib, origins: Sequence[Origin]) -> bool:
         """Whether a packet for a prefix with these origins ends at the RIB's root.
 
@@ -107,7 +134,7 @@ class Network:
         """
         if rib.is_own(origins):
             return True
-        return not self.whole and any(origin.router == rib.root for origin in origins)
+        return self.is_view and any(origin.router == rib.root for origin in origins)
 
     def check_known(self, algorithm: int) -> None:
         """Raise NotFoundError if no router mentions the algorithm."""
@@ -139,8 +166,12 @@ def converged(topology: Topology) -> Analysis:
     """The analysis of a topology file, once its ABRs have advertised between their areas.
 
     A file has only what each router is configured with. So every ABR computes and advertises, round
-    after round, until nothing changes.
+    after round, until nothing changes. Ordinary prefixes matter only if some router steers.
     """
+    if not topology.partial and _any_steers(topology):
+        topology = with_notes(with_summaries(topology))
+    elif not topology.partial and _has_externals_of_both_kinds(topology):
+        topology = with_summaries(topology)
     analysis = Analysis(topology)
     abrs = {r.id for area in topology.areas for r in area.routers.values() if r.border}
     announced: _Announced = {}
@@ -153,40 +184,26 @@ def converged(topology: Topology) -> Analysis:
             break
         areas = tuple(_with_announcements(area, topology, announced) for area in topology.areas)
         analysis = Analysis(replace(topology, areas=areas))
-    return _with_exceptions(analysis, abrs)
+    return analysis
 
 
-def _with_exceptions(analysis: Analysis, abrs: Collection[RouterId]) -> Analysis:
-    """Have each ABR make an exception of what it takes to another area's exits."""
-    views = (view for abr in abrs for view in analysis.views(abr))
-    if not any(view.graph.nodes.any_steers for view in views):
-        return analysis
-    diverted = cache(_diverted)
-    added = {
-        (id(view.graph.area), abr): found
-        for abr in abrs
-        for known in [analysis.known_prefixes(analysis.views(abr))]
-        for area, view in enumerate(known.views)
-        if (found := [p for p, exits in diverted(known, area).items() if abr not in exits])
-    }
-
-    def edit(area: Area, router: Router) -> Router:
-        more = map(SteeringException, added.get((id(area), router.id), ()))
-        return replace(router, exceptions=tuple(sorted({*router.exceptions, *more})))
-
-    return (
-        Analysis(Network(analysis.source, whole=True).edited(edit).topology) if added else analysis
-    )
+def _any_steers(topology: Topology) -> bool:
+    return any(router.steering for area in topology.areas for router in area.routers.values())
 
 
-def _diverted(known: KnownPrefixes, area: int) -> dict[Prefix, list[RouterId]]:
-    """The prefixes of one area that an ABR takes elsewhere, with their exits in that area."""
-    each = ((prefix, known.starts(prefix, area)) for prefix in known.advertisers)
-    return {
-        p: [o.router for o in starts]
-        for p, starts in each
-        if starts and is_diverted(known, p, area)
-    }
+def _has_externals_of_both_kinds(topology: Topology) -> bool:
+    """Whether what an ASBR floods for an algorithm depends on its summaries for the IGP."""
+    wide = (one for area in topology.areas for one in area.domain_wide.values())
+    return any(one.imported and (one.algorithm_prefixes or one.definitions) for one in wide)
+
+
+def _with_assumed_policies(topology: Topology) -> Topology:
+    """An LSDB in which every router treats a packet without a path as the local one does."""
+    if topology.local is None or (own := topology.policies.get(topology.local)) is None:
+        return topology
+    alike = Policy(drop=own.drop, fall_back=own.fall_back, loss_affinity=own.loss_affinity)
+    others = {router: alike for area in topology.areas for router in area.routers}
+    return replace(topology, policies=others | dict(topology.policies))
 
 
 def _with_announcements(area: Area, topology: Topology, announced: _Announced) -> Area:
@@ -195,6 +212,7 @@ def _with_announcements(area: Area, topology: Topology, announced: _Announced) -
     translators = frozenset(
         abr for abr, by_area in announced.items() if any(a.translated for a in by_area.values())
     )
+    without_summary = [r for r in translators if not (r in domain_wide and domain_wide[r].imported)]
     for abr, by_area in announced.items():
         if abr in routers and (announcement := by_area.get(area.name)):
             own = routers[abr]
@@ -204,7 +222,7 @@ def _with_announcements(area: Area, topology: Topology, announced: _Announced) -
                 algorithm_prefixes=own.algorithm_prefixes
                 + tuple(p for p in announcement.prefixes if p.prefix not in stated),
                 boundary_metrics=announcement.boundary_metrics,
-                boundary_routers=(*own.boundary_routers, *((router, 0) for router in translators)),
+                boundary_routers=(*own.boundary_routers, *((r, 0) for r in without_summary)),
                 definitions=(
                     *(c for c in own.definitions if c.algorithm not in announcement.definitions),
                     *(Candidate(*entry, abr) for entry in announcement.definitions.items()),

@@ -17,9 +17,12 @@ from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.graph.columns import Costs, Indices, Mask
 from frr_flexalgo.compute.graph.graph import Graph
+from frr_flexalgo.compute.routing.advertisers import INTRA_AREA
+from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.compute.routing.prefixes import Origin
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.network import SEGMENT_ROUTING, Network
+from frr_flexalgo.insight.steered_table import has_excluded_links
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import MAX_COST, Dataplane, Protection, Router
@@ -45,7 +48,7 @@ def fits_arrays(network: Network) -> bool:
     routers = areas[0].routers
     for group in network.class_groups:
         each = (network.analysis.destinations(views, group.algorithm) for views in _views(network))
-        if any(one.members or one.excepted_by for one in each):
+        if any(one.members or one.excepted_by or _has_stand_ins(one.known) for one in each):
             return False
     entries = (entry for router in routers.values() for entry in router.algorithm_prefixes)
     return (
@@ -53,6 +56,16 @@ def fits_arrays(network: Network) -> bool:
         and not any(remote.algorithm_prefixes for remote in areas[0].domain_wide.values())
         and not any(alias in routers for router in routers.values() for alias in router.aliases)
     )
+
+
+def _has_stand_ins(known: KnownPrefixes) -> bool:
+    """Whether a failure can give an external or a summary other exits."""
+    for advertisers in known.advertisers.values():
+        routed = [one for one in advertisers if one.metric < MAX_COST]
+        imported = (one for one in routed if one.rank != INTRA_AREA)
+        if any(len(routed) > 1 or one.router != one.originator for one in imported):
+            return True
+    return False
 
 
 def _views(network: Network) -> Iterator[tuple[AreaView, ...]]:
@@ -131,7 +144,10 @@ def _keys(graph: Graph, hops: _FirstHops) -> Iterator[tuple[int, str | None, int
 
 
 def _has_more_than_hops(analysis: Analysis, router: Router) -> bool:
-    """Whether a router's routes have backups, or next hops that differ only in their address."""
+    """Whether a router has backups, refusals, or next hops that differ only in their address."""
+    steered_into = {algorithm for algorithm, _ in router.steering}
+    if any(has_excluded_links(analysis, router.id, algorithm) for algorithm in steered_into):
+        return True
     protections = set(analysis.policy(router.id).protection.values()) - {Protection.NONE}
     interfaces = {link.interface for link in router.links}
     addressed = {(link.interface, link.gateways) for link in router.links}

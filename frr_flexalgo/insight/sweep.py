@@ -17,6 +17,7 @@ from frr_flexalgo.insight.what_if import (
     named_link,
     path_changes,
     paths_of,
+    refusals_of,
     reverse_link,
     routes_of,
     without,
@@ -106,10 +107,11 @@ class Sweep:
             lost, moved, routers = self._arrays.harm(after, routers, exempt)
         for router in routers:
             now = routes_of(after, [router], self._algorithm)
+            refusals = refusals_of(after, [router], self._algorithm)
             for change in changes(self._routes_before(router), now):
                 if not change.before or (change.prefix, change.dataplane) in exempt:
                     continue
-                if change.after or falls_back(self._network, change):
+                if change.after or falls_back(self._network, change, refusals):
                     moved += 1
                 else:
                     lost += 1

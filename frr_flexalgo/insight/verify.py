@@ -30,6 +30,7 @@ _WARNINGS = {
     "default_route",
     "not_steered",
     "falls_back",
+    "crosses_excluded",
     "exception",
     "exits",
 }

@@ -17,6 +17,7 @@ from frr_flexalgo.compute.routing.exit_routes import ExitRoutes
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.insight.finding import Finding, from_and_to
 from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.steered_table import SteeredTable, has_excluded_links
 from frr_flexalgo.model.dscp import classes_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
@@ -24,6 +25,8 @@ from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 
 _ByRouter = dict[tuple[int, RouterId], list[Prefix]]
+_FALLS_BACK, _DROPPED = "follows the IGP", "is dropped"
+_REFUSED = "is refused, since the IGP would take an excluded link"
 
 
 def steering_findings(network: Network) -> Iterator[Finding]:
@@ -35,6 +38,7 @@ def steering_findings(network: Network) -> Iterator[Finding]:
         if mixed := mixed_exits_text(views, group.algorithm, names):
             yield Finding("exits", group.algorithm, mixed)
         yield from _without_routes(network, group)
+        yield from _over_excluded_links(network, group)
     for router in (r for view in views for r in view.routers) if network.class_groups else ():
         if router.exceptions:
             text = (
@@ -47,36 +51,48 @@ def steering_findings(network: Network) -> Iterator[Finding]:
 def _without_routes(network: Network, group: TableId) -> Iterator[Finding]:
     """The routers that have no path to some prefix, and the prefixes beyond the cap."""
     analysis, algorithm, by_router = network.analysis, group.algorithm, cache(_by_router)
-    pathless: dict[tuple[bool, bool], dict[str, Prefix]] = defaultdict(dict)
+    pathless: dict[tuple[str, bool], dict[str, Prefix]] = defaultdict(dict)
     seen: dict[Destinations, None] = {}
     for router in network.routers:
         if (algorithm, group.dscp) not in own_steering(analysis.views(router), router):
             continue
-        rib = analysis.steered_rib(router, algorithm, group.dscp)
-        exits, drops = (
-            analysis.exit_routes(rib, group, {}),
-            algorithm in analysis.policy(router).drop,
-        )
-        seen[exits.destinations] = None
-        cut_off = _unreached(rib, algorithm, by_router(exits.destinations))
+        table, name = SteeredTable(analysis, router, group), analysis.names.of[router]
+        seen[table.destinations] = None
+        refused = table.refused()
+        cut_off = _unreached(table.rib, algorithm, by_router(table.destinations))
         for prefix, by_exit in (
             *((p, False) for p in cut_off),
-            *_without_exit(rib, exits, algorithm),
+            *_without_exit(table.rib, table.exits, algorithm),
+            *((p, False) for p in refused if p not in table.destinations),
         ):
-            found = pathless[drops, by_exit]
-            found[rib.names[router]] = min(prefix, found.get(rib.names[router], prefix))
-    for (drops, by_exit), routers in sorted(pathless.items()):
-        text = (
-            f"DSCP {classes_text(group.classes)} has no path {from_and_to(routers)}, and "
-            f"{'is dropped' if drops else 'follows the IGP'}"
-        )
+            fate = _DROPPED if table.drops else _REFUSED if prefix in refused else _FALLS_BACK
+            found = pathless[fate, by_exit]
+            found[name] = min(prefix, found.get(name, prefix))
+    for (fate, by_exit), routers in sorted(pathless.items()):
+        text = f"DSCP {classes_text(group.classes)} has no path {from_and_to(routers)}, and {fate}"
         if by_exit:
             text += '; there is one by way of another exit, which exit = "nearest" may allow'
-        yield Finding("dropped" if drops else "falls_back", algorithm, text)
+        yield Finding("falls_back" if fate == _FALLS_BACK else "dropped", algorithm, text)
     for destinations in seen:
         if capped := sorted(p for p, exception in destinations.withheld.items() if not exception):
             text = f"with over {MAX_EXIT_SETS} sets of exits, no router steers {some_of(capped, 5)}"
             yield Finding("exits", algorithm, text)
+
+
+def _over_excluded_links(network: Network, group: TableId) -> Iterator[Finding]:
+    """The routers that leave a class to the IGP where that takes an excluded link."""
+    analysis, crossing = network.analysis, {}
+    for router in network.routers:
+        if has_excluded_links(analysis, router, group.algorithm) and (
+            prefixes := SteeredTable(analysis, router, group).crossing()
+        ):
+            crossing[analysis.names.of[router]] = min(prefixes)
+    if crossing:
+        text = (
+            f"DSCP {classes_text(group.classes)} can cross an excluded link, by the IGP's route "
+            f"{from_and_to(crossing)}"
+        )
+        yield Finding("crosses_excluded", group.algorithm, text)
 
 
 def _by_router(destinations: Destinations) -> _ByRouter:

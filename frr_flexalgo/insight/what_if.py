@@ -5,15 +5,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.graph.graph import reverse_links
+from frr_flexalgo.insight.between_areas import with_summaries_following
 from frr_flexalgo.insight.network import ROUTED_DATAPLANES, Network
+from frr_flexalgo.insight.steered_table import SteeredTable, has_excluded_links
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import NotFoundError, Route
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import Area, Candidate, Dataplane, Definition, Link, Router
 
-Routes = dict[tuple[str, Prefix, int, Dataplane, tuple[int, ...]], Route]
-"""Routes by router name, prefix, algorithm, dataplane and steered classes."""
+_Key = tuple[str, Prefix, int, Dataplane, tuple[int, ...]]
+"""A route's router, prefix, algorithm, dataplane and steered classes."""
+Routes = dict[_Key, Route]
+Refusals = set[_Key]
 LinkSelector = Callable[[Area, Router, Link], bool]
 """A test that selects directions of links."""
 
@@ -72,9 +76,23 @@ def routes_of(network: Network, routers: Sequence[RouterId], algorithm: int | No
     return found
 
 
-def falls_back(network: Network, change: Change) -> bool:
+def refusals_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Refusals:
+    """The steered routes that these routers lack, and where the IGP would take an excluded link."""
+    analysis = network.analysis
+    return {
+        (analysis.names.of[router], prefix, group.algorithm, Dataplane.IP, classes)
+        for group in network.class_groups
+        if algorithm in (None, group.algorithm)
+        for classes in [tuple(sorted(group.classes))]
+        for router in routers
+        if has_excluded_links(analysis, router, group.algorithm)
+        for prefix in SteeredTable(analysis, router, group).refused()
+    }
+
+
+def falls_back(network: Network, change: Change, refusals: Refusals) -> bool:
     """Whether packets without this route follow the IGP, and so are not lost."""
-    if not change.dscp:
+    if not change.dscp or change[:5] in refusals:
         return False
     policy = network.analysis.policy(network.analysis.names.find(change.router))
     return change.algorithm not in policy.drop
@@ -110,9 +128,10 @@ def path_changes(before: Paths, after: Paths) -> list[PathChange]:
     return [PathChange(*key, before.get(key), after.get(key)) for key in sorted(keys)]
 
 
-def changes(before: Routes, after: Routes) -> list[Change]:
-    keys = (key for key in before.keys() | after.keys() if before.get(key) != after.get(key))
-    return [Change(*key, before.get(key), after.get(key)) for key in sorted(keys)]
+def changes(before: Routes, after: Routes, refused: Iterable[_Key] = ()) -> list[Change]:
+    """`refused` has the routes whose refusal begins or ends. They count even if they never exist."""
+    keys = {key for key in before.keys() | after.keys() if before.get(key) != after.get(key)}
+    return [Change(*key, before.get(key), after.get(key)) for key in sorted(keys.union(refused))]
 
 
 def links_by_name(network: Network, area: Area, router: Router) -> dict[str, Link]:
@@ -190,16 +209,24 @@ def without(
             return router
         return replace(router, links=tuple(x for x in router.links if id(x) not in failing))
 
-    return network.edited(edit)
+    return _followed(network, network.edited(edit))
 
 
 def with_links(network: Network, selects: LinkSelector, edit: Callable[[Link], Link]) -> Network:
     """The network with `edit` applied to the selected links."""
-    return network.edited(
+    edited = network.edited(
         lambda area, r: replace(
             r, links=tuple(edit(x) if selects(area, r, x) else x for x in r.links)
         )
     )
+    return _followed(network, edited)
+
+
+def _followed(before: Network, after: Network) -> Network:
+    """`after`, where the ABRs of one router's view have followed the change in their summaries."""
+    if not (before.is_view and before.class_groups and len(before.topology.areas) > 1):
+        return after
+    return replace(after, topology=with_summaries_following(before.topology, after.topology))
 
 
 def with_definition(

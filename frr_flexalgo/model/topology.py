@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntFlag, StrEnum
 from ipaddress import IPv4Address, IPv6Address
@@ -291,6 +291,19 @@ class OfferedExit(NamedTuple):
 HostNote: TypeAlias = SteeringException | OfferedExit
 """What a sidecar tells the others of one of its host's routes."""
 
+Blocks: TypeAlias = Mapping[int, Sequence[Prefix]]
+"""`steer.to` of each algorithm."""
+
+
+def algorithms_for(blocks: Blocks, prefix: Prefix) -> tuple[int, ...]:
+    """The algorithms that have a prefix in `steer.to`. There, /0 is the default route alone."""
+    return tuple(
+        algorithm
+        for algorithm, listed in sorted(blocks.items())
+        if any(block.holds(prefix) if block.length else block == prefix for block in listed)
+    )
+
+
 Exceptions: TypeAlias = Mapping[str | None, frozenset[HostNote]]
 """One router's notes, by the name of the area that they are advertised into."""
 
@@ -335,7 +348,8 @@ class Router:
     exceptions: tuple[SteeringException, ...] = ()
     imported: tuple[AlgorithmPrefix, ...] = ()
     """The ordinary prefixes that it brings in, with their IGP metrics: summaries, what comes down
-    from level 2, the default routes of the attached bit, and an NSSA's externals."""
+    from level 2, the default routes of the attached bit, and an NSSA's externals. Only a topology
+    file tells which come up from level 1; those are intra-area."""
     offered_exits: tuple[OfferedExit, ...] = ()
     multicast: int | None = None
     """The algorithm whose trees its PIM follows; 0 for none, and None if it does not say."""
@@ -425,6 +439,8 @@ class Area:
     segment_names: Mapping[NodeId, str] = field(default_factory=dict)
     segment_prefixes: Mapping[NodeId, tuple[Prefix, ...]] = field(default_factory=dict)
     """The subnets of OSPF's transit networks, which belong to every router on them."""
+    takes_summaries: bool = True
+    """False for a topology file's stub area or NSSA into which ABRs send only a default route."""
 
     def label(self, node: NodeId, names: Mapping[RouterId, str]) -> str:
         return names[node] if node >= 0 else self.segment_names.get(node, f"lan-{-node:x}")
@@ -450,6 +466,10 @@ class Policy:
     """The algorithms in which nothing is refused: a packet without a path follows the host."""
     loss_affinity: int | None = None
     """The affinity of links that lose packets. To exclude it is no constraint that refuses."""
+    steered_blocks: Blocks = field(default_factory=dict)
+    """In a topology file, the router's `steer.to`."""
+    own_routes: tuple[OwnRoute, ...] = ()
+    """In a topology file, where the routes behind its exceptions lead."""
 
 
 class OwnRoute(NamedTuple):
@@ -473,6 +493,8 @@ class Topology:
     policies: Mapping[RouterId, Policy] = field(default_factory=dict)
     affinity_names: Mapping[str, int] = field(default_factory=dict)
     own_routes: tuple[OwnRoute, ...] = ()
+    partial: bool = False
+    """A file that is one router's view. It states all that the IGP carries between areas."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,10 +19,17 @@ from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, route_text
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import UNROUTED, Address, Prefix, longer_in
-from frr_flexalgo.model.topology import Link, OfferedExit, OwnRoute, SteeringException
+from frr_flexalgo.model.topology import (
+    Blocks,
+    Link,
+    OfferedExit,
+    OwnRoute,
+    SteeringException,
+    algorithms_for,
+)
 from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
-from frr_flexalgo.rib.own_exits import Blocks, OwnExits, algorithms_for, leaves_igp
+from frr_flexalgo.rib.own_exits import OwnExits, leaves_igp
 
 _BORROWED = "an exception from its other area"
 

@@ -13,12 +13,12 @@ from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.model.host_routes import HostRoutes
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Address, Prefix
-from frr_flexalgo.model.topology import MAX_COST, Exceptions, HostNote, Metric, OwnRoute
+from frr_flexalgo.model.topology import MAX_COST, Blocks, Exceptions, HostNote, Metric, OwnRoute
 from frr_flexalgo.rib.differences import Difference, Differences
 from frr_flexalgo.rib.exception_list import ExceptionList, crowded, most_inside
 from frr_flexalgo.rib.host import Host, attached_prefixes
 from frr_flexalgo.rib.lag import CATCH_UP_S, Lag
-from frr_flexalgo.rib.own_exits import Blocks, OwnExits, candidates
+from frr_flexalgo.rib.own_exits import OwnExits, candidates
 
 _PREFIXES_IN_A_TURN, _PAUSE_S = 400, 0.001
 """Many prefixes are compared some at a time, so that routing is never held up for long."""

@@ -4,32 +4,20 @@ An offer ends at once, since packets would go on coming. One that returns soon a
 a time that doubles. A route that is not offered is like any other of the host's.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import chain, islice
 from math import inf
 
 from frr_flexalgo.model.host_routes import UNICAST, HostRoute
 from frr_flexalgo.model.prefix import Prefix, longer_in
-from frr_flexalgo.model.topology import OfferedExit
+from frr_flexalgo.model.topology import Blocks, OfferedExit
 from frr_flexalgo.rib.host import Host
 
 MOST_OFFERED = 6000
 """Into one area. So many of IPv6's longest prefixes still fit into the LSPs of IS-IS."""
 _QUIET_S, _LONGEST_QUIET_S, _FORGIVEN_S = 2.0, 64.0, 120.0
 _REFILL_S = 10.0
-
-Blocks = Mapping[int, Sequence[Prefix]]
-"""`steer.to` of each algorithm."""
-
-
-def algorithms_for(blocks: Blocks, prefix: Prefix) -> tuple[int, ...]:
-    """The algorithms that have a prefix in `steer.to`. There, /0 is the default route alone."""
-    return tuple(
-        algorithm
-        for algorithm, listed in sorted(blocks.items())
-        if any(block.holds(prefix) if block.length else block == prefix for block in listed)
-    )
 
 
 def leaves_igp(host: Host, prefix: Prefix) -> bool:

@@ -11,7 +11,7 @@ from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight.export import document_of
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import DomainWide
+from frr_flexalgo.model.topology import AlgorithmPrefix, DomainWide, RouteType
 from tests.networks import Net
 
 
@@ -152,14 +152,17 @@ def test_an_export_keeps_the_external_prefixes_of_asbrs_in_this_area_and_beyond(
     (area,) = topology.areas
     near, far = Prefix.parse("10.1.0.0/24"), Prefix.parse("10.9.0.0/24")
     abr = replace(area.routers[3], border=True, boundary_routers=((9, 10),))
-    externals = {n: DomainWide(n, str(n), ordinary_prefixes=(p,)) for n, p in ((1, near), (9, far))}
+    externals = {
+        n: DomainWide(n, f"0.0.0.{n}", imported=(AlgorithmPrefix(p, 0, 7, RouteType.EXTERNAL_2),))
+        for n, p in ((1, near), (9, far))
+    }
     area = replace(area, routers={**area.routers, 3: abr}, domain_wide=externals)
     document = document_of(Network(replace(topology, areas=(area,), local=2), whole=False))
-    assert starts_in_each_area(read_topology(document)) == [
-        ({}, set(), {near}),
-        ({}, set(), set()),
-        ({}, set(), {far}),
-    ]
+    (copy,) = read_topology(document).areas
+    assert {n: one.imported for n, one in copy.domain_wide.items()} == {
+        n: one.imported for n, one in externals.items()
+    }
+    assert copy.routers[3].boundary_routers == ((9, 10),)
 
 
 @pytest.mark.parametrize(

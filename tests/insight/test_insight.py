@@ -15,8 +15,9 @@ from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.insight import verify, what_if
 from frr_flexalgo.insight.export import document_of
+from frr_flexalgo.insight.journey import journey
 from frr_flexalgo.insight.network import Network
-from frr_flexalgo.insight.walk import journey, trace
+from frr_flexalgo.insight.walk import trace
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import Dataplane
 from tests import oracle

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from frr_flexalgo.insight import sweep, verify, what_if
+from frr_flexalgo.insight import sweep, verify, verify_steering, what_if
 from frr_flexalgo.insight.downstream import proven_prefixes
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.model.prefix import Prefix
@@ -94,7 +94,7 @@ def test_verify_finds_the_same_without_its_shortcuts(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(verify, "proven_prefixes", lambda *_: set())
             patch.setattr(verify, "_strongly_connected", lambda *_: False)
-            patch.setattr(verify, "_unrouted", every_unrouted)
+            patch.setattr(verify_steering, "_unreached", every_unrouted)
             assert (errors, warnings) == verify.findings(one), seed
         checks.update(finding.check for finding in errors + warnings)
     assert checks >= {"loop", "black_hole", "partition", "conflict", "dropped", "falls_back"}

@@ -37,7 +37,7 @@ _PART_BYTES = 2**20
 class Service:
     """The handlers of the RPCs. The callables that it is given are called on the event loop.
 
-    The worker threads see nothing of the daemon but `Published.latest`.
+    The worker threads see nothing of the daemon but `Published`.
     """
 
     def __init__(
@@ -101,6 +101,7 @@ class Service:
     async def _get_snapshot(self, request: pb.SnapshotRequest, context: Any) -> None:
         def encoded() -> bytes:
             topology = ask(lambda queries: queries.analysis.source, self._published.analysis)
+            topology = snapshot.as_advertised(topology, self._published.steering)
             return snapshot.encode(topology, request.known_fields)
 
         data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)

@@ -20,6 +20,7 @@ from frr_flexalgo.api.server.pages import fill
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.model import results
+from frr_flexalgo.model.topology import Steering
 
 MAX_STREAMS = 4096
 MAX_FEEDS = 256
@@ -53,6 +54,11 @@ class Published(_Changes):
         super().__init__()
         self.latest: tuple[int, Analysis | None] = (0, None)
         """The generation and its analysis, in one tuple so that a thread reads both atomically."""
+        self.steering: Steering | None = None
+        """The classes that the router advertises; None before it has advertised anything.
+
+        In the analysis it has all that it is configured with.
+        """
 
     @property
     def analysis(self) -> Analysis | None:

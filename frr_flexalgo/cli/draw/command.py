@@ -78,13 +78,13 @@ def draw(
     with source.network() as network:
         from frr_flexalgo.cli.draw.survey import Survey
 
-        if dscp is not None:
-            steered = class_of(dscp)
+        steered = None if dscp is None else class_of(dscp)
+        if steered is not None:
             network = network.as_class_sees(steered)
             algorithm = algorithm or min(
                 g.algorithm for g in network.class_groups if steered in g.classes
             )
-        survey = Survey(network.analysis, dataplane)
+        survey = Survey(network.analysis, dataplane, steered)
         size = len(survey.nodes)
         if size > MAX_LAID_OUT and (json or form is not Format.DOT):
             fail(f"{size:,} nodes are too many to lay out; the most is {MAX_LAID_OUT:,}: use DOT")

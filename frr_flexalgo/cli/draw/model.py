@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.topology import Dataplane
 
 PATH_COLOUR, PRUNED_COLOUR, IDLE_COLOUR = "#1565d8", "#c62828", "#b6bcc6"
@@ -84,6 +85,13 @@ class Drawing:
     """The root of the chosen tree, or the source of the chosen path."""
     end: int | None
     """The destination of the chosen path; None for a tree."""
+    dscp: int | None = None
+    """The class whose routers alone take part, if the drawing is of one."""
+
+    @property
+    def idleness(self) -> str:
+        """What is true of an idle router, in words that follow its name."""
+        return "takes no part" if self.dscp is None else f"does not steer {dscp_name(self.dscp)}"
 
     def colour(self, area: str | None) -> str:
         return _AREA_COLOURS[self.areas.index(area) % len(_AREA_COLOURS)]
@@ -110,7 +118,8 @@ class Drawing:
             return ""
         for node in (self.start, self.end):
             if node is not None and node in self.chosen.idle:
-                return f"{self.nodes[node].name} takes no part in the {self.dataplane} dataplane"
+                where = f" in the {self.dataplane} dataplane" if self.dscp is None else ""
+                return f"{self.nodes[node].name} {self.idleness}{where}"
         start, steps = self.nodes[self.start].name, self.steps()
         if self.end is None:
             return f"the tree from {start} reaches {len(steps)} of the other routers"

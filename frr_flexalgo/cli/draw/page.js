@@ -13,7 +13,7 @@ function choice(layer, start, end) {
   if (start === null) return none("Click a router for its tree, then another for the path.");
   if (layer.id === null) return none("There are no paths without an algorithm.");
   const idle = [start, end].find((node) => layer.not_participating.includes(node));
-  if (idle !== undefined) return none(`${nameOf(idle)} takes no part.`);
+  if (idle !== undefined) return none(`${nameOf(idle)} ${data.idleness}.`);
   const trees = layer.trees[start];
   if (!trees) return none(`This page has no paths from ${nameOf(start)}; draw it with --root.`);
   const step = (tree, node) => {

@@ -19,6 +19,8 @@ def data(drawing: Drawing, places: Sequence[Place]) -> Object:
     return {
         "dataplane": drawing.dataplane,
         "algorithm": drawing.chosen.algorithm,
+        "dscp": drawing.dscp,
+        "idleness": drawing.idleness,
         "from": drawing.start,
         "to": drawing.end,
         "highlighted": sorted(drawing.highlighted()),
@@ -49,6 +51,7 @@ def render(drawing: Drawing, places: Sequence[Place]) -> str:
     script = (here / "page.js").read_text(encoding="utf-8")
     return Template((here / "page.html").read_text(encoding="utf-8")).substitute(
         style=svg.STYLE,
+        idleness=drawing.idleness,
         box=" ".join(map(str, svg.box(places))),
         pictures="\n".join(
             f"<template><svg>{svg.network(drawing, layer, places)}</svg></template>"

@@ -10,6 +10,7 @@ from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.graph.graph import Graph, reverse_links
 from frr_flexalgo.config.definition_keys import definition_keys
 from frr_flexalgo.insight.explain import NOT_PARTICIPATING, pruned_links
+from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import NodeId, RouterId
 from frr_flexalgo.model.results import Algorithm, NoAlgorithmError, NotFoundError
 from frr_flexalgo.model.topology import Dataplane, Link
@@ -21,7 +22,9 @@ class Survey:
     Each router is drawn as it sees itself, since the parts of a partitioned network can disagree.
     """
 
-    def __init__(self, analysis: Analysis, dataplane: Dataplane) -> None:
+    def __init__(self, analysis: Analysis, dataplane: Dataplane, dscp: int | None = None) -> None:
+        """With `dscp`, the analysis is of the network as that class sees it."""
+        self._dscp = dscp
         analysis = analysis.for_dataplane(dataplane)
         self._names, self._dataplane = analysis.names, dataplane
         local, self._affinities = analysis.source.local, analysis.source.affinity_names
@@ -60,15 +63,22 @@ class Survey:
         found: dict[int, list[Algorithm]] = defaultdict(list)
         for view in views:
             for entry in view.algorithms():
-                found[entry.id].append(entry)
+                if self._dscp is None or self._is_steered_into(view, entry.id):
+                    found[entry.id].append(entry)
         if algorithm is not None and algorithm not in found:
             known = ", ".join(map(str, sorted(found))) or "none"
-            raise NoAlgorithmError(f"the network has no algorithm {algorithm}; it has: {known}")
+            where = "the network" if self._dscp is None else f"DSCP {dscp_name(self._dscp)}"
+            raise NoAlgorithmError(f"{where} has no algorithm {algorithm}; it has: {known}")
         layers = [self._layer(found[number], roots) for number in sorted(found)]
         layers = layers or [Layer(None, "the network has no algorithm", frozenset(), {}, {})]
         chosen = next(layer for layer in layers if algorithm in (None, layer.algorithm))
         areas = sorted({view.graph.area.name for view in views}, key=str)
-        return Drawing(self._dataplane, self.nodes, self._links, areas, layers, chosen, first, last)
+        return Drawing(
+            self._dataplane, self.nodes, self._links, areas, layers, chosen, first, last, self._dscp
+        )
+
+    def _is_steered_into(self, view: AreaView, algorithm: int) -> bool:
+        return any((algorithm, self._dscp) in router.steering for router in view.routers)
 
     def _find(self, word: str) -> int:
         router = self._names.find(word)
@@ -139,7 +149,8 @@ class Survey:
             )
             for root in roots
         }
-        summary = f"algorithm {algorithm} ({dataplane}): {_summary(found, self._affinities)}"
+        scope = dataplane if self._dscp is None else f"as DSCP {dscp_name(self._dscp)} takes it"
+        summary = f"algorithm {algorithm} ({scope}): {_summary(found, self._affinities)}"
         return Layer(algorithm, summary, idle, dict(cuts), trees)
 
     def _pruning_reasons(self, view: AreaView, algorithm: int) -> dict[int, tuple[str, str]]:

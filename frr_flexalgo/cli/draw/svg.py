@@ -110,7 +110,7 @@ def _nodes(
         )
         title = name
         if idle:
-            title += ", takes no part"
+            title += f", {drawing.idleness}"
         if node.overload:
             title += ", overloaded"
         if len(name) > _LONGEST_NAME:

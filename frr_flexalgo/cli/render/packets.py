@@ -94,7 +94,7 @@ def _definition(part: DefinitionPart) -> Object:
 
 
 def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
-    """The algorithms that a router defines, takes part in and steers into, and its exceptions."""
+    """The algorithms that a router defines, takes part in and steers into, and its host's notes."""
     said = read_node_tags(content.node_tags)
     classes = steered_classes(said.steering)
     return {
@@ -104,7 +104,7 @@ def _algorithms(content: isis_content.Content | ospf_content.Content) -> Object:
         "nearest_exit": said.nearest_exit,
         "multicast": said.multicast or None,
         "exceptions": content.exceptions,
-        "offered_exits": [offer.prefix for offer in content.offered_exits],
+        "offered_exits": content.offered_exits,
     }
 
 

@@ -23,6 +23,10 @@ class IgpPaths:
         paths, nearest = self._paths, self.nearest(exits)
         return paths.first_hops_for(paths.ecmp_key(nearest)) if nearest else []
 
+    def cost(self, router: RouterId) -> float:
+        """The IGP's cost to a router of the area. Infinite if it has no path."""
+        return float(self._paths.distance.item(self.graph.index[router]))
+
     def nearest(self, exits: Iterable[tuple[RouterId, int]]) -> list[int]:
         """The nodes of the other routers among these exits that the IGP takes."""
         paths, index = self._paths, self.graph.index
