@@ -221,8 +221,8 @@ def _from_level_1(igp: IgpRoutes, into: int) -> Iterator[AlgorithmPrefix]:
     known = igp.known
     for prefix, advertisers in known.advertisers.items():
         route = igp.route(prefix)
-        if route and route.exit.area != into and route.exit.rank == INTRA_AREA:
-            exit_ = route.exit.router
+        if route and route.cheapest.area != into and route.cheapest.rank == INTRA_AREA:
+            exit_ = route.cheapest.router
             if not any(one.area == into and one.router == exit_ for one in advertisers):
                 yield AlgorithmPrefix(prefix, 0, min(route.cost, MAX_COST - 1), readvertised=True)
 
@@ -230,9 +230,11 @@ def _from_level_1(igp: IgpRoutes, into: int) -> Iterator[AlgorithmPrefix]:
 def _summaries(igp: IgpRoutes, into: int) -> Iterator[AlgorithmPrefix]:
     """Intra-area routes, and the backbone's inter-area routes (RFC 2328 section 12.4.3)."""
     for prefix in igp.known.advertisers:
-        if (route := igp.route(prefix)) and route.exit.area != into:
-            in_backbone = igp.views[route.exit.area].graph.area.kind is AreaKind.BACKBONE
-            if route.exit.rank == INTRA_AREA or (route.exit.rank == INTER_AREA and in_backbone):
+        if (route := igp.route(prefix)) and route.cheapest.area != into:
+            in_backbone = igp.views[route.cheapest.area].graph.area.kind is AreaKind.BACKBONE
+            if route.cheapest.rank == INTRA_AREA or (
+                route.cheapest.rank == INTER_AREA and in_backbone
+            ):
                 yield AlgorithmPrefix(
                     prefix, 0, min(route.cost, MAX_COST - 1), RouteType.INTER_AREA
                 )
@@ -281,7 +283,9 @@ def _exceptions(_: Analysis, igp: IgpRoutes, area: int) -> Iterator[SteeringExce
     for prefix in known.advertisers if len(igp.views) > 1 else held:
         if known.is_in(prefix, area):
             differs = leads_elsewhere(prefix) and (
-                prefix in held or (len(igp.views) > 1 and is_diverted(known, prefix, area))
+                prefix in held
+                or igp.is_forwarded_elsewhere(prefix)
+                or (len(igp.views) > 1 and is_diverted(known, prefix, area))
             )
         else:
             cover = next((p for p in known.covering(prefix) if known.is_in(p, area)), None)

@@ -1,7 +1,8 @@
 """The routes that the IGP alone gives one router, from the exits that steering is computed with."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -9,16 +10,16 @@ from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
 from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.analysis import Analysis
-from frr_flexalgo.compute.routing.advertisers import Advertiser, externals_of
+from frr_flexalgo.compute.routing.advertisers import INTER_AREA, Advertiser, externals_of
 from frr_flexalgo.model.ids import RouterId
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import Address, Prefix
 
 
 class IgpRoute(NamedTuple):
     cost: int
-    """The lowest over all exits."""
+    cheapest: Advertiser
     exit: Advertiser
-    """The nearest. A router that is an exit itself takes no other."""
+    """The cheapest, unless the router is an exit itself, at whatever metric."""
 
 
 def own_externals(views: Iterable[AreaView], root: RouterId) -> set[Prefix]:
@@ -43,8 +44,33 @@ class IgpRoutes:
         each = ((self.cost(o.area, o.router) + o.metric, o) for o in self.known.starts(prefix))
         if not (found := [(cost, one) for cost, one in each if cost < inf]):
             return None
-        cost, nearest = min(found)
-        return IgpRoute(int(cost), next((o for _, o in found if o.router == self.root), nearest))
+        cost, cheapest = min(found)
+        own = (one for _, one in found if one.router == self.root)
+        return IgpRoute(int(cost), cheapest, next(own, cheapest))
+
+    def is_forwarded_elsewhere(self, prefix: Prefix) -> bool:
+        """Whether the root reaches a forwarding address of an external prefix in another area.
+
+        Exits are found within one area, so they do not tell such a route.
+        """
+        for area, address in self._forwarded.get(prefix, ()):
+            host = Prefix.of(address)
+            routes = filter(None, map(self.route, (host, *self.known.covering(host))))
+            internal = next((one for one in routes if one.cheapest.rank <= INTER_AREA), None)
+            is_chosen = any(one.area == area for one in self.known.starts(prefix))
+            if is_chosen and internal and internal.cheapest.area != area:
+                return True
+        return False
+
+    @cached_property
+    def _forwarded(self) -> dict[Prefix, list[tuple[int, Address]]]:
+        """For an ABR, each external prefix's forwarding addresses, with the area that has it."""
+        found = defaultdict(list)
+        for area, view in enumerate(self.views) if len(self.views) > 1 else ():
+            for entry in (entry for one in view.domain_wide for entry in one.imported):
+                if entry.forwarding_address:
+                    found[entry.prefix].append((area, entry.forwarding_address))
+        return found
 
     def first_hop(self, route: IgpRoute) -> FirstHop:
         """The first of the next hops of a route whose exit is another router."""

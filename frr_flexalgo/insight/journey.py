@@ -201,13 +201,21 @@ class _Host:
                 return self._by_own_route(prefix, route) or found._replace(prefix=prefix)
         if self._has_unknown_backbone():
             return Verdict("its routes come from an area that is not known here", known=False)
-        return self._by_own_route(None, None) or Verdict(f"{why}, and the IGP has no path")
+        # Routes that no steered prefix covers are not flooded, so only a file can rule them out.
+        nothing = Verdict(f"{why}, and the IGP has no path", known=not self._network.is_view)
+        return self._by_own_route(None, None) or nothing
 
     def _by_igp(self, prefix: Prefix, route: IgpRoute, why: str, *, is_held: bool) -> Verdict:
         exit_ = route.exit
         if is_held:
             return self._at_own_external(prefix)
+        if self._igp.is_forwarded_elsewhere(prefix):
+            what = f"it may reach the forwarding address of {prefix} in another area"
+            return Verdict(what, known=False)
         if exit_.router == self._at:
+            if exit_.originator != self._at and route.cheapest.router != self._at:
+                what = f"it has the forwarding address of {prefix}, but a cheaper way to it too"
+                return Verdict(what, known=False)
             return self._at_exit(prefix, exit_)
         if exit_.rank == OFFERED:
             what = f"{why}, and the IGP does not know {prefix}, so its own route decides"

@@ -129,7 +129,7 @@ def path_changes(before: Paths, after: Paths) -> list[PathChange]:
 
 
 def changes(before: Routes, after: Routes, refused: Iterable[_Key] = ()) -> list[Change]:
-    """`refused` has the routes whose refusal begins or ends. They count even if they never exist."""
+    """`refused` has the routes whose refusal begins or ends. They count though they are absent."""
     keys = {key for key in before.keys() | after.keys() if before.get(key) != after.get(key)}
     return [Change(*key, before.get(key), after.get(key)) for key in sorted(keys.union(refused))]
 

@@ -205,7 +205,7 @@ class Network:
                     boundary_routers=self._igp.asbr_summaries(router, number),
                 )
             wide = {
-                r.id: DomainWide(r.id, r.name, imported=tuple(r.externals))
+                r.id: DomainWide(r.id, f"0.0.0.{r.id}", imported=tuple(r.externals))
                 for r in self
                 if r.externals
             }
