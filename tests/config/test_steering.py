@@ -140,7 +140,7 @@ def test_an_export_keeps_where_each_ordinary_prefix_starts_and_which_are_subnets
     original = read_topology(net)
     subnet, anycast = Prefix.parse("10.0.1.0/24"), Prefix.parse("10.0.2.0/24")
     assert [one[:2] for one in starts_in_each_area(original) if one[0]] == [
-        ({anycast: 10}, set()),
+        ({anycast: 10} | ({subnet: 0} if key == "level" else {}), set()),
         ({subnet: 10, anycast: 10}, {subnet}),
     ]
     copy = read_topology(document_of(Network(original, whole=True)))

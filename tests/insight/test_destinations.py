@@ -91,7 +91,8 @@ def test_a_packet_is_steered_in_each_area_through_the_abr_that_the_igp_takes(way
 
 
 def test_a_failure_beyond_the_abr_moves_its_summary(ask):
-    (change,) = ask(two_areas(), "what-if", "--from", "a", "--fail-link", "b:to-z")["changes"]
+    net = two_areas().link("b", "c", delay_us=1, metric=50)
+    (change,) = ask(net, "what-if", "--from", "a", "--fail-link", "b:to-z")["changes"]
     hops = [change[side]["next_hops"][0]["neighbor"] for side in ("before", "after")]
     assert (change["prefix"], hops) == ("192.0.2.0/24", ["m", "c"])
 
@@ -110,9 +111,9 @@ def test_the_external_of_an_nssa_is_reached_from_the_backbone(way):
     assert way(net, "203.0.113.1", start="z") == "z b m a delivered"
 
 
-def test_an_offered_exit_is_passed_on_by_an_abr_that_has_its_block(way):
+def test_an_offered_exit_is_passed_on_by_abrs_that_have_its_block(way):
     net = two_areas()
-    for name in "zb":
+    for name in "zbc":
         net.setting(name)["steer"]["to"] = ["100.64.0.0/10"]
     net.router("z")["exits"] = ["100.64.1.0/24"]
     assert way(net, CUSTOMER) == "a m b z delivered"

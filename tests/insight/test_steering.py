@@ -32,9 +32,10 @@ def diamond(names=None, **keys):
         (diamond(), "192.0.2.1", "ef", "e:128 a:128 c:128 d:None", "it steers ef"),
         (diamond(), "192.0.2.1", "0", "e:None a:None b:None d:None", "does not steer cs0"),
         (diamond("a c d"), "192.0.2.1", "46", "e:None a:128 c:128 d:None", "does not steer ef"),
-        (diamond("a d e"), "192.0.2.1", "ef", "e:None a:None b:None d:None", "crosses a router"),
+        (diamond("a d e"), "192.0.2.1", "ef", "e:None a:None", "crosses a router"),
         (diamond("a c e"), "192.0.2.1", "ef", "e:None a:None b:None d:None", "prefix is at d"),
-        (diamond(), "192.0.2.129", "ef", "e:None a:None b:None", "has no path to b"),
+        (diamond(), "192.0.2.129", "ef", "e:None a:None", "has no path to b"),
+        (diamond(no_path="fall-back"), "192.0.2.129", "ef", "e:None a:None b:None", "no path to b"),
         (diamond(no_path="drop"), "192.0.2.129", "ef", "e:None", 'no_path = "drop"'),
         (diamond(), "192.0.2.7", "0", "e:128 a:128 c:128 d:None", "an algorithm prefix"),
     ],
@@ -45,7 +46,7 @@ def test_explain_says_which_way_an_address_with_a_dscp_goes_and_why(
     found = ask(net, "explain", "--from", "e", "--to", address, "--dscp", dscp)
     assert " ".join(f"{leg['router']}:{leg['algorithm']}" for leg in found["path"]) == way
     assert because in found["path"][0]["because"]
-    assert found["delivered"] == (len(found["path"]) > 1)
+    assert found["delivered"] == (len(found["path"]) > 2)
 
 
 @pytest.mark.parametrize(

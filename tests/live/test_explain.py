@@ -18,7 +18,7 @@ INTERNET, CUSTOMER, BLOCK = "198.51.100.1", "198.18.0.2", "198.18.0.0/15"
 
 
 def network():
-    """From a the IGP takes the direct link to the border b, and EF goes by m. y and z lie beyond."""
+    """The IGP takes a's own link to the border b, and EF goes by m. y and z lie beyond."""
     net = Net("a m b y z", metric="delay").steer(["ef"]).link("a", "b", delay_us=20_000)
     net.chain("a m b", delay_us=1000).link("b", "y", delay_us=1000).link("b", "z", delay_us=1000)
     for router in net["routers"]:
