@@ -17,6 +17,7 @@ _FILES = {
     DEFAULT_CONFIG: 'The configuration. "frr-flexalgo init" writes the first one.',
     f"{DEFAULT_CONFIG}.example": "A configuration with comments.",
     "/run/frr-flexalgo/api.sock": "The socket on which the sidecar answers queries.",
+    "/var/lib/frr-flexalgo": "The history.",
     "/usr/share/doc/frr-flexalgo/docs": "The manual. Begin with install.md.",
 }
 

@@ -13,6 +13,7 @@ from frr_flexalgo.api.async_client import AsyncClient
 from frr_flexalgo.api.calls import Tls
 from frr_flexalgo.api.client import Client
 from frr_flexalgo.api.updates import State, Update
+from frr_flexalgo.model.events import Event
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.results import (
@@ -48,6 +49,7 @@ __all__ = [
     "Client",
     "Dataplane",
     "Definition",
+    "Event",
     "LocalLink",
     "Membership",
     "NextHop",

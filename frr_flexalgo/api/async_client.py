@@ -1,7 +1,7 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from typing import Any, Self, TypeVar
 
 import grpc
@@ -12,6 +12,7 @@ from frr_flexalgo.api.errors import translated
 from frr_flexalgo.api.messages import from_message
 from frr_flexalgo.api.updates import Follower, Update
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
+from frr_flexalgo.model.events import Event
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -56,6 +57,13 @@ class AsyncClient(calls.BaseClient):
         """The links of the sidecar's own router, with their delay and loss."""
         reply = await self._call(self._stub.ListLinks, pb.LinksRequest())
         return [from_message(LocalLink, link) for link in reply.links]
+
+    async def history(self, since: float = 0, until: float | None = None) -> AsyncIterator[Event]:
+        """The events between two Unix times, the oldest first."""
+        with translated(self._endpoint):
+            async for part in self._stub.ListHistory(pb.HistoryRequest(since=since, until=until)):
+                for event in part.events:
+                    yield from_message(Event, event)
 
     async def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""

@@ -1,7 +1,7 @@
 """The blocking client."""
 
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any, Self, TypeVar
 
 import grpc
@@ -12,6 +12,7 @@ from frr_flexalgo.api.errors import translated
 from frr_flexalgo.api.messages import from_message
 from frr_flexalgo.api.updates import Follower, Update
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
+from frr_flexalgo.model.events import Event
 from frr_flexalgo.model.results import (
     Algorithm,
     LocalLink,
@@ -61,6 +62,12 @@ class Client(calls.BaseClient):
         """The links of the sidecar's own router, with their delay and loss."""
         reply = self._call(self._stub.ListLinks, pb.LinksRequest())
         return [from_message(LocalLink, link) for link in reply.links]
+
+    def history(self, since: float = 0, until: float | None = None) -> Iterator[Event]:
+        """The events between two Unix times, the oldest first."""
+        with translated(self._endpoint):
+            for part in self._stub.ListHistory(pb.HistoryRequest(since=since, until=until)):
+                yield from (from_message(Event, event) for event in part.events)
 
     def audit_routes(self) -> list[str]:
         """How the forwarding table differs from the computed routes, in words."""

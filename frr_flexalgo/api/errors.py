@@ -78,6 +78,8 @@ def _query_error(failure: grpc.RpcError, endpoint: Endpoint) -> QueryError:
         return UnavailableError(
             f"cannot reach the sidecar at {endpoint}: {_why_unreachable(endpoint, details)}"
         )
+    if code is grpc.StatusCode.UNIMPLEMENTED:
+        return QueryError(f"the sidecar at {endpoint} is too old to answer this; restart it")
     return _ERRORS.get(code, QueryError)(details or code.name)
 
 

@@ -12,6 +12,8 @@ from frr_flexalgo.cli import (
     doctor,
     explain,
     export,
+    gain,
+    history,
     init,
     queries,
     service,
@@ -38,6 +40,8 @@ _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
     "See what it does": [
         (queries.status, "sudo frr-flexalgo status --check"),
         (queries.links, "sudo frr-flexalgo links"),
+        (gain.gain, "sudo frr-flexalgo gain --all"),
+        (history.history, "sudo frr-flexalgo history --since 8h"),
         (queries.algorithms, "frr-flexalgo algorithms --topology network.toml"),
         (queries.routes, "sudo frr-flexalgo routes --algorithm 128"),
         (trees.path, "sudo frr-flexalgo path --algorithm 128 --dataplane ip --to vienna"),

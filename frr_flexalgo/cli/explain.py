@@ -272,7 +272,7 @@ def verify(source: Source, json: Json = False) -> None:
         from frr_flexalgo.insight.finding import Finding
 
         errors, warnings = verify.findings(network)
-    if not source.offline:
+    if source.is_live:
         with source.client() as client:
             errors += (Finding("kernel", None, text) for text in client.audit_routes())
     if json:

@@ -32,11 +32,12 @@ _ALGORITHM = """\
 id = 128
 """
 
-_WITHOUT_STEERING = """\
+_IGP_METRIC = """\
 # Priority 0 yields to a definition that the network has already. Once "frr-flexalgo links" shows
 # every delay, write { metric = "delay", priority = 200 }; a link without one is then pruned.
-definition = { metric = "igp", priority = 0 }
-# steer = { dscp = ["ef"] }    # packets of these classes follow the algorithm"""
+definition = { metric = "igp", priority = 0 }"""
+
+_NO_STEERING = '# steer = { dscp = ["ef"] }    # packets of these classes follow the algorithm'
 
 _LOWEST_DELAY = """\
 # Priority 1 yields to a definition that someone has written. A link without a delay is pruned.
@@ -69,6 +70,12 @@ def init(
             "May be repeated.",
         ),
     ] = None,
+    measure: Annotated[
+        bool,
+        typer.Option(
+            "--measure", help='Measure delays for "frr-flexalgo gain", and change no route.'
+        ),
+    ] = False,
     match: Annotated[
         list[str] | None,
         typer.Option(
@@ -120,6 +127,7 @@ def init(
         discovery.grpc_ports(),
         steered,
         matches,
+        measures=measure,
     )
     if to_file:
         _write(config, text, keys, force=force)
@@ -136,6 +144,8 @@ def first_configuration(
     grpc: Mapping[str, int],
     steered: Sequence[int] = (),
     matches: Sequence[str] = (),
+    *,
+    measures: bool = False,
 ) -> str:
     """The text of the file. `grpc` has the northbound port of each FRR daemon that has one."""
     igp = ["[igp]", f'protocol = "{protocol}"']
@@ -153,8 +163,11 @@ def first_configuration(
     parts.append("\n".join(igp))
     if northbound:
         parts.append("\n".join(["# Reads what is typed in vtysh.", "[northbound]", *northbound]))
-    parts.append(_MEASURE.format(comment="" if steered else "# "))
-    parts.append(_ALGORITHM + (_steering(steered, matches) if steered else _WITHOUT_STEERING))
+    parts.append(_MEASURE.format(comment="" if steered or measures else "# "))
+    if steered:
+        parts.append(_ALGORITHM + _steering(steered, matches))
+    else:
+        parts.append(f"{_ALGORITHM}{_LOWEST_DELAY if measures else _IGP_METRIC}\n{_NO_STEERING}")
     parts += [
         f"[[links]]\ninterface = {toml_string(name)}\n"
         "# delay_us =    # one way, in microseconds; this wins over [measure]"

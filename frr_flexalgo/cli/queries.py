@@ -119,14 +119,14 @@ def _routes(
             protection=protection,
         )
 
-    if not source.offline and not all_routers:
+    if source.is_live and not all_routers:
         with source.client() as client:
             found = routes_from(client)
         return lambda: found
     with source.queries() as queries:
         routes_from(queries)  # This refuses a bad request, and computes no route yet.
         # A running sidecar lists these among the problems in its status.
-        if source.offline:
+        if not source.is_live:
             for ignored in queries.ignored_prefixes(router):
                 warn(str(ignored))
     return lambda: routes_from(queries)

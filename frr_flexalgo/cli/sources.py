@@ -7,19 +7,23 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_type_hints
 
 import typer
 
 from frr_flexalgo.cli.failure import fail, reported, warn
+from frr_flexalgo.cli.times import unix_time
+from frr_flexalgo.model.endpoint import Endpoint
+from frr_flexalgo.model.results import UnavailableError
 from frr_flexalgo.model.settings import DEFAULT_API
 
 if TYPE_CHECKING:
     from frr_flexalgo.api import Client, Tls
     from frr_flexalgo.compute.queries import Queries
     from frr_flexalgo.insight.network import Network
+    from frr_flexalgo.model.events import Event
     from frr_flexalgo.model.topology import Topology
 
 T = TypeVar("T")
@@ -66,16 +70,72 @@ class ApiOptions:
 
 
 @dataclass(frozen=True)
-class Source(ApiOptions):
+class Past(ApiOptions):
+    """The command-line options that say where a sidecar's history is."""
+
+    history: Annotated[Path | None, _file("Read this history, and ask no sidecar.")] = None
+
+    def events(self, since: float, until: float) -> Iterator[Event]:
+        from frr_flexalgo.history import reader
+
+        with reported():
+            if file := self._history_file():
+                yield from reader.events(file, since, until)
+            else:
+                with self.client() as client:
+                    yield from client.history(since, until)
+
+    def topology_at(self, time: float) -> Topology:
+        """Raises QueryError."""
+        from frr_flexalgo.history import reader
+
+        if file := self._history_file():
+            return reader.topology_at(file, time)
+        from frr_flexalgo.api import snapshot
+
+        return self._connect(partial(snapshot.fetch, at=time))
+
+    def _history_file(self) -> Path | None:
+        """The file that is given, or else the one that a sidecar has left which does not answer."""
+        from frr_flexalgo.history.location import left_by
+
+        if self.history:
+            return self.history
+        with self.client() as client:
+            try:
+                client.status()
+            except UnavailableError:
+                if file := self._connect(lambda address, _: left_by(Endpoint.parse(address))):
+                    return file
+                raise
+        return None
+
+
+@dataclass(frozen=True)
+class Source(Past):
     """The command-line options that choose a network: a running sidecar's, or one in a file."""
 
     topology: Annotated[Path | None, _file("Compute from this topology file instead.")] = None
 
     pcap: Annotated[Path | None, _file("Compute from the database in this capture instead.")] = None
 
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Answer from the history: 2026-12-30T03:12, or 8h ago."),
+    ] = None
+
     def __post_init__(self) -> None:
         if sum(given is not None for given in (self.api, self.topology, self.pcap)) > 1:
             fail("give only one of --api, --topology and --pcap")
+        if self.offline and not (self.at is None and self.history is None):
+            fail("a topology file or a capture has no history")
+        if self.history and self.at is None:
+            fail("--history needs --at TIME")
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the answer is about a running sidecar's network as it is now."""
+        return not self.offline and self.at is None
 
     @property
     def offline(self) -> bool:
@@ -83,7 +143,7 @@ class Source(ApiOptions):
 
     def open(self) -> AbstractContextManager[Client | Queries]:
         """A client, or for a file `Queries`. Both answer the same queries with the same values."""
-        return self.queries() if self.offline else self.client()
+        return self.client() if self.is_live else self.queries()
 
     @contextmanager
     def queries(self) -> Iterator[Queries]:
@@ -113,6 +173,8 @@ class Source(ApiOptions):
             for warning in warnings:
                 warn(f"{self.pcap}: {warning}")
             return topology
+        if self.at is not None:
+            return self.topology_at(unix_time("--at", self.at))
 
         from frr_flexalgo.api import snapshot
 
@@ -120,10 +182,9 @@ class Source(ApiOptions):
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, `ApiOptions` or `Source`, with that class's options."""
+    """Replace a command's first parameter, an `ApiOptions`, with that class's options."""
     first, *own = inspect.signature(command).parameters.values()
-    shared = inspect.get_annotations(ApiOptions, eval_str=True)
-    shared |= inspect.get_annotations(first.annotation, eval_str=True)
+    shared = get_type_hints(first.annotation, include_extras=True)
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = own + [
         inspect.Parameter(name, keyword, default=None, annotation=hint)

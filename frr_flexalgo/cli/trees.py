@@ -137,7 +137,7 @@ def watch(
     json: Json = False,
 ) -> None:
     """Show a tree at once and after every change, until interrupted; from a file, once."""
-    if source.offline:
+    if not source.is_live:
         tree(source, algorithm, root, dataplane, receivers, router, area, json=json)
         return
     with source.client() as client:

@@ -15,6 +15,7 @@ from frr_flexalgo.config.schema import (
     Name,
     Table,
     between,
+    fraction_between,
     one_of,
     parsed_by,
     refuse_repeated_key,
@@ -210,6 +211,7 @@ class _SteerTable(Table):
     dscp: Annotated[ListOf[Annotated[int, PlainValidator(_dscp)]], BeforeValidator(_as_classes)]
     exit: Annotated[str, one_of("igp", "nearest")] = "igp"
     to: ListOf[Annotated[Prefix, parsed_by(Prefix.parse)]] = []
+    target_ms: Annotated[float, fraction_between(0.001, 100_000)] | None = None
     match: Annotated[ListOf[MatchTable], BeforeValidator(_as_matches)] = []
 
 
@@ -316,6 +318,10 @@ def read_nearest_exit(tables: Sequence[AlgorithmTable]) -> frozenset[int]:
 
 def read_steered_blocks(tables: Sequence[AlgorithmTable]) -> dict[int, tuple[Prefix, ...]]:
     return {t.id: tuple(sorted(set(t.steer.to))) for t in tables if t.steer and t.steer.to}
+
+
+def read_targets_us(tables: Sequence[AlgorithmTable]) -> dict[int, int]:
+    return {t.id: round(1000 * t.steer.target_ms) for t in tables if t.steer and t.steer.target_ms}
 
 
 def read_markings(tables: Sequence[AlgorithmTable]) -> tuple[Marking, ...]:

@@ -138,14 +138,23 @@ def between(low: int, high: int) -> PlainValidator:
     return PlainValidator(lambda value: whole_number(value, low, high))
 
 
-def _percentage(value: object) -> float:
-    value = unquoted(value)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 100:
-        raise ValueError(f"expected a number from 0 to 100, not {shown(value)}")
-    return float(value)
+def fraction_between(low: float, high: float) -> PlainValidator:
+    """A validator for a number that need not be whole."""
+
+    def check(value: object) -> float:
+        value = unquoted(value)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float)
+            or not low <= value <= high
+        ):
+            raise ValueError(f"expected a number from {low} to {high}, not {shown(value)}")
+        return float(value)
+
+    return PlainValidator(check)
 
 
-Percentage = Annotated[float, PlainValidator(_percentage)]
+Percentage = Annotated[float, fraction_between(0, 100)]
 
 
 def one_of(*keywords: str, also: Sequence[str] = ()) -> BeforeValidator:

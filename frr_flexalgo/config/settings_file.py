@@ -11,6 +11,7 @@ from frr_flexalgo.config.advertised import (
     read_policy,
     read_steered_blocks,
     read_steering,
+    read_targets_us,
 )
 from frr_flexalgo.config.document import MistakeError, Place, mistakes_in, read_document
 from frr_flexalgo.config.schema import refuse_repeats
@@ -80,6 +81,8 @@ def read_settings(document: object, directory: Path = Path()) -> Settings:
         log_format=file.log.format,
         spf_delay=file.spf_delay.value() if file.spf_delay else SpfDelay(),
         measure=measure,
+        history=file.history.value(directory),
+        targets_us=read_targets_us(file.algorithms),
         multicast=file.multicast_algorithm,
         igp=IgpSettings(
             protocol=file.igp.protocol,

@@ -20,7 +20,16 @@ from frr_flexalgo.config.advertised import (
 )
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.measure import MeasureTable
-from frr_flexalgo.config.schema import ListOf, Name, Table, between, one_of, parsed_by, shown
+from frr_flexalgo.config.schema import (
+    ListOf,
+    Name,
+    Table,
+    between,
+    fraction_between,
+    one_of,
+    parsed_by,
+    shown,
+)
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.ids import RouterId, parse_router_id
 from frr_flexalgo.model.prefix import Address
@@ -32,6 +41,7 @@ from frr_flexalgo.model.settings import (
     DEFAULT_TAG_BASE,
     ZEBRA_INSTANCE,
     FibSettings,
+    HistorySettings,
     Password,
     SpfDelay,
 )
@@ -200,6 +210,17 @@ class _LogTable(Table):
     format: Annotated[str, one_of("text", "json")] = "text"
 
 
+class _HistoryTable(Table):
+    days: Annotated[float, fraction_between(0, 36_500)] = 14
+    max_mb: Annotated[int, between(1, 1_000_000)] = 100
+    path: Name | None = None
+
+    def value(self, directory: Path) -> HistorySettings:
+        if self.path and not self.path.isprintable():
+            raise MistakeError(("history", "path"), "a path cannot have control characters")
+        return HistorySettings(self.days, self.max_mb, self.path and str(directory / self.path))
+
+
 _Delay = Annotated[int, between(0, 60_000)]
 
 
@@ -252,6 +273,7 @@ class SettingsTable(Table):
     northbound: _NorthboundTable = Field(default_factory=_NorthboundTable)
     metrics: _MetricsTable = Field(default_factory=_MetricsTable)
     log: _LogTable = Field(default_factory=_LogTable)
+    history: _HistoryTable = Field(default_factory=_HistoryTable)
     spf_delay: _SpfDelayTable | None = None
     measure: MeasureTable | None = None
     multicast: MulticastTable | None = None

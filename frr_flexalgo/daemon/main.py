@@ -23,6 +23,7 @@ from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import attach
 from frr_flexalgo.igp.isis.speaker import IsisSpeaker
 from frr_flexalgo.igp.ospf.speaker import OspfSpeaker
+from frr_flexalgo.model.events import EventKind
 from frr_flexalgo.model.results import BadRequestError
 from frr_flexalgo.model.settings import Settings
 
@@ -69,8 +70,14 @@ async def _run(settings: Settings, path: Path | None) -> None:
         metrics = Metrics()
         sidecar = Sidecar(configuration, settings, speaker, attachment, metrics, wake)
         stack.callback(sidecar.close)
+        watcher = sidecar.watcher
+        stack.push_async_callback(watcher.recorder.close)
         if settings.metrics:
-            stack.enter_context(metrics.served(settings.metrics, sidecar.status, sidecar.links))
+            stack.enter_context(
+                metrics.served(
+                    settings.metrics, sidecar.status, sidecar.links, lambda: watcher.latest.health
+                )
+            )
         await stack.enter_async_context(
             serve(
                 settings.api,
@@ -79,6 +86,7 @@ async def _run(settings: Settings, path: Path | None) -> None:
                 sidecar.reload,
                 sidecar.audit,
                 sidecar.links,
+                watcher.recorder.path,
             )
         )
         links = ", ".join(settings.igp.companion_links)
@@ -107,3 +115,4 @@ async def _obey(signals: asyncio.Queue[signal.Signals], sidecar: Sidecar) -> Non
     else:
         log.info("stopping: withdrawing advertisements, then routes")
         await sidecar.stop()
+    sidecar.watcher.note(EventKind.SIDECAR, f"the sidecar ended at {number.name}")

@@ -17,6 +17,7 @@ from frr_flexalgo.daemon.report.logs import ProblemLog, Throttled, log
 from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.teardown import tear_down
+from frr_flexalgo.daemon.watcher import Watcher
 from frr_flexalgo.daemon.zebra import zebra_for
 from frr_flexalgo.fib.dataplane import Dataplane
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
@@ -26,7 +27,8 @@ from frr_flexalgo.host.routes import RouteMonitor
 from frr_flexalgo.host.stamp import StampSockets
 from frr_flexalgo.igp.speaker import Notice, Speaker
 from frr_flexalgo.measure.meter import Meter
-from frr_flexalgo.model.results import LocalLink, Status
+from frr_flexalgo.model.events import EventKind
+from frr_flexalgo.model.results import BadRequestError, LocalLink, Status
 from frr_flexalgo.model.settings import IP_VERSIONS, Settings
 
 
@@ -63,6 +65,7 @@ class Sidecar:
         self._dataplane = Dataplane(kernel, zebra_for(settings, self._reinstall), settings.fib)
         self._engine = Engine(settings, speaker, meter, kernel.last_resorts())
         self._routes = RouteMonitor(versions, settings.fib.protocol, kernel.netlink.port, wake.set)
+        self.watcher = Watcher(settings, self.published, wake.set)
         self._stopped = asyncio.Event()
         self._problem_log = ProblemLog(self._now())
         self._faults = Throttled(20, self._now())
@@ -81,6 +84,7 @@ class Sidecar:
         async with asyncio.TaskGroup() as group:
             group.create_task(self._dataplane.maintain())
             group.create_task(self._routes.maintain())
+            group.create_task(self.watcher.maintain())
             keeping_file = group.create_task(self._measurement_file.maintain())
             keeping_links = group.create_task(self._attachment.maintain())
             await self._route()
@@ -100,8 +104,13 @@ class Sidecar:
 
     async def reload(self) -> None:
         """Apply the changed file, or raise BadRequestError and change nothing."""
-        with systemd.reloading(), self._metrics.counting_reload():
-            await self._configuration.reload()
+        try:
+            with systemd.reloading(), self._metrics.counting_reload():
+                await self._configuration.reload()
+        except BadRequestError as error:
+            self.watcher.note(EventKind.RELOAD, f"the changed file was refused: {error}")
+            raise
+        self.watcher.note(EventKind.RELOAD, f"{self._configuration.path} was applied")
         self._follow_settings()
 
     def status(self) -> Status:
@@ -139,6 +148,7 @@ class Sidecar:
         if self._settings is not self._configuration.settings:
             self._settings = self._configuration.settings
             self._engine.reconfigure(self._settings, self._now())
+            self.watcher.reconfigure(self._settings)
 
     def _reinstall(self) -> None:
         self._engine.reinstall(self._now())
@@ -152,6 +162,7 @@ class Sidecar:
             self._routes.problem,
             self._measurement_file.problem,
             *self._configuration.problems(),
+            *self.watcher.problems(),
         )
         return actions.LocalState(
             interfaces=attachment.interfaces,
@@ -208,6 +219,7 @@ class Sidecar:
                 self._events.log(logging.INFO, text, self._now())
             case actions.LogProblems(problems):
                 self._problem_log.update((problem.text for problem in problems), self._now())
+                self.watcher.follow_problems(problems)
             case actions.LogFailure(error):
                 log.error("the computation failed", exc_info=error)
             case actions.RecordComputation(seconds):

@@ -55,9 +55,11 @@ class Code(StrEnum):
     JOURNAL = "journal"
     STEERING = "steering"
     NO_PATH = "no-path"
+    SLOW_PATH = "slow-path"
     MULTICAST = "multicast"
 
     RELOAD_REFUSED = "reload-refused"
+    HISTORY = "history"
     NORTHBOUND = "northbound"
     MORE = "more"
 

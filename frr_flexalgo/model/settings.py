@@ -170,6 +170,14 @@ class MeasureSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class HistorySettings:
+    days: float = 14
+    """0 keeps no history."""
+    max_mb: int = 100
+    path: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class SpfDelay:
     """The parameters of RFC 8405. The default computes at once."""
 
@@ -198,3 +206,6 @@ class Settings:
     multicast: int | None = None
     """The algorithm that gives PIM the upstream neighbour of each source."""
     affinity_names: Mapping[str, int] = field(default_factory=dict)
+    history: HistorySettings = HistorySettings()
+    targets_us: Mapping[int, int] = field(default_factory=dict)
+    """`steer.target_ms` of each algorithm that has it."""

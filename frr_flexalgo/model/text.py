@@ -32,6 +32,11 @@ def toml_string(text: str) -> str:
     return f'"{"".join(escaped)}"'
 
 
+def milliseconds(delay_us: float) -> str:
+    """A delay in milliseconds, without the unit, and with the digits that a short one needs."""
+    return f"{delay_us / 1000:.1f}" if delay_us >= 1000 else f"{delay_us / 1000:.3g}"
+
+
 def some_of(values: Sequence[object], most: int = 12) -> str:
     more = f" and {len(values) - most} more" if len(values) > most else ""
     return ", ".join(map(str, values[:most])) + more

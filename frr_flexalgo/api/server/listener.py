@@ -15,7 +15,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from frr_flexalgo.api.server.service import SERVICE, Audit, Links, Reload, Service
+from frr_flexalgo.api.server.service import SERVICE, Audit, HistoryPath, Links, Reload, Service
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.model.results import Status
 from frr_flexalgo.model.settings import ApiSettings, ServerTls
@@ -51,11 +51,11 @@ async def serve(
     reload: Reload | None = None,
     audit: Audit = list,
     links: Links = list,
+    history: HistoryPath | None = None,
 ) -> AsyncIterator[None]:
     """Serve the API while the block runs. `reload` is offered only on a local address."""
-    with closing(
-        Service(published, status, reload if settings.listen.is_local else None, audit, links)
-    ) as service:
+    reload = reload if settings.listen.is_local else None
+    with closing(Service(published, status, reload, audit, links, history)) as service:
         server = grpc.aio.server(handlers=[service.handler()], options=[*_OPTIONS, _cap()])
         checks = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(checks, server)

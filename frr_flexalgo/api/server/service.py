@@ -5,7 +5,10 @@ import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice
+from math import inf
 from operator import methodcaller
+from pathlib import Path
 from typing import Any
 
 import grpc
@@ -19,7 +22,8 @@ from frr_flexalgo.api.server.answers import QUERY_FOR, Query, ask
 from frr_flexalgo.api.server.pages import Pages, fill
 from frr_flexalgo.api.server.streams import Feeds, Published
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
-from frr_flexalgo.model.results import BadRequestError, LocalLink, Status
+from frr_flexalgo.history import reader
+from frr_flexalgo.model.results import BadRequestError, LocalLink, NotFoundError, Status
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
 
@@ -31,7 +35,11 @@ Audit = Callable[[], list[str]]
 
 Links = Callable[[], list[LocalLink]]
 
+HistoryPath = Callable[[], Path]
+"""Gives the history's file, or raises `NotFoundError` if none is kept."""
+
 _PART_BYTES = 2**20
+_EVENTS_IN_A_PART = 500
 
 
 class Service:
@@ -47,7 +55,9 @@ class Service:
         reload: Reload | None,
         audit: Audit,
         links: Links,
+        history: HistoryPath | None,
     ) -> None:
+        self._history = history
         self._links = links
         self._audit = audit
         self._reload_file = reload
@@ -75,6 +85,12 @@ class Service:
             "ListLinks": unary(aborting(self._list_links), None, serialize),
             "GetSnapshot": stream(
                 aborting(self._get_snapshot), pb.SnapshotRequest.FromString, serialize
+            ),
+            "GetPastSnapshot": stream(
+                aborting(self._get_past_snapshot), pb.SnapshotRequest.FromString, serialize
+            ),
+            "ListHistory": stream(
+                aborting(self._list_history), pb.HistoryRequest.FromString, serialize
             ),
         }
         for kind in QUERY_FOR:
@@ -104,6 +120,32 @@ class Service:
             topology = snapshot.as_advertised(topology, self._published.steering)
             return snapshot.encode(topology, request.known_fields)
 
+        await self._send_snapshot(encoded, context)
+
+    async def _get_past_snapshot(self, request: pb.SnapshotRequest, context: Any) -> None:
+        path = self._history_path()
+        await self._send_snapshot(
+            lambda: snapshot.encode(reader.topology_at(path, request.at), request.known_fields),
+            context,
+        )
+
+    async def _list_history(self, request: pb.HistoryRequest, context: Any) -> None:
+        until = request.until if request.HasField("until") else inf
+        events = reader.events(self._history_path(), request.since, until)
+
+        def next_part() -> pb.HistoryPart:
+            return pb.HistoryPart(events=list(map(to_fields, islice(events, _EVENTS_IN_A_PART))))
+
+        loop = asyncio.get_running_loop()
+        while (part := await loop.run_in_executor(self._bulk_worker, next_part)).events:
+            await context.write(part)
+
+    def _history_path(self) -> Path:
+        if self._history is None:
+            raise NotFoundError("this server keeps no history")
+        return self._history()
+
+    async def _send_snapshot(self, encoded: Callable[[], bytes], context: Any) -> None:
         data = await asyncio.get_running_loop().run_in_executor(self._bulk_worker, encoded)
         for at in range(0, len(data), _PART_BYTES):
             await context.write(pb.SnapshotPart(data=data[at : at + _PART_BYTES]))

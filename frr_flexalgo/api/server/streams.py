@@ -60,11 +60,15 @@ class Published(_Changes):
         In the analysis it has all that it is configured with.
         """
 
+        self.published_at = 0.0
+        """The Unix time of `latest`."""
+
     @property
     def analysis(self) -> Analysis | None:
         return self.latest[1]
 
     def publish(self, analysis: Analysis | None) -> None:
+        self.published_at = time.time()
         self.latest = (self.latest[0] + 1, analysis)
         self.announce()
 

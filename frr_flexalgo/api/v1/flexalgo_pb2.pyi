@@ -86,7 +86,7 @@ class LocalLink(_message.Message):
     def __init__(self, interface: _Optional[str] = ..., neighbor: _Optional[str] = ..., neighbor_id: _Optional[str] = ..., delay_us: _Optional[int] = ..., source: _Optional[str] = ..., loss_percent: _Optional[float] = ..., max_delay_us: _Optional[int] = ..., average_delay_us: _Optional[int] = ..., variation_us: _Optional[int] = ...) -> None: ...
 
 class SnapshotRequest(_message.Message):
-    __slots__ = ("known_fields",)
+    __slots__ = ("known_fields", "at")
     class KnownFieldsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -95,8 +95,52 @@ class SnapshotRequest(_message.Message):
         value: int
         def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     KNOWN_FIELDS_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
     known_fields: _containers.ScalarMap[str, int]
-    def __init__(self, known_fields: _Optional[_Mapping[str, int]] = ...) -> None: ...
+    at: float
+    def __init__(self, known_fields: _Optional[_Mapping[str, int]] = ..., at: _Optional[float] = ...) -> None: ...
+
+class HistoryRequest(_message.Message):
+    __slots__ = ("since", "until")
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    since: float
+    until: float
+    def __init__(self, since: _Optional[float] = ..., until: _Optional[float] = ...) -> None: ...
+
+class HistoryPart(_message.Message):
+    __slots__ = ("events",)
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    events: _containers.RepeatedCompositeFieldContainer[Event]
+    def __init__(self, events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ...) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("time", "kind", "text", "router", "to", "algorithm", "dscp", "before", "after", "cause", "code", "resolved")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    ROUTER_FIELD_NUMBER: _ClassVar[int]
+    TO_FIELD_NUMBER: _ClassVar[int]
+    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
+    DSCP_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    RESOLVED_FIELD_NUMBER: _ClassVar[int]
+    time: float
+    kind: str
+    text: str
+    router: str
+    to: str
+    algorithm: int
+    dscp: _containers.RepeatedScalarFieldContainer[int]
+    before: _containers.RepeatedScalarFieldContainer[str]
+    after: _containers.RepeatedScalarFieldContainer[str]
+    cause: str
+    code: str
+    resolved: bool
+    def __init__(self, time: _Optional[float] = ..., kind: _Optional[str] = ..., text: _Optional[str] = ..., router: _Optional[str] = ..., to: _Optional[str] = ..., algorithm: _Optional[int] = ..., dscp: _Optional[_Iterable[int]] = ..., before: _Optional[_Iterable[str]] = ..., after: _Optional[_Iterable[str]] = ..., cause: _Optional[str] = ..., code: _Optional[str] = ..., resolved: _Optional[bool] = ...) -> None: ...
 
 class SnapshotPart(_message.Message):
     __slots__ = ("data",)

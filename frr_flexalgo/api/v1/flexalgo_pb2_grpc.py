@@ -59,6 +59,16 @@ class FlexAlgoStub:
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.SerializeToString,
                 response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.FromString,
                 _registered_method=True)
+        self.GetPastSnapshot = channel.unary_stream(
+                '/frr_flexalgo.v1.FlexAlgo/GetPastSnapshot',
+                request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.SerializeToString,
+                response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.FromString,
+                _registered_method=True)
+        self.ListHistory = channel.unary_stream(
+                '/frr_flexalgo.v1.FlexAlgo/ListHistory',
+                request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.SerializeToString,
+                response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.FromString,
+                _registered_method=True)
         self.ListAlgorithms = channel.unary_unary(
                 '/frr_flexalgo.v1.FlexAlgo/ListAlgorithms',
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AlgorithmsRequest.SerializeToString,
@@ -145,6 +155,20 @@ class FlexAlgoServicer:
 
     def GetSnapshot(self, request, context):
         """The whole database, for the frr-flexalgo command. Its form is private.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetPastSnapshot(self, request, context):
+        """The same as it was at `at`, from the history.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListHistory(self, request, context):
+        """The history's events, the oldest first. NOT_FOUND if no history is kept.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -246,6 +270,16 @@ def add_FlexAlgoServicer_to_server(servicer, server):
                     servicer.GetSnapshot,
                     request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.FromString,
                     response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.SerializeToString,
+            ),
+            'GetPastSnapshot': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetPastSnapshot,
+                    request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.FromString,
+                    response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.SerializeToString,
+            ),
+            'ListHistory': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListHistory,
+                    request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.FromString,
+                    response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.SerializeToString,
             ),
             'ListAlgorithms': grpc.unary_unary_rpc_method_handler(
                     servicer.ListAlgorithms,
@@ -433,6 +467,60 @@ class FlexAlgo:
             '/frr_flexalgo.v1.FlexAlgo/GetSnapshot',
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.SerializeToString,
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPastSnapshot(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/frr_flexalgo.v1.FlexAlgo/GetPastSnapshot',
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotRequest.SerializeToString,
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.SnapshotPart.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/frr_flexalgo.v1.FlexAlgo/ListHistory',
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.SerializeToString,
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.FromString,
             options,
             channel_credentials,
             insecure,

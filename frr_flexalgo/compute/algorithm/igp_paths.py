@@ -3,20 +3,27 @@
 from collections.abc import Iterable
 from math import inf
 
+import numpy as np
+
 from frr_flexalgo.compute.algorithm.pruning import AlgorithmTopology
 from frr_flexalgo.compute.algorithm.spf import FirstHop, ShortestPaths
 from frr_flexalgo.compute.graph.graph import Graph
 from frr_flexalgo.model.ids import RouterId
-from frr_flexalgo.model.topology import Dataplane, Definition
+from frr_flexalgo.model.topology import Dataplane, Definition, Metric
+
+
+def paths_of_all(graph: Graph, metric: Metric, root: int) -> ShortestPaths:
+    """The shortest paths through all routers by a metric as it is advertised, with no algorithm."""
+    topology = AlgorithmTopology(graph, 0, Dataplane.IP, Definition(metric), None)
+    topology.weights = graph.metric(metric)
+    usable = graph.igp_usable if metric == Metric.IGP else ~np.isnan(topology.weights)
+    return ShortestPaths(topology, root, among=usable & graph.edges.usable_from(root))
 
 
 class IgpPaths:
     def __init__(self, graph: Graph, root: RouterId) -> None:
         self.graph, self._root = graph, root
-        node = graph.index[root]
-        by_igp_metric = AlgorithmTopology(graph, 0, Dataplane.IP, Definition(), None)
-        usable = graph.igp_usable & graph.edges.usable_from(node)
-        self._paths = ShortestPaths(by_igp_metric, node, among=usable)
+        self._paths = paths_of_all(graph, Metric.IGP, graph.index[root])
 
     def first_hops(self, exits: Iterable[tuple[RouterId, int]]) -> list[FirstHop]:
         """The equal-cost first hops to a prefix that other routers advertise at these metrics."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from prometheus_client import (
@@ -16,13 +16,18 @@ from prometheus_client.registry import Collector
 
 from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.daemon.report.metrics_server import MetricsServer
+from frr_flexalgo.health.observer import Health
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.results import LocalLink, Membership, Status
+from frr_flexalgo.model.text import printable
 
 _SECONDS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _SCRAPE_TIMEOUT_S = 10
 
+_LONGEST_NAME = 64
+
 Links = Callable[[], list[LocalLink]]
+Healths = Callable[[], Mapping[int, Health]]
 
 
 class Metrics:
@@ -39,10 +44,10 @@ class Metrics:
 
     @contextmanager
     def served(
-        self, listen: Endpoint, status: Callable[[], Status], links: Links
+        self, listen: Endpoint, status: Callable[[], Status], links: Links, health: Healths
     ) -> Iterator[None]:
         """Answer scrapes, on a thread, while the block runs."""
-        self._registry.register(_Gauges(status, links))
+        self._registry.register(_Gauges(status, links, health))
         ProcessCollector(registry=self._registry)
         try:
             server = MetricsServer(listen, self._registry)
@@ -66,7 +71,8 @@ class Metrics:
 class _Gauges(Collector):
     """The figures of `status` and `links`, read at each scrape."""
 
-    def __init__(self, status: Callable[[], Status], links: Links) -> None:
+    def __init__(self, status: Callable[[], Status], links: Links, health: Healths) -> None:
+        self._health = health
         self._status = status
         self._links = links
         self._loop = asyncio.get_running_loop()
@@ -97,6 +103,30 @@ class _Gauges(Collector):
         yield from (joined, routers)
         yield from steering_counters(now.algorithms)
         yield from _link_gauges(links)
+        yield from path_metrics(self._health())
+
+
+def path_metrics(health: Mapping[int, Health]) -> Iterator[Metric]:
+    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(
+            f"frr_flexalgo_{name}_seconds", text, labels=["algorithm", *labels]
+        )
+
+    delay = gauge("path_delay", "The delay of the path to a router.", "to", "to_id")
+    by_igp = gauge("igp_path_delay", "The delay of the IGP's path to it.", "to", "to_id")
+    slowest = gauge("slowest_path_delay", "The longest delay of a path to any router.")
+    target = gauge("path_target", "The configured target for that.")
+    moves = CounterMetricFamily("frr_flexalgo_path_changes", "Paths moved.", labels=["algorithm"])
+    for number, found in health.items():
+        moves.add_metric([algorithm := str(number)], found.moves)
+        values = [(slowest, [algorithm], found.slowest_us), (target, [algorithm], found.target_us)]
+        for path in found.delays:
+            labels = [algorithm, printable(path.to)[:_LONGEST_NAME], path.to_id]
+            values += [(delay, labels, path.delay_us), (by_igp, labels, path.igp_delay_us)]
+        for family, labels, value_us in values:
+            if value_us is not None:
+                family.add_metric(labels, value_us / 1e6)
+    yield from (delay, by_igp, slowest, target, moves)
 
 
 def steering_counters(memberships: Iterable[Membership]) -> Iterator[CounterMetricFamily]:
