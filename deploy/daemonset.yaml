@@ -60,11 +60,16 @@ spec:
             requests:
               cpu: 100m
               memory: 256Mi
+          env:
+            - { name: STATE_DIRECTORY, value: /var/lib/frr-flexalgo }
           volumeMounts:
+            - { name: history, mountPath: /var/lib/frr-flexalgo }
             - { name: configuration, mountPath: /etc/frr-flexalgo, readOnly: true }
             - { name: api, mountPath: /run/frr-flexalgo }
             - { name: frr-sockets, mountPath: /run/frr, readOnly: true }
       volumes:
+        - name: history
+          hostPath: { path: /var/lib/frr-flexalgo, type: DirectoryOrCreate }
         - name: configuration
           hostPath: { path: /etc/frr-flexalgo, type: Directory }
         # On the node, so that applications there can reach the API.

@@ -43,9 +43,6 @@ def gains(network: Network, algorithm: int | None, roots: Iterable[RouterId]) ->
     analysis = network.analysis
     if algorithm is not None:
         network.check_known(algorithm)
-        problems = [view.problem(algorithm) for view in analysis.all_views()]
-        if all(problems):
-            raise NoAlgorithmError(f"algorithm {algorithm} has no paths: {problems[0]}")
     routers = np.array(network.routers, dtype=np.int64)
     order, rows = routers.argsort(), [np.empty((4, 0))]
     for root in roots:
@@ -54,6 +51,10 @@ def gains(network: Network, algorithm: int | None, roots: Iterable[RouterId]) ->
         row = row[:, first]
         rows.append(row[:, np.isin(row[1], routers) & (row[1] != root)])
     near, far, igp_us, delay_us = np.concatenate(rows, axis=1)
+    if algorithm is not None and np.isnan(delay_us).all():
+        problems = [view.problem(algorithm) for view in analysis.all_views()]
+        if all(problems):
+            raise NoAlgorithmError(f"algorithm {algorithm} has no paths: {problems[0]}")
     near, far = (order[routers.searchsorted(end, sorter=order)] for end in (near, far))
     ranked = np.lexsort((far, near, delay_us - igp_us))
     names = [analysis.names.of[router] for router in network.routers]

@@ -56,6 +56,7 @@ def test_a_move_has_its_paths_and_its_cause_in_plain_words():
 
 def remove_link(a):
     a.net.router("z")["links"].remove(a.link("z", "c"))
+    del a.link("c", "z")["to_interface"]
 
 
 def exclude_red(a):

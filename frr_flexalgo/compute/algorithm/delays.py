@@ -16,7 +16,7 @@ def forwarding_edges(paths: ShortestPaths) -> Mask:
     graph = topology.graph
     if not (edges & graph.edges.from_router & (topology.weights == 0)).any():
         return edges
-    groups = topology.zero_cost_groups
+    groups = graph.edges.components(edges & (topology.weights == 0), "strong")
     hops = graph.edges.distances(edges, np.ones(len(edges)), {paths.root: 0})
     in_cycle = groups[graph.source] == groups[graph.target]
     acyclic: Mask = edges & ~(in_cycle & (hops[graph.target] <= hops[graph.source]))
