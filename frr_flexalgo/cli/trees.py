@@ -76,7 +76,7 @@ def tree(
     source: Source,
     algorithm: AlgorithmId,
     root: Root,
-    dataplane: PlaneInUse = None,
+    dataplane: Plane = Dataplane.SOFT,
     receivers: Receivers = None,
     router: At = None,
     area: InArea = None,
@@ -87,7 +87,7 @@ def tree(
         found = network.tree(
             algorithm,
             root,
-            dataplane=dataplane or _in_use(network, algorithm),
+            dataplane=dataplane,
             receivers=receivers or (),
             router=router,
             area=area,

@@ -150,12 +150,11 @@ def test_explain_follows_an_algorithm_to_an_ordinary_address(ask, steers):
     assert "does not reach" not in ask(net, *options, as_json=False)
 
 
-def test_path_and_tree_take_the_ip_dataplane_where_no_router_has_the_soft_one(ask):
+def test_path_takes_the_ip_dataplane_where_no_router_has_the_soft_one(ask):
     hops = ask(isp(), "path", "--algorithm", 128, "--from", "a", "--to", "z")["hops"]
     assert [hop["router"] for hop in hops] == ["a", "c", "z"]
-    assert len(ask(isp(), "tree", "--algorithm", 128, "--root", "a")["nodes"]) == 4
-    options = "--algorithm", 128, "--root", "a", "--dataplane", "soft"
-    assert "soft dataplane" in ask(isp(), "tree", *options, status=2)
+    options = "--algorithm", 128, "--from", "a", "--to", "z", "--dataplane", "soft"
+    assert "soft dataplane" in ask(isp(), "path", *options, status=2)
 
 
 @pytest.mark.parametrize(("no_path", "lost"), [("auto", True), ("fall-back", False)])
