@@ -73,6 +73,7 @@ def measured_keys(found: Performance) -> Object:
         average_delay_us=found.average_delay_us,
         variation_us=found.variation_us,
         loss_percent=found.loss_percent,
+        lossy=found.anomalous_loss,
     )
 
 
@@ -143,6 +144,7 @@ class _Writer:
             asbr_summaries=list(asbr_summaries(per_area)),
             attached=is_attached(per_topology),
             loss_affinity=self._network.analysis.policy(number).loss_affinity,
+            uses_unfit_links=any(router.uses_unfit_links for _, router in per_area),
         )
 
     def _own_routes(self, router: RouterId) -> list[OwnRoute]:
