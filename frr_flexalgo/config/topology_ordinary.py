@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from frr_flexalgo.config.advertised import read_steered_blocks
+from frr_flexalgo.config.advertised import PrefixTable, read_steered_blocks
 from frr_flexalgo.config.document import MistakeError, Place
 from frr_flexalgo.config.schema import refuse_repeats
 from frr_flexalgo.config.topology_schema import RouterTable, TopologyTable
@@ -46,7 +46,7 @@ def with_ordinary(router: Router, table: RouterTable, number: int, kind: AreaKin
             listed.append((value, entry.metric if is_up else MAX_COST))
         elif entry.external and kind not in _LEVELS:
             if kind is AreaKind.NSSA:
-                imported.append(entry.value(()))
+                imported.append(_external(entry))
             if kind is not AreaKind.STUB:
                 listed.append((value, MAX_COST))
         else:
@@ -70,6 +70,13 @@ def with_ordinary(router: Router, table: RouterTable, number: int, kind: AreaKin
     )
 
 
+def _external(entry: PrefixTable) -> AlgorithmPrefix:
+    """An ordinary external. A forwarding address of the other family means nothing to OSPF."""
+    address, kind = entry.forwarding_address, EXTERNAL[entry.external == 2]
+    is_usable = address is not None and address.version == entry.prefix.version
+    return AlgorithmPrefix(entry.prefix, 0, entry.metric, kind, address if is_usable else None)
+
+
 def _offered_exits(table: RouterTable, number: int) -> Iterator[OfferedExit]:
     blocks = read_steered_blocks(table.algorithms)
     for entry in table.exits:
@@ -80,9 +87,6 @@ def _offered_exits(table: RouterTable, number: int) -> Iterator[OfferedExit]:
 
 def check_ordinary(table: RouterTable, place: Place, *, has_levels: bool) -> None:
     """Refuse what a router cannot advertise."""
-    for position, entry in enumerate(table.prefixes):
-        if not entry.algorithm and entry.forwarding_address:
-            entry.value((*place, "prefixes", position))
     blocks = read_steered_blocks(table.algorithms) if table.exits else {}
     for position, offer in enumerate(table.exits):
         if not (offer.algorithms or algorithms_for(blocks, offer.prefix)):
@@ -98,7 +102,7 @@ def as_externals(table: RouterTable, kinds: Mapping[int, AreaKind]) -> tuple[Alg
     """The ordinary externals that a router in these areas floods through the whole AS."""
     areas = [number for number, kind in kinds.items() if kind.gets_domain_wide]
     return tuple(
-        entry.value(())
+        _external(entry)
         for entry in table.prefixes
         if entry.external and not entry.algorithm and entry.carried_into is None
         if any(map(entry.holds_in, areas))

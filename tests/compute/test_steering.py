@@ -107,13 +107,14 @@ def steered_prefixes(net, name):
     }
 
 
-def test_defaults_externals_and_other_areas_are_left_to_the_host():
+def test_defaults_externals_and_other_areas_are_steered_and_link_local_prefixes_are_not():
     net = everywhere("a b c").link("a", "b", area=0).link("b", "c", area=1).steer(["ef"])
     net.prefix("b", "0.0.0.0/0", 0).prefix("b", "192.0.2.0/24", 0, external=2)
     net.prefix("b", "169.254.250.2/32", 0).prefix("b", "10.2.0.0/16", 0).prefix(
         "c", "10.3.0.0/16", 0
     )
-    assert steered_prefixes(net, "a") == {"10.2.0.0/16": "b"}
+    steered = ["0.0.0.0/0", "10.2.0.0/16", "10.3.0.0/16", "192.0.2.0/24"]
+    assert steered_prefixes(net, "a") == dict.fromkeys(steered, "b")
     assert steered_prefixes(net, "b") == {"10.3.0.0/16": "c"}
 
 

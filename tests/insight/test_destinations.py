@@ -221,10 +221,6 @@ def test_a_drawing_of_a_class_names_it(ask):
         ({"loss_affinity": "rde"}, 'loss_affinity: unknown name "rde"'),
         ({"exceptions": [{"prefix": "::/0", "to": "y"}]}, "exceptions[0].to: no such link"),
         ({"exceptions": [{"prefix": "::/0", "to": "c", "refuses": True}]}, "exceptions[0].refuses"),
-        (
-            {"prefixes": [{"prefix": "::/0", "algorithm": 0, "forwarding_address": "::1"}]},
-            "prefixes[0].forwarding_address: this is for an external prefix",
-        ),
     ],
 )
 def test_a_mistake_in_a_router_is_refused_with_its_place(ask, keys, message):

@@ -8,7 +8,7 @@ import json
 import pytest
 
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import SteeringException
+from frr_flexalgo.model.topology import OfferedExit, SteeringException
 from frr_flexalgo.wire.isis import prefixes as isis_prefixes
 from frr_flexalgo.wire.isis.content import decode_content
 from frr_flexalgo.wire.ospf import prefixes as ospf_prefixes
@@ -88,6 +88,18 @@ def test_with_another_topology_metric_or_tag_it_stays_an_isis_prefix(value):
 def test_the_tag_makes_no_exception_of_any_other_ospf_prefix(version, lsa):
     content = o.content(version, lsa)
     assert (content.exceptions, content.problems) == ((), ())
+
+
+def test_decode_shows_offered_exits(cli, saved):
+    offer = OfferedExit(Prefix.parse("100.64.1.0/24"), (128, 130), passed_on=True)
+    frame = i.frame(i.lsp(2, isis_prefixes.encode_exception(offer)))
+    path = saved(framing.pcap([frame]), "exits.pcap")
+    assert json.loads(cli("decode", path, "--json").stdout)["offered_exits"] == [
+        {"prefix": "100.64.1.0/24", "algorithms": [128, 130], "passed_on": True}
+    ]
+    assert (
+        "offered exit  100.64.1.0/24, algorithms 128 130, passed_on" in cli("decode", path).stdout
+    )
 
 
 def test_tshark_and_decode_read_the_exceptions(cli, saved):
