@@ -93,7 +93,8 @@ def steered_trace(network: Network, algorithm: int, start: RouterId, address: Ad
     """The path to an ordinary address of a class that is, or would be, in an algorithm."""
     steering, dscp = network.steering_into(algorithm)
     ours, igp = (journey(steering, start, address, one) for one in (dscp, None))
-    igp_hops, last = igp.steps if igp.delivered or not igp.known else [], ours.legs[-1]
+    has_igp_path = igp.delivered or (not igp.known and len(igp.steps) > 1)
+    igp_hops, last = igp.steps if has_igp_path else [], ours.legs[-1]
     strayed = [leg for leg in ours.legs[:-1] if leg.algorithm != algorithm]
     if strayed or (ours.known and not ours.delivered):
         leg = next(iter(strayed), last)

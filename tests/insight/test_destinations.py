@@ -63,11 +63,13 @@ def two_levels():
     return net.prefix("a", "198.51.100.0/24", 0)
 
 
-def test_a_prefix_of_bgp_goes_to_its_exit_and_not_to_the_default_routes(way):
+def test_a_prefix_of_bgp_goes_to_its_exit_and_not_to_the_default_routes(way, ask):
     assert way(isp(), CUSTOMER) == "a c y delivered"
     assert way(isp(), CUSTOMER, "0") == "a unknown"
     assert way(isp(), INTERNET) == "a c z unknown"
     assert way(isp(), INTERNET, "0") == "a z unknown"
+    found = ask(isp(), "explain", "--algorithm", 128, "--from", "a", "--to", CUSTOMER)
+    assert (found["path"][-1]["router"], found["igp_path"], found["cause"]) == ("y", [], None)
 
 
 def test_externals_are_chosen_by_type_and_metric_and_go_to_their_forwarding_address(way):
