@@ -139,12 +139,12 @@ class _Writer:
             multicast=self._multicast(per_area),
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
-            uses_unfit_links=any(router.uses_unfit_links for _, router in per_area),
             exceptions=list(exceptions(per_topology, self._own_routes(number), self._name)),
             exits=list(offered_exits(per_topology)),
             asbr_summaries=list(asbr_summaries(per_area)),
             attached=is_attached(per_topology),
             loss_affinity=self._network.analysis.policy(number).loss_affinity,
+            uses_unfit_links=any(router.uses_unfit_links for _, router in per_area),
         )
 
     def _own_routes(self, router: RouterId) -> list[OwnRoute]:

@@ -1,6 +1,6 @@
 """What an algorithm saves: the delay of its paths beside that of the IGP's."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ def usual_algorithm(network: Network) -> int | None:
     return ranked[0][1] if ranked else None
 
 
-def gains(network: Network, algorithm: int | None, roots: Iterable[RouterId]) -> Gains:
+def gains(network: Network, algorithm: int | None, roots: Sequence[RouterId]) -> Gains:
     """From each root to the other routers of its areas.
 
     Without an algorithm, the paths are those of lowest delay through all routers.
@@ -52,8 +52,8 @@ def gains(network: Network, algorithm: int | None, roots: Iterable[RouterId]) ->
         rows.append(row[:, np.isin(row[1], routers) & (row[1] != root)])
     near, far, igp_us, delay_us = np.concatenate(rows, axis=1)
     if algorithm is not None and np.isnan(delay_us).all():
-        problems = [view.problem(algorithm) for view in analysis.all_views()]
-        if all(problems):
+        problems = [view.problem(algorithm) for root in roots for view in analysis.views(root)]
+        if problems and all(problems):
             raise NoAlgorithmError(f"algorithm {algorithm} has no paths: {problems[0]}")
     near, far = (order[routers.searchsorted(end, sorter=order)] for end in (near, far))
     ranked = np.lexsort((far, near, delay_us - igp_us))

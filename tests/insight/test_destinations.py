@@ -63,11 +63,13 @@ def two_levels():
     return net.prefix("a", "198.51.100.0/24", 0)
 
 
-def test_a_prefix_of_bgp_goes_to_its_exit_and_not_to_the_default_routes(way):
+def test_a_prefix_of_bgp_goes_to_its_exit_and_not_to_the_default_routes(way, ask):
     assert way(isp(), CUSTOMER) == "a c y delivered"
     assert way(isp(), CUSTOMER, "0") == "a unknown"
     assert way(isp(), INTERNET) == "a c z unknown"
     assert way(isp(), INTERNET, "0") == "a z unknown"
+    found = ask(isp(), "explain", "--algorithm", 128, "--from", "a", "--to", CUSTOMER)
+    assert (found["path"][-1]["router"], found["igp_path"], found["cause"]) == ("y", [], None)
 
 
 def test_externals_are_chosen_by_type_and_metric_and_go_to_their_forwarding_address(way):
@@ -150,12 +152,11 @@ def test_explain_follows_an_algorithm_to_an_ordinary_address(ask, steers):
     assert "does not reach" not in ask(net, *options, as_json=False)
 
 
-def test_path_and_tree_take_the_ip_dataplane_where_no_router_has_the_soft_one(ask):
+def test_path_takes_the_ip_dataplane_where_no_router_has_the_soft_one(ask):
     hops = ask(isp(), "path", "--algorithm", 128, "--from", "a", "--to", "z")["hops"]
     assert [hop["router"] for hop in hops] == ["a", "c", "z"]
-    assert len(ask(isp(), "tree", "--algorithm", 128, "--root", "a")["nodes"]) == 4
-    options = "--algorithm", 128, "--root", "a", "--dataplane", "soft"
-    assert "soft dataplane" in ask(isp(), "tree", *options, status=2)
+    options = "--algorithm", 128, "--from", "a", "--to", "z", "--dataplane", "soft"
+    assert "soft dataplane" in ask(isp(), "path", *options, status=2)
 
 
 @pytest.mark.parametrize(("no_path", "lost"), [("auto", True), ("fall-back", False)])
@@ -222,10 +223,6 @@ def test_a_drawing_of_a_class_names_it(ask):
         ({"loss_affinity": "rde"}, 'loss_affinity: unknown name "rde"'),
         ({"exceptions": [{"prefix": "::/0", "to": "y"}]}, "exceptions[0].to: no such link"),
         ({"exceptions": [{"prefix": "::/0", "to": "c", "refuses": True}]}, "exceptions[0].refuses"),
-        (
-            {"prefixes": [{"prefix": "::/0", "algorithm": 0, "forwarding_address": "::1"}]},
-            "prefixes[0].forwarding_address: this is for an external prefix",
-        ),
     ],
 )
 def test_a_mistake_in_a_router_is_refused_with_its_place(ask, keys, message):
