@@ -2,13 +2,14 @@
 
 import re
 
-from frr_flexalgo.config.match import MatchTable
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.text import toml_string
 
 
 def match_entry(text: str) -> str:
     """One entry in TOML. Raises ValueError."""
+    from frr_flexalgo.config.match import MatchTable
+
     keys = _keys(text.strip())
     MatchTable.read(keys)
     return f"{{ {', '.join(f'{key} = {_toml(value)}' for key, value in keys.items())} }}"
