@@ -1,4 +1,4 @@
-"""Packets marked EF take the quickest path, on real routers. Run it with `make demo`."""
+"""A game's packets take the quickest path, on real routers. Run it with `make demo`."""
 
 import argparse
 import os
@@ -19,17 +19,21 @@ from lab.igp import PROTOCOLS, Igp
 from lab.multicast import GROUP, Multicast
 from lab.namespace import wait_for
 from lab.network import Lab, remove_lab
+from lab.outside import DEFAULT_ROUTES, edge_addresses
 from lab.router import CLI
 from lab.stream import End, round_trip_us, stream
 
 NETWORK = Path(__file__).with_name("network.toml")
 KEPT_LAB = Path("/run/frr-flexalgo-demo")
 
-STEER = {"dscp": ["ef"]}
-EF_TOS = 46 << 2
+GAME_PORT, OTHER_PORT = 27015, 5000
+STEER = {"dscp": ["ef"], "match": [{"protocol": "udp", "ports": [GAME_PORT]}]}
+SERVER = {4: "203.0.113.9", 6: "2001:db8:113::9"}
+"""No router has a route to it but the default route, which vienna advertises."""
+UPSTREAM_SUBNET = 1
 VIENNA = {
-    4: {0: "10.255.0.6", 128: "10.128.0.6", 129: "10.129.0.6"},
-    6: {0: "2001:db8:ffff::6", 128: "2001:db8:128::6", 129: "2001:db8:129::6"},
+    4: {128: "10.128.0.6", 129: "10.129.0.6"},
+    6: {128: "2001:db8:128::6", 129: "2001:db8:129::6"},
 }
 PARIS = {
     4: {0: "10.255.0.1", 128: "10.128.0.1", 129: "10.129.0.1"},
@@ -41,20 +45,20 @@ DATAGRAMS = 200
 
 
 class Flow(NamedTuple):
-    """Packets between paris and vienna, and the router that they pass first from paris."""
+    """Packets from paris to vienna or beyond, and the router that they pass first from paris."""
 
     title: str
     algorithm: int
-    """That of the addresses at both ends; 0 for the ordinary ones."""
-    tos: int
+    """That of the addresses at both ends; 0 for an ordinary one and the server's."""
+    port: int
     by: str
 
 
-UNMARKED = Flow("unmarked: the IGP", 0, 0, "zurich")
-MARKED = Flow("marked EF: lowest delay", 0, EF_TOS, "frankfurt")
+OTHER = Flow(f"port {OTHER_PORT}: the IGP", 0, OTHER_PORT, "zurich")
+GAME = Flow(f"port {GAME_PORT}: lowest delay", 0, GAME_PORT, "frankfurt")
 BY_ADDRESS = (
-    Flow("algorithm 128, lowest delay", 128, 0, "frankfurt"),
-    Flow("algorithm 129, no red links", 129, 0, "milan"),
+    Flow("algorithm 128, lowest delay", 128, OTHER_PORT, "frankfurt"),
+    Flow("algorithm 129, no red links", 129, OTHER_PORT, "milan"),
 )
 
 
@@ -69,7 +73,7 @@ def show_map() -> None:
 
 
 def steered(network: plan.Document) -> plan.Document:
-    """Have every router steer EF into algorithm 128."""
+    """Have every router steer the game into algorithm 128."""
     for router in network["routers"]:
         next(entry for entry in router["algorithms"] if entry["id"] == 128)["steer"] = STEER
     return network
@@ -79,39 +83,52 @@ def family(lab: Lab) -> int:
     return 6 if lab["paris"].igp.protocol == "ospfv3" else 4
 
 
+def add_internet(lab: Lab) -> None:
+    """Put the server behind vienna, and have vienna advertise its default route."""
+    server, vienna, version = lab.add_outsider("internet"), lab["vienna"], family(lab)
+    server.connect(vienna, UPSTREAM_SUBNET)
+    server.route_by(UPSTREAM_SUBNET)
+    server.hold([SERVER[version]])
+    gateway = edge_addresses(UPSTREAM_SUBNET, 2)[version]
+    vienna.host.add_static_route(DEFAULT_ROUTES[version], gateway)
+    vienna.host.originate_default()
+
+
 def ends(lab: Lab, flow: Flow) -> tuple[End, End]:
-    return (
-        (lab["paris"], PARIS[family(lab)][flow.algorithm]),
-        (lab["vienna"], VIENNA[family(lab)][flow.algorithm]),
-    )
+    version = family(lab)
+    source = lab["paris"], PARIS[version][flow.algorithm]
+    if flow.algorithm:
+        return source, (lab["vienna"], VIENNA[version][flow.algorithm])
+    return source, (lab.outsiders["internet"], SERVER[version])
 
 
 def show_paths(lab: Lab, *flows: Flow) -> None:
     for flow in flows:
         source, sink = ends(lab, flow)
         what = f"packets to reach {sink[1]}"
-        path = wait_for(partial(lab.path, "paris", sink[1], tos=flow.tos), what)
-        echo = partial(round_trip_us, source, sink, tos=flow.tos)
+        path = wait_for(partial(lab.path, "paris", sink[1], udp_port=flow.port), what) or []
+        routers = " > ".join(hop for hop in path if hop in lab.routers)
+        echo = partial(round_trip_us, source, sink, port=flow.port)
         took = f"{(wait_for(echo, what) or 0) / 1000:4.1f} ms"
-        print(f"  {flow.title:<29} {sink[1]:<16} {took}  {' > '.join(path or [])}", flush=True)
+        print(f"  {flow.title:<29} {sink[1]:<16} {took}  {routers}", flush=True)
 
 
 def passes(lab: Lab, flow: Flow, router: str) -> bool:
     """Whether the flow's packets pass the router, in both directions."""
-    (_, paris), (_, vienna) = ends(lab, flow)
+    (_, near), (_, far) = ends(lab, flow)
     return all(
-        router in (lab.path(origin, address, tos=flow.tos) or [])
-        for origin, address in (("paris", vienna), ("vienna", paris))
+        router in (lab.path(origin, address, udp_port=flow.port) or [])
+        for origin, address in (("paris", far), ("vienna", near))
     )
 
 
 def converged(lab: Lab) -> bool:
     """Whether packets take the three paths, which shows that every link is in use."""
-    return all(passes(lab, flow, flow.by) for flow in (MARKED, UNMARKED, *BY_ADDRESS))
+    return all(passes(lab, flow, flow.by) for flow in (GAME, OTHER, *BY_ADDRESS))
 
 
 def wait_for_detour(lab: Lab) -> None:
-    wait_for(lambda: passes(lab, MARKED, "milan"), "the lowest delay to be by milan")
+    wait_for(lambda: passes(lab, GAME, "milan"), "the lowest delay to be by milan")
 
 
 def set_link(lab: Lab, state: str) -> None:
@@ -132,10 +149,13 @@ def repair_link(lab: Lab) -> None:
 
 
 def steering(lab: Lab) -> None:
-    print('\n1. Every router has steer = { dscp = ["ef"] } on algorithm 128, the lowest delay.')
-    print("\nTwo streams from paris to one ordinary address of vienna, with their round trips:")
-    show_paths(lab, UNMARKED, MARKED)
-    print("\nAn algorithm can also have addresses of its own, which need no marking:")
+    print("\n1. Every router has this on algorithm 128, the lowest delay:")
+    print(f'  steer = {{ dscp = ["ef"], match = [{{ protocol = "udp", ports = [{GAME_PORT}] }}] }}')
+    print(
+        "\nTwo unmarked streams from paris to a server beyond the default route, with round trips:"
+    )
+    show_paths(lab, OTHER, GAME)
+    print("\nAn algorithm can also have addresses of its own, which need no steering:")
     show_paths(lab, *BY_ADDRESS)
 
 
@@ -147,13 +167,15 @@ def routing(lab: Lab) -> None:
 
 def slow_link(lab: Lab) -> None:
     print("\n3. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
-    with stream(*ends(lab, MARKED), tos=MARKED.tos) as packets:
+    with stream(*ends(lab, GAME), port=GAME.port) as packets:
         started_at = time.monotonic()
         lab.impair("frankfurt", "vienna", delay_us=12_000)
         wait_for_detour(lab)
-        print(f"\nAfter {time.monotonic() - started_at:.0f} s the EF stream has moved by itself:")
-        show_paths(lab, UNMARKED, MARKED)
-    print(f"Of {packets.sent} EF packets sent meanwhile, {packets.lost} were lost.")
+        print(
+            f"\nAfter {time.monotonic() - started_at:.0f} s the game's stream has moved by itself:"
+        )
+        show_paths(lab, OTHER, GAME)
+    print(f"Of {packets.sent} packets sent meanwhile, {packets.lost} were lost.")
     lab.impair("frankfurt", "vienna", delay_us=3000)
     wait_for(lambda: converged(lab), "the traffic to return")
     print("\nThe link is quick again, and the traffic is back.")
@@ -196,6 +218,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
     )
     with Lab(network, host, igp, directory=KEPT_LAB if keep else None) as lab:
         lab.start()
+        add_internet(lab)
         wait_for(lambda: converged(lab), "the network to converge")
         paris = lab["paris"]
         steering(lab)

@@ -10,6 +10,7 @@ extends with FRR's northbound. `jail` gives each router its own directories in t
 wait goes through `namespace.wait_for`, which asks `crashes` whether a host daemon has died.
 `forks` lets tests start the sidecar without importing it each time.
 
+`outside` has the customers, servers and upstreams beyond the IGP.
 `trace`, `stream` and `multicast` send real packets through a lab. `wires` makes links that delay
 and lose packets, by way of `delay_line`. `tun` makes links with no Ethernet header, and `churn`
 interfaces that come and go. `isis_bytes` and `ospf_bytes` write PDUs and LSAs for scripted

@@ -20,6 +20,10 @@ class Bird:
 
     def __init__(self, router: Node, host: str) -> None:
         self._router = router
+        self.ospf_export = ""
+        """What follows `export` in OSPF's channel, if anything is exported."""
+        self.area_settings: dict[int, str] = {}
+        """More lines in the block of each area."""
         self._blocks: dict[str, str] = {}
         root = root_of(HOSTS[host].suite)
         self._enter = write_entry(router, router.name, root, {"run/bird": "run"}, self.shell)
@@ -59,6 +63,17 @@ class Bird:
         answer = self.show("configure")
         assert "Reconfigur" in answer, answer
 
+    def add_static_route(self, prefix: str, gateway: str) -> None:
+        family, name = "ipv6" if ":" in prefix else "ipv4", re.sub(r"\W", "_", prefix)
+        self.configure(
+            f"protocol static to_{name} {{\n {family}; route {prefix} via {gateway};\n}}"
+        )
+
+    def originate_default(self) -> None:
+        """Advertise the default route that another of BIRD's protocols has."""
+        self.ospf_export = "where net.len = 0"
+        self.reconfigure()
+
     def _write_configuration(self) -> None:
         (self._router.directory / "run/bird.conf").write_text(self._configuration())
 
@@ -67,17 +82,18 @@ class Bird:
         assert isinstance(igp, Ospf), "BIRD has no IS-IS"
         family = "ipv4" if igp.version == 2 else "ipv6"
         kernel = f"protocol kernel {{ {family} {{ export all; }}; merge paths on; }}"
+        export = f" export {self.ospf_export};" if self.ospf_export else ""
         blocks = {"protocol kernel": kernel} | self._blocks
         lines = [
             f"router id {router.id};",
             "log stderr all;",
             "protocol device {}",
             *blocks.values(),
-            f"protocol ospf v{igp.version} {{ {family} {{ import all; }};",
+            f"protocol ospf v{igp.version} {{ {family} {{ import all;{export} }};",
             router.document.get("bird", ""),
         ]
         for number, area in enumerate(router.areas):
-            lines += [f"area {area} {{"]
+            lines += [f"area {area} {{", self.area_settings.get(area, "")]
             if area in router.area_types:
                 lines += [f"{router.area_types[area]};", "summary yes;"]
             loopback = (

@@ -100,6 +100,19 @@ class Frr:
         lines = ["configure", *(line for line in text.splitlines() if not line.startswith("!"))]
         self._router.run(self._enter, "vtysh", *(word for line in lines for word in ("-c", line)))
 
+    def add_static_route(self, prefix: str, gateway: str) -> None:
+        self.start_daemon("staticd")
+        self.configure(f"{'ipv6' if ':' in prefix else 'ip'} route {prefix} {gateway}")
+
+    def originate_default(self) -> None:
+        """Advertise a default route in each of the IGP's families, in IS-IS at level 2."""
+        originate = " default-information originate"
+        if self.daemon == "isisd":
+            lines = ["router isis 1", *(f"{originate} ipv{v} level-2 always" for v in (4, 6))]
+        else:
+            lines = [f"router {self.daemon.removesuffix('d')}", f"{originate} always"]
+        self.configure("\n".join(lines))
+
     def _isis(self, igp: Isis) -> list[str]:
         router = self._router
         is_type = _IS_TYPES.get(router.document.get("level", ""), igp.is_type)

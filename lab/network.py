@@ -13,8 +13,9 @@ from typing import Self
 from lab import crashes, plan
 from lab.igp import Igp, Isis
 from lab.namespace import Namespace, remove_namespace, wait_for
+from lab.outside import Outsider
 from lab.router import Router
-from lab.trace import trace
+from lab.trace import TRACEROUTE_PORT, trace
 from lab.tun import tun_link
 from lab.wires import DelayedWires
 
@@ -42,6 +43,7 @@ class Lab:
         self.network = network
         self.keep = False
         self.routers: dict[str, Router] = {}
+        self.outsiders: dict[str, Outsider] = {}
         self.switches: dict[str | None, Namespace] = {}
         self.wires = plan.wires(network)
         self._host = host
@@ -61,7 +63,11 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        namespaces: list[Namespace] = [*self, *filter(None, [self._delayed])]
+        namespaces: list[Namespace] = [
+            *self,
+            *self.outsiders.values(),
+            *filter(None, [self._delayed]),
+        ]
         processes = [process for one in namespaces for process in one.processes.values()]
         try:
             crashes.raise_on_host_crash()
@@ -80,6 +86,10 @@ class Lab:
 
     def __iter__(self) -> Iterator[Router]:
         return iter(self.routers.values())
+
+    def add_outsider(self, name: str) -> Outsider:
+        self.outsiders[name] = Outsider(name, self._prefix, self.directory)
+        return self.outsiders[name]
 
     def start(self) -> Self:
         self.start_hosts()
@@ -106,11 +116,16 @@ class Lab:
                 wait_for(router.synced, f"the sidecar of {router.name} to be synced", 90)
 
     def path(
-        self, origin: str, destination: str, source: str | None = None, tos: int = 0
+        self,
+        origin: str,
+        destination: str,
+        source: str | None = None,
+        tos: int = 0,
+        udp_port: int = TRACEROUTE_PORT,
     ) -> list[str] | None:
         """The routers that real packets pass on their way to an address."""
         source = source or self[origin].loopbacks[ip_address(destination).version]
-        hops = trace(self[origin], source, destination, tos)
+        hops = trace(self[origin], source, destination, tos, udp_port)
         if hops is None:
             return None
         owners = {port.address: port.router for wire in self.wires for port in wire.ports}

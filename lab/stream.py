@@ -34,12 +34,15 @@ class Stream:
 
 
 @contextmanager
-def _sockets(source: End, sink: End, tos: int) -> Iterator[tuple[socket.socket, socket.socket]]:
+def _sockets(
+    source: End, sink: End, tos: int, port: int
+) -> Iterator[tuple[socket.socket, socket.socket]]:
     ipv6 = ":" in sink[1]
     kind = socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM
     with source[0].socket(*kind) as sender, sink[0].socket(*kind) as receiver:
-        for opened, (_, address) in ((sender, source), (receiver, sink)):
-            opened.bind((address, 0))
+        sender.bind((source[1], 0))
+        receiver.bind((sink[1], port))
+        for opened in (sender, receiver):
             opened.settimeout(_LATEST_S)
             set_tos(opened, tos)
         if ipv6:
@@ -53,7 +56,9 @@ def _sockets(source: End, sink: End, tos: int) -> Iterator[tuple[socket.socket, 
 
 
 @contextmanager
-def stream(source: End, sink: End, gap_s: float = 0.005, tos: int = 0) -> Iterator[Stream]:
+def stream(
+    source: End, sink: End, gap_s: float = 0.005, tos: int = 0, port: int = 0
+) -> Iterator[Stream]:
     """Sends packets at a steady rate while the block runs. They are counted when it ends."""
     result, stop = Stream(), Event()
 
@@ -63,7 +68,7 @@ def stream(source: End, sink: End, gap_s: float = 0.005, tos: int = 0) -> Iterat
             with suppress(OSError):
                 sender.sendto(b"x", receiver.getsockname())
 
-    with _sockets(source, sink, tos) as (sender, receiver):
+    with _sockets(source, sink, tos, port) as (sender, receiver):
         thread = Thread(target=send)
         thread.start()
         try:
@@ -77,10 +82,12 @@ def stream(source: End, sink: End, gap_s: float = 0.005, tos: int = 0) -> Iterat
                 result.hops[_TTL + 1 - struct.unpack("=i", ttl)[0]] += 1
 
 
-def round_trip_us(source: End, sink: End, packets: int = 10, tos: int = 0) -> int | None:
+def round_trip_us(
+    source: End, sink: End, packets: int = 10, tos: int = 0, port: int = 0
+) -> int | None:
     """The quickest round trip of some packets, or None if one is lost."""
     times_ns = []
-    with _sockets(source, sink, tos) as (sender, receiver), suppress(OSError):
+    with _sockets(source, sink, tos, port) as (sender, receiver), suppress(OSError):
         for _ in range(packets):
             started_ns = time.monotonic_ns()
             sender.sendto(b"x", receiver.getsockname())

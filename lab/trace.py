@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from lab.namespace import Namespace
 
 _MAX_HOPS = 16
-_PORT = 33434
+TRACEROUTE_PORT = 33434
 _ANSWER_S = 0.5
 _TIME_EXCEEDED = {4: 11, 6: 3}
 _PORT_UNREACHABLE = {4: (3, 3), 6: (1, 4)}
@@ -25,7 +25,9 @@ def set_tos(sender: socket.socket, tos: int) -> None:
         sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, tos)
 
 
-def trace(origin: Namespace, source: str, destination: str, tos: int = 0) -> list[str] | None:
+def trace(
+    origin: Namespace, source: str, destination: str, tos: int = 0, port: int = TRACEROUTE_PORT
+) -> list[str] | None:
     """The address that answers at each hop, or None if the packets do not arrive."""
     version = ip_address(destination).version
     family, level, receive_errors, hop_limit = _OPTIONS[version]
@@ -38,7 +40,7 @@ def trace(origin: Namespace, source: str, destination: str, tos: int = 0) -> lis
             try:
                 if limit == 1:
                     probe.bind((source, 0))
-                probe.sendto(b"trace", (destination, _PORT))
+                probe.sendto(b"trace", (destination, port))
                 select.select([probe], [], [], _ANSWER_S)
                 _, extra, _, _ = probe.recvmsg(64, 256, socket.MSG_ERRQUEUE | socket.MSG_DONTWAIT)
             except OSError:

@@ -21,7 +21,7 @@ class _Family(NamedTuple):
     ttl_at: int
 
 
-_FAMILIES = {
+FAMILIES = {
     4: _Family(socket.AF_INET, 0x800, (socket.IPPROTO_IP, socket.IP_TTL), 9, 8),
     6: _Family(socket.AF_INET6, 0x86DD, (socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS), 6, 7),
 }
@@ -47,7 +47,7 @@ class Journey(NamedTuple):
 
 def journeys(lab, addresses, classes):
     """Send one packet of each class from each router to each address."""
-    for version, family in _FAMILIES.items():
+    for version, family in FAMILIES.items():
         if own := [address for address in addresses if ip_address(address).version == version]:
             yield from _journeys(lab, family, own, classes)
 
@@ -77,8 +77,8 @@ def _journeys(lab, family, addresses, classes):
                 ends[name].sendto(token, (address, _PORT))
         # As a rule a veth delivers within the call that sends. Else the caller must try again.
         for name in taps:
-            delivered.update(payload for payload, _ in _queued(ends[name]))
-            for packet, (interface, _, kind, *_) in _queued(taps[name]):
+            delivered.update(payload for payload, _ in queued(ends[name]))
+            for packet, (interface, _, kind, *_) in queued(taps[name]):
                 is_udp = packet[family.protocol_at] == socket.IPPROTO_UDP
                 has_come = kind == socket.PACKET_HOST and interface != "lo"
                 if is_udp and has_come and packet[-8:] in seen:
@@ -89,7 +89,7 @@ def _journeys(lab, family, addresses, classes):
         yield Journey(address, dscp, [origin, *routers], arrivals, token in delivered)
 
 
-def _queued(opened):
+def queued(opened):
     with suppress(BlockingIOError):
         while True:
             yield opened.recvfrom(2000, socket.MSG_DONTWAIT)

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.live
 @pytest.mark.alone
-def test_the_demo_steers_ef_shows_three_paths_and_leaves_the_machine_as_it_was():
+def test_the_demo_steers_a_port_shows_three_paths_and_leaves_the_machine_as_it_was():
     def machine():
         return [subprocess.check_output(["ip", "-brief", what]) for what in ("address", "route")]
 
@@ -21,18 +21,18 @@ def test_the_demo_steers_ef_shows_three_paths_and_leaves_the_machine_as_it_was()
     output = subprocess.check_output(command, cwd=ROOT, text=True, timeout=200)
     shown = re.findall(r"  (\w[^:,\n]*)[:,].* (\S+) +([\d.]+) ms  paris > (.*) > vienna", output)
     assert [(title, address, by) for title, address, _, by in shown] == [
-        ("unmarked", "10.255.0.6", "zurich"),
-        ("marked EF", "10.255.0.6", "frankfurt"),
+        ("port 5000", "203.0.113.9", "zurich"),
+        ("port 27015", "203.0.113.9", "frankfurt"),
         ("algorithm 128", "10.128.0.6", "frankfurt"),
         ("algorithm 129", "10.129.0.6", "milan > venice"),
-        ("unmarked", "10.255.0.6", "zurich"),
-        ("marked EF", "10.255.0.6", "milan > venice"),
+        ("port 5000", "203.0.113.9", "zurich"),
+        ("port 27015", "203.0.113.9", "milan > venice"),
     ]
     for (_, _, took_ms, _), wires_ms in zip(shown, (36, 11, 11, 16, 36, 16), strict=True):
         assert float(took_ms) >= wires_ms
-    assert output.index("marked EF") < output.index("$ frr-flexalgo")
+    assert output.index("port 27015") < output.index("$ frr-flexalgo")
     assert re.search(r"frankfurt .* measured", output)
-    assert re.search(r"Of \d{3,} EF packets sent meanwhile, 0 were lost", output)
+    assert re.search(r"Of \d{3,} packets sent meanwhile, 0 were lost", output)
     assert output.count("gets 200 once, 0 never, 0 twice") == 4
     lab = Path(output.split("--api unix:")[1].split()[0]).parents[1]
     assert not lab.exists()

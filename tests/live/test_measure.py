@@ -25,6 +25,7 @@ from tests.live.checks import (
     wait_for_quiet_lsdb,
 )
 from tests.live.setups import address, host_prefix, on, uses_api
+from tests.live.test_steering import EF
 from tests.networks import Net
 from tests.tools import tool
 
@@ -225,3 +226,21 @@ def test_a_ring_of_seven_loses_and_loops_no_packet_while_a_delay_rises_and_falls
     assert (near.lost, far.lost) == (0, 0)
     # A packet that had turned back would have taken another number of hops.
     assert (set(near.hops), set(far.hops)) == ({1, 6}, {3, 4})
+
+
+@pytest.mark.slow
+def test_with_nothing_typed_a_class_leaves_a_link_that_loses_a_fifth(build):
+    """The hellos of OSPF are lost too, so the link has a long dead interval."""
+    tool("nft", "nftables")
+    net = Net("a c z", metric="delay").steer(["ef"]).link("a", "z", delay_us=20_000)
+    net.link("a", "c", delay_us=3000).link("c", "z", delay_us=3000, metric=100, dead_s=40)
+    lab = build(plan.measured(net), "frr10", Ospf(2)).start()
+    a, c, z = lab
+
+    def ways():
+        return [lab.path(near.name, far.loopbacks[4], tos=EF) for near, far in ((a, z), (z, a))]
+
+    eventually(ways, [["a", "c", "z"], ["z", "c", "a"]])
+    lab.impair("c", "to-z", loss_percent=20)
+    eventually(ways, [["a", "z"], ["z", "a"]])
+    assert ("link-lossy", "to-z") in codes(c)

@@ -92,10 +92,10 @@ def restart(lab, names, how):
 
 @on("isis-frr8", "isis-frr10", "ospfv2-frr10", "ospfv2-bird2", "ospfv2-api", "ospfv3-bird3")
 @pytest.mark.slow
-def test_no_crash_upgrade_stop_or_change_of_delay_loses_a_packet(build, host, igp):
+def test_no_crash_upgrade_stop_change_of_delay_or_costing_out_loses_a_packet(build, host, igp):
     tool("nft", "nftables")
     lab = build(network(), host, igp).start()
-    a, b, c, _, _ = lab
+    a, b, c, d, _ = lab
     settle(lab)
 
     if not uses_api(igp):  # ospfd withdraws what an API client advertised as soon as it is gone.
@@ -115,3 +115,11 @@ def test_no_crash_upgrade_stop_or_change_of_delay_loses_a_packet(build, host, ig
         c.settings["links"][1]["delay_us"] = 900
         c.reload_sidecar()
         expect_route(lab, "c b a d")
+
+    # Both ends cost out the link from a to d, as before maintenance.
+    with no_loss(lab, hops={1, 2}):
+        for router, far in ((a, "d"), (d, "a")):
+            link = next(port.link for port in router.ports if port.link["to"] == far)
+            link["metric"] = 2**24 - 2 if igp.protocol == "isis" else 2**16 - 1
+            router.host.reconfigure()
+        expect_route(lab, "c b a e d")
