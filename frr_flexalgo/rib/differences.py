@@ -276,11 +276,18 @@ class Differences:
         )
 
     def _neighbors_of(self, route: HostRoute) -> Iterator[RouterId | None]:
-        """The routers of this area that a route leads to. None stands for what may be one."""
+        """The routers of this area that a route may lead to. None stands for one not yet heard.
+
+        An unknown gateway on one of the IGP's links may be another address of any router there.
+        """
         for hop in route.hops if route.kind == UNICAST else ():
             name, neighbor = self._far_end(hop, self._links)
-            if neighbor is not None or (name and name in self._links and hop[1]):
+            if neighbor is not None:
                 yield neighbor
+            elif name and name in self._links and hop[1]:
+                for link in self._links[name]:
+                    heard = {one.neighbor for one in link.gateways}
+                    yield from heard.union(self._graph.area.segments.get(link.to, ())) or [None]
 
     def _leads_into_area(self, route: HostRoute) -> bool:
         return bool(list(self._neighbors_of(route)))

@@ -21,11 +21,13 @@ class Site:
         self.versions = versions(lab["p"].igp)
         self.client = self.on_lan("h", "clients", 1, "p")
 
-    def on_lan(self, name, lan, subnet, gateway):
-        """Make an outsider on a LAN of the IGP's."""
+    def on_lan(self, name, lan, subnet, routers):
+        """Make an outsider on a LAN of the IGP's. The first of its routers is the gateway."""
         outsider = self.lab.add_outsider(name)
         outsider.join(self.lab.switches[lan], subnet)
-        add_addresses(self.lab[gateway], f"on-{lan}", edge_addresses(subnet, 1))
+        for name, number in zip(routers.split(), (1, 3), strict=False):
+            self.lab[name].ip(f"address flush dev on-{lan} scope global")
+            add_addresses(self.lab[name], f"on-{lan}", edge_addresses(subnet, number))
         outsider.route_by(subnet)
         return outsider
 

@@ -3,21 +3,23 @@
         - q -   - c -
        /     \\ /     \\
     h - p --- a ----- z - u       z has the default route, and p and z have firewalls.
-        |             |
-        b ------------+-- s       b redistributes routes through s, which shares its LAN.
+         \\         / |
+          --- b ---   +-- s       e redistributes routes through s, their forwarding address.
+                      |
+                c --- e
 
-a and b are the ABRs. The IGP takes the slow links p-a and a-z, and never b, which is the quickest.
+a and b are the ABRs. The IGP takes the slow links p-a and a-z. The ways through b and e are the
+quickest, but lead to other exits than the IGP's.
 """
 
 import socket
-from contextlib import ExitStack
 
 import pytest
 
 from lab.igp import Ospf
 from lab.namespace import wait_for
 from lab.network import Lab
-from lab.outside import DEFAULT_ROUTES, add_addresses, edge_addresses
+from lab.outside import DEFAULT_ROUTES, edge_addresses
 from lab.stream import stream
 from tests.live.conftest import check_processes
 from tests.live.conversations import Conversation, both_ways, expect_conversation
@@ -28,19 +30,19 @@ from tests.tools import tool
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
 
-SETUPS = {  # The kind of the branch's area, and the hosts of a, c, z, b, p and q.
-    "ospfv2": (Ospf(2), None, "frr10 frr8 frr10 bird2 frr8 frr10"),
-    "ospfv2-nssa": (Ospf(2), "nssa", "frr10 frr10 frr8 bird3 frr10 frr8"),
-    "ospfv3": (Ospf(3), None, "frr10 frr10 frr10 bird3 frr10 frr8"),
-    "ospfv3-stub": (Ospf(3), "stub", "frr8 frr10 frr10 bird2 frr8 frr10"),
+SETUPS = {  # The kind of the branch's area, and the hosts of a, c, z, b, p, q and e.
+    "ospfv2": (Ospf(2), None, "frr10 frr8 frr10 bird2 frr8 frr10 frr10"),
+    "ospfv2-nssa": (Ospf(2), "nssa", "frr10 frr10 frr8 frr10 frr10 frr8 bird3"),
+    "ospfv3": (Ospf(3), None, "frr10 frr10 frr10 frr8 frr10 frr10 bird2"),
+    "ospfv3-stub": (Ospf(3), "stub", "bird3 frr10 frr10 frr10 frr8 frr8 frr10"),
 }
-BACKUP, OTHER = 873, 443
+BACKUP, VOICE, OTHER = 873, 5060, 443
 SERVERS, UPSTREAM = 32, 101
 """The subnets of the edges."""
 CLIENT, SERVER = edge_addresses(1, 2), edge_addresses(SERVERS, 2)
 BRANCH_RANGE = {4: "198.18.0.0/20", 6: "2001:db8:18::/60"}
 TYPE_1, TYPE_2, IN_BRANCH = ({4: f"172.16.{n}.9", 6: f"2001:db8:16:{n}::9"} for n in (1, 2, 3))
-"""Addresses in external prefixes: b redistributes the first two, and p the last."""
+"""Addresses in external prefixes: e redistributes the first two, and p the last."""
 INTERNET = {4: "192.0.2.9", 6: "2001:db8:192::9"}
 
 FIREWALL = f"""table inet firewall {{
@@ -49,23 +51,28 @@ chain input {{ type filter hook input priority 0; policy drop;
 chain forward {{ type filter hook forward priority 0; policy drop;
   ct state established,related accept; ct state invalid drop;
   tcp dport {{ {BACKUP}, {OTHER} }} tcp flags == syn accept;
-  udp dport {{ {BACKUP}, {OTHER} }} accept; }}
+  udp dport {{ {VOICE}, {OTHER} }} accept; }}
 }}"""
 QUICK, DIRECT = "h p q a c z", "h p a z"
 
 
 def network(kind, hosts):
-    net = Net("a c z b p q", metric="delay", exclude=["red"])
+    net = Net("a c z b p q e", metric="delay", exclude=["red"])
     net.link("p", "a", delay_us=20_000, area=1).lan("clients", "p", area=1)
     net.link("p", "q", delay_us=1000, area=1).link("q", "a", delay_us=1000, metric=100, area=1)
     net.link("p", "b", delay_us=500, metric=2000, area=1)
     net.link("a", "z", delay_us=20_000)
     net.link("a", "c", delay_us=1000).link("c", "z", delay_us=1000, metric=100)
-    net.lan("servers", "z", delay_us=100).lan("servers", "b", delay_us=100, metric=2000)
+    net.lan("servers", "z", delay_us=100).lan("servers", "e", delay_us=100, metric=2000)
+    net.link("b", "z", delay_us=500, metric=2000).link("c", "e", delay_us=100, metric=2000)
     net["areas"] = [{"id": 1, "type": kind}] if kind else []
     net.router("p")["sidecar"] = BY_MARK
     return with_hosts(
-        steering_everywhere(net, match=[{"protocol": "tcp", "ports": [BACKUP]}]), hosts
+        steering_everywhere(
+            net,
+            match=[{"protocol": "tcp", "ports": [BACKUP]}, {"protocol": "udp", "ports": [VOICE]}],
+        ),
+        hosts,
     )
 
 
@@ -119,8 +126,9 @@ class Enterprise(Site):
     def __init__(self, lab):
         super().__init__(lab)
         self.area_type = lab["p"].area_types.get(1)
-        self.server = self.on_lan("s", "servers", SERVERS, "z")
-        add_addresses(lab["b"], "on-servers", edge_addresses(SERVERS, 3))
+        self.server = self.on_lan("s", "servers", SERVERS, "z e")
+        self.to_externals = "e s" if self.versions == (6,) else "s"
+        """The way on from z. ospf6d routes to the ASBR, whatever the forwarding address."""
         self.server.hold([*TYPE_1.values(), *TYPE_2.values()])
         self.client.hold(IN_BRANCH.values())
         upstream = lab.add_outsider("u")
@@ -129,18 +137,26 @@ class Enterprise(Site):
         upstream.hold(INTERNET.values())
 
     def start(self):
-        a, _, z, b, p, _ = self.lab
+        a, _, z, b, p, _, e = self.lab
         for edge in (p, z):
             edge.run(tool("nft", "nftables"), "-f", "-", stdin=FIREWALL)
         self.lab.start()
         (v,) = self.versions
         z.host.add_static_route(DEFAULT_ROUTES[v], edge_addresses(UPSTREAM, 2)[v])
         z.host.originate_default()
-        redistribute(b, SERVER, [(TYPE_1, 1), (TYPE_2, 2)])
+        redistribute(e, SERVER, [(TYPE_1, 1), (TYPE_2, 2)])
         if self.area_type != "stub":
             redistribute(p, CLIENT, [(IN_BRANCH, 2)])
         for abr in (a, b):
             summarize_branch(abr, is_nssa=self.area_type == "nssa")
+
+    def expect_everywhere(self, port, way):
+        """Connections to each kind of destination come to take this way to z, and back."""
+        back = both_ways(way).back
+        self.expect(SERVER, port, both_ways(f"{way} s"))
+        for external in (TYPE_1, TYPE_2):
+            self.expect(external, port, Conversation(f"{way} {self.to_externals}", f"s {back}"))
+        self.expect(INTERNET, port, both_ways(f"{way} u"))
 
 
 @pytest.fixture(
@@ -163,9 +179,8 @@ def enterprise(shared_enterprise, request):
 
 
 def test_the_port_is_steered_both_ways_to_summaries_externals_and_the_default_route(enterprise):
-    for addresses, end in ((SERVER, "s"), (TYPE_1, "s"), (TYPE_2, "s"), (INTERNET, "u")):
-        enterprise.expect(addresses, OTHER, both_ways(f"{DIRECT} {end}"))
-        enterprise.expect(addresses, BACKUP, both_ways(f"{QUICK} {end}"))
+    enterprise.expect_everywhere(OTHER, DIRECT)
+    enterprise.expect_everywhere(BACKUP, QUICK)
     if enterprise.area_type != "stub":
         enterprise.expect(IN_BRANCH, OTHER, both_ways("s z a p h"), enterprise.server)
         enterprise.expect(IN_BRANCH, BACKUP, both_ways("s z c a q p h"), enterprise.server)
@@ -181,47 +196,32 @@ def test_a_reload_of_match_moves_a_stream_and_loses_nothing(enterprise):
     (v,), p = enterprise.versions, enterprise.lab["p"]
     ends = (enterprise.client, CLIENT[v]), (enterprise.server, SERVER[v])
     steer = p.settings["algorithms"][0]["steer"]
-    before = steer["match"]
-
-    def match_udp(*ports):
-        steer["match"] = [*before, {"protocol": "udp", "ports": ports, "interfaces": ["on-cl*"]}]
-        p.reload_sidecar()
-
-    def expect_udp(port, there):
-        conversation = Conversation(f"{there} s", "s z a p h")
-        expect_conversation(enterprise.lab, enterprise.client, TYPE_1[v], port, conversation)
-
-    with ExitStack() as stack:
-        stack.callback(p.reload_sidecar)
-        stack.callback(steer.update, match=before)
-        match_udp(BACKUP)
-        expect_udp(BACKUP, QUICK)
-        with stream(*ends, 0.001, port=BACKUP) as kept, stream(*ends, 0.001, port=OTHER) as moved:
-            for ports, way in (([BACKUP, OTHER], QUICK), ([BACKUP], DIRECT)) * 2:
-                match_udp(*ports)
-                expect_udp(OTHER, way)
-                enough = moved.sent + 20
-                wait_for(lambda enough=enough: moved.sent > enough, "packets")
+    usual, added = steer["match"], {"addresses": [CLIENT[v]], "interfaces": ["on-cl*"]}
+    with stream(*ends, 0.001, port=VOICE) as kept, stream(*ends, 0.001, port=OTHER) as moved:
+        for match, way in (([added, *usual], QUICK), (usual, DIRECT)) * 2:
+            steer["match"] = match
+            p.reload_sidecar()
+            enterprise.expect(SERVER, OTHER, Conversation(f"{way} s", "s z a p h"))
+            wait_for(lambda enough=moved.sent + 20: moved.sent > enough, "packets")
     assert (kept.lost, set(kept.hops)) == (0, {6})
     assert (moved.lost, set(moved.hops)) == (0, {4, 6})
 
 
 def test_a_constraint_holds_for_summaries_externals_and_the_default_route(enterprise):
-    """The question is a TCP segment, so none is sent where the handshake is refused."""
-    destinations = ((SERVER, "s"), (TYPE_1, "s"), (TYPE_2, "s"), (INTERNET, "u"))
+    """Datagrams show where a packet is refused, as they need no handshake."""
+    (v,) = enterprise.versions
 
     def expect_refusal(words):
-        for addresses, end in destinations:
-            enterprise.expect(addresses, OTHER, both_ways(f"{DIRECT} {end}"))
-            enterprise.expect(addresses, BACKUP, Conversation("h"))
-        for name in ("a", "z"):
-            enterprise.expect_problem(name, "no-path", words)
+        enterprise.expect_everywhere(OTHER, DIRECT)
+        for addresses in (SERVER, TYPE_1, TYPE_2, INTERNET):
+            refused = Conversation("h p q a")
+            expect_conversation(enterprise.lab, enterprise.client, addresses[v], VOICE, refused)
+        enterprise.expect_problem("a", "no-path", words)
 
     with enterprise.excluding("a", "z"):
         with enterprise.with_no_path("a", "drop"), enterprise.with_no_path("z", "drop"):
-            for addresses, end in destinations:
-                enterprise.expect(addresses, BACKUP, both_ways(f"{QUICK} {end}"))
-        with enterprise.without_link("c", "z"):
+            enterprise.expect_everywhere(BACKUP, QUICK)
+        with enterprise.without_link("c", "a"):
             expect_refusal("refusing packets of DSCP ef")
             with enterprise.with_no_path("a", "drop"), enterprise.with_no_path("z", "drop"):
                 expect_refusal("dropping packets of DSCP ef")

@@ -36,6 +36,8 @@ class Rank(NamedTuple):
 
 INTRA_AREA, INTER_AREA, OFFERED = Rank(0), Rank(1), Rank(4)
 _PREFERENCES = {RouteType.EXTERNAL_1: 2, RouteType.EXTERNAL_2: 3}
+_STANDBY_METRIC = 2**31
+"""Higher than the cost of any path in OSPF."""
 
 
 class Advertiser(NamedTuple):
@@ -164,6 +166,24 @@ def external_advertisers(
         )
         found[entry.prefix] = found.get(entry.prefix, ()) + (exits or unrouted)
     return found
+
+
+def with_standbys(preferred: list[Advertiser], every: Sequence[Advertiser]) -> list[Advertiser]:
+    """An external's preferred exits, and the ASBRs that lose by its type or its type 2 metric.
+
+    Such an ASBR, as a backup border, has a route of its own. So it is its own exit, and that of the
+    routers whose way leads through it.
+    """
+    if len(preferred) in (0, len(every)) or not INTER_AREA < preferred[0].rank < OFFERED:
+        return preferred
+    exits = {(one.area, one.router): one for one in preferred}
+    ranks = {one.area: one.rank for one in preferred}
+    for one in every:
+        is_asbr = one.router == one.originator and one.metric < MAX_COST and one.rank < OFFERED
+        if is_asbr and one.area in ranks:
+            standby = one._replace(metric=_STANDBY_METRIC, rank=ranks[one.area])
+            exits.setdefault((one.area, one.router), standby)
+    return sorted(exits.values())
 
 
 def _unrouted(position: int, router: RouterId, prefixes: Iterable[Prefix]) -> Advertised:

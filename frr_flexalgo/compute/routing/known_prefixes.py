@@ -18,6 +18,7 @@ from frr_flexalgo.compute.routing.advertisers import (
     externals_of,
     own_advertisers,
     summary_advertisers,
+    with_standbys,
 )
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix, longer_in, patched
@@ -92,9 +93,9 @@ class KnownPrefixes:
         """
         found = self.advertisers.get(prefix, ())
         if area is not None:
-            return _preferred(one for one in found if one.area == area)
+            return with_standbys(_preferred(one for one in found if one.area == area), found)
         if len(self.views) == 1:
-            return _preferred(found)
+            return with_standbys(_preferred(found), found)
         ranked = []
         for position, in_area in groupby(found, attrgetter("area")):
             if exits := _preferred(in_area):
@@ -104,7 +105,7 @@ class KnownPrefixes:
                     is_passed_on = second_hand and exits[0].rank == OFFERED
                     ranked.append(((exits[0].rank, is_passed_on, in_level_2), exits))
         best = min((rank for rank, _ in ranked), default=None)
-        return [one for rank, exits in ranked if rank == best for one in exits]
+        return with_standbys([e for rank, exits in ranked if rank == best for e in exits], found)
 
     def is_in(self, prefix: Prefix, area: int) -> bool:
         return any(one.area == area for one in self.advertisers.get(prefix, ()))
