@@ -8,13 +8,14 @@ from math import inf
 import pytest
 
 from frr_flexalgo.compute.decision import decide
-from frr_flexalgo.model.host_routes import HostRoute
+from frr_flexalgo.model.host_routes import UNICAST, HostRoute
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import OwnRoute
+from frr_flexalgo.model.topology import AlgorithmPrefix, OwnRoute, RouteType
 from frr_flexalgo.rib.exception_list import MOST_EXCEPTIONS, MOST_INSIDE, ExceptionList
 from frr_flexalgo.rib.lag import CATCH_UP_S
 from tests.compute.test_exits import FAR, triangle
+from tests.networks import Net
 from tests.rib.simulation import BLACKHOLE, STATIC, Network
 
 COVER, LONGER = Prefix.parse(FAR), Prefix.parse("172.16.5.0/24")
@@ -125,6 +126,36 @@ def test_an_exit_makes_an_exception_only_of_a_route_that_leads_back():
     assert z.after(60) == []
     z.route(LONGER, z.router.static(z.via["a"]))
     assert z.after(0) == [str(LONGER)]
+
+
+def exceptions_in(network):
+    network.converge()
+    return {r.name: str(route.prefix) for r in network for route in r.own.own_routes}
+
+
+@pytest.mark.parametrize("main", [(1, RouteType.EXTERNAL_2), (500, RouteType.EXTERNAL_1)])
+def test_a_backup_asbr_is_its_own_exit_and_leaves_the_prefix_steered(main):
+    """The way through the backup b is the quickest."""
+    net = Net("a b c z", metric="delay").link("a", "z", delay_us=20_000, area=0)
+    net.chain("a c z", delay_us=3000, metric=100, area=0).chain("a b z", delay_us=1, area=0)
+    network = Network(net.steer(["ef"]))
+    a, b, c, z = network
+    z.externals.append(AlgorithmPrefix(COVER, 0, *main))
+    b.externals.append(AlgorithmPrefix(COVER, 0, 100, RouteType.EXTERNAL_2))
+    assert exceptions_in(network) == {}
+    assert a.route(ip_address("172.16.0.1"), 46)[1] == [(a.index["to-c"], c.address)]
+
+
+@pytest.mark.parametrize(("on_lan", "expected"), [("z", {}), ("z a", {"c": FAR})])
+def test_an_exits_gateway_on_a_lan_leads_back_only_if_a_router_there_is_no_exit(on_lan, expected):
+    """The gateway may be a firewall outside the IGP, or another address of a neighbour."""
+    net = Net("a c z", metric="delay").link("a", "c", delay_us=1, area=0)
+    net.lan("x", f"c {on_lan}", delay_us=1, area=0).steer(["ef"])
+    network = Network(net.prefix("c", FAR, 0, area=0).prefix("z", FAR, 0, area=0))
+    c = network.routers["c"]
+    hop = c.index["on-x"], ip_address("100.127.0.99")
+    c.statics[COVER] = HostRoute(STATIC, UNICAST, frozenset([hop]))
+    assert exceptions_in(network) == expected
 
 
 def test_a_subnet_or_an_address_of_the_router_itself_is_an_exception():
