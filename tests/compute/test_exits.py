@@ -61,6 +61,16 @@ def test_either_end_will_do_only_for_the_subnet_of_the_link_between_them(prefix,
     assert steered_prefixes(net, "a") == {prefix: end}
 
 
+@pytest.mark.parametrize(("standby_metric", "end"), [(10, "c"), (1000, "z")])
+def test_any_router_of_a_lan_will_do_unless_it_is_a_standby_there(standby_metric, end):
+    net = triangle().steer(["ef"])
+    net.router("a")["links"][1]["metric"] = 11
+    for name, metric in (("z", 10), ("c", standby_metric)):
+        net.lan("x", name, metric=metric, delay_us=50_000)
+        net.prefix(name, "10.0.9.0/24", 0, metric=metric, link_subnet=True)
+    assert steered_prefixes(net, "a") == {"10.0.9.0/24": end}
+
+
 def test_an_aggregate_that_holds_the_address_of_a_link_is_not_its_subnet():
     net = triangle().steer(["ef"])
     net.router("a")["links"][1]["metric"] = 11

@@ -63,7 +63,7 @@ def network(kind, hosts):
     net.link("p", "b", delay_us=500, metric=2000, area=1)
     net.link("a", "z", delay_us=20_000)
     net.link("a", "c", delay_us=1000).link("c", "z", delay_us=1000, metric=100)
-    net.lan("servers", "z", delay_us=100).lan("servers", "e", delay_us=100, metric=2000)
+    net.lan("servers", "z", delay_us=5000).lan("servers", "e", delay_us=5000, metric=2000)
     net.link("b", "z", delay_us=500, metric=2000).link("c", "e", delay_us=100, metric=2000)
     net["areas"] = [{"id": 1, "type": kind}] if kind else []
     net.router("p")["sidecar"] = BY_MARK

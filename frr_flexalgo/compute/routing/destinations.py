@@ -25,13 +25,17 @@ class ExitSet(NamedTuple):
 
 
 def is_one_place(starts: Sequence[Advertiser]) -> bool:
-    """Whether any of these advertisers will do: they are one router, or the ends of one link."""
+    """Whether any of these advertisers will do: they are one router, or the ends of one link.
+
+    On a LAN they must have one cost, since a higher one marks the standby gateway of its hosts.
+    """
     routers = {one.router for one in starts}
     if len(routers) == 1:
         return True
     if len(routers) == 2 and any(not routers.isdisjoint(one.links) for one in starts):
         return True
-    return any(node < 0 for node in frozenset.intersection(*(one.links for one in starts)))
+    on_one_lan = any(node < 0 for node in frozenset.intersection(*(one.links for one in starts)))
+    return on_one_lan and len({one.metric for one in starts}) == 1
 
 
 def is_diverted(known: KnownPrefixes, prefix: Prefix, area: int) -> bool:
