@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import against, host_routes, measuring, report, rows, steering, whole_network
+from benchmarks import against, host_routes, imported, measuring, report, rows, steering, whole_network
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.scenarios import PLAIN, SCENARIOS
@@ -33,6 +33,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     "veths": rows.many_veths,
     "steering": steering.figures,
     **host_routes.ROWS,
+    **imported.ROWS,
     **measuring.ROWS,
     **whole_network.ROWS,
 }

@@ -1,7 +1,7 @@
 """The flooded network, whatever its protocol: its links, its changes and its right next hops."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from ipaddress import ip_address
 from typing import NamedTuple
 
@@ -24,6 +24,9 @@ STEERING_TAG = (0xFA20 + STEERED_DSCP // 8).to_bytes(2) + bytes(
 """The node administrative tag of a router that steers that class into the first algorithm."""
 
 _RAISED = 1000
+_FIRST_IMPORTED = int(ip_address("32.0.0.0"))
+_FAR_ROUTERS = 100
+"""The routers of the other area. The summaries of each have metrics of their own."""
 
 
 class Change(NamedTuple):
@@ -50,6 +53,13 @@ class Paths(NamedTuple):
     backup: np.ndarray
 
 
+class Imported(NamedTuple):
+    """Prefixes of length 24 from beyond the area, and the metric of each router that has them."""
+
+    addresses: list[bytes]
+    exits: dict[int, int]
+
+
 def address(kind: int, router: int, version: int = 4) -> bytes:
     """A router's host prefix of one kind."""
     if version == 4:
@@ -65,7 +75,7 @@ class Network:
     """A ring with random links. With no algorithms it has no companions and no link attributes."""
 
     def __init__(
-        self, size: int, algorithms: int, scenario: Scenario = PLAIN, *, native: bool
+        self, size: int, algorithms: int, scenario: Scenario = PLAIN, *, native: bool, imported: int = 0
     ) -> None:
         self.size = size
         self.algorithms = range(FIRST_ALGORITHM, FIRST_ALGORITHM + algorithms)
@@ -84,6 +94,18 @@ class Network:
             [(r, to, self.metrics[r][to], self._colours[frozenset((r, to))]) for r, to in ends]
         )
         """The ends, metric and colours of each link but the root's. `_rows` finds a link's row."""
+        self.imported = self._import(imported) if imported else []
+        self.exits = sorted({router for group in self.imported for router in group.exits})
+
+    def _import(self, count: int) -> list[Imported]:
+        rng, scenario = random.Random(1), self.scenario
+        routers = rng.sample(range(max(NEIGHBORS) + 1, self.size), scenario.asbrs or scenario.abrs)
+        if scenario.asbrs:
+            groups = [{router: 20} for router in routers]
+        else:
+            groups = [{r: rng.randint(1, 60) for r in routers} for _ in range(_FAR_ROUTERS)]
+        addresses = [(_FIRST_IMPORTED + (n << 8)).to_bytes(4) for n in range(count)]
+        return [Imported(addresses[n :: len(groups)], exits) for n, exits in enumerate(groups)]
 
     def _add_links(self) -> None:
         size, rng = self.size, random.Random(self.size)
@@ -125,20 +147,48 @@ class Network:
 
     def paths(self) -> dict[int, Paths]:
         """The root's next hops for each kind of prefix, with the LFAs of RFC 5286 section 1.1."""
-        near, far, metrics, colours = self._table.T
-        up = ~np.isin(near, list(self.absent)) & ~np.isin(far, list(self.absent))
-        for one, other in self._failed:
-            up[[self._rows[one, other], self._rows[other, one]]] = False
-        uplinks = np.array([[self.metrics[ROOT][neighbor]] for neighbor in NEIGHBORS])
-        found = {}
+        uplinks, found = self._uplinks(), {}
         for bit, kind in enumerate(self.algorithms or [ORDINARY]):
-            kept = up & (colours & 1 << bit == 0)
-            graph = csr_array((metrics[kept], (near[kept], far[kept])), shape=(self.size + 1,) * 2)
-            onward = dijkstra(graph, indices=NEIGHBORS)
+            onward = self._distances(NEIGHBORS, bit)
             best = (uplinks + onward).min(axis=0)
             primary = (uplinks + onward == best) & np.isfinite(best)
             found[kind] = Paths(primary, ~primary & (onward < uplinks + best))
         return found
+
+    def imported_hops(self) -> list[np.ndarray]:
+        """For each group of imported prefixes, whether each neighbour is a next hop.
+
+        The algorithm has the IGP's metrics. So a steered packet goes to the nearest of the exits
+        that lie on the IGP's paths.
+        """
+        if not self.imported:
+            return []
+        by_neighbor = self._uplinks() + self._distances(NEIGHBORS, 0)
+        from_exit = dict(zip(self.exits, self._distances(self.exits, 0), strict=True))
+        found = []
+        for _, exits in self.imported:
+            routers, metrics = list(exits), np.array(list(exits.values()))
+            costs = by_neighbor[:, routers]
+            if self.algorithms:
+                onward = np.array([(from_exit[r][routers] + metrics).min() for r in routers])
+                costs = np.where(costs + onward == (costs + metrics).min(), costs, np.inf)
+            else:
+                costs = costs + metrics
+            found.append(((costs == costs.min()) & np.isfinite(costs)).any(axis=1))
+        return found
+
+    def _uplinks(self) -> np.ndarray:
+        return np.array([[self.metrics[ROOT][neighbor]] for neighbor in NEIGHBORS])
+
+    def _distances(self, starts: Sequence[int], bit: int) -> np.ndarray:
+        """From each start to each router, without the root and the links of this colour."""
+        near, far, metrics, colours = self._table.T
+        kept = ~np.isin(near, list(self.absent)) & ~np.isin(far, list(self.absent))
+        for one, other in self._failed:
+            kept[[self._rows[one, other], self._rows[other, one]]] = False
+        kept &= colours & 1 << bit == 0
+        graph = csr_array((metrics[kept], (near[kept], far[kept])), shape=(self.size + 1,) * 2)
+        return dijkstra(graph, indices=list(starts))
 
     def route_count(self) -> int:
         return sum(int(paths.primary.any(axis=0).sum()) for paths in self.paths().values())
@@ -156,9 +206,19 @@ class Network:
             near = (Change(r, (to,)) for r in close for to in self.metrics[r] if to != ROOT)
             quarter = min(near, key=lambda change: abs(self._moves(change) - self.size / 4))
             return quarter._replace(fails=True)
+        if name == "exit":
+            inner = (r for r in self.exits if ROOT not in self.metrics[r])
+            failures = (Change(r, tuple(self.metrics[r]), fails=True) for r in inner)
+            return max(failures, key=self._imported_moves)
         first = NEIGHBORS[0]
         return Change(first, tuple(to for to in self.metrics[first] if to != ROOT), fails=True)
 
     def _moves(self, change: Change) -> int:
         self.toggle(change)
         return self.toggle(change)
+
+    def _imported_moves(self, change: Change) -> int:
+        self.toggle(change)
+        after = self.imported_hops()
+        self.toggle(change)
+        return int((np.array(after) != self.imported_hops()).any(axis=1).sum())

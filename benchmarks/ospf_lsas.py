@@ -17,6 +17,8 @@ _TO_COMPANION = 1 << 16
 """The index of each flooded router's interface to its companion."""
 _POINT_TO_POINT, _STUB = 1, 3
 _V2_ROUTER, _V2_OPAQUE = 0x0201, 0x420A
+_V2_SUMMARY, _V2_EXTERNAL = 0x0203, 0x0205
+_B_BIT, _E_BIT = 1, 2
 _V3_OPTIONS = "000013"
 _X_BIT = "04000000 10000000"
 _ALIAS = 32769
@@ -56,6 +58,7 @@ class Lsas:
         """The LSAs of a router and of its companion, less those of link scope."""
         own = router_id(router)
         yield self.router_lsa(router)
+        yield from self._imported_lsas(router)
         if self._version == 3:
             prefix = b.join("80000000", address(ORDINARY, router, 6))
             yield self._lsa(own, 0x2009, 0, "0001 2001 00000000", own.to_bytes(4), prefix)
@@ -70,12 +73,28 @@ class Lsas:
         ends = [self._end(router, link) for link in self._network.links(router)]
         if self._has_companions:
             ends.append(_End(own ^ _COMPANION, _TO_COMPANION, 1, 10))
-        return self._router_lsa(own, ends, address(ORDINARY, router))
+        flags = 0
+        if router in self._network.exits:
+            flags = _E_BIT if self._network.scenario.asbrs else _B_BIT
+        return self._router_lsa(own, ends, address(ORDINARY, router), flags)
 
     def link_lsa(self, neighbor: int) -> Lsa:
         """The Link LSA from which an OSPFv3 host takes its next hop (RFC 5340 section A.4.9)."""
         body = b.join([1], _V3_OPTIONS, ip_address(link_local(neighbor)).packed, bytes(4))
         return self._lsa(router_id(neighbor), 0x0008, self._uplinks[neighbor].near, body)
+
+    def _imported_lsas(self, router: int) -> Iterator[Lsa]:
+        """OSPFv2's externals of type 2, or its summaries (RFC 2328 sections A.4.4 and A.4.5)."""
+        for addresses, exits in self._network.imported:
+            if router not in exits:
+                continue
+            metric = exits[router].to_bytes(3)
+            if self._network.scenario.asbrs:
+                kind, body = _V2_EXTERNAL, b.join("ffffff00 80", metric, bytes(8))
+            else:
+                kind, body = _V2_SUMMARY, b.join("ffffff00 00", metric)
+            for one in addresses:
+                yield self._lsa(router_id(router), kind, int.from_bytes(one), body)
 
     def _end(self, router: int, link: Link) -> _End:
         """In OSPFv3 an interface has the number of the router that it leads to."""
@@ -90,13 +109,13 @@ class Lsas:
     def _link_address(self, router: int, to: int) -> int:
         return _FIRST_LINK_ADDRESS + 64 * router + list(self._network.metrics[router]).index(to)
 
-    def _router_lsa(self, own: int, ends: list[_End], stub: bytes = b"") -> Lsa:
+    def _router_lsa(self, own: int, ends: list[_End], stub: bytes = b"", flags: int = 0) -> Lsa:
         if self._version == 3:
             return self._lsa(own, 0x2001, 0, [0], _V3_OPTIONS, *map(_v3_link, ends))
         links = [struct.pack("!IIBxH", e.neighbor, e.near, _POINT_TO_POINT, e.metric) for e in ends]
         if stub:
             links.append(b.join(stub, "ffffffff", [_STUB, 0, 0, 0]))
-        return self._lsa(own, _V2_ROUTER, own, len(links).to_bytes(4), *links)
+        return self._lsa(own, _V2_ROUTER, own, [flags, 0], len(links).to_bytes(2), *links)
 
     def _algorithm_lsas(self, router: int, own: int) -> Iterator[Lsa]:
         """Router Information, an LSA with the attributes of each link, and one for each prefix."""

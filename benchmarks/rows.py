@@ -70,7 +70,7 @@ def computation(scene: Scene) -> Iterator[Figure]:
 
 
 def convergence(scene: Scene) -> Iterator[Figure]:
-    return _convergence(scene.one, scene.alone, scene.changes, scene.samples)
+    return convergence_beside(scene.one, scene.alone, scene.changes, scene.samples)
 
 
 def scenario_convergence(
@@ -82,10 +82,10 @@ def scenario_convergence(
     with loaded_subjects(networks) as (alone, ours):
         ours.run_sidecar("netlink")
         alone.settle()
-        yield from _convergence(ours, alone, changes, samples)
+        yield from convergence_beside(ours, alone, changes, samples)
 
 
-def _convergence(
+def convergence_beside(
     ours: Subject, alone: Subject, changes: dict[str, Change], samples: int
 ) -> Iterator[Figure]:
     """The time from a change to the kernel. Every other sample takes the change back.

@@ -20,6 +20,10 @@ class Scenario(NamedTuple):
     """The sidecar keeps backups in the kernel. FRR alone computes its own, which stay in zebra."""
     steers: bool = False
     """Every router steers EF, so the sidecar routes each ordinary prefix besides its own."""
+    asbrs: int = 0
+    """So many routers share out the imported prefixes, as OSPFv2 externals of type 2."""
+    abrs: int = 0
+    """So many routers each have a summary of every imported prefix."""
     spf_delay_ms: int = 20
     """The SPF delay of the ospfd or ospf6d that has the sidecar; that of FRR alone is always 0.
 
@@ -59,3 +63,10 @@ SCENARIOS = {
 BIRD 3.1 would be too easy a peer: at 10,000 routers it often leaves moved routes out of the kernel
 for tens of seconds.
 """
+
+_STEERED_OSPF = Scenario("", ("neighbour", "exit"), protocol="ospfv2", steers=True)
+IMPORTING = {
+    "externals": _STEERED_OSPF._replace(title="Steered externals", asbrs=100),
+    "summaries": _STEERED_OSPF._replace(title="Steered summaries", abrs=4),
+}
+"""Those that grow in prefixes and not in routers, by their names in `--rows`."""

@@ -76,6 +76,7 @@ class Subject:
         """Flood the network, and wait until the host has routes to all of it, or so many."""
         self._feed.load()
         wanted = routes or (self.network.size - 1) * len(self.network.scenario.ip_versions)
+        wanted += sum(len(group.addresses) for group in self.network.imported)
         wait_for(
             lambda: len(self._table(self._host_protocol)) == wanted,
             "the host's routes",
@@ -223,6 +224,10 @@ class Subject:
                         if gateways := frozenset(compress(self._gateways[version], used)):
                             key = name, address(kind, router, version)
                             table.setdefault(key, []).append(gateways)
+        name = _STEERED_TABLE if has_sidecar else "main"
+        for group, hops in zip(self.network.imported, self.network.imported_hops(), strict=True):
+            if gateways := frozenset(compress(self._gateways[4], hops)):
+                table |= {(name, one): [gateways] for one in group.addresses}
         return table
 
     def _faults(self, wanted: kernel.Table) -> str:

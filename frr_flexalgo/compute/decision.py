@@ -46,6 +46,8 @@ class Routes:
     last_resorts: LastResorts = field(default_factory=LastResorts)
     falls_back: bool = False
     """A packet that finds no route here follows the IGP."""
+    too_large: bool = False
+    """The multicast RIB is left empty, since it would need too many split routes."""
 
     @property
     def rib(self) -> Rib | None:
@@ -101,6 +103,10 @@ class Decision:
     @property
     def algorithm_routes(self) -> Routes:
         return self.tables[ALGORITHMS]
+
+    @property
+    def multicast_too_large(self) -> bool:
+        return MULTICAST in self.tables and self.tables[MULTICAST].too_large
 
     @property
     def refused_steered(self) -> Mapping[Prefix, Lost]:
@@ -221,10 +227,11 @@ def _steered_routes(
 def _rpf_routes(
     analysis: Analysis, rib: Rib, algorithm: int, unicast: Routes, before: Routes | None
 ) -> Routes:
-    sources = analysis.known_prefixes(tuple(rib.views))
-    entries = rpf_entries(rib, algorithm, sources, unicast.entries)
+    sources = analysis.destinations(tuple(rib.views), algorithm)
+    found = rpf_entries(rib, algorithm, sources, unicast.entries)
+    entries = found or {}
     update = RouteUpdate.between(before.entries, entries) if before else RouteUpdate.whole(entries)
-    return Routes(entries, update, conflicts=unicast.conflicts)
+    return Routes(entries, update, conflicts=unicast.conflicts, too_large=found is None)
 
 
 def complete(decision: Decision) -> Decision:

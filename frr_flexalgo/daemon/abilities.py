@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
@@ -20,8 +21,9 @@ class Abilities(NamedTuple):
     steering: Steering
 
     @classmethod
-    def of(cls, local: LocalState, settings: Settings) -> "Abilities":
-        multicast = settings.multicast if local.feeds_multicast else None
+    def of(cls, local: LocalState, settings: Settings, decision: Decision) -> "Abilities":
+        has_trees = local.feeds_multicast and not decision.multicast_too_large
+        multicast = settings.multicast if has_trees else None
         steering = local.steering & settings.advertised.steering
         if local.host_routes is None:  # Steering would pass over the host's own routes.
             steering = frozenset()

@@ -414,7 +414,7 @@ class Engine:
 
     def _follow_back_end(self, local: LocalState) -> list[Action]:
         """Advertise again when the router gains or loses the means to forward."""
-        if self._advertised_for != Abilities.of(local, self._drain.configured):
+        if self._advertised_for != Abilities.of(local, self._drain.configured, self._decision):
             return self._advertise(local)
         return []
 
@@ -424,7 +424,7 @@ class Engine:
         if not (self._speaker.ready and self._was_settled):
             self._advertised_for = None
             return []
-        abilities = self._advertised_for = Abilities.of(local, self._drain.configured)
+        abilities = self._advertised_for = Abilities.of(local, self._drain.configured, self._decision)
         return [Advertise(abilities.limit(self._decision.announcements, local.interfaces))]
 
     def _report(self, local: LocalState, now: float) -> list[Action]:

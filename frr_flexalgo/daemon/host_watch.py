@@ -16,13 +16,14 @@ from frr_flexalgo.rib.own_exits import MOST_OFFERED
 
 
 class HostWatch:
-    """A router watches its host while any router of its areas steers, since all could pass it by.
+    """A router watches its host while any router of its areas steers or follows multicast trees,
+    since packets and joins could pass it by.
 
     One whose sidecar installs nothing may have a host that forwards nothing, and does not.
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.wanted = bool(settings.advertised.steering)
+        self.wanted = bool(settings.advertised.steering or settings.multicast)
         self._protocol = IGP_PROTOCOLS[settings.igp.protocol]
         self._own: OwnExceptions | None = None
         self._followed: Decision | None = None
@@ -77,8 +78,9 @@ class HostWatch:
         self._followed = decision
         if (rib := decision.algorithm_routes.rib) is None:
             return
-        someone_steers = any(view.graph.nodes.any_steers for view in rib.views)
-        self.wanted = someone_steers and settings.fib.backend != "none"
+        nodes = (view.graph.nodes for view in rib.views)
+        is_passed_by = any(one.any_steers or one.any_follows_trees for one in nodes)
+        self.wanted = bool(settings.multicast) or (is_passed_by and settings.fib.backend != "none")
         if self.wanted:
             self._own = self._own or OwnExceptions(self._protocol)
             self._own.follow(decision, now)

@@ -18,7 +18,19 @@ from frr_flexalgo.compute.routing import lfa
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.model.results import Forwarding
-from frr_flexalgo.model.topology import Policy, TunnelEnd
+from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.tables import MULTICAST
+from frr_flexalgo.model.topology import (
+    EXTERNAL,
+    AlgorithmPrefix,
+    Dataplane,
+    DomainWide,
+    OfferedExit,
+    Policy,
+    RouteType,
+    SteeringException,
+    TunnelEnd,
+)
 from tests.networks import Net, random_areas, random_network, with_kinds
 
 
@@ -57,6 +69,9 @@ def changed(router, rng, others):
                     )
                 },
                 {"ordinary_prefixes": tuple(p.prefix for p in other.algorithm_prefixes[:1])},
+                {"imported": other.imported},
+                {"offered_exits": other.offered_exits},
+                {"boundary_routers": other.boundary_routers},
             ]
         ),
     )
@@ -182,6 +197,85 @@ def test_following_changes_gives_what_computing_afresh_gives(kind, seed, protect
         assert update.full or differing <= set(update.prefixes)
         assert update.changed.items() <= decision.algorithm_routes.entries.items()
         assert decision.algorithm_routes.entries.keys().isdisjoint(update.removed)
+
+
+def some_prefixes(rng, most):
+    lengths = rng.choices([0, 6, 8, 8, 8], k=rng.randint(0, most))
+    return sorted({Prefix.masked(4, rng.randrange(2, 9) << 24, length) for length in lengths})
+
+
+def some_imported(rng, types):
+    forwarding = [None, None, Prefix(4, rng.randrange(2, 9) << 24, 8).address]
+    return tuple(
+        AlgorithmPrefix(prefix, 0, rng.randrange(3), rng.choice(types), rng.choice(forwarding))
+        for prefix in some_prefixes(rng, 2)
+    )
+
+
+def with_exits(area, rng, chance):
+    """Some routers get other prefixes of their own, summaries, externals and offered exits."""
+    routers, far = dict(area.routers), dict(area.domain_wide)
+    for number, router in area.routers.items():
+        own = tuple(some_prefixes(rng, rng.random() < 0.4))
+        fields = [
+            {"ordinary_prefixes": own, "ordinary_metrics": (1,) * len(own)},
+            {"imported": some_imported(rng, [RouteType.INTER_AREA, *EXTERNAL])},
+            {
+                "offered_exits": tuple(
+                    OfferedExit(prefix, rng.choice([(128,), (128,), (129,)]), rng.random() < 0.3)
+                    for prefix in some_prefixes(rng, 2)
+                )
+            },
+            {"exceptions": tuple(map(SteeringException, some_prefixes(rng, rng.random() < 0.1)))},
+            {"boundary_routers": ((rng.choice(list(routers)), rng.randrange(3)),)},
+        ]
+        drawn = {k: v for one in fields if rng.random() < chance for k, v in one.items()}
+        routers[number] = replace(router, **drawn) if drawn else router
+        if rng.random() < chance:
+            wide = far.get(number) or DomainWide(number, router.id_text)
+            far[number] = replace(wide, imported=some_imported(rng, EXTERNAL))
+    return replace(area, routers=routers, domain_wide=far)
+
+
+def steering_and_following(area):
+    def changed_to(router):
+        joined = router.participation | {(Dataplane.SOFT, 128)}
+        return replace(router, participation=joined, steering=frozenset([(128, 46)]), multicast=128)
+
+    return replace(area, routers={n: changed_to(router) for n, router in area.routers.items()})
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "levels", "areas"])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "12"))))
+def test_following_imported_prefixes_and_offered_exits_gives_what_computing_afresh_gives(kind, seed):
+    def tables(decision):
+        steered = ((t, one) for t, one in decision.tables.items() if t.classes)
+        return decision.tables[MULTICAST].entries, [
+            (table, one.entries, one.last_resorts.routes, one.exits.destinations.withheld)
+            for table, one in steered
+        ]
+
+    rng, first = random.Random(seed), network(seed, kind)
+    algorithm = {"id": 128, "dataplanes": ["ip", "soft"], "steer": {"dscp": [46]}}
+    algorithm["protection"] = rng.choice(["none", "lfa"])
+    configured = read_settings(
+        {"igp": {"protocol": "isis"}, "algorithms": [algorithm], "multicast": {"algorithm": 128}}
+    )
+    areas = tuple(with_exits(steering_and_following(area), rng, 0.4) for area in first.areas)
+    local = rng.choice([router for area in areas for router in area.routers])
+    first = topology = replace(first, areas=areas, local=local)
+    decision = decide(topology, configured)
+    for _ in range(10):
+        at = rng.choice([n for n, area in enumerate(areas) if area.routers])
+        if (chance := rng.random()) < 0.4:
+            area = with_exits(topology.areas[at], rng, 0.06)
+        elif chance < 0.6 and topology.areas[at].routers:
+            area = one_metric_changed(topology.areas[at], rng)
+        else:
+            area = changed_area(topology.areas[at], first.areas[at], rng, local)
+        topology = replace(topology, areas=(*topology.areas[:at], area, *topology.areas[at + 1 :]))
+        decision = decide(topology, configured, decision)
+        assert tables(decision) == tables(decide(topology, configured))
 
 
 @given(st.integers(0, 10**6))

@@ -13,8 +13,13 @@ from typer.testing import CliRunner
 
 from frr_flexalgo.cli.app import app
 from frr_flexalgo.compute.decision import decide
+from frr_flexalgo.compute.routing.splitting import split_around
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.daemon.abilities import Abilities
+from frr_flexalgo.daemon.actions import LocalState
+from frr_flexalgo.daemon.report.status import problems_of
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import MULTICAST
 from tests import oracle
 from tests.networks import Net, random_network
@@ -70,22 +75,60 @@ def test_metrics_count_from_the_source_outward_and_choose_among_parallel_links()
     assert upstream(net, "a") == {}
 
 
-def test_of_a_prefixs_routers_the_nearest_counts_and_a_default_route_is_left_to_the_igp():
-    net = Net("a b c", ("soft",), metric="delay")
+@pytest.mark.parametrize(("metric_at_c", "parent"), [(0, "c"), (1, "a")])
+def test_the_igp_chooses_the_exit_and_of_equal_ones_the_nearest_counts(metric_at_c, parent):
+    net = following(Net("a b c", ("soft",), metric="delay"), "abc")
     net.link("a", "b", delay_us=5, back={"delay_us": 1})
     net.link("c", "b", delay_us=2, back={"delay_us": 9})
-    net.prefix("a", "198.18.0.0/24", 0).prefix("c", "198.18.0.0/24", 0).prefix("a", "0.0.0.0/0", 0)
-    assert upstream(net, "b") == {"198.18.0.0/24": ("c", "to-c")}
+    net.prefix("a", "0.0.0.0/0", 0).prefix("c", "0.0.0.0/0", 0, metric=metric_at_c)
+    assert upstream(net, "b") == {"0.0.0.0/0": (parent, f"to-{parent}")}
     assert upstream(net, "a") == {}
 
 
-def test_a_prefix_that_covers_a_source_outside_the_trees_is_left_to_the_igp_too():
+def test_a_prefix_is_split_around_a_source_outside_the_trees_and_around_the_routers_own():
     """Else a would join towards b for s, and b, by the IGP, towards a."""
     net = Net("s a b", ("soft",)).chain("s a b")
-    net.prefix("s", "10.1.1.0/24", 0).prefix("b", "10.0.0.0/8", 0).prefix("b", "11.0.0.0/8", 0)
-    assert upstream(net, "a").keys() == {"10.1.1.0/24", "10.0.0.0/8", "11.0.0.0/8"}
+    net.prefix("s", "10.0.0.0/10", 0).prefix("b", "10.0.0.0/8", 0)
+    assert upstream(net, "a") == {"10.0.0.0/10": ("s", "to-s"), "10.0.0.0/8": ("b", "to-b")}
     net.router("s")["algorithms"][0]["dataplanes"] = []
-    assert upstream(net, "a") == {"11.0.0.0/8": ("b", "to-b")}
+    assert upstream(net, "a") == dict.fromkeys(["10.64.0.0/10", "10.128.0.0/9"], ("b", "to-b"))
+    net.prefix("a", "10.128.0.0/10", 0)
+    assert upstream(net, "a").keys() == {"10.64.0.0/10", "10.192.0.0/10"}
+
+
+@given(st.integers(0, 10**6))
+def test_splitting_changes_the_route_of_no_address_but_those_of_the_holes(seed):
+    def longest(table, address):
+        return table.get(max((p for p in table if p.holds(address)), default=None))
+
+    rng = random.Random(seed)
+    drawn = sorted(
+        {Prefix.masked(4, rng.getrandbits(32), rng.randint(0, 6)) for _ in range(rng.randint(1, 20))}
+    )
+    both = {prefix: rng.choice([None, str(prefix)]) for prefix in drawn}
+    routes = {prefix: route for prefix, route in both.items() if route}
+    split = split_around(
+        routes, both.keys() - routes.keys(), lambda hole: [p for p in drawn if p.holds(hole)], 64
+    )
+    for address in (Prefix(4, n << 26, 32) for n in range(64)):
+        assert longest(split, address) == longest(both, address)
+
+
+@pytest.mark.parametrize(("own", "fits"), [(100, True), (400, False)])
+def test_a_router_that_needs_too_many_splits_leaves_the_trees_and_says_so(own, fits):
+    net = following(Net("a b", ("soft",)).link("a", "b"), "ab").prefix("b", "::/0", 0)
+    for number in range(own):
+        net.prefix("a", f"2001:db8:{number:x}::1/128", 0)
+    decision = decide(replace(read_topology(net), local=1), SETTINGS)
+    assert bool(decision.tables[MULTICAST].entries) == fits
+    assert [problem.code for problem in problems_of(decision)] == ([] if fits else ["multicast"])
+    abilities = Abilities.of(LocalState({}, 0, True, 0), SETTINGS, decision)
+    assert abilities.multicast == (128 if fits else None)
+
+
+def test_a_sidecar_of_the_last_release_is_in_no_tree_that_it_does_not_compute():
+    found = upstream(triangle().prefix("s", "0.0.0.0/0", 0), "a")
+    assert (found["198.18.0.0/24"][0], found["0.0.0.0/0"][0]) == ("b", "s")
 
 
 def following(net, names):

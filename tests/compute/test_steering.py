@@ -107,14 +107,10 @@ def steered_prefixes(net, name):
     }
 
 
-def test_defaults_externals_and_other_areas_are_left_to_the_host():
-    net = everywhere("a b c").link("a", "b", area=0).link("b", "c", area=1).steer(["ef"])
-    net.prefix("b", "0.0.0.0/0", 0).prefix("b", "192.0.2.0/24", 0, external=2)
-    net.prefix("b", "169.254.250.2/32", 0).prefix("b", "10.2.0.0/16", 0).prefix(
-        "c", "10.3.0.0/16", 0
-    )
-    assert steered_prefixes(net, "a") == {"10.2.0.0/16": "b"}
-    assert steered_prefixes(net, "b") == {"10.3.0.0/16": "c"}
+def test_a_default_route_is_steered_and_a_link_local_prefix_is_not():
+    net = everywhere("a b").link("a", "b").steer(["ef"])
+    net.prefix("b", "0.0.0.0/0", 0).prefix("b", "169.254.250.2/32", 0).prefix("b", "10.2.0.0/16", 0)
+    assert steered_prefixes(net, "a") == {"0.0.0.0/0": "b", "10.2.0.0/16": "b"}
 
 
 def test_a_router_that_has_a_prefix_in_level_1_does_not_steer_it_through_level_2():

@@ -336,6 +336,10 @@ def test_a_router_that_has_only_multicast_routes_drains_too():
     assert rig.did(Withdraw, Detach) == [(100, Withdraw), (101, Detach)]
 
 
+def test_a_router_that_has_only_multicast_watches_its_host():
+    assert running_only_multicast().engine.watches_host
+
+
 def test_a_router_stays_out_of_the_multicast_trees_while_pimd_cannot_be_given_them():
     rig = running_only_multicast()
     for fed, expected in ((False, 0xFA030000), (True, 0xFA030080)):

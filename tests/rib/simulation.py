@@ -174,8 +174,8 @@ class Network:
             now = router.own.deadline
 
     def _topology(self, exceptions):
-        keys = ("name", "algorithms", "links", "prefixes")
-        routers = [{key: r.document[key] for key in keys} for r in self]
+        keys = ("name", "algorithms", "links", "prefixes", "multicast")
+        routers = [{key: r.document[key] for key in keys if key in r.document} for r in self]
         topology, areas = read_topology({**self.net, "routers": routers}), []
         for area in topology.areas:
             number, built = int(ip_address(area.name or 0)), {}

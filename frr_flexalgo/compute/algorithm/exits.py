@@ -42,7 +42,7 @@ class ExitPaths:
         if nearest:
             ends = {node: 0 for node, metric in metrics.items() if metric == min(metrics.values())}
         else:
-            self._allowed &= _keeps_exits(graph, metrics)
+            self._allowed &= _keeps_exits(graph, metrics, steps.sender, steps.receiver)
             ends = dict.fromkeys(metrics, 0)
         weights = topology.weights[steps.edge]
         self.cost, self._is_next = _towards(graph, self._allowed, weights, ends)
@@ -105,6 +105,13 @@ def reaching(graph: Graph, exits: Exits, one: RouterId) -> Mask:
     return found
 
 
+def joins_keeping_exits(graph: Graph, exits: Exits) -> Mask:
+    """A mask of the steps that multicast from these exits may take. Its joins go the other way."""
+    steps, metrics = graph.edges.steps, {graph.index[router]: metric for router, metric in exits}
+    keeps = _keeps_exits(graph, metrics, steps.receiver, steps.sender)
+    return keeps & ~np.isin(steps.receiver, list(metrics))
+
+
 def _exits_of_all(graph: Graph, metrics: Mapping[int, int]) -> Mask:
     """For each exit, a mask of the routers whose unmarked packets can reach it first."""
     steps, is_exit = graph.edges.steps, np.zeros(graph.size, dtype=bool)
@@ -114,11 +121,10 @@ def _exits_of_all(graph: Graph, metrics: Mapping[int, int]) -> Mask:
     return np.array(steps.reachable(by_igp & ~is_exit[steps.sender], list(metrics)))
 
 
-def _keeps_exits(graph: Graph, metrics: Mapping[int, int]) -> Mask:
-    """A mask of the steps to a router that has exits, all of which the sender has too."""
-    steps = graph.edges.steps
+def _keeps_exits(graph: Graph, metrics: Mapping[int, int], start: Indices, end: Indices) -> Mask:
+    """For each pair of routers, whether the second has exits, all of which the first has too."""
     exits = np.packbits(_exits_of_all(graph, metrics), axis=0)
-    near, far = exits[:, steps.sender], exits[:, steps.receiver]
+    near, far = exits[:, start], exits[:, end]
     keeps: Mask = (far.max(axis=0) > 0) & ((far & ~near).max(axis=0) == 0)
     return keeps
 

@@ -171,6 +171,10 @@ class Nodes:
         return bool(self.traits.where(lambda t: t.steering).any())
 
     @cached_property
+    def any_follows_trees(self) -> bool:
+        return bool(self.traits.where(lambda t: t.multicast).any())
+
+    @cached_property
     def all_follow_aliases(self) -> bool:
         return bool(self.follows_aliases.all())
 

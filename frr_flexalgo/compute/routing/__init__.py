@@ -10,6 +10,7 @@ through the arrays of `origin_index`. `ofib` ranks them for an ordered update.
 says which are steered, and through which exits. Those in one place go through a RIB like the
 algorithms', and `exit_routes` has the routes to the others. `classes` groups the DSCP classes whose
 routes are alike, and `multicast` finds the upstream neighbour for each prefix as a source.
+`splitting` keeps its routes off the prefixes that are left to the host.
 `no_path` decides which routes of type unreachable and throw there are.
 
 `inter_area` derives from the RIB what an ABR advertises into each area. `segment_routing` runs the

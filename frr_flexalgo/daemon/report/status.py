@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from frr_flexalgo import __version__
 from frr_flexalgo.compute.decision import Decision
+from frr_flexalgo.compute.routing.multicast import MOST_SPLITS
 from frr_flexalgo.compute.routing.ofib import unordered_routers
 from frr_flexalgo.daemon.actions import LocalState
 from frr_flexalgo.daemon.report.advice import advice
@@ -27,12 +28,19 @@ COMPUTATION_FAILED = Problem(
 
 
 def problems_of(decision: Decision) -> Iterator[Problem]:
-    """The algorithms that the router stays out of, and the prefixes that it ignores."""
+    """The algorithms that the router stays out of, and the prefixes that it has no routes for."""
     for algorithm, why in sorted(decision.refusals.items()):
         text = f"not taking part in algorithm {algorithm}: {why}"
         yield Problem(Code.NOT_PARTICIPATING, str(algorithm), text)
     for conflict in decision.algorithm_routes.conflicts:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
+    if decision.multicast_too_large:
+        text = (
+            f"multicast follows the IGP here, since routes would have to be split over "
+            f"{MOST_SPLITS:,} times around the prefixes that are left to the host; give those "
+            "prefixes' routers the soft dataplane, or summarize them"
+        )
+        yield Problem(Code.MULTICAST, "splits", text)
 
 
 def unheard_neighbors(decision: Decision) -> set[str]:
