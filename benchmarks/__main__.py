@@ -10,7 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import against, host_routes, imported, measuring, report, rows, steering, whole_network
+from benchmarks import (
+    against,
+    host_routes,
+    imported,
+    measuring,
+    report,
+    rows,
+    steering,
+    whole_network,
+)
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.scenarios import PLAIN, SCENARIOS

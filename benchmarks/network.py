@@ -75,7 +75,13 @@ class Network:
     """A ring with random links. With no algorithms it has no companions and no link attributes."""
 
     def __init__(
-        self, size: int, algorithms: int, scenario: Scenario = PLAIN, *, native: bool, imported: int = 0
+        self,
+        size: int,
+        algorithms: int,
+        scenario: Scenario = PLAIN,
+        *,
+        native: bool,
+        imported: int = 0,
     ) -> None:
         self.size = size
         self.algorithms = range(FIRST_ALGORITHM, FIRST_ALGORITHM + algorithms)

@@ -1,7 +1,9 @@
 """What the local router concludes from one topology: its tables, announcements and tunnels."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import filterfalse
 
 from frr_flexalgo.compute.algorithm.area_view import refusal
 from frr_flexalgo.compute.analysis import Analysis
@@ -12,7 +14,7 @@ from frr_flexalgo.compute.routing.exit_routes import ExitRoutes
 from frr_flexalgo.compute.routing.forwarding import Forwarder
 from frr_flexalgo.compute.routing.inter_area import announcements
 from frr_flexalgo.compute.routing.multicast import rpf_entries
-from frr_flexalgo.compute.routing.no_path import LastResorts, Lost
+from frr_flexalgo.compute.routing.no_path import LastResort, LastResorts, Lost
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, IgnoredPrefix, Membership
@@ -30,7 +32,7 @@ from frr_flexalgo.model.tunnels import Tunnel, TunnelPlan
 from frr_flexalgo.model.updates import EMPTY_TABLE, RouteUpdate
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Routes:
     """The computed routes of one table."""
 
@@ -46,12 +48,37 @@ class Routes:
     last_resorts: LastResorts = field(default_factory=LastResorts)
     falls_back: bool = False
     """A packet that finds no route here follows the IGP."""
+    pathless: Set[Prefix] = frozenset()
+    """In a steered table, the steered prefixes of other routers that have no entry."""
     too_large: bool = False
     """The multicast RIB is left empty, since it would need too many split routes."""
 
     @property
     def rib(self) -> Rib | None:
         return self.forwarder.rib if self.forwarder else None
+
+    @cached_property
+    def refused(self) -> list[Prefix]:
+        """The prefixes whose last resort applies now, in order, less any about to be forgotten.
+
+        In a table that falls back, a `throw` route refuses nothing.
+        """
+        last = self.last_resorts
+        if self.falls_back and not last.excluded:
+            return []
+        return sorted(
+            prefix
+            for prefix in filterfalse(self.entries.__contains__, last.routes)
+            if prefix not in last.withdrawn
+            and not (self.falls_back and last.routes[prefix] is LastResort.THROW)
+        )
+
+    @cached_property
+    def falling_back(self) -> list[Prefix]:
+        """The prefixes that follow the IGP although all their exits steer the class, in order."""
+        if not (self.falls_back and self.exits):
+            return []
+        return sorted(self.exits.with_steering_exits(self.pathless - set(self.refused)))
 
     def lost(self, changed: Iterable[Prefix] | None) -> dict[Prefix, Lost]:
         """What is to be refused if these prefixes, or all, go out of sight."""
@@ -221,7 +248,13 @@ def _steered_routes(
     else:
         lost = earlier.lost(TableKind.STEERED, destinations.known.changed)
         last_resorts = no_path.for_dropping(steered, destinations, constraints, lost, last)
-    return Routes(entries, update, forwarder, (), exits, last_resorts, falls_back)
+    if update.full or destinations.changed is None:
+        pathless = destinations.without_route(entries, rib.root)
+    else:
+        touched = destinations.changed.union(update.removed)
+        pathless = set(filterfalse(entries.__contains__, before.pathless - touched))
+        pathless |= destinations.without_route(entries, rib.root, touched)
+    return Routes(entries, update, forwarder, (), exits, last_resorts, falls_back, pathless)
 
 
 def _rpf_routes(

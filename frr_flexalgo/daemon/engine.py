@@ -424,7 +424,9 @@ class Engine:
         if not (self._speaker.ready and self._was_settled):
             self._advertised_for = None
             return []
-        abilities = self._advertised_for = Abilities.of(local, self._drain.configured, self._decision)
+        abilities = self._advertised_for = Abilities.of(
+            local, self._drain.configured, self._decision
+        )
         return [Advertise(abilities.limit(self._decision.announcements, local.interfaces))]
 
     def _report(self, local: LocalState, now: float) -> list[Action]:

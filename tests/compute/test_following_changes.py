@@ -17,8 +17,8 @@ from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.compute.routing import lfa
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
-from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.results import Forwarding
 from frr_flexalgo.model.tables import MULTICAST
 from frr_flexalgo.model.topology import (
     EXTERNAL,
@@ -247,11 +247,13 @@ def steering_and_following(area):
 
 @pytest.mark.parametrize("kind", ["dense", "sparse", "levels", "areas"])
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "12"))))
-def test_following_imported_prefixes_and_offered_exits_gives_what_computing_afresh_gives(kind, seed):
+def test_following_imported_prefixes_and_offered_exits_gives_what_computing_afresh_gives(
+    kind, seed
+):
     def tables(decision):
         steered = ((t, one) for t, one in decision.tables.items() if t.classes)
         return decision.tables[MULTICAST].entries, [
-            (table, one.entries, one.last_resorts.routes, one.exits.destinations.withheld)
+            (table, one.entries, one.last_resorts.routes, one.pathless, one.falling_back)
             for table, one in steered
         ]
 

@@ -103,7 +103,10 @@ def test_splitting_changes_the_route_of_no_address_but_those_of_the_holes(seed):
 
     rng = random.Random(seed)
     drawn = sorted(
-        {Prefix.masked(4, rng.getrandbits(32), rng.randint(0, 6)) for _ in range(rng.randint(1, 20))}
+        {
+            Prefix.masked(4, rng.getrandbits(32), rng.randint(0, 6))
+            for _ in range(rng.randint(1, 20))
+        }
     )
     both = {prefix: rng.choice([None, str(prefix)]) for prefix in drawn}
     routes = {prefix: route for prefix, route in both.items() if route}

@@ -6,6 +6,7 @@ to its forwarding address, or else to its ASBR (RFC 2328 section 16.4).
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -122,47 +123,63 @@ def summary_advertisers(position: int, router: Router) -> Advertised:
     for prefix, algorithms, passed_on in router.offered_exits:
         offer = Advertiser(position, router.id, 0, router.id, OFFERED, passed_on)
         found[prefix] = (offer._replace(algorithms=algorithms),)
+
+    @cache
+    def summary(metric: int) -> tuple[Advertiser, ...]:
+        return (Advertiser(position, router.id, metric, router.id, INTER_AREA, True),)
+
     for entry in router.imported:
         if entry.type is RouteType.INTER_AREA:
-            summary = Advertiser(position, router.id, entry.metric, router.id, INTER_AREA, True)
-            found[entry.prefix] = (*found.get(entry.prefix, ()), summary)
+            found[entry.prefix] = found.get(entry.prefix, ()) + summary(entry.metric)
     return found
 
 
-def externals_of(router: Router | None, remote: DomainWide | None) -> list[AlgorithmPrefix]:
+def externals_of(
+    area: Area, router: Router | None, remote: DomainWide | None
+) -> list[AlgorithmPrefix]:
     """The ordinary externals of one originator: those of an NSSA, and those of the whole AS."""
-    of_nssa = [entry for entry in router.imported if entry.type in EXTERNAL] if router else []
+    of_area = router.imported if router and area.kind is AreaKind.NSSA else ()
+    of_nssa = (entry for entry in of_area if entry.type in EXTERNAL)
     return [*of_nssa, *(remote.imported if remote else ())]
 
 
+class Said(NamedTuple):
+    """All that an originator's externals depend on besides their ways."""
+
+    externals: list[AlgorithmPrefix]
+    of_algorithms: tuple[AlgorithmPrefix, ...]
+    is_nssa_border: bool
+
+
 def external_advertisers(
-    position: int, area: Area, originator: RouterId, remote: DomainWide | None, way: Way
+    position: int, area: Area, originator: RouterId, said: Said, way: Way
 ) -> Advertised:
     """An originator's externals. One that has no way is known, but is no route."""
-    router = area.routers.get(originator)
-    named = (entry.prefix for entry in remote.algorithm_prefixes) if remote else ()
-    found = _unrouted(position, originator, named)
+    found = _unrouted(position, originator, (entry.prefix for entry in said.of_algorithms))
     is_backbone = area.kind is AreaKind.BACKBONE
-    unrouted = (Advertiser(position, originator, MAX_COST, originator),)
-    for entry in externals_of(router, remote):
-        is_type_2 = entry.type is RouteType.EXTERNAL_2
-        type_2_metric, metric = (entry.metric, 0) if is_type_2 else (0, entry.metric)
-        # One border router of an NSSA ignores another's default route (RFC 3101 section 2.5).
-        is_nssa_default = bool(
-            not entry.prefix.length and area.kind is AreaKind.NSSA and router and router.border
-        )
-        exits = tuple(
+
+    @cache
+    def exits(
+        kind: RouteType, cost: int, address: Address | None, is_nssa_default: bool
+    ) -> tuple[Advertiser, ...]:
+        type_2_metric, metric = (cost, 0) if kind is RouteType.EXTERNAL_2 else (0, cost)
+        return tuple(
             Advertiser(
                 position,
                 one.router,
                 one.metric + metric,
                 originator,
-                Rank(_PREFERENCES[entry.type], type_2_metric, is_backbone or one.second_hand),
+                Rank(_PREFERENCES[kind], type_2_metric, is_backbone or one.second_hand),
                 one.second_hand or is_nssa_default,
             )
-            for one in way(entry.forwarding_address)
-        )
-        found[entry.prefix] = found.get(entry.prefix, ()) + (exits or unrouted)
+            for one in way(address)
+        ) or (Advertiser(position, originator, MAX_COST, originator),)
+
+    for entry in said.externals:
+        # One border router of an NSSA ignores another's default route (RFC 3101 section 2.5).
+        is_nssa_default = said.is_nssa_border and not entry.prefix.length
+        added = exits(entry.type, entry.metric, entry.forwarding_address, is_nssa_default)
+        found[entry.prefix] = found.get(entry.prefix, ()) + added
     return found
 
 

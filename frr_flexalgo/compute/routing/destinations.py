@@ -1,7 +1,7 @@
 """Which prefixes a class is steered to, and through which exits."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, filterfalse, groupby
 from typing import NamedTuple
 
@@ -62,7 +62,8 @@ class Destinations:
         self.known = known
         self._algorithm = algorithm
         changed = known.changed if earlier else None
-        touched = set(known.advertisers if changed is None else changed)
+        groups = known.alike(known.advertisers) if changed is None else known.changed_alike
+        concerned: set[Prefix] = set()
         self.excepted_by: dict[tuple[int, SteeringException], list[RouterId]] = defaultdict(list)
         """The routers that advertise each exception, into each area."""
         if earlier and earlier.known.exceptions is known.exceptions:
@@ -72,17 +73,20 @@ class Destinations:
                 for exception in exceptions:
                     self.excepted_by[area, exception].append(router)
             for _, exception in self.excepted_by.keys() ^ (earlier.excepted_by if earlier else ()):
-                touched.add(exception.prefix)
-                touched.update(known.inside(exception.prefix) if exception.with_longer else ())
+                concerned.add(exception.prefix)
+                concerned.update(known.inside(exception.prefix) if exception.with_longer else ())
         self._block_lengths = {e.prefix.length for _, e in self.excepted_by if e.with_longer}
 
-        self.members: dict[ExitSet, frozenset[Prefix]] = self._members_after(earlier, touched)
+        self.members: dict[ExitSet, frozenset[Prefix]] = self._members_after(earlier, groups)
         """The prefixes of each set of exits, steered or not."""
         self._over_cap: set[ExitSet] = self._sets_over_cap()
         for flipped in self._over_cap ^ earlier._over_cap if earlier else ():
-            touched.update(self.members.get(flipped, ()))
+            concerned.update(self.members.get(flipped, ()))
 
-        origins, exits, withheld = self._classify(touched)
+        touched = concerned.union(known.advertisers if changed is None else changed)
+        if changed is not None:
+            groups = [*groups, *known.alike(concerned - changed)]
+        origins, exits, withheld = self._classify(groups)
         self.origins: dict[Prefix, list[Origin]] = patched(
             earlier.origins if earlier else {}, touched, origins
         )
@@ -109,10 +113,18 @@ class Destinations:
     def __contains__(self, prefix: Prefix) -> bool:
         return prefix in self.origins or prefix in self.exits
 
-    def without_route(self, routed: Mapping[Prefix, object], root: RouterId) -> list[Prefix]:
-        """The steered prefixes of other routers that a table lacks, in order."""
-        lacking = filterfalse(routed.__contains__, chain(self.origins, self.exits))
-        return sorted(p for p in lacking if all(one.router != root for one in self.known.starts(p)))
+    def without_route(
+        self, routed: Mapping[Prefix, object], root: RouterId, among: Iterable[Prefix] | None = None
+    ) -> set[Prefix]:
+        """The steered prefixes of other routers that a table lacks, of these or of all."""
+        among = chain(self.origins, self.exits) if among is None else among
+        lacking = [prefix for prefix in filterfalse(routed.__contains__, among) if prefix in self]
+        return {
+            prefix
+            for group in self.known.alike(lacking)
+            if all(one.router != root for one in self.known.starts(group[0]))
+            for prefix in group
+        }
 
     def exception_for(
         self, prefix: Prefix, areas: Iterable[int]
@@ -127,41 +139,47 @@ class Destinations:
         return next(filter(self.excepted_by.__contains__, keys), None)
 
     def _classify(
-        self, prefixes: Iterable[Prefix]
+        self, groups: Iterable[list[Prefix]]
     ) -> tuple[
         dict[Prefix, list[Origin]],
         dict[Prefix, ExitSet],
         dict[Prefix, tuple[int, SteeringException] | None],
     ]:
-        origins, exits = {}, {}
+        """Each group has prefixes with the same advertisers."""
+        origins: dict[Prefix, list[Origin]] = {}
+        exits: dict[Prefix, ExitSet] = {}
         withheld: dict[Prefix, tuple[int, SteeringException] | None] = {}
-        for prefix in prefixes:
-            if not (starts := self.known.starts(prefix)):
+        for group in groups:
+            if not (starts := self.known.starts(group[0])):
                 continue
             if starts[0].rank == OFFERED and any(
                 self._algorithm not in o.algorithms for o in starts
             ):
                 continue
-            if exception := self.exception_for(prefix, (one.area for one in starts)):
-                withheld[prefix] = exception
-            elif len(starts) == 1 or is_one_place(starts):
-                advertised = AlgorithmPrefix(prefix, self._algorithm)
-                origins[prefix] = [Origin(one.area, one.router, advertised) for one in starts]
-            elif starts[0].area != starts[-1].area:
+            areas = dict.fromkeys(one.area for one in starts)
+            for prefix in group if self.excepted_by else ():
+                if exception := self.exception_for(prefix, areas):
+                    withheld[prefix] = exception
+            rest = filterfalse(withheld.__contains__, group)
+            if len(starts) == 1 or is_one_place(starts):
+                for prefix in rest:
+                    advertised = AlgorithmPrefix(prefix, self._algorithm)
+                    origins[prefix] = [Origin(one.area, one.router, advertised) for one in starts]
+            elif len(areas) > 1:
                 # Only the host knows which area wins, and the root is about to say so in both.
-                withheld[prefix] = starts[0].area, SteeringException(prefix)
+                withheld |= {p: (starts[0].area, SteeringException(p)) for p in rest}
             elif (found := exit_set(starts)) in self._over_cap:
-                withheld[prefix] = None
+                withheld |= dict.fromkeys(rest)
             else:
-                exits[prefix] = found
+                exits |= dict.fromkeys(rest, found)
         return origins, exits, withheld
 
     def _members_after(
-        self, earlier: "Destinations | None", touched: Collection[Prefix]
+        self, earlier: "Destinations | None", groups: Sequence[list[Prefix]]
     ) -> dict[ExitSet, frozenset[Prefix]]:
         before, after = (
-            _by_exits(earlier.known, touched) if earlier else {},
-            _by_exits(self.known, touched),
+            _by_exits(earlier.known, groups) if earlier else {},
+            _by_exits(self.known, groups),
         )
         members = earlier.members if earlier else {}
         if before == after:
@@ -202,13 +220,13 @@ def exit_set(starts: Sequence[Advertiser]) -> ExitSet:
     return ExitSet(starts[0].area, tuple((one.router, one.metric - lowest) for one in starts))
 
 
-def _by_exits(known: KnownPrefixes, prefixes: Iterable[Prefix]) -> dict[ExitSet, set[Prefix]]:
-    """Those of the prefixes that have several exits in some area, under each such set."""
-    found = defaultdict(set)
-    for prefix in prefixes:
-        if len(known.advertisers.get(prefix, ())) < 2:
+def _by_exits(known: KnownPrefixes, groups: Iterable[list[Prefix]]) -> dict[ExitSet, set[Prefix]]:
+    """Of groups with the same advertisers, those with several exits in an area, under each set."""
+    found: dict[ExitSet, set[Prefix]] = defaultdict(set)
+    for group in groups:
+        if len(known.advertisers.get(group[0], ())) < 2:
             continue
         for area in range(len(known.views)):
-            if len(starts := known.starts(prefix, area)) > 1 and not is_one_place(starts):
-                found[exit_set(starts)].add(prefix)
+            if len(starts := known.starts(group[0], area)) > 1 and not is_one_place(starts):
+                found[exit_set(starts)].update(group)
     return found

@@ -1,6 +1,7 @@
 """One router's steered routes to the prefixes that have several exits."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import cache
 from typing import NamedTuple
 
 from frr_flexalgo.compute.algorithm.exits import ExitPaths
@@ -9,6 +10,8 @@ from frr_flexalgo.compute.algorithm.spf import FirstHop
 from frr_flexalgo.compute.routing.costed_out import CostedOut
 from frr_flexalgo.compute.routing.destinations import Destinations, ExitSet
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.ids import RouterId
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.results import Forwarding, Route
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.topology import MAX_COST
@@ -55,18 +58,32 @@ class ExitRoutes:
                 hops = entry.next_hops, entry.backups
                 yield Route(name, algorithm, prefix, route.cost, *hops, protection=route.protection)
 
+    def with_steering_exits(self, prefixes: Collection[Prefix]) -> Iterator[Prefix]:
+        """Those of the prefixes whose exits all steer the table's classes."""
+        table, rib, known = self._table, self._rib, self.destinations.known
+
+        def steers(area: int, router: RouterId) -> bool:
+            graph = rib.views[area].graph
+            steerers = graph.nodes.steerers(table.algorithm, table.dscp)
+            return (area, table.algorithm) in rib.spf and steerers.item(graph.index[router])
+
+        for group in known.alike(prefixes):
+            if all(steers(one.area, one.router) for one in known.starts(group[0])):
+                yield from group
+
     def added_to(self, update: RouteUpdate, earlier: "ExitRoutes | None") -> RouteUpdate:
         """The table's whole update, given that of the prefixes that are in one place."""
         exits = self.destinations.exits
         if update.full or earlier is None:
             moved = set(exits)
         else:
-            moved = {prefix for prefix in self.destinations.changed or () if prefix in exits}
+            moved = exits.keys() & (self.destinations.changed or ())
             for key in self._moved_since(earlier):
                 moved.update(p for p in self.destinations.members[key] if exits.get(p) == key)
         if not moved:
             return update
-        found = {p: entry for p in moved if (entry := self._entry(exits[p], p.version))}
+        entry_of = cache(self._entry)  # Only to spare a call in Python for each prefix.
+        found = {p: entry for p in moved if (entry := entry_of(exits[p], p.version))}
         removed = () if update.full else moved.union(update.removed).difference(found)
         return RouteUpdate(update.full, update.changed | found, removed)
 

@@ -122,9 +122,9 @@ class Forwarder:
         """The forwarding entry of each of these prefixes that has a route."""
         found: _Entries = {}
         decided: dict[tuple[int, int, int], dict[Prefix, int]] = defaultdict(dict)
-        node_of, origins_of = [view.graph.index for view in self.rib.views], self.rib.origins.get
-        for prefix in prefixes:
-            if origin := self._deciding_origin(origins_of(prefix, ())):
+        node_of, origins = [view.graph.index for view in self.rib.views], self.rib.origins
+        for prefix in filter(origins.__contains__, prefixes):
+            if origin := self._deciding_origin(origins[prefix]):
                 area, router, advertised = origin
                 decided[area, advertised.algorithm, prefix.version][prefix] = node_of[area][router]
             elif entry := self._entry(prefix):

@@ -4,7 +4,7 @@ from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache, cached_property, partial
-from itertools import chain, groupby
+from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from frr_flexalgo.compute.routing.advertisers import (
     OFFERED,
     Advertised,
     Advertiser,
+    Said,
     external_advertisers,
     externals_of,
     own_advertisers,
@@ -21,9 +22,9 @@ from frr_flexalgo.compute.routing.advertisers import (
 )
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import ADDRESS_BITS, Address, Prefix, longer_in, patched
-from frr_flexalgo.model.topology import MAX_COST, AlgorithmPrefix, AreaKind, SteeringException
+from frr_flexalgo.model.topology import MAX_COST, AreaKind, SteeringException
 
-_FEW = 64
+_FEW = 1000
 _CORES = (AreaKind.BACKBONE, AreaKind.LEVEL_2)
 
 _Key = tuple[int, RouterId]
@@ -52,7 +53,7 @@ class KnownPrefixes:
         """The areas whose summaries a router in all these views takes routes from."""
         self._remote = [{one.id: one for one in view.domain_wide} for view in views]
         self._before = earlier.advertisers if earlier else {}
-        self._touched: dict[Prefix, list[Advertiser]] = {}
+        self._touched: Advertised = {}
         self._lengths: list[tuple[int, int]] = earlier._lengths if earlier else []
         """At least the IP version and length of every prefix, the longest first."""
         self.exceptions: dict[_Key, tuple[SteeringException, ...]] = {}
@@ -75,8 +76,10 @@ class KnownPrefixes:
             self._follow_externals(earlier, changed)
             self._note_lengths()
         touched, self._touched = self._touched, {}
-        found = {prefix: tuple(sorted(listed)) for prefix, listed in touched.items() if listed}
+        found = {prefix: listed for prefix, listed in touched.items() if listed}
         self.advertisers: Advertised = patched(self._before, touched, found)
+        self.changed_alike = _alike(touched, self._before, touched) if earlier else []
+        """`changed`, in groups that had the same advertisers, and have the same now."""
         self._before = self.advertisers
         self.changed: set[Prefix] | None = set(touched) if earlier else None
         """The prefixes whose advertisers may differ from those in `earlier`."""
@@ -105,6 +108,10 @@ class KnownPrefixes:
                     ranked.append(((exits[0].rank, is_passed_on, in_level_2), exits))
         best = min((rank for rank, _ in ranked), default=None)
         return [one for rank, exits in ranked if rank == best for one in exits]
+
+    def alike(self, prefixes: Collection[Prefix]) -> list[list[Prefix]]:
+        """The prefixes in groups that have the same advertisers, and so the same exits."""
+        return _alike(prefixes, self.advertisers)
 
     def is_in(self, prefix: Prefix, area: int) -> bool:
         return any(one.area == area for one in self.advertisers.get(prefix, ()))
@@ -160,7 +167,7 @@ class KnownPrefixes:
 
     def _follow_externals(self, earlier: "KnownPrefixes | None", changed: list[_Key]) -> None:
         """Resolve the externals of each originator again, if they or their ways have changed."""
-        due = {key for key in changed if self._said(key) != (earlier._said(key) if earlier else ())}
+        due = {key for key in changed if self._said(key) != (earlier and earlier._said(key))}
         if not (due or self._externals):
             return
         way = cache(self._way)
@@ -173,25 +180,24 @@ class KnownPrefixes:
             old = self._externals.pop(key, _Externals({}, {}))
             new = _Externals({}, {})
             if said := self._said(key):
-                addresses = {entry.forwarding_address for entry in said[0]}
+                addresses = {entry.forwarding_address for entry in said.externals}
                 ways = {address: way(key, address) for address in addresses}
-                graph, remote = self.views[area].graph, self._remote[area].get(originator)
-                found = external_advertisers(
-                    area, graph.area, originator, remote, partial(way, key)
-                )
+                held = self.views[area].graph.area
+                found = external_advertisers(area, held, originator, said, partial(way, key))
                 new = self._externals[key] = _Externals(found, ways)
             self._replace(old.advertised, new.advertised)
 
-    def _said(self, key: _Key) -> tuple[list[AlgorithmPrefix], object, bool] | tuple[()]:
-        """All that an originator's externals depend on besides their ways. Empty if it has none."""
+    def _said(self, key: _Key) -> Said | None:
+        """None if the originator has no externals."""
         area, originator = key
-        router = self.views[area].reached_router(originator)
-        remote = self._remote[area].get(originator)
-        externals = externals_of(router if self._kinds[area] is AreaKind.NSSA else None, remote)
+        view, remote = self.views[area], self._remote[area].get(originator)
+        router = view.reached_router(originator)
+        externals = externals_of(view.graph.area, router, remote)
         of_algorithms = remote.algorithm_prefixes if remote else ()
         if not (externals or of_algorithms):
-            return ()
-        return externals, of_algorithms, bool(router and router.border)
+            return None
+        is_border = bool(router and router.border)
+        return Said(externals, of_algorithms, is_border and self._kinds[area] is AreaKind.NSSA)
 
     def _way(self, key: _Key, address: Address | None) -> Sequence[Advertiser]:
         """The exits of the route to a forwarding address, or for None of that to the ASBR."""
@@ -206,7 +212,7 @@ class KnownPrefixes:
             prefix = Prefix.masked(version, int(address), length)
             listed = self._touched.get(prefix, self._before.get(prefix, ()))
             internal = (one for one in listed if one.area == area and one.rank <= INTER_AREA)
-            if exits := _preferred(sorted(internal)):
+            if exits := _preferred(internal):
                 return exits
         return []
 
@@ -221,15 +227,12 @@ class KnownPrefixes:
         return found
 
     def _replace(self, old: Advertised, new: Advertised) -> None:
-        touched = self._touched
-        for prefix in chain(old, new.keys() - old.keys() if old else new):
+        touched, known, replaced = self._touched, self._before, cache(_replaced)
+        for prefix in old | new:
             before, after = old.get(prefix, ()), new.get(prefix, ())
             if before != after and not prefix.is_link_local:
-                if prefix not in touched:
-                    touched[prefix] = list(self._before.get(prefix, ()))
-                for advertiser in before:
-                    touched[prefix].remove(advertiser)
-                touched[prefix] += after
+                listed = touched[prefix] if prefix in touched else known.get(prefix, ())
+                touched[prefix] = replaced(listed, before, after)
 
     def _note_lengths(self) -> None:
         if new := {(version, n) for version, _, n in self._touched}.difference(self._lengths):
@@ -252,6 +255,24 @@ class KnownPrefixes:
             else:
                 del ordered[bisect_left(ordered, prefix)]
         return ordered
+
+
+def _replaced(
+    listed: tuple[Advertiser, ...], old: tuple[Advertiser, ...], new: tuple[Advertiser, ...]
+) -> tuple[Advertiser, ...]:
+    found = [*listed, *new]
+    for advertiser in old:
+        found.remove(advertiser)
+    return tuple(sorted(found))
+
+
+def _alike(prefixes: Collection[Prefix], *tables: Advertised) -> list[list[Prefix]]:
+    """The prefixes in groups that have equal values in each table."""
+    groups = defaultdict(list)
+    values = zip(*(map(table.get, prefixes) for table in tables), strict=True)
+    for prefix, value in zip(prefixes, values, strict=True):
+        groups[value].append(prefix)
+    return list(groups.values())
 
 
 def _preferred(in_area: Iterable[Advertiser]) -> list[Advertiser]:

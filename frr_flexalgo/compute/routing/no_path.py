@@ -197,11 +197,15 @@ def for_falling_back(
     if earlier is None or known.changed is None or excluded != earlier.last_resorts.excluded:
         touched = {*known.advertisers, *destinations.holes, *UNROUTED}
         return replace(_after(None, touched, route, LastResorts(), ()), excluded=excluded)
-    touched = {*known.changed, *destinations.holes, *earlier.destinations.holes}
-    for prefix in known.changed:
-        if bool(known.starts(prefix)) != bool(earlier.destinations.known.starts(prefix)):
-            touched.update(known.inside(prefix), filter(prefix.holds, UNROUTED))
+    touched, last = destinations.holes | earlier.destinations.holes, earlier.destinations.known
+    for group in known.changed_alike:
+        if (group[0] in known.advertisers) != (group[0] in last.advertisers):
+            touched.update(group)
+        if bool(known.starts(group[0])) != bool(last.starts(group[0])):
+            for prefix in group:
+                touched.update(known.inside(prefix), filter(prefix.holds, UNROUTED))
     if excluded:
+        touched |= known.changed
         before = earlier.last_resorts.routes
         touched.update(p for p in update.changed if before.get(p) is not LastResort.UNREACHABLE)
         touched.update(known.advertisers.keys() - entries.keys())

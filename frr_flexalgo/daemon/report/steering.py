@@ -10,7 +10,6 @@ from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destination
 from frr_flexalgo.compute.routing.no_path import LastResort
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
-from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
@@ -27,7 +26,8 @@ def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
             yield from _without_path(table, routes)
     for table, routes in decision.tables.items() if settings.policy.drop else ():
         kinds = routes.last_resorts.routes
-        if not (prefixes := [p for p in _refused(routes) if kinds[p] is LastResort.UNREACHABLE]):
+        refused = () if routes.falls_back else routes.refused
+        if not (prefixes := [p for p in refused if kinds[p] is LastResort.UNREACHABLE]):
             continue
         if not table.classes:
             text = f"dropping packets to {some_of(prefixes, 3)}, since their algorithm has no path"
@@ -44,41 +44,20 @@ def dropped(decision: Decision, settings: Settings) -> Iterator[Problem]:
 
 def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
     """An exit that does not steer the class is no problem, since the roll-out may not be done."""
-    if not (routes.rib and routes.exits):
-        return
-    rib, destinations, kinds = routes.rib, routes.exits.destinations, routes.last_resorts.routes
-    unrouted = kinds.keys() - routes.entries.keys() if routes.last_resorts.excluded else ()
-    refused = sorted(prefix for prefix in unrouted if kinds[prefix] is LastResort.UNREACHABLE)
     classes, subject = classes_text(table.classes), f"{table.algorithm} {table.dscp}"
-    if refused:
+    if refused := routes.refused:
         text = (
             f"refusing packets of DSCP {classes} to {some_of(refused, 3)}, since algorithm "
             f"{table.algorithm} does not steer them and the IGP would take an excluded link; "
             'no_path = "fall-back" allows that'
         )
         yield Problem(Code.NO_PATH, f"{subject} refused", text)
-    steerers = [view.graph.nodes.steerers(table.algorithm, table.dscp) for view in rib.views]
-
-    def has_steering_exits(prefix: Prefix) -> bool:
-        return all(
-            (one.area, table.algorithm) in rib.spf
-            and steerers[one.area].item(rib.views[one.area].graph.index[one.router])
-            for one in destinations.known.starts(prefix)
-        )
-
-    pathless = set(destinations.without_route(routes.entries, rib.root)).difference(refused)
-    if falling := sorted(filter(has_steering_exits, pathless)):
+    if falling := routes.falling_back:
         text = (
             f"packets of DSCP {classes} to {some_of(falling, 3)} fall back to the IGP, since "
             f"algorithm {table.algorithm} has no path through routers that steer them"
         )
         yield Problem(Code.NO_PATH, subject, text)
-
-
-def _refused(routes: Routes) -> list[Prefix]:
-    """The prefixes whose last resort applies now, less those that are about to be forgotten."""
-    last = () if routes.falls_back else routes.last_resorts.routes.keys() - routes.entries.keys()
-    return sorted(prefix for prefix in last if prefix not in routes.last_resorts.withdrawn)
 
 
 def steering_advice(decision: Decision, settings: Settings) -> Iterator[str]:
@@ -92,7 +71,7 @@ def steering_advice(decision: Decision, settings: Settings) -> Iterator[str]:
             yield mixed
     routes, drops = decision.algorithm_routes, bool(settings.policy.drop)
     kinds = routes.last_resorts.routes
-    if refused := [p for p in _refused(routes) if not drops or kinds[p] is LastResort.THROW]:
+    if refused := [p for p in routes.refused if not drops or kinds[p] is LastResort.THROW]:
         yield f"refusing packets to {some_of(refused, 3)}, since their algorithm has no path"
 
 
@@ -111,8 +90,8 @@ def not_steered(decision: Decision, own_routes: Sequence[OwnRoute]) -> Iterator[
     yield from _lines(_of_others(rib, destinations), "routers with exceptions")
     if capped := sorted(p for p, exception in destinations.withheld.items() if exception is None):
         yield f"{some_of(capped, 3)}: the area has more than {MAX_EXIT_SETS} sets of exits"
-    for table, rib, destinations, routes in tables:
-        if routes.falls_back and (pathless := destinations.without_route(routes.entries, rib.root)):
+    for table, _, _, routes in tables:
+        if routes.falls_back and (pathless := sorted(routes.pathless)):
             yield (
                 f"{some_of(pathless, 3)}: algorithm {table.algorithm} has no path for DSCP "
                 f"{classes_text(table.classes)} to an exit that the IGP would take"
