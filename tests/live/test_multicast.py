@@ -1,6 +1,7 @@
 """`[multicast]` in a real zebra's multicast RIB. `tests/system/` adds pimd and real packets."""
 
 import signal
+from ipaddress import ip_address, ip_network
 
 import pytest
 
@@ -15,6 +16,25 @@ pytestmark = pytest.mark.live
 
 def codes(router):
     return [problem.code for problem in router.status().problem_details]
+
+
+def expect_a_default_route_to_be_split(a, b):
+    """It leaves out a's own prefixes, and a static route of a's for as long as that lasts."""
+
+    def upstreams():
+        routes = {ip_network(p): hops for p, (_, hops) in rib(a, "show ip rpf").items()}
+        sources = map(ip_address, ("203.0.113.1", "198.51.100.1", a.loopbacks[4]))
+        return [[hops for p, hops in routes.items() if source in p] for source in sources]
+
+    default = "default-information originate ipv4 level-2 always"
+    b.host.configure(f"router isis 1\n {default}")
+    eventually(upstreams, [[["to-b-2"]], [["to-b-2"]], []])
+    a.ip("route add blackhole 198.51.100.0/24 protocol static")
+    eventually(upstreams, [[["to-b-2"]], [], []])
+    a.ip("route delete 198.51.100.0/24")
+    eventually(upstreams, [[["to-b-2"]], [["to-b-2"]], []])
+    b.host.configure(f"router isis 1\n no {default}")
+    eventually(upstreams, [[], [], []])
 
 
 @pytest.mark.parametrize(("host", "backend"), [("frr10", "netlink"), ("frr8", "zebra")])
@@ -63,6 +83,8 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
     eventually(lambda: (a.status().routes_wanted, a.status().routes_installed), (4, 4))
     usual = ["multicast"] if host == "frr8" else []  # Its pimd does not track this RIB.
     eventually(lambda: codes(a), usual)
+
+    expect_a_default_route_to_be_split(a, b)
 
     b.settings["links"][1]["delay_us"] = 6
     b.reload_sidecar()
