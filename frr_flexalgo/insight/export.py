@@ -58,6 +58,7 @@ def measured_keys(found: Performance) -> Object:
         average_delay_us=found.average_delay_us,
         variation_us=found.variation_us,
         loss_percent=found.loss_percent,
+        lossy=found.anomalous_loss,
     )
 
 
@@ -133,6 +134,7 @@ class _Writer:
             links=placed,
             prefixes=_distinct(self._prefixes(per_topology, len(per_area))),
             exceptions=list(_exceptions(per_area)),
+            uses_unfit_links=any(router.uses_unfit_links for _, router in per_area),
         )
 
     def _name(self, router: RouterId) -> str:

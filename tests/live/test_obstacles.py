@@ -1,12 +1,11 @@
 """A class is advertised only while the kernel will steer it, and goes in a safe order."""
 
-import asyncio
 from dataclasses import replace
 
 import pytest
 
 from frr_flexalgo.fib.kernel import obstacles
-from frr_flexalgo.fib.kernel.nftables import Nftables
+from frr_flexalgo.fib.kernel.nftables import Transactions
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.prefix import Prefix
@@ -150,13 +149,12 @@ def test_steering_stops_while_nftables_cannot_be_written(router, monkeypatch):
 
 
 def test_steering_stops_while_the_lease_cannot_be_renewed(router, monkeypatch):
-    async def refuse(*_):
-        await asyncio.sleep(0)
+    def refuse(*_):
         raise OSError(24, "Too many open files")
 
     kernel = router.start().apply(router.state(({EF}, 1), holding_time_s=10))
     with monkeypatch.context() as patched:
-        patched.setattr(Nftables, "renew", refuse)
+        patched.setattr(Transactions, "fill", refuse)
         expect_withdrawal(router, kernel, "lease")
     expect_return(router, kernel)
 
@@ -199,6 +197,20 @@ def test_an_earlier_rule_takes_its_classes_out_of_the_advertisement(router):
     router.ip(f"route add {FAR[6]} via {address(6, 3)} table 7")
     kernel.wait_until_steering(AF41)
     assert [router.forward(6, dscp) for dscp in (EF, AF41)] == [IGP_LINK, 2]
+
+
+def test_what_a_rule_takes_from_a_default_route_alone_is_claimed_and_the_class_stays(router):
+    state = router.state(({EF}, 1))
+    (table,) = state.steered.values()
+    table.primary[Prefix.parse("0.0.0.0/0")] = router.route(4, 1)
+    router.ip("rule add priority 5270 table 52", "route add 100.100.100.100 dev n0 table 52")
+    kernel = router.start().apply(state)
+    assert (kernel.steering, kernel.claimed) == (classes(EF), {Prefix.parse("100.100.100.100")})
+    router.ip(*(f"route add 100.64.{n}.1 dev n0 table 52" for n in range(256)))
+    wait_for(lambda: Prefix.parse("100.64.0.0/20") in kernel.claimed, "the blocks", 10)
+    assert (kernel.steering, len(kernel.claimed)) == (classes(EF), 17)
+    router.ip("route add default dev n0 table 52")
+    kernel.wait_until_steering()
 
 
 def test_a_table_that_is_too_large_to_read_counts_as_having_every_destination(router, monkeypatch):
