@@ -5,7 +5,7 @@ from ipaddress import ip_address, ip_network
 
 import pytest
 
-from tests.live.checks import eventually
+from tests.live.checks import eventually, wait_for_quiet_lsdb
 from tests.live.setups import hold_briefly
 from tests.live.test_zebra import kernel, rib
 from tests.live.test_zebra_restart import sweepers
@@ -100,7 +100,13 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
     else:
         eventually(a.synced, False)
     expect_to_follow_the_trees(False)
-    a.host.start_daemon("zebra")
+    # A source without a route of the host's is an exception, and a running isisd does not repeat
+    # its routes to a new zebra.
+    a.host.stop()
+    a.host.start()
+    eventually(lambda: sources["ip"] in a.host.show("show isis route"), True)
+    eventually(a.synced, True)
+    wait_for_quiet_lsdb(lab)
     expect_upstream("to-b-2")
     expect_to_follow_the_trees(host == "frr10")
     eventually(lambda: codes(a), usual)

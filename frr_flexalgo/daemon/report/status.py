@@ -36,7 +36,7 @@ def problems_of(decision: Decision) -> Iterator[Problem]:
         yield Problem(Code.PREFIX_IGNORED, str(conflict.prefix), str(conflict))
     if decision.multicast_too_large:
         text = (
-            f"multicast follows the IGP here, since routes would have to be split over "
+            "multicast follows the IGP here, since routes would have to be split over "
             f"{MOST_SPLITS:,} times around the prefixes that are left to the host; give those "
             "prefixes' routers the soft dataplane, or summarize them"
         )
