@@ -108,14 +108,16 @@ def redistribute(router, gateway, metric_types):
 
 
 def summarize_branch(router, *, is_nssa):
-    """Give an ABR a range for the branch. An NSSA gets a default route only if it is asked for."""
+    """Give an ABR a range for the branch. An NSSA gets only a default route.
+
+    It is a summary, since ospfd would follow the other ABR's type 7 default route, and loop.
+    """
     prefix = BRANCH_RANGE[4 if router.igp.version == 2 else 6]
     if router.host.shell == "birdc":
-        default = "default nssa;" if is_nssa else ""
-        router.host.area_settings[1] = f"networks {{ {prefix}; }}; {default}"
+        router.host.area_settings[1] = f"networks {{ {prefix}; }};"
         router.host.reconfigure()
         return
-    default = "\n area 1 nssa default-information-originate" if is_nssa else ""
+    default = "\n area 1 nssa no-summary" if is_nssa else ""
     process = router.host.daemon.removesuffix("d")
     router.host.configure(f"router {process}\n area 1 range {prefix}{default}")
 

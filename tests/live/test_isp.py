@@ -276,6 +276,8 @@ def hops_to_each(isp, version, addresses):
     return hops
 
 
+@pytest.mark.alone
+@pytest.mark.parametrize("shared_isp", ["isis"], indirect=True)
 def test_past_the_cap_status_says_so_and_every_customer_is_still_reached(isp):
     version = isp.versions[0]
     prefixes = numbered(*MANY[version], MOST_OFFERED + 100)

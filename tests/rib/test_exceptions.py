@@ -133,14 +133,17 @@ def exceptions_in(network):
     return {r.name: str(route.prefix) for r in network for route in r.own.own_routes}
 
 
-@pytest.mark.parametrize("main", [(1, RouteType.EXTERNAL_2), (500, RouteType.EXTERNAL_1)])
+@pytest.mark.parametrize("main", [(1, RouteType.EXTERNAL_2), (500, RouteType.EXTERNAL_1), None])
 def test_a_backup_asbr_is_its_own_exit_and_leaves_the_prefix_steered(main):
     """The way through the backup b is the quickest."""
     net = Net("a b c z", metric="delay").link("a", "z", delay_us=20_000, area=0)
     net.chain("a c z", delay_us=3000, metric=100, area=0).chain("a b z", delay_us=1, area=0)
     network = Network(net.steer(["ef"]))
     a, b, c, z = network
-    z.externals.append(AlgorithmPrefix(COVER, 0, *main))
+    if main:
+        z.externals.append(AlgorithmPrefix(COVER, 0, *main))
+    else:
+        net.prefix("z", FAR, 0, area=0)
     b.externals.append(AlgorithmPrefix(COVER, 0, 100, RouteType.EXTERNAL_2))
     assert exceptions_in(network) == {}
     assert a.route(ip_address("172.16.0.1"), 46)[1] == [(a.index["to-c"], c.address)]

@@ -169,17 +169,17 @@ def external_advertisers(
 
 
 def with_standbys(preferred: list[Advertiser], every: Sequence[Advertiser]) -> list[Advertiser]:
-    """An external's preferred exits, and the ASBRs that lose by its type or its type 2 metric.
+    """A prefix's preferred exits, and the ASBRs whose external for it has a worse rank.
 
     Such an ASBR, as a backup border, has a route of its own. So it is its own exit, and that of the
     routers whose way leads through it.
     """
-    if len(preferred) in (0, len(every)) or not INTER_AREA < preferred[0].rank < OFFERED:
+    if len(preferred) in (0, len(every)):
         return preferred
     exits = {(one.area, one.router): one for one in preferred}
     ranks = {one.area: one.rank for one in preferred}
     for one in every:
-        is_asbr = one.router == one.originator and one.metric < MAX_COST and one.rank < OFFERED
+        is_asbr = one.router == one.originator and INTER_AREA < one.rank < OFFERED
         if is_asbr and one.area in ranks:
             standby = one._replace(metric=_STANDBY_METRIC, rank=ranks[one.area])
             exits.setdefault((one.area, one.router), standby)
