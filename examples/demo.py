@@ -26,8 +26,9 @@ from lab.stream import End, round_trip_us, stream
 NETWORK = Path(__file__).with_name("network.toml")
 KEPT_LAB = Path("/run/frr-flexalgo-demo")
 
+GAME_PORTS = "27000-27100"
 GAME_PORT, OTHER_PORT = 27015, 5000
-STEER = {"dscp": ["ef"], "match": [{"protocol": "udp", "ports": [GAME_PORT]}]}
+STEER = {"dscp": ["ef"], "match": [{"protocol": "udp", "ports": [GAME_PORTS]}]}
 SERVER = {4: "203.0.113.9", 6: "2001:db8:113::9"}
 """No router has a route to it but the default route, which vienna advertises."""
 UPSTREAM_SUBNET = 1
@@ -150,7 +151,8 @@ def repair_link(lab: Lab) -> None:
 
 def steering(lab: Lab) -> None:
     print("\n1. Every router has this on algorithm 128, the lowest delay:")
-    print(f'  steer = {{ dscp = ["ef"], match = [{{ protocol = "udp", ports = [{GAME_PORT}] }}] }}')
+    match = f'{{ protocol = "udp", ports = ["{GAME_PORTS}"] }}'
+    print(f'  steer = {{ dscp = ["ef"], match = [{match}] }}')
     print(
         "\nTwo unmarked streams from paris to a server beyond the default route, with round trips:"
     )
@@ -167,7 +169,8 @@ def routing(lab: Lab) -> None:
 
 def slow_link(lab: Lab) -> None:
     print("\n3. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
-    with stream(*ends(lab, GAME), port=GAME.port) as packets:
+    # A traceroute needs its own port to be closed.
+    with stream(*ends(lab, GAME), port=GAME.port + 1) as packets:
         started_at = time.monotonic()
         lab.impair("frankfurt", "vienna", delay_us=12_000)
         wait_for_detour(lab)
