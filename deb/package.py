@@ -24,6 +24,7 @@ _COPIED = {
     "deb/frr-flexalgo.toml.example": "etc/frr-flexalgo",
     "deb/scripts/*.*": "usr/lib/frr-flexalgo/scripts",
     "deploy/alerts.yaml": "usr/share/frr-flexalgo/deploy",
+    "deploy/dashboard.json": "usr/share/frr-flexalgo/deploy",
     "deploy/zebra.conf": "usr/share/frr-flexalgo/deploy",
     "deploy/dual-stack/*": "usr/share/frr-flexalgo/deploy/dual-stack",
     "README.md": _DOC,

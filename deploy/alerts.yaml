@@ -56,6 +56,17 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The delay on {{ $labels.interface }} of {{ $labels.instance }} rose by half"
+      - alert: FlexAlgoPathOverTarget
+        expr: frr_flexalgo_slowest_path_delay_seconds > frr_flexalgo_path_target_seconds
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "A path of {{ $labels.instance }} in algorithm {{ $labels.algorithm }} takes {{ $value | humanizeDuration }}, more than its target; run frr-flexalgo history"
+      - alert: FlexAlgoPathsUnstable
+        expr: changes(frr_flexalgo_path_changes_total[30m]) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: "The paths of {{ $labels.instance }} in algorithm {{ $labels.algorithm }} keep moving; run frr-flexalgo history --kind path"
       - alert: FlexAlgoSlowComputation
         expr: histogram_quantile(0.9, rate(frr_flexalgo_computation_seconds_bucket[15m])) > 1
         for: 15m

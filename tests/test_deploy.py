@@ -1,11 +1,8 @@
 """The files in deploy/, checked by the validators of the tools that read them."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +11,8 @@ import yaml
 
 from frr_flexalgo.config.settings_file import load_settings
 from frr_flexalgo.fib.dataplane import claims_of
-from lab.hosts import locked, update_lists
 from lab.namespace import run
-from tests.tools import tool
+from tests.tools import tool, unpacked
 
 ROOT = Path(__file__).parent.parent
 DEPLOY = ROOT / "deploy"
@@ -32,6 +28,8 @@ TROUBLE = {
     "FlexAlgoRoutersLost": {"frr_flexalgo_routers": "10x10 7x50"},
     "FlexAlgoLinkLossy": {"frr_flexalgo_link_loss_ratio": "0.1x60"},
     "FlexAlgoLinkSlower": {"frr_flexalgo_link_delay_seconds": "0.01x10 0.02x50"},
+    "FlexAlgoPathOverTarget": {"frr_flexalgo_slowest_path_delay_seconds": "0.01x10 0.03x50"},
+    "FlexAlgoPathsUnstable": {"frr_flexalgo_path_changes_total": "0+1x60"},
     "FlexAlgoSlowComputation": {'frr_flexalgo_computation_seconds_bucket{le="1"}': "0x60"},
     "FlexAlgoReloadRefused": {'frr_flexalgo_reloads_total{result="refused"}': "0x25 1x35"},
 }
@@ -48,6 +46,9 @@ HEALTHY = {
     "frr_flexalgo_routers": "10x10 9x50",
     "frr_flexalgo_link_loss_ratio": "0.01x60",
     "frr_flexalgo_link_delay_seconds": "0.01x10 0.013x50",
+    "frr_flexalgo_slowest_path_delay_seconds": "0.01x10 0.02x50",
+    "frr_flexalgo_path_target_seconds": "0.02x60",
+    "frr_flexalgo_path_changes_total": "0x10 500x50",
     'frr_flexalgo_computation_seconds_bucket{le="1"}': "0+1x60",
     'frr_flexalgo_computation_seconds_bucket{le="3"}': "0+1x60",
     'frr_flexalgo_computation_seconds_bucket{le="+Inf"}': "0+1x60",
@@ -108,25 +109,8 @@ def test_the_containerlab_topology_names_nodes_and_files_that_exist():
             assert nodes[f"{name}-sidecar"]["network-mode"] == f"container:{name}"
 
 
-@pytest.fixture
-def promtool(tmp_path):
-    """promtool, only unpacked: installing Debian 12's package would start a Prometheus server."""
-    if found := shutil.which("promtool"):
-        return found
-    tool("apt-get", "apt")
-    is_root = os.geteuid() == 0
-    # Another test's update would replace the lists under the search and the download.
-    with locked("apt") if is_root else nullcontext():
-        if is_root:
-            update_lists()
-        package = "promtool" if run("apt-cache", "search", "-n", "^promtool$") else "prometheus"
-        subprocess.run(["apt-get", "download", package], cwd=tmp_path, check=True)
-    run("dpkg-deb", "--extract", *tmp_path.glob("*.deb"), tmp_path)
-    return tmp_path / "usr/bin/promtool"
-
-
 @pytest.mark.install
-def test_each_alert_fires_alone_for_its_trouble_and_none_in_health(promtool, tmp_path):
+def test_each_alert_fires_alone_for_its_trouble_and_none_in_health(tmp_path):
     rules = DEPLOY / "alerts.yaml"
     (group,) = yaml.safe_load(rules.read_text())["groups"]
     assert [rule["alert"] for rule in group["rules"]] == list(TROUBLE)
@@ -147,7 +131,7 @@ def test_each_alert_fires_alone_for_its_trouble_and_none_in_health(promtool, tmp
     cases = [case(HEALTHY, []), *(case(HEALTHY | s, [name]) for name, s in TROUBLE.items())]
     path = tmp_path / "cases.yaml"
     path.write_text(yaml.safe_dump({"rule_files": [str(rules)], "tests": cases}))
-    run(promtool, "test", "rules", path)
+    run(unpacked("promtool", tmp_path), "test", "rules", path)
 
 
 def test_the_manuals_docker_run_has_the_capabilities_of_the_compose_file():

@@ -2,7 +2,8 @@
 
 `app` lists the commands. `init`, `snippet` and `doctor` prepare a router, and `service` runs and
 reloads its sidecar. `queries`, `trees`, `explain`, `what_if`, `export` and `draw` ask about a
-network, and `explain_dscp` follows one packet of a class. `decode` prints a capture's packets.
+network, and `explain_dscp` follows one packet of a class. `trace` sends real ones, and `decode`
+prints a capture's packets.
 
 A query gets its network from `sources`: the running sidecar, a topology file or a capture. `render`
 prints the answer, and `failure` turns an error into one line and an exit status.

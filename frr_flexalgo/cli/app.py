@@ -18,6 +18,7 @@ from frr_flexalgo.cli import (
     queries,
     service,
     snippet,
+    trace,
     trees,
     what_if,
 )
@@ -41,6 +42,7 @@ _TASKS: dict[str, list[tuple[Callable[..., None], str]]] = {
         (queries.status, "sudo frr-flexalgo status --check"),
         (queries.links, "sudo frr-flexalgo links"),
         (gain.gain, "sudo frr-flexalgo gain --all"),
+        (trace.trace, "sudo frr-flexalgo trace --to 192.0.2.1 --dscp ef"),
         (history.history, "sudo frr-flexalgo history --since 8h"),
         (queries.algorithms, "frr-flexalgo algorithms --topology network.toml"),
         (queries.routes, "sudo frr-flexalgo routes --algorithm 128"),

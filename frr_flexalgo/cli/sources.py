@@ -55,6 +55,10 @@ class ApiOptions:
         with self._connect(lambda address, tls: Client(address, tls=tls)) as client, reported():
             yield client
 
+    def is_local(self) -> bool:
+        """Whether the sidecar is on this machine."""
+        return self._connect(lambda address, _: Endpoint.parse(address)).is_local
+
     def _connect(self, connect: Callable[[str, Tls | None], T]) -> T:
         """Call `connect` with the address and TLS files, and report a mistake in either."""
         from frr_flexalgo.api import Tls

@@ -5,7 +5,7 @@ companion links, and `companion_filter` keeps all but the IGP off them. `packets
 over them, and overhears the hellos of real neighbours.
 `interfaces` follows netlink's events into an `interface_table`, and `heartbeat` repeats hellos
 while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
-link. `stamp` sends and reflects probes.
+link. `stamp` sends and reflects probes, and `traceroute` sends those of the command `trace`.
 
 `routes` follows the kernel's main table, through `route_sockets`, into a `route_table`. There
 `route_messages` decodes a message, and `route_changes` says what it does to a prefix's routes.

@@ -4,7 +4,8 @@ Every question starts from a `network.Network`: a topology with its analysis, in
 have converged. `between_areas` adds what they would flood about ordinary prefixes, from their
 `igp_routes`. `explain` says why a FAD lost or a link is pruned. `walk` follows a packet from router
 to router in one algorithm, and `journey` by its address and DSCP, through each `steered_table`.
-`causes` says why it has no path. `verify`
+`causes` says why it has no path. `ways` follows all its equal-cost branches, and `tracing` compares
+those with real packets, whose answers `owners` gives to routers. `verify`
 looks for partitions, loops and black holes, of which `downstream` clears most prefixes at once, and
 `verify_steering` for what steering leaves out. Each reports a `finding`.
 `what_if` edits a network and compares its routes. `sweep` does so for every single failure, on the

@@ -20,6 +20,8 @@ class IgpRoute(NamedTuple):
     cheapest: Advertiser
     exit: Advertiser
     """The cheapest, unless the router is an exit itself, at whatever metric."""
+    tied: tuple[Advertiser, ...] = ()
+    """Those that are as cheap as the cheapest."""
 
 
 def own_externals(views: Iterable[AreaView], root: RouterId) -> set[Prefix]:
@@ -46,7 +48,8 @@ class IgpRoutes:
             return None
         cost, cheapest = min(found)
         own = (one for _, one in found if one.router == self.root)
-        return IgpRoute(int(cost), cheapest, next(own, cheapest))
+        tied = tuple(one for its_cost, one in found if its_cost == cost and one is not cheapest)
+        return IgpRoute(int(cost), cheapest, next(own, cheapest), tied)
 
     def is_forwarded_elsewhere(self, prefix: Prefix) -> bool:
         """Whether the root reaches a forwarding address of an external prefix in another area.
@@ -72,6 +75,6 @@ class IgpRoutes:
                     found[entry.prefix].append((area, entry.forwarding_address))
         return found
 
-    def first_hop(self, route: IgpRoute) -> FirstHop:
-        """The first of the next hops of a route whose exit is another router."""
-        return self._paths(route.exit.area).first_hops([(route.exit.router, 0)])[0]
+    def first_hops(self, exit_: Advertiser) -> list[FirstHop]:
+        """The next hops to an exit that is another router."""
+        return self._paths(exit_.area).first_hops([(exit_.router, 0)])

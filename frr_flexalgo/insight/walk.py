@@ -61,6 +61,8 @@ class Verdict(NamedTuple):
     """False if the packet may go on, by a route that is not known here."""
     prefix: Prefix | None = None
     """That of the route."""
+    equal_hops: tuple[Hop, ...] = ()
+    """The route's other next hops."""
 
 
 _LOOPED = Verdict("the packet has looped")
@@ -88,11 +90,10 @@ def walk(network: Network, at: RouterId, decide: Callable[[RouterId], Verdict]) 
         step = Step(names[at], link.interface, step.cost + cost, delay_us)
 
 
-def first_hop(rib: Rib, selected: RouteCandidate) -> Hop:
-    """The first of a route's next hops."""
+def next_hops(rib: Rib, selected: RouteCandidate) -> list[Hop]:
     paths = rib.spf[selected.area, selected.origin.advertised.algorithm].paths
     ends = [paths.topology.graph.index[router] for router in selected.routers]
-    return hop_over(paths.topology, paths.first_hops_for(paths.ecmp_key(ends))[0])
+    return [hop_over(paths.topology, hop) for hop in paths.first_hops_for(paths.ecmp_key(ends))]
 
 
 def hop_over(topology: AlgorithmTopology, hop: FirstHop) -> Hop:
@@ -161,7 +162,7 @@ def _by_algorithm(network: Network, algorithm: int, prefix: Prefix, at: RouterId
     if rib.is_own(origins) or (selected and not selected.routers):
         return Verdict(delivered=True)
     if selected:
-        return Verdict(hop=first_hop(rib, selected))
+        return Verdict(hop=next_hops(rib, selected)[0])
     if network.delivers(rib, origins):
         return Verdict(f"it brings {prefix} in from an area that is not known here", known=False)
     return Verdict()
