@@ -10,7 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import against, host_routes, measuring, report, rows, steering, whole_network
+from benchmarks import (
+    against,
+    host_routes,
+    measuring,
+    report,
+    rows,
+    showing,
+    steering,
+    whole_network,
+)
 from benchmarks.network import Network
 from benchmarks.report import Figure
 from benchmarks.scenarios import PLAIN, SCENARIOS
@@ -35,6 +44,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     **host_routes.ROWS,
     **measuring.ROWS,
     **whole_network.ROWS,
+    **showing.ROWS,
 }
 _ROWS = [*_LIVE_ROWS, *SCENARIOS, *_OTHER_ROWS]
 _SIZES, _SCENARIO_SIZES = [100, 1000, 10_000], [1000, 10_000]
@@ -101,7 +111,7 @@ def _options() -> argparse.Namespace:
             options.against = against.commit(options.against)
         except (ValueError, OSError) as error:
             parser.error(f"--against: {error}")
-    if os.geteuid() and set(options.rows) - set(whole_network.ROWS):
+    if os.geteuid() and set(options.rows) - {*whole_network.ROWS, *showing.ROWS}:
         parser.error("the routers run in network namespaces, which takes root")
     return options
 

@@ -26,7 +26,7 @@ def tool(command: str, package: str | None = None) -> str:
 
 
 def unpacked(command: str, directory: Path) -> Path:
-    """`prometheus` or `promtool`, only unpacked: to install Debian's package would start a server."""
+    """`prometheus` or `promtool`, only unpacked, since an installation would start a server."""
     if found := shutil.which(command):
         return Path(found)
     tool("apt-get", "apt")

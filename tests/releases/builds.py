@@ -1,8 +1,9 @@
 """The past releases, built from git history.
 
 `test_names.py` shows that the last release's names still work, and `test_files.py` that every
-release's files open whole. `samples.py` has those files. A `Build` runs a function of `probe.py`
-with one version of the package. The rolling upgrade is in `tests/live/test_upgrade.py`.
+release's files open whole. `samples.py` has those files, and `test_history.py` a history.
+A `Build` runs a function of `probe.py` with one version of the package. The rolling upgrade is in
+`tests/live/test_upgrade.py`.
 """
 
 import json

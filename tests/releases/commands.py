@@ -41,3 +41,11 @@ LIVE = [
     "run --config sidecar.json",
 ]
 """These run on a lab's router. Beside a running sidecar, `run` and `cleanup` refuse."""
+
+NEW_OFFLINE = [
+    "gain --topology steered.json --json",
+    "history --history history-1.sqlite --json",
+    "routes --at 2026-12-30T03:10Z --history history-1.sqlite --json",
+]
+NEW_LIVE = ["gain --json", "history --json", "trace --to 10.255.0.3 --dscp ef --json"]
+"""These two have the commands that the last release lacks. At a release they join those above."""

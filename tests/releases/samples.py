@@ -219,7 +219,17 @@ _STEERING = {
     "prefixes": [{"prefix": "10.128.0.1/32", "algorithm": 128, "local": True}],
 }
 
-CONFIGURATIONS = {"0.1.0": _FIRST_CONFIGURATIONS, "0.2.0": {"steering": _STEERING}}
+_WATCHING = {
+    "igp": {"protocol": "isis"},
+    "history": {"days": 3, "max_mb": 20, "path": "/var/lib/other/history.sqlite"},
+    "algorithms": [{"id": 128, "steer": {"dscp": ["ef"], "target_ms": 20}}],
+}
+
+CONFIGURATIONS = {
+    "0.1.0": _FIRST_CONFIGURATIONS,
+    "0.2.0": {"steering": _STEERING},
+    "unreleased": {"watching": _WATCHING},
+}
 TOPOLOGIES = {
     "0.1.0": {"ospf": _ospf_with_every_key(), "levels": _levels(), "sr": _segment_routing()},
     "0.2.0": {"steered": _steered()},

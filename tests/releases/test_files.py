@@ -11,7 +11,7 @@ from frr_flexalgo.config.document import MistakeError
 from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
 from tests.releases import samples
-from tests.releases.builds import LAST, RELEASES, build_release
+from tests.releases.builds import RELEASES, build_release
 from tests.releases.internals import find
 from tests.releases.keys import dotted, places_in
 
@@ -59,7 +59,7 @@ def test_every_sample_opens_and_no_key_is_ignored(kind, tmp_path):
             return True
 
     keys, effective = set(), set()
-    for document in samples_of(kind, LAST):
+    for document in (one for named in KINDS[kind].values() for one in named.values()):
         read(document)
         for place in places_in(document):
             keys.add(key := dotted(place).lower())
