@@ -13,6 +13,7 @@ from typing import NamedTuple
 from benchmarks import (
     against,
     host_routes,
+    imported,
     measuring,
     report,
     rows,
@@ -42,6 +43,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     "veths": rows.many_veths,
     "steering": steering.figures,
     **host_routes.ROWS,
+    **imported.ROWS,
     **measuring.ROWS,
     **whole_network.ROWS,
     **showing.ROWS,
