@@ -7,6 +7,7 @@ which `report` prints as a table or a plot. `kernel` tells when routes change, a
 then. `install`, `streams`, `veths` and `northbound` are the instruments of the rows with those
 names. `measuring` times measured delay and ordered updates in small labs. Two need no FRR:
 `steering` times the kernel's forwarding, and `whole_network` the commands on a topology file.
+`showing` times `gain`, and fills a history.
 `host_routes` takes what a full BGP table, one new prefix and a veth cost a sidecar that steers.
 `imported` times steered routes to OSPF's externals and summaries.
 `against` runs the rows on an earlier commit too, and gets the figures of each run through `record`.

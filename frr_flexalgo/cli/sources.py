@@ -133,13 +133,11 @@ class Source(Past):
             fail("give only one of --api, --topology and --pcap")
         if self.offline and not (self.at is None and self.history is None):
             fail("a topology file or a capture has no history")
-        if self.history and self.at is None:
-            fail("--history needs --at TIME")
 
     @property
     def is_live(self) -> bool:
         """Whether the answer is about a running sidecar's network as it is now."""
-        return not self.offline and self.at is None
+        return not self.offline and self.at is None and self.history is None
 
     @property
     def offline(self) -> bool:
@@ -179,6 +177,8 @@ class Source(Past):
             return topology
         if self.at is not None:
             return self.topology_at(unix_time("--at", self.at))
+        if self.history:
+            fail("--history needs --at TIME")
 
         from frr_flexalgo.api import snapshot
 
@@ -186,9 +186,14 @@ class Source(Past):
 
 
 def with_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, an `ApiOptions`, with that class's options."""
+    """Replace a command's first parameter, an `ApiOptions`, with that class's options.
+
+    An option of the command's own takes the place of one with the same name.
+    """
     first, *own = inspect.signature(command).parameters.values()
     shared = get_type_hints(first.annotation, include_extras=True)
+    for parameter in own:
+        shared.pop(parameter.name, None)
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = own + [
         inspect.Parameter(name, keyword, default=None, annotation=hint)

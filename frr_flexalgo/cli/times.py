@@ -18,6 +18,14 @@ def unix_time(option: str, text: str) -> float:
         fail(f'{option}: "{text[:60]}" is not a time; give one {_FORMS}')
 
 
+def is_time(text: str) -> bool:
+    try:
+        parse_time(text, datetime.now().astimezone())
+    except (ValueError, OverflowError, OSError):
+        return False
+    return True
+
+
 def parse_time(text: str, now: datetime) -> datetime:
     """A time of day alone means the latest that has passed."""
     text = text.strip()

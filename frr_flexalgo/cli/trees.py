@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,6 +11,7 @@ from frr_flexalgo.cli.failure import BAD_INPUT, FAILED, fail, warn
 from frr_flexalgo.cli.queries import InArea, Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Source, with_source
+from frr_flexalgo.cli.times import is_time
 from frr_flexalgo.config.definition_keys import Object
 from frr_flexalgo.model.results import Tree
 from frr_flexalgo.model.topology import Dataplane
@@ -43,12 +45,12 @@ Receivers = Annotated[
     ),
 ]
 At = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
-        "--at",
-        metavar="ROUTER",
+        metavar="ROUTER|TIME",
         help="Add this router's upstream and downstream neighbours. A table has those of the "
-        "sidecar's own router by default.",
+        "sidecar's own router by default. With a time, answer from the history. "
+        "May be given twice, for both.",
     ),
 ]
 
@@ -60,6 +62,17 @@ def _in_use(network: "Client | Queries", algorithm: int) -> Dataplane:
         if found.id == algorithm and joined.get(Dataplane.IP) and not joined.get(Dataplane.SOFT):
             return Dataplane.IP
     return Dataplane.SOFT
+
+
+def _time_and_router(source: Source, at: list[str] | None) -> tuple[Source, str | None]:
+    """Tell the two meanings of `--at` apart. A file has no history, so there each is a router."""
+    router = None
+    for text in at or ():
+        if is_time(text) and not source.offline:
+            source = replace(source, at=text)
+        else:
+            router = text
+    return source, router
 
 
 def _show(found: Tree, *, json: bool, with_role: bool) -> None:
@@ -78,11 +91,12 @@ def tree(
     root: Root,
     dataplane: Plane = Dataplane.SOFT,
     receivers: Receivers = None,
-    router: At = None,
+    at: At = None,
     area: InArea = None,
     json: Json = False,
 ) -> None:
     """Show the shortest-path tree from a root, which is the same on every router."""
+    source, router = _time_and_router(source, at)
     with source.open() as network:
         found = network.tree(
             algorithm,
@@ -128,7 +142,7 @@ def watch(
     root: Root,
     dataplane: Plane = Dataplane.SOFT,
     receivers: Receivers = None,
-    router: At = None,
+    at: At = None,
     area: InArea = None,
     wait: Annotated[
         bool,
@@ -137,8 +151,9 @@ def watch(
     json: Json = False,
 ) -> None:
     """Show a tree at once and after every change, until interrupted; from a file, once."""
+    source, router = _time_and_router(source, at)
     if not source.is_live:
-        tree(source, algorithm, root, dataplane, receivers, router, area, json=json)
+        tree(source, algorithm, root, dataplane, receivers, at, area, json=json)
         return
     with source.client() as client:
         updates = client.watch_tree(

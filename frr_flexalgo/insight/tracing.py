@@ -194,7 +194,7 @@ class Tracing:
         for number, answer in list(enumerate(answers))[len(found.hops) :]:
             owners = self._owners.of(answer.address) if answer else set()
             # An exit also advertises the addresses of what lies behind it.
-            router = self._only(owners.difference(front or ()))
+            router = self._only(owners) if owners.isdisjoint(front or ()) else None
             expected = fronts[number] if number < len(fronts) else {}
             found.hops.append(self._hop(answer, router, expected, UNKNOWN))
 

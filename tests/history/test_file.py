@@ -188,6 +188,11 @@ def test_the_commands_answer_from_a_file(path):
     for at, neighbor in (("2026-12-30T04:07+01:00", "c"), ("2026-12-30 03:08Z", "z")):
         (route,) = ask(path, "routes", "--at", at)["routes"]
         assert (route["router"], route["next_hops"][0]["neighbor"]) == ("a", neighbor)
+    tree = "--algorithm", "128", "--dataplane", "ip", "--root", "a", "--at", "z"
+    for command in ("tree", "watch"):
+        found = ask(path, command, *tree, "--at", "2026-12-30T03:07Z")
+        assert (found["router"], found["upstream"]["neighbor"]) == ("z", "c")
+        assert ask(path, command, *tree) == (2, "--history needs --at TIME\n")
     assert ask(path, "routes", "--at", "soon")[1].startswith('--at: "soon" is not a time')
     assert "No such file" in ask(Path(f"{path}x"), "history")[1]
 
