@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from frr_flexalgo.daemon.report.logs import log
 from frr_flexalgo.history.location import default_path
 from frr_flexalgo.history.writer import HistoryError, Moment, Writer
 from frr_flexalgo.model.events import Event
@@ -98,7 +99,11 @@ class Recorder:
         writer = self._writer = self._writer or Writer(self.path(), self._settings.history)
         try:
             await asyncio.to_thread(writer.write, moments, time.time())
-        except HistoryError as error:
+        except Exception as error:  # Routing must go on without it.
+            if not isinstance(error, HistoryError):
+                self._is_stale = True
+                if not self.problem:
+                    log.exception("cannot write the history")
             self._waiting = [*moments, *self._waiting][-_MOST_WAITING:]
             text = (
                 f"cannot write the history {writer.path}: {error}; mend that, or set history.path"

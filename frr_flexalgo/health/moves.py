@@ -28,9 +28,14 @@ def moves(
     names: Mapping[RouterId, str],
     time: float,
 ) -> Moves:
-    """A first path to a router that has just joined is no move."""
+    """A first path to a router that has just joined is no move.
+
+    Nor is a path gone to one that does not steer a class which this router has just begun to steer.
+    """
     gone, added = old.steps - new.steps, new.steps - old.steps
     moved = old.through({far for _, far in gone}) | new.through({far for _, far in added})
+    if new.classes and set(old.classes).isdisjoint(new.classes):
+        moved = set(filter(new.takes_part, moved))
     destinations = sorted(filter(old.takes_part, moved), key=names.__getitem__)
     causes, events = _Causes(changes, new.algorithm), []
     for router in destinations[:MOST_LISTED]:

@@ -8,6 +8,7 @@ since a router's clock can be set back. Both kinds of blob are JSON, compressed 
 import json
 import sqlite3
 import zlib
+from contextlib import closing
 from typing import Any
 
 APPLICATION_ID = int.from_bytes(b"FlxH")
@@ -40,6 +41,15 @@ def is_empty(connection: sqlite3.Connection) -> bool:
     if version > VERSION:
         raise ForeignFileError(f"it has the format {version} of a later release")
     return False
+
+
+def is_sound(connection: sqlite3.Connection) -> bool:
+    """Whether the pages are whole, and the tables' definitions, which SQLite does not check."""
+    query = "SELECT name, sql FROM sqlite_master"
+    with closing(sqlite3.connect(":memory:")) as fresh:
+        fresh.executescript(SCHEMA)
+        has_tables = set(fresh.execute(query)) <= set(connection.execute(query))
+    return has_tables and connection.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
 
 
 def packed(data: object) -> bytes:

@@ -22,7 +22,6 @@ from frr_flexalgo.model.topology import Topology
 _PAGE_BYTES = 4096
 _MOST_LOG_BYTES = 4_000_000
 _AGING_S = 3600
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 class Moment(NamedTuple):
@@ -34,6 +33,16 @@ class Moment(NamedTuple):
 
 class HistoryError(Exception):
     """The history cannot be written now. The message says why."""
+
+
+class _DamageError(Exception):
+    pass
+
+
+def _is_damage(error: Exception) -> bool:
+    """An error without SQLite's code comes from Python, which has met text that is not UTF-8."""
+    code: int = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 class Writer:
@@ -62,8 +71,8 @@ class Writer:
         try:
             try:
                 self._write(moments, now)
-            except sqlite3.DatabaseError as error:
-                if error.sqlite_errorcode & 0xFF not in _DAMAGE:
+            except (sqlite3.DatabaseError, UnicodeDecodeError, _DamageError) as error:
+                if not _is_damage(error):
                     raise
                 text = f"the history was damaged, and is set aside as {self._set_aside(now)}"
                 self._write(
@@ -101,10 +110,8 @@ class Writer:
         if layout.is_empty(connection):
             connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
             connection.executescript(f"PRAGMA auto_vacuum = INCREMENTAL; {layout.SCHEMA}")
-        elif connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
-            error = sqlite3.DatabaseError("damaged")
-            error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-            raise error
+        elif not layout.is_sound(connection):
+            raise _DamageError
         connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0"
         )

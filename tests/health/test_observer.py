@@ -90,6 +90,13 @@ def test_each_kind_of_cause_is_named(change, cause):
     assert ("z", ("a", "c", "z"), ("a", "z"), cause) in paths(a.look())
 
 
+def test_the_first_router_to_steer_loses_no_path():
+    a = Watched(Net("a b c", metric="delay").chain("a b c", delay_us=5))
+    a.net.steer(["ef"], names="a")
+    seen = a.look()
+    assert ([event.kind for event in seen.events], seen.health[128].moves) == (["router"], 0)
+
+
 def test_the_loss_of_one_equal_cost_path_shows_that_one():
     for slowed, other in ("bc", "cb"):
         a = Watched(Net("a b c z", metric="delay").chain("a b z c a", delay_us=5))

@@ -1,5 +1,6 @@
 """The history's file: what comes back, its age and size, and damage."""
 
+import asyncio
 import json
 import random
 import sqlite3
@@ -14,7 +15,9 @@ from typer.testing import CliRunner
 
 from frr_flexalgo.cli.app import app
 from frr_flexalgo.cli.times import parse_time
+from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.daemon.recorder import Recorder
 from frr_flexalgo.history import reader
 from frr_flexalgo.history.writer import HistoryError, Moment, Writer
 from frr_flexalgo.model.events import Event
@@ -131,6 +134,32 @@ def test_a_damaged_file_is_set_aside_as_it_is(path, damage):
     (aside,) = path.parent.glob("*.damaged-*Z")
     assert aside.read_bytes() == data
     assert texts(path) == [f"the history was damaged, and is set aside as {aside}", "something"]
+
+
+@pytest.mark.parametrize("text", [b"TABLE moments", b"until INTEGER", b"moments_by_time", b"frame"])
+@pytest.mark.parametrize("byte", [b"\xff", b"x"])
+def test_the_history_goes_on_after_one_wrong_byte_in_its_text(path, text, byte):
+    state = topology(random_network(1))
+    write(path, Moment(START, (), state))
+    path.write_bytes(path.read_bytes().replace(text, byte + text[1:]))
+    write(path, Moment(START + 1, (), state))
+    assert reader.topology_at(path, START + 2) == state
+
+
+def test_a_fault_of_the_writer_is_a_problem_and_ends_nothing(path, monkeypatch):
+    async def problems():
+        recorder = Recorder(
+            read_settings({"igp": {"protocol": "isis"}, "history": {"path": str(path)}})
+        )
+        recorder.note(Event(datetime.now().timestamp(), "link", "kept"))
+        with monkeypatch.context() as patch:
+            patch.setattr(Writer, "write", lambda *_: 1 / 0)
+            await recorder.close()
+        during = recorder.problem
+        await recorder.close()
+        return during.code, recorder.problem
+
+    assert (asyncio.run(problems()), texts(path)) == (("history", None), ["kept"])
 
 
 @pytest.mark.parametrize(
