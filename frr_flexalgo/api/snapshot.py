@@ -13,11 +13,13 @@ import grpc
 
 from frr_flexalgo.api.calls import Tls, open_channel
 from frr_flexalgo.api.errors import translated
+from frr_flexalgo.api.messages import from_message, to_fields
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.model import topology as model
 from frr_flexalgo.model.encoding import KNOWN_FIELDS, from_data, to_data
 from frr_flexalgo.model.endpoint import Endpoint
+from frr_flexalgo.model.events import LinkKey, LinkSample
 from frr_flexalgo.model.results import QueryError
 
 _TIMEOUT_S = 300.0
@@ -34,6 +36,15 @@ def fetch(address: str, tls: Tls | None = None, at: float | None = None) -> mode
         rpc = stub.GetSnapshot if at is None else stub.GetPastSnapshot
         parts = rpc(pb.SnapshotRequest(known_fields=KNOWN_FIELDS, at=at), timeout=_TIMEOUT_S)
         return decode(b"".join(part.data for part in parts))
+
+
+def link_history(address: str, tls: Tls | None, link: LinkKey) -> list[LinkSample]:
+    """The values that a link of a snapshot has had, the oldest first."""
+    endpoint = Endpoint.parse(address)
+    with open_channel(grpc, endpoint, tls) as channel, translated(endpoint):
+        stub = FlexAlgoStub(channel)  # type: ignore[no-untyped-call]
+        reply = stub.GetLinkHistory(pb.LinkHistoryRequest(**to_fields(link)), timeout=_TIMEOUT_S)
+        return [from_message(LinkSample, sample) for sample in reply.samples]
 
 
 def as_advertised(topology: model.Topology, steering: model.Steering | None) -> model.Topology:

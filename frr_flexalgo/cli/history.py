@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from frr_flexalgo.cli.failure import fail
+from frr_flexalgo.cli.failure import fail, reported
 from frr_flexalgo.cli.queries import Json
 from frr_flexalgo.cli.render import as_json, tables
 from frr_flexalgo.cli.sources import Past, with_source
@@ -35,7 +35,8 @@ def history(
         fail("--since is later than --until")
     # Times are shown in whole seconds, so one that is copied from the list includes its event.
     last += 0.999999 if last < inf and last.is_integer() else 0
-    events = [event for event in past.events(first, last) if not kind or event.kind in kind]
+    with reported():
+        events = [event for event in past.events(first, last) if not kind or event.kind in kind]
     if json:
         as_json.show_list("events", map(event_object, events))
     else:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from frr_flexalgo.api import Client, Tls
     from frr_flexalgo.compute.queries import Queries
     from frr_flexalgo.insight.network import Network
-    from frr_flexalgo.model.events import Event
+    from frr_flexalgo.model.events import Event, LinkKey, LinkSample
     from frr_flexalgo.model.topology import Topology
 
 T = TypeVar("T")
@@ -50,10 +50,14 @@ class ApiOptions:
 
     @contextmanager
     def client(self) -> Iterator[Client]:
+        with self.new_client() as client, reported():
+            yield client
+
+    def new_client(self, timeout_s: float = 30.0) -> Client:
+        """A client whose errors are left to the caller."""
         from frr_flexalgo.api import Client
 
-        with self._connect(lambda address, tls: Client(address, tls=tls)) as client, reported():
-            yield client
+        return self._connect(lambda address, tls: Client(address, tls=tls, timeout_s=timeout_s))
 
     def _connect(self, connect: Callable[[str, Tls | None], T]) -> T:
         """Call `connect` with the address and TLS files, and report a mistake in either."""
@@ -76,14 +80,24 @@ class Past(ApiOptions):
     history: Annotated[Path | None, _file("Read this history, and ask no sidecar.")] = None
 
     def events(self, since: float, until: float) -> Iterator[Event]:
+        """Raises QueryError."""
         from frr_flexalgo.history import reader
 
-        with reported():
-            if file := self._history_file():
-                yield from reader.events(file, since, until)
-            else:
-                with self.client() as client:
-                    yield from client.history(since, until)
+        if file := self._history_file():
+            yield from reader.events(file, since, until)
+        else:
+            with self.new_client() as client:
+                yield from client.history(since, until)
+
+    def link_samples(self, link: LinkKey) -> list[LinkSample]:
+        """Raises QueryError."""
+        from frr_flexalgo.history import reader
+
+        if file := self._history_file():
+            return reader.link_samples(file, link)
+        from frr_flexalgo.api import snapshot
+
+        return self._connect(partial(snapshot.link_history, link=link))
 
     def topology_at(self, time: float) -> Topology:
         """Raises QueryError."""
@@ -101,7 +115,7 @@ class Past(ApiOptions):
 
         if self.history:
             return self.history
-        with self.client() as client:
+        with self.new_client() as client:
             try:
                 client.status()
             except UnavailableError:
@@ -159,9 +173,10 @@ class Source(Past):
             # This comes first, since numpy aborts if a large file has left it too little memory.
             from frr_flexalgo.insight.network import Network
 
-            yield Network(self._load(), whole=self.topology is not None)
+            yield Network(self.load(), whole=self.topology is not None)
 
-    def _load(self) -> Topology:
+    def load(self) -> Topology:
+        """Raises FileError or QueryError."""
         if self.topology is not None:
             from frr_flexalgo.config.topology_file import load_topology
 

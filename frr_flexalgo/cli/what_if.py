@@ -17,7 +17,7 @@ from frr_flexalgo.model.topology import Dataplane
 
 if TYPE_CHECKING:
     from frr_flexalgo.insight.network import Network
-    from frr_flexalgo.insight.what_if import Change, LinkSelector, PathChange, SoftPath
+    from frr_flexalgo.insight.what_if import Change, LinkSelector, NamedPath, PathChange
 
 _ToIgp = tuple[bool, bool]
 """Whether a packet without the route would follow the IGP, before and after a change."""
@@ -48,12 +48,13 @@ def what_if(
         bool, typer.Option("--sweep", help="Rank every single failure by the harm it does.")
     ] = False,
     router: Annotated[
-        str | None, typer.Option("--from", metavar="ROUTER", help="Only this router's routes.")
+        str | None,
+        typer.Option("--from", metavar="ROUTER", help="Only from this router."),
     ] = None,
     algorithm: Only = None,
     json: Json = False,
 ) -> None:
-    """Show which routes a failure or a change would move or lose. Options may be repeated."""
+    """Show the routes and paths that a failure or a change would move. Options may be repeated."""
     if not (fail_router or fail_link or fail_srlg or set_link or set_definition or sweep):
         fail(
             "say what happens: --fail-router, --fail-link, --fail-srlg, --set-link, "
@@ -83,9 +84,13 @@ def what_if(
             )
             for change in found
         }
-        paths = edits.path_changes(
-            *(edits.paths_of(one, routers, algorithm) for one in (network, after))
-        )
+        paths = [
+            change
+            for root in routers
+            for change in edits.path_changes(
+                *(edits.paths_of(one, [root], algorithm) for one in (network, after))
+            )
+        ]
     if json:
         as_json.show(
             {
@@ -103,7 +108,7 @@ def what_if(
             (c.router, c.algorithm, c.to, _path_cell(c.before, "none"), _path_cell(c.after, "LOST"))
             for c in paths
         )
-        tables.table(("SOFT PATH FROM", "ALGORITHM", "TO", "BEFORE", "AFTER"), rows)
+        tables.table(("PATH FROM", "ALGORITHM", "TO", "BEFORE", "AFTER"), rows)
 
 
 def _change(change: "Change", to_igp: _ToIgp) -> Object:
@@ -141,11 +146,13 @@ def _print_changes(found: Sequence["Change"], to_igp: Mapping["Change", _ToIgp])
         for c in found
     )
     tables.table(
-        ("ROUTER", "ALGORITHM", "PREFIX", "BEFORE", "AFTER"), rows, empty="No route changes."
+        ("ROUTER", "ALGORITHM", "PREFIX", "BEFORE", "AFTER"),
+        rows,
+        empty="No route changes, nor any algorithm's path.",
     )
 
 
-def _path_cell(path: "SoftPath | None", absent: str) -> str:
+def _path_cell(path: "NamedPath | None", absent: str) -> str:
     """A path as a table cell, or `absent` if there is no path."""
     return absent if path is None else f"{path.cost} via {' > '.join(path.routers[1:])}"
 
@@ -232,8 +239,8 @@ def _sweep(
         as_json.show({"failures": ranked})
         return
     columns = {"lost": "ROUTES LOST", "moved": "MOVED"}
-    if Dataplane.SOFT in network.dataplanes:
-        columns |= {"paths_lost": "SOFT PATHS LOST", "paths_moved": "MOVED"}
+    if sweep.has_paths:
+        columns |= {"paths_lost": "PATHS LOST", "paths_moved": "MOVED"}
     rows = (
         (
             f"link {r['router']}:{r['interface']}" if r["interface"] else f"router {r['router']}",

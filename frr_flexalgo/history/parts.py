@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from frr_flexalgo.model.topology import Area, Topology
+from frr_flexalgo.model.topology import Topology
 
 FRAME = "frame"
 
@@ -15,7 +15,7 @@ def parts_of(topology: Topology) -> dict[str, object]:
     parts: dict[str, object] = {FRAME: replace(topology, areas=empty)}
     for area in topology.areas:
         for field in ("routers", "domain_wide"):
-            head = _head(area, field)
+            head = _head(area.name, field)
             parts.update((f"{head} {number}", one) for number, one in getattr(area, field).items())
     return parts
 
@@ -29,13 +29,17 @@ def assembled(parts: Mapping[str, Any]) -> Topology:
     areas = (
         replace(
             area,
-            routers=by_head.get(_head(area, "routers"), {}),
-            domain_wide=by_head.get(_head(area, "domain_wide"), {}),
+            routers=by_head.get(_head(area.name, "routers"), {}),
+            domain_wide=by_head.get(_head(area.name, "domain_wide"), {}),
         )
         for area in frame.areas
     )
     return replace(frame, areas=tuple(areas))
 
 
-def _head(area: Area, field: str) -> str:
-    return f"{area.name} {field}"
+def router_key(area: str | None, router: int) -> str:
+    return f"{_head(area, 'routers')} {router}"
+
+
+def _head(area: str | None, field: str) -> str:
+    return f"{area} {field}"

@@ -6,18 +6,19 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
 
 from frr_flexalgo.history import layout, parts
 from frr_flexalgo.model.encoding import from_data
-from frr_flexalgo.model.events import Event
+from frr_flexalgo.model.events import Event, LinkKey, LinkSample
 from frr_flexalgo.model.results import NotFoundError, QueryError
-from frr_flexalgo.model.topology import Topology
+from frr_flexalgo.model.topology import Router, Topology
 
 _EVENT_FIELDS = {field.name for field in fields(Event)}
 _MOMENTS_IN_A_READ = 200
+_MOST_VERSIONS = 2000
 
 
 def events(path: Path, since: float, until: float) -> Iterator[Event]:
@@ -55,6 +56,41 @@ def topology_at(path: Path, time: float) -> Topology:
     if parts.FRAME not in found:
         raise NotFoundError(f"the history has no link-state database for {_local(time)}")
     return parts.assembled(found)
+
+
+def link_samples(path: Path, link: LinkKey) -> list[LinkSample]:
+    """A link's values at each change, within its router's latest versions. Raises QueryError."""
+    # The moment at which a part began may have been dropped for its age.
+    time_of = "(SELECT time FROM moments WHERE id >= {} ORDER BY id LIMIT 1)"
+    query = (
+        f"SELECT since, until, {time_of.format('since')}, {time_of.format('until')}, data "
+        "FROM parts WHERE key = ? ORDER BY since DESC LIMIT ?"
+    )
+    with _reading(path) as connection:
+        key = parts.router_key(link.area, link.router)
+        by_moment: dict[int, LinkSample] = {}
+        versions = connection.execute(query, (key, _MOST_VERSIONS)).fetchall()
+        for since, until, began, ended, blob in reversed(versions):
+            if began is not None:
+                by_moment[since] = _sample(began, from_data(layout.unpacked(blob)), link)
+            if ended is not None:
+                by_moment[until] = LinkSample(ended)
+    changes: list[LinkSample] = []
+    for sample in by_moment.values():
+        if not changes or replace(changes[-1], time=sample.time) != sample:
+            changes.append(sample)
+    return changes
+
+
+def _sample(time: float, router: Router, key: LinkKey) -> LinkSample:
+    parallel = [link for link in router.links if link.to == key.to]
+    if key.position >= len(parallel):
+        return LinkSample(time)
+    link = parallel[key.position]
+    measured = link.attributes.performance
+    return LinkSample(
+        time, link.metric, link.attributes.delay_us, measured.loss_ppm if measured else None
+    )
 
 
 @contextmanager

@@ -72,6 +72,6 @@ class IgpRoutes:
                     found[entry.prefix].append((area, entry.forwarding_address))
         return found
 
-    def first_hop(self, route: IgpRoute) -> FirstHop:
-        """The first of the next hops of a route whose exit is another router."""
-        return self._paths(route.exit.area).first_hops([(route.exit.router, 0)])[0]
+    def first_hops(self, route: IgpRoute) -> list[FirstHop]:
+        """The next hops of a route whose exit is another router."""
+        return self._paths(route.exit.area).first_hops([(route.exit.router, 0)])

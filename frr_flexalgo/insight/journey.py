@@ -16,7 +16,7 @@ from frr_flexalgo.insight import causes
 from frr_flexalgo.insight.igp_routes import IgpRoute, IgpRoutes, own_externals
 from frr_flexalgo.insight.network import Network
 from frr_flexalgo.insight.steered_table import SteeredTable
-from frr_flexalgo.insight.walk import Hop, Step, Trace, Verdict, first_hop, walk
+from frr_flexalgo.insight.walk import Hop, Step, Trace, Verdict, next_hops, walk
 from frr_flexalgo.model.dscp import dscp_name
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address, Prefix
@@ -66,7 +66,7 @@ def journey(network: Network, start: RouterId, address: Address, dscp: int | Non
     """Follow a packet from `start` to an address. None stands for a class that nobody steers."""
     analysis = network.igp_analysis
     longest, names = _longest_advertised(network, address), analysis.names.of
-    visits = walk(network, start, partial(_decide, network, address, dscp))
+    visits = walk(network, start, partial(decide, network, address, dscp))
     legs: list[Leg] = []
     missing: set[RouterId] = set()
     for at, step, verdict in visits:
@@ -142,22 +142,27 @@ def _longest_advertised(network: Network, address: Address) -> Prefix:
 
 def _table_of(network: Network, at: RouterId, dscp: int | None) -> TableId | None:
     """The table in which a router looks a class up, if it steers that."""
-    steering = own_steering(network.analysis.views(at), at)
+    steering = own_steering(network.once(network.analysis.views, at), at)
     tables = (TableId(TableKind.STEERED, a, frozenset([c])) for a, c in steering if c == dscp)
     return next(tables, None)
 
 
-def _decide(network: Network, address: Address, dscp: int | None, at: RouterId) -> Verdict:
+def decide(network: Network, address: Address, dscp: int | None, at: RouterId) -> Verdict:
     """What a router does with a packet."""
     if (identity := _table_of(network, at, dscp)) is None:
         why = "it is not steered" if dscp is None else f"it does not steer {dscp_name(dscp)}"
         return _Host(network, at, address).verdict(why)
-    table, why = SteeredTable(network.analysis, at, identity), "it has no steered route"
+    table, why = (
+        network.once(SteeredTable, network.analysis, at, identity),
+        "it has no steered route",
+    )
     destinations = table.destinations
     for prefix in _holding(address):
-        if hop := table.hop(prefix):
+        if hops := table.hops(prefix):
             steers = f"it steers {dscp_name(identity.dscp)}"
-            return Verdict(steers, hop, identity.algorithm, prefix=prefix)
+            return Verdict(
+                steers, hops[0], identity.algorithm, prefix=prefix, equal_hops=(*hops[1:],)
+            )
         last_resort = table.last_resorts.get(prefix)
         if last_resort or prefix in destinations.known.advertisers:
             why = causes.not_steered(network, table.rib, destinations, identity, prefix)
@@ -181,12 +186,12 @@ class _Host:
     def __init__(self, network: Network, at: RouterId, address: Address) -> None:
         self._network, self._at, self._address = network, at, address
         self._analysis = network.igp_analysis
-        self._igp = IgpRoutes(self._analysis, at)
+        self._igp = network.once(IgpRoutes, self._analysis, at)
         self._own = [view.graph.area.routers[at] for view in self._igp.views]
 
     def verdict(self, why: str) -> Verdict:
         """What becomes of a packet that is left to the host for this reason."""
-        rib, igp = self._analysis.rib(self._at), self._igp
+        rib, igp = self._network.once(self._analysis.rib, self._at), self._igp
         redistributed = own_externals(igp.views, self._at)
         for prefix in _holding(self._address):
             found: Verdict | None
@@ -223,9 +228,12 @@ class _Host:
             return Verdict(what, known=False)
         if exit_.second_hand and self._has_unknown_backbone():
             return Verdict(f"it routes {prefix} in an area that is not known here", known=False)
-        hop, graph = self._igp.first_hop(route), self._igp.views[exit_.area].graph
-        link = graph.links[hop.edge]
-        return Verdict(why, Hop(link, graph.nodes.ids[hop.neighbor], link.metric))
+        graph = self._igp.views[exit_.area].graph
+        hop, *others = (
+            Hop(graph.links[edge], graph.nodes.ids[neighbor], graph.links[edge].metric)
+            for edge, neighbor in self._igp.first_hops(route)
+        )
+        return Verdict(why, hop, equal_hops=tuple(others))
 
     def _at_exit(self, prefix: Prefix, exit_: Advertiser) -> Verdict:
         imported = self._own[exit_.area].imported
@@ -249,14 +257,15 @@ class _Host:
 
     def _by_algorithm(self, prefix: Prefix) -> Verdict | None:
         """None if the router has no route for this algorithm prefix, and does not refuse it."""
-        rib = self._analysis.rib(self._at)
+        rib = self._network.once(self._analysis.rib, self._at)
         origins = rib.origins[prefix]
         algorithm, selected = origins[0].advertised.algorithm, rib.select(origins)
         if rib.is_own(origins) or (selected and not selected.routers):
             return Verdict(f"it advertises {prefix}", delivered=True)
         if selected:
             why = "an algorithm prefix is routed alike in every class"
-            return Verdict(why, first_hop(rib, selected), algorithm)
+            hop, *others = next_hops(rib, selected)
+            return Verdict(why, hop, algorithm, equal_hops=tuple(others))
         if any(origin.router == self._at for origin in origins):
             return _into_unknown_area(prefix)
         joins = any((Dataplane.IP, algorithm) in router.participation for router in self._own)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.routing.prefixes import Origin
@@ -34,6 +35,7 @@ ROUTED_DATAPLANES = (Dataplane.IP, *SEGMENT_ROUTING)
 _MAX_ROUNDS = 16
 """Ample for convergence: a prefix crosses at most two ABRs, and its forwarding address two more."""
 
+T = TypeVar("T")
 _Announced = Mapping[RouterId, Mapping[str | None, Announcement]]
 
 
@@ -47,6 +49,14 @@ class Network:
 
     An LSDB has only some areas, with what ABRs advertise into them and the remains of dead routers.
     """
+    _made: dict[Hashable, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    def once(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """`make(*arguments)`, kept for the next packet that needs it, such as a router's RIB."""
+        if (make, arguments) not in self._made:
+            self._made[make, arguments] = make(*arguments)
+        made: T = self._made[make, arguments]
+        return made
 
     @cached_property
     def analysis(self) -> Analysis:

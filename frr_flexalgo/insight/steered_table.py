@@ -7,7 +7,7 @@ from frr_flexalgo.compute.routing import no_path
 from frr_flexalgo.compute.routing.classes import own_steering
 from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.no_path import LastResort
-from frr_flexalgo.insight.walk import Hop, first_hop, hop_over
+from frr_flexalgo.insight.walk import Hop, hop_over, next_hops
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import TableId
@@ -24,12 +24,12 @@ class SteeredTable:
         self.is_in_use = (table.algorithm, table.dscp) in own_steering(self.rib.views, router)
         self.drops = table.algorithm in self._policy.drop
 
-    def hop(self, prefix: Prefix) -> Hop | None:
-        """The first next hop of the unicast route to a prefix, if there is one."""
+    def hops(self, prefix: Prefix) -> list[Hop]:
+        """The next hops of the unicast route to a prefix, if there is one."""
         if (key := self.destinations.exits.get(prefix)) and (route := self.exits.route(key)):
-            return hop_over(self.exits.paths(key).topology, route.hops[0])
+            return [hop_over(self.exits.paths(key).topology, hop) for hop in route.hops]
         selected = self.rib.select(self.rib.origins.get(prefix, ()))
-        return first_hop(self.rib, selected) if selected else None
+        return next_hops(self.rib, selected) if selected else []
 
     @cached_property
     def last_resorts(self) -> dict[Prefix, LastResort]:
@@ -54,7 +54,7 @@ class SteeredTable:
             return set()
         named = (*destinations.known.advertisers, *destinations.holes)
         broken = filter(constraints.are_broken_for, named)
-        return {prefix for prefix in broken if not (self.is_in_use and self.hop(prefix))}
+        return {prefix for prefix in broken if not (self.is_in_use and self.hops(prefix))}
 
     def _constraints(self, policy: Policy) -> Constraints:
         return Constraints(self.rib, self.destinations, self._table, policy)

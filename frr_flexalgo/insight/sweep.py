@@ -19,6 +19,7 @@ from frr_flexalgo.insight.what_if import (
     paths_of,
     refusals_of,
     reverse_link,
+    routed_algorithms,
     routes_of,
     without,
 )
@@ -56,7 +57,7 @@ def single_failures(network: Network) -> Iterator[Failure]:
 
 
 class Harm(NamedTuple):
-    """The numbers of routes, and of paths in the soft dataplane, that a failure loses and moves."""
+    """The numbers of routes, and of paths, that a failure loses and moves."""
 
     lost: int
     moved: int
@@ -77,7 +78,10 @@ class Sweep:
         self._routers = routers
         self._algorithm = algorithm
         self._routes_before = cache(lambda router: routes_of(network, [router], algorithm))
-        self._paths_before = paths_of(network, routers, algorithm)
+        # Comparing paths is slow, so where an algorithm has routes, those stand for its paths.
+        self._routed = routed_algorithms(network)
+        self._paths_before = paths_of(network, routers, algorithm, self._routed)
+        self.has_paths = bool(self._paths_before)
         # Arrays take an SPF from every router, which one router's routes are not worth.
         as_arrays = len(routers) > 1 and fits_arrays(network)
         self._arrays = _ArrayComparison(network, algorithm) if as_arrays else None
@@ -118,11 +122,11 @@ class Sweep:
         return lost, moved
 
     def _path_harm(self, after: Network, gone: RouterId | None) -> tuple[int, int]:
-        """The numbers of paths in the soft dataplane that are lost, and that move."""
+        """The numbers of paths that are lost, and that move."""
         if not self._paths_before:
             return 0, 0
         name = None if gone is None else self._network.analysis.names.of[gone]
-        now = paths_of(after, self._routers, self._algorithm)
+        now = paths_of(after, self._routers, self._algorithm, self._routed)
         paths = [
             change.after
             for change in path_changes(self._paths_before, now)

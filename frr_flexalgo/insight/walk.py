@@ -61,6 +61,8 @@ class Verdict(NamedTuple):
     """False if the packet may go on, by a route that is not known here."""
     prefix: Prefix | None = None
     """That of the route."""
+    equal_hops: tuple[Hop, ...] = ()
+    """The route's other next hops, which the walk does not take."""
 
 
 _LOOPED = Verdict("the packet has looped")
@@ -88,11 +90,10 @@ def walk(network: Network, at: RouterId, decide: Callable[[RouterId], Verdict]) 
         step = Step(names[at], link.interface, step.cost + cost, delay_us)
 
 
-def first_hop(rib: Rib, selected: RouteCandidate) -> Hop:
-    """The first of a route's next hops."""
+def next_hops(rib: Rib, selected: RouteCandidate) -> list[Hop]:
     paths = rib.spf[selected.area, selected.origin.advertised.algorithm].paths
     ends = [paths.topology.graph.index[router] for router in selected.routers]
-    return hop_over(paths.topology, paths.first_hops_for(paths.ecmp_key(ends))[0])
+    return [hop_over(paths.topology, hop) for hop in paths.first_hops_for(paths.ecmp_key(ends))]
 
 
 def hop_over(topology: AlgorithmTopology, hop: FirstHop) -> Hop:
@@ -123,13 +124,13 @@ def trace(
         prefix, owners = end, _advertisers(network, end)
     else:
         prefix, owners = _PROBE, [end]
-        network = network.edited(lambda _, r: _probed(r, algorithm, dataplane, {end: 0}))
-    visits = walk(network, start, partial(_by_algorithm, network, algorithm, prefix))
+        network = with_probes(network, algorithm, dataplane, {end: _PROBE})
+    visits = walk(network, start, partial(by_algorithm, network, algorithm, prefix))
     last = visits[-1]
     has_path = last.verdict.delivered or not last.verdict.known
-    ends = dict.fromkeys([last.router] if has_path else owners, 0)
-    igp = _as_igp(network, algorithm, ends)
-    igp_hops = _steps(walk(igp, start, partial(_by_algorithm, igp, algorithm, _PROBE)))
+    ends = dict.fromkeys([last.router] if has_path else owners, _PROBE)
+    igp = as_igp(network, algorithm, ends)
+    igp_hops = _steps(walk(igp, start, partial(by_algorithm, igp, algorithm, _PROBE)))
     if has_path:
         steps = [visit.step for visit in visits]
         return Trace(steps, igp_hops, unknown=last.verdict.because or None)
@@ -140,12 +141,19 @@ def trace(
         return Trace([], igp_hops, cause)
     if last.router != start:
         return Trace([], igp_hops, f"{last.step.router} has no route")
+    return Trace([], igp_hops, *cut_off(network, algorithm, start, owners, bool(igp_hops)))
+
+
+def cut_off(
+    network: Network, algorithm: int, start: RouterId, owners: Sequence[RouterId], by_igp: bool
+) -> tuple[str, list[PrunedLink]]:
+    """Why two participants have no path, and the links to blame. `by_igp` is if the IGP has one."""
     if cause := causes.unseen_companion(network, algorithm, start, owners):
-        return Trace([], igp_hops, cause)
+        return cause, []
     if cut := causes.blocking_links(network, algorithm, start, owners):
-        return Trace([], igp_hops, "every path crosses a pruned link", cut)
+        return "every path crosses a pruned link", cut
     beyond = "no border router carries it here in the algorithm; into level 1 that needs leak_down"
-    return Trace([], igp_hops, beyond if igp_hops else "the IGP itself has no path")
+    return beyond if by_igp else "the IGP itself has no path", []
 
 
 def _steps(visits: Sequence[Visit]) -> list[Step]:
@@ -153,15 +161,16 @@ def _steps(visits: Sequence[Visit]) -> list[Step]:
     return [visit.step for visit in visits] if visits[-1].verdict.delivered else []
 
 
-def _by_algorithm(network: Network, algorithm: int, prefix: Prefix, at: RouterId) -> Verdict:
+def by_algorithm(network: Network, algorithm: int, prefix: Prefix, at: RouterId) -> Verdict:
     """What a router does with a packet for a prefix of one algorithm."""
-    rib = network.analysis.rib(at)
+    rib = network.once(network.analysis.rib, at)
     origins = [o for o in rib.origins.get(prefix, ()) if o.advertised.algorithm == algorithm]
     selected = rib.select(origins)
     if rib.is_own(origins) or (selected and not selected.routers):
         return Verdict(delivered=True)
     if selected:
-        return Verdict(hop=first_hop(rib, selected))
+        hop, *others = next_hops(rib, selected)
+        return Verdict(hop=hop, equal_hops=tuple(others))
     if network.delivers(rib, origins):
         return Verdict(f"it brings {prefix} in from an area that is not known here", known=False)
     return Verdict()
@@ -178,10 +187,24 @@ def _advertisers(network: Network, prefix: Prefix) -> list[RouterId]:
     return sorted(found)
 
 
+def with_probes(
+    network: Network, algorithm: int, dataplane: Dataplane, destinations: Mapping[RouterId, Prefix]
+) -> Network:
+    """A copy in which each of `destinations` has its prefix in the algorithm, and no other."""
+    return _carried(network.edited(lambda _, r: _probed(r, algorithm, dataplane, destinations)))
+
+
+def _carried(probed: Network) -> Network:
+    """A network whose ABRs carry the probes between its areas, which an LSDB cannot show."""
+    if probed.whole or len(probed.topology.areas) == 1:
+        return probed
+    return Network(replace(probed.topology, partial=True), whole=True)
+
+
 def _probed(
-    router: Router, algorithm: int, dataplane: Dataplane, destinations: Mapping[RouterId, int]
+    router: Router, algorithm: int, dataplane: Dataplane, destinations: Mapping[RouterId, Prefix]
 ) -> Router:
-    """A copy of the router, which advertises `_PROBE` if `destinations` has a metric for it."""
+    """A copy of the router, which advertises the prefix that `destinations` has for it."""
     joined = frozenset([(Dataplane.IP, algorithm)])
     return replace(
         router,
@@ -189,22 +212,25 @@ def _probed(
         through_companion=joined
         if (dataplane, algorithm) in router.through_companion
         else frozenset(),
-        algorithm_prefixes=(AlgorithmPrefix(_PROBE, algorithm, destinations[router.id]),)
+        algorithm_prefixes=(AlgorithmPrefix(destinations[router.id], algorithm),)
         if router.id in destinations
         else (),
     )
 
 
-def _as_igp(network: Network, algorithm: int, destinations: Mapping[RouterId, int]) -> Network:
-    """A copy in which the algorithm is the base IGP, and the `destinations` advertise `_PROBE`."""
+def as_igp(network: Network, algorithm: int, destinations: Mapping[RouterId, Prefix]) -> Network:
+    """A copy in which the algorithm is the base IGP, and `destinations` have their prefixes."""
 
     def edit(area: Area, router: Router) -> Router:
         router = _probed(router, algorithm, Dataplane.IP, destinations)
-        is_exit = network.whole and area.kind is AreaKind.LEVEL_1 and router.border
-        if is_exit and area.routers.keys().isdisjoint(destinations):
+        if area.kind is AreaKind.LEVEL_1 and router.border:
             # Traffic leaves level 1 by the default route to the nearest L1/L2 router.
-            default = AlgorithmPrefix(_PROBE, algorithm, 0, RouteType.INTER_AREA, readvertised=True)
-            router = replace(router, algorithm_prefixes=(default,))
+            inside = {probe for owner, probe in destinations.items() if owner in area.routers}
+            defaults = (
+                AlgorithmPrefix(probe, algorithm, 0, RouteType.INTER_AREA, readvertised=True)
+                for probe in sorted(set(destinations.values()) - inside)
+            )
+            router = replace(router, algorithm_prefixes=(*router.algorithm_prefixes, *defaults))
         return replace(
             router,
             participation=frozenset([(Dataplane.IP, algorithm)]),
@@ -214,4 +240,4 @@ def _as_igp(network: Network, algorithm: int, destinations: Mapping[RouterId, in
             steering=frozenset(),
         )
 
-    return network.edited(edit)
+    return _carried(network.edited(edit))

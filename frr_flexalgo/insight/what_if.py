@@ -1,16 +1,16 @@
 """Hypothetical failures and edits of a network, and what they do to its routes and paths."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from frr_flexalgo.compute.graph.graph import reverse_links
 from frr_flexalgo.insight.between_areas import with_summaries_following
-from frr_flexalgo.insight.network import ROUTED_DATAPLANES, Network
+from frr_flexalgo.insight.network import ROUTED_DATAPLANES, Network, prefixes_in
 from frr_flexalgo.insight.steered_table import SteeredTable, has_excluded_links
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.results import NotFoundError, Route
+from frr_flexalgo.model.results import NotFoundError, Route, Tree
 from frr_flexalgo.model.text import did_you_mean
 from frr_flexalgo.model.topology import Area, Candidate, Dataplane, Definition, Link, Router
 
@@ -34,14 +34,14 @@ class Change(NamedTuple):
     after: Route | None
 
 
-class SoftPath(NamedTuple):
-    """A path in the soft dataplane, with the names of its routers from first to last."""
+class NamedPath(NamedTuple):
+    """A path of an algorithm, with the names of its routers from first to last."""
 
     cost: int
     routers: tuple[str, ...]
 
 
-Paths = dict[tuple[str, str, int], SoftPath]
+Paths = dict[tuple[str, str, int], NamedPath]
 """Paths by the names of their ends and by algorithm."""
 
 
@@ -51,8 +51,8 @@ class PathChange(NamedTuple):
     router: str
     to: str
     algorithm: int
-    before: SoftPath | None
-    after: SoftPath | None
+    before: NamedPath | None
+    after: NamedPath | None
 
 
 def routes_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Routes:
@@ -98,27 +98,53 @@ def falls_back(network: Network, change: Change, refusals: Refusals) -> bool:
     return change.algorithm not in policy.drop
 
 
-def paths_of(network: Network, routers: Sequence[RouterId], algorithm: int | None) -> Paths:
-    """The paths from these routers in the soft dataplane.
+def routed_algorithms(network: Network) -> set[int]:
+    """The algorithms that have a prefix, a SID, a locator or a steered class."""
+    found = {group.algorithm for group in network.class_groups}
+    for area in network.topology.areas:
+        for router in area.routers.values():
+            found.update(e.algorithm for d in ROUTED_DATAPLANES for e in prefixes_in(router, d))
+        found.update(
+            e.algorithm for one in area.domain_wide.values() for e in one.algorithm_prefixes
+        )
+    return found
+
+
+def _trees(
+    network: Network, root: RouterId, algorithm: int | None, only_soft: Container[int]
+) -> Iterator[Tree]:
+    """The root's tree in each algorithm and area, in the first dataplane in which it takes part."""
+    seen = set()
+    for dataplane in (Dataplane.SOFT, *ROUTED_DATAPLANES):
+        if dataplane not in network.dataplanes:
+            continue
+        for area, view in enumerate(network.analysis.for_dataplane(dataplane).views(root)):
+            for number in sorted(n for joined, n in view.joined(root) if joined is dataplane):
+                is_wanted = dataplane is Dataplane.SOFT or number not in only_soft
+                if is_wanted and algorithm in (None, number) and (area, number) not in seen:
+                    seen.add((area, number))
+                    yield view.tree(number, dataplane, root).to_receivers(None, (), None)
+
+
+def paths_of(
+    network: Network,
+    routers: Sequence[RouterId],
+    algorithm: int | None,
+    only_soft: Container[int] = (),
+) -> Paths:
+    """The paths from these routers. The algorithms in `only_soft` count in that dataplane alone.
 
     As in the `path` query, a destination in two areas is reached in that of the larger tree.
     """
     found: Paths = {}
-    if Dataplane.SOFT not in network.dataplanes:
-        return found
     for root in routers:
-        trees = [
-            view.tree(joined, dataplane, root).to_receivers(None, (), None)
-            for view in network.analysis.views(root)
-            for dataplane, joined in view.joined(root)
-            if dataplane is Dataplane.SOFT and algorithm in (None, joined)
-        ]
+        trees = _trees(network, root, algorithm, only_soft)
         for tree in sorted(trees, key=lambda tree: len(tree.nodes), reverse=True):
             branches: dict[str, tuple[str, ...]] = {tree.root: (tree.root,)}
             for node in tree.nodes:
                 if node.parent is not None:
                     branches[node.router] = (*branches[node.parent], node.router)
-                    path = SoftPath(node.cost, branches[node.router])
+                    path = NamedPath(node.cost, branches[node.router])
                     found.setdefault((tree.root, node.router, tree.algorithm), path)
     return found
 

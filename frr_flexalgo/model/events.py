@@ -40,3 +40,26 @@ class Event:
     """The code of a problem."""
     resolved: bool = False
     """The problem has ended."""
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSample:
+    """One direction of a link as it was advertised, from this time until the next sample's."""
+
+    time: float
+    metric: int | None = None
+    """None while the link was not advertised."""
+    delay_us: int | None = None
+    loss_ppm: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LinkKey:
+    """One direction of a link in the history."""
+
+    area: str | None
+    router: int
+    to: int
+    """The IDs of the ends. A broadcast segment's is negative."""
+    position: int = 0
+    """Its place among the router's links to the same far end."""

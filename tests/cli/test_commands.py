@@ -125,7 +125,7 @@ def test_explain_export_and_draw_show_measured_values(cli, saved):
     assert "a b to-b 500 560 640 1.5%" in " ".join(cli(*explain).stdout.split())
     exported = json.loads(cli("export", *source, "--json").stdout)
     assert exported["routers"][0]["links"][0]["measured"] == measured
-    drawn = saved("", "network.html")
+    drawn = saved("", "network.svg")
     cli("draw", *source, "-o", drawn)
     assert "measured from a: 500 us, at most 640, loss 1.5%" in Path(drawn).read_text()
 

@@ -1,149 +1,28 @@
+"""What `draw` computes, and its SVG, DOT and JSON. test_map.py has the page."""
+
 import json
-import math
 import random
 import subprocess
-from itertools import combinations, permutations
-from pathlib import Path
+from dataclasses import replace
+from itertools import permutations, product
 from xml.etree import ElementTree
 
+import networkx as nx
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
+from frr_flexalgo.cli.draw.files import drawing
+from frr_flexalgo.cli.draw.labels import short_names
+from frr_flexalgo.cli.draw.request import Request
 from frr_flexalgo.cli.draw.survey import Survey
-from frr_flexalgo.compute.queries import Queries
-from frr_flexalgo.model.results import QueryError
+from frr_flexalgo.cli.draw.ways import AllWays, Kind
+from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.insight.network import Network
+from frr_flexalgo.insight.walk import trace
 from frr_flexalgo.model.topology import Dataplane
-from tests.networks import Net, random_network
+from tests.browser import EXAMPLE, HOSTILE, hostile_network
+from tests.insight.test_destinations import two_areas, two_levels
+from tests.networks import Net, random_areas, random_network
 from tests.tools import tool
-
-ROOT = Path(__file__).parents[2]
-EXAMPLE = ROOT / "examples/network.toml"
-HOSTILE = ["</script><script>alert(1)</script>", '"];x[a="\\N&lt;$data', "<img src=x>\x1b\u202e]]>"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = tool("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-
-
-@pytest.fixture
-def opened(browser, cli, tmp_path):
-    """Draws a page and opens it. Any request, dialog or complaint fails the test."""
-    file, seen = tmp_path / "page.html", []
-    page = browser.new_page(viewport={"width": 1600, "height": 950})
-    page.on("request", lambda request: seen.append(request.url))
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: seen.append(what))
-
-    def load(topology, *options):
-        assert cli("draw", "--topology", topology, "-o", file, *options).returncode == 0
-        page.goto(file.as_uri())
-        return page
-
-    yield load
-    page.close()
-    assert seen == [file.as_uri()]
-
-
-def click(page, name):
-    page.locator(".router", has=page.get_by_text(name, exact=True)).locator("circle").click()
-
-
-def hops(page):
-    return page.locator("#hops td:first-child").all_text_contents()
-
-
-def large_network():
-    """150 routers on a plane, each linked to its nearest forerunners."""
-    rng = random.Random(1)
-    spots = {f"pop{n:03}": (rng.random() * 1.5, rng.random()) for n in range(150)}
-    net, names = Net(" ".join(spots), metric="delay", exclude=["red"]), list(spots)
-    for count, name in enumerate(names):
-        distance = {other: math.dist(spots[name], spots[other]) for other in names[:count]}
-        for other in sorted(distance, key=distance.get)[:2]:
-            colours = ["red"] if rng.random() < 0.06 else []
-            net.link(name, other, delay_us=round(distance[other] * 9000), affinity=colours)
-    return net
-
-
-def odd_network():
-    net = Net("a b c d e f", exclude=["red"]).link("a", "b", affinity=["red"]).link("a", "b")
-    net.lan("x", "b c d").link("a", "c", affinity=["red"], back={"affinity": []})
-    net.link("d", "e", area=1).link("e", "f", area=1)
-    net.setting("d")["definition"] = {"exclude": ["red"]}
-    net.setting("f")["dataplanes"] = []
-    return net
-
-
-def hostile_network():
-    net = Net("a b c").chain("a b c")
-    text = json.dumps(net)
-    for plain, name in zip("abc", HOSTILE, strict=True):
-        text = text.replace(f'"{plain}"', json.dumps(name))
-    return text
-
-
-def test_two_clicks_show_the_path_in_each_algorithm(opened):
-    page = opened(EXAMPLE)
-    click(page, "paris")
-    expect(page.locator(".link.on")).to_have_count(5)
-    click(page, "vienna")
-    assert hops(page) == ["paris", "frankfurt", "vienna"]
-    expect(page.locator("#map .rule")).to_have_count(0)
-    page.select_option("#algorithm", "129")
-    assert hops(page) == ["paris", "milan", "venice", "vienna"]
-    expect(page.locator(".link.on")).to_have_count(3)
-    expect(page.locator("#map .rule")).to_have_text(["exclude", "exclude"])
-
-
-def test_150_routers_do_not_overlap_and_can_be_moved_and_zoomed(opened, saved):
-    net = large_network()
-    page = opened(saved(net), "--from", "pop007", "--to", "pop149")
-    path = net.queries().path(128, "pop149", source="pop007", dataplane=Dataplane.IP)
-    assert hops(page) == [hop.router for hop in path.hops]
-
-    def boxes():
-        return page.locator(".router").evaluate_all(
-            "all => all.map(node => node.getBoundingClientRect().toJSON())"
-        )
-
-    fitted = boxes()
-    assert min(box["width"] for box in fitted) > 30
-    for a, b in combinations(fitted, 2):
-        assert abs(a["x"] - b["x"]) > a["width"] or abs(a["y"] - b["y"]) > 0.8 * a["height"]
-    page.mouse.move(900, 500)
-    page.mouse.down()
-    page.mouse.move(1000, 500)
-    page.mouse.up()
-    assert boxes()[0]["x"] == pytest.approx(fitted[0]["x"] + 100, abs=1)
-    page.mouse.wheel(0, -400)
-    page.click("#clear")
-    assert boxes()[0]["width"] > 1.5 * fitted[0]["width"]
-    page.click("#fit")
-    assert boxes()[0]["x"] == pytest.approx(fitted[0]["x"], abs=1)
-
-
-def test_segments_parallel_links_one_way_pruning_and_areas_show(opened, saved):
-    page = opened(saved(odd_network()), "--from", "a", "--to", "d")
-    assert page.locator(".link.on title").all_text_contents() == [
-        "a (to-b-2) - b (to-a-2), 0.0.0.0",
-        "b (on-x) - x, 0.0.0.0",
-        "d (on-x) - x, 0.0.0.0",
-    ]
-    expect(page.locator(".link:has(.arrow)")).to_contain_text("pruned from a by exclude")
-    expect(page.locator(".idle text")).to_have_text(["f"])
-    page.select_option("#to", label="e")
-    expect(page.locator("#outcome")).to_have_text("No path from a to e within one area.")
-    page.select_option("#from", label="d")
-    assert hops(page) == ["d", "e"]
-
-
-def test_hostnames_stay_text_in_the_page(opened, saved):
-    page = opened(saved(hostile_network()), "--from", HOSTILE[0], "--to", HOSTILE[2])
-    assert hops(page) == [*HOSTILE[:2], "<img src=x>\\x1b\\u202e]]>"]
-    assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
 
 
 def test_hostnames_stay_text_in_svg_and_through_graphviz(cli, saved):
@@ -157,26 +36,79 @@ def test_hostnames_stay_text_in_svg_and_through_graphviz(cli, saved):
         assert words >= {*HOSTILE[:2], "<img src=x>\\x1b\\u202e]]>"}
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_every_drawn_path_is_the_computed_one_and_takes_no_pruned_direction(seed):
-    analysis = random_network(seed).analysis()
-    survey = Survey(analysis, Dataplane.IP)
-    for start, end in permutations([n.name for n in survey.nodes if not n.segment], 2):
-        drawing = survey.drawing(128, start, end, every_root=False)
-        try:
-            wanted = Queries(analysis).path(128, end, source=start, dataplane=Dataplane.IP).hops[1:]
-        except QueryError:
-            wanted = ()
-        steps = list(reversed(drawing.steps().items()))
-        assert [(drawing.nodes[n].name, s.cost) for n, s in steps] == [
-            (hop.router, hop.cost) for hop in wanted
-        ]
-        for node, step in steps:
-            at = step.parent
-            for link in step.links:
-                assert at not in [cut.sender for cut in drawing.chosen.cuts.get(link, ())]
-                (at,) = set(drawing.links[link].ends) - {at}
-            assert at == node
+def with_areas(seed):
+    net = random_areas(seed)
+    for router in net["routers"]:
+        for link in router["links"]:
+            link["delay_us"] = link["metric"] * 10
+    return net
+
+
+NETWORKS = [*map(random_network, range(14)), *map(with_areas, range(2)), two_areas(), two_levels()]
+
+
+def routers_of(survey, path):
+    last = path[-1][1]
+    return [survey.nodes[at].name for at, _ in path] if last.delivered or not last.known else []
+
+
+@pytest.mark.parametrize("number", range(len(NETWORKS)))
+def test_every_path_and_every_reason_is_that_of_explain(number):
+    network = Network(read_topology(NETWORKS[number]), whole=True)
+    survey = Survey(network, Dataplane.IP)
+    ways, (layer,) = AllWays(survey), survey.layers()
+    pairs = list(permutations(range(len(survey.routers)), 2))
+    for start, end in random.Random(number).sample(pairs, min(len(pairs), 20)):
+        wanted = trace(network, 128, Dataplane.IP, survey.routers[start], survey.routers[end])
+        path, igp = (ways.of(kind).path(start, end) for kind in (Kind(128), Kind()))
+        assert routers_of(survey, path) == [step.router for step in wanted.hops]
+        assert routers_of(survey, igp) == [step.router for step in wanted.igp_hops]
+        if wanted.cause and len(path) == 1:
+            assert (path[0][1].because, len(path[0][1].cut)) == (wanted.cause, len(wanted.cut))
+        for (at, choice), step in zip(path, wanted.hops[1:], strict=False):
+            first = survey.links[choice.hops[0].links[0]]
+            assert first.interfaces[first.ends.index(at)] == step.interface
+            for hop in choice.hops:
+                assert at not in [cut.sender for cut in layer.cuts.get(hop.links[0], ())]
+                assert hop.to in survey.links[hop.links[-1]].ends
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_next_hops_are_those_of_all_shortest_paths_by_networkx(seed):
+    rng, graph = random.Random(seed), nx.connected_watts_strogatz_graph(9, 4, 0.4, seed=seed)
+    net = Net(" ".join(f"r{n}" for n in graph), metric="delay").steer(["ef"])
+    for near, far, values in graph.edges(data=True):
+        values.update(metric=rng.randint(1, 2), delay_us=rng.randint(1, 3))
+        net.link(f"r{near}", f"r{far}", **values)
+    ways = AllWays(Survey(Network(read_topology(net), whole=True), Dataplane.IP))
+    kinds = {"delay_us": [Kind(128), Kind(None, 46, True)], "metric": [Kind(), Kind(ordinary=True)]}
+    for weight, (start, end) in product(kinds, permutations(graph, 2)):
+        wanted = {path[1] for path in nx.all_shortest_paths(graph, start, end, weight)}
+        for kind in kinds[weight]:
+            assert {hop.to for hop in ways.of(kind).choice(start, end).hops} == wanted
+
+
+def test_a_border_routers_own_database_has_paths_between_its_areas():
+    flooded = Network(read_topology(two_areas()), whole=True).analysis
+    topology = replace(flooded.source, local=flooded.names.find("b"))
+    for request in (Request(Dataplane.IP, 128), Request(Dataplane.IP, dscp=46)):
+        drawn = drawing(Network(topology, whole=False), request._replace(start="m", end="z"))
+        assert [drawn.nodes[at].name for at, _ in drawn.path] == ["m", "b", "z"]
+        assert drawn.outcome() == "path from m to z: cost 2, delay 2 us"
+
+
+@pytest.mark.parametrize(
+    ("names", "wanted"),
+    [
+        ("a.example.net b.example.net", "a b"),
+        ("10.0.0.1 10.1.0.1", "10.0.0.1 10.1.0.1"),
+        ("backbone-europe-west-ams1 backbone-europe-west-fra1", "…ams1 …fra1"),
+        (f"a {'x' * 30}1 {'x' * 30}2", f"a {'x' * 12}…{'x' * 10}1 {'x' * 12}…{'x' * 10}2"),
+        (f"a {'x' * 15}1{'x' * 15} {'x' * 15}2{'x' * 15}", None),
+    ],
+)
+def test_long_names_are_shortened_but_never_to_the_same_text(names, wanted):
+    assert short_names(names.split()) == (wanted or names).split()
 
 
 def test_json_names_the_pruned_directions(cli):
@@ -195,16 +127,13 @@ def test_json_names_the_pruned_directions(cli):
         (["--root", "pariss"], 'did you mean "paris"'),
         (["--algorithm", "200"], "no algorithm 200; it has: 128, 129"),
         (["-o", EXAMPLE / "x.svg"], "cannot write the file"),
+        (["-o", EXAMPLE / "x.png"], 'cannot write a ".png" file'),
+        (["--serve", "--json"], "--serve writes nothing"),
+        (["--serve", "--port", "0", "--root", "pariss"], 'did you mean "paris"'),
+        (["--port", "0"], "--port needs --serve"),
     ],
 )
 def test_bad_input_gets_one_line(cli, options, message):
     done = cli("draw", "--topology", EXAMPLE, *options)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
-
-
-@pytest.mark.parametrize("names", ["a", "a b"])
-def test_routers_without_links_or_algorithms_are_drawn(opened, saved, names):
-    page = opened(saved({"routers": [{"name": name} for name in names.split()]}))
-    click(page, "a")
-    expect(page.locator("#outcome")).to_have_text("There are no paths without an algorithm.")

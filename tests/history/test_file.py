@@ -17,7 +17,7 @@ from frr_flexalgo.cli.times import parse_time
 from frr_flexalgo.config.topology_file import read_topology
 from frr_flexalgo.history import reader
 from frr_flexalgo.history.writer import HistoryError, Moment, Writer
-from frr_flexalgo.model.events import Event
+from frr_flexalgo.model.events import Event, LinkKey
 from frr_flexalgo.model.results import NotFoundError, QueryError
 from frr_flexalgo.model.settings import HistorySettings
 from tests.health.test_observer import triangle
@@ -68,6 +68,28 @@ def test_each_moments_topology_comes_back_whole_also_across_restarts(path):
                 reader.topology_at(path, time + 0.5)
     with pytest.raises(NotFoundError, match="the history begins at"):
         reader.topology_at(path, START - 1)
+
+
+def test_a_links_values_come_back_at_each_change_even_if_the_first_moment_is_too_old(path):
+    def state(time, delay_us, other_us=1):
+        net = Net("a b c").link("a", "b", delay_us=7).link("a", "c", delay_us=other_us)
+        if delay_us:
+            net.link("a", "b", delay_us=delay_us, metric=30)
+        return Moment(START + time, [], topology(net))
+
+    moments = [state(-30 * DAY, 100), state(0, 100, 2), state(1, 100), state(2, 900)]
+    write(path, *moments, state(3, None), state(4, 500))
+    area = moments[0].topology.areas[0]
+    a, b, _ = area.routers
+    samples = reader.link_samples(path, LinkKey(area.name, a, b, 1))
+    assert [(s.metric, s.delay_us) for s in samples] == [
+        (30, 100),
+        (30, 900),
+        (None, None),
+        (30, 500),
+    ]
+    assert [s.time - START for s in samples[1:]] == [2, 3, 4]
+    assert [s.delay_us for s in reader.link_samples(path, LinkKey(area.name, a, b, 0))] == [7]
 
 
 def test_events_come_back_in_order_between_two_times(path):

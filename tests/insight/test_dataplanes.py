@@ -119,6 +119,21 @@ def test_what_if_shows_the_paths_that_change_in_the_soft_dataplane(ask, cli, sav
     assert ("LOST" in shown, "No route changes" in shown) == (True, False)
 
 
+@pytest.mark.parametrize("dataplane", ["ip", "sr-mpls"])
+def test_what_if_shows_the_paths_that_change_though_no_route_does(ask, cli, saved, dataplane):
+    net = Net("a c z", [dataplane], metric="delay").chain("a c z", delay_us=3)
+    net.link("a", "z", delay_us=20)
+    found = ask(net, "what-if", "--fail-link", "c:to-z", "--from", "a")
+    assert found["changes"] == []
+    assert [(p["before"], p["after"]) for p in found["paths"]] == [
+        ({"cost": 6, "routers": ["a", "c", "z"]}, {"cost": 20, "routers": ["a", "z"]})
+    ]
+    shown = cli("what-if", "--fail-link", "c:to-z", "--topology", saved(net)).stdout
+    assert ("20 via z" in shown, "No route changes" in shown) == (True, False)
+    worst = ask(net, "what-if", "--sweep")["failures"][0]
+    assert (worst["moved"], worst["paths_moved"]) == (0, 4)
+
+
 @SEGMENT_ROUTING
 def test_a_sweep_counts_every_dataplane_but_not_what_a_failed_router_owns(ask, dataplane):
     ranked = ask(line("soft", dataplane), "what-if", "--sweep")["failures"]

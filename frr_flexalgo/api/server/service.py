@@ -17,12 +17,13 @@ from google.protobuf.message import DecodeError
 from frr_flexalgo.api import snapshot
 from frr_flexalgo.api.errors import aborting
 from frr_flexalgo.api.kinds import Kind
-from frr_flexalgo.api.messages import to_fields
+from frr_flexalgo.api.messages import from_message, to_fields
 from frr_flexalgo.api.server.answers import QUERY_FOR, Query, ask
 from frr_flexalgo.api.server.pages import Pages, fill
 from frr_flexalgo.api.server.streams import Feeds, Published
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.history import reader
+from frr_flexalgo.model.events import LinkKey
 from frr_flexalgo.model.results import BadRequestError, LocalLink, NotFoundError, Status
 
 SERVICE = pb.DESCRIPTOR.services_by_name["FlexAlgo"].full_name
@@ -89,6 +90,9 @@ class Service:
             "GetPastSnapshot": stream(
                 aborting(self._get_past_snapshot), pb.SnapshotRequest.FromString, serialize
             ),
+            "GetLinkHistory": unary(
+                aborting(self._get_link_history), pb.LinkHistoryRequest.FromString, serialize
+            ),
             "ListHistory": stream(
                 aborting(self._list_history), pb.HistoryRequest.FromString, serialize
             ),
@@ -139,6 +143,17 @@ class Service:
         loop = asyncio.get_running_loop()
         while (part := await loop.run_in_executor(self._bulk_worker, next_part)).events:
             await context.write(part)
+
+    async def _get_link_history(
+        self, request: pb.LinkHistoryRequest, context: Any
+    ) -> pb.LinkHistory:
+        samples = await asyncio.get_running_loop().run_in_executor(
+            self._bulk_worker,
+            reader.link_samples,
+            self._history_path(),
+            from_message(LinkKey, request),
+        )
+        return pb.LinkHistory(samples=list(map(to_fields, samples)))
 
     def _history_path(self) -> Path:
         if self._history is None:

@@ -114,6 +114,36 @@ class HistoryPart(_message.Message):
     events: _containers.RepeatedCompositeFieldContainer[Event]
     def __init__(self, events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ...) -> None: ...
 
+class LinkHistoryRequest(_message.Message):
+    __slots__ = ("area", "router", "to", "position")
+    AREA_FIELD_NUMBER: _ClassVar[int]
+    ROUTER_FIELD_NUMBER: _ClassVar[int]
+    TO_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    area: str
+    router: int
+    to: int
+    position: int
+    def __init__(self, area: _Optional[str] = ..., router: _Optional[int] = ..., to: _Optional[int] = ..., position: _Optional[int] = ...) -> None: ...
+
+class LinkHistory(_message.Message):
+    __slots__ = ("samples",)
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    samples: _containers.RepeatedCompositeFieldContainer[LinkSample]
+    def __init__(self, samples: _Optional[_Iterable[_Union[LinkSample, _Mapping]]] = ...) -> None: ...
+
+class LinkSample(_message.Message):
+    __slots__ = ("time", "metric", "delay_us", "loss_ppm")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    METRIC_FIELD_NUMBER: _ClassVar[int]
+    DELAY_US_FIELD_NUMBER: _ClassVar[int]
+    LOSS_PPM_FIELD_NUMBER: _ClassVar[int]
+    time: float
+    metric: int
+    delay_us: int
+    loss_ppm: int
+    def __init__(self, time: _Optional[float] = ..., metric: _Optional[int] = ..., delay_us: _Optional[int] = ..., loss_ppm: _Optional[int] = ...) -> None: ...
+
 class Event(_message.Message):
     __slots__ = ("time", "kind", "text", "router", "to", "algorithm", "dscp", "before", "after", "cause", "code", "resolved")
     TIME_FIELD_NUMBER: _ClassVar[int]

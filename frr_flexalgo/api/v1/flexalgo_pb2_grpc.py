@@ -69,6 +69,11 @@ class FlexAlgoStub:
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.SerializeToString,
                 response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.FromString,
                 _registered_method=True)
+        self.GetLinkHistory = channel.unary_unary(
+                '/frr_flexalgo.v1.FlexAlgo/GetLinkHistory',
+                request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistoryRequest.SerializeToString,
+                response_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistory.FromString,
+                _registered_method=True)
         self.ListAlgorithms = channel.unary_unary(
                 '/frr_flexalgo.v1.FlexAlgo/ListAlgorithms',
                 request_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.AlgorithmsRequest.SerializeToString,
@@ -169,6 +174,13 @@ class FlexAlgoServicer:
 
     def ListHistory(self, request, context):
         """The history's events, the oldest first. NOT_FOUND if no history is kept.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetLinkHistory(self, request, context):
+        """One direction of a link at each of its latest changes, the oldest first.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -280,6 +292,11 @@ def add_FlexAlgoServicer_to_server(servicer, server):
                     servicer.ListHistory,
                     request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.FromString,
                     response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.SerializeToString,
+            ),
+            'GetLinkHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLinkHistory,
+                    request_deserializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistoryRequest.FromString,
+                    response_serializer=frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistory.SerializeToString,
             ),
             'ListAlgorithms': grpc.unary_unary_rpc_method_handler(
                     servicer.ListAlgorithms,
@@ -521,6 +538,33 @@ class FlexAlgo:
             '/frr_flexalgo.v1.FlexAlgo/ListHistory',
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryRequest.SerializeToString,
             frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.HistoryPart.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetLinkHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/frr_flexalgo.v1.FlexAlgo/GetLinkHistory',
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistoryRequest.SerializeToString,
+            frr__flexalgo_dot_api_dot_v1_dot_flexalgo__pb2.LinkHistory.FromString,
             options,
             channel_credentials,
             insecure,

@@ -10,6 +10,8 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from frr_flexalgo.model.results import QueryError
+
 Place: TypeAlias = tuple[int, int]
 _Array: TypeAlias = NDArray[np.float64]
 
@@ -17,10 +19,24 @@ _Array: TypeAlias = NDArray[np.float64]
 _ROOM = np.array([92.0, 62.0])
 # Up to this many nodes, it is quick to try several layouts and keep the least tangled.
 _SMALL = 20
+# The layout grows with the square of the number of nodes.
+_MOST_NODES = 2000
+_LETTERS_IN_ROOM = 10
 
 
-def places(size: int, links: Sequence[tuple[int, int]]) -> list[Place]:
-    """Pixel positions for `size` nodes, from the top left. A network always gets the same ones."""
+def check_size(size: int) -> None:
+    if size > _MOST_NODES:
+        raise QueryError(
+            f"{size:,} nodes are too many to lay out; the most is {_MOST_NODES:,}: use DOT"
+        )
+
+
+def places(size: int, links: Sequence[tuple[int, int]], letters: int = 0) -> list[Place]:
+    """Pixel positions for `size` nodes, from the top left. A network always gets the same ones.
+
+    There is room for a name of so many `letters` under each.
+    """
+    check_size(size)
     if size == 1:
         return [(0, 0)]
     adjacent = np.zeros((size, size))
@@ -39,6 +55,7 @@ def places(size: int, links: Sequence[tuple[int, int]]) -> list[Place]:
     points *= np.where(points[0] > 0, -1, 1)
     pixels_per_hop = np.interp(size, [10, 100], [170, 100])
     points = _spread(points * pixels_per_hop * np.array([1.25, 0.9]))
+    points[:, 0] *= max(1, letters / _LETTERS_IN_ROOM)
     return [(round(x), round(y)) for x, y in (points - points.min(axis=0)).tolist()]
 
 

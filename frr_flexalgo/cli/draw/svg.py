@@ -1,17 +1,18 @@
-"""The picture as SVG, alone or as part of the page."""
+"""The picture as SVG."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 
+from frr_flexalgo.cli.draw import layout
 from frr_flexalgo.cli.draw.curves import Curve, Labels, curves, xy
+from frr_flexalgo.cli.draw.labels import short_names
 from frr_flexalgo.cli.draw.layout import Place
-from frr_flexalgo.cli.draw.model import IDLE_COLOUR, PATH_COLOUR, PRUNED_COLOUR, Drawing, Layer
+from frr_flexalgo.cli.draw.model import IDLE_COLOUR, PATH_COLOUR, PRUNED_COLOUR, Drawing
 from frr_flexalgo.model.text import printable
 
-_LONGEST_NAME = 22
 _MARGIN_X, _MARGIN_Y, _LINE = 90, 50, 22
 
-STYLE = f"""
+_STYLE = f"""
 svg {{ font: 14px system-ui, sans-serif; }}
 svg text {{ fill: #1c2430; }}
 .node text, .rule {{ text-anchor: middle; paint-order: stroke; stroke: #fff; stroke-width: 4px;
@@ -38,20 +39,19 @@ def text(value: str) -> str:
     return escape(printable(value))
 
 
-def box(places: Sequence[Place]) -> tuple[int, int, int, int]:
+def _box(places: Sequence[Place], letters: int) -> tuple[int, int, int, int]:
     """The SVG `viewBox` around the nodes: left, top, width and height."""
     width, height = map(max, zip(*places, strict=True))
-    return -_MARGIN_X, -_MARGIN_Y, width + 2 * _MARGIN_X, height + 2 * _MARGIN_Y
+    margin = max(_MARGIN_X, 5 * letters)
+    return -margin, -_MARGIN_Y, width + 2 * margin, height + 2 * _MARGIN_Y
 
 
-def network(
-    drawing: Drawing, layer: Layer, places: Sequence[Place], *, highlight: bool = False
-) -> str:
-    """The SVG elements of one layer. `highlight` marks the chosen path or tree.
+def _network(drawing: Drawing, places: Sequence[Place], names: Sequence[str]) -> str:
+    """The SVG elements of the chosen layer, with its path or tree.
 
     Links are drawn first, then the names of pruning rules, then nodes, so no line covers a word.
     """
-    highlighted = drawing.highlighted() if highlight else set()
+    layer, highlighted = drawing.chosen, drawing.highlighted()
     links, rules, labels = [], [], Labels(places)
     for number, curve in curves(drawing.links, places).items():
         link = drawing.links[number]
@@ -71,9 +71,7 @@ def network(
         links.append(
             f'<g class="{classes}" data-link="{number}"><title>{title}</title>{"".join(parts)}</g>'
         )
-    reached = drawing.steps() if highlight else {}
-    ends = (drawing.start, drawing.end) if highlight else ()
-    return "\n".join([*links, *rules, *_nodes(drawing, layer, places, reached, ends)])
+    return "\n".join([*links, *rules, *_nodes(drawing, places, names)])
 
 
 def _one_way(half: Curve) -> str:
@@ -91,15 +89,10 @@ def _rule(rule: str, curve: Curve, labels: Labels) -> str:
     return f'<text class="rule" x="{at.real:.0f}" y="{at.imag:.0f}">{rule}</text>'
 
 
-def _nodes(
-    drawing: Drawing,
-    layer: Layer,
-    places: Sequence[Place],
-    reached: Collection[int],
-    ends: Collection[int | None],
-) -> Iterator[str]:
+def _nodes(drawing: Drawing, places: Sequence[Place], names: Sequence[str]) -> Iterator[str]:
+    reached, ends = drawing.reached(), (drawing.start, drawing.end)
     for number, (node, (x, y)) in enumerate(zip(drawing.nodes, places, strict=True)):
-        idle, name = number in layer.idle, printable(node.name)
+        idle, title = number in drawing.chosen.idle, node.name
         classes = _classes(
             "node",
             router=not node.segment,
@@ -108,17 +101,14 @@ def _nodes(
             on=number in reached,
             end=number in ends,
         )
-        title = name
         if idle:
             title += f", {drawing.idleness}"
         if node.overload:
             title += ", overloaded"
-        if len(name) > _LONGEST_NAME:
-            name = f"{name[: _LONGEST_NAME - 1]}…"
         shape = (
             '<rect x="-14" y="-5" width="28" height="10" rx="2"/>'
             if node.segment
-            else f'<circle r="10"/><text y="26">{text(name)}</text>'
+            else f'<circle r="10"/><text y="26">{text(names[number])}</text>'
         )
         yield (
             f'<g class="{classes}" data-node="{number}" transform="translate({x} {y})">'
@@ -130,15 +120,18 @@ def _classes(always: str, **others: bool) -> str:
     return " ".join([always, *(name for name, wanted in others.items() if wanted)])
 
 
-def area_key(drawing: Drawing) -> list[tuple[str, str]]:
+def _area_key(drawing: Drawing) -> list[tuple[str, str]]:
     """Each area's name and colour, if there are several."""
     return [(str(area), drawing.colour(area)) for area in drawing.areas if len(drawing.areas) > 1]
 
 
-def render(drawing: Drawing, places: Sequence[Place]) -> str:
-    left, top, width, height = box(places)
+def render(drawing: Drawing) -> str:
+    names = short_names([node.name for node in drawing.nodes if not node.segment])
+    letters = max(map(len, names))
+    places = layout.places(len(drawing.nodes), [link.ends for link in drawing.links], letters)
+    left, top, width, height = _box(places, letters)
     lines = [(drawing.chosen.summary, "#1c2430"), (drawing.outcome(), PATH_COLOUR)]
-    lines = [line for line in lines + area_key(drawing) if line[0]]
+    lines = [line for line in lines + _area_key(drawing) if line[0]]
     top, height = top - _LINE * len(lines), height + _LINE * len(lines)
     width = max(width, *(32 + 8 * len(printable(words)) for words, _ in lines))
     caption = "\n".join(
@@ -148,7 +141,7 @@ def render(drawing: Drawing, places: Sequence[Place]) -> str:
     )
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="{left} {top} {width} {height}">\n<style>{STYLE}</style>\n'
+        f'viewBox="{left} {top} {width} {height}">\n<style>{_STYLE}</style>\n'
         f'<rect x="{left}" y="{top}" width="{width}" height="{height}" fill="#fff"/>\n'
-        f"{caption}\n{network(drawing, drawing.chosen, places, highlight=True)}\n</svg>\n"
+        f"{caption}\n{_network(drawing, places, names)}\n</svg>\n"
     )
