@@ -57,7 +57,7 @@ class SteeredTable:
             return set()
         named = (*destinations.known.advertisers, *destinations.holes)
         broken = filter(constraints.are_broken_for, named)
-        return {prefix for prefix in broken if not (self.is_in_use and self.hop(prefix))}
+        return {prefix for prefix in broken if not (self.is_in_use and self.hops(prefix))}
 
     def _constraints(self, policy: Policy) -> Constraints:
         return Constraints(self.rib, self.destinations, self._table, policy)
