@@ -182,21 +182,25 @@ class Router:
         adjacencies = tuple(self.adjacency(f"r{link}", link) for link in (1, 2, 3))
         return DesiredState(steered, **{"holding_time_s": 30, "adjacencies": adjacencies} | fields)
 
-    def forward(self, version, dscp, *, link=0, host=2, to=None, source=None):
+    def forward(self, version, dscp, **packet):
         """The link by which a packet from a host on a link leaves, or None."""
         payload = self._payload()
-        self.inject(version, dscp, payload, link=link, host=host, to=to, source=source)
+        self.inject(version, dscp, payload, **packet)
         return self.link_of(payload)
 
-    def inject(self, version, dscp, payload, *, link=0, host=2, to=None, source=None):
+    def bounce(self, version, dscp, **packet):
+        """A neighbour sends a packet back twice. Gives the link by which it then leaves."""
+        return [self.forward(version, dscp, ttl=ttl, **packet) for ttl in (62, 60)][-1]
+
+    def inject(self, version, dscp, payload, *, link=0, host=2, to=None, source=None, ttl=64):
         udp = struct.pack("!4H", 9, 9, 8 + len(payload), 0) + payload
         ends = source or address(version, 0), to or FAR[version]
         both = b"".join(ip_address(end).packed for end in ends)
         if version == 4:
-            head = struct.pack("!BBH4xBB", 0x45, dscp << 2, 20 + len(udp), 64, socket.IPPROTO_UDP)
+            head = struct.pack("!BBH4xBB", 0x45, dscp << 2, 20 + len(udp), ttl, socket.IPPROTO_UDP)
             head = b"\x08\x00" + head + (-int.from_bytes(head + both) % 0xFFFF).to_bytes(2)
         else:
-            head = b"\x86\xdd" + struct.pack("!IHBB", 6 << 28 | dscp << 22, len(udp), 17, 64)
+            head = b"\x86\xdd" + struct.pack("!IHBB", 6 << 28 | dscp << 22, len(udp), 17, ttl)
         macs = bytes.fromhex((ROUTER_MAC + mac(link, host)).replace(":", ""))
         self._tap.sendto(macs + head + both + udp, (f"far{link}", 0))
 

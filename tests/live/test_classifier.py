@@ -255,11 +255,11 @@ def test_a_packet_that_comes_back_has_its_destination_follow_the_igp_for_a_secon
 ):
     router.start(steer_by_mark=by_mark).apply(router.state(({EF, 47, 14}, 1))).kill()
     assert router.forward(version, EF, link=2) == 1
-    assert router.forward(version, EF, link=1, host=3) == 1, "a customer on the neighbour's link"
+    assert router.bounce(version, EF, link=1, host=3) == 1, "a customer on the neighbour's link"
     assert router.forward(version, EF) == 1
 
     def only_that_one_follows_the_igp():
-        router.forward(version, EF, link=1)
+        router.bounce(version, EF, link=1)
         return [
             router.forward(version, EF, link=1),
             router.send(version, EF),
@@ -289,7 +289,7 @@ def test_the_whole_class_follows_the_igp_when_too_many_destinations_come_back(ro
     router.nft(f"add element {TABLE} returned4 {{ {', '.join(full)} }}")
 
     def after_a_catch():
-        router.forward(4, EF, link=1)
+        router.bounce(4, EF, link=1)
         return [router.forward(4, dscp, to="172.16.7.7") for dscp in (EF, AF41)]
 
     wait_for(lambda: after_a_catch() == [IGP_LINK, 1], "the guard", 10)
@@ -299,7 +299,7 @@ def test_the_whole_class_follows_the_igp_when_too_many_destinations_come_back(ro
 def test_a_packet_that_must_not_fall_back_is_dropped_when_it_comes_back(router, by_mark):
     router.start(steer_by_mark=by_mark).apply(router.state(({EF}, 1), refusing=[EF]))
     for version in VERSIONS:
-        assert [router.forward(version, EF, link=link) for link in (1, 0)] == [None, 1]
+        assert [router.bounce(version, EF, link=link) for link in (1, 0)] == [None, 1]
 
 
 @both_ways
@@ -311,16 +311,31 @@ def test_a_caught_packet_does_not_follow_the_igp_over_an_excluded_link(router, b
     router.start(steer_by_mark=by_mark).apply(state).kill()
 
     def after_a_catch():
-        router.forward(version, EF, link=1)
+        router.bounce(version, EF, link=1)
         return [router.forward(version, EF), router.send(version, EF), router.forward(version, 0)]
 
     wait_for(lambda: after_a_catch() == [None, None, IGP_LINK], "the guard", 10)
     wait_for(lambda: router.forward(version, EF) == 1, "the end of the second", 10)
 
 
+@both_ways
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_packet_that_the_routers_nat_turns_back_is_not_caught(router, by_mark, version):
+    """The client and the server of a forwarded port are behind the same neighbour."""
+    family, hook = {4: "ip", 6: "ip6"}[version], "type nat hook prerouting priority dstnat;"
+    router.nft(f"table {family} nat {{ chain c {{ {hook} dnat to {FAR[version]}; }}; }}")
+    router.start(steer_by_mark=by_mark).apply(router.state(({EF}, 1), refusing=[EF]))
+    public = address(version, 2, 1)
+    for ttl in range(61, 65):
+        client = address(version, 9, ttl)
+        packet = {"link": 1, "source": client, "to": public, "ttl": ttl}
+        assert [router.forward(version, EF, **packet) for _ in range(3)] == [1, 1, 1]
+        assert router.forward(version, EF, **packet | {"ttl": ttl - 2}) is None, "a loop"
+
+
 def is_caught(router, link, host=2):
     """EF must not fall back, so that a catch shows as a drop."""
-    caught = {router.forward(version, EF, link=link, host=host) is None for version in VERSIONS}
+    caught = {router.bounce(version, EF, link=link, host=host) is None for version in VERSIONS}
     (in_both_families,) = caught
     return in_both_families
 
@@ -336,8 +351,11 @@ def test_the_guard_follows_the_neighbors_and_the_counters_stay(router, monkeypat
     assert is_caught(router, 2)
     on_lan = (router.adjacency(f"h{host}", 1, host, point_to_point=False) for host in (2, 3))
     kernel.apply(replace(state, adjacencies=tuple(on_lan)))
-    assert [is_caught(router, 1, host) for host in (2, 3)] == [True, False]
-    assert (kernel.counts(), kernel.audit()) == ({EF: 4}, [])
+    assert is_caught(router, 1, 2)
+    counted = kernel.counts()[EF]
+    assert counted >= 4
+    assert not is_caught(router, 1, 3)
+    assert (kernel.counts(), kernel.audit()) == ({EF: counted + 4}, [])
 
 
 def test_the_mac_address_of_a_neighbor_is_resolved(router):
@@ -348,15 +366,15 @@ def test_the_mac_address_of_a_neighbor_is_resolved(router):
     assert not is_caught(router, 2)
     assert address(4, 2) in [one["dst"] for one in router.namespace.ip_json("neighbor show dev n2")]
     router.ip(f"neighbor replace {address(4, 2)} lladdr {mac(2)} dev n2")
-    wait_for(lambda: router.forward(4, EF, link=2) is None, "the guard to know the address", 10)
+    wait_for(lambda: router.bounce(4, EF, link=2) is None, "the guard to know the address", 10)
 
 
 def test_a_catch_names_the_neighbor_unless_routes_have_just_changed(router):
     state = router.state(({EF}, 1), ({AF41}, 2))
     kernel = router.start().apply(state)
-    router.forward(4, AF41, link=2)
+    router.bounce(4, AF41, link=2)
     kernel.apply(router.state(({EF}, 1), ({AF41}, 3)))
-    wait_for(lambda: router.forward(4, EF, link=1) and kernel.limits, "the problem", 20)
+    wait_for(lambda: router.bounce(4, EF, link=1) and kernel.limits, "the problem", 20)
     (problem,) = kernel.limits
     assert (problem.subject, "DSCP is erased" in problem.text) == ("r1", True)
     assert len(kernel.steering) == 2

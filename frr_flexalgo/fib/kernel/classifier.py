@@ -17,6 +17,7 @@ test. The set `calm` remembers for a moment that the lease holds and that there 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import permutations, product
 from typing import NamedTuple
 
 from frr_flexalgo.fib.kernel.marks import Mark
@@ -42,6 +43,8 @@ _HOP_LIMITS = {4: "ip ttl", 6: "ip6 hoplimit"}
 _AGING, _AGED = (33, 40), (25, 32)
 """A packet that goes round a loop of up to eight routers passes each with both hop limits. One
 that starts with 32, or a traceroute of the usual 30 hops, never has the first."""
+_TURN_BITS = 0, 2
+"""The values of the bit of the hop limit that flips with each round between two routers."""
 _DSCP_SHIFT = {4: 2, 6: 6}
 """Where the DSCP is in the first 16 bits of each header."""
 
@@ -128,6 +131,9 @@ def _declarations(wanted: Classifier) -> Iterator[str]:
         yield passing_set(f"returned{version}", key, _MOST_ELEMENTS)
         flow = f"typeof {HEADERS[version]} saddr . {HEADERS[version]} daddr"
         yield passing_set(f"aging{version}", flow, _MOST_ELEMENTS)
+        for bit in _TURN_BITS:
+            key = f"{flow} . @nh,0,16"
+            yield passing_set(f"turned{version}_{bit}", key, _MOST_ELEMENTS)
         yield f"set gateways{version} {{ type ipv{version}_addr; }}"
     yield from (f"counter {name} {{ }}" for name in (CLASHES, NO_SOURCE, CIRCLED))
     yield from (f"counter {name} {{ }}" for _, name in _counters(wanted))
@@ -283,6 +289,18 @@ def forwarding_rules(wanted: Classifier, ways_back: Mapping[int, Collection[int]
     yield "oif != @links accept"
     yield "iif . oif @pairs jump returning"
     yield counting
+
+
+def first_turns(versions: Sequence[int]) -> Iterator[str]:
+    """The start of the chain `returning`, which lets a packet turn back once.
+
+    A packet does that for good reason if this router has changed its address or decrypted it. In a
+    loop its flow turns again, two hops older. While the sets are full, every turn counts.
+    """
+    for version, (bit, other) in product(versions, permutations(_TURN_BITS)):
+        flow = f"{HEADERS[version]} saddr . {_destination(version)}"
+        is_first = f"{_HOP_LIMITS[version]} & 2 == {bit} {flow} != @turned{version}_{other}"
+        yield f"{is_first} update @turned{version}_{bit} {{ {flow} }} return"
 
 
 def _after_routing(wanted: Classifier) -> Iterator[str]:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 from frr_flexalgo.fib.kernel.classifier import (
     Classifier,
     entering,
+    first_turns,
     forwarding_rules,
     frame,
     of_classes,
@@ -70,7 +71,7 @@ def guarded(wanted: Classifier, around: Surroundings, fences: tuple[Fence, ...] 
         sets[f"gateways{version}"] = frozenset(gateways)
     chains = {
         "forwarded": tuple(forwarding_rules(wanted, ways_back)),
-        "returning": tuple(dict.fromkeys(rules)),
+        "returning": (*first_turns(wanted.versions), *dict.fromkeys(rules)),
         "own_returning": tuple(dict.fromkeys(_own_returns(around))),
         "before_prerouting": tuple(prerouting_rules(wanted, around.loose)),
         "after_forward": (*_fencing(wanted, fences), *entering(wanted, "forwarded")),
