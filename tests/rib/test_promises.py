@@ -175,6 +175,28 @@ def test_by_default_a_packet_is_refused_rather_than_sent_over_an_excluded_link(s
         assert table.excluded == red
 
 
+@pytest.mark.parametrize("no_path", ["auto", "drop"])
+@pytest.mark.parametrize("own", ["0.0.0.0/0", "172.0.0.0/8", "172.16.0.0/12", "172.17.0.0/16"])
+def test_another_routers_exception_is_not_refused_where_the_host_has_its_own_route(own, no_path):
+    """a's IGP would take the excluded link. c has a bridge inside a's management network."""
+    net = Net("a c z", exclude=["red"]).link("a", "z", affinity=["red"], area=0, metric=10)
+    net.chain("a c z", area=0, metric=100)
+    for prefix in ("0.0.0.0/0", "172.17.5.0/24"):
+        net.prefix("z", prefix, 0, area=0)
+    network = Network(net.steer([EF], no_path=no_path))
+    a, c, _ = network
+    for prefix in ("172.17.0.0/16", "172.17.5.0/25"):
+        c.statics[Prefix.parse(prefix)] = c.static()
+
+    def fates():
+        network.converge()
+        return [network.fates(a, ip_address(f"172.17.{n}.1"), EF) for n in (0, 5)]
+
+    assert fates() == [{("refused", "a")}, {("refused", "a")}]
+    a.statics[Prefix.parse(own)] = a.static()
+    assert fates() == [{("leaves", "a")}, {("refused", "a")}]
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_route_of_a_router_without_a_sidecar_makes_a_loop_that_it_would_not_make_anyway(seed):
     rng = random.Random(seed)

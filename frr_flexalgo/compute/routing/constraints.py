@@ -45,21 +45,29 @@ class Constraints:
     def are_broken_for(self, prefix: Prefix) -> bool:
         """Whether the IGP would take an excluded link towards a known prefix or an exception.
 
-        Where the root makes the exception itself, its host's route decides and not the IGP's.
+        Inside an exception of the root's own, its host's route decides and not the IGP's.
         """
         if not self._edges:
             return False
-        root, destinations = self._rib.root, self._destinations
-        known = destinations.known
+        root, known = self._rib.root, self._destinations.known
         routed = prefix if prefix in known.advertisers else next(known.covering(prefix), prefix)
         starts = known.starts(routed)
         if not starts or any(one.router == root for one in starts):
             return False
         area = starts[0].area
-        exception = destinations.exception_for(prefix, [area])
-        if area not in self._edges or (exception and root in destinations.excepted_by[exception]):
+        if area not in self._edges or self._is_left_to_host(prefix, routed, area):
             return False
         return self._breaks(*exit_set([one for one in starts if one.area == area]))
+
+    def _is_left_to_host(self, prefix: Prefix, routed: Prefix, area: int) -> bool:
+        """Whether an exception of the root's holds a prefix, and wins over the IGP's `routed`."""
+        destinations = self._destinations
+        if prefix == routed and not destinations.exception_for(prefix, [area]):
+            return False
+        own = destinations.known.exceptions.get((area, self._rib.root), ())
+        return any(
+            e.prefix.holds(prefix) and (e.with_longer or routed.holds(e.prefix)) for e in own
+        )
 
     def _would_break(self, area: int, exits: Exits) -> bool:
         igp, table = self._igp(area), self._table
