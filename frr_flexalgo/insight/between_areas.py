@@ -104,7 +104,7 @@ def with_notes(topology: Topology) -> Topology:
         router.id
         for area in topology.areas
         for router in area.routers.values()
-        if externals_of(router, area.domain_wide.get(router.id))
+        if externals_of(area, router, area.domain_wide.get(router.id))
     }
     if not (borders or asbrs):
         return topology
@@ -176,7 +176,7 @@ def _with_translations(topology: Topology) -> Topology:
             own = wide.get(router.id, DomainWide(router.id, router.id_text))
             if externals := [
                 entry
-                for entry in externals_of(router, None)
+                for entry in externals_of(area, router, None)
                 if entry.prefix.length or not router.border
             ]:
                 both = dict.fromkeys([*own.imported, *externals])

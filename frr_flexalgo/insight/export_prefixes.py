@@ -71,7 +71,7 @@ def _first_hand(area: Area, router: Router) -> Iterator[tuple[Prefix, int, bool]
 
 
 def _externals(area: Area, router: Router) -> list[AlgorithmPrefix]:
-    found = externals_of(router, area.domain_wide.get(router.id))
+    found = externals_of(area, router, area.domain_wide.get(router.id))
     return [entry._replace(propagate=True) for entry in found]
 
 

@@ -25,7 +25,7 @@ class IgpRoute(NamedTuple):
 def own_externals(views: Iterable[AreaView], root: RouterId) -> set[Prefix]:
     """The prefixes that a router redistributes, and so has a route of its own to."""
     areas = (view.graph.area for view in views)
-    each = (externals_of(area.routers[root], area.domain_wide.get(root)) for area in areas)
+    each = (externals_of(area, area.routers[root], area.domain_wide.get(root)) for area in areas)
     return {entry.prefix for externals in each for entry in externals}
 
 
