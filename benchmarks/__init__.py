@@ -9,5 +9,6 @@ names. `measuring` times measured delay and ordered updates in small labs. Two n
 `steering` times the kernel's forwarding, and `whole_network` the commands on a topology file.
 `host_routes` takes what a full BGP table, one new prefix and a veth cost a sidecar that steers.
 `imported` times steered routes to OSPF's externals and summaries.
+`small_router` takes the memory of a sidecar that measures and steers among 100 routers.
 `against` runs the rows on an earlier commit too, and gets the figures of each run through `record`.
 """

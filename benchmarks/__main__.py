@@ -17,6 +17,7 @@ from benchmarks import (
     measuring,
     report,
     rows,
+    small_router,
     steering,
     whole_network,
 )
@@ -40,6 +41,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     "install": rows.installing,
     "northbound": rows.link_parameters,
     "veths": rows.many_veths,
+    "small_router": small_router.figures,
     "steering": steering.figures,
     **host_routes.ROWS,
     **imported.ROWS,

@@ -146,7 +146,9 @@ def full_table() -> Iterator[Figure]:
             yield Figure(
                 f"{what}, load", _FOREIGN_ROUTES, "% of a core", percent, limit=20, note=note
             )
-        added_mb, peak_mb = (measured.memory_mb("sidecar", f) - before_mb for f in ("RSS", "HWM"))
+        added_mb, peak_mb = (
+            measured.memory_mb("sidecar", f) - before_mb for f in ("VmRSS", "VmHWM")
+        )
         note = f"the peak; {added_mb:.0f} MB at the end"
         yield Figure(
             "Full table, added memory", _FOREIGN_ROUTES, "MB", peak_mb, limit=50, note=note

@@ -65,8 +65,10 @@ def computation(scene: Scene) -> Iterator[Figure]:
     for name, subject in scene.sidecars.items():
         what = f"{name}, first computation"
         limit = 1 if subject is scene.one and scene.size >= 10_000 else None
-        note = f"routes: {subject.network.route_count():,}; CPU to start {start_s[name]:.1f} s"
+        note = f"routes: {subject.network.route_count():,}"
         yield Figure(what, scene.size, "ms", first[name], *peer, limit, note=note)
+        limit = 4 if subject is scene.one and scene.size <= 10_000 else None
+        yield Figure(f"{name}, CPU to start", scene.size, "s", start_s[name], limit=limit)
 
 
 def convergence(scene: Scene) -> Iterator[Figure]:

@@ -198,10 +198,10 @@ class Subject:
         # The kernel's ID for the CPU clock of another process, as clock_getcpuclockid gives it.
         return time.clock_gettime(~self.router.processes[process].pid << 3 | 2)
 
-    def memory_mb(self, process: str, kind: str = "RSS") -> float:
-        """A process's resident size, or with "HWM" the peak of that."""
+    def memory_mb(self, process: str, kind: str = "VmRSS") -> float:
+        """A process's resident size, or another `kind` of size in its status, such as "VmHWM"."""
         status = Path(f"/proc/{self.router.processes[process].pid}/status").read_text()
-        return int(re.findall(rf"Vm{kind}:\s*(\d+)", status)[0]) * 1024 / 1e6
+        return int(re.findall(rf"{kind}:\s*(\d+)", status)[0]) * 1024 / 1e6
 
     def _total_cpu_s(self) -> float:
         return sum(map(self.cpu_s, self.router.processes))

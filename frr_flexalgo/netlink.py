@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 ERROR, DONE = 2, 3
 REQUEST, DUMP_INTERRUPTED, DUMP = 1, 0x10, 0x300
+ACK, REPLACE, EXCLUSIVE, CREATE = 0x4, 0x100, 0x200, 0x400
 NESTED = 0x8000
 
 HEADER = struct.Struct("=IHHII")

@@ -1,4 +1,4 @@
-"""What `host` and `fib` both do with sockets: large buffers, filters, locks and netlink dumps."""
+"""What `host` and `fib` both do with sockets: large buffers, filters, locks and netlink requests."""
 
 import ctypes
 import os
@@ -63,15 +63,25 @@ class Lock:
             self.held.pop().close()
 
 
+def request(kind: int, flags: int, body: bytes) -> bytes:
+    """Send one rtnetlink request, and return the body of its answer. A refusal raises OSError."""
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as connection:
+        connection.send(netlink.message(kind, netlink.ACK | flags, 0, body))
+        reply, _, _, answer = next(_received(connection))
+    if reply == netlink.ERROR and (code := netlink.error_code(answer)):
+        raise OSError(code, os.strerror(code))
+    return answer
+
+
 def dump(
-    connection: socket.socket, kind: int, request: bytes, harmless: Container[int] = ()
+    connection: socket.socket, kind: int, question: bytes, harmless: Container[int] = ()
 ) -> tuple[list[tuple[int, bytes]], bool]:
     """The type and body of each message of a netlink dump, and whether none was skipped.
 
     A change interrupts a dump, which may then skip an entry. An errno in `harmless` ends the dump
     like any other end, and the rest raise OSError.
     """
-    connection.send(netlink.message(kind, netlink.DUMP, 0, request))
+    connection.send(netlink.message(kind, netlink.DUMP, 0, question))
     found, consistent = [], True
     for reply, flags, _, body in _received(connection):
         consistent &= not flags & netlink.DUMP_INTERRUPTED

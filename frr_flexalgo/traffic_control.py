@@ -5,13 +5,13 @@ and goes with its interface.
 """
 
 import errno
-import os
 import socket
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
 
 from frr_flexalgo import netlink as nl
+from frr_flexalgo.sockets import request
 
 Instruction = tuple[int, int, int, int]
 """The operation, the jump if true, the jump if false, and the operand."""
@@ -21,7 +21,6 @@ PASS: Instruction = (0x06, 0, 0, 2**32 - 1)
 DROP: Instruction = (0x06, 0, 0, 2)
 
 _NEW_QDISC, _NEW_FILTER = 36, 44
-_ACK, _EXCLUSIVE, _CREATE = 0x4, 0x200, 0x400
 _HEAD = struct.Struct("=BxxxiIII")  # struct tcmsg
 _KIND, _OPTIONS = 1, 2
 _BPF_LENGTH, _BPF_CODE, _BPF_FLAGS, _DIRECT_ACTION = 4, 5, 8, 1
@@ -47,9 +46,10 @@ def set_filter(ifindex: int, direction: Direction, program: Sequence[Instruction
     )
     rule = _HEAD.pack(0, ifindex, _HANDLE, direction, _PRIORITY << 16 | socket.htons(_ETH_P_ALL))
     rule += nl.attribute(_KIND, b"bpf\0") + nl.attribute(_OPTIONS, options)
-    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as connection:
-        for kind, flags, body in ((_NEW_QDISC, _EXCLUSIVE, qdisc), (_NEW_FILTER, 0, rule)):
-            connection.send(nl.message(kind, _ACK | _CREATE | flags, 0, body))
-            code = nl.error_code(connection.recv(65536)[nl.HEADER.size :])
-            if code not in (0, errno.EEXIST):
-                raise OSError(code, f"cannot add a tc filter (clsact, bpf): {os.strerror(code)}")
+    for kind, flags, body in ((_NEW_QDISC, nl.EXCLUSIVE, qdisc), (_NEW_FILTER, 0, rule)):
+        try:
+            request(kind, nl.CREATE | flags, body)
+        except OSError as error:
+            if error.errno != errno.EEXIST:
+                text = f"cannot add a tc filter (clsact, bpf): {error.strerror}"
+                raise OSError(error.errno, text) from None

@@ -29,6 +29,10 @@ def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
     """Run the sidecar until it is stopped. Needs CAP_NET_ADMIN and CAP_NET_RAW."""
     settings = settings_from(config)
 
+    from frr_flexalgo.daemon.imports import defer_unused_imports
+
+    defer_unused_imports()
+
     from frr_flexalgo.daemon import main
 
     # `cli.main` lets SIGPIPE end a query whose output is closed. The daemon must survive it.

@@ -14,7 +14,6 @@ from frr_flexalgo.api.server.listener import ListenError, serve
 from frr_flexalgo.daemon import systemd
 from frr_flexalgo.daemon.report import logs
 from frr_flexalgo.daemon.report.logs import log
-from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.sidecar import Sidecar
 from frr_flexalgo.daemon.threads import ThreadPerCall
@@ -67,12 +66,14 @@ async def _run(settings: Settings, path: Path | None) -> None:
         attachment = await stack.enter_async_context(
             attach(speaker, settings.igp, wake.set, claims_of(settings))
         )
-        metrics = Metrics()
-        sidecar = Sidecar(configuration, settings, speaker, attachment, metrics, wake)
+        sidecar = Sidecar(configuration, settings, speaker, attachment, wake)
         stack.callback(sidecar.close)
         watcher = sidecar.watcher
         stack.push_async_callback(watcher.recorder.close)
         if settings.metrics:
+            from frr_flexalgo.daemon.report.metrics import Metrics  # It takes 2 MB.
+
+            metrics = sidecar.metrics = Metrics()
             stack.enter_context(
                 metrics.served(
                     settings.metrics, sidecar.status, sidecar.links, lambda: watcher.latest.health

@@ -4,17 +4,16 @@ import asyncio
 import gc
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from random import SystemRandom
-from typing import assert_never
+from typing import TYPE_CHECKING, assert_never
 
 from frr_flexalgo.api.server.streams import Published
 from frr_flexalgo.daemon import actions, systemd
 from frr_flexalgo.daemon.engine import Engine
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.report.logs import ProblemLog, Throttled, log
-from frr_flexalgo.daemon.report.metrics import Metrics
 from frr_flexalgo.daemon.settings import Configuration
 from frr_flexalgo.daemon.teardown import tear_down
 from frr_flexalgo.daemon.watcher import Watcher
@@ -31,6 +30,9 @@ from frr_flexalgo.model.events import EventKind
 from frr_flexalgo.model.results import BadRequestError, LocalLink, Status
 from frr_flexalgo.model.settings import IP_VERSIONS, Settings
 
+if TYPE_CHECKING:
+    from frr_flexalgo.daemon.report.metrics import Metrics
+
 
 class Sidecar:
     """`settings` are those that the speaker was made with; the configuration may have newer ones.
@@ -44,15 +46,14 @@ class Sidecar:
         settings: Settings,
         speaker: Speaker,
         attachment: Attachment,
-        metrics: Metrics,
         wake: asyncio.Event,
     ) -> None:
         self.published = Published()
+        self.metrics: Metrics | None = None
         self._configuration = configuration
         self._settings = settings
         self._speaker = speaker
         self._attachment = attachment
-        self._metrics = metrics
         self._wake = wake
         self._now = asyncio.get_running_loop().time
         self._measurement_file = MeasurementFile(settings)
@@ -104,8 +105,9 @@ class Sidecar:
 
     async def reload(self) -> None:
         """Apply the changed file, or raise BadRequestError and change nothing."""
+        counting = self.metrics.counting_reload() if self.metrics else nullcontext()
         try:
-            with systemd.reloading(), self._metrics.counting_reload():
+            with systemd.reloading(), counting:
                 await self._configuration.reload()
         except BadRequestError as error:
             self.watcher.note(EventKind.RELOAD, f"the changed file was refused: {error}")
@@ -223,7 +225,8 @@ class Sidecar:
             case actions.LogFailure(error):
                 log.error("the computation failed", exc_info=error)
             case actions.RecordComputation(seconds):
-                self._metrics.computations.observe(seconds)
+                if self.metrics:
+                    self.metrics.computations.observe(seconds)
             case _:
                 assert_never(action)
 

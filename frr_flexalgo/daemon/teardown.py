@@ -7,15 +7,11 @@ only this one's files and zebra routes.
 
 import asyncio
 import errno
-import os
 import socket
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-
-from pyroute2 import AsyncIPRoute
-from pyroute2.netlink.exceptions import NetlinkError
 
 from frr_flexalgo.daemon.measurement_file import MeasurementFile
 from frr_flexalgo.daemon.zebra import journal_path, zebra_backend
@@ -24,6 +20,7 @@ from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.fib.zebra.zapi import ZapiError
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.attachment import NO_PRIVILEGES, claim
+from frr_flexalgo.host.link_requests import delete_link
 from frr_flexalgo.host.veth import companion_links
 from frr_flexalgo.model.settings import IP_VERSIONS, Settings
 
@@ -36,16 +33,12 @@ async def tear_down(settings: Settings, links: Iterable[str], dataplane: Datapla
     removed = []
     MeasurementFile(settings).write({})
     try:
-        async with AsyncIPRoute() as netlink:
-            for name in sorted(set(links).intersection(companion_links())):
-                await netlink.link("del", ifname=name)
-                removed.append(name)
+        for name in sorted(set(links).intersection(companion_links())):
+            delete_link(name)
+            removed.append(name)
         removed += await dataplane.clear()
-    except NetlinkError as error:
-        cause = os.strerror(error.code)
-        raise HostError(NO_PRIVILEGES if error.code == errno.EPERM else cause) from None
     except OSError as error:
-        raise HostError(error.strerror) from None
+        raise HostError(NO_PRIVILEGES if error.errno == errno.EPERM else error.strerror) from None
     except ZapiError as error:
         raise HostError(f"cannot remove the routes that were given to zebra: {error}") from None
     return removed

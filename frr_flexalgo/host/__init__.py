@@ -1,8 +1,8 @@
 """The sidecar's I/O with the host, which is the routing daemon, and with the kernel's interfaces.
 
 `attachment` connects an `igp` speaker, which does no I/O itself, to the router. `veth` makes the
-companion links, and `companion_filter` keeps all but the IGP off them. `packets` carries frames
-over them, and overhears the hellos of real neighbours.
+companion links by `link_requests`, and `companion_filter` keeps all but the IGP off them. `packets`
+carries frames over them, and overhears the hellos of real neighbours.
 `interfaces` follows netlink's events into an `interface_table`, and `heartbeat` repeats hellos
 while the event loop is busy. `ospf_api` reaches FRR's ospfd through its API instead of a companion
 link. `stamp` sends and reflects probes.

@@ -2,16 +2,12 @@
 
 import asyncio
 import errno
-import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing
+from contextlib import ExitStack, asynccontextmanager, closing
 from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
-
-from pyroute2 import AsyncIPRoute
-from pyroute2.netlink.exceptions import NetlinkError
+from typing import TypeVar
 
 from frr_flexalgo.host import HostError
 from frr_flexalgo.host.heartbeat import Heartbeat
@@ -49,7 +45,6 @@ class Attachment:
         self,
         speaker: Speaker,
         igp: IgpSettings,
-        netlink: Any,
         stack: ExitStack,
         wake: Callable[[], None],
     ) -> None:
@@ -70,9 +65,7 @@ class Attachment:
         self._heard_on: set[int] = set()
         self._api = ApiConnection(speaker, wake) if isinstance(speaker, OspfSpeaker) else None
         names = () if igp.attach == "ospf-api" else igp.companion_links
-        self._links = [
-            CompanionLink(netlink, name, n, igp.protocol) for n, name in enumerate(names)
-        ]
+        self._links = [CompanionLink(name, n, igp.protocol) for n, name in enumerate(names)]
         ospf_version = {"ospfv2": 2, "ospfv3": 3}.get(igp.protocol)
         ethertypes = [ETHERTYPES[ospf_version]] if ospf_version else [_ETH_P_802_2, JUMBO_LLC]
         self._sockets = {
@@ -133,7 +126,7 @@ class Attachment:
                     packet_socket.bind(socket.if_indextoname(link.companion_index))
             elif end.up:
                 continue
-            await link.bring_up()
+            link.bring_up()
 
     def _is_up(self, link: CompanionLink) -> bool:
         end = self.interfaces.get(link.host_index)
@@ -171,9 +164,9 @@ class Attachment:
                 for link in self._links:
                     if loop.time() >= renew_at and self._speaker.ignored_on(link.name, loop.time()):
                         renew_at = loop.time() + 2 * _CHECK_INTERVAL_S
-                        await link.renew_address()
+                        link.renew_address()
                 self.problem = None
-            except (HostError, NetlinkError, OSError) as error:
+            except (HostError, OSError) as error:
                 self.problem = Problem(
                     Code.COMPANION_LINK, "", f"cannot keep the companion link up: {_reason(error)}"
                 )
@@ -194,7 +187,7 @@ class Attachment:
 
 
 def _reason(error: Exception) -> str:
-    return os.strerror(error.code) if isinstance(error, NetlinkError) else str(error)
+    return error.strerror if isinstance(error, OSError) and error.strerror else str(error)
 
 
 def claim(resource: str) -> socket.socket:
@@ -214,16 +207,14 @@ async def attach(
     resources to `claim` besides the companion links.
     """
     links = igp.companion_links
-    async with AsyncExitStack() as stack:
+    with ExitStack() as stack:
         try:
-            netlink = await stack.enter_async_context(AsyncIPRoute())
-            attachment = Attachment(speaker, igp, netlink, stack.enter_context(ExitStack()), wake)
+            attachment = Attachment(speaker, igp, stack, wake)
             for resource in (*(f"the link {link}" for link in links), *also_claim):
                 stack.enter_context(claim(resource))
             await attachment.refresh()
-        except (NetlinkError, OSError) as error:
-            code = error.code if isinstance(error, NetlinkError) else error.errno
-            if code in (errno.EPERM, errno.EACCES):
+        except OSError as error:
+            if error.errno in (errno.EPERM, errno.EACCES):
                 raise HostError(NO_PRIVILEGES) from None
             raise HostError(f"cannot set up {', '.join(links)}: {_reason(error)}") from None
         yield attachment

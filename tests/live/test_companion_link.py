@@ -5,7 +5,6 @@ import socket
 from contextlib import suppress
 
 import pytest
-from pyroute2 import AsyncIPRoute
 
 from frr_flexalgo.host.veth import CompanionLink
 from frr_flexalgo.model.companion_link import COMPANION_MAC
@@ -19,14 +18,13 @@ MARKER = b"from outside"
 
 
 def make_link(router, protocol):
-    async def make():
-        async with AsyncIPRoute() as netlink:
-            link = CompanionLink(netlink, "flexalgo0", 0, protocol)
-            await link.create()
-            await link.bring_up()
-            await link.renew_address()
+    def make():
+        link = CompanionLink("flexalgo0", 0, protocol)
+        asyncio.run(link.create())
+        link.bring_up()
+        link.renew_address()
 
-    router.namespace.call(lambda: asyncio.run(make()))
+    router.namespace.call(make)
     far_end = router.socket(socket.AF_PACKET, socket.SOCK_RAW)
     far_end.bind(("flexalgo0c", 3))
     return far_end

@@ -93,7 +93,7 @@ class Link:
         self._netlink.demand(
             [
                 *((nl.DEL_ADDRESS, 0, self._address(index, p)) for p in held - wanted),
-                *((nl.NEW_ADDRESS, rt.CREATE, self._address(index, p)) for p in wanted - held),
+                *((nl.NEW_ADDRESS, nl.CREATE, self._address(index, p)) for p in wanted - held),
             ]
         )
 
@@ -111,7 +111,7 @@ class Link:
     def _create(self) -> int:
         head = nl.LINK.pack(0, 0, 0, 0, 0) + nl.attribute(_IFLA_IFNAME, self.name.encode() + b"\0")
         for kind in self._device.kinds:
-            request = nl.NEW_LINK, rt.CREATE | rt.EXCLUSIVE, head + kind
+            request = nl.NEW_LINK, nl.CREATE | nl.EXCLUSIVE, head + kind
             # The other sidecar may just have made it.
             self._netlink.demand([request], harmless=(errno.EEXIST, errno.EOPNOTSUPP))
             if index := self._index():

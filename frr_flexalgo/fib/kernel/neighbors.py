@@ -39,7 +39,7 @@ class Neighbors:
             if address := nl.attributes(answer[_HEAD.size :]).get(_LINK_ADDRESS):
                 return address.hex(":") if len(address) == _MAC_BYTES else None
         # Only an entry without an address gets here. This would make a permanent one dynamic.
-        self._netlink.request([(_NEW_NEIGHBOR, rt.CREATE, _request(ifindex, gateway, _NTF_USE))])
+        self._netlink.request([(_NEW_NEIGHBOR, nl.CREATE, _request(ifindex, gateway, _NTF_USE))])
         return None
 
 

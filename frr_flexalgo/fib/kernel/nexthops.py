@@ -97,7 +97,7 @@ class Nexthops:
             requests.append(
                 (
                     rt.NEW_NEXTHOP,
-                    rt.CREATE | rt.EXCLUSIVE,
+                    nl.CREATE | nl.EXCLUSIVE,
                     body + nl.attribute(_ID, nl.U32.pack(number)),
                 )
             )

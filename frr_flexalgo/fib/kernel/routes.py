@@ -21,7 +21,7 @@ from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.rib.state import Entries, Hops, Route, RouteKind
 
-_ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
+_ADD, _REPLACE = nl.CREATE | nl.EXCLUSIVE, nl.CREATE | nl.REPLACE
 _HOPS = attrgetter("hops")
 
 _Groups = dict[tuple[Route, bool, int, int], list[Prefix]]

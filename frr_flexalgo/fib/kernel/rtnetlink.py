@@ -20,7 +20,6 @@ from frr_flexalgo.rib.state import Hop, Hops, Route, RouteKind
 
 NEW_ROUTE, DEL_ROUTE, GET_ROUTE = 24, 25, 26
 NEW_NEXTHOP, DEL_NEXTHOP, GET_NEXTHOP = 104, 105, 106
-REPLACE, EXCLUSIVE, CREATE = 0x100, 0x200, 0x400
 PRIORITY = 6
 
 _ROUTE = struct.Struct("=BBBBBBBBI")

@@ -197,7 +197,7 @@ class Rules:
         flags = _INVERT if selector.inverted else 0
         head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, flags)
         body = head + b"".join(nl.attribute(*field) for field in fields.items())
-        return kind, rt.CREATE if kind == _NEW_RULE else 0, body
+        return kind, nl.CREATE if kind == _NEW_RULE else 0, body
 
 
 def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -> list[int]:
