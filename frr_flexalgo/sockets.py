@@ -1,4 +1,4 @@
-"""What `host` and `fib` both do with sockets: large buffers, filters, locks and netlink requests."""
+"""What `host` and `fib` both do with sockets: large buffers, filters, locks and netlink."""
 
 import ctypes
 import os

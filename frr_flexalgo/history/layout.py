@@ -12,6 +12,7 @@ from typing import Any
 
 APPLICATION_ID = int.from_bytes(b"FlxH")
 VERSION = 1
+_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 SCHEMA = f"""
 BEGIN;
@@ -43,7 +44,7 @@ def is_empty(connection: sqlite3.Connection) -> bool:
 
 
 def packed(data: object) -> bytes:
-    return zlib.compress(json.dumps(data, separators=(",", ":")).encode())
+    return zlib.compress(_JSON.encode(data).encode())
 
 
 def unpacked(blob: bytes) -> Any:

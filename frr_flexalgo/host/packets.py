@@ -107,9 +107,11 @@ class PacketSocket(Listener):
         protocol = socket.htons(ethertype) if everywhere else 0
         super().__init__(socket.AF_PACKET, protocol, on_frame, kind)
         self._ethertype = ethertype
+        self._bound_index = 0
 
     def bind(self, interface: str) -> None:
         self._socket.bind((interface, self._ethertype))
+        self._bound_index = self._index_of(interface)
 
     def send(self, frame: bytes) -> None:
         """Send a frame. A failure counts as packet loss, from which the protocols recover."""
@@ -120,7 +122,7 @@ class PacketSocket(Listener):
         frame, (name, _, kind, _, _) = self._socket.recvfrom(70_000)
         # A frame of a VLAN that this router is not in arrives as PACKET_OTHERHOST.
         if kind not in (socket.PACKET_OTHERHOST, socket.PACKET_OUTGOING):
-            self._on_packet(self._index_of(name), frame)
+            self._on_packet(self._bound_index or self._index_of(name), frame)
 
     def _index_of(self, name: str) -> int:
         """Unlike `if_nametoindex`, this works in a process that has run out of files."""

@@ -8,6 +8,7 @@ from ipaddress import ip_address
 from itertools import chain, filterfalse, repeat
 from operator import attrgetter, itemgetter
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, is_own_metric, place_of

@@ -59,4 +59,4 @@ def _with(link: NeighborEntry, found: Sequence[SrlgEntry]) -> NeighborEntry:
     else:
         sets = [s.value for s in scoped]
     srlgs = frozenset[int]().union(*sets) if sets else None
-    return replace(link, attributes=replace(link.attributes, srlgs=srlgs))
+    return link._replace(attributes=replace(link.attributes, srlgs=srlgs))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from frr_flexalgo.model.topology import NO_ATTRIBUTES, LinkAttributes
@@ -77,8 +77,7 @@ class LinkEnd(NamedTuple):
 NO_END = LinkEnd()
 
 
-@dataclass(frozen=True, slots=True)
-class NeighborEntry:
+class NeighborEntry(NamedTuple):
     """One neighbour in an IS Reachability or IS Neighbor Attribute TLV."""
 
     neighbor: SourceId
@@ -178,23 +177,30 @@ def decode_neighbors(
     cursor = Cursor(value)
     topology = cursor.number(2) & 0xFFF if multi_topology else 0
     while cursor:
-        entry = NeighborEntry(cursor.number(7), cursor.number(3), topology=topology)
-        sub_tlvs = cursor.block()
-        yield _with_sub_tlvs(entry, sub_tlvs, problems) if sub_tlvs else entry
+        neighbor, metric, sub_tlvs = cursor.number(7), cursor.number(3), cursor.block()
+        link, its_problems = _decode_recent_link(sub_tlvs)
+        problems += its_problems
+        yield NeighborEntry(neighbor, metric, *link, topology, sub_tlvs)
 
 
-def _with_sub_tlvs(entry: NeighborEntry, sub_tlvs: bytes, problems: list[str]) -> NeighborEntry:
-    found = _SubTlvs(problems)
-    tlv.read_each(sub_tlvs, _NEIGHBOR_READERS, found, problems, "link sub-TLV")
+def _decode_link(
+    sub_tlvs: bytes,
+) -> tuple[tuple[LinkEnd, LinkEnd, LinkAttributes, bool], Sequence[str]]:
+    """A `NeighborEntry`'s fields from `near` to `uses_legacy`, and the problems of the sub-TLVs."""
+    if not sub_tlvs:
+        return (NO_END, NO_END, NO_ATTRIBUTES, False), ()
+    found = _SubTlvs([])
+    tlv.read_each(sub_tlvs, _NEIGHBOR_READERS, found, found.problems, "link sub-TLV")
     aslas = applicable(found.aslas)
     legacy = any(asla.legacy for asla in aslas)
     attributes = _attributes([found.first] if legacy else [asla.value for asla in aslas])
     if len(found.bandwidths) > 1 and not legacy:  # RFC 9479 section 4.2.1
         attributes = replace(attributes, bandwidth_bps=None)
-    near, far = _ends(found.first)
-    return NeighborEntry(
-        entry.neighbor, entry.metric, near, far, attributes, legacy, entry.topology, sub_tlvs
-    )
+    return (*_ends(found.first), attributes, legacy), found.problems
+
+
+_decode_recent_link = lru_cache(maxsize=1024)(_decode_link)
+"""Many links have the same attributes, and a new LSP repeats all its links that did not change."""
 
 
 def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
@@ -210,7 +216,11 @@ def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
             alike.append(len(joined))
             joined.append(entry)
         else:
-            joined[at] = _with_sub_tlvs(joined[at], joined[at].sub_tlvs + entry.sub_tlvs, [])
+            first, sub_tlvs = joined[at], joined[at].sub_tlvs + entry.sub_tlvs
+            link, _ = _decode_link(sub_tlvs)
+            joined[at] = NeighborEntry(
+                first.neighbor, first.metric, *link, first.topology, sub_tlvs
+            )
     return joined
 
 
