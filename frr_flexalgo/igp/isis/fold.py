@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from frr_flexalgo.igp.isis.ports import Port
@@ -24,6 +25,8 @@ from frr_flexalgo.wire.isis.pdu import SourceId
 from frr_flexalgo.wire.isis.prefixes import MAX_PATH_METRIC, PrefixEntry, with_sids
 from frr_flexalgo.wire.isis.tlv import IPV6_TOPOLOGY
 from frr_flexalgo.wire.values import read_node_tags
+
+_NEIGHBOR = attrgetter("neighbor")
 
 Ports = Mapping[tuple[SourceId, LinkEnd], Port]
 """The local router's interface for each link that its companion lists."""
@@ -50,7 +53,7 @@ class System(NamedTuple):
 
     def lists(self, router: RouterId) -> bool:
         content = self.content
-        return any(e.neighbor == router << 8 for e in content.neighbors + content.narrow_neighbors)
+        return router << 8 in map(_NEIGHBOR, content.neighbors + content.narrow_neighbors)
 
     def lists_only(self, router: RouterId) -> bool:
         return all(entry.neighbor == router << 8 for entry in self.entries)

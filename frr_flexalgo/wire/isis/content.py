@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
 from functools import partial
 from ipaddress import ip_address
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Address
@@ -24,8 +24,7 @@ _HOSTNAME = 137
 _FIELD_OF = {PrefixEntry: "prefixes", SteeringException: "exceptions", OfferedExit: "offered_exits"}
 
 
-@dataclass(frozen=True, slots=True)
-class Content:
+class Content(NamedTuple):
     """An LSP's decoded TLVs. Each field is in wire order, since the first of two often counts."""
 
     hostnames: tuple[str, ...] = ()
@@ -64,8 +63,10 @@ class Content:
 
     def without_unidentified(self) -> Content:
         """The content less the Router Capability TLVs that have no router ID (RFC 7981)."""
+        if not self.capabilities:
+            return self
         usable = tuple(found for found in self.capabilities if found.identified)
-        return self if usable == self.capabilities else replace(self, capabilities=usable)
+        return self if usable == self.capabilities else self._replace(capabilities=usable)
 
     @classmethod
     def joined(cls, parts: Iterable[Content]) -> Content:
@@ -73,9 +74,7 @@ class Content:
         listed = list(parts)
         if len(listed) == 1:
             return listed[0]
-        return cls(
-            *(tuple(v for part in listed for v in getattr(part, f.name)) for f in fields(cls))
-        )
+        return cls(*(tuple(chain(*field)) for field in zip(*listed, strict=True)))
 
 
 class _Found:

@@ -205,7 +205,7 @@ _decode_recent_link = lru_cache(maxsize=1024)(_decode_link)
 
 def join_parts(entries: Sequence[NeighborEntry]) -> Sequence[NeighborEntry]:
     """Merge the entries of each multi-part TLV (RFC 9885). The first one's metric counts."""
-    if len({entry.neighbor for entry in entries}) == len(entries):
+    if len(entries) < 2 or len({entry.neighbor for entry in entries}) == len(entries):
         return entries
     joined: list[NeighborEntry] = []
     positions: dict[object, list[int]] = defaultdict(list)
