@@ -8,6 +8,7 @@ from ipaddress import ip_address
 from itertools import chain, filterfalse, repeat
 from operator import attrgetter, itemgetter
 
+from frr_flexalgo import netlink as nl
 from frr_flexalgo.fib.kernel import rtnetlink as rt
 from frr_flexalgo.fib.kernel.nexthops import Nexthops
 from frr_flexalgo.fib.kernel.numbers import Place, is_for_steering, is_own_metric, place_of
@@ -21,7 +22,7 @@ from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.rib.state import Entries, Hops, Route, RouteKind
 
-_ADD, _REPLACE = rt.CREATE | rt.EXCLUSIVE, rt.CREATE | rt.REPLACE
+_ADD, _REPLACE = nl.CREATE | nl.EXCLUSIVE, nl.CREATE | nl.REPLACE
 _HOPS = attrgetter("hops")
 
 _Groups = dict[tuple[Route, bool, int, int], list[Prefix]]
