@@ -68,7 +68,7 @@ def show(*arguments: str) -> None:
     subprocess.run([*CLI, *arguments], check=True)
 
 
-def show_map() -> None:
+def show_sketch() -> None:
     comment = NETWORK.read_text().split("\n\n")[0]
     print("\n".join(line[2:] for line in comment.splitlines()))
 
@@ -149,8 +149,13 @@ def repair_link(lab: Lab) -> None:
     print("\nThe link is repaired.")
 
 
+def gain(*source: str) -> None:
+    print("\n1. What the path of lowest delay saves over the IGP's:")
+    show("gain", "--all", "--top", "4", *source)
+
+
 def steering(lab: Lab) -> None:
-    print("\n1. Every router has this on algorithm 128, the lowest delay:")
+    print("\n2. Every router has this on algorithm 128, the lowest delay:")
     match = f'{{ protocol = "udp", ports = ["{GAME_PORTS}"] }}'
     print(f'  steer = {{ dscp = ["ef"], match = [{match}] }}')
     print(
@@ -162,13 +167,13 @@ def steering(lab: Lab) -> None:
 
 
 def routing(lab: Lab) -> None:
-    print("\n2. The routes behind that. No delay is typed: the sidecars measure their links.")
+    print("\n3. The routes behind that. No delay is typed: the sidecars measure their links.")
     for command in ("links", "algorithms", "routes"):
         show(command, "--api", lab["paris"].api)
 
 
 def slow_link(lab: Lab) -> None:
-    print("\n3. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
+    print("\n4. The link from frankfurt to vienna now takes 12 ms instead of 3 ...", flush=True)
     # A traceroute needs its own port to be closed.
     with stream(*ends(lab, GAME), port=GAME.port + 1) as packets:
         started_at = time.monotonic()
@@ -193,7 +198,7 @@ def multicast(lab: Lab) -> None:
             counts = f"{copies.count(1)} once, {copies.count(0)} never"
             print(f"  the host behind {name} gets {counts}, {sum(n > 1 for n in copies)} twice")
 
-    print("\n4. Multicast along the lowest-delay tree, by an application: examples/relay.py")
+    print("\n5. Multicast along the lowest-delay tree, by an application: examples/relay.py")
     with closing(Multicast(lab, 128, "paris", RECEIVERS)) as group:
         deliver()
         cut_link(lab)
@@ -201,11 +206,21 @@ def multicast(lab: Lab) -> None:
     repair_link(lab)
 
 
+def how_to_open_the_map(*source: str) -> str:
+    return (
+        "For the map, run this and open the address that it prints:\n"
+        f"  .venv/bin/frr-flexalgo draw --serve {shlex.join(source)}"
+    )
+
+
 def offline() -> None:
     topology = os.path.relpath(NETWORK)
+    gain("--topology", topology)
+    print("\n2. The algorithms, the routes of paris, and a tree for multicast:")
     show("algorithms", "--topology", topology)
     show("routes", "--from", "paris", "--topology", topology)
     show(*TREE, "--topology", topology)
+    print(f"\n{how_to_open_the_map('--topology', topology)}")
     print("\nThis was computed offline. For real routers and real packets, run: sudo make demo")
 
 
@@ -224,6 +239,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
         add_internet(lab)
         wait_for(lambda: converged(lab), "the network to converge")
         paris = lab["paris"]
+        gain("--api", paris.api)
         steering(lab)
         routing(lab)
         slow_link(lab)
@@ -235,10 +251,11 @@ def live(host: str, igp: Igp, keep: bool) -> None:
                 f"  .venv/bin/frr-flexalgo status --api {paris.api}\n"
                 f"  {paris.directory}/{paris.host.shell}\n"
                 f"  ip -{family(lab)} -n {paris.namespace} route show table all protocol 200\n"
-                "Remove it with: make demo-down"
+                f"{how_to_open_the_map('--api', paris.api)}\n"
+                "Remove the lab with: make demo-down"
             )
     if not keep:
-        print("\nThe lab is removed. To explore it, run: make demo KEEP=1")
+        print("\nThe lab is removed. To explore it and open its map, run: make demo KEEP=1")
 
 
 def main() -> None:
@@ -262,7 +279,7 @@ def main() -> None:
     if bird and options.protocol == "isis":
         parser.error("BIRD has no IS-IS")
     igp = PROTOCOLS[options.protocol or ("ospfv2" if bird else "isis")]
-    show_map()
+    show_sketch()
     if os.geteuid() == 0:
         live(options.host, igp, options.keep)
     else:

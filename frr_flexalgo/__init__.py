@@ -23,4 +23,4 @@ framing of the kernel's messages, `sockets` has what `host` and `fib` both do wi
 The public Python interface is `frr_flexalgo.api`. Every other package is internal.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

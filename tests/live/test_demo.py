@@ -30,7 +30,9 @@ def test_the_demo_steers_a_port_shows_three_paths_and_leaves_the_machine_as_it_w
     ]
     for (_, _, took_ms, _), wires_ms in zip(shown, (36, 11, 11, 16, 36, 16), strict=True):
         assert float(took_ms) >= wires_ms
-    assert output.index("port 27015") < output.index("$ frr-flexalgo")
+    assert output.index("$ frr-flexalgo") == output.index("$ frr-flexalgo gain")
+    assert output.index("is quicker than the IGP for") < output.index("port 27015")
+    assert re.search(r"^milan +vienna +2\d\.\d\d +\d\.\d\d ", output, re.MULTILINE)
     assert re.search(r"frankfurt .* measured", output)
     assert re.search(r"Of \d{3,} packets sent meanwhile, 0 were lost", output)
     assert output.count("gets 200 once, 0 never, 0 twice") == 4
@@ -46,5 +48,8 @@ def test_without_root_the_demo_computes_offline(monkeypatch, capfd):
     monkeypatch.setattr("sys.argv", ["demo"])
     demo.main()
     output = capfd.readouterr().out
+    assert output.index("$ frr-flexalgo") == output.index("$ frr-flexalgo gain")
+    assert "quicker than the IGP for 8 of 30 pairs" in output
     assert "5500  frankfurt" in output
+    assert "draw --serve --topology" in output
     assert "sudo make demo" in output
