@@ -41,6 +41,11 @@ def write_script(path: Path, text: str) -> None:
     path.chmod(0o755)
 
 
+def api_of(router: Router) -> str:
+    """The address of a router's sidecar, from outside the router."""
+    return f"unix:{router.directory}/own-run/frr-flexalgo/api.sock"
+
+
 def furnish(router: Router) -> None:
     """Give commands on a router its own vtysh and /run, so that no path need be typed."""
     run = router.directory / "own-run"
@@ -64,6 +69,7 @@ def plain_lab() -> Iterator[tuple[Lab, dict[str, str]]]:
         write_script(commands / "frr-flexalgo", f'exec {shlex.join(CLI)} "$@"')
         for router in lab:
             furnish(router)
+            (lab.directory / f"{router.name}.sock").symlink_to(api_of(router).removeprefix("unix:"))
         lab.start_hosts()
         environment = os.environ | {"PATH": f"{commands}:{os.environ['PATH']}", "PS1": "lab# "}
         environment.pop("FRR_FLEXALGO_API", None)

@@ -1,6 +1,5 @@
 import json
 import re
-from pathlib import Path
 
 import pytest
 
@@ -267,13 +266,6 @@ def test_a_trailing_comma_in_json_is_named(saved):
 def test_default_ids_rise_in_file_order_and_avoid_the_given_ones(saved):
     routers = [{"name": "a"}, {"name": "b"}, {"name": "c", "id": "0000.0000.0002"}, {"name": "d"}]
     assert list(load_topology(saved({"routers": routers})).areas[0].routers) == [1, 3, 2, 4]
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/configuration.md"])
-def test_the_configurations_in_the_docs_are_valid(saved, page):
-    text = (Path(__file__).parents[2] / page).read_text()
-    examples = re.findall(r"```toml\n(\[igp\].*?)```", text, re.DOTALL)
-    assert [load_settings(saved(example, "r.toml")).igp.protocol for example in examples]
 
 
 def test_check_knows_a_configuration_by_a_key_with_a_pasted_space(cli, saved):

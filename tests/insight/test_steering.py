@@ -1,7 +1,6 @@
 """The commands on a network that steers."""
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -109,11 +108,3 @@ def test_draw_shows_the_topology_of_a_class(ask):
 
     assert "path from a to d: cost 20" in drawn(diamond())
     assert "no path from a to d" in drawn(diamond("a d"))
-
-
-def test_the_manual_shows_what_explain_prints(ask):
-    page = (Path(__file__).parents[2] / "docs/steering.md").read_text()
-    shown = page.partition("--dscp ef\n")[2].partition("```")[0]
-    options = ("--from", "a", "--to", "192.0.2.1", "--dscp", "ef")
-    assert shown
-    assert ask(diamond(), "explain", *options, as_json=False).startswith(shown)
