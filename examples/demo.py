@@ -193,10 +193,10 @@ def multicast(lab: Lab) -> None:
     def deliver() -> None:
         group.wait_for_delivery()
         show(*TREE, "--api", lab["paris"].api)
-        print(f"\nA host behind paris sends {DATAGRAMS} datagrams to the group {GROUP[0]}:")
+        print(f"\nA machine behind paris sends {DATAGRAMS} datagrams to the group {GROUP[0]}:")
         for name, copies in group.send(DATAGRAMS).items():
             counts = f"{copies.count(1)} once, {copies.count(0)} never"
-            print(f"  the host behind {name} gets {counts}, {sum(n > 1 for n in copies)} twice")
+            print(f"  the machine behind {name} gets {counts}, {sum(n > 1 for n in copies)} twice")
 
     print("\n5. Multicast along the lowest-delay tree, by an application: examples/relay.py")
     with closing(Multicast(lab, 128, "paris", RECEIVERS)) as group:
