@@ -1,5 +1,6 @@
 """How long a host may lag behind the database, as the sidecar is often quicker than it."""
 
+from collections import OrderedDict
 from math import inf
 
 from frr_flexalgo.model.prefix import Prefix
@@ -18,7 +19,8 @@ class Lag:
         self.compares_next_hops = False
         """Whether next hops have had to be compared. Those may differ after any change."""
         self._all_at = self._igp_at = -inf
-        self._prefix_at: dict[Prefix, float] = {}
+        self._prefix_at: OrderedDict[Prefix, float] = OrderedDict()
+        """The oldest is first. A plain dict would search for that past all that were removed."""
 
     def all_changed(self, now: float) -> None:
         self._all_at = now

@@ -4,6 +4,7 @@ An offer ends at once, since packets would go on coming. One that returns soon a
 a time that doubles. A route that is not offered is like any other of the host's.
 """
 
+from collections import OrderedDict
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import chain, islice
@@ -56,7 +57,7 @@ class OwnExits:
         """One of the prefixes that the cap keeps from being offered."""
         self._offered: dict[Prefix, OfferedExit] = {}
         self._listed: frozenset[OfferedExit] | None = frozenset()
-        self._ended: dict[Prefix, tuple[float, float]] = {}
+        self._ended: OrderedDict[Prefix, tuple[float, float]] = OrderedDict()
         """When each offer last ended, and the quiet time that it needs. The oldest is first."""
         self._waiting: set[Prefix] = set()
         self._timers: list[tuple[float, Prefix]] = []
