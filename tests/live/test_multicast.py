@@ -106,7 +106,7 @@ def test_the_multicast_rib_follows_the_tree_from_the_source_while_a_sidecar_runs
     a.host.start()
     eventually(lambda: sources["ip"] in a.host.show("show isis route"), True)
     eventually(a.synced, True)
-    wait_for_quiet_lsdb(lab)
+    wait_for_quiet_lsdb(a)
     expect_upstream("to-b-2")
     expect_to_follow_the_trees(host == "frr10")
     eventually(lambda: codes(a), usual)
