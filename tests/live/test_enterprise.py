@@ -1,15 +1,11 @@
 """An enterprise steers a TCP port between a branch's OSPF area and the backbone.
 
-        - q -   - c -
-       /     \\ /     \\
-    h - p --- a ----- z - u       z has the default route, and p and z have firewalls.
-         \\         / |
-          --- b ---   +-- s       e redistributes routes through s, their forwarding address.
-                      |
-                c --- e
+The client h is behind p, in the branch. a and b are the ABRs. z has the default route to the
+upstream u, and the LAN of the server s. p and z have firewalls. e is the standby on that LAN, and
+redistributes routes through s, their forwarding address.
 
-a and b are the ABRs. The IGP takes the slow links p-a and a-z. The ways through b and e are the
-quickest, but lead to other exits than the IGP's.
+The IGP goes p-a-z over slow links, and the class p-q-a-c-z. The ways through b and e are quicker
+still, but lead to other exits than the IGP's.
 """
 
 import socket

@@ -1,13 +1,10 @@
 """A small ISP steers a game's port to the internet and to its customers in iBGP.
 
-    h - p ----- a ------- x - u       u and v are upstreams, each behind its border's NAT.
-         \\     / \\ \\     /|\\
-          - q -   \\  - c - | k        k is a customer of both borders, and c reflects its routes.
-                   \\       |/
-                    ------ y - v
+The client h is behind p, which is with q in a level-1 or stub area behind a. The borders x and y
+have the upstreams u and v, each behind a NAT, and only they have the full table. k is a customer of
+both, and c reflects its routes. In OSPF one border is BIRD, whose default route has a worse metric.
 
-p and q are in a level-1 or stub area. The IGP takes the slow links p-a and a-x, and from y the
-link to x. Only the borders have the full table.
+The IGP goes p-a-x over slow links, and the class p-q-a-c-x.
 """
 
 import socket
