@@ -21,6 +21,7 @@ from tests.live.checks import capture, eventually, route_events
 from tests.live.prometheus import Prometheus
 from tests.live.setups import on
 from tests.networks import Net
+from tests.releases.commands import NEW_LIVE
 from tests.tools import tool
 
 pytestmark = [pytest.mark.live, pytest.mark.slow]
@@ -56,6 +57,8 @@ def test_gain_trace_history_and_metrics_tell_what_happens(small_disk, build, hos
     if igp.protocol != "isis":
         history_outlasts_a_kill(lab)
         return
+    for line in NEW_LIVE:
+        assert json.loads(lab["a"].run(*CLI, *line.split(), "--api", lab["a"].api))
     trace_copes_with_silence_and_with_hosts_behind_an_exit(lab)
     targets = {"a": "127.0.0.1:9502", "c": f"{lab['c'].loopbacks[4]}:9502"}
     prometheus = Prometheus(lab["a"], targets, tmp_path)
@@ -150,16 +153,18 @@ def trace_agrees_with_the_prediction(lab):
     a, b, c, z = lab
     for version in versions(lab):
         to = z.loopbacks[version]
-        found = trace(a, to)
+        source = "--source", a.loopbacks[version]
+        found = trace(a, to, "ef", *source)
         assert outline(found) == (True, [("c", 46), ("z", 46)])
         # The answer of z is not EF, and so returns by the IGP.
         assert [round(hop["predicted_rtt_us"] / 2000) for hop in found["hops"]] == [3, 13]
         assert found["path"] == a.query("explain", "--to", to, "--dscp", "ef")["path"]
         assert outline(trace(a, to, "default")) == (True, [("z", 0)])
         # A busy machine can hold up all of a hop's probes.
-        eventually(lambda: disagreeing(trace(a, to)), [])  # noqa: B023
+        for more in ((), source):
+            eventually(lambda: disagreeing(trace(a, to, "ef", *more)), [])  # noqa: B023
     to = c.loopbacks[version]
-    b.sysctl("net.ipv4.fib_multipath_hash_policy=1")
+    b.sysctl(f"net.ipv{version}.fib_multipath_hash_policy=1")
     branches = set()
 
     def takes_both_branches():
@@ -188,6 +193,8 @@ def trace_names_where_the_packets_part(lab):
         to = z.loopbacks[version]
         with firewall(c, "forward", "ip dscp set 0", "ip6 dscp set 0"):
             found = trace(a, to)
+            text = a.run(*CLI, "trace", "--to", to, "--dscp", "ef", "--api", a.api)
+        assert text.endswith("The DSCP changed from ef to cs0 between c and z.\n")
         assert outline(found)[1] == [("c", 46), ("z", 0)]
         assert found["dscp_changes"] == [{"after": "c", "at": "z", "old": 46, "new": 0}]
         with firewall(a, "output", "ip dscp ef ip dscp set 0", "ip6 dscp ef ip6 dscp set 0"):
@@ -202,7 +209,9 @@ def trace_copes_with_silence_and_with_hosts_behind_an_exit(lab):
     a, _, c, z = lab
     with firewall(c, "output", "icmp type time-exceeded drop"):
         eventually(
-            lambda: outline(trace(a, z.loopbacks[4], "ef", "--wait-ms", "200")),
+            lambda: outline(
+                trace(a, z.loopbacks[4], "ef", "--wait-ms", "200", "--source", a.loopbacks[4])
+            ),
             (True, [(None, None), ("z", 46)]),
         )
     # With Linux's defaults, a router answers from another address, and only six packets at once.
@@ -261,6 +270,7 @@ def history_outlasts_a_kill(lab, prometheus=None):
             found = a.query("explain", "--to", to, "--dscp", "ef", "--at", at)
             assert [leg["router"] for leg in found["path"]] == list(routers)
 
+    wait_for(lambda: a.query("history", "--since", before, "--kind", "path")["events"], "the write")
     after = datetime.now(UTC).isoformat()
     a.stop_sidecar(signal.SIGKILL)
     expect_the_story()
