@@ -18,6 +18,7 @@ from benchmarks import (
     report,
     rows,
     showing,
+    small_router,
     steering,
     whole_network,
 )
@@ -41,6 +42,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     "install": rows.installing,
     "northbound": rows.link_parameters,
     "veths": rows.many_veths,
+    "small_router": small_router.figures,
     "steering": steering.figures,
     **host_routes.ROWS,
     **imported.ROWS,

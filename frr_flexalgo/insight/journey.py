@@ -142,7 +142,7 @@ def _longest_advertised(network: Network, address: Address) -> Prefix:
 
 def _table_of(network: Network, at: RouterId, dscp: int | None) -> TableId | None:
     """The table in which a router looks a class up, if it steers that."""
-    steering = own_steering(network.analysis.views(at), at)
+    steering = own_steering(network.once(network.analysis.views, at), at)
     tables = (TableId(TableKind.STEERED, a, frozenset([c])) for a, c in steering if c == dscp)
     return next(tables, None)
 
@@ -152,7 +152,10 @@ def decide(network: Network, address: Address, dscp: int | None, at: RouterId) -
     if (identity := _table_of(network, at, dscp)) is None:
         why = "it is not steered" if dscp is None else f"it does not steer {dscp_name(dscp)}"
         return _Host(network, at, address).verdict(why)
-    table, why = SteeredTable(network.analysis, at, identity), "it has no steered route"
+    table, why = (
+        network.once(SteeredTable, network.analysis, at, identity),
+        "it has no steered route",
+    )
     destinations = table.destinations
     for prefix in _holding(address):
         if hops := table.hops(prefix):
@@ -183,12 +186,12 @@ class _Host:
     def __init__(self, network: Network, at: RouterId, address: Address) -> None:
         self._network, self._at, self._address = network, at, address
         self._analysis = network.igp_analysis
-        self._igp = IgpRoutes(self._analysis, at)
+        self._igp = network.once(IgpRoutes, self._analysis, at)
         self._own = [view.graph.area.routers[at] for view in self._igp.views]
 
     def verdict(self, why: str) -> Verdict:
         """What becomes of a packet that is left to the host for this reason."""
-        rib, igp = self._analysis.rib(self._at), self._igp
+        rib, igp = self._network.once(self._analysis.rib, self._at), self._igp
         redistributed = own_externals(igp.views, self._at)
         for prefix in _holding(self._address):
             found: Verdict | None
@@ -255,7 +258,7 @@ class _Host:
 
     def _by_algorithm(self, prefix: Prefix) -> Verdict | None:
         """None if the router has no route for this algorithm prefix, and does not refuse it."""
-        rib = self._analysis.rib(self._at)
+        rib = self._network.once(self._analysis.rib, self._at)
         origins = rib.origins[prefix]
         algorithm, selected = origins[0].advertised.algorithm, rib.select(origins)
         if rib.is_own(origins) or (selected and not selected.routers):
