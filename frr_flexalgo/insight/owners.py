@@ -33,8 +33,12 @@ class Owners:
         """The routers that are known to have this very address on a link."""
         return self._stated.get(address, set())
 
+    def is_guessed(self, address: Address) -> bool:
+        """Whether only a shorter prefix tells whose an address is. That may be an aggregate."""
+        return address not in self._stated and Prefix.of(address) not in self._attached
+
     def of(self, address: Address) -> set[RouterId]:
-        """The routers that may have an address: else those on its subnet that state no other."""
+        """The routers that may have an address. One with another address in its subnet has not."""
         if stated := self.stating(address):
             return stated
         holding = (prefix for prefix in self._attached if prefix.length and prefix.covers(address))

@@ -62,10 +62,11 @@ class Tracing:
         last, is_heard = self._names[self._root], True
         for answer in answers:
             expected, ends = self._ways.after(front), self._ends(front)
-            owners = self._answering(answer, expected)
+            onward = self._strays_after(front, strays)
+            owners = self._answering(answer, expected, onward)
             if ends and not (expected and (owners is None or owners & expected.keys())):
                 break
-            strays = self._strays_after(front, strays)
+            strays = onward
             if answer is None or owners is None:
                 front, is_heard = expected, False
                 found.hops.append(self._hop(answer, None, expected, UNKNOWN))
@@ -109,13 +110,17 @@ class Tracing:
     def _ends(self, front: Iterable[RouterId]) -> list[RouterId]:
         return [router for router in front if not self._ways.hops(router)]
 
-    def _answering(self, answer: Answer | None, expected: Front) -> set[RouterId] | None:
+    def _answering(
+        self, answer: Answer | None, expected: Front, strays: Iterable[RouterId]
+    ) -> set[RouterId] | None:
         """The routers that an answer may be from, or None if it could be any."""
         if answer is None:
             return None
         owners = self._owners.of(answer.address)
-        if answer.fate is Fate.ARRIVED and not owners:  # Its prefix may be redistributed.
-            return set(self._ends(expected))
+        if answer.fate is Fate.ARRIVED:  # Its prefix may be redistributed.
+            return owners or set(self._ends(expected))
+        if self._owners.is_guessed(answer.address):
+            owners = owners & {*expected, *strays}
         return owners or None
 
     def _strays_after(self, front: Front, strays: dict[RouterId, float]) -> dict[RouterId, float]:

@@ -113,6 +113,12 @@ def test_a_subnets_address_is_of_the_end_that_fits_the_path():
     assert verdict(compared(net, "10.0.2.2 z")) == (True, True, None, ["c", "z"])
 
 
+def test_an_address_in_a_far_routers_aggregate_is_not_taken_for_that_routers():
+    net = addressed(Net("a b c z", metric="delay").steer(["ef"]).chain("a b c z", delay_us=5))
+    found = compared(net.prefix("z", "10.0.0.0/8", 0), "10.0.1.2 c z")
+    assert verdict(found) == (True, True, None, [None, "c", "z"])
+
+
 def test_a_refusal_that_is_computed_is_no_success():
     net = Net("a z", exclude=["red"]).steer(["ef"]).link("a", "z", affinity=["red"])
     found = compared(addressed(net), "", refusal="No route to host")
