@@ -108,7 +108,7 @@ def file_keys(configurations: list[str], topologies: list[str]) -> Iterator[str]
 
 def known_fields() -> Iterator[str]:
     """What a command tells a sidecar that it knows of a snapshot's records, as JSON."""
-    yield json.dumps(snapshot._KNOWN_FIELDS)
+    yield json.dumps(getattr(snapshot, "KNOWN_FIELDS", None) or snapshot._KNOWN_FIELDS)
 
 
 def write_snapshot(topology: str, known: dict[str, int]) -> Iterator[str]:
