@@ -1,6 +1,7 @@
 """`gain` and the history, as whole commands on the flooded network with random delays."""
 
 import json
+import os
 import random
 import subprocess
 import sys
@@ -50,14 +51,18 @@ def _document(size: int, rng: random.Random) -> dict[str, Any]:
     return {"routers": routers}
 
 
+def _children_s() -> float:
+    return os.times().children_user + os.times().children_system
+
+
 def _command_s(*arguments: object) -> float:
-    """The median time from a command's start to its end."""
+    """The median CPU time of a whole command, which waits for nothing."""
     times = []
     for _ in range(_SAMPLES):
-        started = time.monotonic()
+        before = _children_s()
         command = [sys.executable, "-m", "frr_flexalgo", *map(str, arguments)]
         subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-        times.append(time.monotonic() - started)
+        times.append(_children_s() - before)
     return median(times)
 
 

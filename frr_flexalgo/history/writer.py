@@ -20,7 +20,7 @@ from frr_flexalgo.model.settings import HistorySettings
 from frr_flexalgo.model.topology import Topology
 
 _PAGE_BYTES = 4096
-_MOST_LOG_BYTES = 4_000_000
+_MOST_LOG_BYTES = 1_000_000
 _AGING_S = 3600
 
 
