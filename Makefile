@@ -13,7 +13,7 @@ PYTEST := env PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 given = $(if $(filter command,$(origin $(1))),$(2) $($(1)))
 
 .PHONY: help demo demo-down tutorial test quick system-test bench soak fuzz floors lint proto deb hosts clean
-.PHONY: grpc-module test-lint test-offline test-alone test-labs
+.PHONY: screenshot grpc-module test-lint test-offline test-alone test-labs
 
 help:
 	@echo "make demo    six real routers and real packets as root; offline otherwise"
@@ -29,6 +29,7 @@ help:
 	@echo "make soak    500 random changes to 12 real routers, as root; EVENTS=n SEED=n"
 	@echo "             PROTOCOL=isis|ospfv2|ospfv3"
 	@echo "make proto   generate the gRPC code from proto/"
+	@echo "make screenshot   the picture of docs/map.md"
 	@echo "make deb     the packages for Debian 12 and 13, into dist/; DEBIAN=13 builds one"
 
 demo: $(VENV)/.runtime
@@ -111,6 +112,12 @@ lint: $(VENV)/.dev
 proto: $(VENV)/.dev
 	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=. --pyi_out=. --grpc_python_out=. \
 		proto/frr_flexalgo/api/v1/flexalgo.proto proto/frr_flexalgo/host/northbound/get.proto
+
+screenshot: $(VENV)/.runtime | build/
+	$(BIN)/frr-flexalgo draw --topology examples/network.toml --algorithm 129 \
+		--from paris --to vienna -o build/map.html
+	chromium --headless --no-sandbox --disable-gpu --hide-scrollbars --window-size=1040,640 \
+		--screenshot=docs/map.png build/map.html
 
 deb: $(VENV)/.dev
 	@$(BIN)/python -m deb $(call given,DEBIAN,)

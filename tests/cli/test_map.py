@@ -82,7 +82,10 @@ def large_network():
 def test_two_clicks_show_a_path_beside_the_igps_and_the_address_holds_the_view(opened):
     page = opened(EXAMPLE)
     router(page, "paris").click()
-    assert rows(page, "#destinations")[1] == "vienna 5.5 ms 18 ms 12.5 ms"
+    assert rows(page, "#destinations")[1:3] == [
+        "venice 5.5 ms 5.5–20.5 ms 15 ms",  # noqa: RUF001
+        "vienna 5.5 ms 18 ms 12.5 ms",
+    ]
     router(page, "vienna").click()
     expect(hops(page)).to_have_text(["paris", "frankfurt", "vienna"])
     expect(hops(page, "igp")).to_have_text(["paris", "zurich", "vienna"])
