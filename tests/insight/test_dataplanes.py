@@ -130,7 +130,7 @@ def test_what_if_shows_the_paths_that_change_though_no_route_does(ask, cli, save
     ]
     shown = cli("what-if", "--fail-link", "c:to-z", "--topology", saved(net)).stdout
     assert ("20 via z" in shown, "No route changes" in shown) == (True, False)
-    worst = ask(net, "what-if", "--sweep")["failures"][0]
+    worst = next(f for f in ask(net, "what-if", "--sweep")["failures"] if f["interface"])
     assert (worst["moved"], worst["paths_moved"]) == (0, 4)
 
 

@@ -164,7 +164,8 @@ def test_what_if_knows_that_a_constraint_holds(ask, no_path, lost):
     net, failure = isp(no_path=no_path), ("what-if", "--from", "a", "--fail-link", "c:to-z")
     (change,) = ask(net, *failure)["changes"]
     assert (change["after"], change["falls_back"]["after"]) == (None, not lost)
-    assert ask(net, *failure, as_json=False).strip().endswith("LOST" if lost else "as the IGP")
+    routes = ask(net, *failure, as_json=False).partition("PATH FROM")[0]
+    assert routes.strip().endswith("LOST" if lost else "as the IGP")
     harm = {(f["router"], f["interface"]): f for f in ask(net, "what-if", "--sweep")["failures"]}
     assert harm["c", "to-z"]["lost"] == (2 if lost else 0)
 
@@ -207,7 +208,7 @@ def test_a_drawing_of_a_class_names_it(ask):
     options = "--dscp", "ef", "--from", "a", "--to", "y", "--format", "dot"
     drawn = ask(net.algorithm(129), "draw", *options, as_json=False)
     assert "as DSCP ef takes it" in drawn
-    assert "y does not steer ef" in drawn
+    assert "at y, where ef is not steered" in drawn
     assert [layer["id"] for layer in ask(net, "draw", "--dscp", "ef")["algorithms"]] == [128]
 
 
