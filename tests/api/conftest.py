@@ -38,6 +38,7 @@ class Server:
         self.status = STATUS
         self.differences = []
         self.refusal = None
+        self.history = None
         self._loop = asyncio.new_event_loop()
         self._stack = AsyncExitStack()
         self._published = Published()
@@ -57,6 +58,7 @@ class Server:
             lambda: self.status,
             self._reload,
             lambda: self.differences,
+            history=self.history,
         )
         self.run(self._stack.enter_async_context(serving))
 

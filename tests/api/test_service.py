@@ -12,14 +12,18 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from frr_flexalgo.api import Client, Tls, UnavailableError
+from frr_flexalgo.api import Client, Tls, UnavailableError, snapshot
 from frr_flexalgo.api.server.listener import ListenError
 from frr_flexalgo.api.v1 import flexalgo_pb2 as pb
 from frr_flexalgo.api.v1.flexalgo_pb2_grpc import FlexAlgoStub
 from frr_flexalgo.compute.analysis import Analysis
 from frr_flexalgo.compute.queries import Queries
 from frr_flexalgo.config.document import MistakeError
+from frr_flexalgo.history.writer import Moment
+from frr_flexalgo.model.events import LinkKey, LinkSample
+from frr_flexalgo.model.topology import Area, Link, Router, Topology
 from lab.namespace import wait_for
+from tests.history.test_file import START, write
 from tests.networks import Net
 
 Code = grpc.StatusCode
@@ -264,3 +268,13 @@ def test_plain_tcp_is_for_loopback_unless_declared_insecure(tcp):
     tcp.start()
     with Client(tcp.address) as client:
         assert client.tree(128, "a").root == "a"
+
+
+@pytest.mark.parametrize("far", [2, -1, -(2**64)])
+def test_a_links_history_is_found_whatever_the_id_of_its_far_end(unstarted, tmp_path, far):
+    area = Area("0.0.0.0", {1: Router(1, "0.0.0.1", links=(Link(far, 7),))})
+    write(tmp_path / "history", Moment(START, [], Topology((area,))))
+    unstarted.history = lambda: tmp_path / "history"
+    unstarted.start()
+    found = snapshot.link_history(unstarted.address, None, LinkKey(area.name, 1, far))
+    assert found == [LinkSample(START, 7)]

@@ -5,6 +5,7 @@ import math
 import random
 import socket
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from http.client import HTTPConnection
 from itertools import combinations
 from urllib.parse import urlsplit
@@ -14,6 +15,7 @@ from playwright.sync_api import expect
 
 from frr_flexalgo.history.writer import Moment
 from frr_flexalgo.model.events import Event
+from tests.api.conftest import Server
 from tests.browser import (
     EXAMPLE,
     HOSTILE,
@@ -284,6 +286,38 @@ def test_a_served_history_goes_back_and_shows_a_links_values(browser, tmp_path):
         expect(hops(page)).to_have_text(["a", "c", "z"])
         page.fill("#time", "2020-01-01T00:00")
         expect(page.locator("#notice")).to_contain_text("the history begins at")
+
+
+def test_a_sidecar_may_be_away_at_first_and_later(browser, tmp_path_factory):
+    directory = tmp_path_factory.mktemp("api")
+    file = directory / "history-api.sqlite"
+    quick, slow = (triangle(delay_us).steer(["ef"]) for delay_us in (3000, 38_000))
+    rose = Event(START + 60, "link", "the delay rose", "c", "z")
+    write(file, Moment(START, [], topology(quick)), Moment(rose.time, [rose], topology(slow)))
+    with (
+        closing(Server(directory)) as sidecar,
+        served(directory, "--api", sidecar.address, "--from", "a", "--to", "z") as url,
+        watched_page(browser, url) as page,
+    ):
+        page.goto(url)
+        expect(page.locator("#notice")).to_contain_text("cannot reach the sidecar")
+        sidecar.history = lambda: file
+        sidecar.status = replace(sidecar.status, problems=("<i>a problem",))
+        sidecar.publish(quick)
+        sidecar.start()
+        expect(hops(page)).to_have_text(["a", "c", "z"])
+        expect(page.locator("#source")).to_contain_text("Live")
+        expect(page.locator("#problems li")).to_have_text(["<i>a problem"])
+        hops(page).nth(2).locator("button").click()
+        expect(page.get_by_role("img", name="Delay: 3 ms to 38 ms")).to_be_visible()
+        sidecar.publish(slow)
+        expect(hops(page)).to_have_text(["a", "z"])
+        sidecar.stop()
+        expect(page.locator("#notice")).to_contain_text("The map is as it was at")
+        expect(hops(page)).to_have_text(["a", "z"])
+        page.evaluate("location.hash += '&at=2026-12-30T03:07:00Z'")
+        expect(hops(page)).to_have_text(["a", "c", "z"])
+        expect(page.locator("#notice")).to_be_hidden()
 
 
 def test_the_server_only_reads_and_only_under_its_own_name(tmp_path, cli):

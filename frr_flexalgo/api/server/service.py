@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from math import inf
@@ -147,11 +148,12 @@ class Service:
     async def _get_link_history(
         self, request: pb.LinkHistoryRequest, context: Any
     ) -> pb.LinkHistory:
+        link = from_message(LinkKey, request)
         samples = await asyncio.get_running_loop().run_in_executor(
             self._bulk_worker,
             reader.link_samples,
             self._history_path(),
-            from_message(LinkKey, request),
+            replace(link, to=~link.to) if request.to_segment else link,
         )
         return pb.LinkHistory(samples=list(map(to_fields, samples)))
 

@@ -115,16 +115,18 @@ class HistoryPart(_message.Message):
     def __init__(self, events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ...) -> None: ...
 
 class LinkHistoryRequest(_message.Message):
-    __slots__ = ("area", "router", "to", "position")
+    __slots__ = ("area", "router", "to", "to_segment", "position")
     AREA_FIELD_NUMBER: _ClassVar[int]
     ROUTER_FIELD_NUMBER: _ClassVar[int]
     TO_FIELD_NUMBER: _ClassVar[int]
+    TO_SEGMENT_FIELD_NUMBER: _ClassVar[int]
     POSITION_FIELD_NUMBER: _ClassVar[int]
     area: str
     router: int
     to: int
+    to_segment: bool
     position: int
-    def __init__(self, area: _Optional[str] = ..., router: _Optional[int] = ..., to: _Optional[int] = ..., position: _Optional[int] = ...) -> None: ...
+    def __init__(self, area: _Optional[str] = ..., router: _Optional[int] = ..., to: _Optional[int] = ..., to_segment: _Optional[bool] = ..., position: _Optional[int] = ...) -> None: ...
 
 class LinkHistory(_message.Message):
     __slots__ = ("samples",)
