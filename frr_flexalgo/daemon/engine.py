@@ -37,7 +37,7 @@ from frr_flexalgo.daemon.report.status import (
     problems_of,
     unheard_neighbors,
 )
-from frr_flexalgo.daemon.report.steering import dropped
+from frr_flexalgo.daemon.report.steering import dropped, unconstrained
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
@@ -465,5 +465,6 @@ class Engine:
             *self._definitions.problems(),
             *self._watch.problems(),
             *dropped(decision, self._settings),
+            *unconstrained(decision, self._settings, self._watch.own_routes),
             *(links.problems(now) if (links := self._links) else ()),
         ]

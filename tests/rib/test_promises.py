@@ -7,6 +7,7 @@ from itertools import product
 
 import pytest
 
+from frr_flexalgo.daemon.report.steering import unconstrained
 from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix
@@ -175,15 +176,40 @@ def test_by_default_a_packet_is_refused_rather_than_sent_over_an_excluded_link(s
         assert table.excluded == red
 
 
+def triangle(no_path, *prefixes):
+    """z has the prefixes, and a's IGP takes the excluded link to it."""
+    net = Net("a c z", exclude=["red"]).link("a", "z", affinity=["red"], area=0, metric=10)
+    net.chain("a c z", area=0, metric=100)
+    for prefix in prefixes:
+        net.prefix("z", prefix, 0, area=0)
+    return Network(net.steer([EF], no_path=no_path))
+
+
+@pytest.mark.parametrize("no_path", ["auto", "drop"])
+@pytest.mark.parametrize("covers", [1, 20], ids=["one prefix", "blocks"])
+def test_status_says_when_too_many_own_routes_let_a_class_cross_an_excluded_link(no_path, covers):
+    network = triangle(no_path, *(f"10.{n}.0.0/16" for n in range(covers)))
+    a, c, _ = network
+
+    def outcome(routes):
+        for router, cover, n in product((a, c), range(covers), range(routes)):
+            router.statics[Prefix.parse(f"10.{cover}.{2 * n}.0/24")] = router.static()
+        network.converge()
+        ((link, _),) = a.route(ip_address("10.0.1.1"), EF)[1]
+        problems = (
+            unconstrained(r.pipeline.decision, r.settings, r.own.own_routes) for r in (a, c)
+        )
+        return a.interfaces[link].name, [len(list(found)) for found in problems]
+
+    assert outcome(2) == ("to-c", [0, 0])
+    assert outcome(40 if covers == 1 else 20) == ("to-z", [1, 0])
+
+
 @pytest.mark.parametrize("no_path", ["auto", "drop"])
 @pytest.mark.parametrize("own", ["0.0.0.0/0", "172.0.0.0/8", "172.16.0.0/12", "172.17.0.0/16"])
 def test_another_routers_exception_is_not_refused_where_the_host_has_its_own_route(own, no_path):
-    """a's IGP would take the excluded link. c has a bridge inside a's management network."""
-    net = Net("a c z", exclude=["red"]).link("a", "z", affinity=["red"], area=0, metric=10)
-    net.chain("a c z", area=0, metric=100)
-    for prefix in ("0.0.0.0/0", "172.17.5.0/24"):
-        net.prefix("z", prefix, 0, area=0)
-    network = Network(net.steer([EF], no_path=no_path))
+    """c has a bridge inside a's management network."""
+    network = triangle(no_path, "0.0.0.0/0", "172.17.5.0/24")
     a, c, _ = network
     for prefix in ("172.17.0.0/16", "172.17.5.0/25"):
         c.statics[Prefix.parse(prefix)] = c.static()

@@ -42,10 +42,11 @@ class Constraints:
         links = (views[a].graph.links[e] for a, edges in self._edges.items() for e in edges)
         return frozenset(link.interface or "" for link in links)
 
-    def are_broken_for(self, prefix: Prefix) -> bool:
+    def are_broken_for(self, prefix: Prefix, *, despite_host: bool = False) -> bool:
         """Whether the IGP would take an excluded link towards a known prefix or an exception.
 
         Inside an exception of the root's own, its host's route decides and not the IGP's.
+        `despite_host` asks about the IGP's even there.
         """
         if not self._edges:
             return False
@@ -55,7 +56,9 @@ class Constraints:
         if not starts or any(one.router == root for one in starts):
             return False
         area = starts[0].area
-        if area not in self._edges or self._is_left_to_host(prefix, routed, area):
+        if area not in self._edges:
+            return False
+        if not despite_host and self._is_left_to_host(prefix, routed, area):
             return False
         return self._breaks(*exit_set([one for one in starts if one.area == area]))
 

@@ -1,11 +1,12 @@
 """What `status` says of the packets that are refused, and of the prefixes that are not steered."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 
 from frr_flexalgo.compute.decision import Decision, Routes
 from frr_flexalgo.compute.routing.classes import left_out, left_out_text, mixed_exits_text
+from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destinations
 from frr_flexalgo.compute.routing.no_path import LastResort
 from frr_flexalgo.compute.routing.selection import Rib
@@ -15,6 +16,7 @@ from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
+from frr_flexalgo.rib.exception_list import crowded
 
 _MOST_CAUSES = 8
 
@@ -58,6 +60,29 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
             f"algorithm {table.algorithm} has no path through routers that steer them"
         )
         yield Problem(Code.NO_PATH, subject, text)
+
+
+def unconstrained(
+    decision: Decision, settings: Settings, own_routes: Iterable[OwnRoute]
+) -> Iterator[Problem]:
+    """The exceptions that stand for too many routes, and so leave the rest to the IGP's route."""
+    covers = [route.prefix for route in own_routes if route == crowded(route.prefix)]
+    for table, routes in decision.tables.items():
+        if not (routes.rib and routes.exits):
+            continue
+        known, root = routes.exits.destinations.known, routes.rib.root
+        own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
+        blocks = [one.prefix for listed in own for one in listed if one.with_longer]
+        if not (named := {*covers, *blocks, *chain.from_iterable(map(known.inside, blocks))}):
+            continue
+        constraints = Constraints(routes.rib, routes.exits.destinations, table, settings.policy)
+        if crossing := sorted(p for p in named if constraints.are_broken_for(p, despite_host=True)):
+            text = (
+                f"packets of DSCP {classes_text(table.classes)} to {some_of(crossing, 3)} can "
+                "cross an excluded link by the IGP's route, since this router has too many routes "
+                "of its own there to list; raise that link's IGP metric, or keep fewer routes"
+            )
+            yield Problem(Code.NO_PATH, f"{table.algorithm} {table.dscp} crossing", text)
 
 
 def steering_advice(decision: Decision, settings: Settings) -> Iterator[str]:
