@@ -169,7 +169,8 @@ class Watch:
         if self._was_seen(NO_SOURCE):
             text = (
                 "rp_filter drops steered packets here, since this router has no route to their "
-                "source; add a route, or set rp_filter to 0 for all and for each IGP interface"
+                "source, or refuses their class to it; add a route, or set rp_filter to 0 for all "
+                "and for each IGP interface"
             )
             yield Problem(Code.STEERING, "source", text)
         if self.catches.reported.keys() == {ANY_LOOP}:
