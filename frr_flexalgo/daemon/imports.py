@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-_UNUSED_OF_NUMPY = ("char", "ctypeslib", "f2py", "fft", "polynomial", "random", "testing")
+_UNUSED_OF_NUMPY = ("char", "ctypeslib", "f2py", "fft", "polynomial", "testing")
 _LAPLACIAN = "scipy.sparse.csgraph._laplacian"
 
 
