@@ -13,7 +13,7 @@ _SIZE, _CHANGES = 100, 20
 def figures() -> Iterator[Figure]:
     network = Network(_SIZE, 1, SCENARIOS["steered"], native=False)
     with loaded_subjects([network]) as (subject,):
-        settings = subject.router.settings | {"measure": {}}
+        settings = {**subject.router.settings, "measure": {}}
         plain = {table: keys for table, keys in settings.items() if table != "metrics"}
         for what, chosen, limit in (
             ("Memory, measuring and steering", plain, 80),

@@ -21,6 +21,8 @@ APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "--yes", "--no-instal
 WITH_MOUNTS = (
     'mount -t proc proc "$0/proc" && mount --bind "$1" "$0/$1" && shift && exec chroot "$0" "$@"'
 )
+    'mount -t proc proc "$0/proc" && mount --bind "$1" "$0/$1" && shift && exec chroot "$0" "$@"'
+)
 
 
 @pytest.fixture
@@ -43,7 +45,7 @@ def test_the_package_installs_measures_and_steers_and_is_purged(root, build):
     assert run("chroot", root, "frr-flexalgo", "--version").split()[1] == __version__
 
     net = plan.measured(Net("a b", metric="delay").link("a", "b").steer(["ef"]))
-    lab = build(net.document, "frr8")
+    lab = build(net, "frr8")
     a, b = lab
     a.has_sidecar = False
     lab.start()
@@ -52,7 +54,7 @@ def test_the_package_installs_measures_and_steers_and_is_purged(root, build):
     a.start("sidecar", *command, "run", "--config", a.write_settings())
     target = f"{b.loopbacks[4]}/32"
     wait_for(lambda: target in a.kernel_routes("table all protocol 200"), "a steered route")
-    wait_for(lambda: (status := a.status()) and status.algorithms[0].steering, "steering")
+    wait_for(lambda: (status := a.status()) and status.algorithms[0].steered_dscp, "steering")
     a.run(*command, "verify", "--api", a.api)
     assert a.stop_sidecar() == 0
     assert a.own_routes() == []
