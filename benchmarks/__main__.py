@@ -17,6 +17,7 @@ from benchmarks import (
     measuring,
     report,
     rows,
+    showing,
     small_router,
     steering,
     whole_network,
@@ -47,6 +48,7 @@ _OTHER_ROWS: dict[str, Callable[[], Iterable[Figure]]] = {
     **imported.ROWS,
     **measuring.ROWS,
     **whole_network.ROWS,
+    **showing.ROWS,
 }
 _ROWS = [*_LIVE_ROWS, *SCENARIOS, *_OTHER_ROWS]
 _SIZES, _SCENARIO_SIZES = [100, 1000, 10_000], [1000, 10_000]
@@ -113,7 +115,7 @@ def _options() -> argparse.Namespace:
             options.against = against.commit(options.against)
         except (ValueError, OSError) as error:
             parser.error(f"--against: {error}")
-    if os.geteuid() and set(options.rows) - set(whole_network.ROWS):
+    if os.geteuid() and set(options.rows) - {*whole_network.ROWS, *showing.ROWS}:
         parser.error("the routers run in network namespaces, which takes root")
     return options
 

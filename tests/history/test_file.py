@@ -1,5 +1,6 @@
 """The history's file: what comes back, its age and size, and damage."""
 
+import asyncio
 import json
 import random
 import sqlite3
@@ -14,10 +15,12 @@ from typer.testing import CliRunner
 
 from frr_flexalgo.cli.app import app
 from frr_flexalgo.cli.times import parse_time
+from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.config.topology_file import read_topology
+from frr_flexalgo.daemon.recorder import Recorder
 from frr_flexalgo.history import reader
 from frr_flexalgo.history.writer import HistoryError, Moment, Writer
-from frr_flexalgo.model.events import Event
+from frr_flexalgo.model.events import Event, LinkKey
 from frr_flexalgo.model.results import NotFoundError, QueryError
 from frr_flexalgo.model.settings import HistorySettings
 from tests.health.test_observer import triangle
@@ -68,6 +71,28 @@ def test_each_moments_topology_comes_back_whole_also_across_restarts(path):
                 reader.topology_at(path, time + 0.5)
     with pytest.raises(NotFoundError, match="the history begins at"):
         reader.topology_at(path, START - 1)
+
+
+def test_a_links_values_come_back_at_each_change_even_if_the_first_moment_is_too_old(path):
+    def state(time, delay_us, other_us=1):
+        net = Net("a b c").link("a", "b", delay_us=7).link("a", "c", delay_us=other_us)
+        if delay_us:
+            net.link("a", "b", delay_us=delay_us, metric=30)
+        return Moment(START + time, [], topology(net))
+
+    moments = [state(-30 * DAY, 100), state(0, 100, 2), state(1, 100), state(2, 900)]
+    write(path, *moments, state(3, None), state(4, 500))
+    area = moments[0].topology.areas[0]
+    a, b, _ = area.routers
+    samples = reader.link_samples(path, LinkKey(area.name, a, b, 1))
+    assert [(s.metric, s.delay_us) for s in samples] == [
+        (30, 100),
+        (30, 900),
+        (None, None),
+        (30, 500),
+    ]
+    assert [s.time - START for s in samples[1:]] == [2, 3, 4]
+    assert [s.delay_us for s in reader.link_samples(path, LinkKey(area.name, a, b, 0))] == [7]
 
 
 def test_events_come_back_in_order_between_two_times(path):
@@ -133,6 +158,32 @@ def test_a_damaged_file_is_set_aside_as_it_is(path, damage):
     assert texts(path) == [f"the history was damaged, and is set aside as {aside}", "something"]
 
 
+@pytest.mark.parametrize("text", [b"TABLE moments", b"until INTEGER", b"moments_by_time", b"frame"])
+@pytest.mark.parametrize("byte", [b"\xff", b"x"])
+def test_the_history_goes_on_after_one_wrong_byte_in_its_text(path, text, byte):
+    state = topology(random_network(1))
+    write(path, Moment(START, (), state))
+    path.write_bytes(path.read_bytes().replace(text, byte + text[1:]))
+    write(path, Moment(START + 1, (), state))
+    assert reader.topology_at(path, START + 2) == state
+
+
+def test_a_fault_of_the_writer_is_a_problem_and_ends_nothing(path, monkeypatch):
+    async def problems():
+        recorder = Recorder(
+            read_settings({"igp": {"protocol": "isis"}, "history": {"path": str(path)}})
+        )
+        recorder.note(Event(datetime.now().timestamp(), "link", "kept"))
+        with monkeypatch.context() as patch:
+            patch.setattr(Writer, "write", lambda *_: 1 / 0)
+            await recorder.close()
+        during = recorder.problem
+        await recorder.close()
+        return during.code, recorder.problem
+
+    assert (asyncio.run(problems()), texts(path)) == (("history", None), ["kept"])
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -188,6 +239,11 @@ def test_the_commands_answer_from_a_file(path):
     for at, neighbor in (("2026-12-30T04:07+01:00", "c"), ("2026-12-30 03:08Z", "z")):
         (route,) = ask(path, "routes", "--at", at)["routes"]
         assert (route["router"], route["next_hops"][0]["neighbor"]) == ("a", neighbor)
+    tree = "--algorithm", "128", "--dataplane", "ip", "--root", "a", "--at", "z"
+    for command in ("tree", "watch"):
+        found = ask(path, command, *tree, "--at", "2026-12-30T03:07Z")
+        assert (found["router"], found["upstream"]["neighbor"]) == ("z", "c")
+        assert ask(path, command, *tree) == (2, "--history needs --at TIME\n")
     assert ask(path, "routes", "--at", "soon")[1].startswith('--at: "soon" is not a time')
     assert "No such file" in ask(Path(f"{path}x"), "history")[1]
 
