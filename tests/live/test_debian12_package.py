@@ -21,8 +21,6 @@ APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "--yes", "--no-instal
 WITH_MOUNTS = (
     'mount -t proc proc "$0/proc" && mount --bind "$1" "$0/$1" && shift && exec chroot "$0" "$@"'
 )
-    'mount -t proc proc "$0/proc" && mount --bind "$1" "$0/$1" && shift && exec chroot "$0" "$@"'
-)
 
 
 @pytest.fixture
@@ -47,8 +45,8 @@ def test_the_package_installs_measures_and_steers_and_is_purged(root, build):
     net = plan.measured(Net("a b", metric="delay").link("a", "b").steer(["ef"]))
     lab = build(net, "frr8")
     a, b = lab
-    a.has_sidecar = False
-    lab.start()
+    lab.start_hosts()
+    b.start_sidecar()
     (root / a.directory.relative_to("/")).mkdir(parents=True)
     command = ("unshare", "--mount", "sh", "-c", WITH_MOUNTS, root, a.directory, "frr-flexalgo")
     a.start("sidecar", *command, "run", "--config", a.write_settings())
