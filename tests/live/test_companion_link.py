@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 
+from frr_flexalgo.host import HostError
 from frr_flexalgo.host.veth import CompanionLink
 from frr_flexalgo.model.companion_link import COMPANION_MAC
 from tests.live.kernel_rig import FAR, IGP_LINK, ROUTER_MAC, address, mac, one_router, udp_frame
@@ -95,3 +96,23 @@ def test_the_host_and_the_companion_hear_each_other_and_no_customer(rp_filter):
         host_mac = router.namespace.ip_json("link show flexalgo0")[0]["address"]
         far_end.send(udp_frame(host_mac, mac(9), COMPANION, HOST, 9, MARKER, OSPF))
         assert has_arrived(of_host)
+
+
+def test_another_kind_of_interface_with_the_links_name_is_refused_and_kept():
+    with one_router() as router:
+        router.ip("link add flexalgo0 type bridge")
+        with pytest.raises(HostError, match="flexalgo0 exists, but is not a veth pair"):
+            make_link(router, "isis")
+        assert router.namespace.ip_json("link show flexalgo0 type bridge")
+
+
+def test_a_pair_whose_host_end_was_renamed_is_replaced():
+    with one_router() as router:
+        make_link(router, "ospfv2")
+        router.ip("link set flexalgo0 down", "link set flexalgo0 name other")
+        make_link(router, "ospfv2")
+        links = {link["ifname"]: link for link in router.namespace.ip_json("address show")}
+        assert "other" not in links
+        assert links["flexalgo0c"]["address"] == COMPANION_MAC.hex(":")
+        address = links["flexalgo0"]["addr_info"][0]
+        assert (address["local"], address["address"]) == (HOST, COMPANION)
