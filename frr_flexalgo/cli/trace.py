@@ -31,8 +31,12 @@ def trace(
     options: ApiOptions,
     to: Annotated[str, typer.Option(metavar="ADDRESS", help="Where the packets go.")],
     dscp: Annotated[
-        str, typer.Option(metavar="CLASS", help="Their class, like ef or 46.")
-    ] = "default",
+        str | None,
+        typer.Option(
+            metavar="CLASS",
+            help="Their class, like ef or 46. By default none, or the one that steer.match gives.",
+        ),
+    ] = None,
     source: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="By default that of the route.")
     ] = None,
@@ -49,7 +53,7 @@ def trace(
     The exit status is 1 unless they took the computed path.
     """
     sender = None if source is None else _unicast("--source", source)
-    flow = Flow(_unicast("--to", to), class_of(dscp), port, sender)
+    flow = Flow(_unicast("--to", to), class_of("default" if dscp is None else dscp), port, sender)
     if sender and sender.version != flow.to.version:
         fail("--source and --to must both be IPv4, or both IPv6")
     if not options.is_local():
@@ -59,16 +63,19 @@ def trace(
         from frr_flexalgo.insight.tracing import Tracing
 
         root = network.analysis.find_root(None)
-        legs = journey(network, root, flow.to, flow.dscp).legs
         tracing = Tracing(network, root, flow.to, flow.dscp)
         try:
             probing = traceroute(flow, wait_ms / 1000, tracing.most_hops)
         except HostError as error:
             fail(f"--source: {error}")
+        followed = flow.dscp
+        if dscp is None and (marked := _class_at_first_hop(probing)):
+            followed, tracing = marked, Tracing(network, root, flow.to, marked)
+        legs = journey(network, root, flow.to, followed).legs
         found = tracing.compare(probing)
     start = legs[0].router
     changes = list(_changes(start, flow.dscp, found.hops))
-    notes = [found.outcome, *(_change_text(start, change) for change in changes)]
+    notes = [found.outcome, *(_change_text(start, change, followed) for change in changes)]
     notes += _remarks(start, flow, probing, found.hops)
     if json:
         as_json.show(
@@ -112,6 +119,10 @@ def _fate(probing: Probing) -> Fate | None:
     return final.fate if probing.answers and (final := probing.answers[-1]) else None
 
 
+def _class_at_first_hop(probing: Probing) -> int | None:
+    return first.dscp if probing.answers and (first := probing.answers[0]) else None
+
+
 def _changes(start: str, dscp: int, hops: "Sequence[TracedHop]") -> Iterator[Object]:
     """Each change of class, with the last hop that saw the old one and the first to see the new."""
     previous = start
@@ -123,12 +134,15 @@ def _changes(start: str, dscp: int, hops: "Sequence[TracedHop]") -> Iterator[Obj
             previous, dscp = name, hop.answer.dscp
 
 
-def _change_text(start: str, change: Object) -> str:
+def _change_text(start: str, change: Object, followed: int) -> str:
+    """`followed` is the class whose path was computed."""
     old, new = dscp_name(change["old"]), dscp_name(change["new"])
     text = f"The DSCP changed from {old} to {new} between {change['after']} and {change['at']}."
-    if change["after"] == start and change["new"]:
-        text += f" If steer.match on {start} does that, --dscp {new} shows the computed path."
-    return text
+    if change["after"] != start or not change["new"]:
+        return text
+    if change["new"] == followed:
+        return f"{text} The computed path is that of {new}."
+    return f"{text} If steer.match on {start} does that, --dscp {new} shows the computed path."
 
 
 def _remarks(

@@ -143,6 +143,8 @@ def _slow_paths(
             text = (
                 f"DSCP {classes_text(one.classes)} takes longer than its target of "
                 f"{target_us / 1000:g} ms to {some_of(routers, 3)}: "
-                f"{milliseconds(delays_us[slow[0]])} ms to {routers[0]}"
+                f"{milliseconds(delays_us[slow[0]])} ms"
             )
+            if len(routers) > 1:
+                text += f" to {routers[0]}"
             yield Problem(Code.SLOW_PATH, str(one.algorithm), text)

@@ -133,7 +133,7 @@ def test_a_path_beyond_the_target_is_a_problem_and_the_igps_delay_is_beside_it()
     (problem,) = a.look().problems
     assert (problem.code, problem.text) == (
         "slow-path",
-        "DSCP ef takes longer than its target of 10 ms to z: 12.0 ms to z",
+        "DSCP ef takes longer than its target of 10 ms to z: 12.0 ms",
     )
 
 
