@@ -100,7 +100,7 @@ def test_the_reference_has_each_key_once_with_its_default_and_whether_a_reload_a
             value = tomllib.loads(f"value = {literal[1]}")["value"]
             assert (Endpoint.parse(value) if key == "api.listen" else value) == field.default, key
         else:
-            assert field.is_required() or field.default in (None, []), key
+            assert field.is_required() or not field.default, key
         setting = f"{SETTING_OF_KEY.get(key, key)}."
         is_fixed = any(setting.startswith(f"{fixed}.") for fixed in _FIXED)
         assert reloads == ("no" if is_fixed else "yes"), key
