@@ -169,7 +169,8 @@ def by_algorithm(network: Network, algorithm: int, prefix: Prefix, at: RouterId)
     if rib.is_own(origins) or (selected and not selected.routers):
         return Verdict(delivered=True)
     if selected:
-        return Verdict(hop=next_hops(rib, selected)[0])
+        first, *others = next_hops(rib, selected)
+        return Verdict(hop=first, equal_hops=tuple(others))
     if network.delivers(rib, origins):
         return Verdict(f"it brings {prefix} in from an area that is not known here", known=False)
     return Verdict()
