@@ -44,8 +44,8 @@ def link_history(address: str, tls: Tls | None, link: LinkKey) -> list[LinkSampl
     with open_channel(grpc, endpoint, tls) as channel, translated(endpoint):
         stub = FlexAlgoStub(channel)  # type: ignore[no-untyped-call]
         # The ID of a segment in OSPFv3 has 64 bits besides its sign.
-        far = {"to": ~link.to, "to_segment": True} if link.to < 0 else {}
-        request = pb.LinkHistoryRequest(**(to_fields(link) | far))
+        unsigned = replace(link, to=max(link.to, ~link.to))
+        request = pb.LinkHistoryRequest(**to_fields(unsigned), to_segment=link.to < 0)
         reply = stub.GetLinkHistory(request, timeout=_TIMEOUT_S)
         return [from_message(LinkSample, sample) for sample in reply.samples]
 

@@ -215,7 +215,7 @@ def test_health_follows_the_database_and_reflection_describes_the_service(server
     wait_for(lambda: health(service) == "SERVING", "health")
     reflection = ProtoReflectionDescriptorDatabase(channel)
     assert {service, "grpc.health.v1.Health"} <= set(reflection.get_services())
-    assert len(reflection.FindFileContainingSymbol(service).service[0].method) == 15
+    assert len(reflection.FindFileContainingSymbol(service).service[0].method) == 18
 
 
 @pytest.fixture
