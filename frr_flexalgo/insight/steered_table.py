@@ -24,11 +24,8 @@ class SteeredTable:
         self.is_in_use = (table.algorithm, table.dscp) in own_steering(self.rib.views, router)
         self.drops = table.algorithm in self._policy.drop
 
-    def hop(self, prefix: Prefix) -> Hop | None:
-        """The first next hop of the unicast route to a prefix, if there is one."""
-        return next(iter(self.hops(prefix)), None)
-
     def hops(self, prefix: Prefix) -> list[Hop]:
+        """The next hops of the unicast route to a prefix, if there is one."""
         if (key := self.destinations.exits.get(prefix)) and (route := self.exits.route(key)):
             return [hop_over(self.exits.paths(key).topology, hop) for hop in route.hops]
         selected = self.rib.select(self.rib.origins.get(prefix, ()))
