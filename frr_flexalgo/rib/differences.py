@@ -73,6 +73,12 @@ class Differences:
     def is_steered(self, prefix: Prefix) -> bool:
         return bool(self._known.starts(prefix, self._area)) or prefix in self._refused
 
+    def exits_by(self, route: OwnRoute) -> bool:
+        """Whether the root advertises the prefix of a route that leads out of the IGP."""
+        starts = self._known.starts(route.prefix, self._area)
+        leads_out = route.interface is not None and route.interface not in self._all_links
+        return leads_out and any(one.router == self._root for one in starts)
+
     def is_known(self, prefix: Prefix) -> bool:
         """Whether every router of the area knows the prefix, and so needs no word of it."""
         return self._known.is_in(prefix, self._area) or prefix in self._refused

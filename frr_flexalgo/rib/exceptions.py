@@ -102,7 +102,9 @@ class _Area:
         if difference := found.of_steered(prefix):
             self._equal[prefix] = self._timed(prefix, difference, before, now)
         if before != self._equal.get(prefix):
-            self._tell(prefix, now)
+            # The route has not flapped, and the IGP is turning to it: a wait would refuse packets.
+            is_new_exit = before and not difference and found.exits_by(before.route)
+            self._tell(prefix, now, at_once=bool(is_new_exit))
 
     def _compare_longer(self, cover: Prefix, block: Prefix, found: Differences, now: float) -> None:
         before = self._longer.get(cover, {})
@@ -136,7 +138,7 @@ class _Area:
             heappush(self._timers, (now + new.wait_s, cover))
         return _Timed(new.route, now + new.wait_s)
 
-    def _tell(self, cover: Prefix, now: float) -> None:
+    def _tell(self, cover: Prefix, now: float, *, at_once: bool = False) -> None:
         """Give the list what is wanted for one steered prefix."""
         equal = [self._equal[cover]] if cover in self._equal else []
         timed = [*equal, *self._longer.get(cover, {}).values()]
@@ -144,7 +146,7 @@ class _Area:
         wanted = {t.route.prefix: t.route for t in timed if is_doubted or t.counts_at <= now}
         if wanted and cover in self._crowded and cover not in wanted:
             wanted = {cover: crowded(cover)}
-        self.list.want(cover, wanted, now, at_once=is_doubted)
+        self.list.want(cover, wanted, now, at_once=at_once or is_doubted)
         if all(one.counts_at <= now for one in timed):
             self.doubted.discard(cover)
 

@@ -2,11 +2,13 @@
 
 import os
 import random
+from dataclasses import replace
 from ipaddress import ip_address
 from itertools import product
 
 import pytest
 
+from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.daemon.report.steering import unconstrained
 from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
@@ -203,6 +205,20 @@ def test_status_says_when_too_many_own_routes_let_a_class_cross_an_excluded_link
 
     assert outcome(2) == ("to-c", [0, 0])
     assert outcome(40 if covers == 1 else 20) == ("to-z", [1, 0])
+
+
+def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():
+    """Until it has ended, a would refuse all packets of the class to the internet."""
+    network = triangle("auto", "0.0.0.0/0")
+    _, c, _ = network
+    c.statics[Prefix.parse("0.0.0.0/0")] = c.static()
+    network.converge()
+    assert c.own.exceptions
+    network.net.prefix("c", "0.0.0.0/0", 0, area=0)
+    topology = replace(network._topology({c.id: c.own.exceptions}), local=c.id)
+    c.own.follow(decide(topology, c.settings, c.pipeline.decision), network.now + 100)
+    c.own.update(c.main, c.interfaces, network.now + 100)
+    assert not c.own.exceptions
 
 
 @pytest.mark.parametrize("no_path", ["auto", "drop"])
