@@ -7,7 +7,7 @@ once, and the kernel takes it to the disk in its own time. A power cut loses onl
 import os
 import sqlite3
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from frr_flexalgo.model.topology import Topology
 _PAGE_BYTES = 4096
 _MOST_LOG_BYTES = 1_000_000
 _AGING_S = 3600
+_EVENT_KEYS = [field.name for field in fields(Event) if field.name != "time"]
 
 
 class Moment(NamedTuple):
@@ -178,4 +179,4 @@ class Writer:
 
 
 def _stored(event: Event) -> dict[str, object]:
-    return {key: value for key, value in asdict(event).items() if value and key != "time"}
+    return {key: value for key in _EVENT_KEYS if (value := getattr(event, key))}
