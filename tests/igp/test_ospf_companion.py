@@ -103,6 +103,15 @@ def test_a_packet_from_another_address_than_the_hosts_is_ignored():
     assert rig.companion.ready
 
 
+def test_a_designated_router_is_no_problem_while_the_host_lists_a_point_to_point_link():
+    rig = OspfRig()
+    fixed = "00000000 000a 02 00 00100000"
+    rig.receive(ip_packet(1, 1, fixed, "a9fefa01 00000000", OWN.to_bytes(4)))
+    assert "broadcast" not in rig.problems()
+    rig.flood(b.router_lsa(1, 2, sequence=0x80000009))
+    assert "broadcast" in rig.problems()
+
+
 def test_every_lsa_is_requested_and_acknowledged():
     rig = OspfRig()
     requested = {key for request in rig.sent_of(ospf.Request) for key in request.keys}

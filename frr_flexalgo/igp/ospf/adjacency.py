@@ -187,14 +187,16 @@ class Adjacency:
         """A hello that lists nobody ends the adjacency at once."""
         return self._frame(self._own_hello(frozenset()))
 
-    def problems(self, name: str, now: float) -> Iterator[Problem]:
+    def problems(self, name: str, now: float, *, is_listed: bool) -> Iterator[Problem]:
+        """`is_listed` says that the host has the companion as a point-to-point neighbour."""
         if self.first.authenticated:
             yield Problem(
                 Code.LINK_AUTHENTICATION,
                 name,
                 f"the host wants authentication on {name}; turn it off for that interface",
             )
-        elif self.hello.designated_router:
+        # After helping in a graceful restart, ospf6d names a designated router on any link.
+        elif self.hello.designated_router and not is_listed:
             yield Problem(
                 Code.NOT_POINT_TO_POINT,
                 name,
