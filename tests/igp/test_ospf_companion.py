@@ -108,7 +108,7 @@ def test_a_designated_router_is_no_problem_while_the_host_lists_a_point_to_point
     fixed = "00000000 000a 02 00 00100000"
     rig.receive(ip_packet(1, 1, fixed, "a9fefa01 00000000", OWN.to_bytes(4)))
     assert "broadcast" not in rig.problems()
-    rig.flood(b.router_lsa(1, 2, sequence=0x80000009))
+    rig.flood(b.lsa(1, 0x0201, 1, bytes(4), sequence=0x80000009))
     assert "broadcast" in rig.problems()
 
 

@@ -228,7 +228,7 @@ class OspfCompanion:
             return
         for name in self._names:
             if link := self._adjacencies.get(name):
-                yield from link.problems(name, now, is_listed=self._listed())
+                yield from link.problems(name, now, is_listed=self._domain.ready and self._listed())
                 if link.full and self._domain.ready and link.area not in self._domain.areas:
                     yield Problem(
                         Code.SPARE_COMPANION_LINK,
