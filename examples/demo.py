@@ -239,6 +239,7 @@ def live(host: str, igp: Igp, keep: bool) -> None:
         add_internet(lab)
         wait_for(lambda: converged(lab), "the network to converge")
         paris = lab["paris"]
+        wait_for(lambda: not paris.query("gain", "--all")["summary"]["unknown"], "every delay")
         gain("--api", paris.api)
         steering(lab)
         routing(lab)
