@@ -185,7 +185,7 @@ def test_the_longest_match_wins_across_tables_and_without_a_path_the_igp_does(bu
     c.settings["links"][1]["affinity"] = ["red"]
     c.reload_sidecar()
     expect_links_used(lab, a, "192.0.2.9", 0, CHEAP)
-    expect_links_used(lab, c, "192.0.2.9", 0, over("c>d"))
+    expect_links_used(lab, c, "192.0.2.9", 0, {})  # The IGP would take the red link.
     expect_links_used(lab, c, "192.0.2.9", EF, over("c>a") | CHEAP)
 
 
@@ -326,7 +326,8 @@ def test_a_backup_takes_steered_packets_over_in_the_kernel(build, protection):
     expect_links_used(lab, b, "10.128.0.3", 0, over("b>e"))
     expect_links_used(lab, e, d.loopbacks[4], EF, over("e>d"))
     expect_links_used(lab, a, d.loopbacks[4], EF, over("a>d"))
-    eventually(lambda: len(a.ip_json(f"route show table 20000046 {d.loopbacks[4]}")), 2)
+    selector = f"table 20000046 {d.loopbacks[4]}"
+    eventually(lambda: len(a.kernel_routes(selector, 4).get(f"{d.loopbacks[4]}/32", ())), 2)
     with ExitStack() as stack:
         for router in lab:
             stack.enter_context(frozen(router))
