@@ -230,7 +230,7 @@ def test_other_programs_rules_marks_and_flushes_are_lived_with(build, nft, by_ma
     expect_links_used(lab, customer, address, EF, CHEAP)
     a.ip("rule delete fwmark 0x4000 table 51820")
     expect_links_used(lab, customer, address, EF, QUICK)
-    priority = a.ip_json("rule show protocol 200")[0]["priority"]
+    priority = a.ip_json("rule show table 20000046")[0]["priority"]
     theirs = f"priority {priority} from 198.18.0.0/24 table 51820 protocol 200"
     a.ip(f"rule add {theirs}")
     expect_links_used(lab, customer, address, EF, CHEAP)

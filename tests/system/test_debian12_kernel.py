@@ -2,6 +2,7 @@
 
 import platform
 from functools import partial
+from itertools import product
 
 import pytest
 
@@ -45,7 +46,7 @@ def test_rules_by_mark_steer_with_nothing_configured(build):
             expect(sender, address, EF, QUICK)
             expect(sender, address, 0, DIRECT)
         eventually(partial(ways_of_tcp, a, c, address), {"to-b"}, PATIENCE_S)
-        (rule,) = a.ip_json(f"-{version} rule show protocol 200")
+        (rule,) = a.ip_json(f"-{version} rule show table 20000046")
         assert rule["fwmark"] == "0x40000000"
     assert b.status().algorithms[0].steered_packets >= 4 * PACKETS
     assert [router.status().problems for router in lab] == [(), (), ()]
@@ -61,6 +62,12 @@ def test_rules_by_mark_steer_with_nothing_configured(build):
     for address in c.loopbacks.values():
         eventually(lambda to=address: links_used(lab, customer, to, EF).get("a>c"), PACKETS)
     a.run("nft", "delete table inet theirs")
+
+    b.run("nft", "delete table inet theirs")
+    a.settings["algorithms"][0]["steer"]["match"] = {"protocol": "udp", "ports": 9}
+    a.reload_sidecar()
+    for address, sender in product(c.loopbacks.values(), (customer, a)):
+        expect(sender, address, 0, QUICK)
 
     assert a.stop_sidecar() == 0
     assert state_of(a, "nft") == before
