@@ -326,8 +326,9 @@ def test_a_backup_takes_steered_packets_over_in_the_kernel(build, protection):
     expect_links_used(lab, b, "10.128.0.3", 0, over("b>e"))
     expect_links_used(lab, e, d.loopbacks[4], EF, over("e>d"))
     expect_links_used(lab, a, d.loopbacks[4], EF, over("a>d"))
-    selector = f"table 20000046 {d.loopbacks[4]}"
-    eventually(lambda: len(a.kernel_routes(selector, 4).get(f"{d.loopbacks[4]}/32", ())), 2)
+    eventually(
+        lambda: len(a.ip_json(f"route show table 20000046 type unicast {d.loopbacks[4]}")), 2
+    )
     with ExitStack() as stack:
         for router in lab:
             stack.enter_context(frozen(router))
