@@ -45,7 +45,8 @@ class Scene(NamedTuple):
 
 def computation(scene: Scene) -> Iterator[Figure]:
     first = {name: subject.computations()[1] * 1e3 for name, subject in scene.sidecars.items()}
-    start_s = {name: subject.cpu_s("sidecar") for name, subject in scene.sidecars.items()}
+    # The other sidecar has started since, so this one has also written its history.
+    start_s = scene.one.cpu_s("sidecar")
     shares = dict(zip(scene.sidecars, (0.25, 1), strict=True)) if scene.size >= 1000 else {}
     for kind, change in scene.changes.items():
         taken, moved = defaultdict(list), {}
@@ -67,8 +68,8 @@ def computation(scene: Scene) -> Iterator[Figure]:
         limit = 1 if subject is scene.one and scene.size >= 10_000 else None
         note = f"routes: {subject.network.route_count():,}"
         yield Figure(what, scene.size, "ms", first[name], *peer, limit, note=note)
-        limit = 4 if subject is scene.one and scene.size <= 10_000 else None
-        yield Figure(f"{name}, CPU to start", scene.size, "s", start_s[name], limit=limit)
+    limit = 4 if scene.size <= 10_000 else None
+    yield Figure("One algorithm, CPU to start", scene.size, "s", start_s, limit=limit)
 
 
 def convergence(scene: Scene) -> Iterator[Figure]:
