@@ -25,7 +25,7 @@ def defer_unused_imports() -> None:
         _load_on_first_use(np, name)
     # scipy takes a function from this module at once, so `LazyLoader` would gain nothing.
     stand_in = sys.modules[_LAPLACIAN] = ModuleType(_LAPLACIAN)
-    vars(stand_in)["laplacian"] = _laplacian
+    vars(stand_in).update(laplacian=_laplacian, __getattr__=_other_name)
 
 
 def _load_on_first_use(package: ModuleType, name: str) -> None:
@@ -38,6 +38,17 @@ def _load_on_first_use(package: ModuleType, name: str) -> None:
 
 
 def _laplacian(*args: Any, **kwargs: Any) -> Any:
+    return _real_module().laplacian(*args, **kwargs)
+
+
+def _other_name(name: str) -> Any:
+    """A later scipy may take more from the module."""
+    if name.startswith("__"):
+        raise AttributeError(name)
+    return getattr(_real_module(), name)
+
+
+def _real_module() -> ModuleType:
     if sys.modules[_LAPLACIAN].laplacian is _laplacian:
         del sys.modules[_LAPLACIAN]
-    return import_module(_LAPLACIAN).laplacian(*args, **kwargs)
+    return import_module(_LAPLACIAN)
