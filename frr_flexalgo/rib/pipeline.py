@@ -31,6 +31,7 @@ class Pipeline:
         self._used_sources: set[Address] = set()
         """At least every value of `_sources`."""
         self._neighbors = Neighbors()
+        self._handover_s: float | None = None
 
     @property
     def started(self) -> bool:
@@ -45,11 +46,14 @@ class Pipeline:
     @property
     def handover_s(self) -> float:
         """How long the other routers may take to move their routes away from this one."""
-        rib = self.decision.algorithm_routes.rib
-        return ofib.handover_s(rib.views, rib.root) if rib else 0.0
+        if self._handover_s is None:
+            rib = self.decision.algorithm_routes.rib
+            self._handover_s = ofib.handover_s(rib.views, rib.root) if rib else 0.0
+        return self._handover_s
 
     def follow(self, decision: Decision, now: float) -> None:
         self.decision, known = decision, self._tables
+        self._handover_s = None
         self._hold_down.follow(decision, now)
         self._tables = {t: known.get(t) or Table(t, t.predecessor(known)) for t in decision.tables}
         for identity, table in self._tables.items():
@@ -98,7 +102,7 @@ class Pipeline:
             self._neighbors.adjacencies,
             self._neighbors.source_probes,
             settings.measure.port if settings.measure else None,
-            self.handover_s,
+            self.handover_s if settings.advertised.steering else 0.0,
             settings.advertised.markings,
         )
 

@@ -28,3 +28,10 @@ def test_nothing_waits_if_the_kernel_does_not_show_the_queues():
         raise OSError(errno.ENOENT, "no netlink_diag")
 
     assert (Pacer(unsupported).room(), Pacer(unsupported).has_caught_up()) == (None, True)
+
+
+def test_a_quarter_of_the_room_can_be_spent_without_another_look():
+    pacer = Pacer(lambda: [Queue(1, 0, SIZE)])
+    assert not pacer.spends(1)
+    pacer.set_aside()
+    assert [pacer.spends(count) for count in (20, 6, 1)] == [True, False, False]

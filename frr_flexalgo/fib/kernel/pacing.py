@@ -19,6 +19,8 @@ FEW = 32
 _NOTIFICATION_BYTES = 1280
 """What Linux charges to a queue, at most, for a route with a few next hops."""
 _STUCK_S = 3.0
+_WITHOUT_ZEBRA = 500
+"""A reserve that fits the default queue of a zebra that has just started."""
 
 _SOCK_DIAG, _BY_FAMILY = 4, 20
 _REQUEST = struct.Struct("=BBxxII8x")  # struct netlink_diag_req
@@ -60,8 +62,20 @@ class Pacer:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._queues, self._clock = queues, clock
+        self._reserved = 0
         self._last_read: dict[int, tuple[int, float]] = {}
         """For each queue that is waited for, its length, and when it was last seen to shrink."""
+
+    def set_aside(self) -> None:
+        """Reserve a quarter of the room for `spends`. Call this about once a second."""
+        room = self.room()
+        self._reserved = _WITHOUT_ZEBRA if room is None else room // 4
+
+    def spends(self, notifications: int) -> bool:
+        """Whether the reserve has covered these, which spares a change the look at the queues."""
+        fits = notifications <= self._reserved
+        self._reserved = self._reserved - notifications if fits else 0
+        return fits
 
     def room(self) -> int | None:
         """How many notifications fit now; None if there is nobody to wait for."""

@@ -227,6 +227,7 @@ class Reconciler:
     async def _patrol(self) -> None:
         for rounds in count(1):
             await asyncio.sleep(_ROUND_S)
+            self._routes.pacer.set_aside()
             if self.state.local_addresses or self._addresses.problem:
                 self._addresses.write(self.state.local_addresses)
             # A source address comes and goes without an event, as when it has passed DAD.

@@ -152,15 +152,18 @@ class KernelRoutes:
     ) -> tuple[list[Prefix], _Groups]:
         """The part of the changes that zebra has room for. A route that is wrong goes first."""
         count = len(gone) + sum(map(len, groups.values()))
-        if count <= FEW or (room := self.pacer.room()) is None:
+        if count <= FEW:
             return gone, groups
-        wrong = len(gone) + sum(len(one) for (_, is_new, *_), one in groups.items() if not is_new)
         installed, widest = self.installed[place], 0
         if gone:
             widest = max(map(len, _hops_of(installed, gone)))
         widest = max([widest, *(len(route.hops) for route, *_ in groups)])
         # A route with a new cost is added, and its predecessor deleted.
-        room //= weight(widest) * (2 if self._fib.cost_as_metric and installed else 1)
+        each = weight(widest) * (2 if self._fib.cost_as_metric and installed else 1)
+        if self.pacer.spends(count * each) or (room := self.pacer.room()) is None:
+            return gone, groups
+        room //= each
+        wrong = len(gone) + sum(len(one) for (_, is_new, *_), one in groups.items() if not is_new)
         if wrong <= FEW:
             room = max(room, wrong)
         if room >= count:
