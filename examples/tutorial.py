@@ -1,5 +1,6 @@
 """The lab of docs/first-network.md: three FRR routers with no sidecar. Run `make tutorial`."""
 
+import json
 import os
 import shlex
 import signal
@@ -59,13 +60,29 @@ def furnish(router: Router) -> None:
     )
 
 
+def delay_script(lab: Lab) -> str:
+    """Note in a file which devices carry each link, and return the script of `delay`."""
+    assert lab.delayed is not None
+    devices = {
+        f"{router.name}:{port.interface}": lab.delayed.devices[router, port.interface]
+        for router in lab
+        for port in router.ports
+    }
+    wires = lab.delayed.directory / "wires.json"
+    wires.write_text(json.dumps({"address": lab.delayed.address, "devices": devices}))
+    root = Path(__file__).parents[1]
+    words = ("env", f"PYTHONPATH={root}", sys.executable, "-m", "examples.delay", str(wires))
+    return f'exec {shlex.join(words)} "$@"'
+
+
 @contextmanager
 def plain_lab() -> Iterator[tuple[Lab, dict[str, str]]]:
-    """The running lab, and the environment of a shell that has `on` and `frr-flexalgo`."""
+    """The running lab, and the environment of a shell that has the tutorial's commands."""
     install_tools(nft="nftables", ping="iputils-ping")
     with Lab(triangle()) as lab:
         commands = lab.directory / "bin"
         write_script(commands / "on", ON)
+        write_script(commands / "delay", delay_script(lab))
         write_script(commands / "frr-flexalgo", f'exec {shlex.join(CLI)} "$@"')
         for router in lab:
             furnish(router)

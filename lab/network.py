@@ -48,7 +48,7 @@ class Lab:
         self.wires = plan.wires(network)
         self._host = host
         self._relays = ExitStack()
-        self._delayed: DelayedWires | None = None
+        self.delayed: DelayedWires | None = None
         self._igp = igp or Isis()
         self._prefix = f"flexalgo-{secrets.token_hex(3)}"
         self.directory = directory or Path(tempfile.gettempdir(), self._prefix)
@@ -66,7 +66,7 @@ class Lab:
         namespaces: list[Namespace] = [
             *self,
             *self.outsiders.values(),
-            *filter(None, [self._delayed]),
+            *filter(None, [self.delayed]),
         ]
         processes = [process for one in namespaces for process in one.processes.values()]
         try:
@@ -137,13 +137,13 @@ class Lab:
 
     def impair(self, name: str, interface: str, *, both_ways: bool = True, **values: float) -> None:
         """Change the `wire` of a router's link."""
-        assert self._delayed is not None
+        assert self.delayed is not None
         own = next(port for port in self[name].ports if port.interface == interface)
         wire = next(wire for wire in self.wires if own in wire.ports)
         for port in wire.ports if both_ways and not wire.lan else [own]:
-            self._delayed.impair((self[port.router], port.interface), **values)
+            self.delayed.impair((self[port.router], port.interface), **values)
         if both_ways and wire.lan:
-            self._delayed.impair((self.switches[wire.lan], f"p{wire.ports.index(own)}"), **values)
+            self.delayed.impair((self.switches[wire.lan], f"p{wire.ports.index(own)}"), **values)
 
     def _build(self) -> None:
         for document in self.network["routers"]:
@@ -178,11 +178,11 @@ class Lab:
             peer = f"peer name {far[1]} netns {far[0].namespace}"
             near[0].ip(f"link add name {near[1]} type veth {peer}")
             return
-        if self._delayed is None:
-            self._delayed = DelayedWires(f"{self._prefix}-wires", self.directory / "delayed-wires")
-        self._delayed.join(near, far)
-        self._delayed.impair(near, **outward.link.get("wire", {}))
-        self._delayed.impair(far, **back.link.get("wire", {}))
+        if self.delayed is None:
+            self.delayed = DelayedWires(f"{self._prefix}-wires", self.directory / "delayed-wires")
+        self.delayed.join(near, far)
+        self.delayed.impair(near, **outward.link.get("wire", {}))
+        self.delayed.impair(far, **back.link.get("wire", {}))
 
     def _bring_up(self, port: plan.Port) -> None:
         """Address an interface and set it up. An `unnumbered` link has the loopback's address."""

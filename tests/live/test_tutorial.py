@@ -93,7 +93,8 @@ class Reader:
             return delay_us <= delays_us[far] < 2 * delay_us
 
         self.before_change = datetime.now().astimezone().isoformat()
-        self.lab.impair(near, f"to-{far}", delay_us=delay_us)
+        assert self.output(f"delay {near} {near} 5").startswith("usage: delay")
+        assert self.output(f"delay {near} {far} {delay_us / 1000}") == ""
         wait_for(is_advertised, "the new delay")
 
     def check(self, example):
