@@ -48,9 +48,9 @@ def topology_at(path: Path, time: float) -> Topology:
         moment = connection.execute(query, (time,)).fetchone()
         if moment is None:
             (first,) = connection.execute("SELECT min(time) FROM moments").fetchone()
-            raise NotFoundError(
-                f"the history begins at {_local(first + 1)}" if first else "the history is empty"
-            )
+            if not first:
+                raise NotFoundError("the history is empty")
+            raise NotFoundError(f"the history begins at {_local(first + 1)}, after {_local(time)}")
         query = "SELECT key, data FROM parts WHERE since <= ?1 AND (until IS NULL OR until > ?1)"
         found = {key: from_data(layout.unpacked(b)) for key, b in connection.execute(query, moment)}
     if parts.FRAME not in found:

@@ -69,8 +69,9 @@ def test_each_moments_topology_comes_back_whole_also_across_restarts(path):
         else:
             with pytest.raises(NotFoundError, match="no link-state database"):
                 reader.topology_at(path, time + 0.5)
-    with pytest.raises(NotFoundError, match="the history begins at"):
+    with pytest.raises(NotFoundError, match="the history begins at") as error:
         reader.topology_at(path, START - 1)
+    assert datetime.fromisoformat(str(error.value).split(", after ")[1]).timestamp() == START - 1
 
 
 def test_a_links_values_come_back_at_each_change_even_if_the_first_moment_is_too_old(path):
