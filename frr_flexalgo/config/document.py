@@ -21,6 +21,7 @@ _MAX_KEY_DOTS = 32
 
 _PASTED_SPACE = re.compile(r"\xa0(?:(?<!\w.)|(?!\w))")
 """A no-break space, but for one between two words of a name."""
+_BARE_WORD = re.compile(r"[=:\[,][ \t\n]*+([0-9]++[.:-][0-9A-Fa-f.:/-]*+)")
 _DOTTED_KEY = re.compile(
     r"""(?m)(?:^[ \t]*+\[\[?routers\.|^|[{,])[ \t\[]*+"""
     r"""((?:(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+)++)"""
@@ -92,11 +93,24 @@ def _read_text(path: Path) -> str:
     return _PASTED_SPACE.sub(" ", text, count=MAX_VALUES)
 
 
+def _bare_word_at(text: str, position: int) -> str | None:
+    """The range or address that begins like a number, if a parser stopped in the middle of it."""
+    for word in _BARE_WORD.finditer(text, max(0, position - 60), position + 60):
+        if word.start(1) < position < word.end(1):
+            return word[1]
+    return None
+
+
 def _syntax_error(text: str, line: int, column: int, cause: str) -> MistakeError:
-    """A parser's complaint. It names a character that may look like a space or a quote."""
+    """A parser's complaint. It names a character that may look like a space or a quote.
+
+    It also says when the cause is a value like 27000-27100 or 192.0.2.0/24 without quotes.
+    """
     before = re.match(rf"(?:.*+\n){{{line - 1}}}+", text)
     if before and not (found := text[before.end() + column - 1 :][:1]).isascii():
         cause += f", but found U+{ord(found):04X} {unicodedata.name(found, '')}"
+    elif before and (word := _bare_word_at(text, before.end() + column - 1)):
+        cause += f' (did you mean "{word}", in quotes?)'
     return MistakeError(f"line {line}, column {column}", cause)
 
 

@@ -187,6 +187,16 @@ def test_the_letter_case_of_keywords_keys_and_ids_changes_nothing(saved):
             "but found U+202F NARROW NO-BREAK SPACE",
         ),
         ("id = 128", "id = ", "line 6, column 6: not valid TOML"),
+        (
+            "id = 128",
+            "id = [5060, 27000-27100]",
+            'line 6, column 18: not valid TOML: Unclosed array (did you mean "27000-27100", in',
+        ),
+        (
+            "id = 128",
+            "id = [192.0.2.0/24]",
+            'line 6, column 12: not valid TOML: Unclosed array (did you mean "192.0.2.0/24", in',
+        ),
     ],
 )
 def test_a_mistake_in_a_configuration_is_named_with_its_place_and_cause(saved, old, new, message):
