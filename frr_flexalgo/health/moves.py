@@ -76,7 +76,7 @@ def _outcome(before: Sequence[str], after: Sequence[str]) -> str:
     if not after:
         return f"is gone, and was {' > '.join(before)}"
     if not before:
-        return f"is back, as {' > '.join(after)}"
+        return f"is now {' > '.join(after)}"
     return f"moved from {' > '.join(before)} to {' > '.join(after)}"
 
 

@@ -54,6 +54,12 @@ def test_a_move_has_its_paths_and_its_cause_in_plain_words():
     assert (seen.health[128].moves, a.look().events) == (1, [])
 
 
+def test_a_first_path_is_not_said_to_be_back():
+    a = Watched(Net("a z", metric="delay").link("a", "z", delay_us=None))
+    a.link("a", "z")["delay_us"] = a.link("z", "a")["delay_us"] = 3000
+    assert a.look().log_line.startswith("algorithm 128: the path to z is now a > z, since ")
+
+
 def remove_link(a):
     a.net.router("z")["links"].remove(a.link("z", "c"))
     del a.link("c", "z")["to_interface"]
