@@ -58,5 +58,4 @@ def event_object(event: Event) -> Object:
 
 def _row(event: Event) -> tuple[str, str, str]:
     time = datetime.fromtimestamp(event.time).astimezone().strftime("%Y-%m-%d %H:%M:%S")
-    algorithm = f"algorithm {event.algorithm}: " if event.kind == EventKind.PATH else ""
-    return time, event.kind, algorithm + event.text
+    return time, event.kind, event.line

@@ -20,6 +20,7 @@ class Change(NamedTuple):
     near: RouterId | None = None
     far: tuple[RouterId, ...] = ()
     """For a link, the routers that it leads to."""
+    can_move_paths: bool = True
 
 
 def changes(
@@ -31,9 +32,13 @@ def changes(
     of_routers, of_links = [], []
     for router in sorted(flipped.union(changed)):
         old, new, name = before.reached_router(router), after.reached_router(router), names[router]
-        for text in _of_router(old, new):
-            of_routers.append(Change(Event(time, EventKind.ROUTER, f"{name} {text}", name), router))
+        for text, algorithm in _of_router(old, new):
+            event = Event(time, EventKind.ROUTER, f"{name} {text}", name, algorithm=algorithm)
+            of_routers.append(Change(event, router))
         if old and new:
+            for text in _of_exceptions(old, new):
+                event = Event(time, EventKind.ROUTER, f"{name} {text}", name)
+                of_routers.append(Change(event, router, can_move_paths=False))
             for far, text in _of_links(before, after, old, new, names):
                 area = (after if far in after.graph.index else before).graph.area
                 event = Event(time, EventKind.LINK, text, name, area.label(far, names))
@@ -63,23 +68,26 @@ def _of_definitions(
         yield Change(Event(time, EventKind.DEFINITION, text, name, algorithm=algorithm))
 
 
-def _of_router(old: Router | None, new: Router | None) -> Iterator[str]:
-    """Words that follow the router's name."""
+def _of_router(old: Router | None, new: Router | None) -> Iterator[tuple[str, int | None]]:
+    """Words that follow the router's name, each with the one algorithm that they concern."""
     if old is None or new is None:
         if old or new:
-            yield "became reachable" if new else "became unreachable"
+            yield "became reachable" if new else "became unreachable", None
         return
     if old.overload != new.overload:
-        yield "set its overload bit" if new.overload else "cleared its overload bit"
+        yield "set its overload bit" if new.overload else "cleared its overload bit", None
     was_in, is_in = ({algorithm for _, algorithm in r.participation} for r in (old, new))
-    yield from (f"left algorithm {algorithm}" for algorithm in sorted(was_in - is_in))
-    yield from (f"joined algorithm {algorithm}" for algorithm in sorted(is_in - was_in))
+    for verb, algorithms in (("left", was_in - is_in), ("joined", is_in - was_in)):
+        yield from ((f"{verb} algorithm {number}", number) for number in sorted(algorithms))
     for verb, steering in (
         ("stopped", old.steering - new.steering),
         ("began", new.steering - old.steering),
     ):
-        for algorithm, classes in steered_classes(steering).items():
-            yield f"{verb} steering DSCP {classes_text(classes)} into algorithm {algorithm}"
+        for number, classes in steered_classes(steering).items():
+            yield f"{verb} steering DSCP {classes_text(classes)} into algorithm {number}", number
+
+
+def _of_exceptions(old: Router, new: Router) -> Iterator[str]:
     for verb, exceptions in (
         ("made an exception of", set(new.exceptions).difference(old.exceptions)),
         ("ended its exception for", set(old.exceptions).difference(new.exceptions)),

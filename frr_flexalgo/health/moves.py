@@ -82,10 +82,12 @@ def _outcome(before: Sequence[str], after: Sequence[str]) -> str:
 
 class _Causes:
     def __init__(self, changes: Sequence[Change], algorithm: int) -> None:
-        self._changes = [c for c in changes if c.event.algorithm in (None, algorithm)]
+        self._changes = [
+            c for c in changes if c.can_move_paths and c.event.algorithm in (None, algorithm)
+        ]
         self._about: dict[object, list[int]] = defaultdict(list)
         """The positions of the changes of each router and each step. None has the definition's."""
-        for position, (_, near, far) in enumerate(self._changes):
+        for position, (_, near, far, _) in enumerate(self._changes):
             for router in far:
                 self._about[near, router].append(position)
             if not far:

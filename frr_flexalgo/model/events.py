@@ -41,6 +41,12 @@ class Event:
     resolved: bool = False
     """The problem has ended."""
 
+    @property
+    def line(self) -> str:
+        """The text, with the algorithm of a path."""
+        is_path = self.kind == EventKind.PATH
+        return f"algorithm {self.algorithm}: {self.text}" if is_path else self.text
+
 
 @dataclass(frozen=True, slots=True)
 class LinkSample:

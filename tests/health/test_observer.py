@@ -103,6 +103,15 @@ def test_the_first_router_to_steer_loses_no_path():
     assert ([event.kind for event in seen.events], seen.health[128].moves) == (["router"], 0)
 
 
+def test_no_exception_and_no_other_algorithm_is_given_as_a_cause():
+    a = triangle()
+    a.net.algorithm(129).router("c")["exceptions"] = ["192.0.2.0/24"]
+    a.link("c", "z")["delay_us"] = 50_000
+    assert [cause for *_, cause in paths(a.look())] == [
+        "the delay from c to z rose from 3.0 to 50.0 ms"
+    ]
+
+
 def test_the_loss_of_one_equal_cost_path_shows_that_one():
     for slowed, other in ("bc", "cb"):
         a = Watched(Net("a b c z", metric="delay").chain("a b z c a", delay_us=5))

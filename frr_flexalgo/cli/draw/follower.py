@@ -149,5 +149,5 @@ class Follower:
             self._events.pop()
         self._events += news
         version = f"{len(self._events)} {self._events[-1].time if self._events else 0}"
-        listed = (asdict(event) | {"text": printable(event.text)} for event in self._events)
+        listed = (asdict(event) | {"text": printable(event.line)} for event in self._events)
         return {"version": version, "events": None if have == version else list(listed)}
