@@ -4,6 +4,7 @@ Where an unmarked packet can go is read from the hosts' kernel tables, so that e
 branch counts. The algorithms' paths are networkx's.
 """
 
+import json
 from contextlib import suppress
 from functools import cache
 from ipaddress import ip_address, ip_network
@@ -58,13 +59,31 @@ class Unmarked:
 class _Tables:
     """One kernel's routes, less the sidecar's."""
 
-    def __init__(self, router):
+    def __init__(self, router, *, asks_zebra):
         self._routes = [
             (ip_network(route["dst"]), route)
             for route in router.ip_json("route show table all")
             if route.get("protocol") != "200" and route["dst"] != "default"
         ]
+        if asks_zebra and router.host.shell == "vtysh":
+            self._add_next_hops_of_zebra(router)
         self._own = {route["dst"] for _, route in self._routes if route.get("type") == "local"}
+
+    def _add_next_hops_of_zebra(self, router):
+        """After a brief flap, zebra can leave an equal-cost next hop of the IGP's uninstalled."""
+        rib = {}
+        for family in ("ip", "ipv6"):
+            rib |= json.loads(router.host.show(f"show {family} route json"))
+        for prefix, route in self._routes:
+            for entry in (
+                rib.get(str(prefix), ()) if route.get("protocol") in _IGP_PROTOCOLS else ()
+            ):
+                if entry.get("selected"):
+                    route["nexthops"] = route.get("nexthops", [dict(route)]) + [
+                        {"dev": hop.get("interfaceName"), "gateway": hop.get("ip")}
+                        for hop in entry["nexthops"]
+                        if hop.get("active")
+                    ]
 
     def holds(self, address):
         return address in self._own
@@ -95,8 +114,8 @@ class _Judge:
         self.detours = 0
         """How many packets of the last round rightly left every way of the IGP."""
 
-    def faults(self, addresses):
-        tables = {router.name: _Tables(router) for router in self._lab}
+    def faults(self, addresses, *, asks_zebra=False):
+        tables = {router.name: _Tables(router, asks_zebra=asks_zebra) for router in self._lab}
         ways = {a: Unmarked(self._network, self._neighbors, tables, a) for a in addresses}
         best_hops = cache(lambda name, address, dscp: self._best_hops(name, ways[address], dscp))
         self.detours, faults = 0, []
@@ -194,5 +213,7 @@ def expect_promises_kept(lab, network, addresses, classes, *, ruled=False, timeo
 
     with suppress(TimeoutError):
         wait_for(are_kept, "the promises", timeout_s)
+    if faults:
+        faults[:] = judge.faults(addresses, asks_zebra=True)
     assert not faults, "\n".join([f"{len(faults)} packets go wrong:", *faults[:12]])
     return judge.detours
