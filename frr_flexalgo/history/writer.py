@@ -20,6 +20,8 @@ from frr_flexalgo.model.settings import HistorySettings
 from frr_flexalgo.model.topology import Topology
 
 _PAGE_BYTES = 4096
+_CACHED_PAGES = 32
+"""Writes touch only the ends of the tables, and SQLite's default would fill 2 MB."""
 _MOST_LOG_BYTES = 1_000_000
 _AGING_S = 3600
 _EVENT_KEYS = [field.name for field in fields(Event) if field.name != "time"]
@@ -108,6 +110,7 @@ class Writer:
             self.path.touch(0o600)
         connection = self._connection = sqlite3.connect(self.path, 1, check_same_thread=False)
         self._inode = self.path.stat().st_ino
+        connection.execute(f"PRAGMA cache_size = {_CACHED_PAGES}")
         if layout.is_empty(connection):
             connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
             connection.executescript(f"PRAGMA auto_vacuum = INCREMENTAL; {layout.SCHEMA}")

@@ -64,11 +64,11 @@ class Differences:
         self._known, self._area, self._root, self._host = known, area, root, host
         self._refused, self._lag, self._blocks, self._exits = refused, lag, blocks, exits
         self._igp = cache(lambda area: IgpPaths(known.views[area].graph, root))
-        self._igp_hops = cache(self._find_igp_hops)
-        self._sending_back = cache(self._find_sending_back)
         self._graph = known.views[area].graph
         self._links = _links_by_interface([known.views[area]], root)
         self._all_links = _links_by_interface(known.views, root)
+        self._igp_hops = cache(partial(_igp_hops, self._igp))
+        self._sending_back = cache(partial(_sending_back, known.views[area], root, self._links))
 
     def is_steered(self, prefix: Prefix) -> bool:
         return bool(self._known.starts(prefix, self._area)) or prefix in self._refused
@@ -263,11 +263,6 @@ class Differences:
         hops = {self._far_end(hop, self._all_links) for hop in route.hops}
         return hops == igp or (hops < igp and (may_choose or is_one_place(starts)))
 
-    def _find_igp_hops(self, area: int, exits: Exits) -> set[tuple[str | None, RouterId]]:
-        graph = self._known.views[area].graph
-        hops = self._igp(area).first_hops(exits)
-        return {(graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor]) for hop in hops}
-
     def _far_end(
         self, hop: tuple[int, Address | None], among: _Links
     ) -> tuple[str | None, RouterId | None]:
@@ -315,21 +310,28 @@ class Differences:
             return bool(neighbors)
         return not neighbors.isdisjoint(self._sending_back(exit_set(starts).exits))
 
-    def _find_sending_back(self, exits: Exits) -> set[RouterId]:
-        """The neighbours that have the root among their exits, or may choose the nearest."""
-        view, routers = self._known.views[self._area], {router for router, _ in exits}
-        links = chain.from_iterable(self._links.values())
-        neighbors = {one.neighbor for link in links for one in link.gateways} - routers
-        if self._root not in routers or any(one.nearest_exit for one in view.routers):
-            return neighbors
-        reaches, index = reaching(view.graph, exits, self._root), view.graph.index
-        return {one for one in neighbors if one not in index or reaches.item(index[one])}
-
     def _described(self, prefix: Prefix, route: HostRoute) -> OwnRoute:
         if route.kind != UNICAST or not route.hops:
             return OwnRoute(prefix, route_text(route), refuses=route.kind != UNICAST)
         name, neighbor = self._far_end(min(route.hops, key=str), self._all_links)
         return OwnRoute(prefix, f"{route_text(route)} over {name}", name, neighbor)
+
+
+def _igp_hops(
+    paths_in: Callable[[int], IgpPaths], area: int, exits: Exits
+) -> set[tuple[str | None, RouterId]]:
+    graph, hops = paths_in(area).graph, paths_in(area).first_hops(exits)
+    return {(graph.links[hop.edge].interface, graph.nodes.ids[hop.neighbor]) for hop in hops}
+
+
+def _sending_back(view: AreaView, root: RouterId, own: _Links, exits: Exits) -> set[RouterId]:
+    """The neighbours that have the root among their exits, or may choose the nearest."""
+    routers, links = {router for router, _ in exits}, chain.from_iterable(own.values())
+    neighbors = {one.neighbor for link in links for one in link.gateways} - routers
+    if root not in routers or any(one.nearest_exit for one in view.routers):
+        return neighbors
+    reaches, index = reaching(view.graph, exits, root), view.graph.index
+    return {one for one in neighbors if one not in index or reaches.item(index[one])}
 
 
 def _links_by_interface(views: Iterable[AreaView], root: RouterId) -> _Links:

@@ -1,5 +1,7 @@
 """When a host's route becomes an exception, for how long, and how many there can be."""
 
+import gc
+import weakref
 from dataclasses import replace
 from ipaddress import ip_address
 from itertools import pairwise
@@ -73,6 +75,21 @@ def test_what_a_policy_rule_takes_from_a_default_route_is_an_exception():
     assert OwnRoute(claimed, "a policy rule") in c.router.own.own_routes
     c.router.own.set_claimed(frozenset())
     assert c.after(3) == before
+
+
+def test_a_past_computation_is_freed_without_the_cycle_collector():
+    c = Watched("bird")
+    gc.disable()
+    try:
+        c.hear()
+        c.after(1)
+        graph = weakref.ref(c.router.pipeline.decision.analysis.views(c.router.id)[0].graph)
+        for _ in range(2):
+            c.hear()
+            c.after(1)
+        assert graph() is None
+    finally:
+        gc.enable()
 
 
 def test_a_route_outside_every_steered_prefix_is_none():

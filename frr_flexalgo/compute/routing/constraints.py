@@ -4,7 +4,7 @@ from functools import cache
 
 from frr_flexalgo.compute.algorithm.exits import Exits
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
-from frr_flexalgo.compute.routing.destinations import Destinations, exit_set
+from frr_flexalgo.compute.routing.destinations import Destinations, ExitSet, exit_set
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import TableId
@@ -24,7 +24,7 @@ class Constraints:
         self._rib, self._destinations, self._table = rib, destinations, table
         self._is_strict = table.algorithm in policy.drop
         self._igp = cache(lambda area: IgpPaths(rib.views[area].graph, rib.root))
-        self._breaks = cache(self._would_break)
+        self._breaks: dict[ExitSet, bool] = {}
         self._edges: dict[int, set[int]] = {}
         """The root's excluded edges in each area that has any."""
         for area, view in enumerate(rib.views) if table.algorithm not in policy.fall_back else ():
@@ -60,7 +60,10 @@ class Constraints:
             return False
         if not despite_host and self._is_left_to_host(prefix, routed, area):
             return False
-        return self._breaks(*exit_set([one for one in starts if one.area == area]))
+        key = exit_set([one for one in starts if one.area == area])
+        if key not in self._breaks:
+            self._breaks[key] = self._would_break(*key)
+        return self._breaks[key]
 
     def _is_left_to_host(self, prefix: Prefix, routed: Prefix, area: int) -> bool:
         """Whether an exception of the root's holds a prefix, and wins over the IGP's `routed`."""
