@@ -23,8 +23,8 @@ SETTING_DSCP = """table inet theirs {{ chain c {{ type filter hook prerouting pr
 
 def test_rules_by_mark_steer_with_nothing_configured(build):
     assert platform.release().startswith("6.1.")
-    net = Net("a b c", metric="delay").chain("a b c", delay_us=10, metric=30).steer(["ef"])
-    net.link("a", "c", delay_us=100)
+    net = Net("a b c", metric="delay").link("a", "b", delay_us=10).steer(["ef"])
+    net.link("b", "c", delay_us=10, metric=30).link("a", "c", delay_us=100)
     for router in net["routers"]:
         slow = (f"interface {k['interface']}\n isis hello-multiplier 60" for k in router["links"])
         router["frr"] = "\n".join(slow)
