@@ -168,6 +168,8 @@ class OwnExceptions:
         self._differences: list[Differences] | None = None
         self._host: Host | None = None
         self._igp_interfaces: set[str | None] = set()
+        self._links: set[tuple[object, ...]] = set()
+        """The router's own links, as far as they tell where a next hop leads."""
         self._claimed: frozenset[Prefix] = frozenset()
         self._blocks: Blocks = {}
         self._seeks_exits = False
@@ -232,12 +234,13 @@ class OwnExceptions:
             self._lag.prefix_changed(prefix, now)
             self._queue[prefix] = True
         own = (view.graph.area.routers[rib.root] for view in known.views)
-        interfaces = {link.interface for router in own for link in router.links}
+        links = {(x.interface, x.to, x.gateways) for router in own for x in router.links}
         blocks = decision.settings.advertised.steered_blocks if decision.settings else {}
-        if blocks != self._blocks or (blocks and not interfaces <= self._igp_interfaces):
+        # A host can route over a link before its LSP lists it, or the sidecar hears the neighbour.
+        if blocks != self._blocks or not links <= self._links:
             self._compare_all()
-        self._blocks = blocks
-        self._igp_interfaces |= interfaces
+        self._blocks, self._links = blocks, links
+        self._igp_interfaces.update(interface for interface, _, _ in links)
 
     def set_claimed(self, claimed: frozenset[Prefix]) -> None:
         """Take the parts of a default route that policy rules take."""

@@ -39,10 +39,16 @@ class Watched:
         routes = {**self.router.main.routes, prefix: route}
         self.router.main.set({prefix: route for prefix, route in routes.items() if route})
 
-    def hear(self):
-        """The sidecar learns how the network has changed, and its host does not yet."""
-        router = self.router
-        topology = replace(self.network._topology({}), local=router.id)
+    def hear(self, own_links=tuple):
+        """The sidecar learns how the network has changed, and its host does not yet.
+
+        `own_links` gives what the sidecar knows of the router's links.
+        """
+        router, topology = self.router, self.network._topology({})
+        (area,) = topology.areas
+        own = area.routers[router.id]
+        routers = {**area.routers, own.id: replace(own, links=tuple(own_links(own.links)))}
+        topology = replace(topology, areas=(replace(area, routers=routers),), local=router.id)
         router.pipeline.decision = decide(topology, router.settings, router.pipeline.decision)
         router.own.follow(router.pipeline.decision, self.now)
 
@@ -122,6 +128,28 @@ def test_birds_route_differs_by_its_next_hop_but_not_while_bird_lags():
     assert c.after(CATCH_UP_S - 1) == []
     # A route that has not moved by now is not the IGP's.
     assert c.after(2) == [FAR]
+
+
+def unlisted(links):
+    return (link for link in links if link.interface != "to-a")
+
+
+def unheard(links):
+    return (replace(link, gateways=()) for link in links)
+
+
+@pytest.mark.parametrize("is_filtered", [False, True])
+@pytest.mark.parametrize("at_first", [unlisted, unheard])
+@pytest.mark.parametrize("host", ["frr", "bird"])
+def test_a_link_that_is_known_late_leaves_the_same_exceptions(host, at_first, is_filtered):
+    c = Watched(host)
+    if is_filtered:
+        c.route(COVER, None)
+    c.router.restart()
+    c.hear(at_first)
+    c.after(60)
+    c.hear()
+    assert c.after(60) == ([FAR] if is_filtered else [])
 
 
 @pytest.mark.parametrize("host", ["frr", "bird"])
