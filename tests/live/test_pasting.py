@@ -26,7 +26,7 @@ STEADY_S = 8
 RTM_DELROUTE = 25
 KERNEL_PROTOCOLS = {"isis": 187, "ospf": 188, "bird": 12}
 PREFIXES = {
-    4: ("192.0.2.0/24", "198.18.1.0/24", "198.18.0.0/16", "203.0.113.0/24", "10.255.0.2/31"),
+    4: ("192.0.2.0/24", "198.18.1.0/24", "198.18.0.0/16", "203.0.113.0/24", "10.0.2.0/23"),
     6: (
         *("2001:db8:e::/48", "2001:db8:18:1::/64", "2001:db8:18::/48", "2001:db8:d::/48"),
         "2001:db8:ffff::2/127",
@@ -127,6 +127,10 @@ def test_pasting_what_init_prints_loses_no_route_for_longer_than_an_adjacency(bu
     eventually(lambda: expected - {prefix for _, prefix in routes(b)}, set())
     wait_for_quiet_lsdb(a)
     before = routes(*lab)
+    if (host, version) == ("frr8", 4):
+        # Beside an NSSA, ospfd 8.4 drops a range's discard route whenever its ABR timer runs, and
+        # adds it again at its next SPF. It does so without a sidecar too.
+        before.discard(("a", area_range))
 
     config = a.directory / "first/sidecar.toml"
     printed = cli(a, "init", "--config", config).stdout

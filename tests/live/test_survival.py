@@ -49,6 +49,12 @@ def is_designated(router):
     return re.search(r"State:? DR\b", router.host.show(command))
 
 
+def assert_levelled(memory):
+    """The resident size keeps a storm's peak, so only a second storm as long shows a leak."""
+    print(f"resident MiB: {memory}")
+    assert memory[-1] - memory[-2] < 5
+
+
 def has_missed_events(router, group):
     rows = (line.split() for line in router.run("cat", "/proc/net/netlink").splitlines()[1:])
     return any(int(row[3], 16) & group and int(row[8]) for row in rows)
@@ -147,12 +153,11 @@ def test_a_storm_of_lsps_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
         native.advertise(*basics, b.prefix("192.0.2.0/24"))
         eventually(lambda: list(a.kernel_routes()), ["192.0.2.0/24"])
         memory = []
-        for seconds in (4, 12):
+        for seconds in (4, 12, 12):
             remaining = storm(seconds)
             eventually(lambda: set(a.kernel_routes()), {"192.0.2.0/24", *remaining})
             memory.append(resident_mib(a))
-        print(f"resident MiB: {memory}")
-        assert memory[1] - memory[0] < 5
+        assert_levelled(memory)
         assert ENDED not in a.log("sidecar")
         assert a.synced()
 
@@ -183,15 +188,14 @@ def test_a_storm_of_lsas_ends_no_adjacency_and_leaves_no_route_or_memory_behind(
 
     with flood_from(lab["n"]) as flood:
         memory = []
-        for length in (3, 8):
+        for length in (3, 8, 8):
             for _ in range(length):
                 send(next(waves))
             last = next(waves)
             wait_for(partial(host_has, last), "the host to have the last wave")
             eventually(lambda: set(a.kernel_routes()), set(prefixes(last)))
             memory.append(resident_mib(a))
-    print(f"resident MiB: {memory}")
-    assert memory[1] - memory[0] < 5
+    assert_levelled(memory)
     assert ENDED not in a.log("sidecar")
     assert a.synced()
 
