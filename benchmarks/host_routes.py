@@ -1,6 +1,5 @@
 """What a steering sidecar pays for a full BGP table, for one new prefix and for a passing veth."""
 
-import os
 import random
 import re
 import time
@@ -82,13 +81,6 @@ def _steered(measured: Subject, selector: str = "") -> int:
     return sum(" via " in line for listing in listings for line in listing.splitlines())
 
 
-def _cpu_s(measured: Subject) -> float:
-    """The CPU time of the sidecar, and of its child processes that have ended."""
-    stat = Path(f"/proc/{measured.router.processes['sidecar'].pid}/stat").read_text()
-    ticks = sum(map(int, stat.rpartition(")")[2].split()[13:15]))
-    return measured.cpu_s("sidecar") + ticks / os.sysconf("SC_CLK_TCK")
-
-
 def _own_lsps(measured: Subject) -> int:
     """The sum of the sequence numbers of the companion's LSPs, which rises by one for each new."""
     rows = re.findall(r"^r1-flexalgo\S+ +\d+ +0x(\w+)", measured.router.host.lsdb(), re.M)
@@ -138,10 +130,10 @@ def full_table() -> Iterator[Figure]:
             if what != "Full table":
                 # Routes can go with an address, and Linux would not say so.
                 router.ip("address delete 100.64.1.1/24 dev upstream")
-            cpu_s = _cpu_s(measured)
+            cpu_s = measured.whole_cpu_s()
             rate = _churn(measured, rng, _CHURN_S)
             # A busy machine makes the changes more slowly, which must not lower the figure.
-            percent = 100 * (_cpu_s(measured) - cpu_s) / _CHURN_S
+            percent = 100 * (measured.whole_cpu_s() - cpu_s) / _CHURN_S
             note = f"{_CHANGES_PER_S * _CHURN_S:,} changes, made at {rate:,.0f} a second"
             yield Figure(
                 f"{what}, load", _FOREIGN_ROUTES, "% of a core", percent, limit=20, note=note
@@ -196,12 +188,12 @@ def _one_change(tables: int, title: str) -> Iterator[Figure]:
 
 def _cost_s(measured: Subject, change: Callable[[int], None]) -> tuple[float, float]:
     """The mean CPU time and duration of a change, with time for the host's routes to follow."""
-    cpu_s, started_at = _cpu_s(measured), time.monotonic()
+    cpu_s, started_at = measured.whole_cpu_s(), time.monotonic()
     for n in range(_SAMPLES):
         change(n)
         time.sleep(_SAMPLE_S)
         measured.settle()
-    return (_cpu_s(measured) - cpu_s) / _SAMPLES, (time.monotonic() - started_at) / _SAMPLES
+    return (measured.whole_cpu_s() - cpu_s) / _SAMPLES, (time.monotonic() - started_at) / _SAMPLES
 
 
 ROWS = {row.__name__: row for row in (full_table, one_change)}

@@ -46,7 +46,7 @@ class Scene(NamedTuple):
 def computation(scene: Scene) -> Iterator[Figure]:
     first = {name: subject.computations()[1] * 1e3 for name, subject in scene.sidecars.items()}
     # The other sidecar has started since, so this one has also written its history.
-    start_s = scene.one.cpu_s("sidecar")
+    start_s = scene.one.whole_cpu_s()
     shares = dict(zip(scene.sidecars, (0.25, 1), strict=True)) if scene.size >= 1000 else {}
     for kind, change in scene.changes.items():
         taken, moved = defaultdict(list), {}

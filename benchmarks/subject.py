@@ -1,5 +1,6 @@
 """One real router with a network flooded into it, and the instruments on it."""
 
+import os
 import re
 import signal
 import socket
@@ -197,6 +198,12 @@ class Subject:
     def cpu_s(self, process: str) -> float:
         # The kernel's ID for the CPU clock of another process, as clock_getcpuclockid gives it.
         return time.clock_gettime(~self.router.processes[process].pid << 3 | 2)
+
+    def whole_cpu_s(self) -> float:
+        """The CPU time of the sidecar, and of its child processes that have ended."""
+        stat = Path(f"/proc/{self.router.processes['sidecar'].pid}/stat").read_text()
+        ticks = sum(map(int, stat.rpartition(")")[2].split()[13:15]))
+        return self.cpu_s("sidecar") + ticks / os.sysconf("SC_CLK_TCK")
 
     def memory_mb(self, process: str, kind: str = "VmRSS") -> float:
         """A process's resident size, or another `kind` of size in its status, such as "VmHWM"."""

@@ -22,7 +22,14 @@ enabled = False
 _CLONE_NEWNET = 0x40000000
 _libc = ctypes.CDLL(None, use_errno=True)
 _context = multiprocessing.get_context("forkserver")
-_PRELOADED = ("cli.app", "daemon.main", "insight.network", "config.topology_file", "doctor.examine")
+_PRELOADED = (
+    "cli.app",
+    "daemon.main",
+    "insight.network",
+    "config.topology_file",
+    "config.settings_file",
+    "doctor.examine",
+)
 _context.set_forkserver_preload([__name__, *(f"frr_flexalgo.{name}" for name in _PRELOADED)])
 
 
@@ -99,7 +106,11 @@ def _main(
     errors: Path,
 ) -> None:
     from frr_flexalgo.cli import main
+    from frr_flexalgo.config.settings_file import load_settings
+    from frr_flexalgo.daemon import settings_reader
 
+    # A fork has pydantic already, so a second interpreter would only cost time.
+    settings_reader.load_settings_apart = load_settings
     gc.freeze()  # A collection would walk, and so copy, all that the fork server has imported.
     os.setsid()
     appending = os.O_WRONLY | os.O_CREAT | os.O_APPEND

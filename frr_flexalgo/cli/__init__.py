@@ -1,7 +1,7 @@
 """The `frr-flexalgo` command.
 
-`app` lists the commands. `init`, `snippet` and `doctor` prepare a router, and `service` runs and
-reloads its sidecar. `queries`, `trees`, `explain`, `what_if`, `export` and `draw` ask about a
+`app` lists the commands. `init`, `snippet` and `doctor` prepare a router, and `service` and `run`
+run its sidecar. `queries`, `trees`, `explain`, `what_if`, `export` and `draw` ask about a
 network, and `explain_dscp` follows one packet of a class. `trace` sends real ones, and `decode`
 prints a capture's packets.
 
@@ -15,6 +15,10 @@ other commands start quickly.
 import os
 import signal
 import sys
+from pathlib import Path
+
+from frr_flexalgo.cli.run import run_sidecar
+from frr_flexalgo.model.settings import DEFAULT_CONFIG
 
 
 def main() -> None:
@@ -25,7 +29,16 @@ def main() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     if sys.argv[1:2] == ["run"]:  # SIGHUP asks for a reload, and waits until there can be one.
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Typer, which loads pydantic, and the other commands would take 14 MB of a sidecar's memory.
+    match sys.argv[1:]:
+        case ["run"]:
+            run_sidecar(Path(DEFAULT_CONFIG))
+        case ["run", "--config", path]:
+            run_sidecar(Path(path))
+        case ["run", option] if option.startswith("--config="):
+            run_sidecar(Path(option.removeprefix("--config=")))
+        case _:
+            from frr_flexalgo.cli.app import app
 
-    from frr_flexalgo.cli.app import app
-
-    app(prog_name="frr-flexalgo")
+            app(prog_name="frr-flexalgo")

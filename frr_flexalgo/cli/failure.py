@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-import typer
-
 from frr_flexalgo.config.document import FileError
 from frr_flexalgo.model.results import QueryError, UnavailableError
 from frr_flexalgo.model.text import printable
@@ -22,7 +20,7 @@ def warn(text: str) -> None:
 
 def fail(text: str, status: int = BAD_INPUT) -> NoReturn:
     print(printable(text), file=sys.stderr)
-    raise typer.Exit(status)
+    sys.exit(status)
 
 
 @contextmanager

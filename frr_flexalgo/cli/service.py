@@ -1,6 +1,5 @@
 """The `run`, `reload`, `cleanup` and `check` commands."""
 
-import signal
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from frr_flexalgo.cli.failure import FAILED, fail, reported, warn
+from frr_flexalgo.cli.run import run_sidecar
 from frr_flexalgo.cli.sources import ApiOptions, with_source
 from frr_flexalgo.config.document import mistakes_in, read_document
 from frr_flexalgo.model.settings import DEFAULT_CONFIG, Settings
@@ -27,20 +27,7 @@ def settings_from(config: Path) -> Settings:
 
 def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
     """Run the sidecar until it is stopped. Needs CAP_NET_ADMIN and CAP_NET_RAW."""
-    settings = settings_from(config)
-
-    from frr_flexalgo.daemon.imports import defer_unused_imports
-
-    defer_unused_imports()
-
-    from frr_flexalgo.daemon import main
-
-    # `cli.main` lets SIGPIPE end a query whose output is closed. The daemon must survive it.
-    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
-    try:
-        main.run(settings, config.absolute())
-    except main.StartError as error:
-        fail(str(error), FAILED)
+    run_sidecar(config)
 
 
 @with_source

@@ -10,5 +10,6 @@ is the order in which a class stops being steered, and `shutdown` that of a stop
 that back end, and `sweeper` removes what zebra keeps for a dead sidecar. `report` is what the
 operator sees, and `systemd` what the service manager does. `teardown` removes everything, at a stop
 or by `cleanup`. `measurement_file` keeps the measured values over a restart, among the
-`state_files`. `threads` runs blocking calls, and `imports` keeps unused libraries out of memory.
+`state_files`. `threads` runs blocking calls. `imports` and `settings_reader` keep libraries out of
+memory. `watcher` has each computation observed, and `recorder` writes the history.
 """

@@ -8,7 +8,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from frr_flexalgo.config.document import FileError
-from frr_flexalgo.config.settings_file import load_settings
+from frr_flexalgo.daemon import settings_reader
 from frr_flexalgo.daemon.report import logs
 from frr_flexalgo.daemon.report.logs import log
 from frr_flexalgo.host.lsp_mtu import HostLspMtu
@@ -89,7 +89,7 @@ class Configuration:
     def _read(self) -> Settings:
         if self.path is None:
             raise BadRequestError("the sidecar was started without a file")
-        settings = load_settings(self.path)
+        settings = settings_reader.load_settings_apart(self.path)
         for attribute in _FIXED:
             if attrgetter(attribute)(settings) != attrgetter(attribute)(self._file):
                 name = "codepoints" if attribute.endswith(("codepoint", "tag_base")) else attribute

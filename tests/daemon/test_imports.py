@@ -5,7 +5,7 @@ import sys
 
 START = """
 import sys
-from frr_flexalgo.cli import app
+from frr_flexalgo.cli import run
 from frr_flexalgo.daemon.imports import defer_unused_imports
 defer_unused_imports()
 from frr_flexalgo.daemon import main
@@ -19,7 +19,8 @@ def printed_by(code):
 def test_a_sidecar_loads_no_large_package_that_it_does_not_use():
     loaded = set(printed_by("print(*sys.modules)").split())
     assert "scipy.sparse.csgraph" in loaded
-    unused = {"pyroute2", "prometheus_client", "scipy.linalg", "numpy.f2py.rules", "unittest"}
+    unused = {"pyroute2", "prometheus_client", "pydantic", "scipy.linalg", "numpy.f2py.rules"}
+    unused |= {"typer", "unittest"}
     assert loaded & unused == set()
 
 

@@ -14,7 +14,7 @@ from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.text import printable
 
 
-class Ways:
+class RouterWays:
     """What each router does with one kind of packet for each other router, found on demand."""
 
     def __init__(self, survey: Survey, lookup: Lookup) -> None:
@@ -86,12 +86,12 @@ class AllWays:
         self.addresses = cache(lambda: Addresses(network))
         self.of = cache(self._ways)
 
-    def _ways(self, kind: Kind) -> Ways:
+    def _ways(self, kind: Kind) -> RouterWays:
         survey = self._survey
         if kind.ordinary:
-            return Ways(survey, ByClass(self.addresses(), kind.dscp))
+            return RouterWays(survey, ByClass(self.addresses(), kind.dscp))
         if kind.algorithm is None:
-            return Ways(survey, self._igp())
-        return Ways(
+            return RouterWays(survey, self._igp())
+        return RouterWays(
             survey, ByAlgorithm(survey.network, kind.algorithm, survey.dataplane, self._igp())
         )

@@ -1,7 +1,7 @@
 """Polls zebra and isisd, since FRR's northbound gRPC offers no subscription."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 
 import grpc
@@ -12,7 +12,6 @@ from frr_flexalgo.host.northbound.learned import Learned
 from frr_flexalgo.host.northbound.yang import BadAnswerError, YangTree
 from frr_flexalgo.model.endpoint import Endpoint
 from frr_flexalgo.model.problems import Code, Problem
-from frr_flexalgo.model.settings import Advertised
 from frr_flexalgo.model.text import printable
 
 POLL_S = 0.4
@@ -72,7 +71,7 @@ async def _read_isisd(channel: grpc.aio.Channel) -> tuple[Learned, list[str]]:
 _READERS = {"zebra": _read_zebra, "isisd": _read_isisd}
 
 
-class _Daemon:
+class Reader:
     """Polls one FRR daemon, and keeps its last values while it does not answer."""
 
     def __init__(self, name: str, address: Endpoint, on_change: Callable[[], None]) -> None:
@@ -148,42 +147,3 @@ class _Daemon:
         if (learned, problems) != (self.learned, self.problems):
             self.learned, self.problems = learned, problems
             self._on_change()
-
-
-class Northbound:
-    """The values of all configured daemons. A change in them or `problems` calls `on_change`."""
-
-    def __init__(self, addresses: Mapping[str, Endpoint], on_change: Callable[[], None]) -> None:
-        self._daemons = [_Daemon(name, address, on_change) for name, address in addresses.items()]
-        self._tasks: list[asyncio.Task[None]] = []
-
-    @property
-    def problems(self) -> list[Problem]:
-        return [problem for daemon in self._daemons for problem in daemon.problems]
-
-    def merged(self, advertised: Advertised) -> Advertised:
-        """The file's values `advertised`, overridden by the daemons'."""
-        for daemon in self._daemons:
-            advertised = daemon.learned.over(advertised)
-        return advertised
-
-    async def first_read(self) -> None:
-        """Waits until each daemon has answered, failed or become late."""
-        self._start()
-        for daemon in self._daemons:
-            await daemon.tried.wait()
-
-    async def maintain(self) -> None:
-        """Poll until cancelled."""
-        self._start()
-        try:
-            await asyncio.gather(*self._tasks)
-            await asyncio.Event().wait()
-        finally:
-            for task in self._tasks:
-                if not task.cancelling():
-                    task.cancel()
-            await asyncio.gather(*self._tasks, return_exceptions=True)
-
-    def _start(self) -> None:
-        self._tasks = self._tasks or [asyncio.create_task(d.maintain()) for d in self._daemons]

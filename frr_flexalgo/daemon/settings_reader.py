@@ -1,0 +1,48 @@
+"""Reads the configuration in a process of its own.
+
+The schema and pydantic take an eighth of a small sidecar's memory, and Python never unloads them.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+from frr_flexalgo.config.document import FileError
+from frr_flexalgo.model.settings import Settings
+
+
+def load_settings_apart(path: Path) -> Settings:
+    """As `load_settings`, and it too raises FileError."""
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__, path],
+            capture_output=True,
+            close_fds=False,  # The path may be that of a shell's pipe, in /dev/fd.
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            check=False,
+        )
+    except OSError as error:
+        raise FileError(f"{path}: cannot start a process to read it: {error.strerror}") from None
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").splitlines()
+        cause = said[-1] if said else f"status {done.returncode}"
+        raise FileError(f"{path}: the process that reads it has failed: {cause}")
+    result: Settings | FileError = pickle.loads(done.stdout)
+    if isinstance(result, FileError):
+        raise result
+    return result
+
+
+def _read(path: Path) -> Settings | FileError:
+    from frr_flexalgo.config.settings_file import load_settings
+
+    try:
+        return load_settings(path)
+    except FileError as error:
+        return error
+
+
+if __name__ == "__main__":
+    pickle.dump(_read(Path(sys.argv[1])), sys.stdout.buffer)
