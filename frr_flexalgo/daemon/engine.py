@@ -37,7 +37,7 @@ from frr_flexalgo.daemon.report.status import (
     problems_of,
     unheard_neighbors,
 )
-from frr_flexalgo.daemon.report.steering import dropped, unconstrained
+from frr_flexalgo.daemon.report.steering import crowding, dropped
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
@@ -305,6 +305,7 @@ class Engine:
             if not (self._pipeline.started or watch.has_begun):
                 excepting = watch.begin(decision, local, now)
                 self._pipeline.set_sources(watch.sources, ())
+                self._pipeline.crowded = watch.crowded
                 if excepting:
                     self._computation = None
                     return excepting
@@ -395,8 +396,9 @@ class Engine:
         """Keep the exceptions and the routes' sources in line with the host's routes."""
         self._watch.follow(self._decision, self._settings, now)
         actions, resourced = self._watch.step(local, now)
-        if resourced:
+        if resourced or self._pipeline.crowded != self._watch.crowded:
             self._pipeline.set_sources(self._watch.sources, resourced)
+            self._pipeline.crowded = self._watch.crowded
             actions += self._install(local)
         return actions
 
@@ -465,6 +467,6 @@ class Engine:
             *self._definitions.problems(),
             *self._watch.problems(),
             *dropped(decision, self._settings),
-            *unconstrained(decision, self._settings, self._watch.own_routes),
+            *crowding(decision, self._watch.crowded),
             *(links.problems(now) if (links := self._links) else ()),
         ]

@@ -46,6 +46,10 @@ class HostWatch:
     def own_routes(self) -> tuple[OwnRoute, ...]:
         return self._own.own_routes if self._own else ()
 
+    @property
+    def crowded(self) -> frozenset[Prefix]:
+        return self._own.crowded if self._own else frozenset()
+
     def problems(self) -> Iterator[Problem]:
         if self._own and (prefix := self._own.not_offered):
             text = (

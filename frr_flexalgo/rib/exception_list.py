@@ -38,6 +38,8 @@ class ExceptionList:
 
     def __init__(self) -> None:
         self.exceptions: frozenset[SteeringException] = frozenset()
+        self.crowded: set[Prefix] = set()
+        """The steered prefixes that are exceptions only for their many longer routes."""
         self._wanted: dict[Prefix, _Routes] = {}
         self._held: dict[Prefix, _Routes] = {}
         """For each steered prefix, what is wanted and what has not been quiet for long enough."""
@@ -97,8 +99,11 @@ class ExceptionList:
 
     def _hold(self, cover: Prefix, routes: _Routes) -> None:
         before = self._held.pop(cover, {})
+        self.crowded.discard(cover)
         if routes:
             self._held[cover] = routes
+        if routes.get(cover) == crowded(cover):
+            self.crowded.add(cover)
         self._added |= routes.keys() - before.keys()
         self._has_changed |= routes.keys() != before.keys()
 

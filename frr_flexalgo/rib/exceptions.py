@@ -1,6 +1,6 @@
 """The router's exceptions to steering: kept up with its host's routes and with the database."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from heapq import heappop, heappush
 from itertools import islice
 from math import inf
@@ -168,7 +168,7 @@ class OwnExceptions:
         self._differences: list[Differences] | None = None
         self._host: Host | None = None
         self._igp_interfaces: set[str | None] = set()
-        self._links: set[tuple[object, ...]] = set()
+        self._links: Set[object] = frozenset()
         """The router's own links, as far as they tell where a next hop leads."""
         self._claimed: frozenset[Prefix] = frozenset()
         self._blocks: Blocks = {}
@@ -191,6 +191,11 @@ class OwnExceptions:
     def own_routes(self) -> tuple[OwnRoute, ...]:
         """The reasons for the exceptions."""
         return tuple(dict.fromkeys(r for area in self._areas.values() for r in area.list.routes()))
+
+    @property
+    def crowded(self) -> frozenset[Prefix]:
+        """The exceptions that stand for too many longer routes."""
+        return frozenset().union(*(area.list.crowded for area in self._areas.values()))
 
     @property
     def in_doubt(self) -> bool:

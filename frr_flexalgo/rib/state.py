@@ -1,6 +1,6 @@
 """What the router should hold, as plain values: the input of `fib`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
@@ -70,6 +70,8 @@ class DesiredTable:
     """A packet without a route here follows the IGP, and so may all once the sidecar is dead."""
     excluded: frozenset[int] = frozenset()
     """The interfaces that a packet must not fall back to when the guard has caught it."""
+    longer_only: Sequence[Prefix] = ()
+    """A packet that is left to the host is refused in these, unless it has a longer route there."""
 
 
 class Adjacency(NamedTuple):

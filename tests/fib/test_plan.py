@@ -59,7 +59,7 @@ def route_of(found, main, address, dscp):
     for place in sorted(found.routes, reverse=True):
         tables.setdefault(place.table, {}).update(found.routes[place].routes)
     mark = sum(group.mark for group in found.classifier.groups if dscp in group.classes)
-    for _, action, selector, target, _ in found.rules[4]:
+    for _, action, selector, target, *_ in found.rules[4]:
         if action == LOOKUP and selector.dscp in (None, dscp) and selector.mark.matches(mark):
             route = tables[target].get(longest(tables[target], address), THROW)
             if route != THROW:

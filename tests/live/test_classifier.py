@@ -11,7 +11,7 @@ import pytest
 from frr_flexalgo.fib.kernel import classifier, steering
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
 from frr_flexalgo.model.dscp import ALL_CLASSES
-from frr_flexalgo.model.prefix import Prefix
+from frr_flexalgo.model.prefix import DEFAULT_ROUTES, Prefix
 from frr_flexalgo.model.results import ClassCount
 from frr_flexalgo.rib.state import THROW, UNREACHABLE, Hop, Route
 from lab.namespace import wait_for
@@ -89,6 +89,33 @@ def test_last_resorts_are_in_the_steered_table_itself(router, by_mark):
     voice.changed = video.changed = [inner]
     kernel.apply(state)
     assert ([router.forward(4, dscp) for dscp in (EF, AF41)], kernel.audit()) == ([2, 2], [])
+
+
+@both_ways
+def test_in_a_crowded_prefix_a_class_takes_only_the_hosts_longer_routes(router, by_mark):
+    own, outside = {4: "172.16.5.9", 6: "2001:db8:ff:5::9"}, {4: "192.0.2.9", 6: "2001:db8:ee::9"}
+    for version in VERSIONS:
+        gateways = address(version, 2), address(version, IGP_LINK)
+        router.ip(*map("route add {} via {}".format, (own[version], "default"), gateways))
+    state = router.state(({EF}, 1), ({AF41}, 2), versions=())
+    voice, _ = state.steered.values()
+    kernel = router.start(steer_by_mark=by_mark)
+
+    def fates(*longer_only):
+        voice.longer_only = longer_only
+        assert kernel.apply(state).audit() == []
+        assert links(router, AF41) == links(router, 0) == {IGP_LINK}
+        return {tuple(router.forward(v, EF, to=to[v]) for to in (own, FAR, outside)) for v in own}
+
+    assert fates(*PREFIXES.values()) == {(2, None, IGP_LINK)}
+    assert fates(*DEFAULT_ROUTES.values(), *PREFIXES.values()) == {(2, None, None)}
+    assert fates(*PREFIXES.values()) == {(2, None, IGP_LINK)}
+    assert fates(*DEFAULT_ROUTES.values()) == {(2, IGP_LINK, None)}
+    assert fates() == {(2, IGP_LINK, IGP_LINK)}
+    fates(*DEFAULT_ROUTES.values(), *PREFIXES.values())
+    kernel.kill()
+    assert router.start().call(Reconciler.clear) == []
+    assert [len(router.rules(version)) for version in VERSIONS] == [3, 2]
 
 
 @both_ways

@@ -213,8 +213,8 @@ def firewall(router, hook, rule):
         router.run(nft, "delete table inet theirs")
 
 
-def expect_problem(router, words):
-    eventually(lambda: any(words in text for text in problems(router, "steering")), True)
+def expect_problem(router, words, code="steering"):
+    eventually(lambda: any(words in text for text in problems(router, code)), True)
 
 
 def expect_not_steered(router, line):
@@ -339,6 +339,25 @@ def test_an_algorithm_prefix_without_a_path_is_refused_and_follows_no_default_ro
         finally:
             colour_links_to_z([])
     site.expect(ALGORITHM_ADDRESS, QUICK, tos=0)
+
+
+def test_too_many_routes_of_the_host_let_no_class_cross_an_excluded_link(site):
+    a = site.a
+    own = {4: "172.16.{}.0/24", 6: "2001:db8:16:{}::/64"}
+    routes = [f"{own[v].format(n)} via {UPSTREAM[v]}" for v in site.versions for n in range(50, 90)]
+    link = next(one for one in a.settings["links"] if one["interface"] == "to-z")
+    link["affinity"] = ["red"]
+    a.reload_sidecar()
+    a.ip(*(f"route add {route}" for route in routes))
+    try:
+        expect_problem(a, "unless they have a longer route", "no-path")
+        site.expect(SERVER, {})
+        site.expect(SERVER, DIRECT, tos=0)
+        site.expect({4: "172.16.50.9", 6: "2001:db8:16:50::9"}, over("a>u"))
+    finally:
+        a.ip(*(f"route delete {route}" for route in routes))
+        link["affinity"] = []
+        a.reload_sidecar()
 
 
 def test_the_class_goes_around_a_strict_reverse_path_filter(site):

@@ -106,6 +106,10 @@ class Router:
             if dscp in identity.classes and route and route.kind is not RouteKind.THROW:
                 return route.kind, [(hop.ifindex, hop.gateway) for hop in route.hops]
         if prefix := _longest(self.main.routes, address):
+            tables = (table for one, table in self.steered.items() if dscp in one.classes)
+            crowded = (p for table in tables for p in table.longer_only if p.covers(address))
+            if any(cover.length >= prefix.length for cover in crowded):
+                return RouteKind.UNREACHABLE, ()
             return self.main.routes[prefix].kind, self.main.routes[prefix].hops
         return None, ()
 
@@ -166,6 +170,7 @@ class Network:
             replace(topology, local=router.id), router.settings, router.pipeline.decision
         )
         router.pipeline.follow(decision, self.now)
+        router.pipeline.crowded = router.own.crowded
         state = router.pipeline.desired(router.settings, router.interfaces, 30, afresh=False)
         router.steered, now = state.steered, self.now
         router.own.follow(decision, now)

@@ -9,7 +9,7 @@ from itertools import product
 import pytest
 
 from frr_flexalgo.compute.decision import decide
-from frr_flexalgo.daemon.report.steering import unconstrained
+from frr_flexalgo.daemon.report.steering import crowding
 from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix
@@ -189,7 +189,7 @@ def triangle(no_path, *prefixes):
 
 @pytest.mark.parametrize("no_path", ["auto", "drop"])
 @pytest.mark.parametrize("covers", [1, 20], ids=["one prefix", "blocks"])
-def test_status_says_when_too_many_own_routes_let_a_class_cross_an_excluded_link(no_path, covers):
+def test_beside_too_many_own_routes_a_class_is_refused_or_status_says_it_crosses(no_path, covers):
     network = triangle(no_path, *(f"10.{n}.0.0/16" for n in range(covers)))
     a, c, _ = network
 
@@ -197,14 +197,16 @@ def test_status_says_when_too_many_own_routes_let_a_class_cross_an_excluded_link
         for router, cover, n in product((a, c), range(covers), range(routes)):
             router.statics[Prefix.parse(f"10.{cover}.{2 * n}.0/24")] = router.static()
         network.converge()
-        ((link, _),) = a.route(ip_address("10.0.1.1"), EF)[1]
-        problems = (
-            unconstrained(r.pipeline.decision, r.settings, r.own.own_routes) for r in (a, c)
-        )
-        return a.interfaces[link].name, [len(list(found)) for found in problems]
+        assert network.fates(a, ip_address("10.0.2.1"), EF) == {("leaves", "a")}
+        links = [a.interfaces[link].name for link, _ in a.route(ip_address("10.0.1.1"), EF)[1]]
+        problems = (p for r in (a, c) for p in crowding(r.pipeline.decision, r.own.crowded))
+        return links, [problem.subject.split()[-1] for problem in problems]
 
-    assert outcome(2) == ("to-c", [0, 0])
-    assert outcome(40 if covers == 1 else 20) == ("to-z", [1, 0])
+    assert outcome(2) == (["to-c"], [])
+    if covers == 1:
+        assert outcome(40) == ([], ["crowded"])
+    else:
+        assert outcome(20) == (["to-z"], ["crossing"])
 
 
 def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():

@@ -1,22 +1,22 @@
 """What `status` says of the packets that are refused, and of the prefixes that are not steered."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 from frr_flexalgo.compute.decision import Decision, Routes
 from frr_flexalgo.compute.routing.classes import left_out, left_out_text, mixed_exits_text
-from frr_flexalgo.compute.routing.constraints import Constraints
 from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destinations
 from frr_flexalgo.compute.routing.no_path import LastResort
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
+from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
-from frr_flexalgo.rib.exception_list import crowded
+from frr_flexalgo.rib.crowding import longer_only, towards_excluded_links
 
 _MOST_CAUSES = 8
 
@@ -62,27 +62,30 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
         yield Problem(Code.NO_PATH, subject, text)
 
 
-def unconstrained(
-    decision: Decision, settings: Settings, own_routes: Iterable[OwnRoute]
-) -> Iterator[Problem]:
-    """The exceptions that stand for too many routes, and so leave the rest to the IGP's route."""
-    covers = [route.prefix for route in own_routes if route == crowded(route.prefix)]
+def crowding(decision: Decision, covers: Collection[Prefix]) -> Iterator[Problem]:
+    """The exceptions that stand for too many routes, where the IGP's takes an excluded link."""
     for table, routes in decision.tables.items():
         if not (routes.rib and routes.exits):
             continue
+        classes, subject = classes_text(table.classes), f"{table.algorithm} {table.dscp}"
+        if refused := longer_only(decision, table, covers):
+            text = (
+                f"refusing packets of DSCP {classes} to {some_of(refused, 3)} unless they have a "
+                "longer route, since this router has too many of those to list and the IGP would "
+                'take an excluded link; no_path = "fall-back" allows that'
+            )
+            yield Problem(Code.NO_PATH, f"{subject} crowded", text)
         known, root = routes.exits.destinations.known, routes.rib.root
         own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
         blocks = [one.prefix for listed in own for one in listed if one.with_longer]
-        if not (named := {*covers, *blocks, *chain.from_iterable(map(known.inside, blocks))}):
-            continue
-        constraints = Constraints(routes.rib, routes.exits.destinations, table, settings.policy)
-        if crossing := sorted(p for p in named if constraints.are_broken_for(p, despite_host=True)):
+        named = {*covers, *blocks, *chain.from_iterable(map(known.inside, blocks))}
+        if crossing := towards_excluded_links(decision, table, named.difference(refused)):
             text = (
-                f"packets of DSCP {classes_text(table.classes)} to {some_of(crossing, 3)} can "
-                "cross an excluded link by the IGP's route, since this router has too many routes "
-                "of its own there to list; raise that link's IGP metric, or keep fewer routes"
+                f"packets of DSCP {classes} to {some_of(crossing, 3)} can cross an excluded link "
+                "by the IGP's route, since this router has too many routes of its own there to "
+                "list; raise that link's IGP metric, or keep fewer routes"
             )
-            yield Problem(Code.NO_PATH, f"{table.algorithm} {table.dscp} crossing", text)
+            yield Problem(Code.NO_PATH, f"{subject} crossing", text)
 
 
 def steering_advice(decision: Decision, settings: Settings) -> Iterator[str]:

@@ -23,6 +23,7 @@ from typing import NamedTuple
 from frr_flexalgo.fib.kernel.marks import Mark
 from frr_flexalgo.fib.kernel.rulesets import HEADERS, chain, hook, listed, passing_set
 from frr_flexalgo.model.dscp import ALL_CLASSES
+from frr_flexalgo.model.prefix import UNROUTED
 
 LEASE, ALARM = "lease", "alarm"
 CLASHES, NO_SOURCE = "clashes", "no_route_to_source"
@@ -255,12 +256,16 @@ def exempting(versions: Sequence[int], stamp_port: int | None) -> Iterator[str]:
     yield f"udp dport {listed(BFD_PORTS)} accept"
     if stamp_port:
         yield from (f"udp {port} {stamp_port} accept" for port in ("sport", "dport"))
+    yield from map(accepting_unrouted, versions)
     if 4 in versions:
-        yield "ip daddr { 169.254.0.0/16, 224.0.0.0/4, 255.255.255.255 } accept"
         yield "meta nfproto ipv4 fib daddr type broadcast accept"
     if 6 in versions:
-        yield "ip6 daddr { fe80::/10, ff00::/8 } accept"
         yield "icmpv6 type 133-137 accept"  # Neighbor Discovery
+
+
+def accepting_unrouted(version: int) -> str:
+    blocks = (block for block in UNROUTED if block.version == version)
+    return f"{HEADERS[version]} daddr {listed(blocks)} accept"
 
 
 def _toggling(wanted: Classifier) -> Iterator[str]:

@@ -12,7 +12,13 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
 
-from frr_flexalgo.fib.kernel.classifier import LAST, Classifier, classifier_name, exempting
+from frr_flexalgo.fib.kernel.classifier import (
+    LAST,
+    Classifier,
+    accepting_unrouted,
+    classifier_name,
+    exempting,
+)
 from frr_flexalgo.fib.kernel.guard import Surroundings, senders
 from frr_flexalgo.fib.kernel.rulesets import HEADERS, Ruleset, chain, hook, listed, passing_set
 from frr_flexalgo.model.marking import Marking, Match
@@ -22,7 +28,6 @@ _MOST_DATAGRAMS = 4096
 _DATAGRAM = {4: "ip saddr . ip daddr . ip id", 6: "ip6 saddr . ip6 daddr . frag id"}
 _FIRST_FRAGMENT = {4: "ip frag-off & 0x3fff == 0x2000", 6: "frag frag-off 0"}
 _LATER_FRAGMENT = {4: "ip frag-off & 0x1fff != 0", 6: "frag frag-off != 0"}
-_NOT_ROUTED = {4: "169.254.0.0/16, 224.0.0.0/4, 255.255.255.255", 6: "fe80::/10, ff00::/8"}
 
 
 def marker_name(protocol: int, versions: Sequence[int]) -> str:
@@ -54,7 +59,7 @@ def _frame(versions: tuple[int, ...], stamp_port: int | None, markings: tuple[Ma
     ]
     lines += chain(
         "arriving",
-        *(f"{HEADERS[v]} daddr {{ {_NOT_ROUTED[v]} }} accept" for v in versions),
+        *map(accepting_unrouted, versions),
         *following,
         *arriving,
     )

@@ -14,11 +14,11 @@ from frr_flexalgo.fib.kernel.guard import Fence, Surroundings, guarded
 from frr_flexalgo.fib.kernel.marker import marker, marker_name
 from frr_flexalgo.fib.kernel.marks import Mark, MarkField, assign_slots
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC, Place
-from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, Rule, RuleList, Selector
+from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, REFUSE, Rule, RuleList, Selector
 from frr_flexalgo.fib.kernel.rulesets import Ruleset
 from frr_flexalgo.model.dscp import ALL_CLASSES, NETWORK_CONTROL
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.settings import FibSettings
+from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 from frr_flexalgo.model.tables import ALGORITHMS, TableId
 from frr_flexalgo.rib.state import DesiredState, DesiredTable, Entries
 
@@ -133,7 +133,12 @@ def _plan_steering(planned: Plan, state: DesiredState, fib: FibSettings, facts: 
             planned.obstacle = f"rule {end} sends every packet to the main table before"
         else:
             with_rules = {number: groups[number] for number in planned.steered}
-            rules = planned.rules[version] = list(_block(classifier, with_rules, end))
+            longer_only = {
+                number: [p for p in state.steered[identity].longer_only if p.version == version]
+                for number, identity in planned.steered.items()
+            }
+            block = _block(classifier, with_rules, end)
+            rules = planned.rules[version] = list(_with_refusals(block, longer_only))
             if found.own and facts.in_force is not None and (by_mark or old_slots):
                 widest = bits.mask_for([*old_slots.values(), *slots.values()])
                 planned.interim_rules[version] = _widened([*found.own, *rules], bits, widest)
@@ -149,7 +154,8 @@ def _slots_in_use(facts: Facts, bits: MarkField) -> dict[int, int]:
     if facts.in_force is None:
         return {}
     rules = (rule for found in facts.rules.values() for rule in found.own if rule.action == LOOKUP)
-    return {rule.target: slot for rule in rules if (slot := bits.slot_of(rule.selector.mark))}
+    slots = ((rule.target, bits.slot_of(rule.selector.mark)) for rule in rules)
+    return {table: slot for table, slot in slots if slot and table != MAIN_TABLE}
 
 
 def _vacated(wanted: Mapping[int, TableId], facts: Facts) -> set[int]:
@@ -184,6 +190,19 @@ def _block(classifier: Classifier, groups: Mapping[int, Group], end: int) -> Ite
                 yield Rule(end - 1, LOOKUP, Selector(dscp, unmarked), number)
     if jumps:
         yield Rule(end, NOP)
+
+
+def _with_refusals(
+    block: Iterable[Rule], longer_only: Mapping[int, Collection[Prefix]]
+) -> Iterator[Rule]:
+    """After each steered table's rule, those that let its packets take only a longer route."""
+    for rule in block:
+        yield rule
+        prefixes = longer_only[rule.target] if rule.action == LOOKUP else ()
+        for prefix in sorted(prefixes, key=lambda prefix: -prefix.length):
+            inside = rule._replace(destination=prefix if prefix.length else None)
+            yield inside._replace(target=MAIN_TABLE, longer_than=prefix.length)
+            yield inside._replace(action=REFUSE, target=0)
 
 
 def _link_local(stamp_port: int | None) -> Iterator[Selector]:

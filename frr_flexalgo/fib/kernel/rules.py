@@ -18,7 +18,7 @@ from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE, FibSettings
 
 _EVENT_GROUPS = {4: 1 << 7, 6: 1 << 18}
-LOOKUP, GOTO, NOP = 1, 2, 3
+LOOKUP, GOTO, NOP, REFUSE = 1, 2, 3, 7
 
 _NEW_RULE, _DEL_RULE, _GET_RULE = 32, 33, 34
 _HEAD = struct.Struct("=BBBBBxxBI")  # struct fib_rule_hdr
@@ -29,7 +29,7 @@ _SPORT_MASK, _DPORT_MASK, _DSCP_MASK = 28, 29, 30
 _NOT_SELECTORS = {_GOTO, _PRIORITY, _SUPPRESS_IFGROUP, _SUPPRESS_PREFIXLEN, _TABLE, _PROTOCOL}
 _OF_MARK, _OF_CLASS = {_FWMARK, _FWMASK}, {_DSCP, _DSCP_MASK}
 _OF_PORTS = {_IP_PROTO, _SPORT_RANGE, _DPORT_RANGE, _SPORT_MASK, _DPORT_MASK}
-_IN_A_SELECTOR = {*_OF_MARK, *_OF_CLASS, *_OF_PORTS, _IIFNAME}
+_IN_A_RULE = {*_OF_MARK, *_OF_CLASS, *_OF_PORTS, _IIFNAME, _DESTINATION}
 _INVERT, _UNRESOLVED, _NO_SUPPRESSION = 0x2, 0x4, 2**32 - 1
 
 
@@ -53,6 +53,7 @@ class Rule(NamedTuple):
     """The table to look up, or the priority to go to."""
     longer_than: int = _NO_SUPPRESSION
     """A route that is found counts only if its prefix is longer: `suppress_prefixlength`."""
+    destination: Prefix | None = None
 
 
 class ForeignRule(NamedTuple):
@@ -137,7 +138,7 @@ class Rules:
         known = self.read()
         for version in differing(known, wanted):
             old, new = known[version].own, wanted.get(version, [])
-            old = sorted(old, key=lambda r: (r.action != NOP, r.selector != Selector()))[::-1]
+            old = sorted(old, key=_how_much_it_names)[::-1]
             self._netlink.demand([self._request(_NEW_RULE, version, rule) for rule in new])
             deletions = [self._request(_DEL_RULE, version, rule) for rule in old]
             self._netlink.demand(deletions, harmless=[errno.ENOENT])
@@ -178,7 +179,9 @@ class Rules:
     def _request(self, kind: int, version: int, rule: Rule) -> Request:
         selector, word = rule.selector, nl.U32.pack
         fields = {_PRIORITY: word(rule.priority), _PROTOCOL: bytes([self._fib.protocol])}
-        if rule.action != NOP:
+        if rule.destination:
+            fields[_DESTINATION] = rule.destination.address.packed
+        if rule.action in (LOOKUP, GOTO):
             fields[_GOTO if rule.action == GOTO else _TABLE] = word(rule.target)
         if rule.longer_than != _NO_SUPPRESSION:
             fields[_SUPPRESS_PREFIXLEN] = word(rule.longer_than)
@@ -195,9 +198,14 @@ class Rules:
         if selector.own_packets:
             fields[_IIFNAME] = b"lo\0"
         flags = _INVERT if selector.inverted else 0
-        head = _HEAD.pack(rt.FAMILY[version], 0, 0, 0, 0, rule.action, flags)
+        length = rule.destination.length if rule.destination else 0
+        head = _HEAD.pack(rt.FAMILY[version], length, 0, 0, 0, rule.action, flags)
         body = head + b"".join(nl.attribute(*field) for field in fields.items())
         return kind, nl.CREATE if kind == _NEW_RULE else 0, body
+
+
+def _how_much_it_names(rule: Rule) -> tuple[bool, ...]:
+    return rule.action != NOP, rule.selector != Selector(), rule.destination is not None
 
 
 def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -> list[int]:
@@ -207,7 +215,7 @@ def differing(found: Mapping[int, RuleList], wanted: Mapping[int, list[Rule]]) -
 
 def sort_out(bodies: Iterable[bytes], version: int, fib: FibSettings) -> RuleList:
     """Tell our rules from the others in a dump of one family."""
-    rules = [(_as_own(body, fib.protocol), _as_foreign(body, version)) for body in bodies]
+    rules = [(_as_own(body, version, fib.protocol), _as_foreign(body, version)) for body in bodies]
     ours = own_among([rule for rule, _ in rules if rule], fib)
     own: list[Rule] = []
     main_priority, marks, overtaken, earlier = None, set(), False, []
@@ -233,26 +241,27 @@ def own_among(rules: Sequence[Rule], fib: FibSettings) -> set[Rule]:
     They look up a steered table, or stand beside such a rule and select the same packets, or jump
     past a block to the NOP that ends it.
     """
-    own = {rule for rule in rules if rule.action == LOOKUP and is_for_steering(fib, rule.target)}
+    lookups = (rule for rule in rules if rule.action == LOOKUP and not rule.destination)
+    own = {rule for rule in lookups if is_for_steering(fib, rule.target)}
     blocks = {rule.priority for rule in own}
     selected = {(rule.priority, rule.selector) for rule in own}
     for rule in rules:
         if (rule.priority, rule.selector) in selected and rule.selector != Selector():
             own.add(rule)
-        elif (rule.action, rule.target) == (GOTO, rule.priority + 1):
+        elif (rule.action, rule.target, rule.destination) == (GOTO, rule.priority + 1, None):
             end, selector = Rule(rule.target, NOP), rule.selector
             if end in rules and (rule.priority in blocks or selector.mark or selector.ip_protocol):
                 own |= {rule, end}
     return own | {Rule(priority + 1, NOP) for priority in blocks}.intersection(rules)
 
 
-def _as_own(body: bytes, protocol: int) -> Rule | None:
-    """The rule, if it has this protocol number and tests only what a `Selector` can."""
-    _, *lengths_and_tos, _, action, flags = _HEAD.unpack_from(body)
+def _as_own(body: bytes, version: int, protocol: int) -> Rule | None:
+    """The rule, if it has this protocol number and tests only what a `Rule` can."""
+    _, length, *source_and_tos, _, action, flags = _HEAD.unpack_from(body)
     found = nl.attributes(body[_HEAD.size :])
-    if found.get(_PROTOCOL) != bytes([protocol]) or any(lengths_and_tos):
+    if found.get(_PROTOCOL) != bytes([protocol]) or any(source_and_tos):
         return None
-    if found.keys() - _NOT_SELECTORS - _IN_A_SELECTOR or found.get(_IIFNAME) not in (None, b"lo\0"):
+    if found.keys() - _NOT_SELECTORS - _IN_A_RULE or found.get(_IIFNAME) not in (None, b"lo\0"):
         return None
     selector = Selector(
         dscp=found[_DSCP][0] if _DSCP in found else None,
@@ -264,7 +273,8 @@ def _as_own(body: bytes, protocol: int) -> Rule | None:
         inverted=bool(flags & _INVERT),
     )
     target = nl.number(found.get(_GOTO if action == GOTO else _TABLE))
-    return Rule(nl.number(found.get(_PRIORITY)), action, selector, target, _longer_than(found))
+    priority, destination = nl.number(found.get(_PRIORITY)), _destination(version, length, found)
+    return Rule(priority, action, selector, target, _longer_than(found), destination)
 
 
 def _as_foreign(body: bytes, version: int) -> ForeignRule:
@@ -277,9 +287,7 @@ def _as_foreign(body: bytes, version: int) -> ForeignRule:
         priority=nl.number(found.get(_PRIORITY)),
         action=NOP if flags & _UNRESOLVED else action,
         target=nl.number(found.get(_GOTO if action == GOTO else _TABLE)),
-        destination=(
-            Prefix.masked(version, int.from_bytes(found[_DESTINATION]), length) if length else None
-        ),
+        destination=_destination(version, length, found),
         classes=_classes(version, tos, found),
         mark=_mark(found),
         interface=os.fsdecode(found[_IIFNAME].rstrip(b"\0")) if _IIFNAME in found else None,
@@ -288,6 +296,10 @@ def _as_foreign(body: bytes, version: int) -> ForeignRule:
         inverted=bool(flags & _INVERT),
         longer_than=-1 if longer_than == _NO_SUPPRESSION else longer_than,
     )
+
+
+def _destination(version: int, length: int, found: dict[int, bytes]) -> Prefix | None:
+    return Prefix.masked(version, int.from_bytes(found[_DESTINATION]), length) if length else None
 
 
 def _classes(version: int, tos: int, found: dict[int, bytes]) -> frozenset[int]:
