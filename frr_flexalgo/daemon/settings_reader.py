@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from frr_flexalgo import __version__
 from frr_flexalgo.config.document import FileError
 from frr_flexalgo.model.settings import Settings
 
@@ -17,7 +18,7 @@ def load_settings_apart(path: Path) -> Settings:
     """As `load_settings`, and it too raises FileError."""
     try:
         done = subprocess.run(
-            [sys.executable, "-P", "-m", __name__, path],
+            [sys.executable, "-P", "-m", __name__, __version__, path],
             capture_output=True,
             close_fds=False,  # The path may be that of a shell's pipe, in /dev/fd.
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -35,9 +36,11 @@ def load_settings_apart(path: Path) -> Settings:
     return result
 
 
-def _read(path: Path) -> Settings | FileError:
+def _read(version: str, path: Path) -> Settings | FileError:
     from frr_flexalgo.config.settings_file import load_settings
 
+    if version != __version__:  # The running sidecar could misread this release's `Settings`.
+        return FileError(f"{path}: release {__version__} is installed now; restart the sidecar")
     try:
         return load_settings(path)
     except FileError as error:
@@ -45,4 +48,4 @@ def _read(path: Path) -> Settings | FileError:
 
 
 if __name__ == "__main__":
-    pickle.dump(_read(Path(sys.argv[1])), sys.stdout.buffer)
+    pickle.dump(_read(sys.argv[1], Path(sys.argv[2])), sys.stdout.buffer)

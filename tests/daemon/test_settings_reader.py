@@ -8,6 +8,7 @@ import pytest
 
 from frr_flexalgo.config.document import FileError
 from frr_flexalgo.config.settings_file import load_settings
+from frr_flexalgo.daemon import settings_reader
 from frr_flexalgo.daemon.settings_reader import load_settings_apart
 
 FILE = """
@@ -37,6 +38,12 @@ def test_a_mistake_is_named_with_its_place(tmp_path):
     (path := tmp_path / "r1.toml").write_text(FILE.replace("128", "5", 1))
     with pytest.raises(FileError, match=r"r1\.toml: algorithms\[0\]\.id: "):
         load_settings_apart(path)
+
+
+def test_a_sidecar_of_another_release_than_the_installed_one_is_told_to_restart(monkeypatch):
+    monkeypatch.setattr(settings_reader, "__version__", "0.0.1")
+    with pytest.raises(FileError, match="is installed now; restart the sidecar"):
+        load_settings_apart(Path("r1.toml"))
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,11 @@ class Links:
                 f"{where} answers STAMP probes with {fault}, so {value}; "
                 "correct its reflector, or type the link's delay_us"
             )
+        if key in self._meter.measurements:
+            return (
+                f"{where} answers no STAMP probe, so {value}; check that its sidecar or reflector "
+                f"still runs, and that UDP port {self._settings.measure.port} still passes"
+            )
         return (
             f"{where} answers no STAMP probe, so {value}; give its sidecar a [measure] table or "
             f"turn on its reflector, and let UDP port {self._settings.measure.port} through, or "
