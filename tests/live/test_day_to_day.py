@@ -70,8 +70,7 @@ def test_sighup_while_the_sidecar_starts_is_a_reload(build):
     process = a.processes["sidecar"]
 
     def is_importing():
-        """Before this, only Python itself runs."""
-        return "pydantic_core" in Path(f"/proc/{process.pid}/maps").read_text()
+        return "numpy" in Path(f"/proc/{process.pid}/maps").read_text()
 
     wait_for(is_importing, "the sidecar's imports")
     process.send_signal(signal.SIGHUP)

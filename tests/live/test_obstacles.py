@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from frr_flexalgo.fib.kernel import obstacles
+from frr_flexalgo.fib.kernel import obstacles, steering
 from frr_flexalgo.fib.kernel.nftables import Transactions
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC
 from frr_flexalgo.fib.kernel.reconciler import Reconciler
@@ -152,6 +152,8 @@ def test_steering_stops_while_the_lease_cannot_be_renewed(router, monkeypatch):
     def refuse(*_):
         raise OSError(24, "Too many open files")
 
+    # Then the lease is also looked at while the table is written for the withdrawal.
+    monkeypatch.setattr(steering, "_LOOK_S", 0.002)
     kernel = router.start().apply(router.state(({EF}, 1), holding_time_s=10))
     with monkeypatch.context() as patched:
         patched.setattr(Transactions, "fill", refuse)

@@ -232,6 +232,7 @@ def test_tables_and_packets_are_right_after_each_change_and_memory_stays_flat(bu
         print(f"seed {SEED}, event {number} of {EVENTS}: {change}", flush=True)
         detours.append(changes.expect_all_right())
         memory.append([resident_mib(lab[name]) for name in STEADY])
+        print("resident MiB:", *(f"{size:.1f}" for size in memory[-1]))
     print(f"{sum(detours)} packets were steered off the IGP's paths")
     assert any(detours)
     warm = memory[len(memory) // 5]

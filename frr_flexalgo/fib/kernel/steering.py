@@ -256,7 +256,8 @@ class KernelSteering:
     async def _keep_leasing(self) -> None:
         while True:
             await asyncio.sleep(_LOOK_S)
-            if self._nftables.is_pending(self._name):
+            # A withdrawal writes the table too, and must not seem to have mended its own cause.
+            if self._nftables.is_pending(self._name) and not self._lease_error:
                 self.lease.excuse_failures()
             self._follow_lease()
             if (error := self.lease.error if self.lease.term else None) != self._lease_error:
