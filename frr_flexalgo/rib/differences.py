@@ -267,7 +267,7 @@ class Differences:
         self, hop: tuple[int, Address | None], among: _Links
     ) -> tuple[str | None, RouterId | None]:
         """A next hop's interface, and the router that it leads to over these links, if any."""
-        interface, gateway = self._host.interfaces.get(hop[0]), hop[1]
+        interface, gateway = self._host.interface(hop[0]), hop[1]
         links = among.get(interface.name, []) if interface else []
         heard = [one for link in links for one in link.gateways]
         named = [one for one in heard if gateway in (one.ipv4, one.ipv6)]
@@ -278,7 +278,7 @@ class Differences:
     def _leads_to_neighbors(self, route: HostRoute) -> bool:
         """Whether all of a route's next hops are on the IGP's interfaces, in any area."""
         host = self._host
-        interfaces = (host.interfaces.get(ifindex) for ifindex, _ in route.hops)
+        interfaces = (host.interface(ifindex) for ifindex, _ in route.hops)
         return route.kind == UNICAST and all(
             one is None or one.name in host.igp_interfaces for one in interfaces
         )

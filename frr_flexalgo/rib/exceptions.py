@@ -293,7 +293,10 @@ class OwnExceptions:
     def _follow_host(self, routes: HostRoutes, interfaces: Mapping[int, Interface]) -> None:
         before = self._host
         if before is None or before.interfaces is not interfaces or before.routes is not routes:
-            attached = attached_prefixes(interfaces)
+            attached, missed = attached_prefixes(interfaces), before.missed if before else set()
+            if not missed.isdisjoint(interfaces):
+                missed = set()
+                self._compare_all()
             self._host = Host(
                 routes,
                 self._igp_protocol,
@@ -301,6 +304,7 @@ class OwnExceptions:
                 self._igp_interfaces,
                 attached,
                 sorted(attached),
+                missed,
                 self._claimed,
             )
             self._differences = None

@@ -19,8 +19,16 @@ class Host(NamedTuple):
     attached: Mapping[Prefix, Interface]
     """The subnets of the interfaces, and each address that lies outside its subnet."""
     attached_in_order: Sequence[Prefix]
+    missed: set[int]
+    """The interfaces that `interface` did not know. A route's event can come before its link's."""
     claimed: frozenset[Prefix] = frozenset()
     """The parts of a default route that policy rules take before the main table."""
+
+    def interface(self, index: int) -> Interface | None:
+        """The interface of a next hop."""
+        if (found := self.interfaces.get(index)) is None:
+            self.missed.add(index)
+        return found
 
     def covering(self, prefix: Prefix) -> Sequence[HostRoute] | None:
         """The routes of the longest shorter prefix that has any. None if that is attached."""

@@ -32,7 +32,7 @@ def leaves_igp(host: Host, prefix: Prefix) -> bool:
 def _leads_out(host: Host, route: HostRoute) -> bool:
     if route.kind != UNICAST or route.protocol == host.igp_protocol or not route.hops:
         return False
-    interfaces = (host.interfaces.get(ifindex) for ifindex, _ in route.hops)
+    interfaces = (host.interface(ifindex) for ifindex, _ in route.hops)
     return all(one and one.name not in host.igp_interfaces for one in interfaces)
 
 

@@ -13,12 +13,12 @@ from frr_flexalgo.compute.decision import decide
 from frr_flexalgo.model.host_routes import UNICAST, HostRoute
 from frr_flexalgo.model.interface import Interface
 from frr_flexalgo.model.prefix import Prefix
-from frr_flexalgo.model.topology import AlgorithmPrefix, OwnRoute, RouteType
+from frr_flexalgo.model.topology import AlgorithmPrefix, OfferedExit, OwnRoute, RouteType
 from frr_flexalgo.rib.exception_list import MOST_EXCEPTIONS, MOST_INSIDE, ExceptionList
 from frr_flexalgo.rib.lag import CATCH_UP_S
 from tests.compute.test_exits import FAR, triangle
 from tests.networks import Net
-from tests.rib.simulation import BLACKHOLE, STATIC, Network
+from tests.rib.simulation import BLACKHOLE, OUTSIDE, STATIC, Network
 
 COVER, LONGER = Prefix.parse(FAR), Prefix.parse("172.16.5.0/24")
 NULL = HostRoute(STATIC, BLACKHOLE)
@@ -150,6 +150,30 @@ def test_a_link_that_is_known_late_leaves_the_same_exceptions(host, at_first, is
     c.after(60)
     c.hear()
     assert c.after(60) == ([FAR] if is_filtered else [])
+
+
+def test_the_igps_route_is_no_exception_once_its_interface_is_known():
+    c = Watched("bird")
+    interfaces, c.router.interfaces = c.router.interfaces, {}
+    c.router.restart()
+    c.hear()
+    c.after(60)
+    c.router.interfaces = interfaces
+    assert c.after(60) == []
+
+
+def test_an_exit_is_offered_although_its_route_was_heard_before_its_interface():
+    customer, net = Prefix.parse("100.64.1.0/24"), triangle().steer(["ef"])
+    net.setting("c")["steer"]["to"] = ["100.64.0.0/10"]
+    network = Network(net)
+    c = network.routers["c"]
+    interfaces = c.interfaces
+    c.interfaces = {index: one for index, one in interfaces.items() if index != OUTSIDE}
+    c.statics[customer] = c.static()
+    network.converge()
+    c.interfaces = interfaces
+    network.converge()
+    assert c.own.exceptions == {None: {OfferedExit(customer, (128,))}}
 
 
 @pytest.mark.parametrize("host", ["frr", "bird"])
