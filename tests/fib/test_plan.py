@@ -9,7 +9,16 @@ from frr_flexalgo.config.settings_file import read_settings
 from frr_flexalgo.fib.kernel.marks import Mark
 from frr_flexalgo.fib.kernel.numbers import LAST_RESORT_METRIC, METRIC, Place, place_of
 from frr_flexalgo.fib.kernel.plan import Facts, plan
-from frr_flexalgo.fib.kernel.rules import GOTO, LOOKUP, NOP, Rule, RuleList, Selector, own_among
+from frr_flexalgo.fib.kernel.rules import (
+    GOTO,
+    LOOKUP,
+    NOP,
+    REFUSE,
+    Rule,
+    RuleList,
+    Selector,
+    own_among,
+)
 from frr_flexalgo.model.dscp import ALL_CLASSES
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.settings import MAIN_TABLE
@@ -169,6 +178,7 @@ def test_a_rule_with_our_number_is_ours_only_if_it_is_part_of_a_block():
         Rule(100, LOOKUP, target=MAIN_TABLE, longer_than=24),
         Rule(200, GOTO, Selector(mark=Mark(7, 7)), 300),
         Rule(300, NOP),
+        Rule(400, REFUSE, Selector(mark=Mark(7, 7))),
     ]
     assert own_among(ours + beside + empty_block + theirs, fib()) == {*ours, *beside, *empty_block}
 

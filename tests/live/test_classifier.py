@@ -119,6 +119,18 @@ def test_in_a_crowded_prefix_a_class_takes_only_the_hosts_longer_routes(router, 
 
 
 @both_ways
+@pytest.mark.parametrize("crowded", [PREFIXES, DEFAULT_ROUTES], ids=["prefix", "default"])
+def test_cleanup_ends_a_refusal_whose_tables_rule_was_deleted_by_hand(router, by_mark, crowded):
+    state, before = router.state(({EF}, 1)), router.rules()
+    (voice,) = state.steered.values()
+    voice.longer_only = list(crowded.values())
+    router.start(steer_by_mark=by_mark).apply(state).kill()
+    router.ip("rule delete lookup 20000046")
+    assert router.start().call(Reconciler.clear) == []
+    assert (router.rules(), links(router, EF)) == (before, {IGP_LINK})
+
+
+@both_ways
 def test_once_the_lease_has_ended_only_a_class_that_must_not_fall_back_is_steered(router, by_mark):
     state = router.state(({EF}, 1), ({AF41}, 2), refusing=[AF41], holding_time_s=1)
     router.start(steer_by_mark=by_mark).apply(state).kill()

@@ -239,7 +239,7 @@ def own_among(rules: Sequence[Rule], fib: FibSettings) -> set[Rule]:
     """Those of the rules with our protocol number that are ours, since any program may use it.
 
     They look up a steered table, or stand beside such a rule and select the same packets, or jump
-    past a block to the NOP that ends it.
+    past a block to the NOP that ends it. The pair for a crowded prefix is ours even alone.
     """
     lookups = (rule for rule in rules if rule.action == LOOKUP and not rule.destination)
     own = {rule for rule in lookups if is_for_steering(fib, rule.target)}
@@ -248,6 +248,11 @@ def own_among(rules: Sequence[Rule], fib: FibSettings) -> set[Rule]:
     for rule in rules:
         if (rule.priority, rule.selector) in selected and rule.selector != Selector():
             own.add(rule)
+        elif rule.action == REFUSE and rule.selector.mark:
+            length = rule.destination.length if rule.destination else 0
+            longer = rule._replace(action=LOOKUP, target=MAIN_TABLE, longer_than=length)
+            if longer in rules:
+                own |= {longer, rule}
         elif (rule.action, rule.target, rule.destination) == (GOTO, rule.priority + 1, None):
             end, selector = Rule(rule.target, NOP), rule.selector
             if end in rules and (rule.priority in blocks or selector.mark or selector.ip_protocol):
