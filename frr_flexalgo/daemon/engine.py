@@ -37,7 +37,7 @@ from frr_flexalgo.daemon.report.status import (
     problems_of,
     unheard_neighbors,
 )
-from frr_flexalgo.daemon.report.steering import crowding, dropped
+from frr_flexalgo.daemon.report.steering import dropped, left_to_igp
 from frr_flexalgo.daemon.shutdown import Phase, Shutdown
 from frr_flexalgo.igp.speaker import Notice, Report, Speaker
 from frr_flexalgo.measure.meter import Meter
@@ -305,7 +305,7 @@ class Engine:
             if not (self._pipeline.started or watch.has_begun):
                 excepting = watch.begin(decision, local, now)
                 self._pipeline.set_sources(watch.sources, ())
-                self._pipeline.crowded = watch.crowded
+                self._pipeline.igp_routed = watch.igp_routed
                 if excepting:
                     self._computation = None
                     return excepting
@@ -396,9 +396,9 @@ class Engine:
         """Keep the exceptions and the routes' sources in line with the host's routes."""
         self._watch.follow(self._decision, self._settings, now)
         actions, resourced = self._watch.step(local, now)
-        if resourced or self._pipeline.crowded != self._watch.crowded:
+        if resourced or self._pipeline.igp_routed != self._watch.igp_routed:
             self._pipeline.set_sources(self._watch.sources, resourced)
-            self._pipeline.crowded = self._watch.crowded
+            self._pipeline.igp_routed = self._watch.igp_routed
             actions += self._install(local)
         return actions
 
@@ -467,6 +467,6 @@ class Engine:
             *self._definitions.problems(),
             *self._watch.problems(),
             *dropped(decision, self._settings),
-            *crowding(decision, self._watch.crowded),
+            *left_to_igp(decision, self._watch.igp_routed),
             *(links.problems(now) if (links := self._links) else ()),
         ]

@@ -8,7 +8,7 @@ gateways. A steered route then gives way to a connected one, and takes the sourc
 
 `differences` compares the host's routes with what the IGP alone would give. `exceptions` does that
 for whatever changes, and `exception_list` caps and damps the result, which the router advertises.
-`crowding` keeps a class off an excluded link where the cap has left a whole prefix to the host.
+`longer_only` keeps a class off an excluded link where an exception has the IGP's route.
 
 The result is one `DesiredState`, of the plain values in `state`. `neighbors` adds the IGP's links
 to it, and `interfaces` tells which changes on the router make it out of date.

@@ -27,12 +27,12 @@ from frr_flexalgo.model.topology import (
     SteeringException,
     algorithms_for,
 )
+from frr_flexalgo.rib.exception_list import ANOTHER_AREA, BORROWED
 from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
 from frr_flexalgo.rib.own_exits import OwnExits, leaves_igp
 
 _CLAIMED = "a policy rule"
-_BORROWED = "an exception from its other area"
 
 _Links = dict[str | None, list[Link]]
 
@@ -133,12 +133,12 @@ class Differences:
         if is_exit or not exits:
             return None
         if len(self._known.views) > 1 and is_diverted(self._known, prefix, self._area):
-            return Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+            return Difference(OwnRoute(prefix, ANOTHER_AREA), CATCH_UP_S)
         if any(
             e.prefix == prefix or (e.with_longer and e.prefix.holds(prefix))
             for e in self._borrowed(prefix)
         ):
-            return Difference(OwnRoute(prefix, _BORROWED))
+            return Difference(OwnRoute(prefix, BORROWED))
         if routes:
             return None
         if starts[0].rank == OFFERED:
@@ -165,7 +165,11 @@ class Differences:
         self._lag.compares_next_hops = True
         if self._follows_igp(prefix, route, may_choose=is_frr_igp or rank == OFFERED):
             return None
-        return Difference(self._described(prefix, route), self._lag.of_next_hops_s(prefix))
+        own = self._described(prefix, route)
+        in_two_areas = len({one.area for one in self._known.starts(prefix)}) > 1
+        if in_two_areas and self._follows_igp(prefix, route, may_choose=True):
+            own = OwnRoute(prefix, ANOTHER_AREA)
+        return Difference(own, self._lag.of_next_hops_s(prefix))
 
     def _of_covering_route(self, prefix: Prefix) -> Difference | None:
         """A router follows an offered exit if it has only a shorter route, into the IGP."""
@@ -205,10 +209,10 @@ class Differences:
         borrowed = (one.prefix for one in self._borrowed(cover) if block.holds(one.prefix))
         for prefix in sorted(set(borrowed)):
             if not self.is_known(prefix) and self.cover(prefix) == cover:
-                yield Difference(OwnRoute(prefix, _BORROWED))
+                yield Difference(OwnRoute(prefix, BORROWED))
         for prefix in are_unknown(known.inside(block)) if len(known.views) > 1 else ():
             if prefix in known.advertisers and not host.routes.best(prefix):
-                yield Difference(OwnRoute(prefix, "a route through another area"), CATCH_UP_S)
+                yield Difference(OwnRoute(prefix, ANOTHER_AREA), CATCH_UP_S)
 
     def _borrowed(self, steered: Prefix) -> Iterator[SteeringException]:
         """The exceptions that only other areas know, if the root routes a prefix in those too.

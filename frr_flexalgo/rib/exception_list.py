@@ -21,6 +21,12 @@ _MOST_INSIDE_DEFAULT = 192
 _MOST_BLOCKS = 64
 _QUIET_S, _LONGEST_QUIET_S, _FORGIVEN_S = 2.0, 64.0, 120.0
 
+ANOTHER_AREA = "a route through another area"
+BORROWED = "an exception from its other area"
+_CROWDED = "too many longer routes to list"
+_BY_IGP = ANOTHER_AREA, BORROWED, _CROWDED
+"""The causes of an exception that leave its own route to the IGP."""
+
 _Routes = dict[Prefix, OwnRoute]
 
 
@@ -30,7 +36,7 @@ def most_inside(cover: Prefix) -> int:
 
 
 def crowded(cover: Prefix) -> OwnRoute:
-    return OwnRoute(cover, "too many longer routes to list")
+    return OwnRoute(cover, _CROWDED)
 
 
 class ExceptionList:
@@ -38,8 +44,8 @@ class ExceptionList:
 
     def __init__(self) -> None:
         self.exceptions: frozenset[SteeringException] = frozenset()
-        self.crowded: set[Prefix] = set()
-        """The steered prefixes that are exceptions only for their many longer routes."""
+        self.igp_routed: set[Prefix] = set()
+        """The exceptions for which the host has the IGP's route, as while one waits to end."""
         self._wanted: dict[Prefix, _Routes] = {}
         self._held: dict[Prefix, _Routes] = {}
         """For each steered prefix, what is wanted and what has not been quiet for long enough."""
@@ -99,11 +105,11 @@ class ExceptionList:
 
     def _hold(self, cover: Prefix, routes: _Routes) -> None:
         before = self._held.pop(cover, {})
-        self.crowded.discard(cover)
+        self.igp_routed.difference_update(before)
         if routes:
             self._held[cover] = routes
-        if routes.get(cover) == crowded(cover):
-            self.crowded.add(cover)
+        own = [p for p, one in self._wanted.get(cover, {}).items() if one.cause not in _BY_IGP]
+        self.igp_routed.update(p for p in routes.keys() - own if not any(o.holds(p) for o in own))
         self._added |= routes.keys() - before.keys()
         self._has_changed |= routes.keys() != before.keys()
 

@@ -193,9 +193,9 @@ class OwnExceptions:
         return tuple(dict.fromkeys(r for area in self._areas.values() for r in area.list.routes()))
 
     @property
-    def crowded(self) -> frozenset[Prefix]:
-        """The exceptions that stand for too many longer routes."""
-        return frozenset().union(*(area.list.crowded for area in self._areas.values()))
+    def igp_routed(self) -> frozenset[Prefix]:
+        """The exceptions for which the host has the IGP's route, and none of its own."""
+        return frozenset().union(*(area.list.igp_routed for area in self._areas.values()))
 
     @property
     def in_doubt(self) -> bool:

@@ -10,8 +10,8 @@ from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, TableId
 from frr_flexalgo.model.topology import Protection
-from frr_flexalgo.rib.crowding import longer_only
 from frr_flexalgo.rib.holddown import HoldDown
+from frr_flexalgo.rib.longer_only import longer_only
 from frr_flexalgo.rib.neighbors import Neighbors
 from frr_flexalgo.rib.state import DesiredState, DesiredTable
 from frr_flexalgo.rib.table import HostState, Table
@@ -25,8 +25,8 @@ class Pipeline:
 
     def __init__(self, inherited: Decision) -> None:
         self.decision = inherited
-        self.crowded: frozenset[Prefix] = frozenset()
-        """The router's exceptions that stand for too many longer routes. Call `desired` if set."""
+        self.igp_routed: frozenset[Prefix] = frozenset()
+        """The router's exceptions that have the IGP's route. Call `desired` if set."""
         self._tables: dict[TableId, Table] = {}
         self._hold_down = HoldDown()
         self._host: HostState | None = None
@@ -127,7 +127,7 @@ class Pipeline:
         for identity, table in self._tables.items():
             routes, tunnel_routes = self.decision.tables[identity], tables.get(ALGORITHMS)
             tables[identity] = table.resolve(routes, host, tunnel_routes, afresh=afresh)
-            tables[identity].longer_only = longer_only(self.decision, identity, self.crowded)
+            tables[identity].longer_only = longer_only(self.decision, identity, self.igp_routed)
         return tables
 
     def problems(self, explained: Container[str]) -> list[Problem]:

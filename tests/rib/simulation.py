@@ -170,7 +170,7 @@ class Network:
             replace(topology, local=router.id), router.settings, router.pipeline.decision
         )
         router.pipeline.follow(decision, self.now)
-        router.pipeline.crowded = router.own.crowded
+        router.pipeline.igp_routed = router.own.igp_routed
         state = router.pipeline.desired(router.settings, router.interfaces, 30, afresh=False)
         router.steered, now = state.steered, self.now
         router.own.follow(decision, now)

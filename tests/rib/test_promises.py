@@ -9,7 +9,7 @@ from itertools import product
 import pytest
 
 from frr_flexalgo.compute.decision import decide
-from frr_flexalgo.daemon.report.steering import crowding
+from frr_flexalgo.daemon.report.steering import left_to_igp
 from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix
@@ -199,14 +199,42 @@ def test_beside_too_many_own_routes_a_class_is_refused_or_status_says_it_crosses
         network.converge()
         assert network.fates(a, ip_address("10.0.2.1"), EF) == {("leaves", "a")}
         links = [a.interfaces[link].name for link, _ in a.route(ip_address("10.0.1.1"), EF)[1]]
-        problems = (p for r in (a, c) for p in crowding(r.pipeline.decision, r.own.crowded))
+        problems = (p for r in (a, c) for p in left_to_igp(r.pipeline.decision, r.own.igp_routed))
         return links, [problem.subject.split()[-1] for problem in problems]
 
     assert outcome(2) == (["to-c"], [])
     if covers == 1:
-        assert outcome(40) == ([], ["crowded"])
+        assert outcome(40) == ([], ["excepted"])
     else:
         assert outcome(20) == (["to-z"], ["crossing"])
+
+
+@pytest.mark.parametrize("host", ["frr", "bird"])
+@pytest.mark.parametrize(("backbone_metric", "links"), [(50, []), (5, ["to-y"])])
+def test_a_prefix_in_both_areas_of_a_border_crosses_no_excluded_link(host, backbone_metric, links):
+    net = Net("y a c z", exclude=["red"]).link("y", "a", area=0, metric=backbone_metric)
+    net.link("a", "z", affinity=["red"], area=1, metric=10).chain("a c z", area=1, metric=100)
+    net.prefix("z", "10.0.0.0/16", 0, area=1).prefix("y", "10.0.0.0/16", 0, area=0)
+    net.router("a")["host"] = host
+    net.setting("a")["definition"] = {"exclude": ["red"]}
+    network = Network(net.steer([EF]))
+    network.converge()
+    a = network.routers["a"]
+    assert [a.interfaces[link].name for link, _ in a.route(ip_address("10.0.0.1"), EF)[1]] == links
+
+
+def test_an_exception_that_outlasts_its_route_lets_no_class_cross_an_excluded_link():
+    network = triangle("auto", "10.0.0.0/16")
+    a, _, _ = network
+    outer, inner, other = map(Prefix.parse, ("10.0.4.0/22", "10.0.5.0/24", "10.0.9.0/24"))
+    a.statics = dict.fromkeys((outer, inner, other), a.static())
+    network.converge()
+    a.main.set({p: route for p, route in a.main.routes.items() if p not in (inner, other)})
+    a.own.update(a.main, a.interfaces, network.now + 500)
+    a.pipeline.igp_routed = a.own.igp_routed
+    a.steered = a.pipeline.desired(a.settings, a.interfaces, 30, afresh=False).steered
+    assert network.fates(a, other.address, EF) == {("refused", "a")}
+    assert network.fates(a, inner.address, EF) == {("leaves", "a")}
 
 
 def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():

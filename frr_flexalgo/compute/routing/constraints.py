@@ -1,9 +1,11 @@
 """Where the IGP would send a packet that is not steered over a link that its class must avoid."""
 
+from collections.abc import Sequence
 from functools import cache
 
 from frr_flexalgo.compute.algorithm.exits import Exits
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
+from frr_flexalgo.compute.routing.advertisers import Advertiser
 from frr_flexalgo.compute.routing.destinations import Destinations, ExitSet, exit_set
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.prefix import Prefix
@@ -24,7 +26,7 @@ class Constraints:
         self._rib, self._destinations, self._table = rib, destinations, table
         self._is_strict = table.algorithm in policy.drop
         self._igp = cache(lambda area: IgpPaths(rib.views[area].graph, rib.root))
-        self._breaks: dict[ExitSet, bool] = {}
+        self._known_breaks: dict[ExitSet, bool] = {}
         self._edges: dict[int, set[int]] = {}
         """The root's excluded edges in each area that has any."""
         for area, view in enumerate(rib.views) if table.algorithm not in policy.fall_back else ():
@@ -55,15 +57,22 @@ class Constraints:
         starts = known.starts(routed)
         if not starts or any(one.router == root for one in starts):
             return False
-        area = starts[0].area
-        if area not in self._edges:
-            return False
-        if not despite_host and self._is_left_to_host(prefix, routed, area):
-            return False
-        key = exit_set([one for one in starts if one.area == area])
-        if key not in self._breaks:
-            self._breaks[key] = self._would_break(*key)
-        return self._breaks[key]
+        return any(
+            self._breaks(exit_set([one for one in starts if one.area == area]))
+            for area in self._edges.keys() & self._cheapest_areas(starts)
+            if despite_host or not self._is_left_to_host(prefix, routed, area)
+        )
+
+    def _cheapest_areas(self, starts: Sequence[Advertiser]) -> set[int]:
+        if len(areas := {one.area for one in starts}) == 1:
+            return areas
+        costs = [(self._igp(one.area).cost(one.router) + one.metric, one.area) for one in starts]
+        return {area for cost, area in costs if cost == min(costs)[0]}
+
+    def _breaks(self, key: ExitSet) -> bool:
+        if key not in self._known_breaks:
+            self._known_breaks[key] = self._would_break(*key)
+        return self._known_breaks[key]
 
     def _is_left_to_host(self, prefix: Prefix, routed: Prefix, area: int) -> bool:
         """Whether an exception of the root's holds a prefix, and wins over the IGP's `routed`."""

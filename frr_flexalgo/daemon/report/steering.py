@@ -16,7 +16,7 @@ from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
-from frr_flexalgo.rib.crowding import longer_only, towards_excluded_links
+from frr_flexalgo.rib.longer_only import longer_only, towards_excluded_links
 
 _MOST_CAUSES = 8
 
@@ -62,28 +62,28 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
         yield Problem(Code.NO_PATH, subject, text)
 
 
-def crowding(decision: Decision, covers: Collection[Prefix]) -> Iterator[Problem]:
-    """The exceptions that stand for too many routes, where the IGP's takes an excluded link."""
+def left_to_igp(decision: Decision, igp_routed: Collection[Prefix]) -> Iterator[Problem]:
+    """The router's own exceptions in which the IGP's route takes an excluded link."""
     for table, routes in decision.tables.items():
         if not (routes.rib and routes.exits):
             continue
         classes, subject = classes_text(table.classes), f"{table.algorithm} {table.dscp}"
-        if refused := longer_only(decision, table, covers):
+        if refused := longer_only(decision, table, igp_routed):
             text = (
                 f"refusing packets of DSCP {classes} to {some_of(refused, 3)} unless they have a "
-                "longer route, since this router has too many of those to list and the IGP would "
-                'take an excluded link; no_path = "fall-back" allows that'
+                "longer route, since they are not steered and the IGP would take an excluded "
+                'link; no_path = "fall-back" allows that'
             )
-            yield Problem(Code.NO_PATH, f"{subject} crowded", text)
+            yield Problem(Code.NO_PATH, f"{subject} excepted", text)
         known, root = routes.exits.destinations.known, routes.rib.root
         own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
         blocks = [one.prefix for listed in own for one in listed if one.with_longer]
-        named = {*covers, *blocks, *chain.from_iterable(map(known.inside, blocks))}
+        named = {*igp_routed, *blocks, *chain.from_iterable(map(known.inside, blocks))}
         if crossing := towards_excluded_links(decision, table, named.difference(refused)):
             text = (
                 f"packets of DSCP {classes} to {some_of(crossing, 3)} can cross an excluded link "
-                "by the IGP's route, since this router has too many routes of its own there to "
-                "list; raise that link's IGP metric, or keep fewer routes"
+                "by the IGP's route, since this router has too many exceptions; raise that "
+                "link's IGP metric, or keep fewer routes"
             )
             yield Problem(Code.NO_PATH, f"{subject} crossing", text)
 

@@ -239,7 +239,7 @@ def own_among(rules: Sequence[Rule], fib: FibSettings) -> set[Rule]:
     """Those of the rules with our protocol number that are ours, since any program may use it.
 
     They look up a steered table, or stand beside such a rule and select the same packets, or jump
-    past a block to the NOP that ends it. The pair for a crowded prefix is ours even alone.
+    past a block to the NOP that ends it. The pair for a `longer_only` prefix is ours even alone.
     """
     lookups = (rule for rule in rules if rule.action == LOOKUP and not rule.destination)
     own = {rule for rule in lookups if is_for_steering(fib, rule.target)}

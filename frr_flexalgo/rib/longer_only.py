@@ -1,7 +1,7 @@
-"""Keeps a class off an excluded link where the router has too many routes of its own to list.
+"""Keeps a class off an excluded link in those of the router's exceptions that have the IGP's route.
 
-Their covering prefix is then one exception, and its packets are left to the host. Those for the
-router's longer routes must pass. The others would take the IGP's route, and must not.
+One such is a prefix in which the router has too many routes of its own to list. Its packets are
+left to the host. Those for the longer routes must pass, and the others must not take the IGP's.
 """
 
 from collections.abc import Collection
@@ -27,6 +27,6 @@ def towards_excluded_links(
     return sorted(found, key=lambda prefix: (prefix.length, prefix))
 
 
-def longer_only(decision: Decision, table: TableId, covers: Collection[Prefix]) -> list[Prefix]:
-    """The crowded prefixes in which a steered table's packets may take only a longer route."""
-    return towards_excluded_links(decision, table, covers)[:_MOST_REFUSED]
+def longer_only(decision: Decision, table: TableId, igp_routed: Collection[Prefix]) -> list[Prefix]:
+    """The exceptions in which a steered table's packets may take only a longer route."""
+    return towards_excluded_links(decision, table, igp_routed)[:_MOST_REFUSED]
