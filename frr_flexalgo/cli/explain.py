@@ -231,7 +231,15 @@ def _print(report: Object, affinities: Mapping[str, int]) -> None:
         print()
         keys = ("from", "to", "interface", "delay_us", "average_delay_us", "max_delay_us")
         tables.table(
-            ("MEASURED FROM", "TO", "INTERFACE", "DELAY (us)", "AVERAGE", "MAXIMUM", "LOSS"),
+            (
+                "MEASURED FROM",
+                "TO",
+                "INTERFACE",
+                "DELAY (us)",
+                "AVERAGE (us)",
+                "MAXIMUM (us)",
+                "LOSS",
+            ),
             (
                 [*map(m.get, keys), tables.percent(m.get("loss_percent"))]
                 for m in report["measured"]

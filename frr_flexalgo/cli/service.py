@@ -31,12 +31,21 @@ def run(config: Annotated[Path, CONFIG] = Path(DEFAULT_CONFIG)) -> None:
 
 
 @with_source
-def reload(options: ApiOptions, config: Annotated[Path | None, CONFIG] = None) -> None:
+def reload(
+    options: ApiOptions,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", readable=False, help="Find the sidecar by this file's API."),
+    ] = None,
+) -> None:
     """Make the running sidecar apply its changed file. A bad file changes nothing."""
     if config and options.api is None:
         options = replace(options, api=str(settings_from(config).api.listen))
     with options.client() as client:
-        print(printable(f"{client.reload().config}: applied"))
+        applied = client.reload().config
+    print(printable(f"{applied}: applied"))
+    if config and applied and Path(applied).resolve() != config.resolve():
+        warn(f"{config} is not applied, since the sidecar was started with {applied}")
 
 
 def cleanup(config: Annotated[Path | None, CONFIG] = None) -> None:

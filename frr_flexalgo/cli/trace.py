@@ -23,7 +23,16 @@ if TYPE_CHECKING:
     from frr_flexalgo.insight.tracing import TracedHop
     from frr_flexalgo.insight.ways import Span
 
-_HEADER = "HOP", "ROUTER", "ADDRESS", "DSCP", "RTT (ms)", "PREDICTED", "COMPUTED", "ONE WAY"
+_HEADER = (
+    "HOP",
+    "ROUTER",
+    "ADDRESS",
+    "DSCP",
+    "RTT (ms)",
+    "PREDICTED (ms)",
+    "COMPUTED",
+    "ONE WAY (ms)",
+)
 
 
 @with_source

@@ -117,6 +117,7 @@ class Engine:
 
     def reconfigure(self, settings: Settings, now: float) -> None:
         self._apply(self._drain.begin(self._settings, settings, now + self._handover_s))
+        self._meter.reconfigure(self._settings.measure, now)  # `status` may come before `step`.
 
     def _apply(self, settings: Settings) -> None:
         if settings.spf_delay != self._settings.spf_delay:

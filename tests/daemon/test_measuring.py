@@ -152,6 +152,16 @@ def test_a_neighbour_that_does_not_reflect_is_named_with_the_fix_and_the_links_v
     assert rig.table() == DIRECT
 
 
+def test_status_answers_straight_after_a_reload_that_ends_measuring_of_a_silent_link():
+    rig = MeasuringRig()
+    rig.wires[2].answers = False
+    rig.start().wait(10)
+    assert rig.codes() == [("no-reflector", "eth2")]
+    without = {table: keys for table, keys in rig.file.items() if table != "measure"}
+    rig.engine.reconfigure(read_settings({"igp": {"protocol": "isis"}, **without}), rig.now)
+    assert rig.codes() == []
+
+
 def test_a_reflector_whose_timestamps_make_no_sense_is_named():
     rig = MeasuringRig()
     reflect = rig.wires[2].reflect

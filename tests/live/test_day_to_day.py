@@ -46,6 +46,8 @@ def test_a_reload_changes_only_what_the_file_changes_and_a_bad_file_nothing(buil
     net.prefix("a", "192.0.2.0/24")
     assert a.run(*CLI, "reload", "--config", a.write_settings()).endswith(": applied\n")
     expect_tables(lab)
+    (other := a.directory / "other.json").write_text(json.dumps(a.settings))
+    assert "other.json is not applied" in a.attempt(*CLI, "reload", "--config", other).stderr
 
     good = json.dumps(a.settings)
     for change, complaint in (

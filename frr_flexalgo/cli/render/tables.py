@@ -173,7 +173,15 @@ def _steering(found: Membership) -> Iterator[tuple[str, str]]:
 
 
 def links(found: Sequence[LocalLink]) -> None:
-    header = ("INTERFACE", "NEIGHBOUR", "DELAY (us)", "SOURCE", "AVERAGE", "MAXIMUM", "VARIATION")
+    header = (
+        "INTERFACE",
+        "NEIGHBOUR",
+        "DELAY (us)",
+        "SOURCE",
+        "AVERAGE (us)",
+        "MAXIMUM (us)",
+        "VARIATION (us)",
+    )
     rows = (
         (
             *(link.interface, link.neighbor, link.delay_us, link.source),
