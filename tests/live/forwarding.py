@@ -69,5 +69,6 @@ def expect_forwarding(lab, network=None, timeout_s=45):
 
 
 def resident_mib(router):
+    """The sidecar's own pages. The kernel maps and evicts those of its files as it pleases."""
     status = Path(f"/proc/{router.processes['sidecar'].pid}/status").read_text()
-    return int(re.search(r"VmRSS:\s+(\d+)", status)[1]) / 1024
+    return int(re.search(r"RssAnon:\s+(\d+)", status)[1]) / 1024
