@@ -208,12 +208,10 @@ def expect_promises_kept(lab, network, addresses, classes, *, ruled=False, timeo
     judge, faults = _Judge(lab, network, classes, ruled), []
 
     def are_kept():
-        faults[:] = judge.faults(addresses)
+        faults[:] = judge.faults(addresses) and judge.faults(addresses, asks_zebra=True)
         return not faults
 
     with suppress(TimeoutError):
         wait_for(are_kept, "the promises", timeout_s)
-    if faults:
-        faults[:] = judge.faults(addresses, asks_zebra=True)
     assert not faults, "\n".join([f"{len(faults)} packets go wrong:", *faults[:12]])
     return judge.detours
