@@ -78,7 +78,7 @@ def test_sighup_while_the_sidecar_starts_is_a_reload(build):
     process.send_signal(signal.SIGHUP)
     lab["b"].start_sidecar()
     expect_tables(lab)
-    assert "applied" in a.log("sidecar")
+    wait_for(lambda: "applied" in a.log("sidecar"), "the reload")
 
 
 def test_cleanup_waits_for_the_sidecar_to_stop_and_then_leaves_nothing(build):
