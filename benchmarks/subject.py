@@ -109,17 +109,16 @@ class Subject:
         """The gaps between a sidecar's hellos, from its start until it has filled the table."""
         self.router.stop_sidecar()
         times = []
-        with self.router.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap:
+        with self.router.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(4)) as tap:
             tap.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
             tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
-            tap.bind((DEFAULT_COMPANION_LINK, 4))
             self.run_sidecar("netlink", hold_time_s)
             tap.setblocking(False)
             with suppress(BlockingIOError):
                 while True:
-                    frame, ((_, _, stamp),), _, _ = tap.recvmsg(9999, 64)
+                    frame, ((_, _, stamp),), _, (interface, *_) = tap.recvmsg(9999, 64)
                     seconds, microseconds = struct.unpack("ll", stamp)
-                    if is_hello(frame):
+                    if interface == DEFAULT_COMPANION_LINK and is_hello(frame):
                         times.append(seconds + microseconds / 1e6)
         return [after - before for before, after in pairwise(times)]
 
