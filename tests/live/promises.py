@@ -38,6 +38,10 @@ class Unmarked:
             route = tables[name].lookup(address)
             if route.get("type") == "local":
                 self.stops[name] = True
+                # A route that the address hides still makes an exception of its whole prefix.
+                hidden = tables[name].lookup(address, ["main"])
+                if hidden and hidden.get("protocol") not in (*_IGP_PROTOCOLS, "kernel"):
+                    self.overriders.add(name)
                 continue
             if route.get("protocol") not in _IGP_PROTOCOLS:
                 self.overriders.add(name)
@@ -88,11 +92,11 @@ class _Tables:
     def holds(self, address):
         return address in self._own
 
-    def lookup(self, address):
+    def lookup(self, address, tables=("local", POLICY_TABLE, "main")):
         address = ip_address(address)
         covering = [(prefix, route) for prefix, route in self._routes if address in prefix]
         covering.sort(key=lambda pair: (-pair[0].prefixlen, pair[1].get("metric", 0)))
-        for table in ("local", POLICY_TABLE, "main"):
+        for table in tables:
             for _, route in covering:
                 if route.get("table", "main") == table:
                     return route

@@ -147,7 +147,7 @@ def test_two_sidecars_serve_a_router_and_neither_disturbs_the_other(build):
         assert sidecar.command("reload") == f"{sidecar.path}: applied\n"
         eventually(lambda: TUNNEL_DEVICE in b.run("ip", "link"), True)
     eventually(b6.codes, ["no-tunnels"])
-    assert b4.codes() == []
+    assert set(b4.codes()) <= {"no-reflector"}  # In time it misses a4, which has stopped.
 
     assert a6.stop() == 0
     a6.command("cleanup")

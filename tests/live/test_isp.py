@@ -240,7 +240,8 @@ def test_a_subnet_that_is_in_no_routing_protocol_attracts_nothing(isp, subnets):
     with bridge([lab["c"], lab["y"]], subnets):
         isp.expect(addresses, OTHER, Conversation("h p a x u"))
         isp.expect(addresses, GAME, Conversation("h p q a x u"))
-        assert subnets[isp.versions[0]] in str(lab["a"].status().not_steered)
+        subnet = subnets[isp.versions[0]]
+        wait_for(lambda: subnet in str(lab["a"].status().not_steered), "the exception")
         isp.expect(IN_TABLE, GAME, TO_U)
 
 
