@@ -115,6 +115,7 @@ def test_monitoring_gets_metrics_json_logs_and_advice(build):
 
     wait_for(lambda: samples()["frr_flexalgo_routes_installed"] == 2, "two routes")
     wait_for(lambda: '"taking part' in a.log("sidecar"), "the line in the log")
+    eventually(a.synced, True)
     found = samples()
     assert found["frr_flexalgo_synced"] == found["frr_flexalgo_participating"] == 1
     assert found["frr_flexalgo_computation_seconds_count"] > 0

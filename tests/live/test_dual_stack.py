@@ -17,7 +17,7 @@ from lab.forks import CLI
 from lab.frr import Frr
 from lab.igp import Ospf
 from lab.namespace import temporary_namespace
-from tests.live.checks import eventually, route_events
+from tests.live.checks import eventually, route_events, wait_for_quiet_lsdb
 from tests.live.counting import expect_links_used, links_used, over
 from tests.networks import Net
 from tests.tools import tool
@@ -37,7 +37,7 @@ class Sidecar:
         self.label, self.path = igp.protocol, router.directory / f"{igp.protocol}.json"
         self.view = copy(router)
         self.view.igp, self.view.api = igp, f"unix:{router.directory}/{igp.protocol}.sock"
-        self.host = Frr(self.view, "frr10")
+        self.host = self.view.host = Frr(self.view, "frr10")
         number = list(lab).index(router) + 1
         self.address = f"10.128.0.{number}" if version == 4 else f"2001:db8:128::{number}"
         self.prefix = f"{self.address}/{32 if version == 4 else 128}"
@@ -122,6 +122,7 @@ def test_two_sidecars_serve_a_router_and_neither_disturbs_the_other(build):
         eventually(far[near].codes, [])
 
     for leaving, staying, how in ((a6, a4, signal.SIGKILL), (a4, a6, signal.SIGTERM)):
+        wait_for_quiet_lsdb(staying.view)
         before = staying.state()
         with route_events(a) as events:
             leaving.stop(how)

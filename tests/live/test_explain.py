@@ -39,14 +39,16 @@ def expect(cli):
             done = cli(*question, "--api", lab[asked].api)
             return done.stderr or summary(json.loads(done.stdout))
 
+        def from_export():
+            exported = lab.directory / "network.json"
+            done = cli("export", "--api", lab[asked].api, "--output", exported)
+            assert (done.returncode, done.stderr) == (0, "")
+            return summary(json.loads(cli(*question, "--topology", exported).stdout))
+
         links = over(*(f"{near}>{far}" for near, far in pairwise(real.split())))
         eventually(lambda: links_used(lab, lab["a"], address, tos), links)
         question = "explain", "--from", "a", "--to", address, "--dscp", tos >> 2, "--json"
-        eventually(live, said)
-        exported = lab.directory / "network.json"
-        done = cli("export", "--api", lab[asked].api, "--output", exported)
-        assert (done.returncode, done.stderr) == (0, "")
-        assert summary(json.loads(cli(*question, "--topology", exported).stdout)) == said
+        eventually(lambda: (live(), from_export()), (said, said))
 
     tool("nft", "nftables")
     return check
@@ -70,9 +72,11 @@ def test_ospf_with_a_default_route_a_customer_and_two_areas(build, expect):
     expect(lab, "b", INTERNET, "a m b z", "a m b z unknown")
     expect(lab, "a", INTERNET, "a m b z", "a m b unknown")
 
-    # As iBGP would, the ABR gets a route to the customer by y.
-    (to_y,) = (port.address for port in lab["y"].ports if port.interface == "to-b")
-    lab["b"].ip(f"route add 198.18.0.0/24 via {to_y} protocol bgp")
+    # With no route to y's customer, z has it left to the hosts. Then iBGP brings the routes.
+    eventually(lambda: "198.18.0.0/24: z has another" in str(lab["b"].status().not_steered), True)
+    for near, far in ("by", "zb"):
+        (gateway,) = (port.address for port in lab[far].ports if port.interface == f"to-{near}")
+        lab[near].ip(f"route add 198.18.0.0/24 via {gateway} protocol bgp")
     expect(lab, "b", CUSTOMER, "a m b y", "a m b y delivered")
     expect(lab, "a", CUSTOMER, "a m b y", "a m b unknown")
 

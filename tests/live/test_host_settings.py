@@ -136,4 +136,4 @@ def test_on_the_ospf_api_a_routers_only_link_may_be_costed_out_without_a_drain(b
     net = Net("a b", metric="delay", max_delay_us=9).link("a", "b", delay_us=5, metric=65535)
     lab = build(net.prefix_everywhere(), "frr10", Ospf(api=True)).start()
     expect_tables(lab)
-    assert (lab["a"].status().attach, codes(lab["a"])) == ("ospf-api", [])
+    eventually(lambda: (lab["a"].status().attach, codes(lab["a"])), ("ospf-api", []))

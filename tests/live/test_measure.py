@@ -90,7 +90,7 @@ def test_routes_follow_measured_delay_and_loss_and_a_restart_moves_none(build, h
     expect_path(lab, address(igp, 2), "a c b", source=address(igp, 1))
     # The wire changes one direction at a time, and half of the rise moves the route too.
     expect_delays(a, {("to-b", "b"): 9, ("to-b-2", "b"): 20, ("to-c", "c"): 2})
-    assert "to-b-2 to b: measured 20" in a.log("sidecar")
+    wait_for(lambda: "to-b-2 to b: measured 20" in a.log("sidecar"), "the line in the log")
 
     def seen_by_b():
         """The slowest of a's links, once b has the value that a itself already routes by."""
@@ -108,7 +108,7 @@ def test_routes_follow_measured_delay_and_loss_and_a_restart_moves_none(build, h
     # Only the probes are lost, so that the adjacency stays.
     a.run(tool("nft", "nftables"), "-f", "-", stdin=LOSE_PROBES)
     expect_route("to-b")
-    assert ("link-lossy", "to-c") in codes(a)
+    eventually(lambda: ("link-lossy", "to-c") in codes(a), True)
 
 
 LOSE_PROBES = """table inet lossy { chain out { type filter hook output priority 0;
@@ -243,4 +243,4 @@ def test_with_nothing_typed_a_class_leaves_a_link_that_loses_a_fifth(build):
     eventually(ways, [["a", "c", "z"], ["z", "c", "a"]])
     lab.impair("c", "to-z", loss_percent=20)
     eventually(ways, [["a", "z"], ["z", "a"]])
-    assert ("link-lossy", "to-z") in codes(c)
+    eventually(lambda: ("link-lossy", "to-z") in codes(c), True)  # z may have seen it first.

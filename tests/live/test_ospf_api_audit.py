@@ -44,6 +44,6 @@ def test_lsas_that_are_lost_when_400_routers_become_reachable_are_fetched_again(
             ospfd.send_signal(signal.SIGCONT)
 
     eventually(lambda: set(a.kernel_routes()), {"192.0.2.1/32", *prefixes})
-    assert "ospfd's API left out" in a.log("sidecar")
+    wait_for(lambda: "ospfd's API left out" in a.log("sidecar"), "the line in the log")
     assert "the adjacency with the host ended" not in a.log("sidecar")
     assert a.status().attach == "ospf-api"

@@ -143,7 +143,7 @@ def test_marked_packets_follow_their_algorithm_and_all_others_the_igp(build, hos
         lambda: a.query("explain", "--algorithm", "128")["steering"],
         [{"dscp": [40, 46], "left_out": ["c"]}],
     )
-    assert any("into algorithm 128 by c," in note for note in a.status().advice)
+    eventually(lambda: any("into algorithm 128 by c," in n for n in a.status().advice), True)
 
     assert a.stop_sidecar() == 0
     c.stop_sidecar(signal.SIGKILL)
