@@ -116,10 +116,10 @@ class Engine:
         self._report_at = -inf
 
     def reconfigure(self, settings: Settings, now: float) -> None:
-        self._apply(self._drain.begin(self._settings, settings, now + self._handover_s))
-        self._meter.reconfigure(self._settings.measure, now)  # `status` may come before `step`.
+        self._apply(self._drain.begin(self._settings, settings, now + self._handover_s), now)
 
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, settings: Settings, now: float) -> None:
+        self._meter.reconfigure(settings.measure, now)
         if settings.spf_delay != self._settings.spf_delay:
             self._back_off, self._changes_seen = BackOff(), 0
         old, new = self._settings.advertised, settings.advertised
@@ -176,11 +176,11 @@ class Engine:
         if self.stopped:
             return []
         if now >= self._drain.deadline:
-            self._apply(self._drain.end())
+            self._apply(self._drain.end(), now)
         actions = self._leave(local, now)
         if not actions and self._routing:
             actions = (
-                self._follow_meter(now)
+                self._follow_meter()
                 or self._follow_database(local, now)
                 or self._release_routes(local, now)
                 or self._verify_routes(local, now)
@@ -248,9 +248,8 @@ class Engine:
                 return [Detach()]
         return []
 
-    def _follow_meter(self, now: float) -> list[Action]:
+    def _follow_meter(self) -> list[Action]:
         meter = self._meter
-        meter.reconfigure(self._settings.measure, now)
         if meter.measurements is self._measurements:
             return []
         self._measurements, links = meter.measurements, self._links

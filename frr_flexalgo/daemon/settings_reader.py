@@ -3,34 +3,30 @@
 The schema and pydantic take an eighth of a small sidecar's memory, and Python never unloads them.
 """
 
-import os
 import pickle
-import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
 from frr_flexalgo import __version__
 from frr_flexalgo.config.document import FileError
+from frr_flexalgo.daemon.children import start_module
 from frr_flexalgo.model.settings import Settings
 
 
 def load_settings_apart(path: Path) -> Settings:
     """As `load_settings`, and it too raises FileError."""
     try:
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", __name__, __version__, path],
-            capture_output=True,
-            close_fds=False,  # The path may be that of a shell's pipe, in /dev/fd.
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            check=False,
-        )
+        # The path may be that of a shell's pipe, in /dev/fd.
+        child = start_module(__name__, __version__, path, stdout=PIPE, stderr=PIPE, close_fds=False)
     except OSError as error:
         raise FileError(f"{path}: cannot start a process to read it: {error.strerror}") from None
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").splitlines()
-        cause = said[-1] if said else f"status {done.returncode}"
+    output, errors = child.communicate()
+    if child.returncode:
+        said = errors.decode(errors="replace").splitlines()
+        cause = said[-1] if said else f"status {child.returncode}"
         raise FileError(f"{path}: the process that reads it has failed: {cause}")
-    result: Settings | FileError = pickle.loads(done.stdout)
+    result: Settings | FileError = pickle.loads(output)
     if isinstance(result, FileError):
         raise result
     return result

@@ -1,14 +1,13 @@
 """Sets up the zebra back end: finds the router's zebra, and starts the sweeper."""
 
-import os
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from frr_flexalgo.daemon.children import start_module
 from frr_flexalgo.daemon.state_files import state_path
 from frr_flexalgo.fib.dataplane import uses_zebra
 from frr_flexalgo.fib.zebra.backend import GracefulRestart, Zebra, ZebraBackend
@@ -67,13 +66,13 @@ def _start_sweeper(settings: Settings, owner: str, stale_time_s: int) -> None:
     """Start `sweeper`. Its time runs from this process's end, unless it is 0."""
     arguments = [journal_path(settings), owner, stale_time_s, settings.fib.zebra_socket or ""]
     arguments.append(settings.fib.zebra_instance)
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "frr_flexalgo.daemon.sweeper", *map(str, arguments)],
+    process = start_module(
+        "frr_flexalgo.daemon.sweeper",
+        *arguments,
         stdin=subprocess.PIPE if stale_time_s else subprocess.DEVNULL,
         # Whoever reads the sidecar's output must see it end with the sidecar.
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         start_new_session=True,
     )
     # The thread also keeps the pipe open for as long as this process lives.

@@ -26,6 +26,7 @@ class EngineRig(Rig):
         self.file = {"algorithms": [{"id": 128, "definition": {}}], **settings}
         super().__init__(**self.file)
         self.meter = Meter(Random(1))
+        self.meter.reconfigure(self.settings.measure, 0)
         self.engine = Engine(self.settings, self.companion, self.meter, dict(refused))
         self.wires = {n: Wire(n, seed=n) for n in (1, 2)}
         self.sockets = Sockets(self.meter, self.wires)

@@ -67,7 +67,8 @@ class Constraints:
         if len(areas := {one.area for one in starts}) == 1:
             return areas
         costs = [(self._igp(one.area).cost(one.router) + one.metric, one.area) for one in starts]
-        return {area for cost, area in costs if cost == min(costs)[0]}
+        lowest, _ = min(costs)
+        return {area for cost, area in costs if cost == lowest}
 
     def _breaks(self, key: ExitSet) -> bool:
         if key not in self._known_breaks:
