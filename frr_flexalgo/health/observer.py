@@ -94,6 +94,7 @@ class Observer:
             olds = [p for p in self._paths if p.view is before and p.algorithm == new.algorithm]
             alike = [old for old in olds if not set(old.classes).isdisjoint(new.classes)]
             for old in (alike or olds)[:1]:
+                new.take_over(old)
                 total, events = moves(old, new, found, names, time)
                 if not after.graph.area.multi_topology:
                     self._moves[new.algorithm] += total

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from functools import cached_property
 
+import numpy as np
+
 from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.delays import downstream, forwarding_edges, slowest_delays_us
-from frr_flexalgo.compute.algorithm.spf import shortest_paths
+from frr_flexalgo.compute.algorithm.spf import ShortestPaths, shortest_paths
 from frr_flexalgo.compute.graph.columns import Costs
 from frr_flexalgo.compute.routing.classes import own_steering, steered_tables
 from frr_flexalgo.model.ids import RouterId
@@ -29,7 +31,18 @@ class OwnPaths:
     ) -> None:
         self.view, self.root, self.algorithm, self.classes = view, root, algorithm, classes
         self._topology = view.algorithm_topology(algorithm, dataplane, min(classes, default=None))
-        self._paths = shortest_paths(self._topology, view.graph.index[root])
+
+    def take_over(self, earlier: "OwnPaths") -> None:
+        """Spare the work if the paths must be the same, as when only a prefix has changed."""
+        old, new = earlier._topology, self._topology
+        is_same = new.graph.has_links_of(old.graph) and new.definition == old.definition
+        is_same_kind = (earlier.algorithm, earlier.classes) == (self.algorithm, self.classes)
+        if is_same and is_same_kind and np.array_equal(new.kept, old.kept):
+            self.delays_us, self.steps = earlier.delays_us, earlier.steps
+
+    @cached_property
+    def _paths(self) -> ShortestPaths:
+        return shortest_paths(self._topology, self.view.graph.index[self.root])
 
     @cached_property
     def delays_us(self) -> Costs:

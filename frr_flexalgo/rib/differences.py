@@ -27,7 +27,7 @@ from frr_flexalgo.model.topology import (
     SteeringException,
     algorithms_for,
 )
-from frr_flexalgo.rib.exception_list import ANOTHER_AREA, BORROWED
+from frr_flexalgo.rib.exception_list import ANOTHER_AREA, BORROWED, NO_ROUTE
 from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
 from frr_flexalgo.rib.own_exits import OwnExits, leaves_igp
@@ -144,7 +144,7 @@ class Differences:
         if starts[0].rank == OFFERED:
             return self._of_covering_route(prefix)
         if self._igp_has_route(prefix, exits):
-            return Difference(OwnRoute(prefix, "no route"), CATCH_UP_S)
+            return Difference(OwnRoute(prefix, NO_ROUTE), CATCH_UP_S)
         return None
 
     def _of_route(
@@ -176,7 +176,7 @@ class Differences:
         routes = self._host.covering(prefix)
         if routes and all(map(self._leads_to_neighbors, routes)):
             return None
-        own = self._described(prefix, routes[0]) if routes else OwnRoute(prefix, "no route")
+        own = self._described(prefix, routes[0]) if routes else OwnRoute(prefix, NO_ROUTE)
         return Difference(own, max(self._lag.of_prefix_s(prefix), OVERTAKEN_S))
 
     def inside(self, cover: Prefix, block: Prefix) -> Iterator[Difference]:

@@ -23,9 +23,10 @@ _QUIET_S, _LONGEST_QUIET_S, _FORGIVEN_S = 2.0, 64.0, 120.0
 
 ANOTHER_AREA = "a route through another area"
 BORROWED = "an exception from its other area"
+NO_ROUTE = "no route"
 _CROWDED = "too many longer routes to list"
-_BY_IGP = ANOTHER_AREA, BORROWED, _CROWDED
-"""The causes of an exception that leave its own route to the IGP."""
+_BY_IGP = ANOTHER_AREA, BORROWED, NO_ROUTE, _CROWDED
+"""The causes of an exception that give it no route of the host's own."""
 
 _Routes = dict[Prefix, OwnRoute]
 
@@ -44,8 +45,11 @@ class ExceptionList:
 
     def __init__(self) -> None:
         self.exceptions: frozenset[SteeringException] = frozenset()
-        self.igp_routed: set[Prefix] = set()
-        """The exceptions for which the host has the IGP's route, as while one waits to end."""
+        self.igp_routed: dict[Prefix, bool] = {}
+        """The exceptions for which the host has no route of its own, as while one waits to end.
+
+        Each has whether the host has the IGP's. If not, its packets take a shorter route.
+        """
         self._wanted: dict[Prefix, _Routes] = {}
         self._held: dict[Prefix, _Routes] = {}
         """For each steered prefix, what is wanted and what has not been quiet for long enough."""
@@ -105,11 +109,15 @@ class ExceptionList:
 
     def _hold(self, cover: Prefix, routes: _Routes) -> None:
         before = self._held.pop(cover, {})
-        self.igp_routed.difference_update(before)
+        for prefix in before:
+            self.igp_routed.pop(prefix, None)
         if routes:
             self._held[cover] = routes
-        own = [p for p, one in self._wanted.get(cover, {}).items() if one.cause not in _BY_IGP]
-        self.igp_routed.update(p for p in routes.keys() - own if not any(o.holds(p) for o in own))
+        causes = {prefix: one.cause for prefix, one in self._wanted.get(cover, {}).items()}
+        own = [prefix for prefix, cause in causes.items() if cause not in _BY_IGP]
+        for prefix in routes.keys() - own:
+            if not any(one.holds(prefix) for one in own):
+                self.igp_routed[prefix] = causes.get(prefix) != NO_ROUTE
         self._added |= routes.keys() - before.keys()
         self._has_changed |= routes.keys() != before.keys()
 

@@ -2,9 +2,10 @@
 
 One such is a prefix in which the router has too many routes of its own to list. Its packets are
 left to the host. Those for the longer routes must pass, and the others must not take the IGP's.
+Another is a prefix whose route the host filters, so that a shorter one of the IGP's applies.
 """
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from frr_flexalgo.compute.decision import Decision
 from frr_flexalgo.compute.routing.constraints import Constraints
@@ -16,17 +17,29 @@ _MOST_REFUSED = 16
 
 
 def towards_excluded_links(
-    decision: Decision, table: TableId, prefixes: Collection[Prefix]
+    decision: Decision, table: TableId, prefixes: Mapping[Prefix, bool]
 ) -> list[Prefix]:
-    """Those that the IGP routes over a link which a steered table must avoid, the widest first."""
+    """Those that the IGP routes over a link which a steered table must avoid, the widest first.
+
+    Each prefix has whether the host has the IGP's route to it.
+    """
     routes, settings = decision.tables[table], decision.settings
     if not (prefixes and routes.rib and routes.exits and settings):
         return []
     constraints = Constraints(routes.rib, routes.exits.destinations, table, settings.policy)
-    found = (prefix for prefix in prefixes if constraints.are_broken_for(prefix, despite_host=True))
-    return sorted(found, key=lambda prefix: (prefix.length, prefix))
+
+    def crosses(prefix: Prefix) -> bool:
+        if prefixes[prefix]:
+            return constraints.are_broken_for(prefix, despite_host=True)
+        # Its packets go where those of the next wider block do.
+        wider = Prefix.masked(prefix.version, prefix.network, max(prefix.length - 1, 0))
+        return wider != prefix and constraints.are_broken_for(wider)
+
+    return sorted(filter(crosses, prefixes), key=lambda prefix: (prefix.length, prefix))
 
 
-def longer_only(decision: Decision, table: TableId, igp_routed: Collection[Prefix]) -> list[Prefix]:
+def longer_only(
+    decision: Decision, table: TableId, igp_routed: Mapping[Prefix, bool]
+) -> list[Prefix]:
     """The exceptions in which a steered table's packets may take only a longer route."""
     return towards_excluded_links(decision, table, igp_routed)[:_MOST_REFUSED]

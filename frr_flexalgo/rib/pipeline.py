@@ -25,8 +25,8 @@ class Pipeline:
 
     def __init__(self, inherited: Decision) -> None:
         self.decision = inherited
-        self.igp_routed: frozenset[Prefix] = frozenset()
-        """The router's exceptions that have the IGP's route. Call `desired` if set."""
+        self.igp_routed: Mapping[Prefix, bool] = {}
+        """As `OwnExceptions` has it. Call `desired` if set."""
         self._tables: dict[TableId, Table] = {}
         self._hold_down = HoldDown()
         self._host: HostState | None = None

@@ -177,3 +177,24 @@ def test_a_path_moves_just_when_networkx_has_other_shortest_paths(seed):
         for to, old, new, _ in moved:
             assert old != new
             assert (old in before.get(to, [()]), new in after.get(to, [()])) == (True, True)
+
+
+def test_computations_that_build_on_each_other_are_observed_like_fresh_ones():
+    """Some are never observed, and some change only a prefix."""
+    net, rng = triangle().net, random.Random(1)
+    following, fresh, analysis = Observer(), Observer(), None
+    for number in range(60):
+        router = rng.choice(net["routers"])
+        match rng.randrange(5):
+            case 0:
+                rng.choice(router["links"])["delay_us"] = rng.choice([1000, 9000, 30_000])
+            case 1:
+                net.setting("a")["definition"]["metric"] = rng.choice(["igp", "delay"])
+            case _:
+                net.prefix(router["name"], f"192.0.2.{number}/32")
+        topology = replace(read_topology(net), local=oracle.router_number(net, "a"))
+        analysis = Analysis(topology, analysis)
+        analysis.views(topology.local)
+        if rng.random() < 0.7:
+            expected = fresh.observe(Analysis(topology), {128: 10_000}, number)
+            assert following.observe(analysis, {128: 10_000}, number) == expected

@@ -237,6 +237,34 @@ def test_an_exception_that_outlasts_its_route_lets_no_class_cross_an_excluded_li
     assert network.fates(a, inner.address, EF) == {("leaves", "a")}
 
 
+@pytest.mark.parametrize("no_path", ["auto", "drop"])
+@pytest.mark.parametrize("own", ["0.0.0.0/0", "10.0.0.0/8", "10.0.0.0/15", "10.0.0.0/24"])
+def test_a_prefix_that_the_host_filters_crosses_no_excluded_link_by_a_shorter_route(no_path, own):
+    network = triangle(no_path, "0.0.0.0/0", "10.0.0.0/16")
+    a, _, _ = network
+
+    def fates():
+        network.converge()
+        return network.fates(a, ip_address("10.0.0.1"), EF)
+
+    a.filtered.add(Prefix.parse("10.0.0.0/16"))
+    assert fates() == {("refused", "a")}
+    assert network.fates(a, ip_address("8.8.8.8"), EF) == {("leaves", "z")}
+    a.statics[Prefix.parse(own)] = a.static()
+    assert fates() == {("leaves", "a")}
+
+
+def test_a_prefix_that_the_host_filters_follows_a_shorter_route_over_a_permitted_link():
+    network = triangle("auto", "10.0.0.0/16")
+    network.net.prefix("c", "10.0.0.0/8", 0, area=0)
+    a, _, _ = network
+    a.filtered.add(Prefix.parse("10.0.0.0/16"))
+    network.converge()
+    assert [a.interfaces[link].name for link, _ in a.route(ip_address("10.0.0.1"), EF)[1]] == [
+        "to-c"
+    ]
+
+
 def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():
     """Until it has ended, a would refuse all packets of the class to the internet."""
     network = triangle("auto", "0.0.0.0/0")

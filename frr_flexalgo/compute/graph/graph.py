@@ -85,6 +85,10 @@ class Graph:
         self._advertised = advertised.after(area, self.nodes, changed, self._new_numbers)
         self.edges = Edges(self.nodes, self._advertised)
 
+    def has_links_of(self, other: Graph) -> bool:
+        """As `same_links`, for a graph that this one follows at any distance."""
+        return self.nodes is other.nodes and self._advertised is other._advertised
+
     def new_numbers(self, nodes: Indices) -> Indices:
         """The numbers that these nodes of `earlier` have here, with -1 for one that has gone."""
         return nodes if self._new_numbers is None else self._new_numbers[nodes]

@@ -1,7 +1,7 @@
 """What `status` says of the packets that are refused, and of the prefixes that are not steered."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 from frr_flexalgo.compute.decision import Decision, Routes
@@ -62,7 +62,7 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
         yield Problem(Code.NO_PATH, subject, text)
 
 
-def left_to_igp(decision: Decision, igp_routed: Collection[Prefix]) -> Iterator[Problem]:
+def left_to_igp(decision: Decision, igp_routed: Mapping[Prefix, bool]) -> Iterator[Problem]:
     """The router's own exceptions in which the IGP's route takes an excluded link."""
     for table, routes in decision.tables.items():
         if not (routes.rib and routes.exits):
@@ -78,8 +78,9 @@ def left_to_igp(decision: Decision, igp_routed: Collection[Prefix]) -> Iterator[
         known, root = routes.exits.destinations.known, routes.rib.root
         own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
         blocks = [one.prefix for listed in own for one in listed if one.with_longer]
-        named = {*igp_routed, *blocks, *chain.from_iterable(map(known.inside, blocks))}
-        if crossing := towards_excluded_links(decision, table, named.difference(refused)):
+        named = {**dict.fromkeys(chain(blocks, *map(known.inside, blocks)), True), **igp_routed}
+        rest = {prefix: has_route for prefix, has_route in named.items() if prefix not in refused}
+        if crossing := towards_excluded_links(decision, table, rest):
             text = (
                 f"packets of DSCP {classes} to {some_of(crossing, 3)} can cross an excluded link "
                 "by the IGP's route, since this router has too many exceptions; raise that "
