@@ -74,9 +74,9 @@ def test_ospf_with_a_default_route_a_customer_and_two_areas(build, expect):
 
     # With no route to y's customer, z has it left to the hosts. Then iBGP brings the routes.
     eventually(lambda: "198.18.0.0/24: z has another" in str(lab["b"].status().not_steered), True)
-    for near, far in ("by", "zb"):
-        (gateway,) = (port.address for port in lab[far].ports if port.interface == f"to-{near}")
-        lab[near].ip(f"route add 198.18.0.0/24 via {gateway} protocol bgp")
+    for name, via in ("by", "zb"):
+        (gateway,) = (port.address for port in lab[via].ports if port.interface == f"to-{name}")
+        lab[name].ip(f"route add 198.18.0.0/24 via {gateway} protocol bgp")
     expect(lab, "b", CUSTOMER, "a m b y", "a m b y delivered")
     expect(lab, "a", CUSTOMER, "a m b y", "a m b unknown")
 
