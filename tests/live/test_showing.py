@@ -256,7 +256,7 @@ def history_outlasts_a_kill(lab, prometheus=None):
     lab.impair("c", "to-z", delay_us=50_000)
     eventually(lambda: lab.path("a", to, tos=46 << 2), ["a", "b", "z"])
     wait_for(lambda: "slow-path" in codes(a), "the problem slow-path")
-    (line,) = re.findall(r".* moved.*", a.log("sidecar")[logged:])
+    (line,) = wait_for(lambda: re.findall(r".* moved.*", a.log("sidecar")[logged:]), "the line")
     cause = r"the delay from c to z rose from 3\.\d to \d\d\.\d ms"
     assert re.search(f"the path to z moved from a > c > z to a > b > z, since {cause}$", line)
     if prometheus:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import starmap
 from math import inf
-from pathlib import Path
 from typing import NamedTuple
 
 from frr_flexalgo import netlink as nl
@@ -263,8 +262,10 @@ def _rp_filters(names: Mapping[int, str]) -> dict[int, int]:
     """The mode of each interface's reverse-path filter: the higher of its own and that of `all`."""
 
     def setting(name: str) -> int:
+        # A Path interns its parts. One for each look would double Python's table of those, by 1 MB.
         try:
-            return int(Path("/proc/sys/net/ipv4/conf", name, "rp_filter").read_bytes())
+            with open(f"/proc/sys/net/ipv4/conf/{name}/rp_filter", "rb") as file:  # noqa: PTH123
+                return int(file.read())
         except FileNotFoundError:
             return 0
 
