@@ -2,7 +2,7 @@
 
 Besides the `console` blocks, a page has three kinds of step:
 
-- The tutorial's `sh` blocks run in the lab's shell.
+- The `sh` blocks run in the lab's shell.
 - A `toml` block that begins with `[igp]` replaces the sidecars' file. Every sidecar reloads it, or
   those that are named after `toml`.
 - A comment like `<!-- From here on, the link from b to c takes 50 ms. -->` changes a wire. In later
@@ -26,10 +26,9 @@ from lab.namespace import run, wait_for
 from tests.live.checks import eventually
 from tests.pages import OFFLINE, PAGES, ROOT, examples_in, examples_in_block
 
-TUTORIAL = "first-network"
 ORDER = (
-    *(TUTORIAL, "gain", "roll-out", "ports", "trace", "firewalls", "troubleshooting"),
-    *("protection", "maintenance", "voice", "history"),
+    *("first-network", "gain", "roll-out", "ports", "trace", "firewalls", "troubleshooting"),
+    *("protection", "maintenance", "avoiding-links", "voice", "history"),
 )
 STEP = re.compile(
     r"```(?P<language>sh|console|toml)(?P<routers>[ a-c]*)\n(?P<block>.*?)```"
@@ -75,7 +74,7 @@ class Reader:
                 for example in examples_in_block(step["block"]):
                     if example.prompt != OFFLINE:
                         self.check(example)
-            elif step["language"] == "sh" and name == TUTORIAL:
+            elif step["language"] == "sh":
                 self.shell(["bash", "-ec", step["block"]], check=True)
             elif step["block"].startswith("[igp]"):
                 self.reload(step["block"], step["routers"].split() or self.lab.routers)
