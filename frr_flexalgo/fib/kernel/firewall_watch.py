@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import time
 from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
@@ -10,7 +12,7 @@ from frr_flexalgo.fib.kernel.firewall import Firewall, needs_text
 from frr_flexalgo.fib.kernel.nftables import Nftables, run_nft
 
 _REST_PER_READING = 20
-"""The next reading waits this many times as long as the last one took."""
+"""The next reading waits this many times the CPU time of the last, which may also have waited."""
 _RETRY_S = 10
 
 
@@ -56,19 +58,16 @@ class FirewallWatch:
             self._reader = asyncio.create_task(self._judge(reads=reads))
 
     async def _judge(self, *, reads: bool) -> None:
-        started = self._now()
         try:
-            if reads:
-                self._firewall = await asyncio.to_thread(_read)
-            self.verdict = await asyncio.to_thread(
-                _verdict, self._firewall, self._versions, self._interfaces
+            self._firewall, self.verdict, cpu_s = await asyncio.to_thread(
+                _judged, None if reads else self._firewall, self._versions, self._interfaces
             )
+            rest_s = cpu_s * _REST_PER_READING
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             # An `nft` that does not work at all shows when the classifier is written. And a listing
             # in a form that is not known here is no reason to stop steering.
             self.verdict, self._changes_read = self.verdict or Verdict(), None
-            self._next_reading = self._now() + _RETRY_S
-        rest_s = (self._now() - started) * _REST_PER_READING
+            rest_s = _RETRY_S
         self._next_reading = max(self._next_reading, self._now() + rest_s)
         self._reader = None
         self._on_verdict()
@@ -80,7 +79,19 @@ def _read() -> Firewall:
     return Firewall(json.loads(listing)["nftables"], text)
 
 
-def _verdict(firewall: Firewall, versions: Sequence[int], interfaces: Sequence[str]) -> Verdict:
-    return Verdict(
+def _judged(
+    known: Firewall | None, versions: Sequence[int], interfaces: Sequence[str]
+) -> tuple[Firewall, Verdict, float]:
+    """The firewall, which is read unless it is known, its verdict, and the CPU time of both."""
+    began = _cpu_s()
+    firewall = known or _read()
+    verdict = Verdict(
         firewall.strict_filter(versions, interfaces), firewall.tracking(versions, interfaces)
     )
+    return firewall, verdict, _cpu_s() - began
+
+
+def _cpu_s() -> float:
+    """Of this thread, and of `nft` and any other child that has ended."""
+    times = os.times()
+    return time.thread_time() + times.children_user + times.children_system
