@@ -47,8 +47,8 @@ class HostWatch:
         return self._own.own_routes if self._own else ()
 
     @property
-    def igp_routed(self) -> Mapping[Prefix, bool]:
-        return self._own.igp_routed if self._own else {}
+    def igp_routed(self) -> frozenset[OwnRoute]:
+        return self._own.igp_routed if self._own else frozenset()
 
     def problems(self) -> Iterator[Problem]:
         if self._own and (prefix := self._own.not_offered):

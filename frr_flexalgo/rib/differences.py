@@ -169,6 +169,9 @@ class Differences:
         in_two_areas = len({one.area for one in self._known.starts(prefix)}) > 1
         if in_two_areas and self._follows_igp(prefix, route, may_choose=True):
             own = OwnRoute(prefix, ANOTHER_AREA)
+        elif is_frr_igp:
+            names = (self._far_end(hop, self._all_links)[0] for hop in route.hops)
+            own = own._replace(igp_interfaces=tuple(sorted(filter(None, names))))
         return Difference(own, self._lag.of_next_hops_s(prefix))
 
     def _of_covering_route(self, prefix: Prefix) -> Difference | None:

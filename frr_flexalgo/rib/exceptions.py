@@ -193,9 +193,9 @@ class OwnExceptions:
         return tuple(dict.fromkeys(r for area in self._areas.values() for r in area.list.routes()))
 
     @property
-    def igp_routed(self) -> Mapping[Prefix, bool]:
-        """As `ExceptionList` has it, for all areas."""
-        return {p: has for area in self._areas.values() for p, has in area.list.igp_routed.items()}
+    def igp_routed(self) -> frozenset[OwnRoute]:
+        """The exceptions for which the host has no route of its own."""
+        return frozenset().union(*(area.list.igp_routed() for area in self._areas.values()))
 
     @property
     def in_doubt(self) -> bool:

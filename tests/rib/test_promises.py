@@ -265,6 +265,23 @@ def test_a_prefix_that_the_host_filters_follows_a_shorter_route_over_a_permitted
     ]
 
 
+@pytest.mark.parametrize("exit_steers", [True, False])
+def test_an_igp_route_that_the_routers_do_not_expect_crosses_no_excluded_link(exit_steers):
+    """As ospf6d does, a routes an external to its ASBR z, and not to its forwarding address."""
+    network, external = triangle("auto"), Prefix.parse("198.51.100.0/24")
+    network.net.prefix("c", "192.0.2.0/24", 0, area=0)
+    if not exit_steers:
+        del network.net.setting("c")["steer"]
+        network = Network(network.net)
+    a, _, z = network
+    z.externals.append(AlgorithmPrefix(external, 0, 1, EXTERNAL[0], ip_address("192.0.2.1")))
+    a.statics[external] = a.static((z, "to-z"))._replace(protocol=a.protocol)
+    network.converge()
+    assert network.fates(a, external.address, 0) == {("leaves", "z")}
+    steered = ("refused", "a") if exit_steers else ("leaves", "z")
+    assert network.fates(a, external.address, EF) == {steered}
+
+
 def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():
     """Until it has ended, a would refuse all packets of the class to the internet."""
     network = triangle("auto", "0.0.0.0/0")

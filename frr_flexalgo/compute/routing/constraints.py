@@ -1,6 +1,6 @@
 """Where the IGP would send a packet that is not steered over a link that its class must avoid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from frr_flexalgo.compute.algorithm.exits import Exits
@@ -61,6 +61,15 @@ class Constraints:
             self._breaks(exit_set([one for one in starts if one.area == area]))
             for area in self._edges.keys() & self._cheapest_areas(starts)
             if despite_host or not self._is_left_to_host(prefix, routed, area)
+        )
+
+    def are_broken_over(self, interfaces: Iterable[str], prefix: Prefix) -> bool:
+        """Whether the IGP's route to a known prefix must not have these interfaces."""
+        table, views = self._table, self._rib.views
+        exits = ((views[o.area].graph, o.router) for o in self._destinations.known.starts(prefix))
+        return not self.interfaces.isdisjoint(interfaces) and (
+            self._is_strict
+            or all(g.nodes.steerers(table.algorithm, table.dscp)[g.index[r]] for g, r in exits)
         )
 
     def _cheapest_areas(self, starts: Sequence[Advertiser]) -> set[int]:

@@ -1,7 +1,7 @@
 """What `status` says of the packets that are refused, and of the prefixes that are not steered."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
 from frr_flexalgo.compute.decision import Decision, Routes
@@ -10,12 +10,12 @@ from frr_flexalgo.compute.routing.destinations import MAX_EXIT_SETS, Destination
 from frr_flexalgo.compute.routing.no_path import LastResort
 from frr_flexalgo.compute.routing.selection import Rib
 from frr_flexalgo.model.dscp import NETWORK_CONTROL, classes_text
-from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
+from frr_flexalgo.rib.exception_list import crowded
 from frr_flexalgo.rib.longer_only import longer_only, towards_excluded_links
 
 _MOST_CAUSES = 8
@@ -62,7 +62,7 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
         yield Problem(Code.NO_PATH, subject, text)
 
 
-def left_to_igp(decision: Decision, igp_routed: Mapping[Prefix, bool]) -> Iterator[Problem]:
+def left_to_igp(decision: Decision, igp_routed: Collection[OwnRoute]) -> Iterator[Problem]:
     """The router's own exceptions in which the IGP's route takes an excluded link."""
     for table, routes in decision.tables.items():
         if not (routes.rib and routes.exits):
@@ -78,8 +78,8 @@ def left_to_igp(decision: Decision, igp_routed: Mapping[Prefix, bool]) -> Iterat
         known, root = routes.exits.destinations.known, routes.rib.root
         own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
         blocks = [one.prefix for listed in own for one in listed if one.with_longer]
-        named = {**dict.fromkeys(chain(blocks, *map(known.inside, blocks)), True), **igp_routed}
-        rest = {prefix: has_route for prefix, has_route in named.items() if prefix not in refused}
+        in_blocks = map(crowded, chain(blocks, *map(known.inside, blocks)))
+        rest = [one for one in chain(igp_routed, in_blocks) if one.prefix not in refused]
         if crossing := towards_excluded_links(decision, table, rest):
             text = (
                 f"packets of DSCP {classes} to {some_of(crossing, 3)} can cross an excluded link "
