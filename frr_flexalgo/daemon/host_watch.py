@@ -12,6 +12,7 @@ from frr_flexalgo.model.problems import Code, Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.topology import Exceptions, OwnRoute, Topology
 from frr_flexalgo.rib.exceptions import OwnExceptions
+from frr_flexalgo.rib.longer_only import IgpRouted
 from frr_flexalgo.rib.own_exits import MOST_OFFERED
 
 
@@ -47,7 +48,7 @@ class HostWatch:
         return self._own.own_routes if self._own else ()
 
     @property
-    def igp_routed(self) -> frozenset[OwnRoute]:
+    def igp_routed(self) -> frozenset[IgpRouted]:
         return self._own.igp_routed if self._own else frozenset()
 
     def problems(self) -> Iterator[Problem]:

@@ -496,8 +496,6 @@ class OwnRoute(NamedTuple):
     neighbor: RouterId | None = None
     """The IGP neighbour that the route leads to, if it does."""
     refuses: bool = False
-    igp_interfaces: tuple[str, ...] = ()
-    """If the route is the IGP's, with other next hops than are computed for it: where those are."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from frr_flexalgo.compute.algorithm.area_view import AreaView
 from frr_flexalgo.compute.algorithm.exits import Exits, reaching
 from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
 from frr_flexalgo.compute.routing.advertisers import INTRA_AREA, OFFERED, Advertiser
+from frr_flexalgo.compute.routing.constraints import FarEnd
 from frr_flexalgo.compute.routing.destinations import exit_set, is_diverted, is_one_place
 from frr_flexalgo.compute.routing.known_prefixes import KnownPrefixes
 from frr_flexalgo.model.host_routes import BIRD, UNICAST, HostRoute, route_text
@@ -30,6 +31,7 @@ from frr_flexalgo.model.topology import (
 from frr_flexalgo.rib.exception_list import ANOTHER_AREA, BORROWED, NO_ROUTE
 from frr_flexalgo.rib.host import Host
 from frr_flexalgo.rib.lag import CATCH_UP_S, OVERTAKEN_S, Lag
+from frr_flexalgo.rib.longer_only import IgpRouted
 from frr_flexalgo.rib.own_exits import OwnExits, leaves_igp
 
 _CLAIMED = "a policy rule"
@@ -169,9 +171,6 @@ class Differences:
         in_two_areas = len({one.area for one in self._known.starts(prefix)}) > 1
         if in_two_areas and self._follows_igp(prefix, route, may_choose=True):
             own = OwnRoute(prefix, ANOTHER_AREA)
-        elif is_frr_igp:
-            names = (self._far_end(hop, self._all_links)[0] for hop in route.hops)
-            own = own._replace(igp_interfaces=tuple(sorted(filter(None, names))))
         return Difference(own, self._lag.of_next_hops_s(prefix))
 
     def _of_covering_route(self, prefix: Prefix) -> Difference | None:
@@ -216,6 +215,24 @@ class Differences:
         for prefix in are_unknown(known.inside(block)) if len(known.views) > 1 else ():
             if prefix in known.advertisers and not host.routes.best(prefix):
                 yield Difference(OwnRoute(prefix, ANOTHER_AREA), CATCH_UP_S)
+
+    def igp_routed(self, excepted: Prefix, differs: Callable[[Prefix], bool]) -> IgpRouted | None:
+        """None unless the host sends an exception's packets by a route of the IGP's.
+
+        `differs` tells a route that is not as expected. One of BIRD's is then taken for its own.
+        """
+        host, routed = self._host, self._host.routed_by(excepted, excepted.length)
+        if routed not in self._known.advertisers or routed in host.attached:
+            return None
+        routes = host.routes.best(routed)
+        protocols = {host.igp_protocol} if differs(routed) else {host.igp_protocol, BIRD}
+        is_igp = all(route.kind == UNICAST and route.protocol in protocols for route in routes)
+        if not is_igp or excepted in host.claimed:
+            return None
+        if not differs(routed):
+            return IgpRouted(excepted, routed)
+        hops = (self._far_end(hop, self._all_links) for route in routes for hop in route.hops)
+        return IgpRouted(excepted, routed, frozenset(hops))
 
     def _borrowed(self, steered: Prefix) -> Iterator[SteeringException]:
         """The exceptions that only other areas know, if the root routes a prefix in those too.
@@ -270,9 +287,7 @@ class Differences:
         hops = {self._far_end(hop, self._all_links) for hop in route.hops}
         return hops == igp or (hops < igp and (may_choose or is_one_place(starts)))
 
-    def _far_end(
-        self, hop: tuple[int, Address | None], among: _Links
-    ) -> tuple[str | None, RouterId | None]:
+    def _far_end(self, hop: tuple[int, Address | None], among: _Links) -> FarEnd:
         """A next hop's interface, and the router that it leads to over these links, if any."""
         interface, gateway = self._host.interface(hop[0]), hop[1]
         links = among.get(interface.name, []) if interface else []

@@ -24,10 +24,8 @@ _QUIET_S, _LONGEST_QUIET_S, _FORGIVEN_S = 2.0, 64.0, 120.0
 ANOTHER_AREA = "a route through another area"
 BORROWED = "an exception from its other area"
 NO_ROUTE = "no route"
-_ENDED = "no such route any more"
 _CROWDED = "too many longer routes to list"
-_BY_IGP = ANOTHER_AREA, BORROWED, NO_ROUTE, _CROWDED
-"""The causes of an exception that give it no route of the host's own."""
+_WITHOUT_OTHER_ROUTE = ANOTHER_AREA, BORROWED, NO_ROUTE, _CROWDED
 
 _Routes = dict[Prefix, OwnRoute]
 
@@ -49,7 +47,6 @@ class ExceptionList:
         self._wanted: dict[Prefix, _Routes] = {}
         self._held: dict[Prefix, _Routes] = {}
         """For each steered prefix, what is wanted and what has not been quiet for long enough."""
-        self._igp_routed: dict[Prefix, list[OwnRoute]] = {}
         self._release_at: dict[Prefix, float] = {}
         self._timers: list[tuple[float, Prefix]] = []
         self._quiet: dict[Prefix, tuple[float, float]] = {}
@@ -66,9 +63,10 @@ class ExceptionList:
         """The reasons for the exceptions, or for as many as could be listed."""
         return islice(chain.from_iterable(map(dict.values, self._held.values())), MOST_EXCEPTIONS)
 
-    def igp_routed(self) -> Iterator[OwnRoute]:
-        """The exceptions for which the host has no route of its own, as while one waits to end."""
-        return chain.from_iterable(self._igp_routed.values())
+    def has_other_route(self, steered: Prefix) -> bool:
+        """Whether the host has a route to a steered prefix, and not the one that is expected."""
+        route = self._wanted.get(steered, {}).get(steered)
+        return route is not None and route.cause not in _WITHOUT_OTHER_ROUTE
 
     def want(self, cover: Prefix, wanted: _Routes, now: float, *, at_once: bool = False) -> None:
         """Set the routes that differ for one steered prefix."""
@@ -110,11 +108,8 @@ class ExceptionList:
 
     def _hold(self, cover: Prefix, routes: _Routes) -> None:
         before = self._held.pop(cover, {})
-        self._igp_routed.pop(cover, None)
         if routes:
             self._held[cover] = routes
-        if by_igp := _igp_routed(routes, self._wanted.get(cover, {})):
-            self._igp_routed[cover] = by_igp
         self._added |= routes.keys() - before.keys()
         self._has_changed |= routes.keys() != before.keys()
 
@@ -134,12 +129,6 @@ class ExceptionList:
                 b for v in (4, 6) for b in _blocks([p for p in prefixes if p.version == v], v)
             }
         return frozenset(SteeringException(block, with_longer=True) for block in self._blocks)
-
-
-def _igp_routed(held: _Routes, wanted: _Routes) -> list[OwnRoute]:
-    own = {p for p, one in wanted.items() if not (one.cause in _BY_IGP or one.igp_interfaces)}
-    left = (p for p in held.keys() - own if not any(one.holds(p) for one in own))
-    return [wanted.get(prefix) or OwnRoute(prefix, _ENDED) for prefix in left]
 
 
 def _capped(cover: Prefix, routes: _Routes) -> _Routes:

@@ -18,6 +18,7 @@ from frr_flexalgo.rib.differences import Difference, Differences
 from frr_flexalgo.rib.exception_list import ExceptionList, crowded, most_inside
 from frr_flexalgo.rib.host import Host, attached_prefixes
 from frr_flexalgo.rib.lag import CATCH_UP_S, Lag
+from frr_flexalgo.rib.longer_only import IgpRouted
 from frr_flexalgo.rib.own_exits import OwnExits, candidates
 
 _PREFIXES_IN_A_TURN, _PAUSE_S = 400, 0.001
@@ -160,6 +161,8 @@ class OwnExceptions:
     def __init__(self, igp_protocol: int) -> None:
         self.sources: dict[Prefix, Address] = {}
         """The source address of the host's route to each steered prefix, where it has one."""
+        self.igp_routed: frozenset[IgpRouted] = frozenset()
+        """The exceptions whose packets take a route of the IGP's."""
         self._igp_protocol = igp_protocol
         self._decision = Decision()
         self._known: KnownPrefixes | None = None
@@ -191,11 +194,6 @@ class OwnExceptions:
     def own_routes(self) -> tuple[OwnRoute, ...]:
         """The reasons for the exceptions."""
         return tuple(dict.fromkeys(r for area in self._areas.values() for r in area.list.routes()))
-
-    @property
-    def igp_routed(self) -> frozenset[OwnRoute]:
-        """The exceptions for which the host has no route of its own."""
-        return frozenset().union(*(area.list.igp_routed() for area in self._areas.values()))
 
     @property
     def in_doubt(self) -> bool:
@@ -262,6 +260,7 @@ class OwnExceptions:
         for area in self._areas.values():
             area.doubt(now)
             area.list.release(now)
+        self._find_igp_routed()
 
     def update(
         self, routes: HostRoutes, interfaces: Mapping[int, Interface], now: float
@@ -287,8 +286,18 @@ class OwnExceptions:
                 resourced.add(prefix)
         for area, differences in areas:
             area.expire(differences, now)
+        self._find_igp_routed()
         self._work_at = now + _PAUSE_S if self._queue else inf
         return resourced
+
+    def _find_igp_routed(self) -> None:
+        def differs(prefix: Prefix) -> bool:
+            return any(area.list.has_other_route(prefix) for area in self._areas.values())
+
+        found = (
+            self._current_differences()[0].igp_routed(r.prefix, differs) for r in self.own_routes
+        )
+        self.igp_routed = frozenset(filter(None, found))
 
     def _follow_host(self, routes: HostRoutes, interfaces: Mapping[int, Interface]) -> None:
         before = self._host

@@ -32,13 +32,14 @@ class Host(NamedTuple):
 
     def covering(self, prefix: Prefix) -> Sequence[HostRoute] | None:
         """The routes of the longest shorter prefix that has any. None if that is attached."""
-        for length in reversed(range(prefix.length)):
-            cover = Prefix.masked(prefix.version, prefix.network, length)
-            if cover in self.attached:
-                return None
-            if routes := self.routes.best(cover):
-                return routes
-        return []
+        if (cover := self.routed_by(prefix, prefix.length - 1)) in self.attached:
+            return None
+        return self.routes.best(cover) if cover else []
+
+    def routed_by(self, prefix: Prefix, longest: int) -> Prefix | None:
+        """The longest prefix, up to this length, that holds one and is routed or attached."""
+        covers = (Prefix.masked(prefix.version, prefix.network, n) for n in range(longest, -1, -1))
+        return next((one for one in covers if one in self.attached or self.routes.best(one)), None)
 
 
 def attached_prefixes(interfaces: Mapping[int, Interface]) -> dict[Prefix, Interface]:

@@ -9,9 +9,9 @@ from frr_flexalgo.model.prefix import Address, Prefix
 from frr_flexalgo.model.problems import Problem
 from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import ALGORITHMS, TableId
-from frr_flexalgo.model.topology import OwnRoute, Protection
+from frr_flexalgo.model.topology import Protection
 from frr_flexalgo.rib.holddown import HoldDown
-from frr_flexalgo.rib.longer_only import longer_only
+from frr_flexalgo.rib.longer_only import IgpRouted, longer_only
 from frr_flexalgo.rib.neighbors import Neighbors
 from frr_flexalgo.rib.state import DesiredState, DesiredTable
 from frr_flexalgo.rib.table import HostState, Table
@@ -25,8 +25,8 @@ class Pipeline:
 
     def __init__(self, inherited: Decision) -> None:
         self.decision = inherited
-        self.igp_routed: frozenset[OwnRoute] = frozenset()
-        """The router's exceptions that have no route of the host's own. Call `desired` if set."""
+        self.igp_routed: frozenset[IgpRouted] = frozenset()
+        """The router's exceptions that take a route of the IGP's. Call `desired` if set."""
         self._tables: dict[TableId, Table] = {}
         self._hold_down = HoldDown()
         self._host: HostState | None = None

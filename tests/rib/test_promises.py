@@ -14,7 +14,7 @@ from frr_flexalgo.model.host_routes import HostRoute
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.topology import EXTERNAL, AlgorithmPrefix
 from tests.networks import Net
-from tests.rib.simulation import BLACKHOLE, STATIC, Network
+from tests.rib.simulation import BLACKHOLE, FRR_OSPF, STATIC, Network
 
 EF = 46
 SEEDS = range(int(os.environ.get("FRR_FLEXALGO_EXAMPLES", "40")))
@@ -265,21 +265,64 @@ def test_a_prefix_that_the_host_filters_follows_a_shorter_route_over_a_permitted
     ]
 
 
-@pytest.mark.parametrize("exit_steers", [True, False])
-def test_an_igp_route_that_the_routers_do_not_expect_crosses_no_excluded_link(exit_steers):
+@pytest.mark.parametrize("not_steering", [None, "c", "z"])
+def test_an_igp_route_that_the_routers_do_not_expect_crosses_no_excluded_link(not_steering):
     """As ospf6d does, a routes an external to its ASBR z, and not to its forwarding address."""
     network, external = triangle("auto"), Prefix.parse("198.51.100.0/24")
     network.net.prefix("c", "192.0.2.0/24", 0, area=0)
-    if not exit_steers:
-        del network.net.setting("c")["steer"]
+    if not_steering:
+        del network.net.setting(not_steering)["steer"]
         network = Network(network.net)
     a, _, z = network
     z.externals.append(AlgorithmPrefix(external, 0, 1, EXTERNAL[0], ip_address("192.0.2.1")))
     a.statics[external] = a.static((z, "to-z"))._replace(protocol=a.protocol)
     network.converge()
     assert network.fates(a, external.address, 0) == {("leaves", "z")}
-    steered = ("refused", "a") if exit_steers else ("leaves", "z")
+    steered = ("leaves", "z") if not_steering else ("refused", "a")
     assert network.fates(a, external.address, EF) == {steered}
+
+
+@pytest.mark.parametrize("host", ["frr", "bird"])
+@pytest.mark.parametrize(("red", "fate"), [("c", ("leaves", "z")), ("z", ("refused", "a"))])
+def test_a_border_router_judges_a_filtered_prefix_by_the_route_that_is_left(host, red, fate):
+    net, prefix = Net("a c z"), Prefix.parse("10.0.0.0/16")
+    for area, name in enumerate("cz"):
+        net.link("a", name, area=area, affinity=["red"] if name == red else [])
+        net.prefix(name, str(prefix), 0, area=area, metric=50 * area)
+    for router in net.prefix("z", "0.0.0.0/0", 0, area=1)["routers"]:
+        router["host"], router["algorithms"][0]["definition"] = host, {"exclude": ["red"]}
+    network = Network(net.steer([EF]))
+    a, _, _ = network
+    a.filtered.add(prefix)
+    network.converge()
+    assert network.fates(a, prefix.address, EF) == {fate}
+    a.statics[Prefix.parse("10.0.0.0/8")] = a.static()
+    network.converge()
+    assert network.fates(a, prefix.address, EF) == {("leaves", "a")}
+
+
+@pytest.mark.parametrize("areas", [1, 2])
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_an_exception_is_refused_only_where_the_igps_route_takes_an_excluded_link(seed, areas):
+    rng = random.Random(seed)
+    network = random_network(rng, areas, "auto")
+    add_bgp(network, rng, everywhere=False)
+    for router in network:
+        router.protocol = FRR_OSPF  # BIRD's own route could have the IGP's next hops.
+        router.statics = dict.fromkeys(router.statics, router.static())
+        router.filtered.update(map(Prefix.parse, rng.sample(ADVERTISED + EXTERNALS, 2)))
+        for link in router.document["links"]:
+            link["affinity"] = ["red"] if rng.random() < 0.3 else []
+        change_a_host(network, rng, [router])
+    network.converge()
+    for router in network:
+        red = {router.index[x["interface"]] for x in router.document["links"] if x["affinity"]}
+        for prefix in (p for table in router.steered.values() for p in table.longer_only):
+            route = router.main.routes[
+                max((p for p in router.main.routes if p.holds(prefix)), key=lambda p: p.length)
+            ]
+            assert route.protocol == FRR_OSPF, f"{router.name} to {prefix}"
+            assert not red.isdisjoint(ifindex for ifindex, _ in route.hops)
 
 
 def test_an_exception_ends_at_once_when_its_router_becomes_an_exit():

@@ -1,6 +1,6 @@
 """Where the IGP would send a packet that is not steered over a link that its class must avoid."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
 
 from frr_flexalgo.compute.algorithm.exits import Exits
@@ -8,9 +8,13 @@ from frr_flexalgo.compute.algorithm.igp_paths import IgpPaths
 from frr_flexalgo.compute.routing.advertisers import Advertiser
 from frr_flexalgo.compute.routing.destinations import Destinations, ExitSet, exit_set
 from frr_flexalgo.compute.routing.selection import Rib
+from frr_flexalgo.model.ids import RouterId
 from frr_flexalgo.model.prefix import Prefix
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.topology import Dataplane, Policy
+
+FarEnd = tuple[str | None, RouterId | None]
+"""A next hop's interface, and the router that it leads to, as far as each is known."""
 
 
 class Constraints:
@@ -63,14 +67,25 @@ class Constraints:
             if despite_host or not self._is_left_to_host(prefix, routed, area)
         )
 
-    def are_broken_over(self, interfaces: Iterable[str], prefix: Prefix) -> bool:
-        """Whether the IGP's route to a known prefix must not have these interfaces."""
+    def are_broken_over(self, hops: Collection[FarEnd], prefix: Prefix) -> bool:
+        """Whether the IGP's route to a known prefix must not have these next hops.
+
+        They may lead to an external's ASBR in place of its exit, so both must steer the class.
+        """
         table, views = self._table, self._rib.views
-        exits = ((views[o.area].graph, o.router) for o in self._destinations.known.starts(prefix))
-        return not self.interfaces.isdisjoint(interfaces) and (
-            self._is_strict
-            or all(g.nodes.steerers(table.algorithm, table.dscp)[g.index[r]] for g, r in exits)
+        links = (views[a].graph.links[e] for a, edges in self._edges.items() for e in edges)
+        takes_excluded = any(
+            link.interface == interface and (link.to < 0 or neighbor in (None, link.to))
+            for link in links
+            for interface, neighbor in hops
         )
+        ends = (
+            views[one.area].reached_router(router)
+            for one in self._destinations.known.starts(prefix)
+            for router in (one.router, one.originator)
+        )
+        steering = ((table.algorithm, table.dscp) in end.steering for end in ends if end)
+        return takes_excluded and (self._is_strict or all(steering))
 
     def _cheapest_areas(self, starts: Sequence[Advertiser]) -> set[int]:
         if len(areas := {one.area for one in starts}) == 1:

@@ -15,8 +15,7 @@ from frr_flexalgo.model.settings import Settings
 from frr_flexalgo.model.tables import TableId
 from frr_flexalgo.model.text import some_of
 from frr_flexalgo.model.topology import OwnRoute
-from frr_flexalgo.rib.exception_list import crowded
-from frr_flexalgo.rib.longer_only import longer_only, towards_excluded_links
+from frr_flexalgo.rib.longer_only import IgpRouted, longer_only, towards_excluded_links
 
 _MOST_CAUSES = 8
 
@@ -62,7 +61,7 @@ def _without_path(table: TableId, routes: Routes) -> Iterator[Problem]:
         yield Problem(Code.NO_PATH, subject, text)
 
 
-def left_to_igp(decision: Decision, igp_routed: Collection[OwnRoute]) -> Iterator[Problem]:
+def left_to_igp(decision: Decision, igp_routed: Collection[IgpRouted]) -> Iterator[Problem]:
     """The router's own exceptions in which the IGP's route takes an excluded link."""
     for table, routes in decision.tables.items():
         if not (routes.rib and routes.exits):
@@ -78,7 +77,7 @@ def left_to_igp(decision: Decision, igp_routed: Collection[OwnRoute]) -> Iterato
         known, root = routes.exits.destinations.known, routes.rib.root
         own = (known.exceptions.get((area, root), ()) for area in range(len(known.views)))
         blocks = [one.prefix for listed in own for one in listed if one.with_longer]
-        in_blocks = map(crowded, chain(blocks, *map(known.inside, blocks)))
+        in_blocks = (IgpRouted(p, p) for p in chain(blocks, *map(known.inside, blocks)))
         rest = [one for one in chain(igp_routed, in_blocks) if one.prefix not in refused]
         if crossing := towards_excluded_links(decision, table, rest):
             text = (
