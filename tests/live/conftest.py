@@ -36,7 +36,7 @@ def check_processes(labs, test):
                 if "Traceback" in text:
                     trace = text[text.index("Traceback") :][:3000]
                     faults.append(f"the {label} of router {router.name} hit a bug:\n{trace}")
-        for daemon in router.host_daemons & {"isisd", "ospfd", "ospf6d", "bird"}:
+        for daemon in router.host_daemons & {"zebra", "isisd", "ospfd", "ospf6d", "bird"}:
             show_on_failure(f"{daemon} log of {router.name}", router.log(daemon)[-600:])
         for label, process in router.processes.items():
             if label not in router.host_daemons and process.poll() is not None:
